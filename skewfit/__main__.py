@@ -1,0 +1,6 @@
+"""`python -m skewfit`."""
+
+from skewfit.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Profiles, Healy's plot, model comparison and the bootstrap."""

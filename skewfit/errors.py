@@ -1,0 +1,29 @@
+"""The two errors that users see. Each message gives a cause and a remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A bad call or bad input (exit status 2)."""
+
+
+class FitError(RuntimeError):
+    """The data have no trustworthy maximum of the likelihood (exit status 3)."""
+
+
+def quoted(names: Iterable[object], most: int = 12) -> str:
+    """Names in quotes, separated by commas, and cut short where there are many."""
+    listed = [repr(str(name)) for name in names]
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """The sentence that follows "no such name": the nearest choice, or else all of them."""
+    choices = list(choices)
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = [name] if name in choices else difflib.get_close_matches(name.casefold(), folded, n=1)
+    if nearest:
+        return f"Did you mean {folded.get(nearest[0], nearest[0])!r}?"
+    return f"Choose from {quoted(choices)}."

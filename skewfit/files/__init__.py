@@ -1,0 +1,1 @@
+"""Tables, model files, configs and results, in and out."""

@@ -1,0 +1,1 @@
+"""The likelihood, its starts, the search for its maximum, and standard errors."""

@@ -1,0 +1,37 @@
+"""Limits well above real use. Input past one is refused before any work begins."""
+
+from dataclasses import dataclass
+
+from skewfit.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The most of something that skewfit accepts, and what to do about having more."""
+
+    most: int
+    what: str
+    remedy: str
+
+    def check(self, count: float, where: str = "") -> None:
+        """Raise `InputError` if `count` is past the limit. `where` names the column, key or file."""
+        if count > self.most:
+            place = f" in {where}" if where else ""
+            raise InputError(
+                f"Too many {self.what}{place}: {count:,.0f}, and the limit is {self.most:,}. {self.remedy}"
+            )
+
+
+RESPONSES = Limit(100, "responses", "Choose fewer with -y, or fit each on its own with --each.")
+TERMS = Limit(1_000, "terms", "Use fewer covariates, or merge rare levels.")
+PARAMETERS = Limit(6_000, "parameters", "Use fewer responses or covariates.")
+LEVELS = Limit(500, "levels", "Merge rare levels, or leave the column out if it is an identifier.")
+GROUPS = Limit(100_000, "groups", "Group by a column with fewer distinct values.")
+GRID_POINTS = Limit(10_000_000, "grid points", "Ask for a coarser grid.")
+PROFILE_POINTS = Limit(100_000, "profile points", "Lower --points.")
+REPLICATES = Limit(1_000_000, "bootstrap replicates", "Lower --bootstrap.")
+EXPRESSION_CHARACTERS = Limit(10_000, "characters", "Shorten the expression.")
+EXPRESSION_DEPTH = Limit(200, "nested operations", "Simplify the expression.")
+YAML_DEPTH = Limit(30, "levels of nesting", "Flatten the file.")
+YAML_ALIASES = Limit(100, "aliases", "Write the values out.")
+YAML_VALUES = Limit(1_000_000, "values after expanding aliases", "Write a smaller file.")

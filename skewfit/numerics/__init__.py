@@ -1,0 +1,1 @@
+"""Special functions, quadrature and the Newton step. Knows no statistics."""
