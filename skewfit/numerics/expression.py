@@ -1,0 +1,227 @@
+"""The one whitelist of arithmetic and functions, for a perturbed law's `w` and for formulas.
+
+Text is parsed, checked, and evaluated by walking its tree. Nothing reaches `eval`, and every number is a
+float, so an expression can neither run code nor spend hours on an enormous integer.
+"""
+
+import ast
+import functools
+import math
+import re
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skewfit import limits
+from skewfit.errors import InputError, suggestion
+from skewfit.numerics.arrays import Floats
+
+
+def _indicator(compare: Callable[..., Any]) -> Callable[..., Any]:
+    """A comparison as 0 or 1. NaN stays NaN, where NumPy would quietly answer false."""
+    return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
+
+
+def _choose(condition: Floats, if_true: Floats, if_false: Floats) -> Floats:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, if_true, if_false))
+
+
+@dataclass(frozen=True)
+class _Function:
+    apply: Callable[..., Any]
+    fewest: int = 1
+    most: float = 1
+
+
+_OF_ONE_ARGUMENT = "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10 sqrt cbrt abs sign floor ceil"
+_INVERSES = "sin cos tan sinh cosh tanh"
+FUNCTIONS = {
+    **{name: _Function(getattr(np, name)) for name in _OF_ONE_ARGUMENT.split()},
+    **{
+        prefix + name: _Function(getattr(np, "arc" + name))
+        for prefix in ("a", "arc")
+        for name in _INVERSES.split()
+    },
+    "min": _Function(lambda *values: functools.reduce(np.minimum, values), 2, math.inf),
+    "max": _Function(lambda *values: functools.reduce(np.maximum, values), 2, math.inf),
+    "where": _Function(_choose, 3, 3),
+}
+CONSTANTS = {"pi": math.pi, "e": math.e}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: _indicator(np.less),
+    ast.LtE: _indicator(np.less_equal),
+    ast.Gt: _indicator(np.greater),
+    ast.GtE: _indicator(np.greater_equal),
+    ast.Eq: _indicator(np.equal),
+    ast.NotEq: _indicator(np.not_equal),
+}
+_SPELLINGS = {"^": "**", "−": "-", "#": "?"}  # "?" is a syntax error, where "#" would hide what follows it
+_TOKEN = re.compile(
+    r"""(?P<string>'[^']*'|"[^"]*")|`(?P<quoted>[^`]*)`|(?<![\w.])(?P<name>[^\W\d][\w.]*)|[\^−#]|\s+"""
+)
+
+
+@dataclass(frozen=True)
+class _Step:
+    """An operation on other steps, on variables (by name) and on numbers."""
+
+    apply: Callable[..., Any]
+    operands: tuple["_Step | str | float", ...]
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Checked arithmetic. Call it with a mapping from each name in `variables` to an array."""
+
+    text: str
+    variables: tuple[str, ...]  # those that the text really uses
+    constants: Mapping[str, float]
+
+    def __call__(self, values: Mapping[str, ArrayLike]) -> Floats:
+        """The value, broadcast over all of `values`. NaN and infinity are the caller's to look for."""
+        arrays = {name: np.asarray(value, dtype=np.float64) for name, value in values.items()}
+        with np.errstate(all="ignore"):
+            result = _evaluate(self._root, arrays)
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        return np.array(np.broadcast_to(result, shape), dtype=np.float64)
+
+    @functools.cached_property
+    def _root(self) -> _Step | str | float:
+        return _Checker(self.variables, self.constants).step(parse_syntax(self.text))
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        # Worker processes get the text, because the steps hold functions that do not pickle.
+        return Expression, (self.text, self.variables, dict(self.constants))
+
+
+def parse_expression(
+    text: str, variables: Collection[str], constants: Mapping[str, float] | None = None
+) -> Expression:
+    """Check `text` against the whitelist. Variables hide constants, and both hide `pi` and `e`."""
+    checker = _Checker(variables, dict(constants or {}))
+    checker.step(parse_syntax(text))
+    return Expression(text, tuple(checker.used), checker.constants)
+
+
+def parse_syntax(text: str) -> ast.expr:
+    """The tree of `text`, of bounded size but not yet checked against the whitelist.
+
+    Names are hidden from Python's parser, so `lambda`, `Sepal.Length` and anything in backquotes are names.
+    """
+    limits.EXPRESSION_CHARACTERS.check(len(text), "the expression")
+    names: dict[str, str] = {}
+
+    def hide(token: re.Match[str]) -> str:
+        if token.lastgroup in ("quoted", "name"):
+            names[placeholder := f"_{len(names)}"] = token[token.lastgroup]
+            return f" {placeholder} "
+        return token["string"] or _SPELLINGS.get(token[0], " ")
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(_TOKEN.sub(hide, text).strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        if not isinstance(error, SyntaxError | ValueError) or "too many nested" in str(error):
+            raise InputError(
+                f"Too many nested operations in {_shortened(text)}. {limits.EXPRESSION_DEPTH.remedy}"
+            ) from None
+        raise InputError(
+            f"Cannot read the expression {_shortened(text)}. Check that its brackets pair up and that "
+            "an operator stands between every two values, as in 2*x."
+        ) from None
+    limits.EXPRESSION_DEPTH.check(_depth(tree), "the expression")
+    for node in ast.walk(tree):
+        for field in ("id", "arg", "attr"):
+            if getattr(node, field, None) in names:
+                setattr(node, field, names[getattr(node, field)])
+    return tree
+
+
+def _depth(tree: ast.AST) -> int:
+    depth, level = 0, [tree]
+    while level:
+        depth += any(isinstance(node, ast.expr) for node in level)
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    return depth - 1
+
+
+def _shortened(text: str) -> str:
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def piece(node: ast.AST) -> str:
+    """A part of an expression, in quotes, for a message."""
+    try:
+        return _shortened(ast.unparse(node))
+    except (ValueError, RecursionError):
+        return "a part of the expression"
+
+
+class _Checker:
+    """Turns a tree into steps, and refuses whatever is not on the whitelist."""
+
+    def __init__(self, variables: Collection[str], constants: Mapping[str, float]) -> None:
+        self.variables = variables
+        self.constants = constants
+        self.used: dict[str, None] = {}
+
+    def step(self, node: ast.expr) -> _Step | str | float:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                if not abs(number) <= float(np.finfo(np.float64).max):
+                    raise InputError("A number in the expression is too large. Keep numbers below 1e308.")
+                return float(number)
+            case ast.Name(id=name):
+                return self._named(name)
+            case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
+                return _Step(_OPERATORS[type(operator)], (self.step(operand),))
+            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+                return _Step(_OPERATORS[type(operator)], (self.step(left), self.step(right)))
+            case ast.Compare(left=left, ops=[test], comparators=[right]) if type(test) in _OPERATORS:
+                return _Step(_OPERATORS[type(test)], (self.step(left), self.step(right)))
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                function = _function(name, node)
+                return _Step(function.apply, tuple(map(self.step, arguments)))
+        raise InputError(
+            f"{piece(node)} is not allowed in an expression. Use numbers, names, + - * / ^, "
+            "one comparison at a time, and functions such as log(x)."
+        )
+
+    def _named(self, name: str) -> str | float:
+        if name in self.variables:
+            self.used[name] = None
+            return name
+        known = {**CONSTANTS, **self.constants}
+        if name in known:
+            return float(known[name])
+        if name in FUNCTIONS:
+            raise InputError(f"{name!r} is a function. Give it an argument, as in {name}(x).")
+        hint = suggestion(name, [*self.variables, *known])
+        raise InputError(f"The expression uses the unknown name {_shortened(name)}. {hint}")
+
+
+def _function(name: str, call: ast.Call) -> _Function:
+    function = FUNCTIONS.get(name.removeprefix("np."))
+    if function is None:
+        raise InputError(f"{_shortened(name)} is not an allowed function. {suggestion(name, FUNCTIONS)}")
+    if not function.fewest <= len(call.args) <= function.most:
+        count = f"{function.fewest}{' or more' if function.most > function.fewest else ''}"
+        raise InputError(f"{piece(call)} has the wrong number of arguments. Give {name} {count}.")
+    return function
+
+
+def _evaluate(step: _Step | str | float, arrays: Mapping[str, Floats]) -> Any:
+    if isinstance(step, _Step):
+        return step.apply(*[_evaluate(operand, arrays) for operand in step.operands])
+    return arrays[step] if isinstance(step, str) else np.float64(step)
