@@ -1,0 +1,123 @@
+"""The `skewfit` command: finds the subcommand, runs it, and turns its end into an exit status."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from skewfit.cli.options import examples
+from skewfit.errors import FitError, InputError, suggestion
+from skewfit.version import __version__
+
+COMMANDS = ("fit", "profile", "healy", "compare", "density", "simulate", "describe", "predict")
+
+# Threaded BLAS adds up in an order that depends on the number of threads, and so changes the last digits.
+_THREAD_VARIABLES = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class _Stopped(BaseException):
+    """Raised by a signal, so that half-written files are removed on the way out."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+class _Commands(click.Group):
+    """Imports `cli/<name>.py` only when its command is wanted."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            return getattr(import_module(f"skewfit.cli.{cmd_name}"), cmd_name)
+        if not ctx.resilient_parsing and not cmd_name.startswith("-"):
+            ctx.fail(f"No such command {cmd_name!r}. {suggestion(cmd_name, COMMANDS)}")
+        return None
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=examples(
+        "skewfit fit glass.csv",
+        "skewfit fit glass.csv | skewfit simulate - -n 1000 --seed 1",
+        "skewfit density --help",
+    ),
+)
+@click.version_option(__version__, prog_name="skewfit", message="%(prog)s %(version)s")
+def cli() -> None:
+    """Fit, simulate and check the multivariate skew t and its relatives."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit status. A failure is one message on standard error."""
+    try:
+        return cli.main(arguments, prog_name="skewfit", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "skewfit"
+        return _fail(2, f"{error.format_message()} See '{command} --help'.")
+    except InputError as error:
+        return _fail(2, str(error))
+    except FitError as error:
+        return _fail(3, str(error))
+    except _Stopped as stop:
+        return _fail(128 + stop.number, f"Stopped by {signal.Signals(stop.number).name}.")
+    except MemoryError:
+        return _fail(1, "Out of memory. Use fewer rows, points or --jobs, or a machine with more memory.")
+    except OSError as error:
+        return _fail(1, str(error))
+    except Exception as error:
+        if os.environ.get("SKEWFIT_TRACEBACK"):
+            raise
+        return _fail(
+            1,
+            f"Unexpected {type(error).__name__}: {error}. This is a fault in skewfit. "
+            "Please report it, with the traceback that SKEWFIT_TRACEBACK=1 shows.",
+        )
+
+
+def main() -> NoReturn:
+    """The entry point: prepares the process, then runs the command line."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        # A signal that the caller ignores, as nohup does, stays ignored.
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _stop)
+    status = run()
+    _abandon_broken_streams()
+    sys.exit(status)
+
+
+def _stop(number: int, frame: FrameType | None) -> NoReturn:
+    raise _Stopped(number)
+
+
+def _fail(status: int, message: str) -> int:
+    with suppress(OSError):
+        click.echo(f"Error: {message}", err=True)
+    return status
+
+
+def _abandon_broken_streams() -> None:
+    """Python flushes again on exit, and would complain of a closed pipe or a full disk a second time."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

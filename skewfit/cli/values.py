@@ -1,0 +1,117 @@
+"""The kinds of value that options take: paths, lists of names, and numbers."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+class InputPath(click.Path):
+    """A file that the command reads, or `-`. No output may replace it."""
+
+    def __init__(self) -> None:
+        # The readers explain a missing or unreadable file themselves.
+        super().__init__(allow_dash=True, readable=False)
+        self.name = "file"
+
+
+class OutputPath(click.Path):
+    """A file that the command writes. It is checked before the work begins."""
+
+    def __init__(self) -> None:
+        super().__init__(allow_dash=True, readable=False)
+        self.name = "file"
+
+
+class Value(click.ParamType):
+    """A value read by `parse`, whose `ValueError` becomes a usage error that names the option."""
+
+    def __init__(self, name: str, parse: Callable[[Any], Any]) -> None:
+        self.name = name
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+class ListValue(Value):
+    """A value that is comma-separated text on the command line, and may be a list in a config."""
+
+
+def split_names(text: str) -> list[str]:
+    """Split at commas, except inside brackets (`Omega[BMI,LBM]`) and double quotes (`"mass, kg"`)."""
+    names, depth, in_quotes = [""], 0, False
+    for character in text:
+        if character == "," and depth == 0 and not in_quotes:
+            names.append("")
+            continue
+        names[-1] += character
+        if character == '"':
+            in_quotes = not in_quotes
+        elif not in_quotes:
+            depth = max(0, depth + (character in "([") - (character in ")]"))
+    stripped = (name.strip() for name in names)
+    return [name[1:-1] if len(name) > 1 and name[0] == name[-1] == '"' else name for name in stripped]
+
+
+def parse_number(value: Any) -> float:
+    """A float, where `inf`, YAML's `.inf` and the Unicode minus are accepted."""
+    text = str(value).strip().replace("−", "-").lower().replace(".inf", "inf")
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{value!r} is not a number. Write it like 0.5, -2e-3 or inf.") from None
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    names = split_names(value) if isinstance(value, str) else value
+    if not all(isinstance(name, str) and name for name in names):
+        raise ValueError(f"{value!r} is not a list of names. Write it like BMI,LBM.")
+    return tuple(names)
+
+
+def _numbers(value: Any) -> tuple[float, ...]:
+    if isinstance(value, str):
+        value = [item for part in value.split(",") for item in part.split() or [""]]
+    return tuple(parse_number(item) for item in value)
+
+
+def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
+    if isinstance(value, str):
+        value = value.split(";")
+    elif not any(isinstance(row, list | tuple) for row in value):
+        value = [value]
+    rows = tuple(_numbers(row) for row in value)
+    if len({len(row) for row in rows}) > 1:
+        raise ValueError("its rows differ in length. Write a matrix like '1,0.5;0.5,2'.")
+    return rows
+
+
+def _probabilities(value: Any) -> tuple[float, ...]:
+    numbers = _numbers(value)
+    for number in numbers:
+        if not 0 <= number <= 1:
+            raise ValueError(f"{number:g} is not a probability. Give values from 0 to 1, like 0.05,0.95.")
+    return numbers
+
+
+def _whole_number(value: Any) -> int:
+    text = str(value).strip()
+    if text.isdecimal():
+        return int(text)
+    number = parse_number(value)
+    if not (math.isfinite(number) and number >= 0 and number.is_integer()):
+        raise ValueError(f"{value!r} is not a whole number of 0 or more. Write it like 1000 or 1e6.")
+    return int(number)
+
+
+NAMES = ListValue("names", _names)
+NUMBER = Value("number", parse_number)
+NUMBERS = ListValue("numbers", _numbers)
+MATRIX = ListValue("matrix", _matrix)
+PROBABILITIES = ListValue("probabilities", _probabilities)
+WHOLE_NUMBER = Value("integer", _whole_number)

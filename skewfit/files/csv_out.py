@@ -1,0 +1,100 @@
+"""CSV, out: full precision, an empty cell for what does not exist, and no text that acts as a formula."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, BinaryIO
+
+# Columns of equal length by name, each an array or a list.
+Columns = Mapping[str, Any]
+
+# Below this, importing pyarrow takes longer than Python needs for the cells.
+_CELLS_WORTH_ARROW = 50_000
+_ROWS_AT_ONCE = 8192
+_FORMULA_START = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def columns_of(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Rows as columns. A key that a row lacks is an empty cell."""
+    names = {name: None for record in records for name in record}
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def rows_of(block: Columns) -> Iterator[tuple[Any, ...]]:
+    """The rows of `block` as Python values."""
+    for start in range(0, _length(block), _ROWS_AT_ONCE):
+        pieces = (column[start : start + _ROWS_AT_ONCE] for column in block.values())
+        yield from zip(*(p.tolist() if hasattr(p, "tolist") else p for p in pieces), strict=True)
+
+
+def write_csv(blocks: Iterable[Columns], stream: BinaryIO, separator: str = ",") -> None:
+    """Write the first block's names, and then every block's rows."""
+    for index, block in enumerate(blocks):
+        if index == 0:
+            _write_rows([list(block)], stream, separator)
+        if _suits_arrow(block):
+            _write_with_arrow(block, stream, separator)
+        else:
+            _write_rows(rows_of(block), stream, separator)
+
+
+def _length(block: Columns) -> int:
+    return max(map(len, block.values()), default=0)
+
+
+def _write_rows(rows: Iterable[Sequence[Any]], stream: BinaryIO, separator: str) -> None:
+    line = io.StringIO()
+    # The csv module quotes only the line breaks that are in its terminator, so both are put there.
+    writer = csv.writer(line, delimiter=separator, lineterminator="\r\n")
+    for row in rows:
+        writer.writerow(map(_cell, row))
+        stream.write(line.getvalue()[:-2].encode(errors="replace") + b"\n")
+        line.seek(0)
+        line.truncate()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return None if math.isnan(value) else float(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and _FORMULA_START.match(value) and not _NUMBER.fullmatch(value):
+        return "'" + value
+    return value
+
+
+def _suits_arrow(block: Columns) -> bool:
+    columns = list(block.values())
+    if _length(block) * len(columns) < _CELLS_WORTH_ARROW:
+        return False
+    if not all(hasattr(column, "dtype") and column.dtype.kind in "fiu" for column in columns):
+        return False
+    # Arrow would write a lone empty cell as a blank line, which readers skip.
+    return len(columns) > 1 or not (columns[0] != columns[0]).any()
+
+
+def _write_with_arrow(block: Columns, stream: BinaryIO, separator: str) -> None:
+    import pyarrow
+    import pyarrow.csv
+
+    table = pyarrow.Table.from_arrays([_arrow_array(column) for column in block.values()], names=list(block))
+    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=separator, batch_size=_ROWS_AT_ONCE)
+    for batch in table.to_batches(max_chunksize=8 * _ROWS_AT_ONCE):
+        sink = pyarrow.BufferOutputStream()
+        pyarrow.csv.write_csv(batch, sink, options)
+        stream.write(sink.getvalue())
+
+
+def _arrow_array(column: Any) -> Any:
+    """Built from buffers, because `pyarrow.array` spends half a second importing pandas."""
+    import numpy as np
+    import pyarrow
+
+    values = np.ascontiguousarray(column)
+    present = values == values
+    validity = None if present.all() else pyarrow.py_buffer(np.packbits(present, bitorder="little"))
+    buffers = [validity, pyarrow.py_buffer(values)]
+    return pyarrow.Array.from_buffers(pyarrow.from_numpy_dtype(values.dtype), len(values), buffers)

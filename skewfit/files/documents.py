@@ -1,0 +1,97 @@
+"""The one loader of YAML and JSON, for configs, models and saved fits."""
+
+import codecs
+import json
+from typing import Any
+
+from skewfit import limits
+from skewfit.errors import InputError
+from skewfit.files.sources import read_bytes, source_name
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_document(source: str, content: bytes | None = None, numbers: bool = True) -> dict[str, Any]:
+    """The mapping in a file or `-`. `content` is its bytes, where they have been read already.
+
+    Keys are always text. With `numbers=False` YAML's values are too, exactly as they were typed.
+    """
+    where = source_name(source)
+    text = decode(read_bytes(source) if content is None else content)
+    document = _parse_json(text, where) if text.lstrip().startswith(("{", "[")) else None
+    if document is None:
+        from skewfit.files.yaml_values import parse_yaml
+
+        document = parse_yaml(text, where, numbers)
+    if document is None:
+        remedy = "Check that the command before the pipe succeeded." if source == "-" else "Check the path."
+        raise InputError(f"There is nothing in {where}. {remedy}")
+    if not isinstance(document, dict):
+        raise InputError(
+            f"Expected keys with values in {where}, such as 'family: st' with a space after the colon. "
+            "Check that this is the right file: it must be YAML or JSON, not a table."
+        )
+    return document
+
+
+def decode(content: bytes) -> str:
+    """Text from bytes in any Unicode encoding, or failing that in Windows-1252.
+
+    The wrong code page can only misspell a name: digits and signs are the same in all of them.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and 0 in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8", errors="replace" if encoding else "strict")
+    except UnicodeDecodeError:
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Old DOS tools end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _parse_json(text: str, where: str) -> Any:
+    """The JSON value, or None where the text is not JSON and may yet be YAML in braces."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in mapping:
+                raise InputError(f"The key {key!r} is repeated in {where}. Keep one.")
+            mapping[key] = value
+        return mapping
+
+    try:
+        document = json.loads(text, object_pairs_hook=unique, parse_int=_integer)
+    except json.JSONDecodeError as error:
+        if error.msg == "Extra data" and text[error.pos] == "{":
+            raise InputError(
+                f"There are several results in {where}, as --by and --each write them. "
+                "Pick one line, for example with 'head -n 1'."
+            ) from None
+        return None
+    except RecursionError:
+        # The YAML reader counts the depth as it goes, and refuses in plain words.
+        return None
+    limits.YAML_DEPTH.check(_depth(document), where)
+    return document
+
+
+def _integer(digits: str) -> int | float:
+    """Longer integers would overflow wherever they were later turned into floats."""
+    return int(digits) if len(digits) < 300 else float(digits)
+
+
+def _depth(document: Any) -> int:
+    depth, level = 0, [document]
+    while level:
+        children = (node.values() if isinstance(node, dict) else node for node in level)
+        level = [child for group in children for child in group if isinstance(child, dict | list)]
+        depth += 1
+    return depth

@@ -1,0 +1,122 @@
+"""Output files that appear whole or not at all."""
+
+import os
+import secrets
+import stat
+import sys
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from typing import BinaryIO, Self
+
+from skewfit.errors import InputError
+from skewfit.files.sources import source_name
+from skewfit.files.targets import (
+    check_writable,
+    descriptor_of,
+    identity,
+    is_standard_output,
+    is_stream,
+    status_of,
+)
+
+Writer = Callable[[BinaryIO], None]
+
+
+class Outputs:
+    """The outputs of one command, by the flag that names each. Creating it checks the paths.
+
+    Inside `with`, `write` fills a hidden file beside each target. Leaving the block renames them all into
+    place, or after any exception removes them. Pipes and devices are written at once.
+    """
+
+    def __init__(self, targets: Mapping[str, str]) -> None:
+        self._flags: dict[Hashable, str] = {}
+        self._staged: dict[str, str] = {}  # the hidden file, and the file that it will become
+        for flag, path in targets.items():
+            check_writable(path, flag)
+            target = identity(path)
+            if target is not None and self._flags.setdefault(target, flag) != flag:
+                raise InputError(
+                    f"Both {self._flags[target]} and {flag} would write to {path!r}. Give each its own file."
+                )
+
+    def protect(self, source: str) -> None:
+        """Raise `InputError` if an output is the input `source`, under any name."""
+        status = status_of(source, sys.stdin)
+        if status is None or not stat.S_ISREG(status.st_mode):
+            return
+        if flag := self._flags.get((status.st_dev, status.st_ino)):
+            raise InputError(
+                f"{flag} would overwrite an input, {source_name(source)}. Write to another file."
+            )
+
+    def write(self, path: str, writer: Writer) -> None:
+        try:
+            if is_stream(path):
+                _write_stream(path, writer)
+            else:
+                # Going through a link keeps the link and replaces the file behind it.
+                self._stage(os.path.realpath(path), writer)
+        except BrokenPipeError:
+            # The reader has all that it wants, as `head` does. The other outputs still matter.
+            return
+        except OSError as error:
+            raise _write_failure(path, error) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        try:
+            if failure is None:
+                self._put_in_place()
+        finally:
+            while self._staged:
+                with suppress(OSError):
+                    os.unlink(self._staged.popitem()[0])
+
+    def _stage(self, target: str, writer: Writer) -> None:
+        hidden = os.path.join(os.path.dirname(target), f".skewfit-{secrets.token_hex(6)}.tmp")
+        self._staged[hidden] = target
+        with open(hidden, "xb") as stream:
+            _copy_permissions(target, hidden)
+            writer(stream)
+            stream.flush()
+            # Some file systems report a full disk only now, and a crash must not leave an empty file.
+            os.fsync(stream.fileno())
+
+    def _put_in_place(self) -> None:
+        for hidden, target in self._staged.items():
+            try:
+                os.replace(hidden, target)
+            except OSError as error:
+                raise _write_failure(target, error) from None
+        self._staged.clear()
+
+
+def _write_stream(path: str, writer: Writer) -> None:
+    if is_standard_output(path):
+        writer(sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+        return
+    descriptor = descriptor_of(path)
+    with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+        writer(stream)
+
+
+def _copy_permissions(old: str, new: str) -> None:
+    status = status_of(old, None)
+    if status is None:
+        return
+    # Only root may give a file away, and some file systems have no owners or modes.
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+    with suppress(OSError):
+        os.chmod(new, stat.S_IMODE(status.st_mode))
+
+
+def _write_failure(path: str, error: OSError) -> OSError:
+    name = "standard output" if is_standard_output(path) else repr(path)
+    return OSError(f"Cannot write {name}: {error.strerror or error}. Free some space, or write elsewhere.")

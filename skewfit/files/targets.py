@@ -1,0 +1,91 @@
+"""What an output path stands for, and whether it can be written."""
+
+import os
+import re
+import stat
+import sys
+from collections.abc import Hashable
+from typing import IO
+
+from skewfit.errors import InputError
+
+STANDARD_OUTPUT = "-"
+
+_MOST_LINKS = 40
+
+
+def descriptor_of(path: str) -> int | None:
+    """The open file that `path` names, as `/dev/stdout` and `/dev/fd/63` do.
+
+    It must be written as it is: replacing the file behind it would undo the shell's `>>`.
+    """
+    if path == STANDARD_OUTPUT:
+        return 1
+    for _ in range(_MOST_LINKS):
+        path = os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+        if found := re.fullmatch(rf"/(?:dev|proc/{os.getpid()})/fd/([0-9]{{1,9}})", path):
+            return int(found[1])
+        if not os.path.islink(path):
+            break
+        path = os.path.join(os.path.dirname(path), os.readlink(path))
+    return None
+
+
+def is_standard_output(path: str) -> bool:
+    return "\0" not in path and descriptor_of(path) == 1
+
+
+def is_stream(path: str) -> bool:
+    """Whether `path` is a pipe, a device or an open file, which cannot be replaced by renaming."""
+    return descriptor_of(path) is not None or (os.path.exists(path) and not os.path.isfile(path))
+
+
+def status_of(path: str, dash: IO[str] | None) -> os.stat_result | None:
+    """The file's status if it exists. `dash` is the standard stream that `-` stands for."""
+    try:
+        if path != "-":
+            return os.stat(path)
+        return os.fstat(dash.fileno()) if dash else None
+    except (OSError, ValueError):
+        return None
+
+
+def identity(path: str) -> Hashable:
+    """Equal for two output paths that lead to one file, by whatever links. None for the null device."""
+    status = status_of(path, sys.stdout)
+    if status is None:
+        return STANDARD_OUTPUT if is_standard_output(path) else os.path.normcase(os.path.realpath(path))
+    null = status_of(os.devnull, None)
+    return None if null and os.path.samestat(status, null) else (status.st_dev, status.st_ino)
+
+
+def check_writable(path: str, flag: str) -> None:
+    """Raise `InputError` for a path that could not be written at the end of the work."""
+    if problem := _problem(path):
+        raise InputError(f"Cannot write {path!r} ({flag}): {problem}")
+
+
+def _problem(path: str) -> str | None:
+    if not path or "\0" in path:
+        return "that is not a file name. Check the variable or key that gives it."
+    if is_standard_output(path):
+        return None if sys.stdout else "standard output is closed. Name a file with -o."
+    if os.path.isdir(path) or path.endswith(("/", os.sep)):
+        return "it is a folder. Add a file name."
+    try:
+        mode = os.stat(path).st_mode
+    except FileNotFoundError:
+        mode = None
+    except OSError as error:
+        return f"{error.strerror}. Choose another path."
+    if mode is not None and not os.access(path, os.W_OK):
+        return "it is read-only. Make it writable, or choose another path."
+    if is_stream(path):
+        usable = mode is not None and not stat.S_ISBLK(mode)
+        return None if usable else "it is not a file or an open pipe. Choose another path."
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        return f"the folder {folder!r} does not exist. Create it first."
+    if not os.access(folder, os.W_OK | os.X_OK):
+        return f"the folder {folder!r} is read-only. Choose another."
+    return None

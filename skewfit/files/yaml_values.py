@@ -1,0 +1,132 @@
+"""YAML as plain lists, mappings, text and numbers, without YAML 1.1's surprises.
+
+Values are built from the parser's events. No tag is ever run, limits are checked as the text is read,
+`1e-3` and `inf` are numbers, and `NO`, `1:30` and `2020-01-01` stay text.
+"""
+
+import re
+from typing import Any, NoReturn
+
+import yaml
+
+from skewfit import limits
+from skewfit.errors import InputError
+
+# Under these keys a value is a name or an expression, however much it looks like a number.
+_TEXT_KEYS = frozenset({"names", "terms", "family", "w"})
+_NULLS = frozenset({"", "~", "null", "Null", "NULL"})
+_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
+_FLOAT = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|\.?inf|infinity)", re.IGNORECASE)
+_PLAIN_TAGS = {None, "!"} | {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "seq", "map")}
+
+
+def parse_yaml(text: str, where: str, numbers: bool) -> Any:
+    """The single document in `text`, or None if there is none."""
+    # Indentation pasted from a web page is often made of no-break spaces, which YAML reads as letters.
+    text = re.sub(r"(?m)^[ \xa0]+|:\xa0", lambda found: found[0].replace("\xa0", " "), text)
+    try:
+        return _Builder(text, where).document(numbers)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        has_tab = "'\\t'" in str(error.problem)
+        remedy = "Use spaces, not tabs." if has_tab else "Check the indentation, brackets and quotes."
+        raise InputError(f"Cannot read {where}{line}: {error.problem}. {remedy}") from None
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, OverflowError):
+        raise InputError(f"Cannot read {where}: it is not YAML or JSON text. Check the path.") from None
+
+
+class _Builder:
+    def __init__(self, text: str, where: str) -> None:
+        self._events = yaml.parse(text, Loader=yaml.SafeLoader)
+        self._where = where
+        self._anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its size, its height
+        self._aliases = 0
+        self._values = 0
+        self._deepest = 0
+
+    def document(self, numbers: bool) -> Any:
+        document = None
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self._node(event, 1, numbers)
+                if document is not None and value is not None:
+                    self._refuse(event, "a second document begins. Remove the '---' line before it.")
+                document = value if document is None else document
+        return document
+
+    def _node(self, event: Any, depth: int, numbers: bool) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event, depth)
+        if event.tag not in _PLAIN_TAGS:
+            self._refuse(event, f"the tag {event.tag!r} is not supported. Remove it, or quote the value.")
+        values_before, deepest_before, self._deepest = self._values, self._deepest, 0
+        self._count(1, depth)
+        if isinstance(event, yaml.ScalarEvent):
+            value = _scalar(event, numbers)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._sequence(depth, numbers)
+        else:
+            value = self._mapping(depth, numbers)
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._values - values_before, self._deepest - depth)
+        self._deepest = max(self._deepest, deepest_before)
+        return value
+
+    def _alias(self, event: Any, depth: int) -> Any:
+        if event.anchor not in self._anchors:
+            self._refuse(event, f"*{event.anchor} refers to nothing complete above it. Write the value out.")
+        self._aliases += 1
+        limits.YAML_ALIASES.check(self._aliases, self._where)
+        value, size, height = self._anchors[event.anchor]
+        self._count(size, depth + height)
+        return value
+
+    def _sequence(self, depth: int, numbers: bool) -> list[Any]:
+        items = []
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            items.append(self._node(event, depth + 1, numbers))
+        return items
+
+    def _mapping(self, depth: int, numbers: bool) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                self._refuse(event, "a key must be a plain name. Check the brackets and colons.")
+            key = event.value
+            if key in mapping:
+                self._refuse(event, f"the key {key!r} is repeated. Keep one.")
+            mapping[key] = self._node(next(self._events), depth + 1, numbers and key not in _TEXT_KEYS)
+            if key == "<<" and not all(isinstance(base, dict) for base in _listed(mapping[key])):
+                self._refuse(event, "'<<' merges only keys with values. Write the keys out.")
+        for base in _listed(mapping.pop("<<", [])):
+            mapping = base | mapping
+        return mapping
+
+    def _count(self, values: int, depth: int) -> None:
+        self._values += values
+        self._deepest = max(self._deepest, depth)
+        limits.YAML_DEPTH.check(depth, self._where)
+        limits.YAML_VALUES.check(self._values, self._where)
+
+    def _refuse(self, event: Any, reason: str) -> NoReturn:
+        raise InputError(f"Cannot read {self._where}, line {event.start_mark.line + 1}: {reason}")
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _scalar(event: Any, numbers: bool) -> Any:
+    text = event.value
+    if event.style or str(event.tag).endswith(":str"):
+        return text
+    if text in _NULLS:
+        return None
+    spelled = text.replace("−", "-")
+    if numbers and _INTEGER.fullmatch(spelled):
+        return int(spelled)
+    if numbers and _FLOAT.fullmatch(spelled):
+        return float(spelled.lower().replace(".inf", "inf"))
+    return text
