@@ -1,0 +1,144 @@
+"""What every family has: names, a location and a scale matrix."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from skewfit.distributions import keys as read
+from skewfit.errors import InputError, suggestion
+from skewfit.limits import RESPONSES, Limit
+from skewfit.numerics.arrays import Floats
+
+FRAME_KEYS = ("names", "xi", "omega", "Omega")
+VARIABLES = Limit(RESPONSES.most, "variables", "Use a model with fewer.")
+
+
+class Frame:
+    """Names, xi and Omega, taken as valid. `correlation` is Omega without its scales, and equals LL'."""
+
+    def __init__(self, names: Sequence[str], xi: Floats, Omega: Floats) -> None:
+        self.names, self.xi, self.Omega = tuple(names), xi, Omega
+        self.d = len(xi)
+        self.omega = np.sqrt(np.diag(Omega))
+        self.correlation = Omega / np.outer(self.omega, self.omega)
+        np.fill_diagonal(self.correlation, 1.0)
+        self.cholesky = np.linalg.cholesky(self.correlation)
+        self.whitener = np.linalg.inv(self.cholesky)
+        self.log_root_determinant = float(np.log(np.diag(self.cholesky)).sum())
+
+    def to_keys(self) -> dict[str, Any]:
+        return {"names": list(self.names), "xi": self.xi.tolist(), "Omega": self.Omega.tolist()}
+
+    def indices(self, variables: str | int | Sequence[str | int]) -> list[int]:
+        """The positions of variables given by name or by position from 0."""
+        found: list[int] = []
+        for variable in [variables] if isinstance(variables, str | int | np.integer) else variables:
+            if isinstance(variable, Integral) and not isinstance(variable, bool):
+                if not 0 <= int(variable) < self.d:
+                    raise InputError(f"The model has no variable {variable}. Count from 0 to {self.d - 1}.")
+                index = int(variable)
+            elif variable in self.names:
+                index = self.names.index(variable)
+            else:
+                raise InputError(
+                    f"The model has no variable {variable!r}. {suggestion(str(variable), self.names)}"
+                )
+            if index in found:
+                raise InputError(f"The variable {self.names[index]!r} is chosen twice. Name it once.")
+            found.append(index)
+        if not found:
+            raise InputError("No variable is chosen. Name at least one.")
+        return found
+
+    def others(self, indices: list[int]) -> list[int]:
+        return [i for i in range(self.d) if i not in indices]
+
+    def select(self, kept: list[int]) -> "Frame":
+        return Frame([self.names[i] for i in kept], self.xi[kept], self.Omega[np.ix_(kept, kept)])
+
+    def regress(self, known: list[int]) -> tuple[Floats, Floats]:
+        """The slopes of the other standardised variables on `known`, and a factor of their residual scale."""
+        order, k = known + self.others(known), len(known)
+        factor = np.linalg.cholesky(self.correlation[np.ix_(order, order)])
+        return np.linalg.solve(factor[:k, :k].T, factor[k:, :k].T).T, factor[k:, k:]
+
+    def given(self, known: list[int], z: Floats, inflation: float = 1.0) -> "Frame":
+        """The frame of the others, when the standardised `known` equal z and Omega grows by `inflation`."""
+        rest = self.others(known)
+        slopes, residual = self.regress(known)
+        factor = self.omega[rest, None] * residual
+        xi = self.xi[rest] + self.omega[rest] * (slopes @ z)
+        return Frame([self.names[i] for i in rest], xi, inflation * factor @ factor.T)
+
+    def transform(self, A: Any, a: Any, names: Any) -> tuple["Frame", Floats]:
+        """The frame of a + AY, and the matrix from this frame's standardised variables to that one's."""
+        matrix = np.atleast_2d(read.numbers(A, "A"))
+        if matrix.ndim != 2 or matrix.shape[1] != self.d:
+            raise InputError(f"Each row of 'A' needs one weight per variable. Give it {self.d}.")
+        m = len(matrix)
+        shift = np.zeros(m) if a is None else read.vector(a, "a", m)
+        with np.errstate(over="ignore", invalid="ignore"):
+            factor = (matrix * self.omega) @ self.cholesky
+            Omega, xi = factor @ factor.T, shift + matrix @ self.xi
+        if not (np.isfinite(Omega).all() and np.isfinite(xi).all()):
+            raise InputError("The weights in 'A' are too large for a float to hold the result. Rescale them.")
+        if m > self.d or not (np.diag(Omega) >= 1e-300).all() or not read.is_positive_definite(Omega):
+            raise InputError(
+                "The rows of 'A' are zero or linearly dependent, so a + AY has no density. Drop such rows."
+            )
+        frame = Frame(_names(names, m), xi, Omega)
+        return frame, matrix * self.omega / frame.omega[:, None]
+
+
+def read_frame(keys: read.Keys, implied: int = 1) -> Frame:
+    """The frame in a model's keys. `implied` is the dimension where none of them gives it."""
+    xi = None if keys.get("xi") is None else read.vector(keys["xi"], "xi")
+    scale_key, Omega = _read_scale(keys)
+    names = None if keys.get("names") is None else read.labels(keys["names"], "names")
+    stated = {"xi": xi, scale_key: Omega, "names": names}
+    lengths = {key: len(value) for key, value in stated.items() if value is not None}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{key!r} has {length}" for key, length in lengths.items())
+        raise InputError(f"The keys differ in their number of variables: {listed}. Make the lengths agree.")
+    d = next(iter(lengths.values()), implied)
+    VARIABLES.check(d, "the model")
+    return Frame(_names(names, d), np.zeros(d) if xi is None else xi, np.eye(d) if Omega is None else Omega)
+
+
+def _read_scale(keys: read.Keys) -> tuple[str, Floats | None]:
+    omega, Omega = keys.get("omega"), keys.get("Omega")
+    if omega is not None and Omega is not None:
+        raise InputError("The model has both 'omega' and 'Omega'. Keep one: the scale, or the scale matrix.")
+    if omega is not None:
+        if read.numbers(omega, "omega").ndim > 1:
+            raise InputError("'omega' is a scale, not a matrix. Write the scale matrix under 'Omega'.")
+        scales = read.vector(omega, "omega", largest=1e150)
+        VARIABLES.check(len(scales), "'omega'")
+        if scales.min() < 1e-150:
+            raise InputError(
+                f"'omega' must be positive (at least 1e-150), and has {scales.min():g}. Raise it."
+            )
+        return "omega", np.diag(scales**2)
+    if Omega is None:
+        return "Omega", None
+    matrix = read.numbers(Omega, "Omega")
+    if matrix.size == 1 and matrix.ndim < 2:
+        raise InputError(
+            f"A bare number under 'Omega' is ambiguous. Write omega: {matrix.item():g} for the scale itself, "
+            f"or Omega: [[{matrix.item():g}]] for its square."
+        )
+    VARIABLES.check(len(matrix), "'Omega'")
+    return "Omega", read.positive_definite(matrix, "Omega")
+
+
+def _names(value: Any, d: int) -> tuple[str, ...]:
+    if value is None:
+        return ("y",) if d == 1 else tuple(f"y{i + 1}" for i in range(d))
+    names = read.labels(value, "names")
+    if len(names) != d:
+        raise InputError(
+            f"'names' has length {len(names)}, and must have length {d}. Make the lengths agree."
+        )
+    return names

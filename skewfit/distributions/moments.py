@@ -1,0 +1,66 @@
+"""Closed-form moments as plain functions. NaN stands for a moment that does not exist."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.logit_beta import log_logit_beta_density
+from skewfit.numerics.special import log_gamma_ratio
+
+
+def mixing_moment(order: int, nu: float) -> float:
+    """E V^(-order/2), where V is χ²/ν: what turns a moment of the skew normal into the skew t's."""
+    return math.exp(log_gamma_ratio(nu / 2, -order / 2)) if nu > order else math.nan
+
+
+def skew_t_moments(omega: ArrayLike, delta: ArrayLike, nu: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """The mean less xi, standard deviation, skewness and excess kurtosis of scalar skew t laws."""
+    omega, delta = np.broadcast_arrays(np.asarray(omega, dtype=float), np.asarray(delta, dtype=float))
+    second, third, fourth = (1 / (1 - k / nu) if nu > k else math.nan for k in (2, 3, 4))
+    mean = delta * math.sqrt(2 / math.pi) * mixing_moment(1, nu)
+    variance = second - mean**2
+    # The paper's formulas as cumulants, with the terms that cancel for large nu taken out by hand.
+    gap = 3 * second * third / nu - delta**2 * third
+    cumulant3 = mean * (gap + 2 * mean**2)
+    cumulant4 = 6 * second**2 * fourth / nu - 4 * mean**2 * gap - 6 * mean**4
+    return omega * mean, omega * np.sqrt(variance), cumulant3 / variance**1.5, cumulant4 / variance**2
+
+
+def jones_faddy_moments(omega: float, a: float, b: float) -> tuple[float, float, float, float]:
+    """The mean less xi, standard deviation, skewness and excess kurtosis of Jones and Faddy's skew t."""
+    # The variable is sqrt(a + b) sinh(centre + e/2), where e is a beta's logit less log(a/b).
+    centre = math.log(a / b) / 2
+    if min(a, b) < 10:
+        origin = 0.0
+        raw = [_sinh_moment(order, a, b) if 2 * min(a, b) > order else math.nan for order in range(1, 5)]
+    else:
+        # The closed form cancels once the spread is small beside the mean.
+        origin = (a - b) / (2 * math.sqrt(a) * math.sqrt(b))
+        e = math.sqrt(1 / a + 1 / b) * np.arange(-40, 40.1, 0.25)
+        weights = np.exp(log_logit_beta_density(e, a, b))
+        offsets = 2 * np.cosh(centre + e / 4) * np.sinh(e / 4)
+        raw = [np.average(offsets**order, weights=weights) for order in range(1, 5)]
+    mean, variance, skewness, kurtosis = (float(v) for v in shape_from_raw(np.array(raw)))
+    scale = omega * math.sqrt(a + b)
+    return scale * (origin + mean), scale * math.sqrt(variance), skewness, kurtosis
+
+
+def _sinh_moment(order: int, a: float, b: float) -> float:
+    """E ((R - 1/R)/2)^order, where R² is the ratio of gamma variables with shapes a and b."""
+    total = 0.0
+    for k in range(order + 1):
+        power = order / 2 - k
+        log_term = power * math.log(a / b) + log_gamma_ratio(a, power) + log_gamma_ratio(b, -power)
+        total += (-1) ** k * math.comb(order, k) * math.exp(log_term)
+    return 0.0 if a == b and order % 2 else total / 2**order
+
+
+def shape_from_raw(raw: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Mean, variance, skewness and excess kurtosis from the first four moments about any point."""
+    m1, m2, m3, m4 = raw
+    variance = m2 - m1**2
+    third = m3 - 3 * m1 * m2 + 2 * m1**3
+    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    return m1, variance, third / variance**1.5, fourth / variance**2 - 3

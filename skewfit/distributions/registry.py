@@ -1,0 +1,78 @@
+"""From a model's keys to its distribution. A new family is one more entry in `FAMILIES`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from skewfit.distributions import keys as read
+from skewfit.distributions.base import Distribution
+from skewfit.distributions.frame import FRAME_KEYS
+from skewfit.distributions.regression import Regression
+from skewfit.distributions.skew_t import SkewT
+from skewfit.errors import InputError, suggestion
+from skewfit.limits import TERMS
+
+FAMILIES: dict[str, type[Distribution]] = {
+    "st": SkewT,
+    "sn": SkewT,
+    "sc": SkewT,
+    "t": SkewT,
+    "normal": SkewT,
+    "cauchy": SkewT,
+}
+
+
+def distribution(family: str = "st", **keys: Any) -> Distribution:
+    """The distribution with a model file's keys. xi defaults to 0, and the scale to 1.
+
+    >>> law = distribution("st", xi=0, omega=1, alpha=3, nu=4)
+    >>> round(float(law.cdf(0.5)), 4)
+    0.3702
+    """
+    return from_model({"family": family, **keys})
+
+
+def from_model(model: read.Keys) -> Distribution:
+    """The distribution that a mapping of keys describes. A regression is refused."""
+    if _is_regression(model):
+        raise InputError(
+            "The model is a regression ('terms' and 'beta'), so its location depends on covariates. "
+            "Supply them, or give 'xi' in place of those two keys."
+        )
+    family = "st" if model.get("family") is None else model["family"]
+    if not isinstance(family, str) or family not in FAMILIES:
+        raise InputError(f"Unknown 'family' {family!r}. {suggestion(str(family), FAMILIES)}")
+    kind = FAMILIES[family]
+    read.refuse_unknown(model, ("family", *FRAME_KEYS, *kind.shape_keys), f"the family {family!r}")
+    return kind.from_keys(family, model)
+
+
+def load_model(model: read.Keys) -> Distribution | Regression:
+    """The distribution or the regression that a mapping of keys describes."""
+    if not _is_regression(model):
+        return from_model(model)
+    if model.get("xi") is not None:
+        raise InputError(
+            "The model has 'xi' as well as 'terms' or 'beta', which replace it. Remove one kind."
+        )
+    terms = read.labels(read.required(model, "terms"), "terms")
+    TERMS.check(len(terms), "'terms'")
+    beta = np.atleast_1d(read.numbers(read.required(model, "beta"), "beta"))
+    errors = from_model({key: value for key, value in model.items() if key not in ("terms", "beta")})
+    if beta.ndim == 1:
+        beta = beta[:, None]
+    if beta.shape != (len(terms), errors.d):
+        raise InputError(
+            f"'beta' needs a row per term and a column per response, {len(terms)} by {errors.d}, "
+            f"and is {' by '.join(map(str, beta.shape))}. Make the lengths agree."
+        )
+    return Regression(terms, beta, errors)
+
+
+def _is_regression(model: Any) -> bool:
+    if not isinstance(model, Mapping):
+        raise InputError(
+            "A model must be a mapping of keys to values, such as family, xi, omega, alpha and nu."
+        )
+    return "terms" in model or "beta" in model

@@ -1,0 +1,132 @@
+"""The skew t of Azzalini and Capitanio (2003), and the families that fix its alpha or its nu."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skewfit.distributions import keys as read
+from skewfit.distributions.base import Distribution, Moments
+from skewfit.distributions.elliptical import SkewElliptical
+from skewfit.distributions.frame import read_frame
+from skewfit.distributions.moments import skew_t_moments
+from skewfit.distributions.probabilities import Tails
+from skewfit.distributions.slant import Slant, read_slant
+from skewfit.errors import InputError
+from skewfit.numerics import student
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.roots import invert_increasing
+from skewfit.numerics.special import LOG_2, log_complement
+
+FIXED_NU = {"sn": math.inf, "normal": math.inf, "sc": 1.0, "cauchy": 1.0}
+# Each symmetric family, and the one that frees its alpha.
+SYMMETRIC = {"t": "st", "normal": "sn", "cauchy": "sc"}
+
+
+class SkewT(SkewElliptical):
+    """The density 2 t_d(z; ν) T(α'z sqrt((ν + d)/(ν + Q)); ν + d)."""
+
+    shape_keys: ClassVar[tuple[str, ...]] = ("alpha", "nu")
+
+    def __init__(self, family: str, slant: Slant, nu: float) -> None:
+        super().__init__(family, slant)
+        self.nu = nu
+
+    @classmethod
+    def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
+        return cls(family, _read_alpha(family, keys), read_nu(family, keys, FIXED_NU.get(family)))
+
+    def _shape(self) -> dict[str, Any]:
+        alpha = {} if self.family in SYMMETRIC else {"alpha": self.slant.alpha.tolist()}
+        return alpha | ({} if self.family in FIXED_NU else {"nu": read.plain(self.nu)})
+
+    def _with_slant(self, slant: Slant) -> Distribution:
+        return SkewT(self.family, slant, self.nu)
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        return self.nu, self.nu
+
+    def _logpdf(self, z: Floats) -> Floats:
+        linear, radius, size = self._reduce(z)
+        symmetric = student.log_t_density(size, self.nu, self.d, radius) - self.frame.log_root_determinant
+        if not self.slant.size:
+            return symmetric
+        with np.errstate(over="ignore"):
+            return symmetric + LOG_2 + self._log_skewing(self._skewing_argument(linear, radius, size))
+
+    def _skewing_argument(self, linear: Floats, radius: Floats, size: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            if self.nu > student.NORMAL_BEYOND:
+                return linear * size
+            return linear * math.sqrt(self.nu + self.d) / np.hypot(math.sqrt(self.nu) / size, radius)
+
+    def _log_skewing(self, w: Floats) -> Floats:
+        return student.log_t_cdf(w, self.nu + self.d)
+
+    def _tails(self, z: Floats) -> Tails:
+        alpha = self.slant.alpha[0]
+        # Mirror the law, if need be, so that its thin tail is the lower one.
+        x, h = z if alpha >= 0 else -z, np.abs(z)
+        thin = student.log_wedge(h, abs(alpha), self.nu)
+        thick = np.zeros_like(thin)
+        right = np.flatnonzero(x > 0)
+        # The thin tail is at most half of both symmetric tails, so this difference keeps its digits.
+        both = LOG_2 + student.log_t_cdf(-h[right], self.nu)
+        with np.errstate(invalid="ignore"):
+            thick[right] = both + log_complement(np.fmin(thin[right] - both, -LOG_2))
+        inner = right[thick[right] > -LOG_2]
+        below = np.where(x > 0, 0.0, thin)
+        below[inner] = np.log(student.t_central(h[inner], self.nu) + np.exp(thin[inner]))
+        thick[z == 0] = math.log(math.atan2(1, -abs(alpha)) / math.pi)
+        return Tails.from_smaller(below, thick) if alpha >= 0 else Tails.from_smaller(thick, below)
+
+    def _draw_stretch(self, rng: np.random.Generator, normals: Floats) -> Floats:
+        return student.draw_inverse_divisor(rng, len(normals), self.nu)
+
+    def _draw_threshold(self, rng: np.random.Generator, n: int) -> Floats:
+        return rng.standard_normal(n) * student.draw_inverse_divisor(rng, n, self.nu + self.d)
+
+    def _compute_moments(self) -> Moments:
+        mean, _, skewness, kurtosis = skew_t_moments(1.0, self.slant.delta, self.nu)
+        inflation = 1 / (1 - 2 / self.nu) if self.nu > 2 else math.nan
+        return Moments(mean, inflation * self.frame.correlation - np.outer(mean, mean), skewness, kurtosis)
+
+    def _mode(self) -> Floats:
+        if not self.slant.size:
+            return np.zeros(self.d)
+        nu, df = self.nu, self.nu + self.d
+
+        # A large alpha leaves the top flat to rounding, so balance the two slopes of the log density.
+        def imbalance(log_distance: Floats) -> Floats:
+            log_distance = np.clip(log_distance, -800, 10)
+            distance = np.exp(log_distance)
+            w = self._skewing_argument(self.slant.size * distance, distance, np.ones(1))
+            rise = student.log_t_density(w, df) - self._log_skewing(w) + math.log(self.slant.size)
+            return log_distance + (math.log1p(self.d / nu) + np.log1p(distance**2 / nu)) / 2 - rise
+
+        return np.exp(invert_increasing(imbalance, np.zeros(1))) * self.slant.axis
+
+
+def _read_alpha(family: str, keys: read.Keys) -> Slant:
+    if family not in SYMMETRIC:
+        return read_slant(keys)
+    if keys.get("alpha") is not None:
+        if read.numbers(keys["alpha"], "alpha").any():
+            raise InputError(
+                f"The family {family!r} fixes 'alpha' at 0. Leave it out, or use {SYMMETRIC[family]!r}."
+            )
+        if np.ndim(keys["alpha"]):
+            return read_slant(keys)
+    frame = read_frame(keys)
+    return Slant(frame, np.zeros(frame.d))
+
+
+def read_nu(family: str, keys: read.Keys, fixed: float | None) -> float:
+    """nu from a model's keys. A family that fixes it accepts the key only at that value."""
+    if fixed is None:
+        return read.degrees_of_freedom(read.required(keys, "nu"))
+    if keys.get("nu") is not None and read.degrees_of_freedom(keys["nu"]) != fixed:
+        free = "t" if family in SYMMETRIC else "est" if family == "esn" else "st"
+        raise InputError(f"The family {family!r} fixes 'nu' at {fixed:g}. Leave it out, or use {free!r}.")
+    return fixed

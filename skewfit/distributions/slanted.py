@@ -1,0 +1,41 @@
+"""What the families with a shape vector alpha share."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from skewfit.distributions.base import Distribution
+from skewfit.distributions.frame import Frame
+from skewfit.distributions.slant import Slant
+from skewfit.numerics.arrays import Floats
+
+
+class Slanted(Distribution):
+    """A law of U given one hidden variable U₀. Marginals and affine maps change only its slant."""
+
+    def __init__(self, family: str, slant: Slant) -> None:
+        super().__init__(slant.frame)
+        self.family, self.slant = family, slant
+
+    @abstractmethod
+    def _with_slant(self, slant: Slant) -> Distribution:
+        """The member of this family with the same hidden variable and radial law, in `slant`'s dimension."""
+
+    def delta(self) -> Any:
+        return self._per_variable(self.slant.delta)
+
+    def alpha_star(self) -> float:
+        return self.slant.size
+
+    def _marginal(self, kept: list[int]) -> Distribution:
+        return self._with_slant(self.slant.marginal(kept))
+
+    def _affine(self, frame: Frame, matrix: Floats) -> Distribution:
+        return self._with_slant(self.slant.affine(frame, matrix))
+
+    def _reduce(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """α'z and sqrt(Q), each over a common size that keeps them from overflowing, and that size."""
+        size = np.maximum(np.abs(z).max(axis=1), 1.0)
+        unit = z / size[:, None]
+        return unit @ self.slant.alpha, np.linalg.norm(unit @ self.frame.whitener.T, axis=1), size

@@ -1,0 +1,85 @@
+"""Many roots of increasing functions at once, without derivatives."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.special import EPSILON
+
+# Every power of two brackets a root of any size within a factor of two, in a dozen bisections.
+_POWERS = np.append(np.ldexp(1.0, np.arange(-1022, 1024)), np.finfo(float).max)
+_LADDER = np.concatenate([[-np.inf], -_POWERS[::-1], [0.0], _POWERS, [np.inf]])
+_MOST_STEPS = 200
+
+
+def invert_increasing(function: Callable[[Floats], Floats], targets: Floats) -> Floats:
+    """Where an increasing function on the real line takes each of the finite `targets`.
+
+    The answer is infinite where it lies past the largest float. The function may return infinities.
+    """
+    values = np.full(len(_LADDER), np.nan)
+    values[[0, -1]] = -np.inf, np.inf
+    low = np.zeros(len(targets), dtype=np.intp)
+    high = np.full(len(targets), len(_LADDER) - 1)
+    while (high - low > 1).any():
+        middle = (low + high) // 2
+        new = np.unique(middle[np.isnan(values[middle])])
+        if len(new):
+            values[new] = function(_LADDER[new])
+        below = values[middle] < targets
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+
+    tolerance = 4 * EPSILON * (1 + np.abs(targets))
+    roots = np.where(low == 0, -np.inf, _LADDER[high])
+    at_zero = np.abs(values[len(_LADDER) // 2] - targets) <= tolerance
+    roots[at_zero] = 0.0
+    rows = np.flatnonzero(np.isfinite(roots) & ~at_zero)
+    low, high, wanted = low[rows], high[rows], targets[rows]
+    roots[rows] = solve_bracketed(
+        lambda x, which: function(x) - wanted[which],
+        (_LADDER[low], values[low] - wanted),
+        (_LADDER[high], values[high] - wanted),
+        tolerance[rows],
+    )
+    return roots
+
+
+def solve_bracketed(
+    function: Callable[[Floats, Integers], Floats],
+    one_end: tuple[Floats, Floats],
+    other_end: tuple[Floats, Floats],
+    tolerance: Floats,
+) -> Floats:
+    """Chandrupatla's (1997) method. Each end is (x, f(x)), and the two values differ in sign.
+
+    `function(x, which)` evaluates the problems numbered `which`. A problem is solved when
+    |f| is within its `tolerance` or its bracket has shrunk to rounding.
+    """
+    (a, fa), (b, fb) = one_end, other_end
+    roots = np.empty(len(a))
+    which = np.arange(len(a))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.where(np.isfinite(fa - fb) & (fa != fb), np.clip(fa / (fa - fb), 0.01, 0.99), 0.5)
+    for _ in range(_MOST_STEPS):
+        best = np.where(np.abs(fa) < np.abs(fb), a, b)
+        roots[which] = best
+        least = EPSILON * np.abs(best) + np.finfo(float).tiny
+        going = (np.minimum(np.abs(fa), np.abs(fb)) > tolerance[which]) & (np.abs(b - a) > 2 * least)
+        if not going.all():
+            which, a, fa, b, fb, share, least = (v[going] for v in (which, a, fa, b, fb, share, least))
+        if not len(which):
+            break
+        margin = least / np.abs(b - a)
+        x = a + np.clip(share, margin, 1 - margin) * (b - a)
+        fx = function(x, which)
+        same_side = (fx < 0) == (fa < 0)
+        c, fc = np.where(same_side, a, b), np.where(same_side, fa, fb)
+        b, fb = np.where(same_side, b, a), np.where(same_side, fb, fa)
+        a, fa = x, fx
+        with np.errstate(all="ignore"):
+            position, level = (a - b) / (c - b), (fa - fb) / (fc - fb)
+            smooth = (level**2 < position) & ((1 - level) ** 2 < 1 - position)
+            quadratic = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+        share = np.where(smooth, quadratic, 0.5)
+    return roots

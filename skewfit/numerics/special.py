@@ -1,0 +1,78 @@
+"""Elementary and gamma-function expressions, written so that they neither cancel nor overflow."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from skewfit.numerics.arrays import Floats
+
+LOG_2 = math.log(2)
+LOG_2PI = math.log(2 * math.pi)
+EPSILON = float(np.finfo(float).eps)
+
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_EXP_SERIES = [1 / math.factorial(k) for k in range(15, 1, -1)]
+
+
+def log_complement(log_p: Floats) -> Floats:
+    """log(1 - p) from log p."""
+    log_p = np.minimum(log_p, 0.0)
+    with np.errstate(divide="ignore"):
+        return np.where(log_p < -LOG_2, np.log1p(-np.exp(log_p)), np.log(-np.expm1(log_p)))
+
+
+def log_sum(log_terms: Floats) -> Floats:
+    """The log of the sum of exponentials along the last axis; several times as fast as SciPy's."""
+    top = np.max(log_terms, axis=-1)
+    top = np.where(np.isfinite(top), top, 0.0)
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.exp(log_terms - top[..., None]).sum(axis=-1))
+
+
+def log1p_square(x: Floats, factor: Floats | float) -> Floats:
+    """log(1 + (factor x)²) for positive arguments, even where the product overflows."""
+    with np.errstate(over="ignore", divide="ignore"):
+        square = (x * factor) ** 2
+        if np.isinf(square).any():
+            return np.where(np.isinf(square), 2 * (np.log(x) + np.log(factor)), np.log1p(square))
+    return np.log1p(square)
+
+
+def log_cosh(x: Floats) -> Floats:
+    """log cosh x, with small relative error near 0 and no overflow far from it."""
+    size = np.abs(x)
+    near = np.log1p(2 * np.sinh(np.minimum(size, 20) / 2) ** 2)
+    return np.where(size < 20, near, size - LOG_2)
+
+
+def exp_remainder(x: Floats) -> Floats:
+    """exp(x) - 1 - x."""
+    with np.errstate(over="ignore"):
+        result = np.asarray(np.expm1(x) - x)
+    near = np.abs(x) < 0.25
+    result[near] = x[near] ** 2 * np.polyval(_EXP_SERIES, x[near])
+    return result
+
+
+def stirling_remainder(x: float) -> float:
+    """log Γ(x) less Stirling's (x - 1/2) log x - x + log(2π)/2."""
+    if x < 10:
+        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - LOG_2PI / 2
+    return sum(term * (1 / x) ** (2 * k + 1) for k, term in enumerate(_STIRLING))
+
+
+def log_gamma_ratio(x: float, shift: float) -> float:
+    """log of Γ(x + shift) / (Γ(x) x^shift), which falls to 0 as x grows to infinity."""
+    if math.isinf(x):
+        return 0.0
+    if min(x, x + shift) < 10:
+        return math.lgamma(x + shift) - math.lgamma(x) - shift * math.log(x)
+    leading = (x + shift - 0.5) * math.log1p(shift / x) - shift
+    return leading + stirling_remainder(x + shift) - stirling_remainder(x)
+
+
+def normal_hazard(x: ArrayLike) -> Floats:
+    """φ(x) / Φ(x)."""
+    return math.sqrt(2 / math.pi) / special.erfcx(-np.asarray(x) / math.sqrt(2))

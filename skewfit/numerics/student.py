@@ -1,0 +1,112 @@
+"""Student's t for any degrees of freedom up to infinity, with log tails that never underflow.
+
+Everything rests on the wedge integral, for h, a >= 0,
+
+    W(h, a) = (1/π) ∫ from a to ∞ of (1 + h²(1 + u²)/ν)^(-ν/2) / (1 + u²) du,
+
+which is twice the probability that a spherical bivariate t has X > h and Y > aX.
+W(h, 0) is the tail of the scalar t.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.interpolation import LazyInterpolant
+from skewfit.numerics.special import (
+    LOG_2,
+    LOG_2PI,
+    exp_remainder,
+    log1p_square,
+    log_gamma_ratio,
+    stirling_remainder,
+)
+
+# Past this, x²/ν underflows before the t differs from the normal.
+NORMAL_BEYOND = 1e100
+
+# The trapezoid rule in log s: the integrand is analytic within π/4 of the axis, so the error is exp(-39).
+_STEP = 0.125
+_OFFSETS = np.exp(np.arange(-38, 38, _STEP))
+
+
+def log_t_kernel(radius: Floats, nu: float, d: int, stretch: Floats | float = 1.0) -> Floats:
+    """log (1 + r²/ν)^(-(ν + d)/2) at r = stretch * radius, a product that may overflow."""
+    if nu > NORMAL_BEYOND:
+        with np.errstate(over="ignore"):
+            return -0.5 * (radius * stretch) ** 2
+    return -(nu + d) / 2 * log1p_square(radius, stretch / math.sqrt(nu))
+
+
+def log_t_density(radius: Floats, nu: float, d: int = 1, stretch: Floats | float = 1.0) -> Floats:
+    """The log density of the spherical t in d dimensions, at distance stretch * radius from its centre."""
+    return log_gamma_ratio(nu / 2, d / 2) - d / 2 * LOG_2PI + log_t_kernel(radius, nu, d, stretch)
+
+
+def log_wedge(h: Floats, a: float, nu: float) -> Floats:
+    """log W(h, a), for h that is not NaN."""
+    secant = math.hypot(1, a)
+    with np.errstate(divide="ignore"):
+        log_vertex = np.log(h) + math.log(secant)
+    value = _wedge_factor(a / secant, nu)(log_vertex) - math.log(math.pi * secant)
+    return np.where(h == 0, math.log(math.atan2(1, a) / math.pi), value + log_t_kernel(h, nu, 0, secant))
+
+
+@lru_cache(maxsize=64)
+def _wedge_factor(sine: float, nu: float) -> LazyInterpolant:
+    """What is left of log W without the kernel at the wedge's vertex, as a function of its log distance."""
+
+    def integrate(log_vertex: Floats) -> Floats:
+        normal = nu > NORMAL_BEYOND
+        rate = 1 / (np.exp(-2 * log_vertex) + (0 if normal else 1 / nu))
+        reach = 1 / (1 + rate * sine + np.sqrt(rate))
+        s = reach[:, None] * _OFFSETS
+        growth = s * (2 * sine + s)
+        exponent = rate[:, None] * growth
+        decay = np.exp(-exponent / 2 if normal else -nu / 2 * np.log1p(exponent / nu))
+        return np.log(reach * _STEP * ((decay / (1 + growth)) @ _OFFSETS))
+
+    return LazyInterpolant(integrate, -60, 330)
+
+
+def log_t_cdf(x: Floats, nu: float) -> Floats:
+    """log P(T <= x), for x that is not NaN."""
+    if nu > NORMAL_BEYOND:
+        return special.log_ndtr(x)
+    tail = log_wedge(np.abs(x), 0.0, nu)
+    return np.where(x <= 0, tail, np.log1p(-np.exp(tail)))
+
+
+def t_central(h: Floats, nu: float) -> Floats:
+    """P(|T| <= h), with small relative error near h = 0."""
+    if nu > 1e17:
+        return special.erf(h / math.sqrt(2))
+    near = h < math.sqrt(nu)
+    result = np.empty_like(h)
+    result[near] = special.betainc(0.5, nu / 2, h[near] ** 2 / (nu + h[near] ** 2))
+    result[~near] = -np.expm1(LOG_2 + log_t_cdf(-h[~near], nu))
+    return result
+
+
+def log_divisor_density(t: Floats, nu: float) -> Floats:
+    """The log density of log S at t, where S² is χ²/ν: the divisor that makes a normal a t."""
+    with np.errstate(over="ignore"):
+        return math.log(nu / math.pi) / 2 - stirling_remainder(nu / 2) - nu / 2 * exp_remainder(2 * t)
+
+
+def draw_inverse_divisor(rng: np.random.Generator, n: int, nu: float) -> Floats:
+    """n draws of 1/S. One is infinite only where its true value is past the largest float."""
+    if nu > NORMAL_BEYOND:
+        return np.ones(n)
+    if nu >= 2:
+        return np.sqrt(nu / 2 / rng.standard_gamma(nu / 2, n))
+    with np.errstate(over="ignore"):
+        return np.exp((math.log(nu / 2) - draw_log_gamma(rng, n, nu / 2)) / 2)
+
+
+def draw_log_gamma(rng: np.random.Generator, n: int, shape: float) -> Floats:
+    """The logs of n gamma draws, which for a small shape would themselves underflow."""
+    return np.log(rng.standard_gamma(shape + 1, n)) - rng.standard_exponential(n) / shape
