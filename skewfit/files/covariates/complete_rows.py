@@ -1,0 +1,23 @@
+"""The rows that have a value in every column used."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from skewfit.files.tables.table import Table
+from skewfit.numerics.arrays import Mask
+
+
+def complete_rows(table: Table, columns: Mapping[str, bool]) -> tuple[Mask, str]:
+    """A mask of them, and words on where the gaps are. `columns` tells which are read as categories."""
+    complete = np.ones(table.n_rows, bool)
+    counts = []
+    for column, is_categorical in columns.items():
+        missing = table.labels(column).codes < 0 if is_categorical else np.isnan(table.numbers(column))
+        if missing.any():
+            complete &= ~missing
+            counts.append(f"{np.count_nonzero(missing):,} in {table.resolve(column)!r}")
+    lines = table.lines[~complete]
+    listed = ", ".join(map(str, lines[:5].tolist())) + (", ..." if len(lines) > 5 else "")
+    gaps = ", ".join(counts[:8]) + (", ..." if len(counts) > 8 else "")
+    return complete, f"{gaps}; {table.contents.unit}{'s' * (len(lines) > 1)} {listed}"

@@ -1,0 +1,83 @@
+"""A formula cut into factors and operators, so that formulaic never sees a word that the user wrote."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from skewfit import limits
+from skewfit.errors import InputError
+
+_TOKEN = re.compile(
+    r"""\s*(?: (?P<factor>`[^`]*`) | (?P<call>[^\W\d][\w.]*\s*\( | \{) | (?P<name>[^\W\d][\w.]*)
+    | (?P<number>\d[\w.]*) | (?P<operator>\*\*|%in%|[-−+*/:^()~.]) | (?P<other>\S) )""",
+    re.VERBOSE,
+)
+_NESTING = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|[(){}\[\],]""")
+
+
+@dataclass(frozen=True)
+class Token:
+    text: str
+    is_factor: bool = False
+
+
+def split_formula(formula: str) -> tuple[list[str], list[Token]]:
+    """The text of each response, and the tokens to the right of the tilde."""
+    limits.EXPRESSION_CHARACTERS.check(len(formula), "the formula")
+    tokens = list(_tokens(formula))
+    tildes = [place for place, token in enumerate(tokens) if token == Token("~")]
+    if len(tildes) != 1 or tildes[0] == len(tokens) - 1:
+        raise InputError(
+            f"The formula {formula[:80]!r} needs one ~ with the covariates after it. "
+            "Write it like 'y ~ x + z', or 'y ~ 1' for no covariates."
+        )
+    left, right = tokens[: tildes[0]], tokens[tildes[0] + 1 :]
+    is_sum = all(token.is_factor for token in left[::2]) and set(left[1::2]) <= {Token("+")}
+    if left and not (is_sum and len(left) % 2):
+        raise InputError(
+            "Left of the ~, a formula takes only responses joined by +. Put arithmetic inside I(), as in "
+            "I(a - b), and put backquotes around a name with spaces, signs or a leading digit."
+        )
+    return [response for token in left[::2] for response in _unbound(token.text)], right
+
+
+def _tokens(formula: str) -> Iterator[Token]:
+    at = 0
+    while found := _TOKEN.match(formula, at):
+        kind, at = str(found.lastgroup), found.end()
+        if kind == "other":
+            raise InputError(
+                f"{found[kind]!r} is not allowed in a formula (character {at}). The operators are "
+                "+ - * / : ^ and %in%. Put backquotes around a name that holds other signs."
+            )
+        if kind == "call":
+            at = _argument_ends(formula, at)[-1] + 1
+            text = formula[found.start(kind) : at]
+            yield Token(f"I({text[1:-1]})" if text[0] + text[-1] == "{}" else text, is_factor=True)
+        elif found[kind] == "−":
+            yield Token("-")
+        else:
+            yield Token(found[kind], is_factor=kind in ("factor", "name"))
+
+
+def _argument_ends(text: str, start: int) -> list[int]:
+    """The places of the commas, and last of the closing bracket, in the call that opens before `start`."""
+    ends: list[int] = []
+    depth = 1
+    for found in _NESTING.finditer(text, start):
+        depth += (found[0] in "({[") - (found[0] in ")}]")
+        if depth == 0:
+            return [*ends, found.start()]
+        if depth == 1 and found[0] == ",":
+            ends.append(found.start())
+    raise InputError(f"The bracket at character {start} of the formula is never closed. Close it.")
+
+
+def _unbound(response: str) -> list[str]:
+    """The responses in R's `cbind(a, b)`."""
+    opening = re.match(r"cbind\s*\(", response)
+    if opening is None:
+        return [response]
+    ends = _argument_ends(response, opening.end())
+    starts = [opening.end(), *(end + 1 for end in ends)]
+    return [response[start:end].strip() for start, end in zip(starts, ends, strict=False)]

@@ -1,0 +1,54 @@
+"""The covariates of new rows, for a model that has been fitted or written by hand."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit import limits
+from skewfit.errors import InputError, quoted
+from skewfit.files.covariates.complete_rows import complete_rows
+from skewfit.files.covariates.named_terms import recipe_from_names
+from skewfit.files.covariates.recipe import Recipe
+from skewfit.files.tables.table import Table
+from skewfit.numerics.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class DesignMatrix:
+    x: Floats  # a row for every row of the table: all NaN where a covariate is missing
+    terms: tuple[str, ...]
+    complete: Mask
+    columns: tuple[str, ...]  # those of the table that were used, as it spells them
+    notes: tuple[str, ...]  # the table's own included
+
+
+def design_matrix(design: object, table: Table, terms: Sequence[str] | None = None) -> DesignMatrix:
+    """x from a saved fit's `design`, which must then agree with the model's `terms` if those are given.
+
+    For a hand-written model, `design` is `None` and the names in `terms` say what to do.
+    """
+    if design is None and terms is not None:
+        limits.TERMS.check(len(terms), "the model")
+        recipe, notes = recipe_from_names(terms, table)
+    else:
+        recipe, notes = Recipe.from_dict(design), []
+        if terms is not None and recipe.names != tuple(terms):
+            raise InputError(
+                f"The saved fit's 'design' makes the terms {quoted(recipe.names)}, but its model has "
+                f"{quoted(terms)}. Fit the model again, or remove 'design' to go by the model's terms."
+            )
+    complete, gaps = complete_rows(table, recipe.columns)
+    if complete.all():
+        x = recipe.matrix(table)
+    else:
+        x = np.full((table.n_rows, len(recipe.terms)), np.nan)
+        if complete.any():
+            x[complete] = recipe.matrix(table.take(complete))
+        notes.append(
+            f"A covariate is missing in {np.count_nonzero(~complete):,} of {len(x):,} rows ({gaps})."
+        )
+    columns = tuple(dict.fromkeys(map(table.resolve, recipe.columns)))
+    return DesignMatrix(
+        x, recipe.names if terms is None else tuple(terms), complete, columns, (*table.notes, *notes)
+    )

@@ -1,0 +1,151 @@
+"""Which columns of a table are responses, covariates and weights."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from skewfit import limits
+from skewfit.errors import InputError, quoted, suggestion
+from skewfit.files.covariates.atoms import Atom, parse_atom
+from skewfit.files.covariates.formula import Terms, formula_terms, plain_terms
+from skewfit.files.covariates.formula_text import split_formula
+from skewfit.files.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Each item of `y` and `x` is a column's name, or several names separated by commas.
+
+    Beside a formula that has responses, `y` chooses among them.
+    """
+
+    y: tuple[str, ...] = ()
+    x: tuple[str, ...] = ()
+    formula: str | None = None
+    intercept: bool = True
+    weights: str | None = None
+    reserved: tuple[str, ...] = ()  # never taken unasked, such as the column of --by
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A selection that has been checked against a table's columns, though not against its rows."""
+
+    selection: Selection  # with `y` filled in, and every name as the file spells it
+    responses: tuple[Atom, ...]
+    terms: Terms
+    notes: tuple[str, ...]
+
+
+def choose_columns(table: Table, selection: Selection) -> Choice:
+    y, x = selection.y, tuple(_columns(selection.x, table, "-x"))
+    weights = None if selection.weights is None else table.resolve(selection.weights)
+    reserved = tuple(map(table.resolve, selection.reserved))
+    set_aside = {*reserved, *filter(None, [weights])}
+    notes: list[str] = []
+
+    left, right = ([], []) if selection.formula is None else split_formula(selection.formula)
+    if right and x:
+        raise InputError("--formula and -x both name covariates. Give just one of them.")
+    limits.RESPONSES.check(len(left), "the formula")
+    responses = [_response(parse_atom(text, table), table) for text in left]
+    if not left:
+        responses = [Atom(name, (name,)) for name in _columns(y, table, "-y")]
+    in_responses = {column for atom in responses for column in atom.columns}
+    if left and y:
+        responses = _among(responses, y)
+
+    def other_columns() -> list[str]:
+        rest = [name for name in table.names if name not in set_aside | in_responses]
+        others = [name for name in rest if not (table.is_numeric(name) and table.is_row_index(name))]
+        notes.append(f"The dot in the formula stands for {quoted(others) or 'no column'}.")
+        return others
+
+    if right:
+        terms = formula_terms(right, selection.intercept, table, other_columns)
+    else:
+        limits.TERMS.check(len(x), "-x")
+        terms = plain_terms(x, selection.intercept, table)
+    in_terms = {column for atom in terms.atoms for column in atom.columns}
+    if not responses:
+        responses = [Atom(name, (name,)) for name in _default_responses(table, set_aside | in_terms, notes)]
+    _check_responses(responses, in_terms, table)
+    names = tuple(atom.name for atom in responses)
+    resolved = replace(selection, y=names, x=x, weights=weights, reserved=reserved)
+    return Choice(resolved, tuple(responses), terms, tuple(notes))
+
+
+def _columns(items: Sequence[str], table: Table, option: str) -> list[str]:
+    names = [table.resolve(name) for item in items for name in _split(item, table, option)]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{option} names the column {repeated[0]!r} more than once. Give it once.")
+    return names
+
+
+def _split(item: str, table: Table, option: str) -> list[str]:
+    """The names in a list with commas. The longest run of pieces that is a column's name stays whole."""
+    pieces, names = item.split(","), []
+    most = 1 + max(name.count(",") for name in table.names)
+    while pieces:
+        runs = range(min(most, len(pieces)), 1, -1)
+        count = next((count for count in runs if table.has(",".join(pieces[:count]))), 1)
+        names.append(",".join(pieces[:count]).strip())
+        del pieces[:count]
+    if not any(names):
+        raise InputError(f"{option} is empty. {suggestion('', table.names)}")
+    return [name for name in names if name]
+
+
+def _response(atom: Atom, table: Table) -> Atom:
+    if atom.basis or not atom.columns or (atom.is_categorical and not table.is_text(atom.name)):
+        raise InputError(f"{atom.name} cannot be a response. Give a column of numbers, or arithmetic on one.")
+    return atom
+
+
+def _among(responses: Sequence[Atom], y: Sequence[str]) -> list[Atom]:
+    by_name = {atom.name: atom for atom in responses}
+    if unknown := [name for name in y if name not in by_name]:
+        raise InputError(
+            f"-y names {unknown[0]!r}, but the responses of --formula are {quoted(by_name)}. Leave -y out."
+        )
+    return [by_name[name] for name in y]
+
+
+def _default_responses(table: Table, used: Collection[str], notes: list[str]) -> list[str]:
+    free = [name for name in table.names if name not in used]
+    numeric = [name for name in free if table.is_numeric(name)]
+    if not numeric:
+        if len(free) == 1:
+            table.numbers(free[0])  # names the first cell that is no number
+        raise InputError(
+            f"{table.name} has no {'other ' * bool(used)}column of numbers to fit. Its columns are "
+            f"{quoted(table.names)}. Name the response with -y, and check --sep and --decimal."
+        )
+    # Where nothing else is left, a column that counts from 1 is the data after all.
+    taken = [name for name in numeric if not table.is_row_index(name)] or numeric[-1:]
+    if len(table.names) > 1:
+        note = f"No -y was given, so the response{'s are' if len(taken) > 1 else ' is'} {quoted(taken, 100)}."
+        if indexes := [name for name in numeric if name not in taken]:
+            note += f" Left out as a row index: {quoted(indexes)}."
+        if wordy := [name for name in free if name not in numeric]:
+            note += f" Left out as not numeric: {quoted(wordy)}."
+        notes.append(note)
+    return taken
+
+
+def _check_responses(responses: Sequence[Atom], in_terms: Collection[str], table: Table) -> None:
+    if len({atom.identity for atom in responses}) < len(responses):
+        raise InputError("The formula has the same response twice. Give each once.")
+    for atom in responses:
+        # A change such as I(after - before) may well be regressed on one of its columns.
+        if atom.columns[0] in in_terms and len(atom.columns) == 1:
+            raise InputError(
+                f"The column {atom.columns[0]!r} is both a response and a covariate. Use it as only one."
+            )
+        for column in atom.columns:
+            if table.is_text(column):
+                example = table.labels(column).levels[:2]
+                raise InputError(
+                    f"The column {column!r} holds text, such as {quoted(example)}, so it cannot be a "
+                    "response. Choose a column of numbers, or remove the units if these are numbers."
+                )

@@ -1,0 +1,66 @@
+"""Which mark is the decimal one in a column, and so whether 1,234 is about one or about a thousand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.files.tables.spelling import Kind
+from skewfit.files.tables.values import Values
+
+CERTAIN = {".": Kind.POINT, ",": Kind.COMMA}
+AMBIGUOUS = {".": Kind.POINT_OR_THOUSANDS, ",": Kind.COMMA_OR_THOUSANDS}
+OTHER = {".": ",", ",": "."}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    mark: str | None  # `None` where the column is truly ambiguous
+    doubtful: bool = False  # a point was assumed, although it may group thousands
+
+
+def mark_shown(values: Values) -> str | None:
+    """The mark that most of a column's unambiguous cells use."""
+    points, commas = values.count(Kind.POINT), values.count(Kind.COMMA)
+    return None if points + commas == 0 else "." if points >= commas else ","
+
+
+def choose_mark(values: Values, sep: str | None, marks_in_table: Callable[[], set[str]]) -> Verdict:
+    """A column's own cells decide. Failing that the other columns do, and then the sizes of its numbers."""
+    if mark := mark_shown(values):
+        return Verdict(mark if _thousands_are_credible(values, mark) else None)
+    points, commas = values.count(Kind.POINT_OR_THOUSANDS), values.count(Kind.COMMA_OR_THOUSANDS)
+    if points and commas:
+        return Verdict(None)
+    if not points and not commas:
+        return Verdict(".")
+
+    elsewhere = marks_in_table()
+    if commas:
+        if elsewhere == {","}:
+            return Verdict(",")
+        grouping = elsewhere == {"."} or (not elsewhere and _has_bare_hundreds(values))
+        return Verdict("." if grouping and _thousands_are_credible(values, ".") else None)
+    if elsewhere == {"."}:
+        return Verdict(".")
+    if elsewhere == {","} and sep != ",":
+        return Verdict("," if _thousands_are_credible(values, ",") else None)
+    # Semicolons come from the countries that group thousands with a point.
+    if sep == ";" and (elsewhere or _has_bare_hundreds(values)):
+        return Verdict(None)
+    return Verdict(".", doubtful=sep == ";" or bool(elsewhere) or _has_bare_hundreds(values))
+
+
+def _has_bare_hundreds(values: Values) -> bool:
+    """Whether the cells without a mark reach the hundreds and stop there, as in 987 beside 1,234."""
+    bare = np.abs(values.numbers[values.kinds == Kind.NEUTRAL.value])
+    return bool(100 <= bare.max(initial=0) < 1000)
+
+
+def _thousands_are_credible(values: Values, mark: str) -> bool:
+    """False for 1,234 among 1.5 and 1.61, where the comma is as likely to be a slip."""
+    as_thousands = values.kinds == AMBIGUOUS[OTHER[mark]].value
+    if not as_thousands.any():
+        return True
+    rest = np.abs(values.numbers[~as_thousands & (values.kinds > Kind.WORD.value)])
+    return not 0 < rest.max(initial=0) < 100

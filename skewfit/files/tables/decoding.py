@@ -1,0 +1,89 @@
+"""Bytes in any encoding, with any line ends, as blocks of whole UTF-8 lines that end in a line feed."""
+
+import codecs
+import re
+from collections.abc import Iterator
+
+from skewfit.errors import InputError
+from skewfit.files.tables.source import Source
+from skewfit.limits import Limit
+
+LINE_BYTES = Limit(50_000_000, "bytes", "Check that the file is a table, with one row a line.")
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+
+
+class Decoder:
+    """Reads a source as text. Bytes that are not UTF-8 are taken for Windows-1252, and `notes` says so."""
+
+    def __init__(self, source: Source, encoding: str | None) -> None:
+        self._source = source
+        self._encoding = encoding or _wide_encoding(source)
+        self.notes: list[str] = []
+
+    def blocks(self) -> Iterator[bytes]:
+        rest = b""
+        for chunk in self._transcoded(self._encoding) if self._encoding else self._source.chunks():
+            # A final carriage return waits, because its line feed may open the next chunk.
+            end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1
+            if end:
+                yield self._cleaned(rest + memoryview(chunk)[:end])
+                rest = b""
+            rest += chunk[end:]
+            LINE_BYTES.check(len(rest), f"one line of {self._source.name}")
+        if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
+            yield self._cleaned(rest + b"\n")
+
+    def _transcoded(self, encoding: str) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(encoding)()
+        try:
+            for chunk in self._source.chunks():
+                yield decoder.decode(chunk).encode()
+            yield decoder.decode(b"", final=True).encode()
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(
+                f"{self._source.name} is not valid {encoding} ({getattr(error, 'reason', error)}). "
+                "Name its encoding with --encoding, or save it as UTF-8."
+            ) from None
+
+    def _cleaned(self, block: bytes) -> bytes:
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if block.isascii():
+            return block
+        try:
+            block.decode()
+        except UnicodeDecodeError:
+            escaped = block.decode(errors="surrogateescape")
+            block = _ESCAPED_BYTE.sub(lambda byte: _WINDOWS_1252[byte[0]], escaped).encode()
+            self.notes = [
+                f"{self._source.name} is not UTF-8, so it is read as Windows-1252. "
+                "If names or labels look wrong, name its code page with --encoding."
+            ]
+        return block.replace(codecs.BOM_UTF8, b"")
+
+
+def _wide_encoding(source: Source) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by where the zero bytes fall. `None` for single bytes."""
+    start = source.start(4096)
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 100:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > max(2, len(start) / 25):
+        raise InputError(f"{source.name} holds binary data, not a table. Save it as CSV, xlsx or Parquet.")
+    return None

@@ -1,0 +1,174 @@
+"""The separator and the header of a text table, worked out from its first lines."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from skewfit.errors import InputError
+from skewfit.files.tables.header import SAMPLED_RECORDS, Header, column_names, find_header, usual_width
+from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.records import (
+    GAPS,
+    ONE_COLUMN,
+    SPACES,
+    Record,
+    delimiter_of,
+    filled_width,
+    is_comment,
+    split_line,
+    split_records,
+    squeeze,
+)
+from skewfit.files.tables.spelling import Kind, is_number, kind_of
+
+# In order of preference: the later ones are commoner inside cells.
+_SEPARATORS = ("\t", ";", "|", ",", SPACES, GAPS)
+_SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t]*', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    sep: str
+    header: Header
+
+
+def find_layout(block: bytes, options: ReadOptions, name: str) -> Layout:
+    """`block` is the start of the file, in whole lines."""
+    lines = _first_lines(block)
+    sep, notes = options.sep, list[str]()
+    if lines and (declared := _SEP_LINE.fullmatch(lines[0])):
+        lines[0], sep = "", sep or (declared[1] if declared[1].isascii() and declared[1] != "\0" else None)
+    if sep is None:
+        sep, notes = _guess_separator(lines, options, name)
+    records = _sample(lines, sep, name)
+    if not records:
+        raise InputError(f"{name} is empty. Check the step that wrote it.")
+    header = find_header(records, options)
+    if header.line is None and options.header is not False:
+        header = _header_in_comment(lines, sep, header, find_header(records, replace(options, header=False)))
+    return Layout(sep, replace(header, notes=(*notes, *header.notes)))
+
+
+def _first_lines(block: bytes) -> list[str]:
+    lines: list[str] = []
+    wanted = 2 * SAMPLED_RECORDS
+    for found in re.finditer(rb"[^\n]*\n", block):
+        lines.append(line := found[0][:-1].decode())
+        wanted -= bool(line.strip()) and not line.startswith("#")
+        if not wanted or len(lines) > 500 * SAMPLED_RECORDS:
+            break
+    return lines
+
+
+def _sample(lines: Sequence[str], sep: str, name: str) -> list[Record]:
+    squeezed = squeeze("\n".join([*lines, ""]).encode(), sep).decode().split("\n")
+    delimiter = delimiter_of(sep)
+
+    def split(width: int | None) -> list[Record]:
+        records: list[Record] = []
+        try:
+            found = (record for record in split_records(squeezed, 1, delimiter, width, name) if record.fields)
+            records.extend(islice(found, SAMPLED_RECORDS))
+        except (
+            InputError
+        ):  # a broken quote is reported when its row is read, unless there is no row before it
+            if not records:
+                raise
+        return records
+
+    records = split(None)
+    if any(record.fields[0].lstrip().startswith("#") for record in records):
+        bare = [record for record in records if not record.fields[0].lstrip().startswith("#")]
+        return split(usual_width(bare if len(bare) > 1 else records))
+    return records
+
+
+def _guess_separator(lines: Sequence[str], options: ReadOptions, name: str) -> tuple[str, list[str]]:
+    if lone := _lone_column(lines, options, name):
+        return lone
+    ranks = {}
+    text = "".join(lines)
+    for sep in _SEPARATORS:
+        if sep in text or (sep == SPACES and "\t" in text):
+            try:
+                records = _sample(lines, sep, name)
+            except InputError:
+                continue
+            if records and usual_width(records) > 1 and (rank := _rank(records, sep, options)):
+                ranks[sep] = rank
+    best = max(ranks, key=ranks.__getitem__, default=ONE_COLUMN)
+    if best in (SPACES, GAPS):
+        # Spaces find more numbers in labels such as "Group 1", which does not make them the separator.
+        best = next((sep for sep in "\t;|" if ranks.get(sep, ())[:3] == ranks[best][:3]), best)
+    return best, []
+
+
+def _rank(records: Sequence[Record], sep: str, options: ReadOptions) -> tuple[int, ...] | None:
+    """How well `sep` explains the records, or `None` if they are better left as one column."""
+    header = find_header(records, replace(options, header=None))
+    width = len(header.names)
+    body = [record.fields for record in records if record.line >= header.first_data_line]
+    regular = sum(filled_width(fields) <= width <= len(fields) for fields in body)
+    digits = sum(len(field.strip()) for fields in body for field in fields if is_number(field))
+    agrees = regular > len(body) / 2 or not body
+    if sep in (SPACES, GAPS) and not digits and (regular < len(body) or header.has_row_names):
+        return None
+    if width == 1 and not agrees and (sep in (SPACES, GAPS) or not digits):
+        return None
+    skipped = sum(record.line < (header.line or header.first_data_line) for record in records)
+    is_named = header.line is not None or not skipped
+    return digits > 0, agrees + (agrees and is_named), regular == len(body), digits
+
+
+def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple[str, list[str]] | None:
+    """The verdict where each line is a number as it stands, so that a comma or a space may be part of it."""
+    texts = [line.strip() for line in lines if line.strip() and not is_comment(line, ONE_COLUMN, 1)]
+    refused = Kind.COMMA if options.decimal == "." else None
+    kinds = [Kind.WORD if kind is refused else kind for kind in (kind_of(text.strip('"')) for text in texts)]
+    start = next((row for row, kind in enumerate(kinds) if kind > Kind.WORD), None)
+    if start is None:
+        return None
+    numbers = [text for text, kind in zip(texts, kinds, strict=True) if kind > Kind.WORD]
+    words = [text for text, kind in zip(texts, kinds, strict=True) if kind is Kind.WORD]
+    above = [text for text, kind in zip(texts[:start], kinds, strict=False) if kind is Kind.WORD]
+    if len(words) - min(len(above), 3) > len(numbers) / 2:
+        return None
+
+    for sep, called in [(",", "comma"), (SPACES, "space")]:
+        counts = [len(split_line(text, sep)[0]) for text in numbers]
+        if max(counts) == 1:
+            continue
+        strays = [split_line(text, sep)[0] for text in words[len(above) :]]
+        if any(len(fields) > 1 and any(map(is_number, fields)) for fields in strays) and min(counts) > 1:
+            return None  # a line such as "3,-4" or "3,NA" can only be two fields
+        names = len(split_line(above[-1], sep)[0]) if above else 0
+        if names > 1 and counts.count(names) >= len(counts) * (0.5 if sep == "," else 1):
+            hint = f"If each line is one number, such as {numbers[0]}, give --sep ';'."
+            is_one_name = sep == SPACES or ", " in above[-1]
+            return sep, [f"The {called} is read as the separator of columns. {hint}"] * is_one_name
+        if above or min(counts) < max(counts):
+            continue
+        if sep == "," and counts[0] == 2 and not any("." in text for text in numbers):
+            return ONE_COLUMN, [
+                f"Each line, such as {numbers[0]}, is read as one number. If it is two columns, give --sep ,"
+            ]
+        raise InputError(
+            f"{name} is ambiguous: a line such as {numbers[0]!r} may be one number or {counts[0]} columns. "
+            f"Give --sep {called} for columns or --sep ';' for one number, or add a header."
+        )
+    return ONE_COLUMN, []
+
+
+def _header_in_comment(lines: Sequence[str], sep: str, guessed: Header, bare: Header) -> Header:
+    """NumPy and gnuplot put the names in a comment just above the data."""
+    line = guessed.first_data_line - 1
+    if not line or not lines[line - 1].lstrip().startswith("#"):
+        return guessed
+    for text in (lines[line - 1].lstrip("# "), lines[line - 1]):
+        squeezed = squeeze(text.encode(), SPACES if sep == ONE_COLUMN else sep).decode()
+        fields = split_line(squeezed, " " if sep == ONE_COLUMN else delimiter_of(sep))[0]
+        if len(fields) == len(guessed.names) and all(kind_of(field) is Kind.WORD for field in fields):
+            note = f"The comment on line {line} is read as the header (--no-header overrides this)."
+            return replace(bare, names=column_names(fields), line=line, notes=(*bare.notes, note))
+    return guessed

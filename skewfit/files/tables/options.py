@@ -1,0 +1,54 @@
+"""What a user can say about a table, in place of the reader's guesses."""
+
+from dataclasses import dataclass
+
+from skewfit.errors import InputError
+
+_SEPARATOR_NAMES = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "pipe": "|",
+    "space": " ",
+    "spaces": " ",
+    "whitespace": " ",
+}
+_DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """`None` leaves a choice to the reader. Names such as `tab` become the character that they mean."""
+
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    na: tuple[str, ...] = ()  # missing values beyond the usual ones
+    sheet: str | None = None  # a name, or a number counted from 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "na", tuple(str(value).strip() for value in self.na))
+        if self.sep is not None:
+            object.__setattr__(self, "sep", _separator(self.sep))
+        if self.decimal is not None:
+            if self.decimal.lower() not in _DECIMAL_NAMES:
+                raise InputError(f"--decimal cannot be {self.decimal!r}. Give '.' or ','.")
+            object.__setattr__(self, "decimal", _DECIMAL_NAMES[self.decimal.lower()])
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"--encoding {self.encoding!r} is unknown. Give a name such as utf-8, utf-16 or cp1252."
+                ) from None
+
+
+def _separator(given: str) -> str:
+    sep = _SEPARATOR_NAMES.get(given.lower(), given)
+    if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
+        raise InputError(
+            f"--sep cannot be {given!r}. Give one punctuation mark, or comma, semicolon, tab, pipe or space."
+        )
+    return sep

@@ -1,0 +1,114 @@
+"""The numbers in a run of cells, as far as they can be read before the decimal mark is settled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from skewfit.files.tables.cells import Cells
+from skewfit.files.tables.spelling import TO_SHAPE, Kind, Spelling, spelling_of
+from skewfit.numerics.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Values:
+    numbers: Floats  # NaN for a missing value or a word
+    kinds: NDArray[np.uint8]  # a `Kind` for each cell
+    units: dict[str, int] = field(default_factory=dict)  # the first row with each sign, or with none ("")
+    grouped: bool = False
+    accounting: bool = False
+
+    @classmethod
+    def stored(cls, numbers: Floats) -> "Values":
+        """Numbers from a binary file, which have no spelling."""
+        return cls(numbers, np.where(np.isnan(numbers), Kind.MISSING, Kind.NEUTRAL).astype(np.uint8))
+
+    @classmethod
+    def joined(cls, runs: Sequence["Values"]) -> "Values":
+        units: dict[str, int] = {}
+        start = 0
+        for run in runs:
+            units = {unit: start + row for unit, row in run.units.items()} | units
+            start += len(run.kinds)
+        return cls(
+            np.concatenate([run.numbers for run in runs]),
+            np.concatenate([run.kinds for run in runs]),
+            units,
+            any(run.grouped for run in runs),
+            any(run.accounting for run in runs),
+        )
+
+    def count(self, *kinds: Kind) -> int:
+        return sum(int(np.count_nonzero(self.kinds == kind.value)) for kind in kinds)
+
+    @property
+    def number_count(self) -> int:
+        return int(np.count_nonzero(self.kinds > Kind.WORD.value))
+
+
+def read_values(cells: Cells, na: Sequence[str] = ()) -> Values:
+    codes, shapes = replace(cells, data=cells.data.translate(TO_SHAPE)).distinct()
+    spellings = [spelling_of(shape) for shape in shapes]
+    kinds = np.array([spelling.kind for spelling in spellings], np.uint8).take(codes)
+    if all(spelling.plain for spelling in spellings):
+        numbers = cells.floats()
+    else:
+        numbers = _respelled_numbers(cells, codes, spellings)
+
+    for ambiguous, certain in [(Kind.POINT_OR_THOUSANDS, Kind.POINT), (Kind.COMMA_OR_THOUSANDS, Kind.COMMA)]:
+        if any(spelling.kind is ambiguous for spelling in spellings):
+            kinds[(kinds == ambiguous.value) & (np.abs(numbers) < 1)] = certain  # nobody writes 0,123 for 123
+    if na:
+        missing = _rows_spelled_as(na, cells, codes, shapes)
+        kinds[missing] = Kind.MISSING
+        numbers = np.where(kinds == Kind.MISSING.value, np.nan, numbers)
+    return Values(
+        numbers,
+        kinds,
+        _first_row_of_each_unit(numbers, codes, spellings),
+        any(spelling.grouped for spelling in spellings),
+        any(spelling.accounting for spelling in spellings),
+    )
+
+
+def _respelled_numbers(cells: Cells, codes: Integers, spellings: Sequence[Spelling]) -> Floats:
+    """Cells of one shape have their digits in the same places, so they are rewritten as one matrix."""
+    numbers = np.full(len(cells), np.nan)
+    data = np.frombuffer(cells.data, np.uint8)
+    order = np.argsort(codes.astype(np.min_scalar_type(len(spellings))), kind="stable")
+    bounds = [0, *np.cumsum(np.bincount(codes)).tolist()]
+    for code, spelling in enumerate(spellings):
+        if spelling.kept:
+            rows = order[bounds[code] : bounds[code + 1]]
+            whole = sliding_window_view(data, spelling.kept[-1] + 1)[cells.offsets[rows]]
+            digits = whole.take(spelling.kept, axis=1)
+            if spelling.mark is not None:
+                digits[:, spelling.mark] = ord(".")
+            offsets = np.arange(0, digits.size + 1, len(spelling.kept), dtype=np.int32)
+            sizes = replace(cells, data=digits.tobytes(), offsets=offsets).floats()
+            numbers[rows] = -sizes if spelling.negative else sizes
+    return numbers
+
+
+def _rows_spelled_as(words: Sequence[str], cells: Cells, codes: Integers, shapes: list[bytes]) -> Integers:
+    wanted = {word.encode(errors="replace").translate(TO_SHAPE) for word in words}
+    alike = np.array([shape.decode().strip().encode() in wanted for shape in shapes], bool)
+    rows = np.flatnonzero(alike[codes])
+    return rows[np.array([cells[row].strip() in words for row in rows.tolist()], bool)]
+
+
+def _first_row_of_each_unit(
+    numbers: Floats, codes: Integers, spellings: Sequence[Spelling]
+) -> dict[str, int]:
+    units = sorted({spelling.unit for spelling in spellings if spelling.kept})
+    first_rows = {}
+    telling = np.abs(numbers) > 0  # zero is the same in any unit
+    for unit in units:
+        rows = telling
+        if len(units) > 1:
+            rows = telling & np.array([spelling.unit == unit for spelling in spellings])[codes]
+        if rows.any():
+            first_rows[unit] = int(rows.argmax())
+    return first_rows
