@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from skewfit.cli.values import InputPath, ListValue
+from skewfit.cli.values import ASSIGNMENTS, InputPath, ListValue
 from skewfit.errors import InputError, suggestion
 
 
@@ -116,9 +116,11 @@ def _values(
         if param in written:
             raise InputError(f"{written[param]!r} and {key!r} in {where} set the same option. Keep one.")
         written[param] = key
-        if entry is None or entry == []:
+        if entry in (None, [], {}):
             values[str(param.name)] = None
             continue
+        if isinstance(entry, dict) and param.type is ASSIGNMENTS:
+            entry = [f"{name}={value}" for name, value in entry.items()]
         try:
             value = _shaped(_as_text(entry), param, folder)
             converted = param.type_cast_value(ctx, value)

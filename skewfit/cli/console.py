@@ -11,17 +11,19 @@ from skewfit.errors import FitError
 
 
 class Console:
-    """What a command says beside its result."""
+    """What a command says beside its result. Nothing is said twice."""
 
     def __init__(self, quiet: bool, strict: bool) -> None:
         self._quiet = quiet
         self._strict = strict
+        self._notes: set[str] = set()
         self._warnings: set[str] = set()
 
     def note(self, *messages: str) -> None:
         """Say what was assumed or chosen. `--quiet` silences it."""
-        if not self._quiet:
-            for message in messages:
+        for message in messages:
+            if not self._quiet and message not in self._notes:
+                self._notes.add(message)
                 _say(f"Note: {message}")
 
     def warn(self, *messages: str) -> None:

@@ -71,7 +71,7 @@ seed_option = click.option(
 
 
 def _read_options(**values: Any) -> Any:
-    from skewfit.files.tables import ReadOptions
+    from skewfit.files.tables.options import ReadOptions
 
     return ReadOptions(**values)
 

@@ -2,8 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 
 import click
@@ -14,7 +15,7 @@ from skewfit.cli.options import Decorator, bundle
 from skewfit.cli.row_table import preview, write_row_table
 from skewfit.cli.values import InputPath, OutputPath
 from skewfit.errors import InputError
-from skewfit.files.csv_out import Columns, write_csv
+from skewfit.files.csv_out import Columns, length_of, write_csv
 from skewfit.files.json_out import write_json, write_json_lines, write_json_rows
 from skewfit.files.outputs import Outputs, Writer
 from skewfit.files.targets import STANDARD_OUTPUT, is_standard_output
@@ -59,6 +60,7 @@ class Session(Console):
     ) -> None:
         super().__init__(quiet, strict)
         self._output = STANDARD_OUTPUT if output is None else output
+        self.has_output = output is not None
         self._suffix = _suffix(self._output)
         self._to_file = not is_standard_output(self._output)
         self._on_terminal = bool(sys.stdout and sys.stdout.isatty())
@@ -114,36 +116,43 @@ class Session(Console):
 
     def deliver_rows(self, blocks: Iterable[Columns], count: int) -> None:
         """Stream `count` rows, which come in one or more blocks, and write everything added."""
-        first: list[Columns] = []
-
-        def remembered() -> Iterable[Columns]:
-            for block in blocks:
-                if not first:
-                    first.append(block)
-                yield block
+        rest = iter(blocks)
+        # Most faults show in the first block, and then nothing at all has been written.
+        first = next(rest)
 
         def write(stream: BinaryIO) -> None:
+            rows = self._with_progress(chain([first], rest), count)
             if self.format == "table":
-                write_row_table(remembered(), stream)
+                write_row_table(rows, stream)
             elif self.format == "csv":
-                write_csv(remembered(), stream, _separator(self._output))
+                write_csv(rows, stream, _separator(self._output))
             else:
-                write_json_rows(remembered(), stream, lines=self._suffix in _JSON_LINES)
+                write_json_rows(rows, stream, lines=self._suffix in _JSON_LINES)
 
-        self._finish(write, lambda: preview(first[0], count, self._output))
+        self._finish(write, lambda: preview(first, count, self._output))
 
-    @property
-    def shows_result(self) -> bool:
-        """Whether the result itself goes to the terminal, where a progress bar would break into it."""
-        return self._on_terminal and not self._to_file
-
-    def _finish(self, write: Writer, summary: Callable[[], str]) -> None:
+    def deliver_added(self) -> None:
+        """Write only what was added, for a run that has a figure and no numbers."""
         self.enforce_strict()
         with self._outputs as outputs:
-            for path, writer in [*self._pending, (self._output, write)]:
+            for path, writer in self._pending:
                 outputs.write(path, writer)
-            # Drawing and streaming can add warnings of their own.
+            # Streaming can add warnings of its own.
             self.enforce_strict()
+
+    def _with_progress(self, blocks: Iterable[Columns], count: int) -> Iterator[Columns]:
+        # On a terminal that shows the rows themselves, a bar would break into them.
+        if self._on_terminal and not self._to_file:
+            yield from blocks
+            return
+        with self.progress(count, "Rows") as advance:
+            for block in blocks:
+                yield block
+                advance(length_of(block))
+
+    def _finish(self, write: Writer, summary: Callable[[], str]) -> None:
+        self._pending.append((self._output, write))
+        self.deliver_added()
         if self._to_file and self._on_terminal:
             self._outputs.write(STANDARD_OUTPUT, partial(_write_text, summary))
 

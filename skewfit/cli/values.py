@@ -1,6 +1,7 @@
 """The kinds of value that options take: paths, lists of names, and numbers."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -76,19 +77,33 @@ def _names(value: Any) -> tuple[str, ...]:
 
 def _numbers(value: Any) -> tuple[float, ...]:
     if isinstance(value, str):
-        value = [item for part in value.split(",") for item in part.split() or [""]]
+        parts = value.strip().removeprefix("[").removesuffix("]").split(",")
+        value = [item for part in parts for item in part.split() or [""]]
     return tuple(parse_number(item) for item in value)
 
 
-def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
+def _matrix(value: Any) -> tuple[Any, ...]:
+    """Rows from `1,0;0,1` or `[[1,0],[0,1]]`. Numbers with no sign of rows stay a flat tuple."""
     if isinstance(value, str):
-        value = value.split(";")
+        if nested := re.fullmatch(r"\s*\[\s*\[(.*)\]\s*\]\s*", value, re.DOTALL):
+            value = re.split(r"\]\s*,\s*\[", nested[1])
+        elif ";" in value:
+            value = value.strip().removesuffix(";").split(";")
+        else:
+            return _numbers(value)
     elif not any(isinstance(row, list | tuple) for row in value):
-        value = [value]
+        return _numbers(value)
     rows = tuple(_numbers(row) for row in value)
     if len({len(row) for row in rows}) > 1:
         raise ValueError("its rows differ in length. Write a matrix like '1,0.5;0.5,2'.")
     return rows
+
+
+def _assignments(value: Any) -> tuple[tuple[str, float], ...]:
+    pairs = [item.rpartition("=") for item in _names(value)]
+    if not all(name for name, _, _ in pairs):
+        raise ValueError(f"{value!r} is not a list of names with values. Write it like BMI=22,LBM=60.")
+    return tuple((name.strip(), parse_number(number)) for name, _, number in pairs)
 
 
 def _probabilities(value: Any) -> tuple[float, ...]:
@@ -113,5 +128,6 @@ NAMES = ListValue("names", _names)
 NUMBER = Value("number", parse_number)
 NUMBERS = ListValue("numbers", _numbers)
 MATRIX = ListValue("matrix", _matrix)
+ASSIGNMENTS = ListValue("name=value", _assignments)
 PROBABILITIES = ListValue("probabilities", _probabilities)
 WHOLE_NUMBER = Value("integer", _whole_number)

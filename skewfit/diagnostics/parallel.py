@@ -60,6 +60,7 @@ class Workers:
             for outcome in outcomes:
                 finished = pickle.loads(outcome)
                 if isinstance(finished, Exception):
+                    # Raised inside joblib, it stops the workers; merely closing would also print a warning.
                     outcomes.throw(finished)
                 results += finished
                 if progress:
@@ -117,11 +118,8 @@ def _run_on_cluster(work: bytes, parcel: bytes, version: str) -> bytes:
 
 def _on_cluster(work: bytes, parcels: Iterable[bytes], address: str) -> Generator[bytes, None, None]:
     with _connect(address) as client:
-        shared = client.scatter(work, hash=False)
-        futures = [
-            client.submit(_run_on_cluster, shared, sent, __version__, pure=False)
-            for sent in client.scatter(list(parcels), hash=False)
-        ]
+        shared = client.scatter(work, hash=False, broadcast=True)
+        futures = [client.submit(_run_on_cluster, shared, p, __version__, pure=False) for p in parcels]
         for future in futures:
             yield future.result()
 

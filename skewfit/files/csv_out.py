@@ -23,9 +23,20 @@ def columns_of(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     return {name: [record.get(name) for record in records] for name in names}
 
 
+def beside(inputs: Columns, results: Columns) -> dict[str, Any]:
+    """One table of both. An input that shares its name with a result is renamed, never lost."""
+    table: dict[str, Any] = {}
+    for name, column in inputs.items():
+        free = name
+        while free in results or free in table or (free != name and free in inputs):
+            free += "_input"
+        table[free] = column
+    return {**table, **results}
+
+
 def rows_of(block: Columns) -> Iterator[tuple[Any, ...]]:
     """The rows of `block` as Python values."""
-    for start in range(0, _length(block), _ROWS_AT_ONCE):
+    for start in range(0, length_of(block), _ROWS_AT_ONCE):
         pieces = (column[start : start + _ROWS_AT_ONCE] for column in block.values())
         yield from zip(*(p.tolist() if hasattr(p, "tolist") else p for p in pieces), strict=True)
 
@@ -41,7 +52,7 @@ def write_csv(blocks: Iterable[Columns], stream: BinaryIO, separator: str = ",")
             _write_rows(rows_of(block), stream, separator)
 
 
-def _length(block: Columns) -> int:
+def length_of(block: Columns) -> int:
     return max(map(len, block.values()), default=0)
 
 
@@ -68,7 +79,7 @@ def _cell(value: Any) -> Any:
 
 def _suits_arrow(block: Columns) -> bool:
     columns = list(block.values())
-    if _length(block) * len(columns) < _CELLS_WORTH_ARROW:
+    if length_of(block) * len(columns) < _CELLS_WORTH_ARROW:
         return False
     if not all(hasattr(column, "dtype") and column.dtype.kind in "fiu" for column in columns):
         return False

@@ -59,6 +59,14 @@ def read_fit_or_table(source: str) -> tuple[dict[str, Any] | None, bytes | None]
     return document, None
 
 
+def data_paths(fit: dict[str, Any], source: str) -> list[str]:
+    """Where the data of the fit read from `source` may be: beside that file, or in the working folder."""
+    path = (fit.get("data") or {}).get("path")
+    if not isinstance(path, str) or path == STANDARD_INPUT:
+        return []
+    return [os.path.join(os.path.dirname(source), path), path]
+
+
 def _claims_to_be_a_fit(document: dict[str, Any]) -> bool:
     return str(document.get("format")).startswith("skewfit.fit/")
 

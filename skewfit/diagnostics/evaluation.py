@@ -1,0 +1,47 @@
+"""A law's functions at some points, by the names that `density --what` uses."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from skewfit.distributions.base import Distribution
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.special import EPSILON
+
+_DOUBTFUL = 0.01
+
+
+def evaluate(law: Distribution, points: Floats, what: Sequence[str]) -> tuple[dict[str, Floats], list[str]]:
+    """A column for each function at the `(n, d)` points, and any warnings.
+
+    For d > 1 each probability is followed by its estimated absolute error, on its own scale.
+    """
+    x = points[:, 0] if law.d == 1 else points
+    log_density = cache(lambda: law.logpdf(x))
+    log_probability = cache(lambda upper: law.log_probability(x, upper))
+    columns: dict[str, Floats] = {}
+    warnings = []
+    for name in what:
+        in_logs = name.startswith("log")
+        log_value, log_error = (log_density(), None) if "pdf" in name else log_probability("sf" in name)
+        with np.errstate(over="ignore", invalid="ignore"):
+            columns[name] = value = log_value if in_logs else np.exp(log_value)
+            if log_error is None:
+                continue
+            relative = np.where(log_error == -math.inf, 0.0, np.exp(log_error - log_value))
+        if law.d > 1:
+            error = relative if in_logs else np.minimum(np.exp(log_error), 1.0)
+            columns[f"{name}_error"] = error + EPSILON * np.abs(np.nan_to_num(value, neginf=0.0))
+        if _any_doubtful(log_value, log_error, in_logs):
+            advice = f"See the column {name}_error." if law.d > 1 else "Trust only their order of magnitude."
+            warnings.append(f"Some values of {name} may be off by more than {_DOUBTFUL:.0%}. {advice}")
+    return columns, warnings
+
+
+def _any_doubtful(log_value: Floats, log_error: Floats, in_logs: bool) -> bool:
+    # A log far below the range of a float is sound if its own leading digits are.
+    slack = 1e-6 * np.abs(np.nan_to_num(log_value, neginf=0.0))
+    doubtful = log_error > log_value + math.log(_DOUBTFUL) + slack
+    return bool((doubtful if in_logs else doubtful & (np.exp(np.minimum(log_error, 0)) > 0)).any())

@@ -1,0 +1,137 @@
+"""Densities over observations: a curve for one variable, contours for two, and a matrix for more."""
+
+from collections.abc import Mapping
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from skewfit.diagnostics.density_view import DensityView
+from skewfit.numerics.arrays import Floats
+from skewfit.plots.pieces import (
+    count_outside,
+    draw_contours,
+    draw_curve,
+    draw_histogram,
+    draw_points,
+    percent,
+)
+from skewfit.plots.style import house_style, new_figure, series_style
+
+# Past this many variables, the panels are too small for labels on their contours.
+_MOST_LABELLED = 4
+_FAMILY_TITLES = {
+    "st": "Skew t",
+    "sn": "Skew normal",
+    "sc": "Skew Cauchy",
+    "t": "Student's t",
+    "jones-faddy": "Jones–Faddy skew t",
+    "esn": "Extended skew normal",
+    "est": "Extended skew t",
+    "pearson7": "Skew Pearson VII",
+    "pearson2": "Skew Pearson II",
+    "sun": "Unified skew normal",
+    "perturbed": "Perturbed symmetric density",
+}
+
+
+def title_of(family: str) -> str:
+    return _FAMILY_TITLES.get(family, family.capitalize())
+
+
+@house_style()
+def density_figure(
+    views: Mapping[str, DensityView], data: Floats | None = None, weights: Floats | None = None
+) -> Figure:
+    """One or more laws by their labels, over any `(n, d)` observations. The views share their spans."""
+    first = next(iter(views.values()))
+    d = len(first.names)
+    if d == 1:
+        figure, grid = new_figure()
+        draw_marginal(grid[0, 0], views, 0, data, weights)
+        grid[0, 0].set(xlabel=first.names[0], ylabel="density")
+    elif d == 2:
+        figure, grid = new_figure(panel=(4.8, 4.4))
+        _draw_pair(grid[0, 0], views, (0, 1), data, font_size=7.5)
+        grid[0, 0].set(xlabel=first.names[0], ylabel=first.names[1])
+    else:
+        figure = _matrix(views, data, weights)
+
+    if len(views) > 1:
+        handles = [Line2D([], [], label=label, **series_style(index)) for index, label in enumerate(views)]
+        figure.legend(handles=handles, loc="outside upper center", ncols=min(len(views), 4))
+    else:
+        figure.suptitle(next(iter(views)))
+    if caption := _caption(first, data):
+        figure.supxlabel(caption, fontsize=7.5, color="#444444")
+    return figure
+
+
+def draw_marginal(
+    axes: Axes,
+    views: Mapping[str, DensityView],
+    variable: int = 0,
+    data: Floats | None = None,
+    weights: Floats | None = None,
+) -> None:
+    """The histogram of one column of `data`, under each law's curve for that variable."""
+    span = next(iter(views.values())).spans[variable]
+    if data is not None:
+        draw_histogram(axes, data[:, variable], span, weights)
+    for index, (label, view) in enumerate(views.items()):
+        draw_curve(axes, view.curves[variable], index, label)
+    axes.set_xlim(span)
+    axes.set_ylim(bottom=0)
+
+
+def _draw_pair(
+    axes: Axes,
+    views: Mapping[str, DensityView],
+    pair: tuple[int, int],
+    data: Floats | None,
+    font_size: float | None,
+) -> None:
+    spans = next(iter(views.values())).spans
+    across, up = pair
+    if data is not None:
+        draw_points(axes, data[:, across], data[:, up], (spans[across], spans[up]))
+    axes.set(xlim=spans[across], ylim=spans[up])
+    for index, view in enumerate(views.values()):
+        draw_contours(axes, view.contours[pair], index, font_size if index == 0 else None)
+
+
+def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floats | None) -> Figure:
+    names = next(iter(views.values())).names
+    d = len(names)
+    side = max(7.2 / d, 1.3)
+    figure, grid = new_figure(d, d, panel=(side, side))
+    for row in range(d):
+        for column, axes in enumerate(grid[row]):
+            if column > row:
+                axes.remove()
+                continue
+            if column == row:
+                draw_marginal(axes, views, row, data, weights)
+                # The row's scale is that of its variable, which a density's ticks would contradict.
+                axes.set_yticks([])
+                axes.spines["left"].set_visible(row == 0)
+            else:
+                _draw_pair(axes, views, (column, row), data, 6 if d <= _MOST_LABELLED else None)
+                axes.yaxis.set_major_locator(MaxNLocator(4))
+            axes.xaxis.set_major_locator(MaxNLocator(4))
+            axes.tick_params(labelbottom=row == d - 1, labelleft=column == 0)
+        grid[row, 0].set_ylabel(names[row] if row else "density")
+        grid[-1, row].set_xlabel(names[row])
+    figure.align_labels()
+    return figure
+
+
+def _caption(view: DensityView, data: Floats | None) -> str:
+    sentences = []
+    if view.contours:
+        *inner, outer = map(percent, next(iter(view.contours.values())).probabilities)
+        sentences.append(f"Contours enclose {', '.join(inner)} and {outer} of the probability.")
+    if data is not None and (outside := count_outside(data, view.spans)):
+        sentences.append(f"Outside the axes: {outside:,} of {len(data):,} rows.")
+    return "\n".join(sentences)

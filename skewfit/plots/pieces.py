@@ -1,0 +1,118 @@
+"""Parts of figures that several commands draw: observations, curves and contours."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+
+from skewfit.diagnostics.density_view import Contours, Curve, Span
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.plots.style import DATA_GREY, FILL_GREY, series_style
+
+_MOST_MARKERS = 3000
+_CELLS_ACROSS = 140
+_MOST_BINS = 80
+_CROWDING = LinearSegmentedColormap.from_list("crowding", ["#D4D4D4", "#707070"])
+
+
+def draw_histogram(axes: Axes, values: Floats, span: Span, weights: Floats | None = None) -> None:
+    """Bars on the scale of a density. Rows outside `span` count in the total, so the scale stays true."""
+    inside = values[(values >= span[0]) & (values <= span[1])]
+    if not len(inside):
+        return
+    total = len(values) if weights is None else weights.sum()
+    edges = _bin_edges(inside, span)
+    heights = np.histogram(values, edges, weights=weights)[0] / (total * np.diff(edges))
+    axes.stairs(heights, edges, fill=True, color=FILL_GREY, linewidth=0, label="data")
+    axes.stairs(heights, edges, color="#999999", linewidth=0.5, linestyle="-")
+
+
+def _bin_edges(values: Floats, span: Span) -> Floats:
+    """Freedman and Diaconis's width, as a whole number of steps where the values are rounded."""
+    low, high, room = values.min(), values.max(), span[1] - span[0]
+    quartiles = np.quantile(values, [0.25, 0.75])
+    width = float(np.clip(2 * np.ptp(quartiles) / len(values) ** (1 / 3), room / _MOST_BINS, room / 8))
+    # Bins that held one and two possible values in turn would show a comb that is not in the data.
+    gaps = np.diff(np.unique(values[:100_000]))
+    step = gaps.min() if len(gaps) > 1 else width
+    if width / 20 < step < room / 8 and np.allclose(gaps / step, np.round(gaps / step), atol=1e-3):
+        width = step * max(1, round(width / step))
+    low -= min(step, width) / 2
+    return low + width * np.arange(int((high - low) / width) + 2)
+
+
+def draw_points(axes: Axes, x: Floats, y: Floats, spans: tuple[Span, Span] | None = None) -> None:
+    """A marker for each row. Many rows become shaded cells, which keeps every outlier in a small file."""
+    if len(x) <= _MOST_MARKERS:
+        size = 3.2 if len(x) <= 300 else 1.8
+        axes.plot(x, y, "o", color=DATA_GREY, markersize=size, markeredgewidth=0, alpha=0.6, zorder=1)
+        return
+    across, up = spans or (_padded_span(x), _padded_span(y))
+    columns, rows = (np.floor((v - s[0]) / (s[1] - s[0]) * _CELLS_ACROSS) for v, s in ((x, across), (y, up)))
+    inside = (np.minimum(columns, rows) >= 0) & (np.maximum(columns, rows) < _CELLS_ACROSS)
+    cells = (rows[inside] * _CELLS_ACROSS + columns[inside]).astype(np.intp)
+    counts = np.bincount(cells, minlength=_CELLS_ACROSS**2).reshape(_CELLS_ACROSS, _CELLS_ACROSS)
+    axes.imshow(
+        np.ma.masked_equal(counts, 0),
+        cmap=_CROWDING,
+        norm=LogNorm(1, max(2, counts.max())),
+        extent=(*across, *up),
+        origin="lower",
+        aspect="auto",
+        interpolation="none",
+        zorder=1,
+    )
+
+
+def _padded_span(values: Floats) -> Span:
+    margin = 0.03 * np.ptp(values) or 1.0
+    return values.min() - margin, values.max() + margin
+
+
+def thinned(count: int, most: int = 2000) -> Integers:
+    """Which of `count` sorted values to draw: all those near either end, and an even share between."""
+    if count <= most:
+        return np.arange(count)
+    from_an_end = np.geomspace(1, count / 2, most // 4).astype(np.intp) - 1
+    even = np.linspace(0, count - 1, most // 2).astype(np.intp)
+    return np.unique(np.concatenate([from_an_end, even, count - 1 - from_an_end]))
+
+
+def draw_curve(axes: Axes, curve: Curve, index: int = 0, label: str | None = None) -> None:
+    axes.plot(curve.x, curve.density, label=label, **series_style(index))
+
+
+def draw_contours(axes: Axes, contours: Contours, index: int = 0, font_size: float | None = 7.5) -> None:
+    """Lines of equal density, each labelled by the probability inside it unless `font_size` is None."""
+    low, high = contours.density.min(), contours.density.max()
+    labels = {
+        level: percent(probability)
+        for level, probability in zip(contours.levels, contours.probabilities, strict=True)
+        if low < level < high
+    }
+    if not labels:
+        return
+    style = series_style(index)
+    lines = axes.contour(
+        contours.x,
+        contours.y,
+        contours.density,
+        levels=sorted(labels),
+        colors=style["color"],
+        linestyles=[style["linestyle"]],
+        linewidths=1.0,
+        zorder=2,
+    )
+    if font_size:
+        axes.clabel(lines, fmt=labels, fontsize=font_size, inline_spacing=2)
+
+
+def percent(probability: float) -> str:
+    return f"{100 * probability:g}%"
+
+
+def count_outside(data: Floats, spans: Sequence[Span]) -> int:
+    """How many rows a figure with these limits leaves out."""
+    low, high = np.transpose(spans)
+    return int(((data < low) | (data > high)).any(axis=1).sum())
