@@ -1,0 +1,125 @@
+"""From the user's units to robustly whitened rows and back.
+
+The search sees the same numbers whatever the units, offsets, signs and order of the columns, and
+whether a row is repeated or weighted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.fitting.chart import Parameters
+from skewfit.fitting.checks import check_rank
+from skewfit.fitting.observations import Observations
+from skewfit.fitting.sample import Sample
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.weighted import triangular_factor, weighted_quantiles
+
+_MERGE_UP_TO = 50_000  # rows; sorting more would cost more than it is likely to save
+_BLOCK_ROWS = 16_384
+
+
+@dataclass(frozen=True)
+class Frame:
+    """In the user's units, beta is offset + of_x beta of_y, and a residual (a row) is r of_y."""
+
+    offset: Floats  # (p, d)
+    of_x: Floats  # (p, p)
+    of_y: Floats  # (d, d)
+    dual: Floats  # the inverse of `of_y`, computed without mixing the columns' units
+    log_jacobian: float  # what each row adds to the log-likelihood in the user's units
+
+    def natural(self, at: Parameters) -> tuple[Floats, Floats, Floats]:
+        """beta less `offset`, Omega and alpha, for each point."""
+        spread = self.of_y.T @ at.spread()
+        Omega = spread @ spread.mT
+        alpha = np.sqrt(np.diagonal(Omega, axis1=1, axis2=2)) * (at.eta @ self.dual.T)
+        return self.of_x @ at.beta @ self.of_y, (Omega + Omega.mT) / 2, alpha
+
+
+def standardize(observations: Observations) -> tuple[Sample, Frame]:
+    """Raises `InputError` where the columns are collinear."""
+    p, d = observations.x.shape[1], observations.y.shape[1]
+    values, weights = _distinct_rows(observations)
+    counts = np.broadcast_to(1.0, values.shape[1]) if weights is None else weights
+
+    centres, scales = _centres_and_scales(values, counts, observations.has_intercept)
+    values -= centres[:, None]
+    values /= scales[:, None]
+    # Shrinking a row changes no rank, and stops one wild row from making the columns look alike.
+    shrunk = counts / (p + d + np.einsum("kn,kn->n", values, values))
+    factor = triangular_factor(values, shrunk)
+    check_rank(factor, np.abs(centres / scales).max(), observations)
+
+    # Each round is an EM step towards the t regression with nu = 2. Throughout, row = R' values.
+    R = _canonical_order(values[p:], counts, p)
+    _transform(values, R)
+    R = R.T
+    factor = np.linalg.qr(factor @ R.T, mode="r")
+    factor *= np.sign(np.diag(factor))[:, None]
+    for rounds_left in reversed(range(10 if values.shape[1] <= _MERGE_UP_TO else 3)):
+        _transform(values, np.linalg.inv(factor))
+        R = factor @ R
+        if rounds_left:
+            factor = triangular_factor(values, counts / (2 + np.einsum("kn,kn->n", values[p:], values[p:])))
+
+    of_x = np.linalg.inv(R[:p, :p]) / scales[:p, None]
+    if observations.has_intercept:
+        of_x[0] -= centres[:p] @ of_x
+    offset = of_x @ R[:p, p:] * scales[p:]
+    offset[:1] += centres[p:]
+    log_volume = np.linalg.slogdet(R[p:, p:])[1] + np.log(scales[p:]).sum()
+    frame = Frame(
+        offset, of_x, R[p:, p:] * scales[p:], np.linalg.inv(R[p:, p:]) / scales[p:, None], -log_volume
+    )
+
+    x = values[:p]
+    constant = R[:p, 0] if observations.has_intercept else np.linalg.solve((x * counts) @ x.T, x @ counts)
+    return Sample(values[None], None if weights is None else weights[None], p, constant), frame
+
+
+def _distinct_rows(observations: Observations) -> tuple[Floats, Floats | None]:
+    """A fresh (p + d, rows) array without rows of no weight, and with repeats merged into weights."""
+    if observations.weights is not None and not observations.weights.all():
+        observations = observations.take(observations.weights > 0)
+    x, y, weights = observations.x, observations.y, observations.weights
+    values = np.empty((x.shape[1] + y.shape[1], len(y)))
+    values[: x.shape[1]], values[x.shape[1] :] = x.T, y.T
+    if len(y) > _MERGE_UP_TO:
+        return values, weights
+    order = np.lexsort(values)
+    values = values[:, order]
+    firsts = np.flatnonzero(np.r_[True, (values[:, 1:] != values[:, :-1]).any(axis=0)])
+    weights = np.add.reduceat(np.ones(len(y)) if weights is None else weights[order], firsts)
+    return np.ascontiguousarray(values[:, firsts]), None if (weights == 1).all() else weights
+
+
+def _centres_and_scales(values: Floats, counts: Floats, has_intercept: bool) -> tuple[Floats, Floats]:
+    """Medians, and median distances from them that ties cannot bring to 0."""
+    stride = -(-values.shape[1] // _MERGE_UP_TO)
+    some, counts = values[:, ::stride], counts[::stride]
+    centres = np.zeros(len(values))
+    if has_intercept:
+        centres[1:] = weighted_quantiles(some[1:], counts, 0.5)
+    distances = np.abs(some - centres[:, None])
+    tied = (distances == 0) @ counts / counts.sum()
+    scales = weighted_quantiles(distances, counts, np.minimum((1 + tied) / 2, 1.0))
+    for column in np.flatnonzero(scales == 0):
+        scales[column] = np.abs(values[column] - centres[column]).max() or 1.0
+    return centres, scales
+
+
+def _canonical_order(y: Floats, counts: Floats, p: int) -> Floats:
+    """A signed permutation of the columns that points each response's skew up, the strongest first."""
+    stride = -(-y.shape[1] // _MERGE_UP_TO)
+    skew = np.arcsinh(y[:, ::stride]) @ counts[::stride]
+    permutation = np.eye(p + len(y))
+    permutation[p:, p:] = np.diag(np.where(skew < 0, -1.0, 1.0))[:, np.argsort(-np.abs(skew), kind="stable")]
+    return permutation
+
+
+def _transform(values: Floats, matrix: Floats) -> None:
+    """Multiply each row of data by `matrix`, in place."""
+    for start in range(0, values.shape[1], _BLOCK_ROWS):
+        block = values[:, start : start + _BLOCK_ROWS]
+        block[:] = matrix.T @ block

@@ -1,0 +1,140 @@
+"""log T(t; 1/kappa), the log of Student's distribution function, with its derivatives in t and kappa.
+
+For t >= 0 and k = 1/kappa degrees of freedom,
+
+    T(-t) = c(kappa) (1 + kappa t²)^(-(k-1)/2) R(t, kappa),
+    R(t, kappa) = ∫ exp(-w) (t² + (1 - exp(-2 kappa w))/kappa)^(-1/2) dw  over w > 0.
+
+R is a Mills ratio, smooth on all of t >= 0 and 0 <= kappa <= 1, the normal limit included. So one
+Chebyshev series in two variables holds log R to 1e-14, and its derivatives in kappa are series too.
+Arguments are a batch: `t` is (members, rows) and `kappa` is (members, 1), at most 1.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from skewfit.numerics.arrays import Floats
+
+_T_TERMS, _KAPPA_TERMS = 33, 24
+_T_BEND = 2.0  # the series runs in _T_BEND / (_T_BEND + t) ...
+_KAPPA_BEND = 0.05  # ... and in log(1 + kappa / _KAPPA_BEND)
+_KAPPA_SPAN = float(np.log1p(1 / _KAPPA_BEND))
+
+
+class LogT(NamedTuple):
+    """log T and its partial derivatives, with k for kappa."""
+
+    value: Floats
+    t: Floats
+    tt: Floats
+    k: Floats
+    tk: Floats
+    kk: Floats
+
+
+def soft_log(x: Floats, kappa: Floats) -> tuple[Floats, Floats, Floats]:
+    """log(1 + kappa x)/kappa, which is x at kappa = 0, and its two derivatives in kappa."""
+    product = kappa * x
+    safe = np.maximum(kappa, 1e-100)
+    value = np.log1p(safe * x) / safe
+    shrunk = x / (1 + product)
+    first = (shrunk - value) / safe
+    second = -(shrunk * shrunk + 2 * first) / safe
+    # The differences above cancel once kappa is tiny; only those members pay for the series.
+    tiny = np.flatnonzero(kappa[:, 0] < 1e-3)
+    if tiny.size:
+        u, x = np.minimum(product[tiny], 1.0), x[tiny]
+        near = u < 2e-3
+        first[tiny] = np.where(near, x * x * (u * (2 / 3 + u * (u * 0.8 - 0.75)) - 0.5), first[tiny])
+        second[tiny] = np.where(near, x * x * x * (2 / 3 + u * (u * 2.4 - 1.5)), second[tiny])
+    return value, first, second
+
+
+@cache
+def _series() -> Floats:
+    """Coefficients (kappa term, derivative, t term) of log((_T_BEND + t) R)."""
+    t_nodes, kappa_nodes = chebyshev.chebpts1(_T_TERMS), chebyshev.chebpts1(_KAPPA_TERMS)
+    t = _T_BEND * (1 - t_nodes) / (1 + t_nodes)
+    kappa = _KAPPA_BEND * np.expm1(_KAPPA_SPAN * (kappa_nodes[:, None, None] + 1) / 2)
+    spacing = 0.25  # the trapezoid rule in log w converges geometrically
+    w = np.exp(np.arange(-46, 4, spacing))
+    ratio = (t[:, None] ** 2 - np.expm1(-2 * kappa * w) / kappa) ** -0.5 @ (spacing * w * np.exp(-w))
+    values = np.log((_T_BEND + t) * ratio)
+    along_kappa = np.linalg.solve(chebyshev.chebvander(kappa_nodes, _KAPPA_TERMS - 1), values)
+    both = np.linalg.solve(chebyshev.chebvander(t_nodes, _T_TERMS - 1), along_kappa.T).T
+    series = np.zeros((_KAPPA_TERMS, 3, _T_TERMS))
+    for order in range(3):
+        series[: _KAPPA_TERMS - order, order] = chebyshev.chebder(both, order, scl=2 / _KAPPA_SPAN)
+    return series
+
+
+def _series_in_t(kappa: Floats) -> Floats:
+    """(members, derivative in kappa, t term)."""
+    position = np.minimum(2 * np.log1p(kappa / _KAPPA_BEND) / _KAPPA_SPAN - 1, 1.0)
+    basis = np.cos(np.arccos(position) * np.arange(_KAPPA_TERMS))
+    series = (basis @ _series().reshape(_KAPPA_TERMS, -1)).reshape(-1, 3, _T_TERMS)
+    rate = 1 / (kappa + _KAPPA_BEND)
+    series[:, 2] = (series[:, 2] - series[:, 1]) * rate**2
+    series[:, 1] *= rate
+    return series
+
+
+def _chebyshev_basis(x: Floats) -> Floats:
+    """(t term, members, rows), by T[n+j] = 2 T[n] T[j] - T[n-j], which doubles the terms at each step."""
+    basis = np.empty((_T_TERMS, *x.shape))
+    basis[0], basis[1] = 1.0, x
+    known = 1
+    while known < _T_TERMS - 1:
+        new = basis[known + 1 : 2 * known + 1]
+        np.multiply(basis[1 : known + 1], 2 * basis[known], out=new)
+        new -= basis[known - 1 :: -1]
+        known *= 2
+    return basis
+
+
+def _log_peak(series: Floats) -> Floats:
+    # T(0) = 1/2 fixes the constant, and every Chebyshev polynomial is 1 at t = 0.
+    peak = -series.sum(axis=2)
+    peak[:, 0] += np.log(_T_BEND / 2)
+    return peak
+
+
+def log_peak(kappa: Floats) -> Floats:
+    """The log of Student's density at 0, and its two derivatives in kappa, as (members, 3)."""
+    return _log_peak(_series_in_t(kappa))
+
+
+def log_t(t: Floats, kappa: Floats) -> LogT:
+    """The plain method: about the same cost for each row, and nothing to set up."""
+    series = _series_in_t(kappa)
+    peak = _log_peak(series)[:, :, None]
+    inverse = 1 / (_T_BEND + np.abs(t))
+    mills = series @ _chebyshev_basis(2 * _T_BEND * inverse - 1).transpose(1, 0, 2)
+    ratio = np.exp(mills[:, 0]) * inverse
+    mills += peak
+
+    square = t * t
+    soft, soft_k, soft_kk = soft_log(square, kappa)
+    power = (kappa - 1) / 2
+    tail = mills[:, 0] + np.log(inverse) + power * soft
+    tail_k = mills[:, 1] + 0.5 * soft + power * soft_k
+    tail_kk = mills[:, 2] + soft_k + power * soft_kk
+
+    upper = t > 0
+    mass = np.exp(np.maximum(tail, -700.0))  # subnormal numbers are slow
+    share = np.where(upper, mass / (mass - 1), 1.0)  # d log T / d tail
+    damping = 1 / (1 + kappa * square)
+    slope = np.abs(share) * damping / ratio
+    in_kappa = share * tail_k
+    density_k = peak[:, 1] - 0.5 * soft - (1 + kappa) / 2 * soft_k
+    return LogT(
+        value=np.where(upper, np.log1p(-mass), tail),
+        t=slope,
+        tt=-slope * ((1 + kappa) * t * damping + slope),
+        k=in_kappa,
+        tk=slope * (density_k - in_kappa),
+        kk=share * tail_kk + in_kappa * (tail_k - in_kappa),
+    )

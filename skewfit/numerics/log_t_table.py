@@ -1,0 +1,36 @@
+"""log T and its derivatives for many rows at one kappa, from polynomial pieces in asinh(t)."""
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.log_t import LogT, log_t
+
+_CELL_WIDTH = 1 / 96
+_NODES = (1 + np.polynomial.chebyshev.chebpts1(6)) / 2
+# Values are summed over millions of rows and compared; second derivatives only steer.
+_DEGREES = {"value": 5, "t": 4, "tt": 2, "k": 4, "tk": 2, "kk": 2}
+_FITTERS = [np.linalg.pinv(np.vander(_NODES, _DEGREES[part] + 1)) for part in LogT._fields]
+
+
+class LogTTable:
+    """The fast sibling of `log_t`. Assumes |t| <= `reach`, and does not check it."""
+
+    def __init__(self, kappa: float, reach: float) -> None:
+        self._half = int(np.arcsinh(reach) / _CELL_WIDTH) + 2
+        t = np.sinh((np.arange(-self._half, self._half) + _NODES[:, None]) * _CELL_WIDTH)
+        exact = log_t(t.reshape(1, -1), np.array([[kappa]]))
+        self._pieces = [fitter @ part.reshape(t.shape) for fitter, part in zip(_FITTERS, exact, strict=True)]
+
+    def __call__(self, t: Floats) -> LogT:
+        position = np.arcsinh(t) / _CELL_WIDTH
+        floor = np.floor(position)
+        position -= floor
+        cell = floor.astype(np.intp) + self._half
+        parts = []
+        for piece in self._pieces:
+            total = piece[0].take(cell, mode="clip")
+            for coefficient in piece[1:]:
+                total *= position
+                total += coefficient.take(cell, mode="clip")
+            parts.append(total)
+        return LogT(*parts)

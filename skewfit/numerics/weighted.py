@@ -1,0 +1,29 @@
+"""Quantiles and least squares with weights on the rows. Rows are the last axis."""
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats
+
+_BLOCK_VALUES = 200_000
+
+
+def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats | float) -> Floats:
+    """One quantile of each series in `values` (series, rows), as if each row stood `weights` times."""
+    order = np.argsort(values, axis=1)
+    running = np.cumsum(weights[order], axis=1)
+    wanted = np.reshape(probabilities, (-1, 1)) * running[:, -1:]
+    series, last = np.arange(len(values)), values.shape[1] - 1
+    # The mean of the two sides of a tie, so that reversing the sign reverses the quantile.
+    below = (running < wanted * (1 - 1e-12)).sum(axis=1)
+    above = np.minimum((running <= wanted * (1 + 1e-12)).sum(axis=1), last)
+    return (values[series, order[series, below]] + values[series, order[series, above]]) / 2
+
+
+def triangular_factor(columns: Floats, weights: Floats) -> Floats:
+    """Upper triangular R with a diagonal >= 0 and R'R = the weighted mean of v v', without squaring v."""
+    m, n = columns.shape
+    factor, block = np.zeros((m, m)), max(4 * m, _BLOCK_VALUES // m)
+    for start in range(0, n, block):
+        rows = slice(start, start + block)
+        factor = np.linalg.qr(np.hstack([factor.T, columns[:, rows] * np.sqrt(weights[rows])]).T, mode="r")
+    return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None] / np.sqrt(weights.sum())
