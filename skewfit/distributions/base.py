@@ -19,7 +19,6 @@ from skewfit.numerics.quadrature import log_integrals
 SAMPLING_METHODS = ("conditioning", "transformation", "sign-flip", "polar", "maximum")
 
 _DRAWS_PER_BLOCK = 32_768
-_LEVEL_DRAWS = 65_536
 
 
 class Moments(NamedTuple):
@@ -41,6 +40,8 @@ class Distribution(Probabilities):
     family: str
     # The family's own keys, beside names, xi and Omega.
     shape_keys: ClassVar[tuple[str, ...]]
+    # Lower where the density is costly.
+    _level_draws = 65_536
 
     @classmethod
     @abstractmethod
@@ -174,7 +175,7 @@ class Distribution(Probabilities):
         means = np.full(edges.shape, np.nan)
         if self.tail_indices[upper] > 1:
             for at, edge in np.ndenumerate(edges):
-                means[at] = edge - sign * self._mean_excess(edge, shares[at], upper)
+                means[at] = edge - sign * self._mean_excess(edge, float(shares[at]), upper)
         return self._unstandardise(means[()])
 
     def _mean_excess(self, edge: float, share: float, upper: bool) -> float:
@@ -201,7 +202,9 @@ class Distribution(Probabilities):
         enclosed = read.vector(probabilities, "probabilities")
         if not ((enclosed > 0) & (enclosed < 1)).all():
             raise InputError("A contour must enclose a probability strictly between 0 and 1.")
-        return np.quantile(self.pdf(self.rvs(_LEVEL_DRAWS, random_state=0)), 1 - enclosed, method="nearest")
+        return np.quantile(
+            self.pdf(self.rvs(self._level_draws, random_state=0)), 1 - enclosed, method="nearest"
+        )
 
     def marginal(self, variables: str | int | Sequence[str | int]) -> "Distribution":
         """The law of some variables, given by name or by position from 0, in the order given."""

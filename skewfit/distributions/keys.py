@@ -2,8 +2,8 @@
 
 import math
 import reprlib
+import sys
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ Keys = Mapping[str, Any]
 
 # Squares and products of accepted numbers must stay within the range of a float.
 LARGEST_SHAPE = 1e100
+SMALLEST_SHAPE = 1e-6
 _INFINITY_SPELLINGS = ("inf", "+inf", "infinity", ".inf")
 
 
@@ -39,12 +40,13 @@ def numbers(value: Any, key: str, largest: float = math.inf) -> Floats:
         cells = np.asarray(value, dtype=object)
     except ValueError:
         raise InputError(f"The rows of {key!r} differ in length. Make them equal.") from None
-    for cell in cells.ravel():
+    for entry in cells.ravel():
+        cell = entry.item() if isinstance(entry, np.generic) else entry
         if isinstance(cell, list | tuple | np.ndarray):
             raise InputError(f"The rows of {key!r} differ in length. Make them equal.")
-        if isinstance(cell, bool) or not isinstance(cell, Real):
+        if isinstance(cell, bool) or not isinstance(cell, int | float):
             raise InputError(f"{key!r} must hold numbers, and has {reprlib.repr(cell)}. Write a number.")
-        if not abs(cell) <= float(np.finfo(float).max):
+        if not abs(cell) <= sys.float_info.max:
             raise InputError(f"{key!r} must be finite, and has {reprlib.repr(cell)}. Write a finite number.")
         if abs(float(cell)) > largest:
             raise InputError(f"{key!r} has {float(cell):g}. Keep its size within {largest:g}.")
@@ -70,11 +72,27 @@ def degrees_of_freedom(value: Any, key: str = "nu") -> float:
     return positive_shape(value, key, largest=math.inf)
 
 
+def family_nu(keys: Keys, family: str, fixed: float | None, free_family: str) -> float:
+    """nu from a model's keys. A family that fixes it accepts the key only at that value."""
+    if fixed is None:
+        return degrees_of_freedom(required(keys, "nu"))
+    if keys.get("nu") is not None and degrees_of_freedom(keys["nu"]) != fixed:
+        raise InputError(
+            f"The family {family!r} fixes 'nu' at {fixed:g}. Leave it out, or use {free_family!r}."
+        )
+    return fixed
+
+
+def ball_exponent(value: Any, key: str) -> float:
+    """The power in a Pearson type II density."""
+    return number(value, key, above=-1 + SMALLEST_SHAPE, largest=1e8)
+
+
 def positive_shape(value: Any, key: str, largest: float = LARGEST_SHAPE) -> float:
     """A positive shape parameter that is not so small that the law lies beyond the range of a float."""
     shape = number(value, key, above=0, largest=largest)
-    if shape < 1e-6:
-        raise InputError(f"{key!r} is {shape:g}, too small to compute with. Use at least 1e-06.")
+    if shape < SMALLEST_SHAPE:
+        raise InputError(f"{key!r} is {shape:g}, too small to compute with. Use at least {SMALLEST_SHAPE:g}.")
     return shape
 
 

@@ -40,9 +40,9 @@ class Tails(NamedTuple):
 
     @classmethod
     def from_smaller(cls, lower: Floats, upper: Floats, error: Floats | float = -np.inf) -> "Tails":
-        """Recompute the larger tail from the smaller, which holds the digits, and allow for rounding."""
+        """Recompute the larger argument from the smaller, which holds the digits, and allow for rounding."""
         smaller = np.minimum(lower, upper)
-        larger = np.where(lower == upper, -math.log(2), log_complement(smaller))
+        larger = log_complement(smaller)
         rounding = smaller + np.log(1e-13 + 8 * EPSILON * np.minimum(np.abs(smaller), 1e3))
         is_lower = lower < upper
         return cls(

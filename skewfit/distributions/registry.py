@@ -7,9 +7,15 @@ import numpy as np
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.extended import Extended
 from skewfit.distributions.frame import FRAME_KEYS
+from skewfit.distributions.jones_faddy import JonesFaddy
+from skewfit.distributions.pearson2 import Pearson2
+from skewfit.distributions.pearson7 import Pearson7
+from skewfit.distributions.perturbed import Perturbed
 from skewfit.distributions.regression import Regression
 from skewfit.distributions.skew_t import SkewT
+from skewfit.distributions.sun import Sun
 from skewfit.errors import InputError, suggestion
 from skewfit.limits import TERMS
 
@@ -20,6 +26,13 @@ FAMILIES: dict[str, type[Distribution]] = {
     "t": SkewT,
     "normal": SkewT,
     "cauchy": SkewT,
+    "jones-faddy": JonesFaddy,
+    "esn": Extended,
+    "est": Extended,
+    "pearson7": Pearson7,
+    "pearson2": Pearson2,
+    "sun": Sun,
+    "perturbed": Perturbed,
 }
 
 
@@ -28,7 +41,7 @@ def distribution(family: str = "st", **keys: Any) -> Distribution:
 
     >>> law = distribution("st", xi=0, omega=1, alpha=3, nu=4)
     >>> round(float(law.cdf(0.5)), 4)
-    0.3702
+    0.3694
     """
     return from_model({"family": family, **keys})
 

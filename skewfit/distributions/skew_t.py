@@ -8,13 +8,16 @@ import numpy as np
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution, Moments
 from skewfit.distributions.elliptical import SkewElliptical
+from skewfit.distributions.extended import conditional_skew_normal
 from skewfit.distributions.frame import read_frame
+from skewfit.distributions.hidden import log_selected_orthant
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.errors import InputError
 from skewfit.numerics import student
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.orthant import log_orthant
 from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import LOG_2, log_complement
 
@@ -34,7 +37,8 @@ class SkewT(SkewElliptical):
 
     @classmethod
     def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
-        return cls(family, _read_alpha(family, keys), read_nu(family, keys, FIXED_NU.get(family)))
+        slant, free = _read_alpha(family, keys), "t" if family in SYMMETRIC else "st"
+        return cls(family, slant, read.family_nu(keys, family, FIXED_NU.get(family), free))
 
     def _shape(self) -> dict[str, Any]:
         alpha = {} if self.family in SYMMETRIC else {"alpha": self.slant.alpha.tolist()}
@@ -42,6 +46,16 @@ class SkewT(SkewElliptical):
 
     def _with_slant(self, slant: Slant) -> Distribution:
         return SkewT(self.family, slant, self.nu)
+
+    def _given(self, known: list[int], z: Floats) -> Distribution:
+        if self.family not in SYMMETRIC:
+            if self.nu < math.inf:
+                return super()._given(known, z)
+            return conditional_skew_normal(self.slant, 0.0, known, z)
+        square = np.sum((self.frame.select(known).whitener @ z) ** 2)
+        frame = self.frame.given(known, z, (1 + square / self.nu) / (1 + len(known) / self.nu))
+        family = "normal" if self.family == "normal" else "t"
+        return SkewT(family, Slant(frame, np.zeros(frame.d)), self.nu + len(known))
 
     @property
     def tail_indices(self) -> tuple[float, float]:
@@ -56,10 +70,7 @@ class SkewT(SkewElliptical):
             return symmetric + LOG_2 + self._log_skewing(self._skewing_argument(linear, radius, size))
 
     def _skewing_argument(self, linear: Floats, radius: Floats, size: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            if self.nu > student.NORMAL_BEYOND:
-                return linear * size
-            return linear * math.sqrt(self.nu + self.d) / np.hypot(math.sqrt(self.nu) / size, radius)
+        return student.skewing_argument(linear, radius, size, self.nu, self.d)
 
     def _log_skewing(self, w: Floats) -> Floats:
         return student.log_t_cdf(w, self.nu + self.d)
@@ -80,6 +91,11 @@ class SkewT(SkewElliptical):
         below[inner] = np.log(student.t_central(h[inner], self.nu) + np.exp(thin[inner]))
         thick[z == 0] = math.log(math.atan2(1, -abs(alpha)) / math.pi)
         return Tails.from_smaller(below, thick) if alpha >= 0 else Tails.from_smaller(thick, below)
+
+    def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
+        if not self.slant.size:
+            return log_orthant(self.frame.cholesky, sign * z, self.nu)
+        return log_selected_orthant(self.slant.joint_factor, np.zeros(1), -LOG_2, z, sign, self.nu)
 
     def _draw_stretch(self, rng: np.random.Generator, normals: Floats) -> Floats:
         return student.draw_inverse_divisor(rng, len(normals), self.nu)
@@ -120,13 +136,3 @@ def _read_alpha(family: str, keys: read.Keys) -> Slant:
             return read_slant(keys)
     frame = read_frame(keys)
     return Slant(frame, np.zeros(frame.d))
-
-
-def read_nu(family: str, keys: read.Keys, fixed: float | None) -> float:
-    """nu from a model's keys. A family that fixes it accepts the key only at that value."""
-    if fixed is None:
-        return read.degrees_of_freedom(read.required(keys, "nu"))
-    if keys.get("nu") is not None and read.degrees_of_freedom(keys["nu"]) != fixed:
-        free = "t" if family in SYMMETRIC else "est" if family == "esn" else "st"
-        raise InputError(f"The family {family!r} fixes 'nu' at {fixed:g}. Leave it out, or use {free!r}.")
-    return fixed

@@ -39,3 +39,11 @@ class Slanted(Distribution):
         size = np.maximum(np.abs(z).max(axis=1), 1.0)
         unit = z / size[:, None]
         return unit @ self.slant.alpha, np.linalg.norm(unit @ self.frame.whitener.T, axis=1), size
+
+    def _highest_along_axis(self, grid: Floats) -> Floats:
+        """The mode, by ever finer grids of distances along the axis of skewness."""
+        for _ in range(10):
+            best = int(np.argmax(self._logpdf(grid[:, None] * self.slant.axis)))
+            mode = grid[best] * self.slant.axis
+            grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 17)
+        return mode

@@ -22,33 +22,41 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _WEIGHTS = np.array([1 / (1 - k * k) if k % 2 == 0 else 0 for k in range(len(_NODES))]) @ _TO_SERIES
 
 
-def log_integrals(integrand: LogIntegrand, knots: Floats) -> tuple[Floats, Floats]:
+def log_integrals(
+    integrand: LogIntegrand, knots: Floats, tolerance: float = TOLERANCE, log_floor: float = -np.inf
+) -> tuple[Floats, Floats]:
     """The log of each integral and the log of its estimated error.
 
     Row i of `knots` increases from the lower to the upper limit of integral i. Every narrow peak
-    must be at a knot; cliffs and kinks are found wherever they are.
+    must be at a knot; cliffs and kinks are found wherever they are. An error is small enough if it
+    is within `tolerance` of the integral, or its log is below `log_floor`.
     """
     values, errors = np.empty((2, len(knots)))
-    rows = max(1, _PANELS_PER_BLOCK // knots.shape[1])
+    rows = max(1, _PANELS_PER_BLOCK // (2 * knots.shape[1]))
     for start in range(0, len(knots), rows):
         block = slice(start, start + rows)
-        values[block], errors[block] = _bisect(integrand, knots[block], start)
+        values[block], errors[block] = _bisect(integrand, knots[block], start, tolerance, log_floor)
     return values, errors
 
 
-def _bisect(integrand: LogIntegrand, knots: Floats, first: int) -> tuple[Floats, Floats]:
+def _bisect(
+    integrand: LogIntegrand, knots: Floats, first: int, tolerance: float, log_floor: float
+) -> tuple[Floats, Floats]:
     count = len(knots)
     low, high = knots[:, :-1].ravel(), knots[:, 1:].ravel()
     owner = np.repeat(np.arange(count), knots.shape[1] - 1)
-    low, high, owner = (v[high > low] for v in (low, high, owner))
+    low, high, owner = low[high > low], high[high > low], owner[high > low]
     totals, errors = np.full((2, count), -np.inf)
     for halvings in range(_MOST_HALVINGS + 1):
         if not len(owner):
             break
-        value, error, rounding = _panels(integrand, low, high, owner + first)
+        blocks = [slice(at, at + _PANELS_PER_BLOCK) for at in range(0, len(owner), _PANELS_PER_BLOCK)]
+        value, error, rounding = np.hstack(
+            [_panels(integrand, low[b], high[b], owner[b] + first) for b in blocks]
+        )
         estimate = totals.copy()
         np.logaddexp.at(estimate, owner, value)
-        done = error <= np.maximum(estimate[owner] + np.log(TOLERANCE), rounding)
+        done = error <= np.maximum(estimate[owner] + np.log(tolerance), np.maximum(rounding, log_floor))
         done |= (np.bincount(owner)[owner] > _MOST_PANELS) | (halvings == _MOST_HALVINGS)
         np.logaddexp.at(totals, owner[done], value[done])
         np.logaddexp.at(errors, owner[done], error[done])
@@ -69,8 +77,7 @@ def _panels(integrand: LogIntegrand, low: Floats, high: Floats, owner: Integers)
     unresolved = np.abs(heights @ _TO_SERIES[-3:].T).max(axis=1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         jitter = np.ptp(heights, axis=1) * np.maximum(np.abs(low), np.abs(high)) / width
-        # Capped, because a huge log must not excuse a panel whose shape is still unresolved.
-        noise = np.minimum(4 * EPSILON * np.abs(top), 1e-3) * mean + 2 * EPSILON * np.nan_to_num(jitter)
+        noise = EPSILON * (16 * np.abs(top) * mean + 2 * np.nan_to_num(jitter))
         size = top + np.log(width)
         return size + np.log(mean), size + np.log(unresolved), size + np.log(noise)
 

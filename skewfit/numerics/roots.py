@@ -10,6 +10,8 @@ from skewfit.numerics.special import EPSILON
 # Every power of two brackets a root of any size within a factor of two, in a dozen bisections.
 _POWERS = np.append(np.ldexp(1.0, np.arange(-1022, 1024)), np.finfo(float).max)
 _LADDER = np.concatenate([[-np.inf], -_POWERS[::-1], [0.0], _POWERS, [np.inf]])
+# Tried in this order before plain bisection, because most roots are of ordinary size.
+_PROBES = np.searchsorted(_LADDER, [0, 2, -2, 16, -16, 2.0**-6, -(2.0**-6), 2.0**16, -(2.0**16)])
 _MOST_STEPS = 200
 
 
@@ -22,8 +24,12 @@ def invert_increasing(function: Callable[[Floats], Floats], targets: Floats) -> 
     values[[0, -1]] = -np.inf, np.inf
     low = np.zeros(len(targets), dtype=np.intp)
     high = np.full(len(targets), len(_LADDER) - 1)
+    probes = list(_PROBES)
     while (high - low > 1).any():
         middle = (low + high) // 2
+        probes = [probe for probe in probes if ((low < probe) & (probe < high)).any()]
+        for probe in reversed(probes):
+            middle[(low < probe) & (probe < high)] = probe
         new = np.unique(middle[np.isnan(values[middle])])
         if len(new):
             values[new] = function(_LADDER[new])
@@ -67,7 +73,8 @@ def solve_bracketed(
         least = EPSILON * np.abs(best) + np.finfo(float).tiny
         going = (np.minimum(np.abs(fa), np.abs(fb)) > tolerance[which]) & (np.abs(b - a) > 2 * least)
         if not going.all():
-            which, a, fa, b, fb, share, least = (v[going] for v in (which, a, fa, b, fb, share, least))
+            which = which[going]
+            a, fa, b, fb, share, least = (v[going] for v in (a, fa, b, fb, share, least))
         if not len(which):
             break
         margin = least / np.abs(b - a)

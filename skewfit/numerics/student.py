@@ -46,6 +46,14 @@ def log_t_density(radius: Floats, nu: float, d: int = 1, stretch: Floats | float
     return log_gamma_ratio(nu / 2, d / 2) - d / 2 * LOG_2PI + log_t_kernel(radius, nu, d, stretch)
 
 
+def skewing_argument(linear: Floats, radius: Floats, size: Floats, nu: float, d: int) -> Floats:
+    """L sqrt((ν + d)/(ν + r²)) at L = size * linear and r = size * radius, products that may overflow."""
+    with np.errstate(over="ignore"):
+        if nu > NORMAL_BEYOND:
+            return linear * size
+        return linear * math.sqrt(nu + d) / np.hypot(math.sqrt(nu) / size, radius)
+
+
 def log_wedge(h: Floats, a: float, nu: float) -> Floats:
     """log W(h, a), for h that is not NaN."""
     secant = math.hypot(1, a)

@@ -1,0 +1,167 @@
+"""The extended skew normal, and the paper's extended skew t: that law divided by sqrt(χ²/ν)."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skewfit.distributions import keys as read
+from skewfit.distributions.base import Distribution, Moments
+from skewfit.distributions.hidden import (
+    LOWEST_TAU,
+    check_tau,
+    hidden_moments,
+    log_selected_orthant,
+    scalar_integral,
+)
+from skewfit.distributions.moments import mixing_moment, shape_from_raw
+from skewfit.distributions.probabilities import Tails
+from skewfit.distributions.slant import Slant, read_slant
+from skewfit.distributions.slanted import Slanted
+from skewfit.numerics import student
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.cumulative import CumulativeIntegral
+from skewfit.numerics.noncentral import NoncentralT
+from skewfit.numerics.orthant import TruncatedNormal
+from skewfit.numerics.roots import invert_increasing
+from skewfit.numerics.special import normal_hazard
+
+
+class Extended(Slanted):
+    """U given U₀ + τ > 0, for normal (U₀, U), over an independent sqrt(χ²/ν)."""
+
+    shape_keys = ("alpha", "tau", "nu")
+
+    def __init__(self, family: str, slant: Slant, tau: float, nu: float) -> None:
+        super().__init__(family, slant)
+        self.tau, self.nu = tau, nu
+        self._normal = nu > student.NORMAL_BEYOND
+        self._alpha_0 = tau * slant.secant
+        self._log_selected = float(special.log_ndtr(tau))
+
+    @classmethod
+    def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
+        tau = read.number(read.required(keys, "tau"), "tau", largest=-LOWEST_TAU)
+        nu = read.family_nu(keys, family, math.inf if family == "esn" else None, "est")
+        return cls(family, read_slant(keys), tau, nu)
+
+    def _shape(self) -> dict[str, Any]:
+        nu = {"nu": read.plain(self.nu)} if self.family == "est" else {}
+        return {"alpha": self.slant.alpha.tolist(), "tau": self.tau} | nu
+
+    def _with_slant(self, slant: Slant) -> Distribution:
+        return Extended(self.family, slant, self.tau, self.nu)
+
+    def _given(self, known: list[int], z: Floats) -> Distribution:
+        if not self._normal:
+            return super()._given(known, z)
+        return conditional_skew_normal(self.slant, self.tau, known, z)
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        return self.nu, self.nu
+
+    @cached_property
+    def _noncentral(self) -> NoncentralT:
+        return NoncentralT(self.nu + self.d, self._alpha_0)
+
+    def _logpdf(self, z: Floats) -> Floats:
+        linear, radius, size = self._reduce(z)
+        symmetric = student.log_t_density(size, self.nu, self.d, radius) - self.frame.log_root_determinant
+        w = student.skewing_argument(linear, radius, size, self.nu, self.d)
+        skewing = special.log_ndtr(self._alpha_0 + w) if self._normal else self._noncentral.logcdf(w)
+        with np.errstate(over="ignore"):
+            return symmetric + (skewing - self._log_selected)
+
+    @cached_property
+    def _cumulative(self) -> CumulativeIntegral:
+        return scalar_integral(self._logpdf, self._normal_moments, self._log_selected)
+
+    def _tails(self, z: Floats) -> Tails:
+        return Tails.from_smaller(*self._cumulative.smaller_tail(np.arcsinh(z)))
+
+    def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
+        return log_selected_orthant(
+            self.slant.joint_factor, np.array([self.tau]), self._log_selected, z, sign, self.nu
+        )
+
+    @property
+    def sampling_methods(self) -> tuple[str, ...]:
+        # The two coincide when U₀ is drawn by inversion, which rejects nothing however low tau is.
+        return "conditioning", "transformation"
+
+    def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
+        hidden = -special.ndtri_exp(self._log_selected - rng.standard_exponential((n, 1)))
+        z = hidden * self.slant.delta + rng.standard_normal((n, self.d)) @ self.slant.residual.T
+        with np.errstate(over="ignore"):
+            return z * student.draw_inverse_divisor(rng, n, self.nu)[:, None]
+
+    @cached_property
+    def _normal_moments(self) -> Moments:
+        hidden = TruncatedNormal(np.ones((1, 1)), np.array([self.tau]))
+        return hidden_moments(hidden, -self.slant.delta[:, None], self.slant.residual)
+
+    def _compute_moments(self) -> Moments:
+        normal, nu = self._normal_moments, self.nu
+        if self._normal:
+            return normal
+        # With M = 1/S and μ the normal mean, Y - μ is (M - 1)μ + M(Z - μ): no term is large without cause.
+        mixed, variance = _mixed_moments(nu), np.diag(normal.covariance)
+        central: list[Any] = [
+            1,
+            0,
+            variance,
+            normal.skewness * variance**1.5,
+            (normal.kurtosis + 3) * variance**2,
+        ]
+        raw = [
+            sum(math.comb(k, j) * normal.mean**j * mixed[j][k - j] * central[k - j] for j in range(k + 1))
+            for k in range(1, 5)
+        ]
+        excess, _, skewness, kurtosis = shape_from_raw(np.array(raw))
+        spread = mixed[2][0] - mixed[1][0] ** 2
+        covariance = mixed[0][2] * normal.covariance + spread * np.outer(normal.mean, normal.mean)
+        return Moments(normal.mean + excess, covariance, skewness, kurtosis)
+
+    def _mode(self) -> Floats:
+        size = self.slant.size
+        if self._normal:
+            with np.errstate(over="ignore"):
+                distance = invert_increasing(
+                    lambda s: np.arcsinh(s) - np.arcsinh(size * normal_hazard(self._alpha_0 + size * s)),
+                    np.zeros(1),
+                )
+            return distance * self.slant.axis
+        return self._highest_along_axis(np.append(0, np.geomspace(1e-8, 1e6, 57)))
+
+
+def _mixed_moments(nu: float) -> list[list[float]]:
+    """E (M - 1)^j M^i at [j][i], for i + j up to 4, where M is 1/sqrt(χ²/ν)."""
+    if nu < 50:
+        return [
+            [
+                sum((-1) ** (j - k) * math.comb(j, k) * mixing_moment(i + k, nu) for k in range(j + 1))
+                for i in range(5 - j)
+            ]
+            for j in range(5)
+        ]
+    # The alternating sum above would cancel, and by now log M is nearly normal.
+    t = np.arange(-20, 20.1, 0.25) / math.sqrt(2 * nu)
+    weights = np.exp(student.log_divisor_density(t, nu))
+    return [
+        [float(np.average(np.expm1(-t) ** j * np.exp(-i * t), weights=weights)) for i in range(5 - j)]
+        for j in range(5)
+    ]
+
+
+def conditional_skew_normal(slant: Slant, tau: float, known: list[int], z: Floats) -> Extended:
+    """The law of the other variables of an extended skew normal, when the standardised `known` equal z."""
+    rest = slant.frame.others(known)
+    frame = slant.frame.given(known, z)
+    slopes, lost = slant.split(known)
+    # Where alpha has no part in the others they are normal, and tau has no effect.
+    new_tau = float(tau * slant.secant + slopes @ z) / math.hypot(1, lost) if lost else 0.0
+    alpha = slant.alpha[rest] * frame.omega / slant.frame.omega[rest]
+    return Extended("esn", Slant(frame, alpha), float(check_tau(np.array(new_tau))), math.inf)

@@ -1,0 +1,248 @@
+"""Any density 2 f(z) G(w(z)): the paper's Proposition 1. Also its marginals, which leave the family."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skewfit.distributions import keys as read
+from skewfit.distributions.base import Distribution, Moments
+from skewfit.distributions.moments import shape_from_raw
+from skewfit.distributions.perturbation import Perturbation, read_perturbed
+from skewfit.distributions.probabilities import Tails, UnsupportedError
+from skewfit.distributions.symmetric import Bounded, Symmetric
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.cubature import sobol_points
+from skewfit.numerics.cumulative import CumulativeIntegral
+from skewfit.numerics.quadrature import TOLERANCE
+from skewfit.numerics.special import LOG_2, log_sum
+
+_MODE_DRAWS, _MODE_STARTS = 16_384, 8
+
+
+class SkewSymmetric(Distribution):
+    """The density 2 f(z) π(z), where f is symmetric and π(z) + π(-z) = 1."""
+
+    shape_keys = ("f", "G", "w", "constants")
+    family = "perturbed"
+    _tolerance = TOLERANCE
+
+    def __init__(self, base: Symmetric) -> None:
+        super().__init__(base.frame)
+        self.base = base
+
+    @classmethod
+    def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
+        return Perturbed(*read_perturbed(keys))
+
+    @abstractmethod
+    def _log_factor(self, z: Floats) -> Floats:
+        """log π at the rows of z."""
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        return self.base.tail_index, self.base.tail_index
+
+    def _support(self) -> tuple[float, float]:
+        return (-1.0, 1.0) if isinstance(self.base, Bounded) else super()._support()
+
+    def _logpdf(self, z: Floats) -> Floats:
+        result = self.base.logpdf(z)
+        inside = result > -np.inf
+        factor = self._log_factor(z[inside])
+        with np.errstate(over="ignore"):
+            result[inside] = LOG_2 + np.where(factor > -np.inf, result[inside], 0) + factor
+        return result
+
+    def _scalar_integral(self, power: int = 0) -> CumulativeIntegral:
+        """Integrals of |z|^power times the scalar density."""
+
+        def log_density(t: Floats) -> Floats:
+            z = self.base.scalar_point(t)
+            with np.errstate(over="ignore"):
+                density = LOG_2 + self.base.scalar_log_density(t) + self._log_factor(z[:, None])
+            return density + special.xlogy(power, np.abs(z))
+
+        bulk = self.base.scalar_coordinate(self.base.scalar_quantile(np.array([1e-9, 1e-3, 0.1, 0.3])))
+        bulk = np.maximum(bulk, -600)
+        return CumulativeIntegral(log_density, np.append(bulk, -bulk), self._tolerance)
+
+    @cached_property
+    def _cumulative(self) -> CumulativeIntegral:
+        return self._scalar_integral()
+
+    def _tails(self, z: Floats) -> Tails:
+        return Tails.from_smaller(*self._cumulative.smaller_tail(self.base.scalar_coordinate(z)))
+
+    @property
+    def sampling_methods(self) -> tuple[str, ...]:
+        return ("sign-flip",)
+
+    def _odd_moment(self, order: int) -> float:
+        if self.base.tail_index <= order:
+            return math.nan
+        integral = self._scalar_integral(order)
+        above, below = (math.exp(integral.tail(np.zeros(1), upper)[0, 0]) for upper in (True, False))
+        return above - below
+
+    def _compute_moments(self) -> Moments:
+        # Even moments are those of f, by the paper's Proposition 2.
+        second, fourth = self.base.even_moments()
+        margins = [self if self.d == 1 else self._marginal([j]) for j in range(self.d)]
+        first, third = np.array([[margin._odd_moment(order) for margin in margins] for order in (1, 3)])
+        mean, _, skewness, kurtosis = shape_from_raw(np.array([first, np.diag(second), third, fourth]))
+        return Moments(mean, second - np.outer(mean, mean), skewness, kurtosis)
+
+    @abstractmethod
+    def _marginal(self, kept: list[int]) -> "SkewSymmetric": ...
+
+    def _mode(self) -> Floats:
+        """There may be many peaks, so climb from the highest of many draws."""
+        from scipy.optimize import minimize
+
+        if self.base.has_pole:
+            raise self._lacks("mode with this f", "Its density is infinite on the edge of its support.")
+        draws = self._draw(np.random.default_rng(0), min(_MODE_DRAWS, self._level_draws), "sign-flip")
+        draws = draws[np.isfinite(draws).all(axis=1)]
+        climbs = [
+            minimize(
+                lambda z: min(-self._logpdf(z[None, :])[0], 1e300),
+                start,
+                method="Nelder-Mead",
+                options={"xatol": 1e-8, "fatol": 1e-13, "maxfev": 1000 * self.d, "adaptive": self.d > 2},
+            )
+            for start in draws[np.argsort(-self._logpdf(draws))[:_MODE_STARTS]]
+        ]
+        best = min(climbs, key=lambda climb: climb.fun)
+        if not best.success:
+            raise self._lacks("mode that could be found", "The search for it did not settle.")
+        return best.x
+
+
+class Perturbed(SkewSymmetric):
+    """The law that a model file gives."""
+
+    def __init__(self, base: Symmetric, perturbation: Perturbation, keys: dict[str, Any]) -> None:
+        super().__init__(base)
+        self.perturbation, self._keys = perturbation, keys
+        self._margins: dict[tuple[int, ...], SkewSymmetric] = {}
+
+    def _shape(self) -> dict[str, Any]:
+        return {key: dict(value) if isinstance(value, dict) else value for key, value in self._keys.items()}
+
+    def _log_factor(self, z: Floats) -> Floats:
+        return self.perturbation.log_factor(z)
+
+    def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
+        return self.base.log_orthant(sign * z, lambda points: self._log_factor(sign * points))
+
+    def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
+        z = self.base.draw(rng, n)
+        keep = -rng.standard_exponential(n) < self._log_factor(z)
+        return np.where(keep[:, None], z, -z)
+
+    def _marginal(self, kept: list[int]) -> SkewSymmetric:
+        if tuple(kept) not in self._margins:
+            self._margins[tuple(kept)] = (ScalarMargin if len(kept) == 1 else Margin)(self, kept)
+        return self._margins[tuple(kept)]
+
+
+class Margin(SkewSymmetric):
+    """Some variables of a perturbed law. Here π is G(w) averaged over the others, at fixed nodes."""
+
+    _nodes = 512
+    _level_draws = 16_384
+
+    def __init__(self, parent: Perturbed, kept: list[int]) -> None:
+        super().__init__(parent.base.marginal(kept))
+        self._parent, self._kept = parent, kept
+        self._others = parent.frame.others(kept)
+
+    def to_model(self) -> dict[str, Any]:
+        raise UnsupportedError(
+            "A marginal of a perturbed law is not of the form 2 f(y) G(w(y)) with a known w, so it has no "
+            "model file. Keep the whole model, and choose the marginal where it is used."
+        )
+
+    def _shape(self) -> dict[str, Any]:
+        return self._parent._shape()
+
+    @cached_property
+    def _innovations(self) -> Floats:
+        return self._parent.base.innovations(self._kept, sobol_points(len(self._others), self._nodes))
+
+    def _w(self, z: Floats) -> Floats:
+        """w at each row of z, completed by each node."""
+        points = np.empty((len(z), self._nodes if self._others else 1, self._parent.d))
+        points[..., self._kept] = z[:, None, :]
+        if self._others:
+            points[..., self._others] = self._parent.base.fill_in(self._kept, z, self._innovations)
+        return self._parent.perturbation.w(points)
+
+    def _blocks(self, z: Floats) -> list[Floats]:
+        return np.array_split(z, 1 + len(z) * self._nodes // 65_536)
+
+    def _log_factor(self, z: Floats) -> Floats:
+        terms = (self._parent.perturbation.log_link(self._w(block)) for block in self._blocks(z))
+        return np.concatenate([log_sum(term) - math.log(term.shape[1]) for term in terms])
+
+    def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
+        padded = np.full(self._parent.d, sign * np.inf)
+        padded[self._kept] = z
+        return self._parent._orthant(padded, sign)
+
+    def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
+        return self._parent._draw(rng, n, method)[:, self._kept]
+
+    def _marginal(self, kept: list[int]) -> SkewSymmetric:
+        return self._parent._marginal([self._kept[j] for j in kept])
+
+
+class ScalarMargin(Margin):
+    """One variable of a perturbed law. π is tabulated, because quantiles ask for it many times."""
+
+    _nodes = 4_096
+    _tolerance = 1e-8
+
+    @cached_property
+    def _table(self) -> tuple[Callable[[Floats], Floats], Floats, Floats]:
+        """π as a function, the grid's lower half, and the error of a tail that ends at each grid point."""
+        from scipy.interpolate import PchipInterpolator
+
+        # Even steps in probability for the bulk, and in its logit for the tails.
+        p = np.unique(np.append(np.arange(1, 256) / 512, special.expit(np.linspace(-23, -0.05, 256))))
+        z, first = np.unique(np.clip(self.base.scalar_quantile(p), -1e100, -1e-100), return_index=True)
+        link = self._parent.perturbation.log_link
+        quarters = np.vstack(
+            [
+                np.exp(link(self._w(rows))).reshape(len(rows), 4, -1).mean(axis=2)
+                for rows in self._blocks(z[:, None])
+            ]
+        )
+        mirrored = np.vstack(
+            [np.exp(link(-self._w(rows))).mean(axis=1, keepdims=True) for rows in self._blocks(z[:, None])]
+        )
+        factor = quarters.mean(axis=1)
+        grid = np.arcsinh(np.concatenate([z, [0], -z[::-1]]))
+        values = np.concatenate([factor, [0.5], mirrored[::-1, 0]])
+        # A piece may be flat to within the smallest float, and PCHIP divides by its slope.
+        with np.errstate(over="ignore", divide="ignore"):
+            curve, coarse = PchipInterpolator(grid, values), PchipInterpolator(grid[::2], values[::2])
+        missed = np.abs(coarse(grid[: len(z)]) - factor) + np.ptp(quarters, axis=1)
+        errors = 2 * (p[0] + np.cumsum(missed * np.diff(np.append(p[first], 0.5))))
+        return lambda x: np.clip(curve(np.clip(np.arcsinh(x), grid[0], grid[-1])), 0, 1), z, errors
+
+    def _log_factor(self, z: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self._table[0](z[:, 0]))
+
+    def _tails(self, z: Floats) -> Tails:
+        tails = super()._tails(z)
+        _, grid, errors = self._table
+        beyond = np.abs(z) >= self._support()[1]
+        tabulation = np.where(beyond, -np.inf, np.log(np.interp(-np.abs(z), grid, errors)))
+        return tails._replace(error=np.logaddexp(tails.error, tabulation))

@@ -1,0 +1,181 @@
+"""The unified skew normal: a normal selected by several hidden constraints."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skewfit.distributions import keys as read
+from skewfit.distributions.base import Distribution, Moments
+from skewfit.distributions.frame import Frame, read_frame
+from skewfit.distributions.hidden import (
+    LOWEST_TAU,
+    check_tau,
+    hidden_moments,
+    log_selected_orthant,
+    scalar_integral,
+)
+from skewfit.distributions.probabilities import Tails
+from skewfit.errors import InputError
+from skewfit.limits import Limit
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.cumulative import CumulativeIntegral
+from skewfit.numerics.normal_cdf import log_normal_cdf
+from skewfit.numerics.orthant import TruncatedNormal, log_orthant
+from skewfit.numerics.special import LOG_2PI
+
+CONSTRAINTS = Limit(30, "hidden constraints", "Use fewer columns.")
+# With more constraints than this, each value of the density is itself a costly integral.
+_CHEAP_CONSTRAINTS = 2
+
+
+class Sun(Distribution):
+    """U given U₀ + τ > 0 in all m coordinates, where U₀ has correlation Γ, and Δ (d by m) with U."""
+
+    shape_keys = ("Delta", "tau", "Gamma")
+    family = "sun"
+
+    def __init__(self, frame: Frame, Delta: Floats, tau: Floats, Gamma: Floats) -> None:
+        super().__init__(frame)
+        self.Delta, self.tau, self.Gamma = Delta, tau, Gamma
+        self._m = m = len(tau)
+        self._joint_factor = np.linalg.cholesky(_joint(frame, Delta, Gamma)).astype(float)
+        self._hidden_factor = self._joint_factor[:m, :m]
+        self._residual = self._joint_factor[m:, m:]
+        # The hidden variable that is truncated from above is -U₀.
+        self._loadings = -np.linalg.solve(Gamma, Delta.T).T.astype(float)
+        self._whitened = frame.whitener @ Delta
+        self._skewing_factor = np.linalg.cholesky(Gamma - self._whitened.T @ self._whitened).astype(float)
+        if m > _CHEAP_CONSTRAINTS:
+            self._level_draws = 8_192
+
+    @classmethod
+    def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
+        Delta = np.atleast_1d(read.numbers(read.required(keys, "Delta"), "Delta"))
+        frame = read_frame(keys, implied=len(Delta) if Delta.ndim == 2 else 1)
+        if Delta.ndim == 1:
+            Delta = Delta[None, :] if frame.d == 1 else Delta[:, None]
+        if Delta.ndim != 2 or len(Delta) != frame.d:
+            raise InputError(
+                f"'Delta' needs a row per variable and a column per constraint. Give it {frame.d} rows."
+            )
+        m = Delta.shape[1]
+        CONSTRAINTS.check(m, "'Delta'")
+        tau = np.zeros(m) if keys.get("tau") is None else read.vector(keys["tau"], "tau", m, -LOWEST_TAU)
+        Gamma = np.eye(m)
+        if keys.get("Gamma") is not None:
+            Gamma = read.positive_definite(np.atleast_2d(read.numbers(keys["Gamma"], "Gamma")), "Gamma")
+        if len(Gamma) != m or np.abs(np.diag(Gamma) - 1).max() > 1e-12:
+            raise InputError(
+                f"'Gamma' must be a correlation matrix with a row per column of 'Delta'. "
+                f"Make it {m} by {m}, with ones on the diagonal."
+            )
+        if not read.is_positive_definite(_joint(frame, Delta, Gamma)):
+            raise InputError(
+                "'Delta' is too large for 'Gamma' and 'Omega': together they do not form a positive definite "
+                "correlation matrix. Make the entries of 'Delta' smaller."
+            )
+        return cls(frame, Delta, tau, Gamma)
+
+    def _shape(self) -> dict[str, Any]:
+        return {"Delta": self.Delta.tolist(), "tau": self.tau.tolist(), "Gamma": self.Gamma.tolist()}
+
+    def _marginal(self, kept: list[int]) -> Distribution:
+        return Sun(self.frame.select(kept), self.Delta[kept], self.tau, self.Gamma)
+
+    def _affine(self, frame: Frame, matrix: Floats) -> Distribution:
+        return Sun(frame, matrix @ self.Delta, self.tau, self.Gamma)
+
+    def _given(self, known: list[int], z: Floats) -> Distribution:
+        rest, frame = self.frame.others(known), self.frame.given(known, z)
+        whitener = self.frame.select(known).whitener
+        seen = whitener @ self.Delta[known]
+        Gamma = self.Gamma - seen.T @ seen
+        spread = np.sqrt(np.diag(Gamma))
+        Delta = self.Delta[rest] - self.frame.regress(known)[0] @ self.Delta[known]
+        return Sun(
+            frame,
+            Delta * np.outer(self.frame.omega[rest] / frame.omega, 1 / spread),
+            check_tau((self.tau + whitener @ z @ seen) / spread),
+            Gamma / np.outer(spread, spread),
+        )
+
+    @cached_property
+    def _selected(self) -> tuple[float, float]:
+        """The log probability of selection, and the log of its relative error."""
+        if self._m <= _CHEAP_CONSTRAINTS:
+            return float(log_normal_cdf(self.tau[None, :], self._hidden_factor)[0]), -math.inf
+        value, error = log_orthant(self._hidden_factor, self.tau)
+        return value, error - value
+
+    def _logpdf(self, z: Floats) -> Floats:
+        result = np.full(len(z), -np.inf)
+        near = np.abs(z).max(axis=1) < 1e90
+        white = z[near] @ self.frame.whitener.T
+        skewing = log_normal_cdf(self.tau + white @ self._whitened, self._skewing_factor) - self._selected[0]
+        result[near] = skewing - ((white**2).sum(axis=1) + self.d * LOG_2PI) / 2
+        return result - self.frame.log_root_determinant
+
+    @cached_property
+    def _cumulative(self) -> CumulativeIntegral:
+        return scalar_integral(self._logpdf, self._moments, self._selected[0])
+
+    def _tails(self, z: Floats) -> Tails:
+        if self._m <= _CHEAP_CONSTRAINTS:
+            return Tails.from_smaller(*self._cumulative.smaller_tail(np.arcsinh(z)))
+        # The density is log-concave, so the tail away from the mean holds at most 1 - 1/e.
+        upper = z > self._moments.mean[0]
+        found = [self._orthant(z[[i]], -1 if upper[i] else 1) for i in range(len(z))]
+        value, error = np.reshape(found, (-1, 2)).T
+        return Tails.from_smaller(np.where(upper, 0, value), np.where(upper, value, 0), error)
+
+    def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
+        log_selected, relative = self._selected
+        value, error = log_selected_orthant(self._joint_factor, self.tau, log_selected, z, sign, math.inf)
+        return value, float(np.logaddexp(error, value + relative))
+
+    def _mean_excess(self, edge: float, share: float, upper: bool) -> float:
+        if self._m <= _CHEAP_CONSTRAINTS:
+            return super()._mean_excess(edge, share, upper)
+        sign = -1 if upper else 1
+        signs = np.append(np.full(self._m, -1), sign)
+        tail = TruncatedNormal(signs[:, None] * self._joint_factor, np.append(self.tau, sign * edge))
+        points, weights = tail.nodes()
+        return float(sign * edge - weights @ points[:, -1])
+
+    @cached_property
+    def _hidden(self) -> TruncatedNormal:
+        return TruncatedNormal(self._hidden_factor, self.tau)
+
+    @property
+    def sampling_methods(self) -> tuple[str, ...]:
+        # The two coincide when U₀ is drawn directly from its truncated law.
+        return "conditioning", "transformation"
+
+    def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
+        return (
+            self._hidden.draw(rng, n) @ self._loadings.T + rng.standard_normal((n, self.d)) @ self._residual.T
+        )
+
+    def _compute_moments(self) -> Moments:
+        return hidden_moments(self._hidden, self._loadings, self._residual)
+
+    def _mode(self) -> Floats:
+        from scipy.optimize import minimize
+
+        factor, cholesky = self._skewing_factor, self.frame.cholesky
+
+        def cost(white: Floats) -> tuple[float, Floats]:
+            # The gradient of a normal log probability comes from the mean of the truncated law.
+            points, weights = TruncatedNormal(factor, self.tau + white @ self._whitened).nodes()
+            gradient = white + self._whitened @ np.linalg.solve(factor @ factor.T, weights @ points)
+            return -float(self._logpdf((cholesky @ white)[None, :])[0]), gradient
+
+        start = self.frame.whitener @ self._moments.mean
+        goal = 1e-8 if self._m <= 3 else 1e-4
+        return cholesky @ minimize(cost, start, jac=True, method="BFGS", options={"gtol": goal}).x
+
+
+def _joint(frame: Frame, Delta: Floats, Gamma: Floats) -> Floats:
+    return np.block([[Gamma, Delta.T], [Delta, frame.correlation]])

@@ -1,0 +1,225 @@
+"""The centrally symmetric densities f that a perturbed law can start from, in standardised variables."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from skewfit.distributions.frame import Frame
+from skewfit.distributions.moments import mixing_moment
+from skewfit.numerics import cubature, student
+from skewfit.numerics import symmetric_beta as beta
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.ball import log_ball_orthant
+from skewfit.numerics.orthant import LogFactor, log_orthant
+from skewfit.numerics.special import LOG_2, log_cosh
+
+
+class Symmetric(ABC):
+    """The methods with `scalar` in their names are for d = 1, and use a coordinate t on the whole line."""
+
+    tail_index = math.inf
+    has_pole = False
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+
+    @abstractmethod
+    def logpdf(self, z: Floats) -> Floats: ...
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, n: int) -> Floats: ...
+
+    @abstractmethod
+    def marginal(self, kept: list[int]) -> "Symmetric": ...
+
+    @abstractmethod
+    def even_moments(self) -> tuple[Floats, Floats]:
+        """E ZZ', and the fourth moment of each variable."""
+
+    @abstractmethod
+    def log_orthant(self, bounds: Floats, log_factor: LogFactor) -> tuple[float, float]:
+        """The logs of the integral of 2f times a factor over z <= bounds, and of its error."""
+
+    @abstractmethod
+    def innovations(self, known: list[int], u: Floats) -> Floats:
+        """Uniforms, a row for each variable not in `known`, turned into points for `fill_in`."""
+
+    @abstractmethod
+    def fill_in(self, known: list[int], z: Floats, innovations: Floats) -> Floats:
+        """The other variables given each row z of the known ones, of shape (rows, innovations, others)."""
+
+    @abstractmethod
+    def scalar_point(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def scalar_coordinate(self, z: Floats) -> Floats: ...
+
+    @abstractmethod
+    def scalar_log_density(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def scalar_quantile(self, p: Floats) -> Floats: ...
+
+    def _radius(self, z: Floats) -> Floats:
+        return np.linalg.norm(z @ self.frame.whitener.T, axis=1)
+
+    def _regress(self, known: list[int], z: Floats, spread: Floats, innovations: Floats) -> Floats:
+        slopes, residual = self.frame.regress(known)
+        return (z @ slopes.T)[:, None, :] + spread[:, None, None] * (innovations @ residual.T)
+
+
+class Student(Symmetric):
+    """The multivariate t, with the normal and the Cauchy as its cases."""
+
+    def __init__(self, frame: Frame, nu: float) -> None:
+        super().__init__(frame)
+        self.tail_index = self.nu = nu
+
+    def logpdf(self, z: Floats) -> Floats:
+        size = np.maximum(np.abs(z).max(axis=1), 1.0)
+        spherical = student.log_t_density(size, self.nu, self.frame.d, self._radius(z / size[:, None]))
+        return spherical - self.frame.log_root_determinant
+
+    def draw(self, rng: np.random.Generator, n: int) -> Floats:
+        normals = rng.standard_normal((n, self.frame.d)) @ self.frame.cholesky.T
+        with np.errstate(over="ignore"):
+            return normals * student.draw_inverse_divisor(rng, n, self.nu)[:, None]
+
+    def marginal(self, kept: list[int]) -> Symmetric:
+        return Student(self.frame.select(kept), self.nu)
+
+    def even_moments(self) -> tuple[Floats, Floats]:
+        fourth = np.full(self.frame.d, 3 * mixing_moment(4, self.nu))
+        return mixing_moment(2, self.nu) * self.frame.correlation, fourth
+
+    def log_orthant(self, bounds: Floats, log_factor: LogFactor) -> tuple[float, float]:
+        return log_orthant(self.frame.cholesky, bounds, self.nu, log_factor=log_factor, log_scale=LOG_2)
+
+    def innovations(self, known: list[int], u: Floats) -> Floats:
+        points, df, square = [], self.nu + len(known), np.zeros(u.shape[1])
+        for k, row in enumerate(u):
+            points.append(_t_quantile(row, df + k) * np.sqrt((1 + square / df) / (1 + k / df)))
+            square += points[-1] ** 2
+        return np.column_stack(points)
+
+    def fill_in(self, known: list[int], z: Floats, innovations: Floats) -> Floats:
+        z = np.clip(z, -1e100, 1e100)
+        square = self.marginal(known)._radius(z) ** 2
+        return self._regress(
+            known, z, np.sqrt((1 + square / self.nu) / (1 + len(known) / self.nu)), innovations
+        )
+
+    def scalar_point(self, t: Floats) -> Floats:
+        return np.sinh(t)
+
+    def scalar_coordinate(self, z: Floats) -> Floats:
+        return np.arcsinh(z)
+
+    def scalar_log_density(self, t: Floats) -> Floats:
+        return student.log_t_density(np.abs(np.sinh(t)), self.nu) + log_cosh(t)
+
+    def scalar_quantile(self, p: Floats) -> Floats:
+        return _t_quantile(p, self.nu)
+
+
+def _t_quantile(p: Floats, df: float) -> Floats:
+    return special.ndtri(p) if df > 1e15 else special.stdtrit(df, p)
+
+
+class Bounded(Symmetric):
+    """A law whose variables are symmetric betas on (-1, 1), with these shapes."""
+
+    def __init__(self, frame: Frame, shapes: Floats) -> None:
+        super().__init__(frame)
+        self.shapes = shapes
+
+    def even_moments(self) -> tuple[Floats, Floats]:
+        variance = 1 / (2 * self.shapes + 1)
+        return self.frame.correlation * variance, 3 * variance / (2 * self.shapes + 3)
+
+    def scalar_point(self, t: Floats) -> Floats:
+        return np.tanh(t)
+
+    def scalar_coordinate(self, z: Floats) -> Floats:
+        return beta.unbounded_coordinate(z)
+
+    def scalar_log_density(self, t: Floats) -> Floats:
+        return beta.log_ball_constant(self.shapes[0] - 1, 1) - 2 * self.shapes[0] * log_cosh(t)
+
+    def scalar_quantile(self, p: Floats) -> Floats:
+        return beta.beta_quantile(p, self.shapes[0])
+
+
+class Ball(Bounded):
+    """The Pearson type II, proportional to (1 - Q)^exponent."""
+
+    def __init__(self, frame: Frame, exponent: float) -> None:
+        super().__init__(frame, np.full(frame.d, exponent + (frame.d + 1) / 2))
+        self.exponent, self.has_pole = exponent, exponent < 0
+
+    def logpdf(self, z: Floats) -> Floats:
+        spherical = beta.log_ball_density(self._radius(np.clip(z, -2, 2)), self.exponent, self.frame.d)
+        return spherical - self.frame.log_root_determinant
+
+    def draw(self, rng: np.random.Generator, n: int) -> Floats:
+        normals = rng.standard_normal((n, self.frame.d))
+        return beta.stretch_into_ball(rng, normals, self.exponent)[:, None] * normals @ self.frame.cholesky.T
+
+    def marginal(self, kept: list[int]) -> Symmetric:
+        return Ball(self.frame.select(kept), self.exponent + (self.frame.d - len(kept)) / 2)
+
+    def log_orthant(self, bounds: Floats, log_factor: LogFactor) -> tuple[float, float]:
+        return log_ball_orthant(self.frame.cholesky, bounds, self.exponent, log_factor, LOG_2)
+
+    def innovations(self, known: list[int], u: Floats) -> Floats:
+        points, room = [], np.ones(u.shape[1])
+        for k, row in enumerate(u):
+            across = beta.beta_quantile(row, self.exponent + (len(u) - k + 1) / 2)
+            points.append(across * np.sqrt(room))
+            room *= 1 - across**2
+        return np.column_stack(points)
+
+    def fill_in(self, known: list[int], z: Floats, innovations: Floats) -> Floats:
+        room = np.maximum(1 - self.marginal(known)._radius(z) ** 2, 0)
+        return self._regress(known, z, np.sqrt(room), innovations)
+
+
+class BetaProduct(Bounded):
+    """Independent symmetric betas, as in the paper's first figure."""
+
+    def __init__(self, frame: Frame, shapes: Floats) -> None:
+        super().__init__(frame, shapes)
+        self.has_pole = bool((shapes < 1).any())
+
+    def logpdf(self, z: Floats) -> Floats:
+        terms = np.array(
+            [beta.log_ball_density(np.abs(z[:, j]), a - 1, 1) for j, a in enumerate(self.shapes)]
+        )
+        # One variable outside the support outweighs another's pole.
+        return np.where((terms == -np.inf).any(axis=0), -np.inf, terms).sum(axis=0)
+
+    def draw(self, rng: np.random.Generator, n: int) -> Floats:
+        return np.column_stack([beta.draw_beta(rng, n, shape) for shape in self.shapes])
+
+    def marginal(self, kept: list[int]) -> Symmetric:
+        return BetaProduct(self.frame.select(kept), self.shapes[kept])
+
+    def log_orthant(self, bounds: Floats, log_factor: LogFactor) -> tuple[float, float]:
+        log_masses = [float(beta.log_beta_cdf(bounds[[j]], a)[0]) for j, a in enumerate(self.shapes)]
+        log_box = LOG_2 + sum(log_masses)
+        if log_box == -math.inf:
+            return log_box, log_box
+
+        def log_weights(log_u: list[Floats]) -> Floats:
+            axes = map(beta.beta_quantile, map(np.exp, map(np.add, log_u, log_masses)), self.shapes)
+            return log_box + log_factor(np.stack(np.broadcast_arrays(*axes), axis=-1))
+
+        return cubature.log_mean([log_weights], self.frame.d, log_box)
+
+    def innovations(self, known: list[int], u: Floats) -> Floats:
+        return np.column_stack(list(map(beta.beta_quantile, u, self.shapes[self.frame.others(known)])))
+
+    def fill_in(self, known: list[int], z: Floats, innovations: Floats) -> Floats:
+        return np.broadcast_to(innovations, (len(z), *innovations.shape))

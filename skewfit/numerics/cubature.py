@@ -1,0 +1,126 @@
+"""Means over the unit cube of a positive function, in logs, deterministic and with an error estimate."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.special import log_complement, log_sum
+
+# From the log of each coordinate, as arrays that broadcast together, to the log of the function.
+LogFunction = Callable[[list[Floats]], Floats]
+
+ABSOLUTE_GOAL, RELATIVE_GOAL = 5e-6, 2e-4
+
+# For each dimension, the steps of the product rules to try, and how small their error estimate must be.
+# Only a smooth function gets that far; in few dimensions the bar is higher, lest a rough one pass by chance.
+_PRODUCT_RULES = {1: ((1 / 16, 1 / 64), 1e-9), 2: ((1 / 8, 1 / 16, 1 / 32), 1e-7), 3: ((1 / 8,), 1e-5)}
+_SHIFTS, _FIRST_POINTS, _MOST_POINTS = 16, 1024, 32_768
+# Student's t on 15 degrees of freedom passes 4 about once in a thousand; the rest allows for skewness.
+_STANDARD_ERRORS = 4.5
+_MOST_SMOOTHED = 5
+_BITS = 30
+
+
+def product_rule(dimensions: int, step: float) -> tuple[list[Floats], Floats]:
+    """The log coordinates and log weights of a tanh-sinh rule, whose nodes come within 1e-16 of each face."""
+    t = step * np.arange(-2 * (half := math.ceil(1.6 / step)), 2 * half + 1)
+    logit = math.pi * np.sinh(t)
+    log_u, log_rest = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
+    log_weight = np.log(np.cosh(t)) + log_u + log_rest
+    log_weight -= log_sum(log_weight)
+    axes = np.meshgrid(*[log_weight] * dimensions, indexing="ij", sparse=True)
+    return list(np.meshgrid(*[log_u] * dimensions, indexing="ij", sparse=True)), np.asarray(sum(axes))
+
+
+def product_mean(function: LogFunction, dimensions: int, step: float) -> tuple[Floats, Floats]:
+    """The logs of the mean and of its error: what dropping every other node changes, axis by axis.
+
+    Leading axes of the function's value are a batch.
+    """
+    log_u, log_weights = product_rule(dimensions, step)
+    terms = function(log_u) + log_weights
+    mean = log_sum(terms.reshape(*terms.shape[:-dimensions], -1))
+    found = np.isfinite(mean)
+    shares = np.exp(terms - np.where(found, mean, 0)[(...,) + (None,) * dimensions])
+    signs = np.meshgrid(*[(-1.0) ** np.arange(terms.shape[-1])] * dimensions, indexing="ij", sparse=True)
+    axes = tuple(range(-dimensions, 0))
+    change = sum(np.abs((shares * sign).sum(axis=axes)) for sign in [*signs, math.prod(signs)])
+    return mean, np.where(found, mean + np.log(change + 1e-12), np.inf)
+
+
+def sobol_points(dimensions: int, count: int, shift: int = 0) -> Floats:
+    """The first `count` points of a fixed scrambled Sobol' sequence, a row per coordinate."""
+    return _shifted(_sobol(dimensions, max(count, _MOST_POINTS))[:, :count], shift)
+
+
+@lru_cache(maxsize=8)
+def _sobol(dimensions: int, count: int) -> Integers:
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(dimensions, bits=_BITS, seed=2003).random(count)
+    return np.ascontiguousarray((points.T * 2**_BITS).astype(np.int32))
+
+
+def _shifted(points: Integers, shift: int) -> Floats:
+    """Each digital shift is an independent randomisation that keeps the points' balance."""
+    digits = np.random.default_rng(shift).integers(2**_BITS, size=(len(points), 1), dtype=np.int32)
+    return ((points ^ digits) + 0.5) / 2**_BITS
+
+
+def log_mean(candidates: list[LogFunction], dimensions: int, log_ceiling: float) -> tuple[float, float]:
+    """The logs of a mean and of its error, by whichever of several functions with that mean does best.
+
+    The first is preferred. `log_ceiling` is about the largest value that they take: it bounds
+    what the nodes may have missed when few of them carry any weight.
+    """
+    steps, bar = _PRODUCT_RULES.get(dimensions, ((), 0.0))
+    for step in steps:
+        for function in candidates:
+            value, error = map(float, product_mean(function, dimensions, step))
+            if error < value + math.log(bar):
+                return value, error
+
+    count = _FIRST_POINTS
+    pilots = [_shift_sums(function, dimensions, 0, count) for function in candidates]
+    noise = [error - value if value > -math.inf else math.inf for value, error in map(_pool, pilots)]
+    best = 0 if noise[0] < math.log(0.003) else int(np.argmin(noise))
+    sums = pilots[best]
+    while True:
+        value, error = _pool(sums - math.log(count))
+        if dimensions > _MOST_SMOOTHED:
+            # No node comes nearer to a face than this, and the function may change there.
+            error = float(np.logaddexp(error, value - math.log(2 * _SHIFTS * count)))
+        if error < min(math.log(ABSOLUTE_GOAL), value + math.log(RELATIVE_GOAL)) or count == _MOST_POINTS:
+            break
+        sums = np.logaddexp(sums, _shift_sums(candidates[best], dimensions, count, 2 * count))
+        count *= 2
+    if not error < value + math.log(0.1):
+        error = max(error, log_ceiling + math.log(5 / (_SHIFTS * count)))
+    return value, error
+
+
+def _shift_sums(function: LogFunction, dimensions: int, start: int, stop: int) -> Floats:
+    sums = np.empty(_SHIFTS)
+    points = _sobol(dimensions, _MOST_POINTS)[:, start:stop]
+    for shift in range(_SHIFTS):
+        v = _shifted(points, shift)
+        if dimensions > _MOST_SMOOTHED:
+            sums[shift] = log_sum(function(list(np.log(v))))
+            continue
+        # u = 3v² - 2v³ crowds the nodes towards the faces, where the rare events are.
+        near = np.minimum(v, 1 - v)
+        log_near = np.log(near**2 * (3 - 2 * near))
+        log_u = np.where(v < 0.5, log_near, log_complement(log_near))
+        sums[shift] = log_sum(function(list(log_u)) + np.log((6 * v * (1 - v)).prod(axis=0)))
+    return sums
+
+
+def _pool(log_estimates: Floats) -> tuple[float, float]:
+    value = float(log_sum(log_estimates)) - math.log(_SHIFTS)
+    if value == -math.inf:
+        return value, value
+    spread = float(np.std(np.exp(log_estimates - value), ddof=1))
+    return value, value + math.log(_STANDARD_ERRORS * spread / math.sqrt(_SHIFTS) + 1e-12)

@@ -1,0 +1,65 @@
+"""The multivariate normal distribution function at many points."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from skewfit.numerics import cubature
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.orthant import log_orthant, walk
+from skewfit.numerics.quadrature import knots_around, log_integrals
+from skewfit.numerics.roots import solve_bracketed
+from skewfit.numerics.special import LOG_2PI, normal_hazard
+from skewfit.numerics.staircase import build_staircase
+
+_POINTS_PER_BLOCK = 64
+
+
+def log_normal_cdf(points: Floats, factor: Floats) -> Floats:
+    """log P(`factor` W <= point) for each row, where `factor` is lower triangular."""
+    m = len(factor)
+    points = np.clip(points, -1e100, 1e100)
+    if not np.tril(factor, -1).any():
+        return special.log_ndtr(points / np.diag(factor)).sum(axis=1)
+    if m == 2:
+        return _bivariate(
+            points[:, 0] / factor[0, 0], points[:, 1] / factor[1, 1], -factor[1, 0] / factor[1, 1]
+        )
+    values = np.full(len(points), np.nan)
+    if m == 3:
+        for start in range(0, len(points), _POINTS_PER_BLOCK):
+            block = slice(start, start + _POINTS_PER_BLOCK)
+            values[block] = _trivariate(points[block], factor)
+    for row in np.flatnonzero(np.isnan(values)):
+        values[row] = log_orthant(factor, points[row])[0]
+    return values
+
+
+def _bivariate(limit: Floats, offset: Floats, slope: float) -> Floats:
+    """The integral up to `limit` of φ(x) Φ(offset + slope x), whose log curves at least as much as φ's."""
+
+    def descent(x: Floats, which: Integers) -> Floats:
+        return x - slope * normal_hazard(offset[which] + slope * x)
+
+    every = np.arange(len(limit))
+    origin = np.zeros(len(limit))
+    beyond = -2 * descent(origin, every)
+    peak = solve_bracketed(descent, (origin, -beyond / 2), (beyond, descent(beyond, every)), origin + 1e-3)
+    peak = np.minimum(peak, limit)
+    width = 1 / (1 + np.abs(descent(peak, every)))
+
+    # Measured from the peak, so that a distant one still has distinct points around it.
+    def integrand(step: Floats, which: Integers) -> Floats:
+        x = peak[which, None] + step
+        return special.log_ndtr(offset[which, None] + slope * x) - (x**2 + LOG_2PI) / 2
+
+    return log_integrals(integrand, knots_around(origin, width, -10, np.minimum(limit - peak, 10)))[0]
+
+
+def _trivariate(points: Floats, factor: Floats) -> Floats:
+    """One untilted product rule for all the points; NaN where it has not converged."""
+    stairs = build_staircase(factor, np.zeros(3))
+    bounds = list(points.T[:, :, None, None])
+    value, error = cubature.product_mean(lambda log_u: walk(stairs, bounds, np.zeros(3), log_u)[1], 2, 1 / 8)
+    return np.where(error < value + math.log(1e-6), value, np.nan)

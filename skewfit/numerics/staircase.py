@@ -1,0 +1,73 @@
+"""Linear constraints, rotated so that they can be met one coordinate at a time (Genz 1992)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.special import normal_hazard
+
+# A row that keeps less than this share of its length after a step is nearly a repeat of that step's row.
+_NEARLY_DEPENDENT = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Staircase:
+    """The constraints `matrix` x <= bounds. Those in `steps[k]` involve x[k] and no later coordinate."""
+
+    matrix: Floats
+    steps: list[list[int]]
+
+    def limits(self, earlier: list[Floats], bounds: list[Any]) -> tuple[Floats, Floats]:
+        """The interval that is left for the next coordinate, given the earlier ones."""
+        k = len(earlier)
+        low, high = np.array(-np.inf), np.array(np.inf)
+        for row in self.steps[k]:
+            used = sum(weight * x for weight, x in zip(self.matrix[row], earlier, strict=False))
+            limit = (bounds[row] - used) / self.matrix[row, k]
+            if self.matrix[row, k] > 0:
+                high = np.minimum(high, limit)
+            else:
+                low = np.maximum(low, limit)
+        return low, high
+
+    def rows_at(self, x: list[Floats]) -> Floats:
+        """`matrix` x, along a new last axis."""
+        return np.stack(np.broadcast_arrays(*x), axis=-1) @ self.matrix.T
+
+
+def build_staircase(factor: Floats, bounds: Floats, merge: bool = False) -> Staircase:
+    """Rotate a square `factor` of full rank, taking the tightest constraint first.
+
+    A constraint that nearly depends on earlier ones would be a cliff in the integrand. With `merge`,
+    its small free part comes first, unconstrained, and it shares the step of the last row it depends on.
+    Working on the factor, not on its square, keeps that part accurate when it is 1e-12 long.
+    """
+    residual, room = factor.copy(), bounds.astype(float)
+    waiting = list(range(len(factor)))
+    columns: list[Floats] = []
+    steps: list[list[int]] = []
+
+    def take(row: int) -> Floats:
+        """Project one row's direction out of all the rows; twice, as once leaves rounding errors behind."""
+        direction, column = residual[row] / np.linalg.norm(residual[row]), np.zeros(len(factor))
+        for _ in range(2):
+            column += (part := residual @ direction)
+            residual[:] -= np.outer(part, direction)
+        residual[row] = 0
+        waiting.remove(row)
+        return column
+
+    while waiting:
+        tightness = room[waiting] / np.linalg.norm(residual[waiting], axis=1)
+        row = waiting[int(np.argmin(tightness))]
+        column = take(row)
+        room -= column * -normal_hazard(tightness.min())
+        left = np.linalg.norm(residual, axis=1)
+        shared = [
+            other for other in waiting if merge and left[other] < _NEARLY_DEPENDENT * abs(column[other])
+        ]
+        columns = [*map(take, shared), *columns, column]
+        steps = [*([] for _ in shared), *steps, [row, *shared]]
+    return Staircase(np.column_stack(columns), steps)
