@@ -1,6 +1,7 @@
 """Formulas. Formulaic expands the operators and picks the dummies, on stand-in names for checked factors."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -70,13 +71,12 @@ def formula_terms(
 def _check_number(tokens: Sequence[Token], place: int) -> None:
     text = tokens[place].text
     before, after = (tokens[at].text if 0 <= at < len(tokens) else "+" for at in (place - 1, place + 1))
-    if text in ("^", "**"):
-        # R reads x^2 as x crossed with itself, which is x, and says nothing.
-        if before not in (")", ".") or not (after.isascii() and after.isdigit() and len(after) < 3):
-            raise InputError(
-                f"In a formula, {text} only crosses a sum with itself, as in (a + b + c){text}2. "
-                f"For a power, write I(x{text}2)."
-            )
+    # R reads x^2 as x crossed with itself, which is x, and says nothing.
+    if text in ("^", "**") and not (before in (")", ".") and re.fullmatch("[1-9][0-9]?", after)):
+        raise InputError(
+            f"In a formula, {text} only crosses a sum with itself, as in (a + b + c){text}2. "
+            f"For a power, write I(x{text}2)."
+        )
     is_intercept = text in ("0", "1") and before in "+-(" and after in "+-)"
     if text[0].isdigit() and before not in ("^", "**") and not is_intercept:
         raise InputError(

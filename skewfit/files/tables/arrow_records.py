@@ -1,66 +1,147 @@
 """The fast way to split a block into columns. It declines any block that needs the care of `records`."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from skewfit.files.tables.cells import Cells
-from skewfit.files.tables.records import filler, split_line
-from skewfit.numerics.arrays import Integers, Mask
+from skewfit.files.tables.records import filler, is_comment, split_line
+from skewfit.files.tables.spelling import MISSING_WORDS
+from skewfit.numerics.arrays import Floats, Integers
+
+WHOLE = "whole"
+_BYTES_A_TASK = 1 << 19
 
 
-def split_regular_block(block: bytes, delimiter: str, width: int) -> tuple[Mask, list[Cells]] | None:
-    """Which lines hold a row, and the columns, if every line is either blank or a row of the same length."""
-    import pyarrow as pa
-    from pyarrow import csv
-
-    if _needs_care(block, delimiter):
-        return None
-    block, filled = _without_blank_lines(block, filler(delimiter).encode())
-    first_line = block[: block.find(b"\n")].decode()
-    names = [str(place) for place in range(len(split_line(first_line, delimiter)[0]))]
-    if len(names) < width or not block:
-        return None
-    try:
-        table = csv.read_csv(
-            pa.BufferReader(block),
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
-            csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in block),
-            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.binary()), strings_can_be_null=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    if table.num_rows != np.count_nonzero(filled) or table.column(0).num_chunks != 1:
-        return None
-    columns = [Cells.of_arrow(column.chunk(0)) for column in table.columns]
-    if any(extra.data.strip() for extra in columns[width:]):
-        return None
-    return filled, columns[:width]
+@dataclass(frozen=True)
+class Block:
+    line_count: int
+    rows: Integers  # which lines, counted from 0, hold a row
+    first_comment: int | None
+    columns: list[Cells | Floats]
 
 
-def _needs_care(block: bytes, delimiter: str) -> bool:
-    """Whether there may be a comment, a quote after a space, or a quoted cell that the block cuts short."""
-    if b"#" in block or b"`" in block:
-        unindented = b"\n" + block.translate(None, b" \t")
-        if b"\n#" in unindented or b"\n`" in unindented:
-            return True
-    if b'"' not in block:
-        return False
-    if delimiter != " " and b' "' in block:
-        return True
-    last_row = block.rfind(b"\n", 0, len(block.rstrip(filler(delimiter).encode() + b"\n"))) + 1
-    return split_line(block[last_row : block.find(b"\n", last_row)].decode(), delimiter)[1]
+def split_regular_block(
+    block: bytes, delimiter: str, forms: Sequence[str | None], na: Sequence[str]
+) -> Block | None:
+    """The columns, if every line is blank, a comment, or a row of the same length as the others.
+
+    `forms` has for each column `None` to get its text, or its decimal mark or `WHOLE` to get floats if the
+    cells allow.
+    """
+    has_quotes = b'"' in block
+    if has_quotes and delimiter != " " and b' "' in block:  # Arrow would take that quote for text
+        return None
+    columns = None
+    if not has_quotes and b"#" not in block and b"`" not in block:
+        columns = _parse(block, delimiter, forms, na)
+        # A blank line would have left a gap in every column.
+        for column in columns or []:
+            if not isinstance(column, Cells) and not np.isnan(column).any():
+                return Block(len(column), np.arange(len(column)), None, columns or [])
+
+    ends = _line_ends(block)
+    skipped = _skipped_lines(block, ends, delimiter, len(forms))
+    if skipped is None:
+        return None
+    blanks, comments = skipped
+    is_row = np.ones(len(ends), bool)
+    is_row[blanks] = is_row[comments] = False
+    if not is_row.all():
+        columns = None
+        block = np.frombuffer(block, np.uint8)[np.repeat(is_row, np.diff(ends, prepend=-1))].tobytes()
+    if not block or split_line(block[block.rfind(b"\n", 0, -1) + 1 : -1].decode(), delimiter)[1]:
+        return None
+    columns = (
+        columns or _parse(block, delimiter, forms, na) or _parse(block, delimiter, [None] * len(forms), na)
+    )
+    if columns is None or len(columns[0]) != np.count_nonzero(is_row):
+        return None
+    return Block(len(ends), np.flatnonzero(is_row), comments[0] if comments else None, columns)
 
 
 def _line_ends(block: bytes) -> Integers:
     return np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
 
 
-def _without_blank_lines(block: bytes, blank: bytes) -> tuple[bytes, Mask]:
-    data, ends = np.frombuffer(block, np.uint8), _line_ends(block)
-    could_be_blank = np.zeros(256, bool)
-    could_be_blank[list(blank + b"\n")] = True
-    if not (could_be_blank[data[0]] or could_be_blank.take(data.take(ends[:-1] + 1)).any()):
-        return block, np.ones(len(ends), bool)
-    filled = np.diff(_line_ends(block.translate(None, blank)), prepend=-1) > 1
-    if not filled.all():
-        block = data[np.repeat(filled, np.diff(ends, prepend=-1))].tobytes()
-    return block, filled
+def _skipped_lines(
+    block: bytes, ends: Integers, delimiter: str, width: int
+) -> tuple[Integers, list[int]] | None:
+    """The blank lines and the comments, or `None` if a row starts with # and so deserves a note."""
+    data, blank = np.frombuffer(block, np.uint8), filler(delimiter).encode()
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    firsts, blanks = data[starts], np.zeros(0, int)
+    is_filler = np.isin(np.arange(256), list(blank + b"\n"))
+    seconds = data.take(starts + 1, mode="clip")
+    if (
+        (firsts == ord("\n")) | (is_filler[firsts] & (is_filler[seconds] | np.isin(seconds, list(b"#`"))))
+    ).any():
+        bare = block.translate(None, blank)
+        bare_ends = _line_ends(bare)
+        lengths = np.diff(bare_ends, prepend=-1) - 1
+        firsts, blanks = np.frombuffer(bare, np.uint8)[bare_ends - lengths], np.flatnonzero(lengths == 0)
+    comments = []
+    for line in np.flatnonzero((firsts == ord("#")) | (firsts == ord("`"))).tolist():
+        text = block[starts[line] : ends[line]].decode()
+        if is_comment(text, delimiter, width):
+            comments.append(line)
+        elif text.lstrip(" ").startswith("#") and text.partition(delimiter)[0] != "#N/A":
+            return None
+    return blanks, comments
+
+
+def _parse(
+    block: bytes, delimiter: str, forms: Sequence[str | None], na: Sequence[str]
+) -> list[Cells | Floats] | None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    count = len(split_line(block[: block.find(b"\n")].decode(), delimiter)[0])
+    if count < len(forms):
+        return None
+    mark = next((form for form in forms if form in (".", ",")), ".")
+    types: dict[str | None, Any] = {mark: pa.float64()}
+    if WHOLE in forms and b"x" not in block and b"X" not in block:  # Arrow reads 0x10 as 16
+        types[WHOLE] = pa.int64()
+    wanted = [types.get(form, pa.binary()) for form in forms] + [pa.binary()] * (count - len(forms))
+    names = [str(place) for place in range(count)]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(block),
+            csv.ReadOptions(column_names=names, block_size=_BYTES_A_TASK),
+            csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in block, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                column_types=dict(zip(names, wanted, strict=True)),
+                null_values=[word.encode(errors="replace") for word in MISSING_WORDS.union(na)],
+                decimal_point=mark,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns: list[Cells | Floats] = []
+    for column in table.columns:
+        if column.type == pa.binary():
+            columns.append(Cells.of_arrow(pa.concat_arrays(column.chunks)))
+            continue
+        columns.append(numbers := floats_of(column))
+        if np.count_nonzero(np.isnan(numbers)) != column.null_count:  # Arrow knows more spellings of NaN
+            return None
+    if any(isinstance(extra, Cells) and extra.data.strip() for extra in columns[len(forms) :]):
+        return None
+    return columns[: len(forms)]
+
+
+def floats_of(column: Any) -> Floats:
+    """A chunked Arrow array of float64 or int64, with NaN for null."""
+    numbers, start = np.empty(len(column)), 0
+    stored = np.dtype(np.int64 if str(column.type) == "int64" else np.float64)
+    for chunk in filter(len, column.chunks):
+        validity, data = chunk.buffers()
+        part = numbers[start : (start := start + len(chunk))]
+        part[:] = np.frombuffer(data, stored, len(chunk), 8 * chunk.offset)
+        if chunk.null_count:
+            bits = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")
+            part[bits[chunk.offset : chunk.offset + len(chunk)] == 0] = np.nan
+    return numbers

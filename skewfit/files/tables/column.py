@@ -12,7 +12,7 @@ from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.decimal_mark import AMBIGUOUS, CERTAIN, OTHER, Verdict, choose_mark, mark_shown
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number
-from skewfit.files.tables.values import Values, read_values
+from skewfit.files.tables.values import GrowingValues, Values, read_values
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 _PERCENT_SIGNS = {"%", "‰", "％"}
@@ -28,11 +28,8 @@ class Context:
     sep: str | None = None
     columns: list["Column"] = field(default_factory=list)
 
-    def marks_shown(self) -> set[str]:
-        return self._marks_shown
-
     @cached_property
-    def _marks_shown(self) -> set[str]:
+    def marks_shown(self) -> set[str]:
         return {mark for column in self.columns if column.is_numeric and (mark := mark_shown(column.values))}
 
 
@@ -91,7 +88,10 @@ class Column:
     @property
     def values(self) -> Values:
         if self._values is None:
-            self._values = Values.joined([read_values(run, self._context.options.na) for run in self._cells])
+            grown = GrowingValues()
+            for run in self._cells:
+                grown.add(read_values(run, self._context.options.na))
+            self._values = grown.values()
         return self._values
 
     @property
@@ -124,7 +124,7 @@ class Column:
         if options.decimal:
             verdict = Verdict(options.decimal)
         else:
-            verdict = choose_mark(values, self._context.sep, self._context.marks_shown)
+            verdict = choose_mark(values, self._context.sep, lambda: self._context.marks_shown)
         numbers, faults = values.numbers, values.kinds == Kind.WORD.value
         if verdict.mark is None:
             expected = mark_shown(values) or ("." if values.count(Kind.COMMA_OR_THOUSANDS) else ",")

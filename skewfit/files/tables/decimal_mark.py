@@ -32,7 +32,7 @@ def choose_mark(values: Values, sep: str | None, marks_in_table: Callable[[], se
     points, commas = values.count(Kind.POINT_OR_THOUSANDS), values.count(Kind.COMMA_OR_THOUSANDS)
     if points and commas:
         return Verdict(None)
-    if not points and not commas:
+    if not commas and (not points or sep == ","):
         return Verdict(".")
 
     elsewhere = marks_in_table()
@@ -43,7 +43,7 @@ def choose_mark(values: Values, sep: str | None, marks_in_table: Callable[[], se
         return Verdict("." if grouping and _thousands_are_credible(values, ".") else None)
     if elsewhere == {"."}:
         return Verdict(".")
-    if elsewhere == {","} and sep != ",":
+    if elsewhere == {","}:
         return Verdict("," if _thousands_are_credible(values, ",") else None)
     # Semicolons come from the countries that group thousands with a point.
     if sep == ";" and (elsewhere or _has_bare_hundreds(values)):

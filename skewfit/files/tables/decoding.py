@@ -4,6 +4,8 @@ import codecs
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from skewfit.errors import InputError
 from skewfit.files.tables.source import Source
 from skewfit.limits import Limit
@@ -60,7 +62,7 @@ class Decoder:
 
     def _cleaned(self, block: bytes) -> bytes:
         if b"\r" in block:
-            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            block = _with_line_feeds(block)
         if block.isascii():
             return block
         try:
@@ -73,6 +75,13 @@ class Decoder:
                 "If names or labels look wrong, name its code page with --encoding."
             ]
         return block.replace(codecs.BOM_UTF8, b"")
+
+
+def _with_line_feeds(block: bytes) -> bytes:
+    data = np.frombuffer(block, np.uint8)
+    if (data.take(np.flatnonzero(data == ord("\r")) + 1, mode="clip") == ord("\n")).all():
+        return block.replace(b"\r", b"")  # several times as fast as a search for the pair
+    return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _wide_encoding(source: Source) -> str | None:

@@ -1,6 +1,6 @@
 """Text tables, read block by block so that memory holds the numbers and not their text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +9,7 @@ import numpy as np
 from skewfit.errors import InputError
 from skewfit.files.tables.arrow_records import split_regular_block
 from skewfit.files.tables.cells import Cells
+from skewfit.files.tables.collector import NumberCollector
 from skewfit.files.tables.column import Column, Context, mostly_words
 from skewfit.files.tables.decoding import Decoder
 from skewfit.files.tables.layout import Layout, find_layout
@@ -16,50 +17,50 @@ from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import OpenQuote, Record, delimiter_of, filled_width, split_records, squeeze
 from skewfit.files.tables.source import Source
 from skewfit.files.tables.table import Contents
-from skewfit.files.tables.values import Values, read_values
-from skewfit.numerics.arrays import Integers
+from skewfit.numerics.arrays import Floats, Integers
 
-ARROW_FROM_BYTES = 500_000  # below this, importing Arrow costs more than it saves
-KEPT_TEXT_BYTES = 16_000_000  # past this, the text of numeric columns is dropped, and read again if needed
+ARROW_FROM_BYTES = 250_000  # below this, importing Arrow costs more than it saves
+OPENING_BYTES = 20_000  # how much of a large table is read first, to see what its columns hold
 _HEAD_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
 class _Rows:
     lines: Integers
-    columns: list[Cells]
+    columns: Sequence[Cells | Floats]
 
 
 def read_delimited(source: Source, options: ReadOptions) -> Contents:
     decoder = Decoder(source, options.encoding)
-    layout = find_layout(_head(decoder), options, source.name)
-    body = _Body(decoder, layout, source.name)
-    names = layout.header.names
-    lines: list[Integers] = []
-    cells: dict[int, list[Cells]] = {place: [] for place in range(len(names))}
-    values: dict[int, list[Values]] = {}
-    size = 0
-    for rows in body.rows():
-        lines.append(rows.lines)
+    head = _head(decoder)
+    layout = find_layout(head, options, source.name)
+    is_large = len(head) >= ARROW_FROM_BYTES
+    del head
+    body = _Body(decoder, layout, options, source.name)
+    lines = bytearray()
+    texts: dict[int, list[Cells]] = {place: [] for place in range(len(layout.header.names))}
+    collectors: dict[int, NumberCollector] = {}
+    for rows in body.rows(collectors):
         for place, run in enumerate(rows.columns):
-            if place in cells:
-                cells[place].append(run)
-            else:
-                values[place].append(read_values(run, options.na))
-        earlier, size = size, size + sum(len(run.data) + run.offsets.nbytes for run in rows.columns)
-        if earlier <= KEPT_TEXT_BYTES < size:
-            for place in [place for place, runs in cells.items() if not mostly_words(runs)]:
-                values[place] = [read_values(run, options.na) for run in cells.pop(place)]
+            if place in texts and isinstance(run, Cells):
+                if lines or not is_large or mostly_words([run]):
+                    texts[place].append(run)
+                    continue
+                del texts[place]
+                collectors[place] = NumberCollector(options, layout.sep)
+            collectors[place].add(run)
+        lines += rows.lines.astype(np.int64, copy=False).data
 
     context = Context(options, layout.sep)
-    for place, name in enumerate(names):
-        if place in cells:
-            context.columns.append(Column(name, context, cells[place].copy))
+    seen = {kind for collector in collectors.values() for kind in collector.seen}
+    for place, name in enumerate(layout.header.names):
+        if place in texts:
+            column = Column(name, context, texts[place].copy)
         else:
-            joined = Values.joined(values.pop(place))
-            context.columns.append(Column(name, context, partial(body.column, place), joined))
-    notes = [*decoder.notes, *layout.header.notes, *body.notes.values()]
-    return Contents(context.columns, np.concatenate(lines or [np.zeros(0, int)]), notes)
+            column = Column(name, context, partial(body.text_of, place), collectors[place].finish(seen))
+        context.columns.append(column)
+    notes = [*decoder.notes, *layout.header.notes, *(body.notes[kind] for kind in sorted(body.notes))]
+    return Contents(context.columns, np.frombuffer(lines, np.int64), notes)
 
 
 def _head(decoder: Decoder) -> bytes:
@@ -74,31 +75,31 @@ def _head(decoder: Decoder) -> bytes:
 class _Body:
     """The rows below the header."""
 
-    def __init__(self, decoder: Decoder, layout: Layout, name: str) -> None:
+    def __init__(self, decoder: Decoder, layout: Layout, options: ReadOptions, name: str) -> None:
         self._decoder = decoder
         self._layout = layout
+        self._na = options.na
         self._name = name
         self._delimiter = delimiter_of(layout.sep)
         self._width = len(layout.header.names)
         self.notes: dict[str, str] = {}  # the first of each kind
 
-    def column(self, place: int) -> list[Cells]:
-        return [rows.columns[place] for rows in self.rows()]
+    def text_of(self, place: int) -> list[Cells]:
+        return [run for rows in self.rows({}) if isinstance(run := rows.columns[place], Cells)]
 
-    def rows(self) -> Iterator[_Rows]:
-        line, start = 1, self._layout.header.first_data_line
+    def rows(self, collectors: Mapping[int, NumberCollector]) -> Iterator[_Rows]:
+        """Blocks of rows. A column comes as floats only where its collector, just then, allows that."""
+        line = self._layout.header.first_data_line
         unfinished, open_quote = b"", None
-        for block in self._decoder.blocks():
-            if line < start:
-                *above, block = block.split(b"\n", start - line)
-                line += len(above)
-            block = unfinished + squeeze(block, self._layout.sep)
-            unfinished, open_quote = b"", None
-            large = len(block) >= ARROW_FROM_BYTES
-            if large and (regular := split_regular_block(block, self._delimiter, self._width)):
-                filled, columns = regular
-                yield _Rows(line + np.flatnonzero(filled), columns)
-                line += len(filled)
+        for block in self._blocks():
+            block, unfinished, open_quote = unfinished + block, b"", None
+            forms = [collectors[place].form if place in collectors else None for place in range(self._width)]
+            is_large = len(block) >= ARROW_FROM_BYTES
+            if is_large and (split := split_regular_block(block, self._delimiter, forms, self._na)):
+                if split.first_comment is not None:
+                    self._note_comment(line + split.first_comment)
+                yield _Rows(line + split.rows, split.columns)
+                line += split.line_count
                 continue
             texts = block.decode().split("\n")[:-1]
             lines: list[int] = []
@@ -118,11 +119,27 @@ class _Body:
         if open_quote:
             raise InputError(str(open_quote))
 
+    def _blocks(self) -> Iterator[bytes]:
+        to_skip, is_first = self._layout.header.first_data_line - 1, True
+        for block in self._decoder.blocks():
+            if to_skip:
+                *above, block = block.split(b"\n", to_skip)
+                to_skip -= len(above)
+            if is_first and block:
+                is_first = False
+                opening = block.find(b"\n", OPENING_BYTES) + 1 or len(block)
+                yield squeeze(block[:opening], self._layout.sep)
+                block = block[opening:]
+            yield squeeze(block, self._layout.sep)
+
+    def _note_comment(self, line: int) -> None:
+        self.notes.setdefault("comment", f"Skipped comments among the data, the first on line {line}.")
+
     def _is_row(self, record: Record) -> bool:
         """False for a comment. A ragged row is refused, because its values may have slipped a column."""
         line, fields, span, is_quoted = record
         if not fields:
-            self.notes.setdefault("comment", f"Skipped comments among the data, the first on line {line}.")
+            self._note_comment(line)
             return False
         if len(fields) != self._width and not filled_width(fields) <= self._width < len(fields):
             raise self._ragged(record)

@@ -110,7 +110,7 @@ def _rank(records: Sequence[Record], sep: str, options: ReadOptions) -> tuple[in
     width = len(header.names)
     body = [record.fields for record in records if record.line >= header.first_data_line]
     regular = sum(filled_width(fields) <= width <= len(fields) for fields in body)
-    digits = sum(len(field.strip()) for fields in body for field in fields if is_number(field))
+    digits = sum(len(field.strip(", ")) for fields in body for field in fields if is_number(field))
     agrees = regular > len(body) / 2 or not body
     if sep in (SPACES, GAPS) and not digits and (regular < len(body) or header.has_row_names):
         return None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skewfit.errors import InputError
+from skewfit.files.tables.arrow_records import floats_of
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.column import Column, Context
 from skewfit.files.tables.header import column_names
@@ -47,14 +48,8 @@ def _floats(column: Any) -> Floats:
 
     if pa.types.is_decimal(column.type) or pa.types.is_float32(column.type):
         column = column.cast(pa.string())  # 0.1 in single precision means 0.1, as it would in a CSV file
-    runs = [np.zeros(0)]
-    for chunk in filter(len, column.cast(pa.float64(), safe=False).chunks):
-        numbers = np.frombuffer(chunk.buffers()[1], np.float64, len(chunk), 8 * chunk.offset)
-        if chunk.null_count:
-            bits = np.unpackbits(np.frombuffer(chunk.buffers()[0], np.uint8), bitorder="little")
-            numbers = np.where(bits[chunk.offset : chunk.offset + len(chunk)], numbers, np.nan)
-        runs.append(numbers)
-    return np.concatenate(runs)
+    numbers = floats_of(column.cast(pa.float64(), safe=False))
+    return np.add(numbers, 0.0, out=numbers)  # -0 becomes 0, as in every other form
 
 
 def _cells(column: Any) -> list[Cells]:

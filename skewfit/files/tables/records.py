@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from skewfit.errors import InputError
 
 SPACES = " "  # any run of spaces and tabs
@@ -42,14 +44,15 @@ def squeeze(block: bytes, sep: str) -> bytes:
     """Aligned columns with a single delimiter between them. Other text stays as it is."""
     if sep not in (SPACES, GAPS):
         return block
+    data = np.frombuffer(b"\n" + block + b"\n", np.uint8).copy()
+    is_gap = (data == ord(" ")) | (data == ord("\t"))
+    if sep == GAPS:
+        is_gap[1:-1] &= is_gap[:-2] | is_gap[2:] | (data[1:-1] == ord("\t"))
     delimiter = delimiter_of(sep).encode()
-    if sep == SPACES:
-        block = block.replace(b"\t", b" ")
-    else:
-        block = block.replace(b"  ", b"\t").replace(b"\t ", b"\t").replace(b" \t", b"\t")
-    while delimiter * 2 in block:
-        block = block.replace(delimiter * 2, delimiter)
-    return block.replace(b"\n" + delimiter, b"\n").replace(delimiter + b"\n", b"\n").lstrip(delimiter)
+    np.putmask(data, is_gap, ord(delimiter))
+    data = data[np.concatenate([[True], ~(is_gap[1:] & is_gap[:-1])])]
+    is_gap, is_end = data == ord(delimiter), data == ord("\n")
+    return data[1:-1][~(is_gap[1:-1] & (is_end[:-2] | is_end[2:]))].tobytes()
 
 
 def filler(delimiter: str) -> str:

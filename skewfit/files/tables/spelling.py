@@ -46,7 +46,7 @@ _GROUP_MARK = "[.,'’ \u00a0\u2009\u202f]"
 _NUMBER = re.compile(
     rf"""(?P<open>\()? (?P<sign>[+{_MINUS}])? (?:(?P<before>{_UNIT})\s*)? (?P<inner_open>\()?
     (?P<inner_sign>[+{_MINUS}])?
-    (?: (?P<digits>[.,]?0+(?:{_GROUP_MARK}0+)*\.?) (?P<exponent>[eE][+-]?0+)? | (?P<inf>(?i:inf|infinity)) )
+    (?: (?P<digits>[.,]?0+(?:{_GROUP_MARK}0+)*[.,]?) (?P<exponent>[eE][+-]?0+)? | (?P<inf>(?i:inf|infinity)) )
     (?P<inner_close>\))? (?:\s*(?P<after>{_UNIT}))? (?P<last_sign>[{_MINUS}])? (?P<close>\))?""",
     re.VERBOSE | re.ASCII,
 )

@@ -111,9 +111,12 @@ class Table:
     def is_row_index(self, name: str) -> bool:
         """Whether a numeric column, by its name or by its values, only counts or identifies the rows."""
         column = self._column(name)
-        numbers = column.values.numbers[~np.isnan(column.values.numbers)]
         if _INDEX_NAMES.fullmatch(column.name):
             return True
+        numbers = column.values.numbers
+        if numbers[0] not in (0, 1) and not _IDENTIFIER_NAMES.fullmatch(column.name):
+            return False
+        numbers = numbers[~np.isnan(numbers)]
         if _IDENTIFIER_NAMES.fullmatch(column.name) and (numbers == np.floor(numbers)).all():
             return len(np.unique(numbers)) == len(numbers)
         return len(numbers) > 2 and numbers[0] in (0, 1) and bool((numbers[1:] == numbers[:-1] + 1).all())

@@ -21,24 +21,11 @@ class Values:
     accounting: bool = False
 
     @classmethod
-    def stored(cls, numbers: Floats) -> "Values":
-        """Numbers from a binary file, which have no spelling."""
-        return cls(numbers, np.where(np.isnan(numbers), Kind.MISSING, Kind.NEUTRAL).astype(np.uint8))
-
-    @classmethod
-    def joined(cls, runs: Sequence["Values"]) -> "Values":
-        units: dict[str, int] = {}
-        start = 0
-        for run in runs:
-            units = {unit: start + row for unit, row in run.units.items()} | units
-            start += len(run.kinds)
-        return cls(
-            np.concatenate([run.numbers for run in runs]),
-            np.concatenate([run.kinds for run in runs]),
-            units,
-            any(run.grouped for run in runs),
-            any(run.accounting for run in runs),
-        )
+    def stored(cls, numbers: Floats, kind: Kind = Kind.NEUTRAL) -> "Values":
+        """Numbers that come without their spelling."""
+        kinds = np.full(len(numbers), kind, np.uint8)
+        kinds[np.isnan(numbers)] = Kind.MISSING
+        return cls(numbers, kinds)
 
     def count(self, *kinds: Kind) -> int:
         return sum(int(np.count_nonzero(self.kinds == kind.value)) for kind in kinds)
@@ -46,6 +33,27 @@ class Values:
     @property
     def number_count(self) -> int:
         return int(np.count_nonzero(self.kinds > Kind.WORD.value))
+
+
+class GrowingValues:
+    """Runs of values laid end to end. A `bytearray` grows in place, so no column is ever held twice."""
+
+    def __init__(self) -> None:
+        self._numbers, self._kinds = bytearray(), bytearray()
+        self._units: dict[str, int] = {}
+        self._grouped = self._accounting = False
+
+    def add(self, run: Values) -> None:
+        for unit, row in run.units.items():
+            self._units.setdefault(unit, len(self._kinds) + row)
+        self._numbers += (run.numbers + 0.0).data  # the sum turns -0 into 0, which not every form keeps apart
+        self._kinds += run.kinds.data
+        self._grouped |= run.grouped
+        self._accounting |= run.accounting
+
+    def values(self) -> Values:
+        numbers, kinds = np.frombuffer(self._numbers), np.frombuffer(self._kinds, np.uint8)
+        return Values(numbers, kinds, self._units, self._grouped, self._accounting)
 
 
 def read_values(cells: Cells, na: Sequence[str] = ()) -> Values:

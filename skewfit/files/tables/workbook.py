@@ -4,6 +4,7 @@ import datetime
 import io
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def _values(texts: Sequence[str], cells: Cells, na: Sequence[str]) -> Values:
     values = read_values(cells, na)
     stored = np.array([isinstance(text, _StoredNumber) for text in texts], bool)
     values.kinds[stored & (values.kinds > Kind.WORD)] = Kind.NEUTRAL
-    return values
+    return replace(values, numbers=values.numbers + 0.0)
 
 
 def _load(source: Source, wanted: str | None) -> tuple[list[Record], list[str]]:
