@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from skewfit.cli.values import ASSIGNMENTS, InputPath, ListValue
+from skewfit.cli.values import InputPath, KeyedValue, ListValue
 from skewfit.errors import InputError, suggestion
 
 
@@ -119,10 +119,8 @@ def _values(
         if entry in (None, [], {}):
             values[str(param.name)] = None
             continue
-        if isinstance(entry, dict) and param.type is ASSIGNMENTS:
-            entry = [f"{name}={value}" for name, value in entry.items()]
         try:
-            value = _shaped(_as_text(entry), param, folder)
+            value = _shaped(entry, param, folder)
             converted = param.type_cast_value(ctx, value)
         except click.BadParameter as error:
             raise InputError(f"Invalid value for {key!r} in {where}: {error.message}") from None
@@ -143,8 +141,12 @@ def _as_text(entry: Any) -> Any:
     return str(entry)
 
 
-def _shaped(value: Any, param: click.Parameter, folder: str) -> Any:
-    """Arrange text and lists of text in the way that click expects for `param`."""
+def _shaped(entry: Any, param: click.Parameter, folder: str) -> Any:
+    """Arrange a config's value in the way that click expects for `param`."""
+    if isinstance(entry, dict) and isinstance(param.type, KeyedValue):
+        keyed = {key: _as_text(item) for key, item in entry.items()}
+        return [keyed] if param.multiple else keyed
+    value = _as_text(entry)
     if not param.multiple:
         return _occurrence(value, param, folder)
     takes_a_list = isinstance(param.type, ListValue) or param.nargs > 1

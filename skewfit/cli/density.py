@@ -39,6 +39,7 @@ _ROWS_PER_SLOW_BLOCK = 100
 @list_option("--grid", metavar="LOW:HIGH:COUNT", help="Evenly spaced points, for all variables or for each.")
 @list_option("--quantiles", type=PROBABILITIES, help="Find the quantiles of a scalar law.")
 @click.option("--upper", is_flag=True, help="Take --quantiles as probabilities above, not below.")
+@list_option("--marginal", help="Use the law of these variables only.")
 @plot_option
 @click.option("--data", type=InputPath(), help="Observations to lay over the figure.")
 @errors_option
@@ -52,6 +53,7 @@ def density(
     grid: tuple[str, ...],
     quantiles: tuple[float, ...],
     upper: bool,
+    marginal: tuple[str, ...],
     plot: str | None,
     data: str | None,
     errors: bool,
@@ -69,6 +71,8 @@ def density(
     wanted = only_one(at=at, points=points, grid=grid, quantiles=quantiles)
     _check_request(what, wanted, plot, session)
     model = choice.load(session)
+    if marginal:
+        model = model.marginal(marginal)
     law = model.law_without_covariates(errors, session)
     if plot:
         _add_figure(plot, model, data, reading, session)
@@ -111,8 +115,8 @@ def _quantiles(
 
     if law.d > 1:
         raise InputError(
-            f"--quantiles needs a scalar law, and this one has {law.d} variables. Pipe in a marginal from "
-            f"'skewfit describe MODEL --marginal {law.names[0]}', or use 'skewfit describe --quantiles'."
+            f"--quantiles needs a scalar law, and this one has {law.d} variables. "
+            f"Choose one, as in --marginal {law.names[0]}."
         )
     given = np.array(probabilities)
     found = law.isf(given) if upper else law.ppf(given)
@@ -146,5 +150,5 @@ def _add_figure(path: str, model: Model, data: str | None, reading: "ReadOptions
         from skewfit.cli.model_tables import read_observed
 
         observed, weights = read_observed(data, model, reading, session)
-    title = title_of(model.law.family) + ": the regression's errors" * bool(model.regression)
+    title = title_of(model.law) + " (regression errors)" * bool(model.regression)
     session.add_figure(path, density_figure(density_views({title: model.law}, observed), observed, weights))

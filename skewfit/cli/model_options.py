@@ -1,13 +1,14 @@
 """The model that `density`, `simulate`, `describe` and `predict` work on: a file, `-`, or flags."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from skewfit.cli.options import bundle, is_typed
 from skewfit.cli.session import Session
-from skewfit.cli.values import ASSIGNMENTS, MATRIX, NAMES, NUMBER, NUMBERS, InputPath
+from skewfit.cli.values import ASSIGNMENTS, FAMILY, MATRIX, NAMES, NUMBER, NUMBERS, InputPath
 from skewfit.errors import InputError
 from skewfit.files.models import data_paths, read_model
 from skewfit.files.sources import source_name
@@ -35,8 +36,8 @@ _KEYS: dict[str, tuple[click.ParamType, str]] = {
     "M": (NUMBER, "Exponent of pearson7."),
     "Delta": (MATRIX, "Of sun: a row a variable, a column a hidden constraint."),
     "Gamma": (MATRIX, "Of sun: the hidden constraints' correlations."),
-    "f": (click.STRING, "Of perturbed: the symmetric density."),
-    "G": (click.STRING, "Of perturbed: the skewing distribution."),
+    "f": (FAMILY, "Of perturbed: the density, like normal or '{family: t, nu: 4}'."),
+    "G": (FAMILY, "Of perturbed: the skewing law, like logistic."),
     "w": (click.STRING, "Of perturbed: an odd expression in y1, y2, ..."),
     "constants": (ASSIGNMENTS, "Of perturbed: the constants in w."),
     "terms": (NAMES, "A regression's terms, like intercept,CRSP."),
@@ -53,6 +54,15 @@ class Model:
     law: "Distribution"
     regression: "Regression | None"
     fit: dict[str, Any] | None
+
+    def marginal(self, names: Sequence[str]) -> "Model":
+        """The model of some of the variables."""
+        law, regression = self.law.marginal(names), self.regression
+        if regression:
+            regression = replace(
+                regression, beta=regression.beta[:, self.law.frame.indices(names)], errors=law
+            )
+        return Model(law, regression, self.fit)
 
     def law_without_covariates(self, errors: bool, session: Session) -> "Distribution":
         """`law`, with a warning if it is that of a regression's errors and `--errors` did not ask for it."""

@@ -43,6 +43,10 @@ class ListValue(Value):
     """A value that is comma-separated text on the command line, and may be a list in a config."""
 
 
+class KeyedValue(ListValue):
+    """A value that may also have keys of its own in a config."""
+
+
 def split_names(text: str) -> list[str]:
     """Split at commas, except inside brackets (`Omega[BMI,LBM]`) and double quotes (`"mass, kg"`)."""
     names, depth, in_quotes = [""], 0, False
@@ -100,10 +104,24 @@ def _matrix(value: Any) -> tuple[Any, ...]:
 
 
 def _assignments(value: Any) -> tuple[tuple[str, float], ...]:
+    if isinstance(value, dict):
+        return tuple((name, parse_number(number)) for name, number in value.items())
     pairs = [item.rpartition("=") for item in _names(value)]
     if not all(name for name, _, _ in pairs):
         raise ValueError(f"{value!r} is not a list of names with values. Write it like BMI=22,LBM=60.")
     return tuple((name.strip(), parse_number(number)) for name, _, number in pairs)
+
+
+def _family(value: Any) -> Any:
+    """A bare name, or a family with its parameter as a model file has it: `{family: t, nu: 4}`."""
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        from skewfit.files.yaml_values import parse_yaml
+
+        return parse_yaml(value, repr(value), numbers=True)
+    if not isinstance(value, dict):
+        return value
+    numbers = {key: _numbers(item) for key, item in value.items() if key != "family"}
+    return value | {key: item if len(item) > 1 else item[0] for key, item in numbers.items() if item}
 
 
 def _probabilities(value: Any) -> tuple[float, ...]:
@@ -128,6 +146,7 @@ NAMES = ListValue("names", _names)
 NUMBER = Value("number", parse_number)
 NUMBERS = ListValue("numbers", _numbers)
 MATRIX = ListValue("matrix", _matrix)
-ASSIGNMENTS = ListValue("name=value", _assignments)
+FAMILY = KeyedValue("family", _family)
+ASSIGNMENTS = KeyedValue("name=value", _assignments)
 PROBABILITIES = ListValue("probabilities", _probabilities)
 WHOLE_NUMBER = Value("integer", _whole_number)

@@ -14,17 +14,19 @@ from skewfit.numerics.arrays import Floats
 
 Span = tuple[float, float]
 
-PLOTTED_VARIABLES = Limit(12, "variables for one figure", "Plot fewer, with -y or 'describe --marginal'.")
+PLOTTED_VARIABLES = Limit(12, "variables for one figure", "Plot fewer, with -y or --marginal.")
 
 _ENCLOSED = (0.25, 0.5, 0.75, 0.95)
-_DRAWS = 16_384
+_DRAWS = 8192
 _CURVE_NODES = 301
 _CONTOUR_NODES = 161
+_SMALL_PANEL_NODES = 91
 # How far past the quartiles an axis may reach, in interquartile ranges. Heavy tails would otherwise
 # squeeze the body of the law into a line.
 _CURVE_REACH = 4
 _CONTOUR_REACH = 7
 _DATA_REACH = 8
+_PEAK_REACH = 30  # in widths of the peak
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,13 @@ def density_views(laws: Mapping[str, Distribution], data: Floats | None = None) 
         shown[0] += [central_spans(law)[0] for law in laws.values()]
     spans = tuple(_padded(np.array(wanted)) for wanted in shown)
 
+    nodes = _CONTOUR_NODES if d == 2 else _SMALL_PANEL_NODES
     return {
         label: DensityView(
             law.names,
             spans,
             tuple(_curve(law.marginal(i), spans[i]) for i in range(d) if d != 2),
-            {pair: samples[label, pair].contours(count) for pair in pairs},
+            {pair: samples[label, pair].contours(count, nodes) for pair in pairs},
         )
         for label, law in laws.items()
     }
@@ -85,7 +88,17 @@ def density_views(laws: Mapping[str, Distribution], data: Floats | None = None) 
 
 def central_spans(law: Distribution) -> list[Span]:
     """For each variable, a range that holds nearly all of the law, or its body where the tails are heavy."""
-    return [_fenced(values, 0.001, _CURVE_REACH) for values in _draws(law).T]
+    spans = []
+    for values in np.sort(_draws(law), axis=0).T:
+        low, high = _fenced(values, 0.001, _CURVE_REACH)
+        if min(law.tail_indices) < 1:
+            # Here even the quartiles are far out in the tails, so go by the densest tenth of the draws.
+            body, tenth = values[(low <= values) & (values <= high)], _DRAWS // 10
+            widths = body[tenth:] - body[:-tenth]
+            start, reach = body[widths.argmin()], _PEAK_REACH * widths.min()
+            low, high = max(low, start - reach), min(high, start + reach)
+        spans.append((low, high))
+    return spans
 
 
 def _draws(law: Distribution) -> Floats:
@@ -141,7 +154,8 @@ class _PairSample:
         self._draws = _draws(law)
         self._fences = np.array([_fenced(values, 0, _CONTOUR_REACH) for values in self._draws.T])
         self._density = law.pdf(self._draws)
-        self._levels = law.density_levels(_ENCLOSED)
+        # Just under each height, so that a contour goes round a flat stretch and not through its rounding.
+        self._levels = law.density_levels(_ENCLOSED) * (1 - 1e-9)
 
     def inside(self, count: int) -> Floats:
         """The draws within the `count` innermost contours."""
@@ -156,13 +170,22 @@ class _PairSample:
                 return count
         return 1
 
-    def contours(self, count: int) -> Contours:
+    def contours(self, count: int, nodes: int) -> Contours:
         frame, basis = self._law.frame, self._mesh_basis()
         along = np.linalg.solve(basis, ((self.inside(count) - frame.xi) / frame.omega).T)
-        nodes = [np.linspace(*_padded(values, 0.15), _CONTOUR_NODES) for values in along]
-        mesh = frame.xi + frame.omega * (np.stack(np.meshgrid(*nodes), axis=-1) @ basis.T)
+        lines = [np.linspace(*_padded(values, 0.15), nodes) for values in along]
+        mesh = frame.xi + frame.omega * (np.stack(np.meshgrid(*lines), axis=-1) @ basis.T)
         density = _finite(self._law.pdf(mesh))
-        return Contours(mesh[..., 0], mesh[..., 1], density, tuple(self._levels[:count]), _ENCLOSED[:count])
+        enclosed = self._enclosed(count)
+        return Contours(mesh[..., 0], mesh[..., 1], density, tuple(enclosed.values()), tuple(enclosed))
+
+    def _enclosed(self, count: int) -> dict[float, float]:
+        """Heights by the probability within them. Where the density is flat, that is more than was asked."""
+        heights = {}
+        for wanted, level in zip(_ENCLOSED[:count], self._levels, strict=False):
+            share = float(np.mean(self._density >= level))
+            heights[wanted if share < wanted + 0.025 else round(share, 2)] = level
+        return heights
 
     def _mesh_basis(self) -> Floats:
         """Directions for a mesh that follows the correlation, and has lines along the cliff of a large alpha.

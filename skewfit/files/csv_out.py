@@ -4,15 +4,18 @@ import csv
 import io
 import math
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, BinaryIO
 
 # Columns of equal length by name, each an array or a list.
 Columns = Mapping[str, Any]
 
 # Below this, importing pyarrow takes longer than Python needs for the cells.
-_CELLS_WORTH_ARROW = 50_000
+_CELLS_WORTH_ARROW = 30_000
 _ROWS_AT_ONCE = 8192
+_FORMATTING_THREADS = 2
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -43,13 +46,25 @@ def rows_of(block: Columns) -> Iterator[tuple[Any, ...]]:
 
 def write_csv(blocks: Iterable[Columns], stream: BinaryIO, separator: str = ",") -> None:
     """Write the first block's names, and then every block's rows."""
-    for index, block in enumerate(blocks):
-        if index == 0:
-            _write_rows([list(block)], stream, separator)
-        if _suits_arrow(block):
-            _write_with_arrow(block, stream, separator)
-        else:
-            _write_rows(rows_of(block), stream, separator)
+    # Arrow turns numbers into text without Python's lock, so it can do so while the next block is made.
+    with ThreadPoolExecutor(_FORMATTING_THREADS) as pool:
+        waiting: deque[Future[Any]] = deque()
+
+        def write_waiting(leave: int = 0) -> None:
+            while len(waiting) > leave:
+                stream.write(waiting.popleft().result())
+
+        for index, block in enumerate(blocks):
+            if index == 0:
+                _write_rows([list(block)], stream, separator)
+            if _suits_arrow(block):
+                for batch in _arrow_batches(block):
+                    waiting.append(pool.submit(_arrow_text, batch, separator))
+                    write_waiting(leave=_FORMATTING_THREADS)
+            else:
+                write_waiting()
+                _write_rows(rows_of(block), stream, separator)
+        write_waiting()
 
 
 def length_of(block: Columns) -> int:
@@ -87,16 +102,19 @@ def _suits_arrow(block: Columns) -> bool:
     return len(columns) > 1 or not (columns[0] != columns[0]).any()
 
 
-def _write_with_arrow(block: Columns, stream: BinaryIO, separator: str) -> None:
+def _arrow_batches(block: Columns) -> list[Any]:
     import pyarrow
-    import pyarrow.csv
 
     table = pyarrow.Table.from_arrays([_arrow_array(column) for column in block.values()], names=list(block))
-    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=separator, batch_size=_ROWS_AT_ONCE)
-    for batch in table.to_batches(max_chunksize=8 * _ROWS_AT_ONCE):
-        sink = pyarrow.BufferOutputStream()
-        pyarrow.csv.write_csv(batch, sink, options)
-        stream.write(sink.getvalue())
+    return table.to_batches(max_chunksize=4 * _ROWS_AT_ONCE)
+
+
+def _arrow_text(batch: Any, separator: str) -> Any:
+    import pyarrow.csv
+
+    sink = pyarrow.BufferOutputStream()
+    pyarrow.csv.write_csv(batch, sink, pyarrow.csv.WriteOptions(include_header=False, delimiter=separator))
+    return sink.getvalue()
 
 
 def _arrow_array(column: Any) -> Any:

@@ -33,6 +33,11 @@ def read_model(source: str) -> ModelFile:
         if "format" in document or "error" in document:
             raise InputError(f"There is no model in {where}. Give a model file, or a fit that succeeded.")
         return ModelFile(document, None)
+    if document["model"] is None:
+        raise InputError(
+            f"The result in {where} has no model, as for a marginal of a perturbed law. "
+            "Give the whole model instead, with --marginal."
+        )
     if not isinstance(document["model"], dict):
         raise InputError(f"'model' in {where} holds no parameters. If this is a config, use --config.")
     return ModelFile(document["model"], None)

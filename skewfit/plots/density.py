@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from skewfit.diagnostics.density_view import DensityView
+from skewfit.distributions.base import Distribution
 from skewfit.numerics.arrays import Floats
 from skewfit.plots.pieces import (
     count_outside,
@@ -36,8 +38,14 @@ _FAMILY_TITLES = {
 }
 
 
-def title_of(family: str) -> str:
-    return _FAMILY_TITLES.get(family, family.capitalize())
+def title_of(law: Distribution) -> str:
+    """The family's name, with those shape parameters that are single numbers."""
+    shape = {"alpha": "α", "tau": "τ", "M": "M", "nu": "ν", "a": "a", "b": "b"}
+    keys = law.to_model() if shape.keys() & law.shape_keys else {}
+    values = {symbol: np.ravel(keys[key]) for key, symbol in shape.items() if key in keys}
+    listed = [f"{symbol} = {float(value[0]):.3g}" for symbol, value in values.items() if len(value) == 1]
+    name = _FAMILY_TITLES.get(law.family, law.family.capitalize())
+    return ", ".join([name, *(text.replace("inf", "∞").replace("= -", "= −") for text in listed)])
 
 
 @house_style()
@@ -129,9 +137,11 @@ def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floa
 
 def _caption(view: DensityView, data: Floats | None) -> str:
     sentences = []
-    if view.contours:
-        *inner, outer = map(percent, next(iter(view.contours.values())).probabilities)
-        sentences.append(f"Contours enclose {', '.join(inner)} and {outer} of the probability.")
+    enclosed = {contours.probabilities for contours in view.contours.values()}
+    if len(enclosed) == 1:
+        *inner, outer = map(percent, enclosed.pop())
+        listed = f"{', '.join(inner)} and {outer}" if inner else outer
+        sentences.append(f"Contours enclose {listed} of the probability.")
     if data is not None and (outside := count_outside(data, view.spans)):
         sentences.append(f"Outside the axes: {outside:,} of {len(data):,} rows.")
     return "\n".join(sentences)

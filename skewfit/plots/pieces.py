@@ -1,6 +1,7 @@
 """Parts of figures that several commands draw: observations, curves and contours."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from skewfit.plots.style import DATA_GREY, FILL_GREY, series_style
 _MOST_MARKERS = 3000
 _CELLS_ACROSS = 140
 _MOST_BINS = 80
-_CROWDING = LinearSegmentedColormap.from_list("crowding", ["#D4D4D4", "#707070"])
+_CROWDING = LinearSegmentedColormap.from_list("crowding", ["#DADADA", "#8C8C8C"])
 
 
 def draw_histogram(axes: Axes, values: Floats, span: Span, weights: Floats | None = None) -> None:
@@ -45,7 +46,7 @@ def _bin_edges(values: Floats, span: Span) -> Floats:
 def draw_points(axes: Axes, x: Floats, y: Floats, spans: tuple[Span, Span] | None = None) -> None:
     """A marker for each row. Many rows become shaded cells, which keeps every outlier in a small file."""
     if len(x) <= _MOST_MARKERS:
-        size = 3.2 if len(x) <= 300 else 1.8
+        size = min(_inches(axes)) ** 0.5 * (1.6 if len(x) <= 300 else 0.9)
         axes.plot(x, y, "o", color=DATA_GREY, markersize=size, markeredgewidth=0, alpha=0.6, zorder=1)
         return
     across, up = spans or (_padded_span(x), _padded_span(y))
@@ -84,7 +85,10 @@ def draw_curve(axes: Axes, curve: Curve, index: int = 0, label: str | None = Non
 
 
 def draw_contours(axes: Axes, contours: Contours, index: int = 0, font_size: float | None = 7.5) -> None:
-    """Lines of equal density, each labelled by the probability inside it unless `font_size` is None."""
+    """Lines of equal density, each labelled by the probability inside it unless `font_size` is None.
+
+    Set the limits of the axes first.
+    """
     low, high = contours.density.min(), contours.density.max()
     labels = {
         level: percent(probability)
@@ -105,7 +109,34 @@ def draw_contours(axes: Axes, contours: Contours, index: int = 0, font_size: flo
         zorder=2,
     )
     if font_size:
-        axes.clabel(lines, fmt=labels, fontsize=font_size, inline_spacing=2)
+        texts = [labels[level] for level in sorted(labels)]
+        _label_contours(axes, [path.vertices for path in lines.get_paths()], texts, style["color"], font_size)
+
+
+def _label_contours(axes: Axes, lines: list[Any], texts: list[str], colour: str, font_size: float) -> None:
+    """Label each line where it is furthest from the others, if there is room for the label there.
+
+    Matplotlib's own choice is the straightest stretch, which for a large alpha is where all lines meet.
+    """
+    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+    size = _inches(axes) * 72 / font_size / (2.4, 1.2)  # the axes, in widths and heights of a label
+    scaled = [(line[:: 1 + len(line) // 300] - low) / (high - low) * size for line in lines]
+    placed: list[Floats] = []
+    for index, (line, text) in enumerate(zip(scaled, texts, strict=True)):
+        others = np.concatenate([np.full((1, 2), np.inf), *scaled[:index], *scaled[index + 1 :]])
+        room = np.linalg.norm(line[:, None] - others, axis=2).min(axis=1)
+        room[np.minimum(line, size - line).min(axis=1) < 0.5] = 0
+        for label in placed:
+            room[np.abs(line - label).max(axis=1) < 1] = 0
+        if room.max(initial=0) > 0.65:
+            placed.append(line[room.argmax()])
+            x, y = low + placed[-1] / size * (high - low)
+            backing = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
+            axes.text(x, y, text, color=colour, size=font_size, ha="center", va="center", bbox=backing)
+
+
+def _inches(axes: Axes) -> Floats:
+    return np.array(axes.bbox.size) / axes.figure.dpi
 
 
 def percent(probability: float) -> str:
