@@ -1,6 +1,7 @@
 """`--config`: a YAML file's keys become the defaults of a command's options, so flags win."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -138,6 +139,10 @@ def _as_text(entry: Any) -> Any:
         return [_as_text(item) for item in entry]
     if entry is None:
         raise click.BadParameter("the list has an empty item. Remove it, or quote it if it is a name.")
+    if re.search("[\\0\\ud800-\\udfff]", str(entry)):
+        raise click.BadParameter(
+            "a backslash in double quotes makes an unusable character. Use single quotes."
+        )
     return str(entry)
 
 

@@ -95,11 +95,14 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> NoReturn:
     """The entry point: prepares the process, then runs the command line."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        # A signal that the caller ignores, as nohup does, stays ignored.
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), _stop)
+    # A signal that the caller ignores, as nohup does, stays ignored.
+    known = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    caught = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]
+    for number in caught:
+        signal.signal(number, _stop)
     status = run()
+    for number in caught:
+        signal.signal(number, signal.SIG_DFL)
     _abandon_broken_streams()
     sys.exit(status)
 

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module, metadata
@@ -101,10 +102,13 @@ def _in_processes(work: bytes, parcels: Iterable[bytes], jobs: int) -> Generator
 
     # More processes than cores gain nothing, and a slip such as --jobs 200 would exhaust the memory.
     jobs = min(jobs, max(2, cpu_count()))
-    with parallel_config("loky", inner_max_num_threads=1):
-        yield from Parallel(jobs, return_as="generator")(
-            delayed(_run_in_worker)(work, parcel) for parcel in parcels
-        )
+    try:
+        with parallel_config("loky", inner_max_num_threads=1):
+            yield from Parallel(jobs, return_as="generator")(
+                delayed(_run_in_worker)(work, parcel) for parcel in parcels
+            )
+    except BrokenExecutor:
+        raise OSError("A worker process was killed, most likely for want of memory. Lower --jobs.") from None
 
 
 def _run_on_cluster(work: bytes, parcel: bytes, version: str) -> bytes:

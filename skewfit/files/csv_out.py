@@ -105,7 +105,8 @@ def _suits_arrow(block: Columns) -> bool:
 def _arrow_batches(block: Columns) -> list[Any]:
     import pyarrow
 
-    table = pyarrow.Table.from_arrays([_arrow_array(column) for column in block.values()], names=list(block))
+    arrays = [_arrow_array(column) for column in block.values()]
+    table = pyarrow.Table.from_arrays(arrays, names=[str(place) for place in range(len(arrays))])
     return table.to_batches(max_chunksize=4 * _ROWS_AT_ONCE)
 
 

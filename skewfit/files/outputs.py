@@ -1,5 +1,6 @@
 """Output files that appear whole or not at all."""
 
+import io
 import os
 import secrets
 import stat
@@ -95,7 +96,8 @@ class Outputs:
 
 
 def _write_stream(path: str, writer: Writer) -> None:
-    if is_standard_output(path):
+    # Under PYTHONUNBUFFERED, standard output would take part of a write on a full disk and say nothing.
+    if is_standard_output(path) and not isinstance(sys.stdout.buffer, io.RawIOBase):
         writer(sys.stdout.buffer)
         sys.stdout.buffer.flush()
         return

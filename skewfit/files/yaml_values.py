@@ -28,8 +28,13 @@ def parse_yaml(text: str, where: str, numbers: bool) -> Any:
         return _Builder(text, where).document(numbers)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        has_tab = "'\\t'" in str(error.problem)
-        remedy = "Use spaces, not tabs." if has_tab else "Check the indentation, brackets and quotes."
+        remedy = "Check the indentation, brackets and quotes."
+        if "'\\t'" in str(error.problem):
+            remedy = "Use spaces, not tabs."
+        elif "'`'" in str(error.problem):
+            remedy = "Remove the ``` lines, which belong to the page that this was copied from."
+        elif "escape" in str(error.problem):
+            remedy = "Put text with backslashes, such as a Windows path, in single quotes."
         raise InputError(f"Cannot read {where}{line}: {error.problem}. {remedy}") from None
     except InputError:
         raise
@@ -120,9 +125,9 @@ def _listed(value: Any) -> list[Any]:
 
 def _scalar(event: Any, numbers: bool) -> Any:
     text = event.value
-    if event.style or str(event.tag).endswith(":str"):
+    if str(event.tag).endswith(":str"):
         return text
-    if text in _NULLS:
+    if text in _NULLS and not event.style:
         return None
     spelled = text.replace("−", "-")
     if numbers and _INTEGER.fullmatch(spelled):

@@ -27,7 +27,7 @@ _SETTINGS: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.7,
-    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.limits": (-4, 5),
     "axes.prop_cycle": cycler(color=COLOURS, linestyle=DASHES),
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,

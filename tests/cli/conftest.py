@@ -34,8 +34,9 @@ class Outcome:
     def error(self, status=2):
         """The message of a failure, which must be the only one and must come with no result."""
         assert (self.status, self.stdout) == (status, ""), self.stderr
-        assert self.stderr.count("Error: ") == 1, self.stderr
-        return self.stderr.split("Error: ")[1]
+        _, *messages = f"\n{self.stderr}".split("\nError: ")
+        assert len(messages) == 1, self.stderr
+        return messages[0]
 
 
 class Stream(io.TextIOWrapper):

@@ -1,4 +1,5 @@
 import operator
+import os
 import socket
 import sys
 from functools import partial
@@ -60,6 +61,11 @@ def test_blas_gets_one_thread(workers):
     with threadpoolctl.threadpool_limits(2):
         reports = workers.map(operator.call, [threadpoolctl.threadpool_info] * 4)
     assert {pool["num_threads"] for report in reports for pool in report} <= {1}
+
+
+def test_a_worker_that_dies_is_reported():
+    with pytest.raises(OSError, match="Lower --jobs"):
+        Workers(jobs=2).map(os._exit, [1, 1])
 
 
 def test_all_cores_and_impossible_jobs():

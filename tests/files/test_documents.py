@@ -34,7 +34,8 @@ def test_plain_yaml_reads_as_pyyaml_reads_it():
         ("NO", "NO"),
         ("1:30", "1:30"),
         ("2020-01-01", "2020-01-01"),
-        ("'3'", "3"),
+        ("'3'", 3),
+        ("'null'", "null"),
     ],
 )
 def test_scalars_mean_what_they_look_like(typed, value):
@@ -62,6 +63,8 @@ def test_no_break_spaces_indent():
         ("nu: 1\nxi: 0\nnu: 2", "line 3: the key 'nu' is repeated"),
         ('{"nu": 1, "nu": 2}', "'nu' is repeated"),
         ("fit:\n\tnu: 1", "not tabs"),
+        (r'data: "C:\Users\me.csv"', "single quotes"),
+        ("```yaml\nnu: 3\n```", "Remove the ``` lines"),
         ("xi: [1, 2\nnu: 3", "line 2"),
         ("xi: !!python/name:os.getcwd ''", "tag"),
         ("a: &a [*a]", "refers to nothing"),
