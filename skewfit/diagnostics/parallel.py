@@ -5,10 +5,11 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from dataclasses import dataclass
-from importlib import import_module, metadata
+from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any, TypeVar
 
-from skewfit.errors import InputError
+from skewfit.errors import InputError, quoted
 from skewfit.version import __version__
 
 Task = TypeVar("Task")
@@ -111,10 +112,7 @@ def _in_processes(work: bytes, parcels: Iterable[bytes], jobs: int) -> Generator
         raise OSError("A worker process was killed, most likely for want of memory. Lower --jobs.") from None
 
 
-def _run_on_cluster(work: bytes, parcel: bytes, version: str) -> bytes:
-    if version != __version__:
-        reason = f"A Dask worker has skewfit {__version__}, not {version}. Install the same version on all."
-        return pickle.dumps(InputError(reason))
+def _run_on_cluster(work: bytes, parcel: bytes) -> bytes:
     # The limit is never lifted: another thread of this worker may be in the middle of a task.
     _one_blas_thread()
     return _run_in_worker(work, parcel)
@@ -123,7 +121,7 @@ def _run_on_cluster(work: bytes, parcel: bytes, version: str) -> bytes:
 def _on_cluster(work: bytes, parcels: Iterable[bytes], address: str) -> Generator[bytes, None, None]:
     with _connect(address) as client:
         shared = client.scatter(work, hash=False, broadcast=True)
-        futures = [client.submit(_run_on_cluster, shared, p, __version__, pure=False) for p in parcels]
+        futures = [client.submit(_run_on_cluster, shared, p, pure=False) for p in parcels]
         for future in futures:
             yield future.result()
 
@@ -145,11 +143,18 @@ def _connect(address: str) -> Any:
         raise InputError(f"Cannot reach a Dask scheduler at {address!r}: {error}. {remedy}") from None
     try:
         client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        client.run(metadata.version, "skewfit")
+        versions = set(client.run(resolve_name, "skewfit:__version__").values())
     except (TimeoutError, ImportError):
+        versions = set()
+    if versions != {__version__}:
         client.close()
+        found = (
+            f"workers with skewfit {quoted(sorted(versions))}"
+            if versions
+            else "no workers, or some without skewfit"
+        )
         raise InputError(
-            f"The Dask cluster at {address!r} has no workers, or some lack skewfit. "
-            f"Start workers with skewfit {__version__} installed."
-        ) from None
+            f"The Dask cluster at {address!r} has {found}. "
+            f"Start workers with the same version as here, {__version__}."
+        )
     return client
