@@ -1,24 +1,11 @@
 """Strict JSON, out: full precision, infinity as "inf" or "-inf", and NaN as null."""
 
 import json
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 from skewfit.files.csv_out import Columns, rows_of
-
-
-def jsonable(value: Any) -> Any:
-    """`value` with NumPy's types and non-finite floats replaced by what JSON has."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    return value
+from skewfit.jsonable import jsonable
 
 
 def write_json(document: Any, stream: BinaryIO) -> None:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 
 from skewfit.diagnostics.density_view import Contours, Curve, Span
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats
 from skewfit.plots.style import DATA_GREY, FILL_GREY, series_style
 
 _MOST_MARKERS = 3000
@@ -69,15 +69,6 @@ def draw_points(axes: Axes, x: Floats, y: Floats, spans: tuple[Span, Span] | Non
 def _padded_span(values: Floats) -> Span:
     margin = 0.03 * np.ptp(values) or 1.0
     return values.min() - margin, values.max() + margin
-
-
-def thinned(count: int, most: int = 2000) -> Integers:
-    """Which of `count` sorted values to draw: all those near either end, and an even share between."""
-    if count <= most:
-        return np.arange(count)
-    from_an_end = np.geomspace(1, count / 2, most // 4).astype(np.intp) - 1
-    even = np.linspace(0, count - 1, most // 2).astype(np.intp)
-    return np.unique(np.concatenate([from_an_end, even, count - 1 - from_an_end]))
 
 
 def draw_curve(axes: Axes, curve: Curve, index: int = 0, label: str | None = None) -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skewfit.plots.pieces import draw_histogram, draw_points, thinned
+from skewfit.plots.pieces import draw_histogram, draw_points
 from skewfit.plots.style import new_figure
 
 
@@ -26,9 +26,3 @@ def test_a_crowd_keeps_its_outlier_in_the_right_corner(axes):
     draw_points(axes, x, y)
     counts = axes.images[0].get_array()
     assert counts.sum() == 10_001 and counts[:10, -10:].sum() == 1
-
-
-def test_thinning_keeps_both_tails_whole():
-    kept = thinned(1_000_000)
-    assert len(kept) <= 2000 and np.diff(kept).max() < 1100
-    assert {*range(30), *range(999_970, 1_000_000)} <= set(kept)
