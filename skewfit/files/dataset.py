@@ -1,5 +1,6 @@
 """From a table and a selection of its columns to the arrays that a fit works on."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -94,10 +95,12 @@ def _notes_on_levels(factors: Sequence[Factor]) -> list[str]:
 
 
 def lookalike_notes(column: str, levels: Sequence[str]) -> list[str]:
-    """A note if two levels differ only in letter case or a full stop, which is usually a slip."""
+    """A note if two levels differ only in case, width or a full stop, which is usually a slip."""
     seen: dict[str, str] = {}
     for level in levels:
-        if (first := seen.setdefault(level.casefold().rstrip("."), level)) != level:
+        if (
+            first := seen.setdefault(unicodedata.normalize("NFKC", level).casefold().rstrip("."), level)
+        ) != level:
             return [
                 f"{first!r} and {level!r} in {column!r} are kept apart. If they are one, spell them alike."
             ]

@@ -1,7 +1,6 @@
 """The factors that a user asks for, before the kept rows have settled their levels, means and knots."""
 
 import ast
-import copy
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -39,20 +38,20 @@ class Atom:
     columns: tuple[str, ...]
     is_categorical: bool = False
     baseline: str | None = None
-    tree: ast.expr | None = None  # checked arithmetic, unless the atom is a column as it stands
+    expression: str | None = None  # checked arithmetic, unless the atom is a column as it stands
     basis: str | None = None  # poly or bs
     settings: tuple[tuple[str, Any], ...] = ()
 
     @property
     def identity(self) -> object:
         """Equal for two spellings of one factor."""
-        return self.columns, self.is_categorical, self.tree and ast.dump(self.tree), self.basis, self.settings
+        return self.columns, self.is_categorical, self.expression, self.basis, self.settings
 
     @property
     def learns(self) -> bool:
         """Whether its values depend on the rows that it was first given."""
-        calls = [] if self.tree is None else [_called(node) for node in ast.walk(self.tree)]
-        return self.basis is not None or any(name in _STATEFUL for name in calls)
+        nodes = ast.walk(parse_syntax(self.expression)) if self.expression else ()
+        return self.basis is not None or any(_called(node) in _STATEFUL for node in nodes)
 
 
 def column_atom(name: str, table: Table) -> Atom:
@@ -80,17 +79,18 @@ def parse_atom(text: str, table: Table) -> Atom:
             basis, settings, tree = called, _settings(tree, _SETTINGS[called]), tree.args[0]
     tree = _Resolver(table).visit(tree)
     columns = tuple(dict.fromkeys(node.id for node in variables_in(tree)))
-    parse_expression(_written(_Learner(name, None).visit(copy.deepcopy(tree))), columns)
-    return Atom(name, columns, tree=tree, basis=basis, settings=tuple(settings.items()))
+    expression = _written(tree)
+    parse_expression(_Learner(name, None).written_out(expression), columns)
+    return Atom(name, columns, expression=expression, basis=basis, settings=tuple(settings.items()))
 
 
 def settle(atom: Atom, table: Table) -> Factor:
     """The factor that `atom` becomes on the complete rows in `table`."""
     if atom.is_categorical:
         return Categorical(atom.name, _levels(atom, table))
-    if atom.tree is None:
+    if atom.expression is None:
         return Numeric(atom.name)
-    factor = Transformed(atom.name, _written(_Learner(atom.name, table).visit(copy.deepcopy(atom.tree))))
+    factor = Transformed(atom.name, _Learner(atom.name, table).written_out(atom.expression))
     if atom.basis is None:
         return factor
     build = _polynomial if atom.basis == "poly" else _spline
@@ -103,10 +103,18 @@ def _called(node: ast.AST) -> str | None:
 
 def _written(tree: ast.expr) -> str:
     """The tree as text, with its columns in backquotes."""
-    tree = copy.deepcopy(tree)
-    for node in variables_in(tree):
+    variables = variables_in(tree)
+    for node in variables:
         node.id = f"`{node.id}`"
-    return ast.unparse(tree)
+    try:
+        return ast.unparse(tree)
+    except (RecursionError, ValueError):
+        raise InputError(
+            "A factor of the formula is nested too deeply or has a vast number. Simplify it."
+        ) from None
+    finally:
+        for node in variables:
+            node.id = node.id[1:-1]
 
 
 class _Resolver(ast.NodeTransformer):
@@ -138,6 +146,9 @@ class _Learner(ast.NodeTransformer):
     def __init__(self, name: str, table: Table | None) -> None:
         self.name = name
         self.table = table
+
+    def written_out(self, expression: str) -> str:
+        return _written(self.visit(parse_syntax(expression)))
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         node.args = [self.visit(argument) for argument in node.args]

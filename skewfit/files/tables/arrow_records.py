@@ -12,7 +12,7 @@ from skewfit.files.tables.spelling import MISSING_WORDS
 from skewfit.numerics.arrays import Floats, Integers
 
 WHOLE = "whole"
-_BYTES_A_TASK = 1 << 19
+_BYTES_A_TASK = 1 << 18
 
 
 @dataclass(frozen=True)

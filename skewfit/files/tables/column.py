@@ -18,6 +18,9 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 _PERCENT_SIGNS = {"%", "‰", "％"}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SAMPLED_CELLS = 500
+# What R, readr, pandas and spreadsheet users call a column of row numbers.
+_INDEX_NAMES = re.compile(r"unnamed: ?0(\.\d+)?|\.\.\.1|__index_level_\d+__|row[._ ]?names?", re.IGNORECASE)
+_IDENTIFIER_NAMES = re.compile(r"id|index|row|obs|#", re.IGNORECASE)
 
 
 @dataclass
@@ -117,6 +120,18 @@ class Column:
     def is_text(self) -> bool:
         """Whether it has words and not one number."""
         return not self.values.number_count and self.values.count(Kind.WORD) > 0
+
+    @cached_property
+    def is_row_index(self) -> bool:
+        if _INDEX_NAMES.fullmatch(self.name):
+            return True
+        numbers = self.values.numbers
+        if numbers[0] not in (0, 1) and not _IDENTIFIER_NAMES.fullmatch(self.name):
+            return False
+        numbers = numbers[~np.isnan(numbers)]
+        if _IDENTIFIER_NAMES.fullmatch(self.name) and (numbers == np.floor(numbers)).all():
+            return len(np.unique(numbers)) == len(numbers)
+        return len(numbers) > 2 and numbers[0] in (0, 1) and bool((numbers[1:] == numbers[:-1] + 1).all())
 
     @cached_property
     def reading(self) -> Reading:

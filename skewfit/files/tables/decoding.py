@@ -19,6 +19,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_FULL_WIDTH = re.compile(rb"\xef\xbc[\x8e\x90-\x99]")  # the point and the digits, as typed in East Asia
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
     chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
@@ -74,7 +75,9 @@ class Decoder:
                 f"{self._source.name} is not UTF-8, so it is read as Windows-1252. "
                 "If names or labels look wrong, name its code page with --encoding."
             ]
-        return block.replace(codecs.BOM_UTF8, b"")
+        if b"\xef" not in block:  # the first byte of a byte-order mark, and of each full-width digit
+            return block
+        return _FULL_WIDTH.sub(lambda found: bytes([found[0][2] - 0x60]), block.replace(codecs.BOM_UTF8, b""))
 
 
 def _with_line_feeds(block: bytes) -> bytes:

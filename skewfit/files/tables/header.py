@@ -120,7 +120,10 @@ class _Sample:
         return max(self.kinds[row]) > Kind.WORD
 
     def _is_data(self, row: int) -> bool:
-        return self._has_number(row) and len(self.kinds[row]) >= self.width and self._fills_most(row)
+        """Whether it is plainly data. Details such as `Year,2020,` leave a numeric column empty."""
+        fields = self.records[row].fields
+        is_whole = len(fields) >= self.width and all(fields[place].strip() for place in self.numeric)
+        return is_whole and self._has_number(row) and self._fills_most(row)
 
     def _fills_most(self, row: int) -> bool:
         return self._filled(row) > self.filled / 2
@@ -156,15 +159,9 @@ class _Sample:
             gain, held = self._fitness(row), self._fitness(best)
             if gain > held or (gain == held and self._follows_title(best, row)):
                 best = row
-        # Below a title, the names may be numbers.
-        below = len(above)
         fits, named = self._fitness(best)
-        if below < len(self.records) and not (fits and named >= self.filled):
-            if self.has_numbers_for_names(below) and best != below - 1:
-                return below
-            if named == 1 or (best == below - 1 and self._is_set_apart(best)):
-                return None if self._filled(best) == 1 or self._is_set_apart(best) else best
-        return best
+        is_title = self._filled(best) == 1 or self._is_set_apart(best)
+        return None if self.numeric and is_title and not (fits and named >= self.filled) else best
 
     def _is_set_apart(self, row: int) -> bool:
         """Whether a blank line or a comment follows it, and not the next row as well."""
@@ -184,7 +181,7 @@ class _Sample:
     def first_after_titles(self) -> int:
         """Where the table starts if it has no row of names. A short row of numbers is ragged, not a title."""
         for row, kinds in enumerate(self.kinds):
-            looks_like_title = Kind.WORD in kinds and (len(kinds) != self.width or self._filled(row) == 1)
+            looks_like_title = Kind.WORD in kinds and (len(kinds) != self.width or not self._has_number(row))
             is_sparse_data = len(kinds) == self.width and (self.filled == 1 or self._has_number(row))
             if not looks_like_title or is_sparse_data or (len(kinds) > 1 and self._has_measurement(row)):
                 return row
@@ -203,9 +200,9 @@ class _Sample:
             return True
         numbers = [field for field, kind in zip(fields, kinds, strict=True) if kind > Kind.WORD]
         if numbers == [str(place) for place in range(len(numbers))]:
-            has_index = not fields[0] and all(record.fields[0].strip() for record in self.records[row + 1 :])
-            measured = all(self._has_measurement(later) for later in range(row + 1, len(self.records))[:5])
-            return measured and (has_index or len(numbers) > 1)
+            following = [record.fields[0].strip() for record in self.records[row + 1 : row + 3]]
+            measured = all(min(kinds) > Kind.NEUTRAL for kinds in self.kinds[row + 1 : row + 6])
+            return (not fields[0] and following == ["0", "1"]) or (measured and len(numbers) > 1)
         is_year = re.compile(r"(19|20)\d\d").fullmatch
         later_cells = [field.strip() for record in self.records[row + 1 :] for field in record.fields]
         return (

@@ -24,6 +24,7 @@ from skewfit.files.tables.spelling import Kind, is_number, kind_of
 
 # In order of preference: the later ones are commoner inside cells.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, GAPS)
+_SAMPLED_BYTES = 50_000
 _SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t]*', re.IGNORECASE)
 
 
@@ -52,11 +53,14 @@ def find_layout(block: bytes, options: ReadOptions, name: str) -> Layout:
 
 def _first_lines(block: bytes) -> list[str]:
     lines: list[str] = []
-    wanted = 2 * SAMPLED_RECORDS
+    rows = size = 0
     for found in re.finditer(rb"[^\n]*\n", block):
         lines.append(line := found[0][:-1].decode())
-        wanted -= bool(line.strip()) and not line.startswith("#")
-        if not wanted or len(lines) > 500 * SAMPLED_RECORDS:
+        is_row = bool(line.strip()) and not line.startswith("#")
+        rows += is_row
+        size += is_row * len(line)
+        # Very wide rows show their pattern in far fewer lines.
+        if rows >= 2 * SAMPLED_RECORDS or (rows > 10 and size > _SAMPLED_BYTES):
             break
     return lines
 
@@ -118,6 +122,9 @@ def _rank(records: Sequence[Record], sep: str, options: ReadOptions) -> tuple[in
         return None
     skipped = sum(record.line < (header.line or header.first_data_line) for record in records)
     is_named = header.line is not None or not skipped
+    has_words = any(kind_of(field) is Kind.WORD for fields in body for field in fields)
+    if sep in (SPACES, GAPS) and has_words and not is_named:  # labels such as "Group 1", below their name
+        return None
     return digits > 0, agrees + (agrees and is_named), regular == len(body), digits
 
 
@@ -127,7 +134,7 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
     refused = Kind.COMMA if options.decimal == "." else None
     kinds = [Kind.WORD if kind is refused else kind for kind in (kind_of(text.strip('"')) for text in texts)]
     start = next((row for row, kind in enumerate(kinds) if kind > Kind.WORD), None)
-    if start is None:
+    if start is None or texts[start].startswith(","):  # pandas heads a series with ",0"
         return None
     numbers = [text for text, kind in zip(texts, kinds, strict=True) if kind > Kind.WORD]
     words = [text for text, kind in zip(texts, kinds, strict=True) if kind is Kind.WORD]
@@ -147,6 +154,8 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
             hint = f"If each line is one number, such as {numbers[0]}, give --sep ';'."
             is_one_name = sep == SPACES or ", " in above[-1]
             return sep, [f"The {called} is read as the separator of columns. {hint}"] * is_one_name
+        if sep == "," and names > 1 and ", " not in above[-1]:
+            return sep, []  # ragged
         if above or min(counts) < max(counts):
             continue
         if sep == "," and counts[0] == 2 and not any("." in text for text in numbers):

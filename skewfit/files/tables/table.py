@@ -13,10 +13,6 @@ from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.tables.column import Column, Labels, tidy
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
-# What R, readr, pandas and spreadsheet users call a column of row numbers.
-_INDEX_NAMES = re.compile(r"unnamed: ?0(\.\d+)?|\.\.\.1|__index_level_\d+__|row[._ ]?names?", re.IGNORECASE)
-_IDENTIFIER_NAMES = re.compile(r"id|index|row|obs|#", re.IGNORECASE)
-
 
 def _folded(name: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
@@ -110,16 +106,7 @@ class Table:
 
     def is_row_index(self, name: str) -> bool:
         """Whether a numeric column, by its name or by its values, only counts or identifies the rows."""
-        column = self._column(name)
-        if _INDEX_NAMES.fullmatch(column.name):
-            return True
-        numbers = column.values.numbers
-        if numbers[0] not in (0, 1) and not _IDENTIFIER_NAMES.fullmatch(column.name):
-            return False
-        numbers = numbers[~np.isnan(numbers)]
-        if _IDENTIFIER_NAMES.fullmatch(column.name) and (numbers == np.floor(numbers)).all():
-            return len(np.unique(numbers)) == len(numbers)
-        return len(numbers) > 2 and numbers[0] in (0, 1) and bool((numbers[1:] == numbers[:-1] + 1).all())
+        return self._column(name).is_row_index
 
     def numbers(self, name: str) -> Floats:
         """The column as floats, read-only, with NaN for a missing value. Infinities are kept."""

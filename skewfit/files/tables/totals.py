@@ -1,6 +1,7 @@
 """The row of totals that spreadsheets put below the data, and that would pass for an outlier."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,19 +14,24 @@ _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|totale|totaal|somme|suma|mean|average|avg|all)\s*:?",
     re.IGNORECASE,
 )
+_FEWEST_FOR_A_SUM = 5  # with fewer rows, a sum is easily a coincidence
 _ROUNDING = 1e-3  # relative: a printed total adds up the values before they were rounded
 
 
 def without_totals(table: Table) -> Table:
-    """Drop a last row that is labelled as a summary and is one. Where only the label says so, note it."""
+    """Drop a last row that is labelled as a summary and is one. Where only one holds, say so."""
     columns, last = table.contents.columns, table.n_rows - 1
     if last < 2:
         return table
     label = next(filter(None, (_summary_label(column, last) for column in columns)), None)
     where = f"{table.contents.unit} {table.lines[last]}"
     if label is None:
+        if last >= _FEWEST_FOR_A_SUM and _is_sum_throughout(columns):
+            table.contents.notes.append(
+                f"The last row, on {where}, is the sum of the others. If it is a total, remove it."
+            )
         return table
-    if any(_sums_up(column) for column in columns if column.is_numeric):
+    if any(_sums_up(column) or _sums_up(column, mean=True) for column in columns if column.is_numeric):
         table.contents.notes.append(f"Left out {where} ({label!r}), which sums up the rows above it.")
         return replace(table, chosen=slice(0, last))
     table.contents.notes.append(f"The last row, on {where}, is read as data despite its label {label!r}.")
@@ -42,9 +48,15 @@ def _summary_label(column: Column, last: int) -> str | None:
     return label if np.count_nonzero(codes == codes[last]) == 1 else None
 
 
-def _sums_up(column: Column) -> bool:
+def _is_sum_throughout(columns: Sequence[Column]) -> bool:
+    ends_in_number = (one for one in columns if one.is_numeric and one.values.kinds[-1] > Kind.WORD)
+    first = next(ends_in_number, None)
+    return first is not None and _sums_up(first) and all(map(_sums_up, ends_in_number))
+
+
+def _sums_up(column: Column, mean: bool = False) -> bool:
     above, last = column.reading.numbers[:-1], column.reading.numbers[-1]
-    above = above[~np.isnan(above)]
+    present = ~np.isnan(above)
     with np.errstate(all="ignore"):
-        summaries = np.array([above.sum(), above.sum() / len(above)])
-        return bool(last != 0 and (np.abs(summaries - last) <= _ROUNDING * abs(last)).any())
+        summary = above.sum(where=present) / (np.count_nonzero(present) if mean else 1)
+        return bool(abs(summary - last) < _ROUNDING * abs(last))
