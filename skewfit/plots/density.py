@@ -71,8 +71,8 @@ def density_figure(
         figure.legend(handles=handles, loc="outside upper center", ncols=min(len(views), 4))
     else:
         figure.suptitle(next(iter(views)))
-    if caption := _caption(first, data):
-        figure.supxlabel(caption, fontsize=7.5, color="#444444")
+    if text := caption(first, data):
+        figure.supxlabel(text, fontsize=7.5, color="#444444")
     return figure
 
 
@@ -135,7 +135,8 @@ def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floa
     return figure
 
 
-def _caption(view: DensityView, data: Floats | None) -> str:
+def caption(view: DensityView, data: Floats | None) -> str:
+    """What the contours enclose, and how many rows the axes leave out."""
     sentences = []
     enclosed = {contours.probabilities for contours in view.contours.values()}
     if len(enclosed) == 1:
