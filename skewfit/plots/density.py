@@ -19,7 +19,7 @@ from skewfit.plots.pieces import (
     draw_points,
     percent,
 )
-from skewfit.plots.style import house_style, new_figure, series_style
+from skewfit.plots.style import add_caption, house_style, new_figure, series_style
 
 # Past this many variables, the panels are too small for labels on their contours.
 _MOST_LABELLED = 4
@@ -71,8 +71,7 @@ def density_figure(
         figure.legend(handles=handles, loc="outside upper center", ncols=min(len(views), 4))
     else:
         figure.suptitle(next(iter(views)))
-    if text := caption(first, data):
-        figure.supxlabel(text, fontsize=7.5, color="#444444")
+    add_caption(figure, caption(first, data))
     return figure
 
 

@@ -1,6 +1,7 @@
 """The one style of every figure. Decorate each function that builds a figure with `@house_style()`."""
 
 import logging
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,6 +18,8 @@ COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "#000000")
 DASHES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2.5)))
 DATA_GREY = "#555555"
 FILL_GREY = "#DDDDDD"
+
+_CAPTION_LETTERS_PER_INCH = 16
 
 _SETTINGS: dict[str, Any] = {
     "font.family": "DejaVu Sans",  # comes with matplotlib, so it is the same everywhere
@@ -64,3 +67,11 @@ def new_figure(
 def series_style(index: int) -> dict[str, Any]:
     """The colour and dashes of the `index`-th curve."""
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def add_caption(figure: Figure, text: str) -> None:
+    """Small print under the figure, wrapped to its width. Empty text takes no room."""
+    if text:
+        width = int(figure.get_figwidth() * _CAPTION_LETTERS_PER_INCH)
+        lines = (textwrap.fill(line, width) for line in text.splitlines())
+        figure.supxlabel("\n".join(lines), fontsize=7.5, color="#444444")
