@@ -181,14 +181,15 @@ class Distribution(Probabilities):
     def _mean_excess(self, edge: float, share: float, upper: bool) -> float:
         """The integral of the tail probability beyond `edge`, over `share`, by the log of the distance."""
         sign = -1 if upper else 1
-        spread = abs(float(self._quantiles(share / 2, sign)) - edge)
+        spread, reach = np.abs(self._quantiles([share / 2, max(share * 1e-40, 1e-320)], sign) - edge)
         if not 0 < spread < math.inf:
             return spread
 
         def integrand(t: Floats, _: Any = None) -> Floats:
             return t + self._tails(edge - sign * np.exp(t.ravel()))[upper].reshape(t.shape)
 
-        knots = np.minimum(math.log(spread) + np.array([[-36.0, -12, -4, 0, 2, 5, 12, 30, 60]]), 709)
+        steps = math.log(spread) + np.array([[-36.0, -12, -4, 0, 2, 5, 12, 30, 100]])
+        knots = np.minimum(steps, min(math.log(reach), 709))
         within = log_integrals(integrand, knots)[0][0]
         # Past the last knot the tail is a power, which for an index near 1 still holds much of the mean.
         beyond = integrand(knots[0, -1:])[0] - math.log(self.tail_indices[upper] - 1)

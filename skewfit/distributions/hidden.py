@@ -27,7 +27,7 @@ def log_selected_orthant(
 
 
 def hidden_moments(hidden: TruncatedNormal, loadings: Floats, residual: Floats) -> Moments:
-    """The moments of `loadings` X + `residual` W, for X from `hidden` and an independent standard normal W."""
+    """The moments of `loadings` X + `residual` W, for X from `hidden` and independent normal W."""
     points, weights = hidden.nodes()
     mean = weights @ points
     centred = points - mean
@@ -53,7 +53,7 @@ def check_tau(tau: Floats) -> Floats:
 def scalar_integral(
     logpdf: Callable[[Floats], Floats], normal: Moments, log_selected: float
 ) -> CumulativeIntegral:
-    """The tails of a scalar density in asinh(z), with knots around the mean of the normal case."""
+    """Both tails in asinh(z), with knots around the mean of the normal case."""
     bulk = normal.mean[0] + np.sqrt(normal.covariance[0, 0]) * np.array([-8, -3, -1, 0, 1, 3, 8])
     tolerance = TOLERANCE - 16 * EPSILON * log_selected
     return CumulativeIntegral(

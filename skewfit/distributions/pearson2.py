@@ -77,7 +77,9 @@ class Pearson2(SkewElliptical):
         return CumulativeIntegral(log_density, [-corner, corner])
 
     def _tails(self, z: Floats) -> Tails:
-        return Tails.from_smaller(*self._cumulative.smaller_tail(unbounded_coordinate(z)))
+        low, high = self._support()
+        t = np.select([z <= low, z >= high], [-np.inf, np.inf], unbounded_coordinate(z))
+        return Tails.from_smaller(*self._cumulative.smaller_tail(t))
 
     def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
         factor = np.append(-1, np.full(self.d, sign))[:, None] * self.slant.joint_factor

@@ -18,7 +18,6 @@ from skewfit.distributions.symmetric import Bounded, Symmetric
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cubature import sobol_points
 from skewfit.numerics.cumulative import CumulativeIntegral
-from skewfit.numerics.quadrature import TOLERANCE
 from skewfit.numerics.special import LOG_2, log_sum
 
 _MODE_DRAWS, _MODE_STARTS = 16_384, 8
@@ -29,7 +28,6 @@ class SkewSymmetric(Distribution):
 
     shape_keys = ("f", "G", "w", "constants")
     family = "perturbed"
-    _tolerance = TOLERANCE
 
     def __init__(self, base: Symmetric) -> None:
         super().__init__(base.frame)
@@ -67,9 +65,12 @@ class SkewSymmetric(Distribution):
                 density = LOG_2 + self.base.scalar_log_density(t) + self._log_factor(z[:, None])
             return density + special.xlogy(power, np.abs(z))
 
-        bulk = self.base.scalar_coordinate(self.base.scalar_quantile(np.array([1e-9, 1e-3, 0.1, 0.3])))
-        bulk = np.maximum(bulk, -600)
-        return CumulativeIntegral(log_density, np.append(bulk, -bulk), self._tolerance)
+        knots = np.maximum(self.base.scalar_coordinate(self._lower_knots()), -600)
+        return CumulativeIntegral(log_density, np.append(knots, -knots))
+
+    def _lower_knots(self) -> Floats:
+        """Where to divide the negative half line for integration."""
+        return self.base.scalar_quantile(np.array([1e-9, 1e-3, 0.1, 0.3]))
 
     @cached_property
     def _cumulative(self) -> CumulativeIntegral:
@@ -206,7 +207,6 @@ class ScalarMargin(Margin):
     """One variable of a perturbed law. π is tabulated, because quantiles ask for it many times."""
 
     _nodes = 4_096
-    _tolerance = 1e-8
 
     @cached_property
     def _table(self) -> tuple[Callable[[Floats], Floats], Floats, Floats]:
@@ -235,6 +235,9 @@ class ScalarMargin(Margin):
         missed = np.abs(coarse(grid[: len(z)]) - factor) + np.ptp(quarters, axis=1)
         errors = 2 * (p[0] + np.cumsum(missed * np.diff(np.append(p[first], 0.5))))
         return lambda x: np.clip(curve(np.clip(np.arcsinh(x), grid[0], grid[-1])), 0, 1), z, errors
+
+    def _lower_knots(self) -> Floats:
+        return self._table[1]
 
     def _log_factor(self, z: Floats) -> Floats:
         with np.errstate(divide="ignore"):

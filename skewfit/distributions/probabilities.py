@@ -55,6 +55,9 @@ class Tails(NamedTuple):
 class Probabilities(ABC):
     """For d = 1 an argument may have any shape. For d > 1 its last axis runs over the variables."""
 
+    # How closely a quantile's log odds are worth matching, where the tails are less exact than rounding.
+    _coarseness = 0.0
+
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
         self.d, self.names = frame.d, frame.names
@@ -141,11 +144,19 @@ class Probabilities(ABC):
 
     def ppf(self, q: ArrayLike) -> Any:
         """The quantile with probability q below it; NaN outside [0, 1]. Scalar laws only."""
-        return self._unstandardise(self._quantiles(q, 1))
+        return self._checked_quantiles(q, 1)
 
     def isf(self, q: ArrayLike) -> Any:
         """The quantile with probability q above it; NaN outside [0, 1]. Scalar laws only."""
-        return self._unstandardise(self._quantiles(q, -1))
+        return self._checked_quantiles(q, -1)
+
+    def _checked_quantiles(self, q: ArrayLike, sign: int) -> Any:
+        z = self._quantiles(q, sign)
+        shares = np.ravel(np.asarray(q, dtype=float))
+        for rows in _blocks((shares > 0) & (shares < 1) & np.isfinite(z).ravel()):
+            smaller = np.minimum(shares[rows], 1 - shares[rows])
+            _warn_if_doubtful(np.log(smaller), self._tails(z.ravel()[rows]).error)
+        return self._unstandardise(z)
 
     def _quantiles(self, q: ArrayLike, sign: int) -> Floats:
         self._require_scalar("Quantiles")
@@ -154,7 +165,7 @@ class Probabilities(ABC):
             log_odds = sign * (np.log(probabilities) - np.log1p(-probabilities)).ravel()
         z = log_odds.copy()
         for rows in _blocks(np.isfinite(log_odds)):
-            z[rows] = invert_increasing(self._log_odds, log_odds[rows])
+            z[rows] = invert_increasing(self._log_odds, log_odds[rows], self._coarseness)
         return np.clip(z, *self._support()).reshape(probabilities.shape)
 
     def _log_odds(self, z: Floats) -> Floats:

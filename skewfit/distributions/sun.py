@@ -48,7 +48,7 @@ class Sun(Distribution):
         self._whitened = frame.whitener @ Delta
         self._skewing_factor = np.linalg.cholesky(Gamma - self._whitened.T @ self._whitened).astype(float)
         if m > _CHEAP_CONSTRAINTS:
-            self._level_draws = 8_192
+            self._level_draws, self._coarseness = 8_192, 1e-7 if m == 3 else 1e-4
 
     @classmethod
     def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
@@ -162,19 +162,20 @@ class Sun(Distribution):
         return hidden_moments(self._hidden, self._loadings, self._residual)
 
     def _mode(self) -> Floats:
-        from scipy.optimize import minimize
-
-        factor, cholesky = self._skewing_factor, self.frame.cholesky
-
-        def cost(white: Floats) -> tuple[float, Floats]:
-            # The gradient of a normal log probability comes from the mean of the truncated law.
+        """Newton's method on a concave log density, whose derivatives are moments of a truncated normal."""
+        factor = self._skewing_factor
+        pull = np.linalg.solve(factor @ factor.T, self._whitened.T).T
+        white = self.frame.whitener @ self._moments.mean
+        for _ in range(100):
             points, weights = TruncatedNormal(factor, self.tau + white @ self._whitened).nodes()
-            gradient = white + self._whitened @ np.linalg.solve(factor @ factor.T, weights @ points)
-            return -float(self._logpdf((cholesky @ white)[None, :])[0]), gradient
-
-        start = self.frame.whitener @ self._moments.mean
-        goal = 1e-8 if self._m <= 3 else 1e-4
-        return cholesky @ minimize(cost, start, jac=True, method="BFGS", options={"gtol": goal}).x
+            mean = weights @ points
+            centred = (points - mean) @ pull.T
+            curvature = np.eye(self.d) + pull @ self._whitened.T - (centred.T * weights) @ centred
+            step = np.linalg.solve(curvature, white + pull @ mean)
+            white = white - step
+            if np.abs(step).max() < self._coarseness + 1e-9:
+                return self.frame.cholesky @ white
+        raise self._lacks("mode that could be found", "The search for it did not settle.")
 
 
 def _joint(frame: Frame, Delta: Floats, Gamma: Floats) -> Floats:

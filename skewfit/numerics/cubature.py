@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.numerics.special import log_complement, log_sum
+from skewfit.numerics.special import log_sum
 
 # From the log of each coordinate, as arrays that broadcast together, to the log of the function.
 LogFunction = Callable[[list[Floats]], Floats]
@@ -17,10 +17,9 @@ ABSOLUTE_GOAL, RELATIVE_GOAL = 5e-6, 2e-4
 # For each dimension, the steps of the product rules to try, and how small their error estimate must be.
 # Only a smooth function gets that far; in few dimensions the bar is higher, lest a rough one pass by chance.
 _PRODUCT_RULES = {1: ((1 / 16, 1 / 64), 1e-9), 2: ((1 / 8, 1 / 16, 1 / 32), 1e-7), 3: ((1 / 8,), 1e-5)}
-_SHIFTS, _FIRST_POINTS, _MOST_POINTS = 16, 1024, 32_768
+_SHIFTS, _FIRST_POINTS, _MOST_POINTS = 16, 512, 32_768
 # Student's t on 15 degrees of freedom passes 4 about once in a thousand; the rest allows for skewness.
 _STANDARD_ERRORS = 4.5
-_MOST_SMOOTHED = 5
 _BITS = 30
 
 
@@ -90,9 +89,8 @@ def log_mean(candidates: list[LogFunction], dimensions: int, log_ceiling: float)
     sums = pilots[best]
     while True:
         value, error = _pool(sums - math.log(count))
-        if dimensions > _MOST_SMOOTHED:
-            # No node comes nearer to a face than this, and the function may change there.
-            error = float(np.logaddexp(error, value - math.log(2 * _SHIFTS * count)))
+        # A sliver along a face of the cube can hold no node, and the function may change there.
+        error = float(np.logaddexp(error, value - math.log(_SHIFTS * count)))
         if error < min(math.log(ABSOLUTE_GOAL), value + math.log(RELATIVE_GOAL)) or count == _MOST_POINTS:
             break
         sums = np.logaddexp(sums, _shift_sums(candidates[best], dimensions, count, 2 * count))
@@ -103,19 +101,8 @@ def log_mean(candidates: list[LogFunction], dimensions: int, log_ceiling: float)
 
 
 def _shift_sums(function: LogFunction, dimensions: int, start: int, stop: int) -> Floats:
-    sums = np.empty(_SHIFTS)
     points = _sobol(dimensions, _MOST_POINTS)[:, start:stop]
-    for shift in range(_SHIFTS):
-        v = _shifted(points, shift)
-        if dimensions > _MOST_SMOOTHED:
-            sums[shift] = log_sum(function(list(np.log(v))))
-            continue
-        # u = 3v² - 2v³ crowds the nodes towards the faces, where the rare events are.
-        near = np.minimum(v, 1 - v)
-        log_near = np.log(near**2 * (3 - 2 * near))
-        log_u = np.where(v < 0.5, log_near, log_complement(log_near))
-        sums[shift] = log_sum(function(list(log_u)) + np.log((6 * v * (1 - v)).prod(axis=0)))
-    return sums
+    return np.array([log_sum(function(list(np.log(_shifted(points, shift))))) for shift in range(_SHIFTS)])
 
 
 def _pool(log_estimates: Floats) -> tuple[float, float]:

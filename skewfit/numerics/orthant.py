@@ -17,7 +17,7 @@ from skewfit.numerics import cubature
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import LOG_2, LOG_2PI, log_complement, log_sum
 from skewfit.numerics.staircase import Staircase, build_staircase
-from skewfit.numerics.student import log_divisor_density
+from skewfit.numerics.student import NORMAL_BEYOND, log_divisor_density
 from skewfit.numerics.tilting import minimax_tilt
 
 # The log of a factor, at most 1, at points whose coordinates run along the last axis.
@@ -25,8 +25,6 @@ LogFactor = Callable[[Floats], Floats]
 
 _FAR = 1e3
 _LARGEST_BOUND = 1e100
-# Past this the divisor varies by less than rounding.
-_CONSTANT_DIVISOR = 1e30
 
 
 def log_orthant(
@@ -41,7 +39,11 @@ def log_orthant(
 
     With `log_factor`, each outcome is weighted by that factor at the point `factor` W / S.
     """
-    mixed = nu < _CONSTANT_DIVISOR
+    mixed = nu <= NORMAL_BEYOND
+    if not mixed and (excess := -float(bounds.min()) / 1e50) > 2:
+        # So far out, the log probability grows as the square of the distance.
+        value = log_orthant(factor, bounds / excess)[0] * excess * excess
+        return value, value
 
     def scaled(log_s: Any) -> list[Any]:
         with np.errstate(over="ignore", divide="ignore"):
@@ -58,7 +60,7 @@ def log_orthant(
     if mixed:
         ceiling += float(_draw_divisor(np.array([-LOG_2]), centre, nu)[1][0])
     if ceiling < -1e10:
-        # Rounding now swamps the weights, and the ceiling is the log probability to ten digits.
+        # Rounding now swamps the weights, and the ceiling is the log probability to seven digits.
         return ceiling, ceiling
 
     def log_weights(stairs: Staircase, log_u: list[Floats]) -> Floats:
@@ -93,13 +95,23 @@ def _typical_log_divisor(factor: Floats, bounds: Floats, nu: float, scaled: Call
 
 
 def _draw_divisor(log_u: Floats, centre: float, nu: float) -> tuple[Floats, Floats]:
-    """log S and its log importance weight, from a skewed logistic whose tails outlast the true ones."""
-    right = 0.8 / math.sqrt(nu + 1)
-    left = right + 1.5 / nu
-    log_rest = log_complement(log_u)
-    t = centre + left * (log_u + LOG_2) - right * (log_rest + LOG_2)
-    log_slope = np.logaddexp(math.log(left) - log_u, math.log(right) - log_rest)
-    return t, log_divisor_density(t, nu) + log_slope
+    """log S and its log importance weight, from a gamma law of shape ν for S itself.
+
+    Given the event, S has the density S^(ν - 1) times a log-concave factor. This proposal replaces
+    that factor by its tangent at `centre`, so the weights are bounded.
+    """
+    if nu > 1e6:
+        # The gamma quantile is slow and inexact here, and its log is all but normal.
+        score = special.ndtri_exp(log_u)
+        t = centre + score / math.sqrt(nu)
+        return t, log_divisor_density(t, nu) + (score**2 + LOG_2PI - math.log(nu)) / 2
+    gamma, low = np.empty_like(log_u), log_u < -1e-3
+    gamma[low] = special.gammaincinv(nu, np.exp(log_u[low]))
+    gamma[~low] = special.gammainccinv(nu, -np.expm1(log_u[~low]))
+    leading_term = (log_u + math.lgamma(nu + 1)) / nu
+    step = np.where(gamma > 1e-20, np.log(np.maximum(gamma, 1e-20)), leading_term) - math.log(nu)
+    proposal = log_divisor_density(step / 2, 2 * nu) - LOG_2
+    return centre + step, log_divisor_density(centre + step, nu) - proposal
 
 
 def walk(

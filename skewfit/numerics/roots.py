@@ -15,8 +15,8 @@ _PROBES = np.searchsorted(_LADDER, [0, 2, -2, 16, -16, 2.0**-6, -(2.0**-6), 2.0*
 _MOST_STEPS = 200
 
 
-def invert_increasing(function: Callable[[Floats], Floats], targets: Floats) -> Floats:
-    """Where an increasing function on the real line takes each of the finite `targets`.
+def invert_increasing(function: Callable[[Floats], Floats], targets: Floats, slack: float = 0.0) -> Floats:
+    """Where an increasing function on the real line takes each finite target, to within `slack`.
 
     The answer is infinite where it lies past the largest float. The function may return infinities.
     """
@@ -36,7 +36,7 @@ def invert_increasing(function: Callable[[Floats], Floats], targets: Floats) -> 
         below = values[middle] < targets
         low, high = np.where(below, middle, low), np.where(below, high, middle)
 
-    tolerance = 4 * EPSILON * (1 + np.abs(targets))
+    tolerance = slack + 4 * EPSILON * (1 + np.abs(targets))
     roots = np.where(low == 0, -np.inf, _LADDER[high])
     at_zero = np.abs(values[len(_LADDER) // 2] - targets) <= tolerance
     roots[at_zero] = 0.0

@@ -60,8 +60,9 @@ def build_staircase(factor: Floats, bounds: Floats, merge: bool = False) -> Stai
         return column
 
     while waiting:
-        tightness = room[waiting] / np.linalg.norm(residual[waiting], axis=1)
-        row = waiting[int(np.argmin(tightness))]
+        choices = _unpaired(residual, waiting) if merge else waiting
+        tightness = room[choices] / np.linalg.norm(residual[choices], axis=1)
+        row = choices[int(np.argmin(tightness))]
         column = take(row)
         room -= column * -normal_hazard(tightness.min())
         left = np.linalg.norm(residual, axis=1)
@@ -71,3 +72,10 @@ def build_staircase(factor: Floats, bounds: Floats, merge: bool = False) -> Stai
         columns = [*map(take, shared), *columns, column]
         steps = [*([] for _ in shared), *steps, [row, *shared]]
     return Staircase(np.column_stack(columns), steps)
+
+
+def _unpaired(residual: Floats, waiting: list[int]) -> list[int]:
+    """The rows with no nearly parallel partner, if there are any: a pair merges best when it comes last."""
+    unit = residual[waiting] / np.linalg.norm(residual[waiting], axis=1, keepdims=True)
+    partners = ((unit @ unit.T) ** 2 * (1 + _NEARLY_DEPENDENT**2) > 1).sum(axis=1) - 1
+    return [row for row, count in zip(waiting, partners, strict=True) if not count] or waiting

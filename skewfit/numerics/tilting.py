@@ -9,7 +9,8 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import LOG_2PI, normal_hazard
 from skewfit.numerics.staircase import Staircase
 
-_MOST_STEPS = 300
+_MOST_STEPS, _MOST_HALVINGS = 100, 40
+_FIRST_SOFTNESS = 0.03
 
 
 class Tilt(NamedTuple):
@@ -27,38 +28,80 @@ class Tilt(NamedTuple):
 
 
 def minimax_tilt(stairs: Staircase, bounds: Floats) -> Tilt:
-    """Newton's method on the convex dual of the saddle point problem, for one constraint per step.
+    """The tilt for a staircase with one constraint per step.
 
-    The unknown is w, each coordinate's limit less its shift. The ceiling holds for any w,
-    so stopping early costs efficiency and never correctness.
+    The unknown is w, each coordinate's limit less its shift, which minimises the convex dual of
+    Botev's saddle point problem. The ceiling holds for any w, so stopping early is never wrong.
     """
     order = [rows[0] for rows in stairs.steps]
-    diagonal = np.diag(stairs.matrix[order])
-    unit, limits = stairs.matrix[order] / diagonal[:, None], bounds[order] / diagonal
+    matrix, bounds = stairs.matrix[order], bounds[order]
+    diagonal = np.diag(matrix)
 
-    def dual(w: Floats) -> float:
-        hazard, gap, _ = _truncated_normal(w)
-        # log Φ(w) - wΛ - Λ²/2, which for negative w is a small difference of large terms.
-        own = np.where(
-            w < 0, -np.log(hazard) - (LOG_2PI + gap**2) / 2, special.log_ndtr(w) - hazard * (w + hazard / 2)
-        )
-        return float(limits @ hazard + np.sum((hazard @ unit) ** 2) / 2 + own.sum())
+    def scaled(widths: Floats) -> tuple[Floats, Floats]:
+        return np.tril(matrix, -1) / widths[:, None] + np.eye(len(widths)), bounds / widths
 
-    w = np.maximum(limits, bounds[order])
+    # A nearly dependent constraint is a wall that Newton's method cannot see coming.
+    # So it starts soft, and hardens by stages for as long as its softness matters.
+    softness = _FIRST_SOFTNESS
+    widths = np.maximum(diagonal, softness)
+    w = np.maximum(bounds / widths, bounds)
     with np.errstate(all="ignore"):
-        value = dual(w)
-        for _ in range(_MOST_STEPS):
-            step = _newton_step(unit, limits, w)
-            if not (np.abs(step) > 1e-7 * (1 + np.abs(w))).any():
-                break
-            while not (trial := dual(w + step)) <= value and (np.abs(step) > 1e-12 * (1 + np.abs(w))).any():
-                step /= 2
-            if not trial <= value:
-                break
-            w, value = w + step, trial
+        settled = False
+        while not settled:
+            w = _minimise(*scaled(widths), w)
+            hazard, soft = normal_hazard(w), widths > diagonal
+            settled = bool((hazard[soft] < 0.05).all())
+            softness = 0.0 if settled else softness / 30
+            harder = np.maximum(diagonal, softness)
+            w, widths = np.where(soft, _with_hazard(hazard * harder / widths, w), w), harder
+        ceiling = _dual(*scaled(diagonal), w)
     multipliers = np.empty(len(w))
     multipliers[order] = normal_hazard(w) / diagonal
-    return Tilt(multipliers, value)
+    return Tilt(multipliers, ceiling)
+
+
+def _dual(unit: Floats, limits: Floats, w: Floats) -> float:
+    hazard, gap, _ = _truncated_normal(w)
+    # log Φ(w) - wΛ - Λ²/2, which for negative w is a small difference of large terms.
+    own = np.where(
+        w < 0, -np.log(hazard) - (LOG_2PI + gap**2) / 2, special.log_ndtr(w) - hazard * (w + hazard / 2)
+    )
+    return float(limits @ hazard + np.sum((hazard @ unit) ** 2) / 2 + own.sum())
+
+
+def _minimise(unit: Floats, limits: Floats, w: Floats) -> Floats:
+    """Newton's method, along a straight line in w or, where that fails, in the hazards Λ(w).
+
+    In a thin wedge the hazards are huge and nearly cancel, and only a straight line keeps them so.
+    """
+    value = _dual(unit, limits, w)
+    for _ in range(_MOST_STEPS):
+        step = _newton_step(unit, limits, w)
+        last = (np.abs(step) < 1e-4 * (1 + np.abs(w))).all()
+        hazard, gap = _truncated_normal(w)[:2]
+        growth = np.where(hazard > 0, -gap * step, 0)
+        for share in 0.5 ** np.arange(1 if last else _MOST_HALVINGS):
+            moved = w + share * step
+            if (trial := _dual(unit, limits, moved)) < value:
+                break
+            moved = _with_hazard(hazard * (1 + share * growth), moved)
+            if (trial := _dual(unit, limits, moved)) < value:
+                break
+        else:
+            break
+        value, w = trial, moved
+        if last:
+            break
+    return w
+
+
+def _with_hazard(goal: Floats, otherwise: Floats) -> Floats:
+    """The w at which Λ(w) equals `goal`, where that is positive."""
+    w = np.where(goal > 0.3, -goal, np.sqrt(-2 * np.log(goal) - LOG_2PI))
+    for _ in range(6):
+        hazard, gap = _truncated_normal(w)[:2]
+        w = w + np.log(hazard / goal) / gap
+    return np.where(goal > 1e-200, w, otherwise)
 
 
 def _newton_step(unit: Floats, limits: Floats, w: Floats) -> Floats:
@@ -73,12 +116,14 @@ def _newton_step(unit: Floats, limits: Floats, w: Floats) -> Floats:
     rotation, triangle = np.linalg.qr(design)
     scaled = np.linalg.solve(triangle, rotation.T @ target)
     slack = limits - gap + unit @ (position - (root * scaled) @ unit)
-    return np.nan_to_num(np.where(variance < 0.5, scaled / root, slack / variance), posinf=0, neginf=0)
+    # A constraint that exerts no force drops out of the least squares problem, and follows from the rest.
+    binding = root * np.abs(unit).max(axis=1) > 1e-3
+    return np.nan_to_num(np.where(binding, scaled / root, slack / variance), posinf=0, neginf=0)
 
 
 def _truncated_normal(w: Floats) -> tuple[Floats, Floats, Floats]:
     """For a standard normal X given X <= w: -E X, w - E X and var X."""
     hazard = normal_hazard(w)
     far, square = w < -50, 1 / np.minimum(w, -50) ** 2
-    gap = np.where(far, np.sqrt(square) * np.polyval([-74, 10, -2, 1], square), w + hazard)
-    return hazard, gap, np.where(far, square * np.polyval([50, -6, 1], square), 1 - hazard * gap)
+    gap = np.where(far, np.sqrt(square) * (1 - square * (2 - square * (10 - 74 * square))), w + hazard)
+    return hazard, gap, np.where(far, square * (1 - square * (6 - 50 * square)), 1 - hazard * gap)

@@ -1,0 +1,140 @@
+import math
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from skewfit import InputError, distribution
+from skewfit.distributions.probabilities import UnsupportedError
+from skewfit.distributions.registry import from_model, load_model
+
+ST = {"alpha": 1, "nu": 4}
+PAIR = {"alpha": [1, 2], "nu": 4}
+PERTURBED = {"family": "perturbed", "f": "normal", "G": "normal", "w": "y1"}
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ([1], "must be a mapping"),
+        ({"family": "skewt"}, "Unknown 'family' 'skewt'"),
+        ({"family": ["st"]}, "Unknown 'family'"),
+        (ST | {"aplha": 1}, "Unknown key 'aplha' for the family 'st'. Did you mean 'alpha'?"),
+        ({"alpha": 1}, "no 'nu'"),
+        ({"nu": 1}, "no 'alpha'"),
+        (ST | {"nu": 0}, "'nu' must be greater than 0"),
+        (ST | {"nu": -math.inf}, "'nu' must be finite"),
+        (ST | {"nu": True}, "'nu' must hold numbers"),
+        (ST | {"nu": [1, 2]}, "'nu' must be one number"),
+        (ST | {"alpha": "3"}, "'alpha' must hold numbers"),
+        (ST | {"alpha": math.nan}, "'alpha' must be finite"),
+        (ST | {"alpha": 1e200}, "'alpha' has 1e+200"),
+        (ST | {"xi": 10**400}, "'xi' must be finite"),
+        (ST | {"xi": []}, "'xi' is empty"),
+        (ST | {"omega": -1}, "'omega' must be positive"),
+        (ST | {"omega": [[1]]}, "under 'Omega'"),
+        (ST | {"Omega": 4}, "omega: 4 for the scale itself, or Omega: [[4]]"),
+        (ST | {"Omega": [[1]], "omega": 1}, "both 'omega' and 'Omega'"),
+        (ST | {"xi": [0, 0]}, "'alpha' has length 1, and must have length 2"),
+        (PAIR | {"xi": [0, 0], "Omega": np.eye(3)}, "'xi' has 2, 'Omega' has 3"),
+        (PAIR | {"Omega": [[1, 0], [0]]}, "rows of 'Omega' differ"),
+        (PAIR | {"Omega": [1, 2]}, "'Omega' must be a square matrix"),
+        (PAIR | {"Omega": [[1e-16, 1e-17], [0, 1e-16]]}, "'Omega' is not symmetric"),
+        (PAIR | {"Omega": [[1, 1], [1, 1]]}, "'Omega' is not positive definite"),
+        (PAIR | {"Omega": [[1, 0], [0, -1]]}, "'Omega' is not positive definite"),
+        (PAIR | {"names": ["a", "a"]}, "'names' has 'a' twice"),
+        (PAIR | {"names": ["a", False]}, "'names' must hold names"),
+        ({"alpha": [0] * 101, "nu": 4}, "Too many variables"),
+        (ST | {"family": "t"}, "fixes 'alpha' at 0"),
+        (ST | {"family": "sn"}, "fixes 'nu' at inf"),
+        (ST | {"family": "esn", "tau": 0}, "use 'est'"),
+        (ST | {"family": "est", "tau": -1e4}, "'tau' has -10000"),
+        (PAIR | {"family": "pearson7", "M": 1.5}, "'M' must be greater than (d + 1)/2 = 1.5"),
+        (ST | {"family": "pearson2", "nu": -1}, "'nu' must be greater than -0.999999"),
+        ({"family": "jones-faddy", "a": 1, "b": 0}, "'b' must be greater than 0"),
+        ({"family": "jones-faddy", "a": 1, "b": 1, "xi": [0, 0]}, "is scalar"),
+        ({"family": "sun", "Delta": [0.8, 0.8]}, "'Delta' is too large"),
+        ({"family": "sun", "Delta": [0.1, 0.1], "tau": 0}, "'tau' has length 1"),
+        ({"family": "sun", "Delta": 0.1, "Gamma": 2}, "'Gamma' must be a correlation matrix"),
+        (PERTURBED | {"w": "y1 + 0.001*y1^2"}, "'w' is not odd: at y = ("),
+        (PERTURBED | {"w": "y1*y2"}, "'w' is not odd"),
+        (PERTURBED | {"w": "where(y > 6, 1, y)"}, "'w' is not odd"),
+        (PERTURBED | {"w": "sqrt(y)"}, "'w' has no value at y = (-"),
+        (PERTURBED | {"w": "open(y)"}, "In 'w': 'open' is not an allowed function"),
+        (PERTURBED | {"f": "t"}, "'f' = t needs 'nu'"),
+        (PERTURBED | {"G": "logit"}, "Did you mean 'logistic'?"),
+        (PERTURBED | {"constants": {"y1": 2}}, "'constants' cannot have the name 'y1'"),
+        (
+            PERTURBED | {"f": {"family": "beta", "shape": 2}, "Omega": [[1, 0.5], [0.5, 1]]},
+            "'Omega' diagonal",
+        ),
+        (ST | {"terms": ["intercept"], "beta": [[1, 2]]}, "'beta' needs a row per term"),
+        (ST | {"terms": ["intercept"], "beta": [[1]], "xi": 0}, "has 'xi' as well"),
+        (ST | {"beta": [[1]]}, "no 'terms'"),
+    ],
+)
+def test_an_invalid_model_is_refused_by_the_name_of_its_key(model, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_model(model)
+
+
+@pytest.mark.parametrize(
+    ("family", "nu"),
+    [("normal", "inf"), ("sn", math.inf), ("cauchy", 1), ("sc", 1.0), ("t", 3), ("st", "inf")],
+)
+def test_a_saved_fits_model_is_accepted_whatever_the_family(family, nu):
+    law = distribution(family, names=["a", "b"], xi=[1, 2], Omega=[[1, 0], [0, 4]], alpha=[0, 0], nu=nu)
+    assert (law.family, law.names, law.nu) == (family, ("a", "b"), float(nu))
+
+
+def test_a_regression():
+    model = {"family": "st", "names": ["y"], "terms": ["intercept", "x"], "beta": [[1.0], [2.0]]}
+    model |= {"Omega": [[4.0]], "alpha": [1.0], "nu": 4.0}
+    regression = load_model(model)
+    assert regression.location([[1, 0], [1, 3]]).tolist() == [[1], [7]]
+    assert regression.to_model() == model
+    with pytest.raises(InputError, match="2 terms"):
+        regression.location([[1]])
+    with pytest.raises(InputError, match="is a regression"):
+        from_model(model)
+
+
+@pytest.mark.parametrize(
+    ("call", "kind", "message"),
+    [
+        (lambda law: law.ppf(0.5), UnsupportedError, "need a scalar law"),
+        (lambda law: law.rvs(method="maximum"), UnsupportedError, "'maximum' for 2 variables"),
+        (lambda law: law.rvs(method="polra"), InputError, "Did you mean 'polar'"),
+        (lambda law: law.rvs(-1), InputError, "'size'"),
+        (lambda law: law.rvs(1, "seed"), InputError, "'random_state'"),
+        (lambda law: law.pdf([1, 2, 3]), InputError, "a point has 3"),
+        (lambda law: law.pdf(["a", "b"]), InputError, "real numbers"),
+        (lambda law: law.marginal("y3"), InputError, "no variable 'y3'"),
+        (lambda law: law.marginal([0, "y1"]), InputError, "chosen twice"),
+        (lambda law: law.affine([[1, 1], [2, 2]]), InputError, "linearly dependent"),
+        (lambda law: law.affine([1, 1, 1]), InputError, "one weight per variable"),
+        (lambda law: law.given({"y1": 0, "y2": 0}), InputError, "Every variable is given"),
+        (lambda law: law.given({"y1": -1e9}), InputError, "all but impossible"),
+        (lambda law: law.marginal(0).expected_shortfall(1), InputError, "strictly between"),
+    ],
+)
+def test_a_bad_call_says_what_is_wrong(call, kind, message):
+    with pytest.raises(kind, match=message):
+        call(distribution("sn", alpha=[1, 2]))
+
+
+def test_shapes_follow_scipy():
+    scalar, pair = distribution(**ST), distribution(**PAIR)
+    assert all(isinstance(v, float) for v in (scalar.rvs(), scalar.cdf(1), scalar.ppf(0.1), scalar.mean()))
+    assert [scalar.rvs((2, 3)).shape, pair.rvs().shape, pair.rvs(0).shape] == [(2, 3), (2,), (0, 2)]
+    assert pair.pdf(pair.rvs((4, 3), np.random.RandomState(1))).shape == (4, 3)
+
+
+def test_scalar_work_loads_no_heavy_library():
+    code = (
+        "import sys, skewfit; skewfit.distribution(alpha=1, nu=3).ppf(0.1);"
+        "print(list({'scipy.stats', 'scipy.optimize', 'scipy.integrate', 'pandas'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
