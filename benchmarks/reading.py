@@ -2,8 +2,8 @@
 
     python benchmarks/reading.py [--rows 1000000] [--forms clean,semicolons] [--repeats 3]
 
-Each reading runs in a fresh process. Its time leaves out the import of NumPy, pandas and skewfit, and counts
-skewfit's import of Arrow and its SHA-256 of the file.
+Each reading runs in a fresh process, and is timed with and without its imports. skewfit's time includes its
+SHA-256 of the file.
 """
 
 import argparse
@@ -22,16 +22,18 @@ ROWS_A_BLOCK = 100_000
 MEASURE = """
 import json, resource, sys, time
 path, options = sys.argv[1], json.loads(sys.argv[2])
+start = time.perf_counter()
 {imports}
 wall, cpu = time.perf_counter(), time.process_time()
 {work}
 wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([wall, cpu, peak / 1e6]))
+print(json.dumps([wall, cpu, time.perf_counter() - start, peak / 1e6]))
 """
 PANDAS = MEASURE.format(imports="import pandas", work="pandas.read_csv(path, **options)")
 SKEWFIT = MEASURE.format(
     imports="""
+import pyarrow.csv
 from skewfit import InputError
 from skewfit.files.tables import read_table
 """,
@@ -87,7 +89,7 @@ def blocks_of_text(form: Form, rows: int) -> Iterator[str]:
 
 
 def measure(script: str, path: Path, options: dict[str, str]) -> list[float]:
-    """Wall seconds, CPU seconds and peak megabytes."""
+    """Wall seconds, CPU seconds, wall seconds with the imports, and peak megabytes."""
     command = [sys.executable, "-W", "ignore", "-c", script, str(path), json.dumps(options)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
@@ -99,8 +101,8 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="the best of these is shown")
     arguments = parser.parse_args()
 
-    print("| Form | File, MB | pandas, s | skewfit, s | Ratio | Ratio of CPU time | skewfit's peak, MB |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print("| Form | File, MB | pandas, s | skewfit, s | Ratio | CPU ratio | Ratio with imports | Peak, MB |")
+    print("| --- " * 8 + "|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
         for name in arguments.forms.split(","):
@@ -111,9 +113,10 @@ def main() -> None:
                 for _ in range(arguments.repeats)
             ]
             theirs, ours = np.min(runs, axis=0)
+            ratios = " | ".join(f"{ratio:.2f}" for ratio in ours[:3] / theirs[:3])
             print(
                 f"| {name} | {path.stat().st_size / 1e6:.0f} | {theirs[0]:.2f} | {ours[0]:.2f} "
-                f"| {ours[0] / theirs[0]:.2f} | {ours[1] / theirs[1]:.2f} | {ours[2]:.0f} |",
+                f"| {ratios} | {ours[3]:.0f} |",
                 flush=True,
             )
 

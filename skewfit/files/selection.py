@@ -66,6 +66,8 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     else:
         limits.TERMS.check(len(x), "-x")
         terms = plain_terms(x, selection.intercept, table)
+    for atom in terms.atoms:
+        _refuse_mixture(atom, table)
     in_terms = {column for atom in terms.atoms for column in atom.columns}
     if not responses:
         responses = [Atom(name, (name,)) for name in _default_responses(table, set_aside | in_terms, notes)]
@@ -94,6 +96,16 @@ def _split(item: str, table: Table, option: str) -> list[str]:
     if not any(names):
         raise InputError(f"{option} is empty. {suggestion('', table.names)}")
     return [name for name in names if name]
+
+
+def _refuse_mixture(atom: Atom, table: Table) -> None:
+    """Words with a few numbers among them may be categories, or measurements with many stray words."""
+    if atom.expression is None and not atom.is_categorical and not table.is_numeric(atom.name):
+        try:
+            table.numbers(atom.name)
+        except InputError as error:
+            remedy = f"If the column holds categories, write C(`{atom.name}`) in --formula."
+            raise InputError(f"{error} {remedy}") from None
 
 
 def _response(atom: Atom, table: Table) -> Atom:

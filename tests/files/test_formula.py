@@ -71,6 +71,11 @@ def test_terms(formula, terms, first_row):
     assert (built.terms, built.x[0].tolist()) == (terms, first_row)
 
 
+def test_a_column_taken_out_of_the_dot_cannot_get_in_the_way():
+    table = read_table("data.csv", content=b"y,x,code\n1.5,4,a\n2,7,12\n4,5,c\n")
+    assert observations(table, "y ~ . - code").terms == ("intercept", "x")
+
+
 def test_responses(athletes):
     data = build_dataset(athletes, Selection(formula="cbind(log(Fe), Wt - LBM) ~ sex"))
     assert data.selection.y == ("log(Fe)", "Wt - LBM")

@@ -57,12 +57,6 @@ class Atom:
 def column_atom(name: str, table: Table) -> Atom:
     """A covariate by name. Only a column without a single number is taken for categories."""
     column = table.resolve(name)
-    if not table.is_numeric(column) and not table.is_text(column):
-        try:
-            table.numbers(column)
-        except InputError as error:
-            remedy = f"If the column holds categories, write C(`{column}`) in --formula."
-            raise InputError(f"{error} {remedy}") from None
     return Atom(column, (column,), table.is_text(column))
 
 

@@ -110,7 +110,7 @@ def _parse(
     try:
         table = csv.read_csv(
             pa.BufferReader(block),
-            csv.ReadOptions(column_names=names, block_size=_BYTES_A_TASK),
+            csv.ReadOptions(column_names=names, block_size=_BYTES_A_TASK * (1 + count // 50)),
             csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in block, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=dict(zip(names, wanted, strict=True)),

@@ -48,7 +48,7 @@ class NumberCollector:
             kind = next((k for k in (CERTAIN.get(mark), AMBIGUOUS.get(mark)) if k in self.seen), None)
             self._assumed.update([kind] if kind else [])
             values = Values.stored(run, kind or Kind.NEUTRAL)
-            if (nonzero := np.abs(run) > 0).any():
+            if "" not in self._grown.units and (nonzero := np.abs(run) > 0).any():
                 values.units[""] = int(nonzero.argmax())
         self._grown.add(values)
 

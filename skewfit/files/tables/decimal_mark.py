@@ -11,6 +11,7 @@ from skewfit.files.tables.values import Values
 CERTAIN = {".": Kind.POINT, ",": Kind.COMMA}
 AMBIGUOUS = {".": Kind.POINT_OR_THOUSANDS, ",": Kind.COMMA_OR_THOUSANDS}
 OTHER = {".": ",", ",": "."}
+_POINT_CURRENCIES = {"$", "US$", "£", "¥", "￥", "₹"}  # whose users group thousands with a comma
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ def choose_mark(values: Values, sep: str | None, marks_in_table: Callable[[], se
     if points and commas:
         return Verdict(None)
     if not commas and (not points or sep == ","):
+        return Verdict(".")
+
+    if commas and _POINT_CURRENCIES.intersection(values.units):
         return Verdict(".")
 
     elsewhere = marks_in_table()

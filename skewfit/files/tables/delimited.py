@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -121,7 +122,9 @@ class _Body:
 
     def _blocks(self) -> Iterator[bytes]:
         to_skip, is_first = self._layout.header.first_data_line - 1, True
-        for block in self._decoder.blocks():
+        blocks = self._decoder.blocks()
+        # Every column of a block has a fixed cost, so a very wide table gets larger blocks.
+        while block := b"".join(islice(blocks, 1 + self._width // 300)):
             if to_skip:
                 *above, block = block.split(b"\n", to_skip)
                 to_skip -= len(above)

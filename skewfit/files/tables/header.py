@@ -123,7 +123,8 @@ class _Sample:
         """Whether it is plainly data. Details such as `Year,2020,` leave a numeric column empty."""
         fields = self.records[row].fields
         is_whole = len(fields) >= self.width and all(fields[place].strip() for place in self.numeric)
-        return is_whole and self._has_number(row) and self._fills_most(row)
+        has_words = is_whole and any(self.kinds[row][place] is Kind.WORD for place in self.numeric)
+        return is_whole and not has_words and self._has_number(row) and self._fills_most(row)
 
     def _fills_most(self, row: int) -> bool:
         return self._filled(row) > self.filled / 2

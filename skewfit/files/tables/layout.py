@@ -150,6 +150,8 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
         if any(len(fields) > 1 and any(map(is_number, fields)) for fields in strays) and min(counts) > 1:
             return None  # a line such as "3,-4" or "3,NA" can only be two fields
         names = len(split_line(above[-1], sep)[0]) if above else 0
+        if sep == "," and names > 1 and _is_name_with_unit(above[-1], numbers):
+            continue
         if names > 1 and counts.count(names) >= len(counts) * (0.5 if sep == "," else 1):
             hint = f"If each line is one number, such as {numbers[0]}, give --sep ';'."
             is_one_name = sep == SPACES or ", " in above[-1]
@@ -167,6 +169,13 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
             f"Give --sep {called} for columns or --sep ';' for one number, or add a header."
         )
     return ONE_COLUMN, []
+
+
+def _is_name_with_unit(header: str, numbers: Sequence[str]) -> bool:
+    """Whether a header such as `mass, kg` stands over lines that make no sense as two columns."""
+    in_brackets = re.fullmatch(r"[^,]*[(\[][^,)\]]*,[^,]*", header)
+    is_decimal = any("," not in text or re.search(r",0\d", text) for text in numbers)
+    return bool(in_brackets) or (", " in header and is_decimal)
 
 
 def _header_in_comment(lines: Sequence[str], sep: str, guessed: Header, bare: Header) -> Header:

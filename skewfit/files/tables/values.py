@@ -40,12 +40,12 @@ class GrowingValues:
 
     def __init__(self) -> None:
         self._numbers, self._kinds = bytearray(), bytearray()
-        self._units: dict[str, int] = {}
+        self.units: dict[str, int] = {}
         self._grouped = self._accounting = False
 
     def add(self, run: Values) -> None:
         for unit, row in run.units.items():
-            self._units.setdefault(unit, len(self._kinds) + row)
+            self.units.setdefault(unit, len(self._kinds) + row)
         self._numbers += (run.numbers + 0.0).data  # the sum turns -0 into 0, which not every form keeps apart
         self._kinds += run.kinds.data
         self._grouped |= run.grouped
@@ -53,7 +53,7 @@ class GrowingValues:
 
     def values(self) -> Values:
         numbers, kinds = np.frombuffer(self._numbers), np.frombuffer(self._kinds, np.uint8)
-        return Values(numbers, kinds, self._units, self._grouped, self._accounting)
+        return Values(numbers, kinds, self.units, self._grouped, self._accounting)
 
 
 def read_values(cells: Cells, na: Sequence[str] = ()) -> Values:
