@@ -70,9 +70,8 @@ def main() -> None:
             print(f"| `{name}` | {seconds:.3f} | not run: R with `sn` is absent | | {target} | |")
         else:
             gap = np.abs(theirs[1] - runs[0][1]).max()
-            print(
-                f"| `{name}` | {seconds:.3f} | {theirs[0]:.2f} | {theirs[0] / seconds:.0f} | {target} | {gap:.0e} |"
-            )
+            rival_seconds = f"{theirs[0]:.2f} | {theirs[0] / seconds:.0f}"
+            print(f"| `{name}` | {seconds:.3f} | {rival_seconds} | {target} | {gap:.0e} |")
 
 
 if __name__ == "__main__":

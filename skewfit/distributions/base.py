@@ -175,7 +175,7 @@ class Distribution(Probabilities):
         means = np.full(edges.shape, np.nan)
         if self.tail_indices[upper] > 1:
             for at, edge in np.ndenumerate(edges):
-                means[at] = edge - sign * self._mean_excess(edge, float(shares[at]), upper)
+                means[at] = edge - sign * self._mean_excess(float(edge), float(shares[at]), upper)
         return self._unstandardise(means[()])
 
     def _mean_excess(self, edge: float, share: float, upper: bool) -> float:

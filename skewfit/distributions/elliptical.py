@@ -39,7 +39,7 @@ class SkewElliptical(Slanted):
         slant, hidden, visible = self.slant, normals[:, :1], normals[:, 1:]
         if method == "conditioning":
             joint = normals @ slant.joint_factor.T
-            z = joint[:, 1:] * np.copysign(1.0, joint[:, :1])
+            z: Floats = joint[:, 1:] * np.copysign(1.0, joint[:, :1])
         elif method == "transformation":
             z = np.abs(hidden) * slant.delta + visible @ slant.residual.T
         elif method == "maximum":

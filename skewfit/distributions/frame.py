@@ -24,7 +24,7 @@ class Frame:
         self.omega = np.sqrt(np.diag(Omega))
         self.correlation = Omega / np.outer(self.omega, self.omega)
         np.fill_diagonal(self.correlation, 1.0)
-        self.cholesky = np.linalg.cholesky(self.correlation)
+        self.cholesky: Floats = np.linalg.cholesky(self.correlation).astype(float)
         self.whitener = np.linalg.inv(self.cholesky)
         self.log_root_determinant = float(np.log(np.diag(self.cholesky)).sum())
 

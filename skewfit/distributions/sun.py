@@ -63,7 +63,7 @@ class Sun(Distribution):
         m = Delta.shape[1]
         CONSTRAINTS.check(m, "'Delta'")
         tau = np.zeros(m) if keys.get("tau") is None else read.vector(keys["tau"], "tau", m, -LOWEST_TAU)
-        Gamma = np.eye(m)
+        Gamma: Floats = np.eye(m)
         if keys.get("Gamma") is not None:
             Gamma = read.positive_definite(np.atleast_2d(read.numbers(keys["Gamma"], "Gamma")), "Gamma")
         if len(Gamma) != m or np.abs(np.diag(Gamma) - 1).max() > 1e-12:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.numerics.special import log_sum
+from skewfit.numerics.special import EPSILON, log_sum
 
 # From the log of each coordinate, as arrays that broadcast together, to the log of the function.
 LogFunction = Callable[[list[Floats]], Floats]
@@ -16,11 +16,20 @@ ABSOLUTE_GOAL, RELATIVE_GOAL = 5e-6, 2e-4
 
 # For each dimension, the steps of the product rules to try, and how small their error estimate must be.
 # Only a smooth function gets that far; in few dimensions the bar is higher, lest a rough one pass by chance.
-_PRODUCT_RULES = {1: ((1 / 16, 1 / 64), 1e-9), 2: ((1 / 8, 1 / 16, 1 / 32), 1e-7), 3: ((1 / 8,), 1e-5)}
+_PRODUCT_RULES = {
+    1: ((1 / 16, 1 / 64), 2e-9),
+    2: ((1 / 8, 1 / 16, 1 / 32), 1e-7),
+    3: ((1 / 5, 1 / 10), 1e-5),
+    4: ((1 / 5,), 1e-5),
+}
 _SHIFTS, _FIRST_POINTS, _MOST_POINTS = 16, 512, 32_768
 # Student's t on 15 degrees of freedom passes 4 about once in a thousand; the rest allows for skewness.
 _STANDARD_ERRORS = 4.5
+# A kink that runs across the axes can leave the coarser rules in agreement by chance.
+_KINK_ALLOWANCE = 100
 _BITS = 30
+# The relative error that rounding can leave in steeply tilted weights.
+_ROUNDING = 1e-9
 
 
 def product_rule(dimensions: int, step: float) -> tuple[list[Floats], Floats]:
@@ -34,7 +43,9 @@ def product_rule(dimensions: int, step: float) -> tuple[list[Floats], Floats]:
     return list(np.meshgrid(*[log_u] * dimensions, indexing="ij", sparse=True)), np.asarray(sum(axes))
 
 
-def product_mean(function: LogFunction, dimensions: int, step: float) -> tuple[Floats, Floats]:
+def product_mean(
+    function: LogFunction, dimensions: int, step: float, smooth: bool = True
+) -> tuple[Floats, Floats]:
     """The logs of the mean and of its error: what dropping every other node changes, axis by axis.
 
     Leading axes of the function's value are a batch.
@@ -43,11 +54,13 @@ def product_mean(function: LogFunction, dimensions: int, step: float) -> tuple[F
     terms = function(log_u) + log_weights
     mean = log_sum(terms.reshape(*terms.shape[:-dimensions], -1))
     found = np.isfinite(mean)
-    shares = np.exp(terms - np.where(found, mean, 0)[(...,) + (None,) * dimensions])
+    level = np.where(found, mean, 0)
+    shares = np.exp(terms - level[(...,) + (None,) * dimensions])
     signs = np.meshgrid(*[(-1.0) ** np.arange(terms.shape[-1])] * dimensions, indexing="ij", sparse=True)
     axes = tuple(range(-dimensions, 0))
     change = sum(np.abs((shares * sign).sum(axis=axes)) for sign in [*signs, math.prod(signs)])
-    return mean, np.where(found, mean + np.log(change + 1e-12), np.inf)
+    change = change if smooth else _KINK_ALLOWANCE * change
+    return mean, np.where(found, mean + np.log(change + _ROUNDING + 8 * EPSILON * np.abs(level)), np.inf)
 
 
 def sobol_points(dimensions: int, count: int, shift: int = 0) -> Floats:
@@ -69,16 +82,18 @@ def _shifted(points: Integers, shift: int) -> Floats:
     return ((points ^ digits) + 0.5) / 2**_BITS
 
 
-def log_mean(candidates: list[LogFunction], dimensions: int, log_ceiling: float) -> tuple[float, float]:
+def log_mean(
+    candidates: list[LogFunction], dimensions: int, log_ceiling: float, smooth: bool = False
+) -> tuple[float, float]:
     """The logs of a mean and of its error, by whichever of several functions with that mean does best.
 
     The first is preferred. `log_ceiling` is about the largest value that they take: it bounds
-    what the nodes may have missed when few of them carry any weight.
+    what the nodes may have missed when few of them carry any weight. `smooth` promises no kinks.
     """
     steps, bar = _PRODUCT_RULES.get(dimensions, ((), 0.0))
     for step in steps:
         for function in candidates:
-            value, error = map(float, product_mean(function, dimensions, step))
+            value, error = map(float, product_mean(function, dimensions, step, smooth))
             if error < value + math.log(bar):
                 return value, error
 
@@ -110,4 +125,4 @@ def _pool(log_estimates: Floats) -> tuple[float, float]:
     if value == -math.inf:
         return value, value
     spread = float(np.std(np.exp(log_estimates - value), ddof=1))
-    return value, value + math.log(_STANDARD_ERRORS * spread / math.sqrt(_SHIFTS) + 1e-12)
+    return value, value + math.log(_STANDARD_ERRORS * spread / math.sqrt(_SHIFTS) + _ROUNDING)

@@ -76,7 +76,8 @@ def log_orthant(
     if not all(merged.steps) and np.abs(tilt.shifts(merged)).max() < _FAR:
         plans.insert(0, merged)
     dimensions = len(bounds) + mixed - (log_factor is None)
-    return cubature.log_mean([partial(log_weights, stairs) for stairs in plans], dimensions, ceiling)
+    smooth = len(plans) == 1 and log_factor is None
+    return cubature.log_mean([partial(log_weights, stairs) for stairs in plans], dimensions, ceiling, smooth)
 
 
 def _typical_log_divisor(factor: Floats, bounds: Floats, nu: float, scaled: Callable[[float], Any]) -> float:
@@ -135,12 +136,20 @@ def walk(
     return x, weight
 
 
+def _normal_quantile(log_p: Floats) -> Floats:
+    """SciPy's loses digits far out, where the weights magnify its error, so add a Newton step there."""
+    x = special.ndtri_exp(log_p)
+    far = x < -20
+    x[far] += (special.log_ndtr(x[far]) - log_p[far]) / x[far]
+    return x
+
+
 def _draw_below(high: Floats, shift: float, log_u: Floats | None) -> tuple[Floats, Floats]:
     if log_u is None:
         return high, special.log_ndtr(high)
     w = high - shift
     log_mass = special.log_ndtr(w)
-    x = shift + special.ndtri_exp(log_u + log_mass)
+    x = shift + _normal_quantile(log_u + log_mass)
     weight = log_mass + shift * (shift / 2 - x)
     if (w < -_FAR).any():
         # So far out the shifted normal is an exponential, and the terms above cancel to noise.
@@ -161,7 +170,7 @@ def _draw_between(low: Floats, high: Floats, shift: float, log_u: Floats | None)
     if log_u is None:
         return high, log_mass
     level = np.logaddexp(start, np.where(mirrored, log_complement(log_u), log_u) + log_mass)
-    x = shift + np.where(mirrored, -1, 1) * special.ndtri_exp(np.minimum(level, -1e-300))
+    x = shift + np.where(mirrored, -1, 1) * _normal_quantile(np.minimum(level, -1e-300))
     return x, log_mass + shift * (shift / 2 - x)
 
 

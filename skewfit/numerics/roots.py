@@ -66,15 +66,16 @@ def solve_bracketed(
     roots = np.empty(len(a))
     which = np.arange(len(a))
     with np.errstate(invalid="ignore", divide="ignore"):
-        share = np.where(np.isfinite(fa - fb) & (fa != fb), np.clip(fa / (fa - fb), 0.01, 0.99), 0.5)
+        share: Floats = np.where(np.isfinite(fa - fb) & (fa != fb), np.clip(fa / (fa - fb), 0.01, 0.99), 0.5)
     for _ in range(_MOST_STEPS):
         best = np.where(np.abs(fa) < np.abs(fb), a, b)
         roots[which] = best
-        least = EPSILON * np.abs(best) + np.finfo(float).tiny
+        least: Floats = EPSILON * np.abs(best) + np.finfo(float).tiny
         going = (np.minimum(np.abs(fa), np.abs(fb)) > tolerance[which]) & (np.abs(b - a) > 2 * least)
         if not going.all():
             which = which[going]
-            a, fa, b, fb, share, least = (v[going] for v in (a, fa, b, fb, share, least))
+            a, fa, b, fb = a[going], fa[going], b[going], fb[going]
+            share, least = share[going], least[going]
         if not len(which):
             break
         margin = least / np.abs(b - a)

@@ -89,6 +89,11 @@ def test_distribution_function_at_the_frontier(z, slope, nu):
     assert abs(value - half_plane_cdf(z, 0.3, [slope, 1], nu)) < error < min(3e-5, 3e-4 * value)
 
 
+def test_a_sliver_at_the_frontier_keeps_its_digits():
+    found = distribution(Omega=[[1, 0.3], [0.3, 1]], alpha=[-1e10, 1e12], nu=20).cdf([3.5, -0.5])
+    assert found == pytest.approx(half_plane_cdf([3.5, -0.5], 0.3, [-0.01, 1], 20), rel=1e-10, abs=0)
+
+
 def test_beyond_the_frontier_the_probability_falls_as_a_power_of_alpha():
     near, far = (
         distribution(Omega=[[1, 0.3], [0.3, 1]], alpha=[size, 2 * size], nu=3).logcdf([-1, -0.5])

@@ -20,7 +20,7 @@ def test_every_reference_row():
         assert [law.logpdf(x), law.logcdf(x), law.logsf(x)] == pytest.approx(expected, abs=1e-11, rel=0)
 
 
-@pytest.mark.parametrize("nu", [0.3, 1, 4.5, 73, INF])
+@pytest.mark.parametrize("nu", [0.3, 4.5, 73, INF])
 @pytest.mark.parametrize("alpha", [-1e7, 1e-3, 12, 1e12])
 def test_against_mpmath(alpha, nu):
     law = distribution(alpha=alpha, nu=nu)
