@@ -3,8 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SKEWFIT := $(BIN)/skewfit
 
-.PHONY: demo test lint clean
-.DELETE_ON_ERROR:
+.PHONY: demo test lint paper bench study clean
 
 demo: $(VENV)/.installed
 	$(SKEWFIT) fit sample_data/glass.csv --format table
@@ -18,14 +17,45 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: $(VENV)/.installed-bench
+	$(BIN)/python benchmarks/speed.py
+
+study: $(VENV)/.installed
+	$(BIN)/python benchmarks/study.py
+
 clean:
 	rm -rf $(VENV) build
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
 $(VENV)/.installed-%: $(VENV)/.installed
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@
+
+# The figures of Azzalini and Capitanio (2003), by their numbers there, each beside the numbers behind it.
+FIGURES ?= build/paper
+SUFFIX ?= png
+GLASS := --config configs/glass.yaml
+MARIETTA := --config configs/marietta.yaml
+to = --plot $(FIGURES)/$(1).$(SUFFIX) -o $(FIGURES)/$(1).json --quiet > /dev/null
+
+paper: $(VENV)/.installed
+	mkdir -p $(FIGURES)
+	for k in 1 2 3 4 5 6; do \
+	  $(SKEWFIT) density configs/models/perturbed-beta-$$k.yaml --plot $(FIGURES)/1-beta-$$k.$(SUFFIX) || exit; \
+	done
+	$(SKEWFIT) healy --config configs/ais.yaml $(call to,2-ais-healy)
+	$(SKEWFIT) compare $(GLASS) --family st,jones-faddy $(call to,3-glass-fit)
+	$(SKEWFIT) healy $(GLASS) $(call to,4-glass-healy)
+	$(SKEWFIT) profile $(GLASS) --param alpha $(call to,5a-glass-alpha)
+	$(SKEWFIT) profile $(GLASS) --param log_nu $(call to,5b-glass-log-nu)
+	$(SKEWFIT) profile $(GLASS) --param log_omega,alpha $(call to,5c-glass-log-omega-alpha)
+	$(SKEWFIT) profile $(GLASS) --param alpha,log_nu $(call to,5d-glass-alpha-log-nu)
+	$(SKEWFIT) fit $(MARIETTA) $(call to,6-7-marietta-fit)
+	$(SKEWFIT) profile $(MARIETTA) --param alpha $(call to,8a-marietta-alpha)
+	$(SKEWFIT) profile $(MARIETTA) --param alpha,log_nu $(call to,8b-marietta-alpha-log-nu)
+	$(SKEWFIT) healy $(MARIETTA) $(call to,9-marietta-healy)
+	@echo "The figures are in $(FIGURES)/"

@@ -6,14 +6,14 @@ Only the names in ``__all__`` are public.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from skewfit.errors import FitError, InputError
+from skewfit.errors import AccuracyWarning, FitError, InputError
 from skewfit.version import __version__
 
 if TYPE_CHECKING:
     from skewfit.distributions.registry import distribution
     from skewfit.fitting.api import fit
 
-__all__ = ["FitError", "InputError", "__version__", "distribution", "fit"]
+__all__ = ["AccuracyWarning", "FitError", "InputError", "__version__", "distribution", "fit"]
 
 # Loaded on first use, so that `skewfit --help` imports no numerical library.
 _LAZY = {"distribution": "skewfit.distributions.registry", "fit": "skewfit.fitting.api"}

@@ -1,4 +1,4 @@
-"""The two errors that users see. Each message gives a cause and a remedy."""
+"""The errors that users see. Each message gives a cause and a remedy."""
 
 import difflib
 from collections.abc import Iterable
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class FitError(RuntimeError):
     """The data have no trustworthy maximum of the likelihood (exit status 3)."""
+
+
+class AccuracyWarning(UserWarning):
+    """A probability whose estimated error is more than 1% of it."""
 
 
 def quoted(names: Iterable[object], most: int = 12) -> str:

@@ -54,7 +54,8 @@ def predict(
             data, choice = choice.path, replace(choice, path=configured)
     model = choice.load(session)
 
-    xi, inputs = np.zeros((1, model.law.d)), {}
+    xi: Floats = np.zeros((1, model.law.d))
+    inputs = {}
     if data is not None:
         from skewfit.cli.model_tables import echoed, locations
         from skewfit.files.tables.reader import read_table

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain
@@ -14,7 +15,7 @@ from skewfit.cli.console import Console
 from skewfit.cli.options import Decorator, bundle
 from skewfit.cli.row_table import preview, write_row_table
 from skewfit.cli.values import InputPath, OutputPath
-from skewfit.errors import InputError
+from skewfit.errors import AccuracyWarning, InputError
 from skewfit.files.csv_out import Columns, length_of, write_csv
 from skewfit.files.json_out import write_json, write_json_lines, write_json_rows
 from skewfit.files.outputs import Outputs, Writer
@@ -77,6 +78,21 @@ class Session(Console):
         self._outputs = Outputs(targets)
         for path in inputs.values():
             self.protect(path)
+        self._adopt_library_warnings()
+
+    def _adopt_library_warnings(self) -> None:
+        """For this command's run, they read and count like any other warning."""
+        click.get_current_context().with_resource(warnings.catch_warnings())
+        warnings.simplefilter("always", AccuracyWarning)
+        python_way = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **rest: Any) -> None:
+            if category is AccuracyWarning:
+                self.warn(str(message))
+            else:
+                python_way(message, category, *place, **rest)
+
+        warnings.showwarning = show  # type: ignore[assignment]
 
     def protect(self, path: str | os.PathLike[str]) -> None:
         """Refuse to overwrite an input that the command line does not name, such as a saved fit's data."""

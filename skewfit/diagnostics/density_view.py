@@ -6,15 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
+from skewfit import limits
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.slanted import Slanted
 from skewfit.errors import InputError
-from skewfit.limits import Limit
 from skewfit.numerics.arrays import Floats
 
 Span = tuple[float, float]
 
-PLOTTED_VARIABLES = Limit(12, "variables for one figure", "Plot fewer, with -y or --marginal.")
 
 _ENCLOSED = (0.25, 0.5, 0.75, 0.95)
 _DRAWS = 8192
@@ -59,7 +58,7 @@ class DensityView:
 def density_views(laws: Mapping[str, Distribution], data: Floats | None = None) -> dict[str, DensityView]:
     """Laws of the same variables, by their labels, on common axes that also show the `(n, d)` data."""
     d = next(iter(laws.values())).d
-    PLOTTED_VARIABLES.check(d)
+    limits.PLOTTED_VARIABLES.check(d)
     pairs = list(combinations(range(d), 2))
     samples = {
         (label, pair): _PairSample(law.marginal(pair)) for label, law in laws.items() for pair in pairs

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from skewfit import limits
 from skewfit.distributions import keys as read
 from skewfit.errors import InputError, suggestion
-from skewfit.limits import RESPONSES, Limit
 from skewfit.numerics.arrays import Floats
 
 FRAME_KEYS = ("names", "xi", "omega", "Omega")
-VARIABLES = Limit(RESPONSES.most, "variables", "Use a model with fewer.")
 
 
 class Frame:
@@ -103,7 +102,7 @@ def read_frame(keys: read.Keys, implied: int = 1) -> Frame:
         listed = ", ".join(f"{key!r} has {length}" for key, length in lengths.items())
         raise InputError(f"The keys differ in their number of variables: {listed}. Make the lengths agree.")
     d = next(iter(lengths.values()), implied)
-    VARIABLES.check(d, "the model")
+    limits.VARIABLES.check(d, "the model")
     return Frame(_names(names, d), np.zeros(d) if xi is None else xi, np.eye(d) if Omega is None else Omega)
 
 
@@ -115,7 +114,7 @@ def _read_scale(keys: read.Keys) -> tuple[str, Floats | None]:
         if read.numbers(omega, "omega").ndim > 1:
             raise InputError("'omega' is a scale, not a matrix. Write the scale matrix under 'Omega'.")
         scales = read.vector(omega, "omega", largest=1e150)
-        VARIABLES.check(len(scales), "'omega'")
+        limits.VARIABLES.check(len(scales), "'omega'")
         if scales.min() < 1e-150:
             raise InputError(
                 f"'omega' must be positive (at least 1e-150), and has {scales.min():g}. Raise it."
@@ -129,7 +128,7 @@ def _read_scale(keys: read.Keys) -> tuple[str, Floats | None]:
             f"A bare number under 'Omega' is ambiguous. Write omega: {matrix.item():g} for the scale itself, "
             f"or Omega: [[{matrix.item():g}]] for its square."
         )
-    VARIABLES.check(len(matrix), "'Omega'")
+    limits.VARIABLES.check(len(matrix), "'Omega'")
     return "Omega", read.positive_definite(matrix, "Omega")
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skewfit.distributions.frame import Frame
-from skewfit.errors import InputError
+from skewfit.errors import AccuracyWarning, InputError
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import EPSILON, log_complement
@@ -25,10 +25,6 @@ _DOUBTFUL = 0.01
 
 class UnsupportedError(InputError):
     """An operation that this family, or this dimension, does not have."""
-
-
-class AccuracyWarning(UserWarning):
-    """A probability whose estimated error is more than 1% of it."""
 
 
 class Tails(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skewfit import limits
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution, Moments
 from skewfit.distributions.frame import Frame, read_frame
@@ -18,14 +19,12 @@ from skewfit.distributions.hidden import (
 )
 from skewfit.distributions.probabilities import Tails
 from skewfit.errors import InputError
-from skewfit.limits import Limit
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cumulative import CumulativeIntegral
 from skewfit.numerics.normal_cdf import log_normal_cdf
 from skewfit.numerics.orthant import TruncatedNormal, log_orthant
 from skewfit.numerics.special import LOG_2PI
 
-CONSTRAINTS = Limit(30, "hidden constraints", "Use fewer columns.")
 # With more constraints than this, each value of the density is itself a costly integral.
 _CHEAP_CONSTRAINTS = 2
 
@@ -61,7 +60,7 @@ class Sun(Distribution):
                 f"'Delta' needs a row per variable and a column per constraint. Give it {frame.d} rows."
             )
         m = Delta.shape[1]
-        CONSTRAINTS.check(m, "'Delta'")
+        limits.CONSTRAINTS.check(m, "'Delta'")
         tau = np.zeros(m) if keys.get("tau") is None else read.vector(keys["tau"], "tau", m, -LOWEST_TAU)
         Gamma: Floats = np.eye(m)
         if keys.get("Gamma") is not None:

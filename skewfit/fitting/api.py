@@ -41,7 +41,7 @@ def fit(
     counts = {} if weights is None else _columns(weights, "weights")
     if not responses or len(counts) > 1:
         raise InputError("y needs at least one column, and weights at most one. Check their shapes.")
-    counts = {"weights": _numbers("weights", column) for column in counts.values()}
+    counts = {name: _numbers(name, column) for name, column in counts.items()}
     _check_alignment([y, x, weights], [*responses.items(), *covariates.items(), *counts.items()])
 
     missing = np.logical_or.reduce(
@@ -56,7 +56,7 @@ def fit(
         x=np.array(list(design.values())).reshape(len(design), int((~missing).sum())).T,
         names=tuple(responses),
         terms=tuple(design),
-        weights=counts["weights"][kept] if counts else None,
+        weights=next((column[kept] for column in counts.values()), None),
     )
     return fit_observations(observations, options, _as_number(level, "level"), int(missing.sum()))
 
@@ -154,7 +154,7 @@ def _design(covariates: Columns, intercept: bool, n: int) -> dict[str, Floats]:
         raise InputError(
             f"The name {INTERCEPT!r} is kept for the constant term. Drop or rename that column of x."
         )
-    design = {INTERCEPT: np.ones(n)} if intercept else {}
+    design: dict[str, Floats] = {INTERCEPT: np.ones(n)} if intercept else {}
     has_baseline = intercept
     for name, column in covariates.items():
         if not _is_text(column):

@@ -31,7 +31,8 @@ def check_observations(observations: Observations, parameters: int) -> None:
     for name, column in zip(observations.names, y.T, strict=True):
         if _spread(name, column) == 0:
             raise InputError(
-                f"The response {name!r} is constant: every value is {column[0]:g}. Choose a column that varies."
+                f"The response {name!r} is constant: every value is {column[0]:g}. Choose a column that "
+                "varies."
             )
 
 
@@ -53,8 +54,8 @@ def _check_weights(weights: Floats) -> None:
     bad = weights[~((weights >= 0) & (weights < 1e15))]
     if bad.size:
         raise InputError(
-            f"Weights count rows, so they cannot be negative or infinite (or above 1e15), but one is {bad[0]:g}. "
-            "Correct or remove that row."
+            "Weights count rows, so they cannot be negative or infinite (or above 1e15), but one is "
+            f"{bad[0]:g}. Correct or remove that row."
         )
 
 
@@ -66,8 +67,8 @@ def _check_row_count(observations: Observations, parameters: int) -> None:
         return
     if weights is None or rows < needed:
         raise InputError(
-            f"Too few rows: {rows} can be used, and this model's {parameters} parameters need at least {needed}. "
-            "Add rows, or fit fewer columns or a smaller family."
+            f"Too few rows: {rows} can be used, and this model's {parameters} parameters need at least "
+            f"{needed}. Add rows, or fit fewer columns or a smaller family."
         )
     raise InputError(
         f"Too few rows: the weights add up to {observations.total_weight:g}, and this model needs at least "

@@ -70,6 +70,6 @@ def climb(
     diverted = runs.with_status(Status.DIVERTED)
     points = np.concatenate([starts.points[edge], diverted.points])
     tasks = np.concatenate([starts.tasks[edge], diverted.tasks])
-    records = np.maximum(records, runs.records(objective.tasks))
+    records = np.maximum(records, runs.records(len(records)))
     finished = climb_frontier(objective, points, tasks, precision.frontier, records, softness)
     return runs[runs.status != Status.DIVERTED] + finished

@@ -16,11 +16,11 @@ _HEAVY_TAU = 1.2
 _FRONTIER_ROUNDS = 6
 
 
-def affordable(sample: Sample, wanted: int) -> int:
+def affordable(sample: Sample, wanted: int, budget: float = 1.5e8) -> int:
     """How many of `wanted` directions to try. It depends on sizes alone, never on a clock."""
     size = sample.chart.size
     work = sample.rows * (4_000 + size * size) + 40 * size**3
-    return int(np.clip(1.5e8 / work, min(wanted, 1), wanted))
+    return int(np.clip(budget / work, min(wanted, 1), wanted))
 
 
 def standard_starts(objective: Objective, responses: Floats) -> Starts:
@@ -56,6 +56,7 @@ def explore(objective: Objective, responses: Floats) -> Runs:
     """Every run of the search, converged or not."""
     sample, options = objective.sample, objective.options
     runs = climb(objective, standard_starts(objective, responses), ROUGH)
+    runs += _probe_heavier(objective, runs)
     if not options.skewed:
         return runs
     # A penalised maximum can sit near any face that the plain likelihood favours.
@@ -67,6 +68,18 @@ def explore(objective: Objective, responses: Floats) -> Runs:
     # Just inside the frontier there is often a maximum that no moderate start reaches.
     inward = Starts.of(*[softened(objective, best.points, best.tasks, size) for size in (10.0, 50.0)])
     return runs + climb(objective, inward, ROUGH, runs.records(1))
+
+
+def _probe_heavier(objective: Objective, runs: Runs) -> Runs:
+    """Beside a heavy-tailed maximum there may be a sharper one, or a pole that the user should hear of."""
+    best = runs.winners()
+    at = objective.sample.chart.unpack(best.points)
+    if objective.options.fixed_nu is not None or not (at.tau > 0.6).any():
+        return runs[:0]
+    probes = [
+        objective.sample.chart.pack(at.beta, k * at.root, k * at.eta, at.tau * k**0.4) for k in (5.0, 50.0)
+    ]
+    return climb(objective, Starts.of(*probes), ROUGH, runs.records(1))
 
 
 def explore_frontier(objective: Objective, responses: Floats, runs: Runs) -> Runs:
@@ -83,7 +96,8 @@ def explore_frontier(objective: Objective, responses: Floats, runs: Runs) -> Run
     # The best face of each reading shows whether the frontier is in the race at all.
     scouts = Starts.of(*[points[:1] for points in faces], on_frontier=True)
     runs += climb(objective, scouts, ROUGH, runs.records(1) - 10 - 2 * d)
-    if not runs.distinct(sample.chart).on_frontier.any() and sample.rows > 30 * sample.chart.size:
+    leaders = runs.distinct(sample.chart).on_frontier
+    if (not leaders.any() and sample.rows > 30 * sample.chart.size) or (count == 1 and not leaders[:1].any()):
         return runs
     edges = [
         view.half_spaces(np.concatenate([own, -own])[:count]) for view, own in zip(views, axes, strict=True)
@@ -94,7 +108,7 @@ def explore_frontier(objective: Objective, responses: Floats, runs: Runs) -> Run
 
 
 def hop_faces(objective: Objective, responses: Floats, runs: Runs) -> Runs:
-    """Rank the faces again with the best run's own row weights and try the leaders, for as long as that helps."""
+    """Rank the faces again with the best run's own row weights and try the leaders, while that helps."""
     sample, d = objective.sample, objective.sample.chart.d
     for _ in range(affordable(sample, _FRONTIER_ROUNDS)):
         best, record = runs.distinct(sample.chart), runs.records(1)

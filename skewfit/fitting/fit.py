@@ -28,8 +28,8 @@ _FRONTIER_WARNING = (
     "an interval."
 )
 _SINGULAR_WARNING = (
-    "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there are no "
-    "standard errors. Use `skewfit profile` for an interval, or fit a smaller family."
+    "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there are "
+    "no standard errors. Use `skewfit profile` for an interval, or fit a smaller family."
 )
 
 
@@ -50,7 +50,11 @@ def fit_observations(
     observations: Observations, options: FitOptions, level: float = 0.95, rows_dropped: int = 0
 ) -> FitResult:
     check_level(level)
-    surface = find_surface(observations, options)
+    return result_of(find_surface(observations, options), level, rows_dropped)
+
+
+def result_of(surface: Surface, level: float, rows_dropped: int) -> FitResult:
+    observations, options = surface.observations, surface.objective.options
     ties = None if options.fixed_nu == np.inf else worst_ties(observations)
     _require_proper_maximum(surface, ties)
     found, best, chart = surface.search, surface.best, surface.objective.sample.chart
@@ -60,8 +64,9 @@ def fit_observations(
     rounding_loss = float(best.values[0]) + surface.log_jacobian - (loglik - cost)
     if not abs(rounding_loss) < 1 + 1e-12 * abs(loglik):
         raise InputError(
-            "The fitted model does not survive rounding to floating point: the responses are nearly collinear, "
-            "or a column varies only in its last digits. Leave out a response, or subtract a constant first."
+            "The fitted model does not survive rounding to floating point: the responses are nearly "
+            "collinear, or a column varies only in its last digits. Leave out a response, or subtract a "
+            "constant first."
         )
     errors, boundary = uncertainty(surface, point, level), surface.boundary(best)
 
@@ -70,8 +75,9 @@ def fit_observations(
         warnings.append(_SINGULAR_WARNING)
     if rounding_loss > _PROMISED_GAP + 1e-12 * abs(loglik):
         warnings.append(
-            f"Rounding the estimates to floating point costs {rounding_loss:.2g} in log-likelihood. Subtract a "
-            "constant from a column that varies only in its last digits, or drop a nearly collinear response."
+            f"Rounding the estimates to floating point costs {rounding_loss:.2g} in log-likelihood. "
+            "Subtract a constant from a column that varies only in its last digits, or drop a nearly "
+            "collinear response."
         )
     distance = float(best.remaining[0]) + max(rounding_loss, 0.0) * bool(best.on_frontier[0])
     others = [_describe(surface, found.maxima[[k]]) for k in range(1, len(found.maxima))[:_MOST_OTHER_MAXIMA]]
@@ -117,20 +123,21 @@ def _search_warnings(surface: Surface, ties: Ties | None, boundary: list[str]) -
         warnings.append(_FRONTIER_WARNING)
     if infinite := [shape for shape in boundary if shape in ("a", "b")]:
         warnings.append(
-            f"The likelihood is highest at infinite {' and '.join(infinite)}: a light tail, for which the large "
-            "value shown stands in. It has no standard error, nor have omega and the intercept, which move with "
-            "it. Use `skewfit profile` for an interval, or --family st."
+            f"The likelihood is highest at infinite {' and '.join(infinite)}: a light tail, for which the "
+            "large value shown stands in. It has no standard error, nor have omega and the intercept, "
+            "which move with it. Use `skewfit profile` for an interval, or --family st."
         )
     if len(found.poles) or is_worrying(ties, surface.objective.options.fixed_nu):
         warnings.append(
-            f"The likelihood has a pole: {pole_cause(surface.objective.sample, found.poles, ties)}. The estimate "
-            "is the best proper maximum away from it. Check that a continuous model suits these data, or fix --nu."
+            f"The likelihood has a pole: {pole_cause(surface.objective.sample, found.poles, ties)}. The "
+            "estimate is the best proper maximum away from it. Check that a continuous model suits these "
+            "data, or fix --nu."
         )
     excess = found.stalled.values.max(initial=-np.inf) - surface.best.values[0]
     if excess > 0.01:
         warnings.append(
-            f"A run that did not converge ended {excess:.3g} above this maximum, so a higher one or a pole may "
-            "exist. Look with `skewfit profile`, or fix --nu."
+            f"A run that did not converge ended {excess:.3g} above this maximum, so a higher one or a pole "
+            "may exist. Look with `skewfit profile`, or fix --nu."
         )
     return warnings
 

@@ -92,13 +92,13 @@ def _with_barrier(
     in_u = chart.slant_jacobian(slant)
     jacobian = at.residual_maps()[:, :-1].mT @ in_u[:, chart.p :]
     jacobian[:, : chart.p] += in_u[:, : chart.p]
-    first = second = 0.0
+    width = chart.p + chart.d
+    first, second = np.zeros((len(points), width, 1)), np.zeros((len(points), width, width))
     for start in range(0, sample.rows, _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
         values, _ = sample.block(objective.owners(tasks), rows)
         first += values @ pull[:, rows, None]
         second += (values * stiffness[:, None, rows]) @ values.mT
-    first, second = np.asarray(first), np.asarray(second)
     jet = Jet(
         smooth.value,
         smooth.gradient + (jacobian.mT @ first)[:, :, 0],
@@ -121,7 +121,7 @@ def climb_frontier(
     records: Floats,
     softness: float = 0.1,
 ) -> Runs:
-    """Climb until the barrier costs under `tolerance`. A smaller `softness` stays nearer the starting face."""
+    """Climb until the barrier costs under `tolerance`. Less `softness` stays nearer the starting face."""
     if not len(starts):
         return Runs.none(starts)
     with np.errstate(all="ignore"):
@@ -138,8 +138,10 @@ def _climb(
     )  # of the barrier; it falls tenfold at a time
     points = with_alpha_star(chart, starts, _NOMINAL)
     inside = objective.settle(set_margin(objective, points, tasks, (chart.p + chart.d) * weight / n), tasks)
-    # Pins can undo the slide. A run that came from the interior is inside as it is.
-    points = np.where(objective.slants(inside, tasks).min(axis=1, keepdims=True) > 0, inside, points)
+    # Pins can undo the slide, and the start may then be inside as it is.
+    undone = np.flatnonzero(~(objective.slants(inside, tasks).min(axis=1) > 0))
+    inside[undone] = objective.settle(points[undone], tasks[undone])
+    points = inside
     L = objective.slants(points, tasks)
     smooth, logs, duals = smooth_part(objective, points, tasks), np.log(L).sum(axis=1), weight[:, None] / L
     status = np.where(smooth.is_finite() & np.isfinite(logs), Status.RUNNING, Status.ABANDONED)
@@ -164,7 +166,7 @@ def _climb(
 
         verdict = np.full(len(members), Status.RUNNING)
         if steps >= 4:
-            hope = jet.value + 2 * cost[members] + 10 * left + 1
+            hope = jet.value + 2 * cost[members] + 10 * left + 1 + objective.slack
             verdict[hope < records[tasks[members]]] = Status.ABANDONED
         verdict[(radius[members] < SMALLEST_RADIUS) | (steps == _MOST_STEPS)] = Status.STALLED
         verdict[last & (left < 1e-3 * tolerance + 1e-14 * n[members])] = Status.CONVERGED

@@ -28,9 +28,9 @@ class _Climb:
         verdict = np.full(len(members), Status.RUNNING)
         done = ascent.status == Status.CONVERGED
         np.maximum.at(self.records, self.tasks[done], values[done])
-        if ascent.steps >= 8:
+        if ascent.steps >= (8 if self.objective.sample.rows < 5_000 else 2):
             # The quadratic sees only part of a long climb, so the hope is generous.
-            hope = values[members] + 20 * ascent.remaining[members] + 5
+            hope = values[members] + 20 * ascent.remaining[members] + 5 + self.objective.slack
             verdict[hope < self.records[tasks]] = Status.ABANDONED
         if self.objective.has_frontier:
             # With L > 0 in every row a larger alpha is always better, so no maximum lies ahead.

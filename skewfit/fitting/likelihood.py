@@ -21,6 +21,7 @@ from skewfit.numerics.log_t_table import LogTTable
 TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves
 _BLOCK_ROWS = 8_192
 _BLOCK_VALUES = 300_000
+_SYMMETRIC_FROM = 48  # features; below this the halved arithmetic does not pay for the extra passes
 
 
 class _Sums(NamedTuple):
@@ -42,7 +43,7 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
     at = chart.unpack(points)
     slant, maps = at.slant(), at.residual_maps()
     tabulate = skewed and n >= TABULATE_FROM
-    block = max(512, min(_BLOCK_ROWS, _BLOCK_VALUES // chart.size))
+    block = max(2_048, min(_BLOCK_ROWS, _BLOCK_VALUES // chart.size))
     together = 1 if tabulate else max(1, block // n)
     kappa = (at.tau / (1 + chart.d * at.tau))[:, None]
 
@@ -105,7 +106,7 @@ def _block_sums(
         for part in (terms.value, terms.Q, terms.QQ, terms.t, terms.Qt, terms.tt):
             part *= weights
     plain = np.stack([terms.value.sum(axis=1), terms.t.sum(axis=1), terms.tt.sum(axis=1)], axis=1)
-    with_J = _weighted(J, terms.QQ, terms.Q, terms.Qt) @ J.mT
+    with_J = _products(J, terms.QQ, terms.Q, terms.Qt)
     with_x = (x * terms.Q[:, None]) @ x.mT
     if terms.in_L is None:
         with_u = mixed = np.zeros(members)
@@ -113,18 +114,28 @@ def _block_sums(
         if weights is not None:
             terms.in_L *= weights[:, None]
         in_L, in_LL, in_QL, in_Lt = terms.in_L.transpose(1, 0, 2)
-        with_u = _weighted(u, in_LL, in_L, in_Lt) @ u.mT
+        with_u = _products(u, in_LL, in_L, in_Lt)
         mixed = (u * in_QL[:, None]) @ J.mT
     return _Sums(plain, with_J, with_u, mixed, with_x)
 
 
-def _weighted(features: Floats, factor: Floats, *extra: Floats) -> Floats:
-    """The features times a factor for each row, with two more rows below, so that one product serves all."""
+def _products(features: Floats, factor: Floats, *extra: Floats) -> Floats:
+    """[factor F; extra] F', summed over rows, for features F."""
     members, count, n = features.shape
-    stacked = np.empty((members, count + 2, n))
-    np.multiply(features, factor[:, None], out=stacked[:, :count])
-    stacked[:, -2], stacked[:, -1] = extra
-    return stacked
+    if count < _SYMMETRIC_FROM:
+        stacked = np.empty((members, count + 2, n))
+        np.multiply(features, factor[:, None], out=stacked[:, :count])
+        stacked[:, -2], stacked[:, -1] = extra
+        return stacked @ features.mT
+    products = np.empty((members, count + 2, count))
+    products[:, count:] = np.stack(extra, axis=1) @ features.mT
+    for member, (own, weights) in enumerate(zip(features, factor, strict=True)):
+        # A A' is half the work of A B'. The rows of the rarer sign are then taken off twice.
+        sign = 1.0 if (weights >= 0).sum() > n / 2 else -1.0
+        scaled = own * np.sqrt(np.abs(weights))
+        rare = scaled[:, sign * weights < 0]
+        products[member, :count] = sign * (scaled @ scaled.T - 2 * (rare @ rare.T))
+    return products
 
 
 def _assemble(chart: Chart, sums: _Sums, at: Parameters, slant: Floats, n: Floats, skewed: bool) -> Jet:

@@ -12,10 +12,8 @@ from skewfit.fitting.pins import Pins
 from skewfit.fitting.sample import Sample
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
-from skewfit.numerics.newton import Quadratic, Status
+from skewfit.numerics.newton import Quadratic, Status, along_constraints
 
-# A scale this far below the data's own robust scale has collapsed onto tied rows.
-_COLLAPSE = 1e7
 _LARGEST_TAU = 40.0
 _SAME_VALUE = 2e-3
 
@@ -30,6 +28,7 @@ class Objective:
     sample: Sample
     options: FitOptions
     pins: Pins | None = None  # a row of targets for each task
+    slack: float = 0.0  # how far behind the best a maximum may be and still be wanted
 
     @property
     def tasks(self) -> int:
@@ -54,26 +53,16 @@ class Objective:
         chart = self.sample.chart
         at = chart.unpack(points)
         slant = at.slant()
-        jet = chart.for_steps(jet, slant, at.tau)
-        fixed = self.fixed_coordinates()
-        if fixed.size:
-            jet.gradient[:, fixed] = jet.hessian[:, fixed] = jet.hessian[:, :, fixed] = 0.0
-            jet.hessian[:, fixed, fixed] = -1.0
+        jets = [chart.for_steps(jet, slant, at.tau)]
+        jets += [] if self.pins is None else self.pins.expand(chart, points)
+        if (fixed := self.fixed_coordinates()).size:
+            for each in jets:
+                each.gradient[:, fixed] = each.hessian[:, fixed] = each.hessian[:, :, fixed] = 0.0
+            jets[0].hessian[:, fixed, fixed] = -1.0
         normals = np.zeros((len(points), int(hold_alpha_star), chart.size))
         normals[:, :, chart.h] = slant[:, None]
-        if self.pins is not None:
-            pinned = self.pins.expand(chart, points)
-            gradients = np.stack([pin.gradient for pin in pinned], axis=1)
-            gradients[:, :, fixed] = 0.0
-            # The Hessian along the curved surface that the pins leave is the Lagrangian's.
-            gram = gradients @ gradients.mT * (1 + 1e-12 * np.eye(len(pinned)))
-            multipliers = np.linalg.solve(gram, gradients @ jet.gradient[:, :, None])
-            for index, pin in enumerate(pinned):
-                pin.hessian[:, fixed] = pin.hessian[:, :, fixed] = 0.0
-                jet.hessian -= multipliers[:, index, :, None] * pin.hessian
-            normals = np.concatenate([normals, gradients], axis=1)
-        room = at.tau / chart.units(slant, at.tau)[:, -1]
-        return Quadratic(jet.value, jet.gradient, jet.hessian, normals, room)
+        local = Quadratic(**vars(jets[0]), normals=normals, room=at.tau / chart.units(slant, at.tau)[:, -1])
+        return local if self.pins is None else along_constraints(local, jets[1:])
 
     def fixed_coordinates(self) -> Integers:
         chart = self.sample.chart
@@ -96,7 +85,7 @@ class Objective:
 
     def at_pole(self, points: Floats) -> Mask:
         at = self.sample.chart.unpack(points)
-        return (lengths(at.root).max(axis=1) > _COLLAPSE) | (at.tau > _LARGEST_TAU)
+        return (lengths(at.root).max(axis=1) > self.sample.sharpest) | (at.tau > _LARGEST_TAU)
 
 
 @dataclass(frozen=True)
@@ -111,7 +100,7 @@ class Runs:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, members: Integers | Mask | slice) -> "Runs":
+    def __getitem__(self, members: Integers | Mask | slice | list[int]) -> "Runs":
         return Runs(*(part[members] for part in vars(self).values()))
 
     def __add__(self, other: "Runs") -> "Runs":
@@ -145,4 +134,4 @@ class Runs:
         alike = np.abs(done.values[:, None] - done.values) < _SAME_VALUE
         # Mirror images have one value too.
         alike &= (done.on_frontier[:, None] == done.on_frontier) & (eta @ eta.T > -1)
-        return done[~np.tril(alike, -1).any(axis=1)]
+        return done[np.tril(alike, -1).sum(axis=1) == 0]

@@ -31,7 +31,7 @@ class Pins:
     def restore(self, chart: Chart, points: Floats) -> Floats:
         """Nearby points that meet the targets, or NaN where none is found."""
         points, members = points.copy(), np.arange(len(points))
-        for _ in range(150):
+        for _ in range(150 if len(points) else 0):
             at = chart.unpack(points[members])
             jets = [quantity(chart, at) for quantity in self.quantities]
             misses = self.targets[members] - np.stack([jet.value for jet in jets], axis=1)

@@ -56,7 +56,7 @@ def pole_cause(sample: Sample, poles: Runs, ties: Ties | None) -> str:
     exact = 0.0
     if len(poles):
         z = sample.chart.unpack(poles.points[:1]).residual_maps()[0, :-1] @ sample.values[0]
-        exact = sample.row_weights @ (np.abs(z).max(axis=0) < 1e3)
+        exact = sample.row_weights @ (np.abs(z).max(axis=0) < np.sqrt(sample.sharpest))
     n = sample.total_weights[0]
     if ties is not None and (ties.share * n >= exact - 0.5 or ties.nu > _WORRYING_NU):
         return f"{ties.description}, so the likelihood is unbounded for nu below {ties.nu:.3g}"

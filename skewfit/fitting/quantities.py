@@ -1,4 +1,4 @@
-"""Scalar functions of the parameters, with derivatives in the chart: what a profile pins or a penalty uses."""
+"""Functions of the parameters, with derivatives in the chart: what a profile pins or a penalty uses."""
 
 from collections.abc import Callable
 

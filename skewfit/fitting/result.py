@@ -67,6 +67,7 @@ class FitResult:
     level: float
     surface: "Surface" = field(repr=False)
     rows_dropped: int = 0
+    bootstrap: dict[str, Any] | None = None
 
     @property
     def n(self) -> float:
@@ -113,6 +114,7 @@ class FitResult:
             "n": self.n,
             "boundary": self.boundary,
             "convergence": asdict(self.convergence),
+            **({} if self.bootstrap is None else {"bootstrap": self.bootstrap}),
             "warnings": self.warnings,
             "data": {"path": None, "sha256": None, **rows},
             "options": asdict(self.options)

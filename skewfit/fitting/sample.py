@@ -17,6 +17,7 @@ class Sample:
     weights: Floats | None  # (sets, rows)
     p: int
     constant: Floats  # (p,): c such that c'x is 1 in every row or, without an intercept, as near as can be
+    sharpest: float  # a scale of less than 1/sharpest has collapsed onto rows that are fitted exactly
 
     @property
     def chart(self) -> Chart:
@@ -46,6 +47,11 @@ class Sample:
         return (
             np.full(len(self.values), float(self.rows)) if self.weights is None else self.weights.sum(axis=1)
         )
+
+    @cached_property
+    def spans_constant(self) -> bool:
+        """Whether there is an intercept, or terms that add up to one."""
+        return bool(np.abs(self.constant @ self.x - 1).max() < 1e-6)
 
     @cached_property
     def extent(self) -> Floats:

@@ -1,10 +1,11 @@
 """The whole search: explore on few rows, carry the survivors to all rows, and polish the winner."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from skewfit.fitting.chart import lengths
+from skewfit.fitting.chart import Chart, lengths
 from skewfit.fitting.climb import FINE, ROUGH, Precision, Starts, climb
 from skewfit.fitting.explore import affordable, explore, hop_faces
 from skewfit.fitting.frontier import softened
@@ -12,7 +13,7 @@ from skewfit.fitting.objective import Objective, Runs
 from skewfit.fitting.sample import Sample
 from skewfit.fitting.starts import readings
 from skewfit.fitting.subsample import subsamples
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Mask
 from skewfit.numerics.newton import Status
 
 _GROWTH = 12  # of the rows from one stage to the next
@@ -30,13 +31,16 @@ class Search:
 def search(objective: Objective, responses: Floats) -> Search:
     """`responses` is `Frame.of_y`, which says where the user's axes lie."""
     sample = objective.sample
+    # Rivals may suit different rows, so the gap between them is as noisy as any sum over a subsample.
     stages = [
-        replace(objective, sample=stage) for stage in [*subsamples(sample, _stage_sizes(sample)), sample]
+        replace(objective, sample=some, slack=2 * np.sqrt(some.rows))
+        for some in subsamples(sample, _stage_sizes(sample))
     ]
+    stages.append(objective)
     runs = explore(stages[0], responses)
     starts, poles = len(runs), runs.with_status(Status.DIVERGED)
-    for earlier, stage in zip(stages, stages[1:], strict=False):
-        runs = _carry(runs, earlier.sample, stage, responses, FINE if stage is stages[-1] else ROUGH)
+    for earlier, stage in pairwise(stages):
+        runs = _carry(runs, earlier, stage, responses, FINE if stage is stages[-1] else ROUGH)
         poles += runs.with_status(Status.DIVERGED)
     if len(stages) == 1:
         runs = _polish(objective, runs)
@@ -56,39 +60,51 @@ def first_stage(sample: Sample) -> Sample:
     return (subsamples(sample, _stage_sizes(sample)[:1]) or [sample])[0]
 
 
-def _carry(runs: Runs, earlier: Sample, stage: Objective, responses: Floats, precision: Precision) -> Runs:
+def _carry(runs: Runs, earlier: Objective, stage: Objective, responses: Floats, precision: Precision) -> Runs:
     """Continue on more rows from each maximum that chance alone could have put behind the best."""
     sample, chart = stage.sample, stage.sample.chart
     found = runs.distinct(chart)
     if not len(found):
         return climb(stage, Starts.resuming(runs.with_status(Status.STALLED)[:2]), precision)
-    close = found.values > found.values[0] - 8 - 2 * chart.d
+    close = found.values > found.values[0] - 2 * chart.d - earlier.slack
+    close &= ~_is_shadowed(chart, found)
     inside, edge = found[~found.on_frontier & close], found[found.on_frontier & close]
     if not len(inside):
         # Few rows flatter the frontier, so the best interior maximum always goes on.
         inside = found[~found.on_frontier][:1]
-    room = max(2, affordable(sample, 6))
+    room = max(3, affordable(sample, 2 * chart.d + 2, budget=2e10))
     inside, edge = inside[:room], edge[:room]
     starts = Starts.resuming(inside) + Starts.resuming(edge)
     if len(edge):
         # More rows can turn an infinite alpha into a large one.
-        starts += Starts.of(softened(stage, edge.points[:1], edge.tasks[:1], earlier.rows / (10 * chart.d)))
-    if stage.options.skewed and _is_nearly_normal(stage, found[:1]):
+        starts += Starts.of(softened(stage, edge.points, edge.tasks, earlier.sample.rows / (10 * chart.d)))
+    if stage.options.skewed and _is_nearly_normal(chart, inside.points).any():
         # The maxima then follow the chance skewness of these very rows, which fewer rows cannot show.
         view = readings(sample, stage.options)[0]
         directions, skewness = view.skew_directions()
-        rivals = np.flatnonzero(skewness >= 0.7 * skewness[0])[: room + 1]
-        tau = chart.unpack(found.points).tau[0]
-        starts = Starts.of(found.points[:1], view.matched(directions[rivals], skewness[rivals], tau))
+        rivals = np.flatnonzero(skewness >= 0.7 * skewness[0])[:room]
+        nearly = inside[_is_nearly_normal(chart, inside.points)][:1]
+        tau = chart.unpack(nearly.points).tau[0]
+        matched = Starts.of(view.matched(directions[rivals], skewness[rivals], tau))
+        starts = starts[~_is_nearly_normal(chart, starts.points)] + Starts.resuming(nearly) + matched
     runs = climb(stage, starts, precision)
     if chart.d > 1 and runs.distinct(chart).on_frontier[:1].any() and precision is FINE:
         runs = _polish(stage, hop_faces(stage, responses, runs), only_if_above=runs.records(1)[0])
     return runs
 
 
-def _is_nearly_normal(objective: Objective, best: Runs) -> bool:
-    at = objective.sample.chart.unpack(best.points)
-    return bool(at.tau[0] < 0.05 and lengths(at.slant())[0] < 1.5)
+def _is_shadowed(chart: Chart, found: Runs) -> Mask:
+    """Frontier runs behind an interior one of the same direction, which can get there by itself."""
+    at = chart.unpack(found.points)
+    slants = at.eta @ at.spread()[0]
+    directions = slants / np.maximum(lengths(slants), 1e-300)[:, None]
+    shadows = (directions @ directions.T > 0.9) & ~found.on_frontier & (lengths(slants) > 3)
+    return found.on_frontier & np.tril(shadows, -1).any(axis=1)
+
+
+def _is_nearly_normal(chart: Chart, points: Floats) -> Mask:
+    at = chart.unpack(points)
+    return (at.tau < 0.05) & (lengths(at.slant()) < 1.5)
 
 
 def _polish(objective: Objective, runs: Runs, only_if_above: float = -np.inf) -> Runs:

@@ -133,12 +133,18 @@ class SkewTSurface(Surface):
         held.append(np.eye(chart.size)[objective.fixed_coordinates()])
         return replace(local, normals=np.concatenate(held)[None]), lacking
 
-    def starts(self) -> Starts:
+    def starts(self, thorough: bool) -> Starts:
         objective = replace(self.objective, sample=first_stage(self.objective.sample))
+        view = readings(objective.sample, objective.options)[-1]
+        axes = view.axes(self.frame.of_y)
+        if not thorough:
+            # No run crosses alpha = 0 where that is a stationary point, so go in from each side.
+            sides = np.concatenate([axes[:1], -axes[:1]])
+            return Starts.of(
+                view.skewed(sides, 2.0, view.tau) if objective.options.skewed else view.centred(view.tau)
+            )
         starts = standard_starts(objective, self.frame.of_y)
         if objective.has_frontier:
-            view = readings(objective.sample, objective.options)[-1]
-            axes = view.axes(self.frame.of_y)
             starts += Starts.of(view.half_spaces(np.concatenate([axes, -axes])), on_frontier=True)
         return starts
 
@@ -151,7 +157,11 @@ class SkewTSurface(Surface):
         edge, inside = starts[starts.on_frontier], starts[~starts.on_frontier]
         inward = softened(objective, edge.points, edge.tasks, 30.0)
         inside += Starts(inward, edge.tasks, ~edge.on_frontier)
-        return climb(objective, inside + edge if objective.has_frontier else inside, _PROFILE)
+        # With one alpha held the others may still grow without end, a slow climb that gains almost nothing.
+        precision = (
+            replace(_PROFILE, interior=2e-5) if hold_alpha and objective.sample.chart.d > 1 else _PROFILE
+        )
+        return climb(objective, inside + edge if objective.has_frontier else inside, precision)
 
     def _quantity(self, name: str, targets: Floats) -> tuple[Quantity, Floats]:
         """The parameter as a function of a point, and the targets on that function's scale."""

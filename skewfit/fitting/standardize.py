@@ -29,6 +29,13 @@ class Frame:
     dual: Floats  # the inverse of `of_y`, computed without mixing the columns' units
     log_jacobian: float  # what each row adds to the log-likelihood in the user's units
 
+    def standardized(self, x: Floats, y: Floats) -> Floats:
+        """(sets, p + d, rows), from covariates (rows, p) and several sets of responses (sets, rows, d)."""
+        covariates = np.broadcast_to(x @ self.of_x, (len(y), *x.shape))
+        return np.ascontiguousarray(
+            np.concatenate([covariates, (y - x @ self.offset) @ self.dual], axis=2).mT
+        )
+
     def natural(self, at: Parameters) -> tuple[Floats, Floats, Floats]:
         """beta less `offset`, Omega and alpha, for each point."""
         spread = self.of_y.T @ at.spread()
@@ -55,13 +62,18 @@ def standardize(observations: Observations) -> tuple[Sample, Frame]:
     R = _canonical_order(values[p:], counts, p)
     _transform(values, R)
     R = R.T
-    factor = np.linalg.qr(factor @ R.T, mode="r")
-    factor *= np.sign(np.diag(factor))[:, None]
+    factor = triangular_factor(R @ factor.T, np.ones(p + d)) * np.sqrt(p + d)
+    unreweighted = factor @ R
     for rounds_left in reversed(range(10 if values.shape[1] <= _MERGE_UP_TO else 3)):
         _transform(values, np.linalg.inv(factor))
         R = factor @ R
-        if rounds_left:
-            factor = triangular_factor(values, counts / (2 + np.einsum("kn,kn->n", values[p:], values[p:])))
+        # Where most rows can be fitted exactly, further rounds would follow them into the pole.
+        if not rounds_left or np.linalg.norm(unreweighted[p:, p:] @ np.linalg.inv(R[p:, p:]), 2) > 100:
+            break
+        factor = triangular_factor(values, counts / (2 + np.einsum("kn,kn->n", values[p:], values[p:])))
+    # A scale cannot be told from 0 once it nears the rounding error of the user's numbers.
+    rounding = 1e-14 * (1 + np.abs(centres / scales).max()) * np.linalg.norm(np.linalg.inv(R[p:, p:]), 2)
+    sharpest = float(np.clip(1 / rounding, 1e2, 1e7))
 
     of_x = np.linalg.inv(R[:p, :p]) / scales[:p, None]
     if observations.has_intercept:
@@ -75,7 +87,7 @@ def standardize(observations: Observations) -> tuple[Sample, Frame]:
 
     x = values[:p]
     constant = R[:p, 0] if observations.has_intercept else np.linalg.solve((x * counts) @ x.T, x @ counts)
-    return Sample(values[None], None if weights is None else weights[None], p, constant), frame
+    return Sample(values[None], None if weights is None else weights[None], p, constant, sharpest), frame
 
 
 def _distinct_rows(observations: Observations) -> tuple[Floats, Floats | None]:

@@ -76,14 +76,14 @@ class Reading:
         """
         d = len(self.z)
         scattered = np.random.default_rng(0).standard_normal((walks, d))
-        return nearest_faces(self.z, np.concatenate([also, scattered]), most_pivots=6 * d)[0]
+        return nearest_faces(self.z, np.concatenate([also, scattered]), most_pivots=6 * d)
 
     def centred(self, tau: float) -> Floats:
         """The reading itself, as one symmetric point."""
         return self._points(np.eye(len(self.z))[:1], np.zeros(1), np.ones(1), np.zeros(1), tau)
 
     def off_centre(self, directions: Floats, tau: float) -> Floats:
-        """Symmetric points at the lower quartile along each direction: heavy tails may settle on a cluster."""
+        """Symmetric points at each direction's lower quartile: heavy tails may settle on a cluster."""
         return self._placed(directions, np.full(len(directions), 0.25), np.zeros(len(directions)), tau)
 
     def skewed(self, directions: Floats, alpha_star: float, tau: float) -> Floats:

@@ -1,5 +1,7 @@
 """A few weighted rows that stand for many."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from skewfit.fitting.sample import Sample
@@ -26,7 +28,7 @@ def _extreme_rows(sample: Sample) -> Integers:
 
 
 def _subsample(sample: Sample, size: int, extremes: Integers) -> Sample:
-    """The extreme rows, and `size` evenly spaced quantiles of the rest. The weights add up to about `size`."""
+    """The extreme rows, and `size` evenly spaced quantiles of the rest. The weights add up to `size`."""
     pool = np.arange(sample.rows)
     if sample.rows > max(_POOL_ROWS, 4 * size):
         # Unlike a fixed stride, the golden ratio falls in step with no period in the file.
@@ -40,7 +42,7 @@ def _subsample(sample: Sample, size: int, extremes: Integers) -> Sample:
     own = weights[extremes] * (size / total)
     shares = np.concatenate([counts * (1 - own.sum() / size), own])
     values = np.ascontiguousarray(sample.values[:, :, np.concatenate([rows, extremes])])
-    return Sample(values, shares[None], sample.p, sample.constant)
+    return replace(sample, values=values, weights=shares[None])
 
 
 def _sort_key(y: Floats) -> Floats:

@@ -65,11 +65,11 @@ class Surface(ABC):
 
     @abstractmethod
     def information(self) -> tuple[Quadratic, list[str]]:
-        """The best maximum's expansion, holding whatever is at a limit, and who then has no standard error."""
+        """The expansion at the best maximum, holding what is at a limit, and the names that get no error."""
 
     @abstractmethod
-    def starts(self) -> Starts:
-        """Points that between them reach the maxima of a similar problem."""
+    def starts(self, thorough: bool) -> Starts:
+        """Points that between them reach the maxima of a similar problem: many, or just a few."""
 
     @abstractmethod
     def pinned(self, pinned: list[str], targets: Floats, starts: Starts) -> Runs:
@@ -105,6 +105,5 @@ class Surface(ABC):
         term, response = divmod(index, len(self.observations.names))
         return self.frame.of_x[term], self.frame.of_y[:, response]
 
-    def on(self, values: Floats, weights: Floats | None) -> Objective:
-        """This objective on other standardised data sets."""
-        return replace(self.objective, sample=replace(self.objective.sample, values=values, weights=weights))
+    def with_maximum(self, higher: Runs) -> "Surface":
+        return replace(self, search=replace(self.search, maxima=higher + self.search.maxima))

@@ -6,11 +6,11 @@ Finding the nearest of all is NP-hard, so each walk ends at a face that is neare
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, Mask
 
 
-def nearest_faces(points: Floats, directions: Floats, most_pivots: int) -> tuple[Floats, Floats]:
-    """Unit inward normals (faces, d) and distances, nearest first, from one walk for each direction.
+def nearest_faces(points: Floats, directions: Floats, most_pivots: int) -> Floats:
+    """Unit inward normals (faces, d), nearest first, from one walk for each direction.
 
     `points` is (d, n), with the origin inside their hull.
     """
@@ -21,8 +21,9 @@ def nearest_faces(points: Floats, directions: Floats, most_pivots: int) -> tuple
         ended, seen = [], set[bytes]()
         for pivot in range(most_pivots + 1):
             walking = np.sort(walking, axis=1)
-            fresh = [i for i, key in enumerate(map(bytes, walking)) if key not in seen and not seen.add(key)]  # type: ignore[func-returns-value]
-            walking = walking[fresh]
+            fresh = {key: index for index, key in enumerate(map(bytes, walking)) if key not in seen}
+            seen.update(fresh)
+            walking = walking[list(fresh.values())]
             walking = walking[np.abs(np.linalg.slogdet(walls.T[walking])[1]) < 25 * len(walls)]
             if not len(walking):
                 break
@@ -33,7 +34,7 @@ def nearest_faces(points: Floats, directions: Floats, most_pivots: int) -> tuple
     sizes = np.sqrt((vertices**2).sum(axis=1))
     order = np.argsort(-sizes, kind="stable")
     order = order[np.isfinite(sizes[order])]
-    return vertices[order] / sizes[order, None], 1 / sizes[order]
+    return vertices[order] / sizes[order, None]
 
 
 def _first_vertices(walls: Floats, directions: Floats) -> Integers:
@@ -56,7 +57,7 @@ def _first_vertices(walls: Floats, directions: Floats) -> Integers:
     return met
 
 
-def _pivot(walls: Floats, active: Integers) -> tuple[Floats, Integers, Floats]:
+def _pivot(walls: Floats, active: Integers) -> tuple[Floats, Integers, Mask]:
     """The vertices, their best neighbours' walls, and whether that neighbour is an improvement."""
     count, d = active.shape
     everyone = np.arange(count)

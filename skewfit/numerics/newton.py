@@ -4,7 +4,7 @@ The region is a box in the Hessian's eigenvectors, so the best step in it has a 
 points and flat directions need no special case.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Protocol
 
@@ -34,6 +34,17 @@ class Quadratic(Jet):
 
     def gain(self, step: Floats) -> Floats:
         return (step * (self.gradient + 0.5 * (self.hessian @ step[:, :, None])[:, :, 0])).sum(axis=1)
+
+
+def along_constraints(local: Quadratic, constraints: list[Jet]) -> Quadratic:
+    """The function on the curved surface where the constraints hold. Its Hessian is the Lagrangian's."""
+    normals = np.stack([constraint.gradient for constraint in constraints], axis=1)
+    gram = normals @ normals.mT * (1 + 1e-12 * np.eye(len(constraints))) + 1e-300 * np.eye(len(constraints))
+    multipliers = np.linalg.solve(gram, normals @ local.gradient[:, :, None])
+    bends = sum(multipliers[:, k, :, None] * constraint.hessian for k, constraint in enumerate(constraints))
+    return replace(
+        local, hessian=local.hessian - bends, normals=np.concatenate([local.normals, normals], axis=1)
+    )
 
 
 def tangent_projector(normals: Floats) -> Floats:

@@ -1,8 +1,10 @@
-"""Quantiles and least squares with weights on the rows. Rows are the last axis."""
+"""Summaries of many rows: weighted quantiles and least squares, and thinning. Rows are the last axis."""
+
+from typing import Any
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 
 _BLOCK_VALUES = 200_000
 
@@ -22,8 +24,18 @@ def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats | 
 def triangular_factor(columns: Floats, weights: Floats) -> Floats:
     """Upper triangular R with a diagonal >= 0 and R'R = the weighted mean of v v', without squaring v."""
     m, n = columns.shape
-    factor, block = np.zeros((m, m)), max(4 * m, _BLOCK_VALUES // m)
+    factor: Any = np.zeros((m, m))
+    block = max(4 * m, _BLOCK_VALUES // m)
     for start in range(0, n, block):
         rows = slice(start, start + block)
         factor = np.linalg.qr(np.hstack([factor.T, columns[:, rows] * np.sqrt(weights[rows])]).T, mode="r")
     return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None] / np.sqrt(weights.sum())
+
+
+def thinned(count: int, most: int) -> Integers:
+    """Which of `count` sorted values to keep: all those near either end, and an even share between."""
+    if count <= most:
+        return np.arange(count)
+    from_an_end = np.geomspace(1, count / 2, most // 4).astype(np.intp) - 1
+    even = np.linspace(0, count - 1, most // 2).astype(np.intp)
+    return np.unique(np.concatenate([from_an_end, even, count - 1 - from_an_end]))

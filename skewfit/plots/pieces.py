@@ -101,17 +101,17 @@ def draw_contours(axes: Axes, contours: Contours, index: int = 0, font_size: flo
     )
     if font_size:
         texts = [labels[level] for level in sorted(labels)]
-        _label_contours(axes, [path.vertices for path in lines.get_paths()], texts, style["color"], font_size)
+        label_contours(axes, [path.vertices for path in lines.get_paths()], texts, style["color"], font_size)
 
 
-def _label_contours(axes: Axes, lines: list[Any], texts: list[str], colour: str, font_size: float) -> None:
+def label_contours(axes: Axes, lines: list[Any], texts: list[str], colour: str, font_size: float) -> None:
     """Label each line where it is furthest from the others, if there is room for the label there.
 
     Matplotlib's own choice is the straightest stretch, which for a large alpha is where all lines meet.
     """
-    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+    to_shares = axes.transScale + axes.transLimits
     size = _inches(axes) * 72 / font_size / (2.4, 1.2)  # the axes, in widths and heights of a label
-    scaled = [(line[:: 1 + len(line) // 300] - low) / (high - low) * size for line in lines]
+    scaled = [to_shares.transform(line[:: 1 + len(line) // 300]) * size for line in lines]
     placed: list[Floats] = []
     for index, (line, text) in enumerate(zip(scaled, texts, strict=True)):
         others = np.concatenate([np.full((1, 2), np.inf), *scaled[:index], *scaled[index + 1 :]])
@@ -121,7 +121,7 @@ def _label_contours(axes: Axes, lines: list[Any], texts: list[str], colour: str,
             room[np.abs(line - label).max(axis=1) < 1] = 0
         if room.max(initial=0) > 0.65:
             placed.append(line[room.argmax()])
-            x, y = low + placed[-1] / size * (high - low)
+            x, y = to_shares.inverted().transform(placed[-1] / size)
             backing = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
             axes.text(x, y, text, color=colour, size=font_size, ha="center", va="center", bbox=backing)
 

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from skewfit import InputError, distribution
+from skewfit import AccuracyWarning, InputError, distribution
 from skewfit.distributions.moments import jones_faddy_moments, skew_t_moments
-from skewfit.distributions.probabilities import AccuracyWarning
 from skewfit.distributions.registry import from_model
 from tests.distributions.oracles import MODELS, mp_skew_t_pdf
 

@@ -22,7 +22,6 @@ from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.expression import CONSTANTS, parse_expression, parse_syntax, piece
 
-DEGREE = limits.Limit(20, "powers", "Lower the degree.")
 _MEASUREMENT = re.compile(r"[<>~]?\s*[-+]?\d[\d.,]*\s*[^\d\s]{1,8}")
 _STATEFUL = ("center", "scale", "standardize")
 # The arguments after the first, in order, with their defaults.
@@ -213,7 +212,7 @@ def _settings(call: ast.Call, defaults: dict[str, Any]) -> dict[str, Any]:
         else:
             is_vector = isinstance(node, ast.Call) and _called(node) == "c"
             settings[key] = tuple(map(_number, getattr(node, "args", []) if is_vector else [node]))
-    for key, limit in [("degree", DEGREE), ("df", limits.TERMS)]:
+    for key, limit in [("degree", limits.DEGREE), ("df", limits.TERMS)]:
         if (count := settings.get(key)) is not None:
             if count < 1 or count != int(count):
                 raise InputError(f"The {key} in {piece(call)} is {count:g}. Give a whole number from 1 up.")

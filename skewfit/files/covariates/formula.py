@@ -13,8 +13,6 @@ from skewfit.files.covariates.formula_text import Token
 from skewfit.files.tables.table import Table
 
 # Formulaic lists every product before it drops the repeats, and every subset of a term's categorical factors.
-PRODUCTS = limits.Limit(50_000, "products to expand", "Use fewer terms, or interactions of lower order.")
-CROSSED = limits.Limit(6, "categorical factors", "Use interactions of lower order.")
 
 Coding = tuple[
     tuple[int, bool], ...
@@ -128,7 +126,7 @@ def _bound_expansion(root: Any) -> None:
             work += size
         else:
             size = sum(operands) or 1
-        PRODUCTS.check(min(work, 10**18), "the formula")
+        limits.PRODUCTS.check(min(work, 10**18), "the formula")
         limits.TERMS.check(size - 1, "the formula")
         sizes[id(node)] = size
 
@@ -139,7 +137,7 @@ def _coded(formula: Any, atoms: dict[str, Atom]) -> Terms:
 
     for term in formula:
         crossed = [atoms[factor.expr] for factor in term.factors if factor.expr in atoms]
-        CROSSED.check(sum(atom.is_categorical for atom in crossed), "one interaction")
+        limits.CROSSED.check(sum(atom.is_categorical for atom in crossed), "one interaction")
     if not len(formula):
         return Terms((), ())
     frame = pd.DataFrame(

@@ -11,7 +11,6 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
-from skewfit.files.covariates.atoms import DEGREE
 from skewfit.files.covariates.factors import KINDS, Categorical, Factor, require_finite
 from skewfit.files.covariates.formula import Coding
 from skewfit.files.tables.table import Table
@@ -129,7 +128,7 @@ def _factor(saved: object) -> Factor:
     if set(saved) != {"kind", *types}:
         raise _damaged(f"a factor of kind {saved['kind']!r} must have the keys {', '.join(types)}")
     values = {key: _typed(saved[key], wanted, key) for key, wanted in types.items()}
-    DEGREE.check(
+    limits.DEGREE.check(
         min(max(values.get("degree", 0), len(values.get("centres", ()))), 10**18), "the saved design"
     )
     if values.get("degree") == 0 or len(set(levels := values.get("levels", ()))) < len(levels):

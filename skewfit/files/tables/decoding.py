@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skewfit import limits
 from skewfit.errors import InputError
 from skewfit.files.tables.source import Source
-from skewfit.limits import Limit
-
-LINE_BYTES = Limit(50_000_000, "bytes", "Check that the file is a table, with one row a line.")
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -43,7 +41,7 @@ class Decoder:
                 yield self._cleaned(rest + memoryview(chunk)[:end])
                 rest = b""
             rest += chunk[end:]
-            LINE_BYTES.check(len(rest), f"one line of {self._source.name}")
+            limits.LINE_BYTES.check(len(rest), f"one line of {self._source.name}")
         if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
             yield self._cleaned(rest + b"\n")
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from skewfit import limits
 from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.column import Column, Context
@@ -19,9 +20,6 @@ from skewfit.files.tables.source import Source
 from skewfit.files.tables.spelling import Kind, is_number
 from skewfit.files.tables.table import Contents
 from skewfit.files.tables.values import Values, read_values
-from skewfit.limits import Limit
-
-SHEET_CELLS = Limit(50_000_000, "cells", "Save the sheet as CSV or Parquet.")
 
 
 class _StoredNumber(str):
@@ -33,7 +31,7 @@ def read_workbook(source: Source, options: ReadOptions) -> Contents:
     if not records:
         raise InputError(f"The sheet in {source.name} is empty. Choose another with --sheet.")
     width = max(len(record.fields) for record in records)
-    SHEET_CELLS.check(width * len(records), source.name)
+    limits.SHEET_CELLS.check(width * len(records), source.name)
     margin = min(next(at for at, cell in enumerate(record.fields) if cell.strip()) for record in records)
     records = [Record(line, (cells + [""] * width)[margin:width]) for line, cells, *_ in records]
 
@@ -105,7 +103,7 @@ def _records(sheet: Any, name: str) -> list[Record]:
     sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
     records, size = [], 0
     for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-        SHEET_CELLS.check(size := size + len(row) + 1, name)
+        limits.SHEET_CELLS.check(size := size + len(row) + 1, name)
         fields = [_text(value) for value in row]
         if (width := filled_width(fields)) and not fields[0].startswith("# "):
             records.append(Record(line, fields[:width]))

@@ -1,0 +1,168 @@
+"""Healy's (1968) check: the ordered distances Q against their law, and each response against its marginal."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skewfit.diagnostics.replicates import (
+    Batch,
+    Refitter,
+    Resampling,
+    Simulator,
+    one_row_each,
+    percentile_interval,
+    simulated_p_value,
+)
+from skewfit.diagnostics.residuals import Residuals
+from skewfit.fitting.observations import Observations
+from skewfit.fitting.result import FitResult
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.weighted import thinned
+
+_MOST_POINTS = 10_000
+_MOST_QUANTILES = 2_000
+
+
+@dataclass(frozen=True)
+class Outlier:
+    index: int  # among the observations
+    Q: float
+    tail_probability: float
+    nominal: float
+    observed: float
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Ordered values beside what the model expects, with a pointwise band."""
+
+    nominal: Floats
+    observed: Floats
+    lower: Floats
+    upper: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("nominal", "observed", "lower", "upper")}
+
+
+@dataclass(frozen=True)
+class DistancePanel(Panel):
+    """In probabilities for the kind `pp`, and in Q for `qq`. `max_gap` is in probability for both."""
+
+    family: str
+    max_gap: float
+    outliers: list[Outlier]
+    p_value: float | None = None
+    failed: int = 0
+
+
+@dataclass(frozen=True)
+class Healy:
+    kind: str
+    level: float
+    panels: list[DistancePanel]
+    marginals: dict[str, Panel]
+    replicates: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+
+def healy(
+    fits: list[FitResult], kind: str, outliers: int, marginals: bool, resampling: Resampling | None = None
+) -> Healy:
+    """A panel for each fit of the same data. The marginals are those of the last."""
+    panels, warnings = [], []
+    for stream, fit in enumerate(fits):
+        panels.append(_distance_panel(fit, kind, outliers, resampling, stream))
+        if resampling:
+            warnings += resampling.failure_warnings(panels[-1].failed, f"of {fit.options.family!r}")
+    each = _marginal_panels(fits[-1]) if marginals else {}
+    return Healy(kind, fits[-1].level, panels, each, resampling.replicates if resampling else 0, warnings)
+
+
+def _ordered(values: Floats, data: Observations) -> tuple[Integers, Floats]:
+    """The rows in order, each as often as its weight where that can be done, and their plotting positions."""
+    order = np.argsort(values, kind="stable")
+    weights = np.ones(len(order)) if data.weights is None else data.weights[order]
+    if data.weights is not None and one_row_each(data) is not None:
+        order = np.repeat(order, weights.astype(int))
+        weights = np.ones(len(order))
+    order, weights = order[weights > 0], weights[weights > 0]
+    return order, (np.cumsum(weights) - weights / 2) / weights.sum()
+
+
+def _band(positions: Floats, n: float, level: float) -> Floats:
+    """(2, points): where a uniform order statistic lies, with the model taken as known."""
+    rank = positions * n + 0.5
+    return special.betaincinv(rank, n + 1 - rank, np.array([[1 - level], [1 + level]]) / 2)
+
+
+def _distance_panel(
+    fit: FitResult, kind: str, count: int, resampling: Resampling | None, stream: int
+) -> DistancePanel:
+    distances = Residuals.of(fit.model, fit.observations)
+    law = distances.law
+    order, positions = _ordered(distances.Q, fit.observations)
+    Q = distances.Q[order]
+    probabilities, shown = law.cdf(Q), thinned(len(order), _MOST_POINTS)
+    max_gap = float(np.abs(probabilities - positions).max())
+
+    band, p_value, failed = _band(positions[shown], fit.n, fit.level), None, 0
+    if resampling:
+        simulator = Simulator.of(fit)
+        work = partial(_simulated_gaps, simulator, Refitter.piloted(simulator, fit.options), shown)
+        simulated = np.concatenate(resampling.run(work, simulator.design, stream))
+        failed = resampling.replicates - len(simulated)
+        if len(simulated):
+            band, p_value = (
+                percentile_interval(simulated[:, 1:], fit.level),
+                simulated_p_value(max_gap, simulated[:, 0]),
+            )
+
+    scale, observed = (law.ppf, Q) if kind == "qq" else (np.asarray, probabilities)
+    lasts = np.flatnonzero(np.r_[order[1:] != order[:-1], True])[::-1][:count]
+    outliers = [
+        Outlier(
+            int(order[k]), float(Q[k]), float(law.sf(Q[k])), float(scale(positions[k])), float(observed[k])
+        )
+        for k in lasts
+    ]
+    lower, upper = scale(band)
+    return DistancePanel(
+        scale(positions[shown]),
+        observed[shown],
+        lower,
+        upper,
+        fit.options.family,
+        max_gap,
+        outliers,
+        p_value,
+        failed,
+    )
+
+
+def _simulated_gaps(simulator: Simulator, refitter: Refitter, shown: Integers, batch: Batch) -> Floats:
+    """A row for each replicate: its largest gap, then its ordered probabilities at `shown`."""
+    samples = simulator.draw(batch)
+    runs, n = refitter.fit(samples), samples.shape[1]
+    rows = np.empty((len(runs), 1 + len(shown)))
+    for row, point, task in zip(rows, runs.points, runs.tasks, strict=True):
+        distances = Residuals.of(
+            refitter.surface.model(point[None]), replace(simulator.design, y=samples[task])
+        )
+        probabilities = distances.law.cdf(np.sort(distances.Q))
+        row[0], row[1:] = np.abs(probabilities - (np.arange(n) + 0.5) / n).max(), probabilities[shown]
+    return rows
+
+
+def _marginal_panels(fit: FitResult) -> dict[str, Panel]:
+    panels, errors = {}, fit.errors
+    residuals = Residuals.of(fit.model, fit.observations).residuals
+    for index, name in enumerate(fit.observations.names):
+        order, positions = _ordered(residuals[:, index], fit.observations)
+        shown, law = thinned(len(order), _MOST_QUANTILES), errors.marginal(index)
+        lower, upper = law.ppf(_band(positions[shown], fit.n, fit.level))
+        panels[name] = Panel(law.ppf(positions[shown]), residuals[order[shown], index], lower, upper)
+    return panels

@@ -1,0 +1,202 @@
+"""The deviance profile of one or two parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skewfit import limits
+from skewfit.diagnostics.profile_axis import Axis, choose_axes
+from skewfit.diagnostics.profile_scan import Scan, all_maxima
+from skewfit.diagnostics.profiler import Profiler
+from skewfit.errors import InputError
+from skewfit.fitting.fit import result_of
+from skewfit.fitting.objective import Runs
+from skewfit.fitting.options import SMALLEST_NU
+from skewfit.fitting.result import FitResult
+from skewfit.numerics.arrays import Floats
+
+CONTOUR_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)
+_POINTS = 51
+_CONTOUR_HEIGHT = 11.5  # a little above the outermost contour
+_ABOVE = -2e-3  # a deviance below this is above the fit by more than any tolerance
+_MOST_RESTARTS = 3
+
+
+@dataclass(frozen=True)
+class Interval:
+    level: float
+    lower: float
+    upper: float
+    deviance: float
+
+
+@dataclass(frozen=True)
+class Profile:
+    fit: FitResult
+    axes: list[Axis]
+    grids: list[Floats]  # in the user's values
+    deviance: Floats  # an axis for each grid; NaN where there is no proper maximum
+    interval: Interval | None
+    landmarks: dict[float, float]  # the deviance at alpha = 0 or at an infinite nu
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def estimates(self) -> list[float]:
+        best = self.fit.surface.limits(self.fit.surface.best)[0]
+        return [float(axis.values(best[axis.index])) for axis in self.axes]
+
+    @property
+    def contours(self) -> dict[float, float]:
+        """The deviance that bounds a region, by the region's confidence level."""
+        return {level: float(special.chdtri(2, 1 - level)) for level in CONTOUR_LEVELS}
+
+    def to_dict(self) -> dict[str, Any]:
+        names, fit = [axis.name for axis in self.axes], self.fit
+        document = {"parameters": names, "grid": self.grids if len(names) > 1 else self.grids[0]}
+        document["deviance"] = self.deviance
+        if self.interval:
+            landmarks = [{"value": value, "deviance": deviance} for value, deviance in self.landmarks.items()]
+            extra: dict[str, Any] = {"interval": vars(self.interval), "landmarks": landmarks}
+        else:
+            extra = {"contours": [{"level": level, "deviance": at} for level, at in self.contours.items()]}
+        return (
+            document
+            | extra
+            | {
+                "estimates": dict(zip(names, self.estimates, strict=True)),
+                "loglik": fit.loglik,
+                **({} if fit.penalized_loglik is None else {"penalized_loglik": fit.penalized_loglik}),
+                "model": fit.model,
+            }
+        )
+
+
+def profile(
+    fit: FitResult,
+    names: Sequence[str],
+    ranges: Sequence[float] = (),
+    points: Sequence[int] = (),
+    progress: Callable[[int], object] = lambda percent: None,
+) -> Profile:
+    """`ranges` holds a low and a high value for each of the first parameters; the others choose their own."""
+    axes = choose_axes(fit, list(names))
+    counts = _counts(points, len(axes))
+    given = _given_grids(axes, ranges, counts)
+    warnings = []
+    for restarts in range(_MOST_RESTARTS + 1):
+        result, higher = _profile(fit, axes, given, counts, progress)
+        if restarts == _MOST_RESTARTS or not len(higher):
+            break
+        warnings.append(
+            f"The profile found a maximum {higher.values[0] - fit.surface.best.values[0]:.3g} above the "
+            "fit's. The deviances are measured from it, and the profile's `model` holds it."
+        )
+        fit = result_of(fit.surface.with_maximum(higher), fit.level, fit.rows_dropped)
+    result.warnings[:0] = warnings
+    return result
+
+
+def _profile(
+    fit: FitResult,
+    axes: list[Axis],
+    given: list[Floats],
+    counts: list[int],
+    progress: Callable[[int], object],
+) -> tuple[Profile, Runs]:
+    """The profile, and any proper maximum above the fit's that it came across."""
+    maxima = all_maxima(fit) if len(axes) == 1 or len(given) < 2 else fit.surface.search.maxima
+    level = float(special.chdtri(1, 1 - fit.level))
+    height = max(level + 3.5, 7.0) if len(axes) == 1 else _CONTOUR_HEIGHT
+    scans = [
+        Scan.outwards(fit, Profiler(fit.surface, [axis]), maxima, height)
+        for axis in (axes if len(axes) == 1 else axes[len(given) :])
+    ]
+    own = scans[len(given) :] if len(axes) == 1 else scans
+    grids = given + [
+        _own_grid(scan.axis, scan.span(height, level), count)
+        for scan, count in zip(own, counts[len(given) :], strict=True)
+    ]
+    parameters = [axis.parameters(grid) for axis, grid in zip(axes, grids, strict=True)]
+    progress(25)
+
+    interval, landmarks, warnings = None, {}, []
+    if len(axes) == 1:
+        scan, axis, profiler = scans[0], axes[0], scans[0].profiler
+        deviance = scan.merge(parameters[0], progress)
+        lower, upper = axis.values(axis.at(scan.crossings(level))).tolist()
+        interval, landmarks = Interval(fit.level, lower, upper, level), _landmarks(profiler, axis)
+        if scan.has_gap(level):
+            warnings.append(
+                f"The plausible values of {axis.name} form more than one stretch, around different maxima. "
+                "The interval covers them all; look at the plot."
+            )
+    else:
+        profiler = Profiler(fit.surface, axes)
+        profiler.solved = sum((scan.profiler.solved for scan in scans), profiler.solved)
+        deviance = profiler.on_grid(parameters, progress)
+
+    higher = profiler.higher_maximum().winners()
+    on_pole = np.isnan(deviance) | (deviance < _ABOVE)
+    if on_pole.any() or (interval and (np.isnan(scans[0].deviance) | (scans[0].deviance < _ABOVE)).any()):
+        warnings.append(
+            "In part of the range no proper maximum was found, or the likelihood rises above the fit's on "
+            "its way to a pole. The deviance is left empty there, and an interval that meets that part is "
+            "open on that side."
+        )
+    deviance = np.where(on_pole, np.nan, np.maximum(deviance, 0.0))
+    return Profile(fit, axes, grids, deviance, interval, landmarks, warnings), higher
+
+
+def _landmarks(profiler: Profiler, axis: Axis) -> dict[float, float]:
+    if not axis.scalar.shape:
+        return {}
+    nested = np.inf if axis.scalar.positive else 0.0
+    return {nested: float(np.maximum(profiler.deviance(np.array([[nested]]))[0], 0.0))}
+
+
+def _counts(points: Sequence[int], axes: int) -> list[int]:
+    counts = list(points) * axes if len(points) == 1 else list(points) or [_POINTS] * axes
+    if len(counts) != axes or min(counts) < 2:
+        raise InputError("--points takes one count of 2 or more, or one for each parameter, like 51,31.")
+    limits.PROFILE_POINTS.check(np.prod(counts, dtype=float))
+    return counts
+
+
+def _given_grids(axes: list[Axis], ranges: Sequence[float], counts: list[int]) -> list[Floats]:
+    if len(ranges) % 2 or len(ranges) > 2 * len(axes):
+        raise InputError("--range takes a low and a high value for each parameter, like --range -5,1.")
+    grids: list[Floats] = []
+    for axis, low, high, count in zip(axes, ranges[::2], ranges[1::2], counts, strict=False):
+        may_be_open = axis.scalar.positive and axis.scalar.shape and not axis.logged
+        if not (-np.inf < low < high and (high < np.inf or may_be_open)):
+            raise InputError(
+                f"The range of {axis.name} must rise from one finite value to another, not {low:g} to "
+                f"{high:g}."
+            )
+        least = SMALLEST_NU if axis.scalar.shape else 1e-300
+        if axis.scalar.positive and not (
+            (axis.logged or low > 0) and axis.parameters(np.array(low)) >= least
+        ):
+            bound = (
+                f"at {float(axis.values(np.array(least))):.3g} or above" if axis.scalar.shape else "above 0"
+            )
+            raise InputError(f"The range of {axis.name} starts at {low:g}. Start it {bound}.")
+        with np.errstate(divide="ignore"):
+            grids.append(
+                np.linspace(low, high, count) if high < np.inf else 1 / np.linspace(1 / low, 0, count)
+            )
+    return grids
+
+
+def _own_grid(axis: Axis, span: Floats, count: int) -> Floats:
+    """Even steps in the values themselves where the range is narrow, and in positions where it is wide."""
+    low, high = axis.values(axis.at(span))
+    is_wide = high > 10 * low if axis.scalar.positive else axis.scalar.shape and max(-low, high) > 12
+    return (
+        axis.values(axis.at(np.linspace(span[0], span[1], count)))
+        if is_wide
+        else np.linspace(low, high, count)
+    )
