@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from os.path import commonprefix
 
 
 class InputError(ValueError):
@@ -27,7 +28,12 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     """The sentence that follows "no such name": the nearest choice, or else all of them."""
     choices = list(choices)
     folded = {choice.casefold(): choice for choice in choices}
-    nearest = [name] if name in choices else difflib.get_close_matches(name.casefold(), folded, n=1)
-    if nearest:
-        return f"Did you mean {folded.get(nearest[0], nearest[0])!r}?"
+    wanted = name.casefold()
+
+    def likeness(choice: str) -> tuple[float, int]:
+        # Short names tie often, and a slip is rarer at the start of a word.
+        return difflib.SequenceMatcher(None, choice, wanted).ratio(), len(commonprefix([choice, wanted]))
+
+    if close := difflib.get_close_matches(wanted, folded, n=10):
+        return f"Did you mean {name if name in choices else folded[max(close, key=likeness)]!r}?"
     return f"Choose from {quoted(choices)}."

@@ -97,7 +97,13 @@ def _document(result: "Healy", dataset: "Dataset", warnings: list[str]) -> dict[
         ]
         tested = {"p_value": panel.p_value, "failed": panel.failed} if result.replicates else {}
         panels.append(
-            {"family": panel.family, "max_gap": panel.max_gap, **tested, "outliers": outliers}
+            {
+                "family": panel.family,
+                "max_gap": panel.max_gap,
+                "anderson_darling": panel.anderson_darling,
+                **tested,
+                "outliers": outliers,
+            }
             | panel.to_dict()
         )
     marginals = [{"name": name} | panel.to_dict() for name, panel in result.marginals.items()]
@@ -126,11 +132,14 @@ def _columns(result: "Healy") -> dict[str, Any]:
 
 def _summary(title: str, document: dict[str, Any]) -> str:
     panels, tested = document["panels"], "bootstrap" in document
-    gaps = [[panel["family"], panel["max_gap"], *[panel.get("p_value")] * tested] for panel in panels]
+    gaps = [
+        [panel["family"], panel["max_gap"], panel["anderson_darling"], *[panel.get("p_value")] * tested]
+        for panel in panels
+    ]
     outliers = [[panel["family"], *outlier.values()] for panel in panels for outlier in panel["outliers"]]
     sections = [
         f"{title}\nHealy's check: the gap between the observed and nominal probabilities of Q",
-        render_table(["family", "largest gap", *["p-value"] * tested], gaps, 3),
+        render_table(["family", "largest gap", "Anderson-Darling", *["p-value"] * tested], gaps, 3),
         "Furthest rows\n" + render_table(["family", "line", "row", "Q", "tail probability"], outliers, 4)
         if outliers
         else "",

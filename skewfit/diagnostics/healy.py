@@ -16,7 +16,7 @@ from skewfit.diagnostics.replicates import (
     percentile_interval,
     simulated_p_value,
 )
-from skewfit.diagnostics.residuals import Residuals
+from skewfit.diagnostics.residuals import DistanceLaw, Residuals
 from skewfit.fitting.observations import Observations
 from skewfit.fitting.result import FitResult
 from skewfit.numerics.arrays import Floats, Integers
@@ -54,6 +54,7 @@ class DistancePanel(Panel):
 
     family: str
     max_gap: float
+    anderson_darling: float
     outliers: list[Outlier]
     p_value: float | None = None
     failed: int = 0
@@ -83,14 +84,18 @@ def healy(
 
 
 def _ordered(values: Floats, data: Observations) -> tuple[Integers, Floats]:
-    """The rows in order, each as often as its weight where that can be done, and their plotting positions."""
+    """The rows in order, each as often as its weight where that can be done, and the weights left."""
     order = np.argsort(values, kind="stable")
     weights = np.ones(len(order)) if data.weights is None else data.weights[order]
     if data.weights is not None and one_row_each(data) is not None:
         order = np.repeat(order, weights.astype(int))
         weights = np.ones(len(order))
-    order, weights = order[weights > 0], weights[weights > 0]
-    return order, (np.cumsum(weights) - weights / 2) / weights.sum()
+    return order[weights > 0], weights[weights > 0]
+
+
+def _positions(weights: Floats) -> Floats:
+    """(i - 1/2)/n, for unit weights."""
+    return (np.cumsum(weights) - weights / 2) / weights.sum()
 
 
 def _band(positions: Floats, n: float, level: float) -> Floats:
@@ -99,15 +104,23 @@ def _band(positions: Floats, n: float, level: float) -> Floats:
     return special.betaincinv(rank, n + 1 - rank, np.array([[1 - level], [1 + level]]) / 2)
 
 
+def _anderson_darling(law: DistanceLaw, Q: Floats, weights: Floats) -> float:
+    """Of the ordered Q. It weighs the tails, where these families differ and the largest gap is blind."""
+    below, above = np.log(np.maximum([law.cdf(Q), law.sf(Q)], 1e-300))
+    positions = _positions(weights)
+    return float(-weights @ (1 + 2 * (positions * below + (1 - positions) * above)))
+
+
 def _distance_panel(
     fit: FitResult, kind: str, count: int, resampling: Resampling | None, stream: int
 ) -> DistancePanel:
     distances = Residuals.of(fit.model, fit.observations)
     law = distances.law
-    order, positions = _ordered(distances.Q, fit.observations)
-    Q = distances.Q[order]
+    order, weights = _ordered(distances.Q, fit.observations)
+    Q, positions = distances.Q[order], _positions(weights)
     probabilities, shown = law.cdf(Q), thinned(len(order), _MOST_POINTS)
     max_gap = float(np.abs(probabilities - positions).max())
+    statistic = _anderson_darling(law, Q, weights)
 
     band, p_value, failed = _band(positions[shown], fit.n, fit.level), None, 0
     if resampling:
@@ -118,7 +131,7 @@ def _distance_panel(
         if len(simulated):
             band, p_value = (
                 percentile_interval(simulated[:, 1:], fit.level),
-                simulated_p_value(max_gap, simulated[:, 0]),
+                simulated_p_value(statistic, simulated[:, 0]),
             )
 
     scale, observed = (law.ppf, Q) if kind == "qq" else (np.asarray, probabilities)
@@ -137,6 +150,7 @@ def _distance_panel(
         upper,
         fit.options.family,
         max_gap,
+        statistic,
         outliers,
         p_value,
         failed,
@@ -144,7 +158,7 @@ def _distance_panel(
 
 
 def _simulated_gaps(simulator: Simulator, refitter: Refitter, shown: Integers, batch: Batch) -> Floats:
-    """A row for each replicate: its largest gap, then its ordered probabilities at `shown`."""
+    """A row for each replicate: its statistic, then its ordered probabilities at `shown`."""
     samples = simulator.draw(batch)
     runs, n = refitter.fit(samples), samples.shape[1]
     rows = np.empty((len(runs), 1 + len(shown)))
@@ -152,8 +166,8 @@ def _simulated_gaps(simulator: Simulator, refitter: Refitter, shown: Integers, b
         distances = Residuals.of(
             refitter.surface.model(point[None]), replace(simulator.design, y=samples[task])
         )
-        probabilities = distances.law.cdf(np.sort(distances.Q))
-        row[0], row[1:] = np.abs(probabilities - (np.arange(n) + 0.5) / n).max(), probabilities[shown]
+        Q = np.sort(distances.Q)
+        row[0], row[1:] = _anderson_darling(distances.law, Q, np.ones(n)), distances.law.cdf(Q[shown])
     return rows
 
 
@@ -161,7 +175,8 @@ def _marginal_panels(fit: FitResult) -> dict[str, Panel]:
     panels, errors = {}, fit.errors
     residuals = Residuals.of(fit.model, fit.observations).residuals
     for index, name in enumerate(fit.observations.names):
-        order, positions = _ordered(residuals[:, index], fit.observations)
+        order, weights = _ordered(residuals[:, index], fit.observations)
+        positions = _positions(weights)
         shown, law = thinned(len(order), _MOST_QUANTILES), errors.marginal(index)
         lower, upper = law.ppf(_band(positions[shown], fit.n, fit.level))
         panels[name] = Panel(law.ppf(positions[shown]), residuals[order[shown], index], lower, upper)

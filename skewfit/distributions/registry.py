@@ -58,6 +58,10 @@ def from_model(model: read.Keys) -> Distribution:
         raise InputError(f"Unknown 'family' {family!r}. {suggestion(str(family), FAMILIES)}")
     kind = FAMILIES[family]
     read.refuse_unknown(model, ("family", *FRAME_KEYS, *kind.shape_keys), f"the family {family!r}")
+    if empty := [key for key in ("xi", "Omega", "omega") if key in model and model[key] is None]:
+        raise InputError(
+            f"The key {empty[0]!r} has no value. Give one, or leave the key out for its default."
+        )
     return kind.from_keys(family, model)
 
 

@@ -56,7 +56,6 @@ def explore(objective: Objective, responses: Floats) -> Runs:
     """Every run of the search, converged or not."""
     sample, options = objective.sample, objective.options
     runs = climb(objective, standard_starts(objective, responses), ROUGH)
-    runs += _probe_heavier(objective, runs)
     if not options.skewed:
         return runs
     # A penalised maximum can sit near any face that the plain likelihood favours.
@@ -68,18 +67,6 @@ def explore(objective: Objective, responses: Floats) -> Runs:
     # Just inside the frontier there is often a maximum that no moderate start reaches.
     inward = Starts.of(*[softened(objective, best.points, best.tasks, size) for size in (10.0, 50.0)])
     return runs + climb(objective, inward, ROUGH, runs.records(1))
-
-
-def _probe_heavier(objective: Objective, runs: Runs) -> Runs:
-    """Beside a heavy-tailed maximum there may be a sharper one, or a pole that the user should hear of."""
-    best = runs.winners()
-    at = objective.sample.chart.unpack(best.points)
-    if objective.options.fixed_nu is not None or not (at.tau > 0.6).any():
-        return runs[:0]
-    probes = [
-        objective.sample.chart.pack(at.beta, k * at.root, k * at.eta, at.tau * k**0.4) for k in (5.0, 50.0)
-    ]
-    return climb(objective, Starts.of(*probes), ROUGH, runs.records(1))
 
 
 def explore_frontier(objective: Objective, responses: Floats, runs: Runs) -> Runs:

@@ -18,7 +18,7 @@ LARGEST_SHAPE = 1e8
 _SMALLEST_SHAPE = 0.01
 _BLOCK_VALUES = 8_192
 # Derivatives in u and v are central differences on these offsets; those in beta and root are exact.
-_STEP = 3e-4
+_STEP = 1e-4
 _OFFSETS = _STEP * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]])
 
 

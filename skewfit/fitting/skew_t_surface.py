@@ -107,7 +107,7 @@ class SkewTSurface(Surface):
             return scored(best.points)
         tries = [scored(finite_alpha(self.objective, best.points))]
         # Rounding xi to the user's units can push the nearest row outside. A wider margin takes it back in.
-        for margin in np.logspace(-11, -4, 15):
+        for margin in np.logspace(-11, -2, 19):
             if tries[-1][1] > best.values[0] + self.log_jacobian - 10 * FRONTIER_TOLERANCE:
                 break
             tries.append(

@@ -1,5 +1,6 @@
 """Densities over observations: a curve for one variable, contours for two, and a matrix for more."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from skewfit.diagnostics.density_view import DensityView
 from skewfit.distributions.base import Distribution
+from skewfit.errors import InputError
 from skewfit.numerics.arrays import Floats
 from skewfit.plots.pieces import (
     count_outside,
@@ -45,7 +47,24 @@ def title_of(law: Distribution) -> str:
     values = {symbol: np.ravel(keys[key]) for key, symbol in shape.items() if key in keys}
     listed = [f"{symbol} = {float(value[0]):.3g}" for symbol, value in values.items() if len(value) == 1]
     name = _FAMILY_TITLES.get(law.family, law.family.capitalize())
+    if law.family == "perturbed":
+        return textwrap.fill(", ".join([name, *_perturbation(law)]), 60).replace("\u00a0-", "\u00a0−")
     return ", ".join([name, *(text.replace("inf", "∞").replace("= -", "= −") for text in listed)])
+
+
+def _perturbation(law: Distribution) -> list[str]:
+    """The shapes of f and the constants of w. A numerical marginal has no keys to show."""
+    try:
+        keys = law.to_model()
+    except InputError:
+        return []
+    shapes = (
+        {key: value for key, value in keys["f"].items() if key != "family"}
+        if isinstance(keys["f"], dict)
+        else {}
+    )
+    listed = (shapes | (keys.get("constants") or {})).items()
+    return ["\u00a0".join([key, "=", *(f"{v:.3g}" for v in np.ravel(value))]) for key, value in listed]
 
 
 @house_style()

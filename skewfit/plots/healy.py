@@ -42,8 +42,9 @@ def healy_figure(healy: Healy, lines: Integers) -> Figure:
         if healy.replicates
         else "band, for a known model"
     )
+    tested = "\np is for the Anderson–Darling statistic." * bool(healy.replicates)
     rest = "; for residuals, a known model" if healy.replicates and healy.marginals else ""
-    add_caption(figure, f"Shaded: pointwise {percent(healy.level)} {band}{rest}.")
+    add_caption(figure, f"Shaded: pointwise {percent(healy.level)} {band}{rest}.{tested}")
     return figure
 
 

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from skewfit.diagnostics.compare import calibrated, compare, family_options
+from skewfit.diagnostics.null_laws import largest_skewness_tail, null_law
+from skewfit.diagnostics.replicates import Resampling
+from skewfit.fitting.observations import Observations
+from skewfit.fitting.options import FitOptions
+from tests import oracle
+
+
+def observations(y):
+    y = np.asarray(y).reshape(len(y), -1)
+    return Observations(y, np.ones((len(y), 1)), tuple("abcd"[: y.shape[1]]), ("intercept",))
+
+
+def test_each_test_on_glass_has_its_own_null_law():
+    result = compare(observations(oracle.table("glass")), family_options(["jones-faddy"], None, "mle"))
+    tests = {(test.null, test.alternative): test for test in result.tests}
+    assert len(tests) == 6 and result.best("aic") == "st"
+    assert tests["t", "st"].p_value == pytest.approx(stats.chi2.sf(6.5414, 1), rel=1e-4)
+    assert tests["sn", "st"].p_value == pytest.approx(stats.chi2.sf(4.5134, 1) / 2, rel=1e-4)
+    both = tests["normal", "st"]
+    assert both.p_value == pytest.approx(stats.chi2.sf(both.statistic, [1, 2]).mean())
+    assert tests["t", "jones-faddy"].null_law == "chi2(1)"
+
+
+def test_a_fit_on_the_boundary_has_a_p_value_of_one():
+    result = compare(
+        observations(np.random.default_rng(0).beta(3, 3, 100)), family_options(["normal", "t"], None, "mle")
+    )
+    assert [(test.p_value, round(test.statistic, 6)) for test in result.tests] == [(1.0, 0.0)]
+
+
+def largest_skewness(d, rng, draws=4000):
+    """Draws of the squared maximum of the cubic Gaussian field, by brute force over many directions."""
+    u = rng.standard_normal((3000, d))
+    u /= np.linalg.norm(u, axis=1, keepdims=True)
+    cubes = np.einsum("ui,uj,uk->uijk", u, u, u).reshape(len(u), -1)
+    return (rng.standard_normal((draws, d**3)) @ cubes.T).max(axis=1) ** 2
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_the_singular_laws_match_simulation(d):
+    rng = np.random.default_rng(d)
+    draws = largest_skewness(d, rng)
+    assert largest_skewness_tail(d, np.quantile(draws, [0.8, 0.95])) == pytest.approx([0.2, 0.05], rel=0.15)
+    draws += np.maximum(rng.standard_normal(len(draws)), 0) ** 2
+    law = null_law(FitOptions("normal"), FitOptions("st"), d, has_constant=True)
+    assert law.p_value(np.quantile(draws, 0.95)) == pytest.approx(0.05, rel=0.15)
+
+
+@pytest.mark.parametrize("d", [2, 5, 30, 100])
+def test_the_singular_law_is_a_tail_above_chi_squares(d):
+    x = np.linspace(0.01, 6 * d + 40, 500)
+    tail = largest_skewness_tail(d, x)
+    assert (np.diff(tail) <= 0).all() and tail[0] == 1 and 0 < tail[-1] < 1e-6
+    assert (tail >= stats.chi2.sf(x, d)).all()
+
+
+@pytest.mark.parametrize(
+    ("null", "alternative", "name"),
+    [
+        (FitOptions("cauchy"), FitOptions("st"), "chi2(4)"),
+        (FitOptions("t", 5), FitOptions("st", 5), "chi2(3)"),
+        (FitOptions("normal"), FitOptions("t", 5), None),
+        (FitOptions("sn"), FitOptions("t"), None),
+        (FitOptions("t"), FitOptions("sn"), None),
+        (FitOptions("normal"), FitOptions("sn"), "chi2(3)"),
+    ],
+)
+def test_which_families_are_nested_without_a_constant(null, alternative, name):
+    assert getattr(null_law(null, alternative, 3, has_constant=False), "name", None) == name
+
+
+def test_the_bootstrap_agrees_with_a_regular_large_sample_law():
+    y = np.random.default_rng(3).standard_t(3, 600)
+    (test,) = calibrated(
+        compare(observations(y), family_options(["t", "st"], None, "mle")), Resampling(199, 1)
+    ).tests
+    assert 0.1 < test.p_value < 0.9
+    assert (test.bootstrap_p_value, test.bootstrap_failed) == (pytest.approx(test.p_value, abs=0.1), 0)
+
+
+def test_a_family_with_no_maximum_does_not_stop_the_others():
+    y = np.r_[np.zeros(70), np.random.default_rng(0).standard_normal(30)]
+    result = compare(observations(y), family_options([], None, "mle"))
+    assert (list(result.fits), list(result.failures)) == (["normal", "sn"], ["t", "st"])
