@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Iterable
-from os.path import commonprefix
 
 
 class InputError(ValueError):
@@ -30,9 +29,9 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     folded = {choice.casefold(): choice for choice in choices}
     wanted = name.casefold()
 
-    def likeness(choice: str) -> tuple[float, int]:
+    def likeness(choice: str) -> tuple[float, bool]:
         # Short names tie often, and a slip is rarer at the start of a word.
-        return difflib.SequenceMatcher(None, choice, wanted).ratio(), len(commonprefix([choice, wanted]))
+        return difflib.SequenceMatcher(None, choice, wanted).ratio(), choice[:1] == wanted[:1]
 
     if close := difflib.get_close_matches(wanted, folded, n=10):
         return f"Did you mean {name if name in choices else folded[max(close, key=likeness)]!r}?"

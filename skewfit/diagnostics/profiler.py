@@ -97,7 +97,7 @@ class Profiler:
         )
         wanted = self._positions(parameters)
         spread = np.ptp(wanted, axis=0)
-        spread = np.where(spread > 0, spread, np.ptp(known, axis=0) + 1e-300)
+        spread = np.where(spread > 0, spread, np.abs(known - wanted[0]).max(axis=0) + 1e-300)
         nearest = np.empty((len(wanted), count), dtype=int)
         for rows in np.array_split(np.arange(len(wanted)), 1 + len(wanted) * len(known) // _CHUNK_VALUES):
             gaps = sum(((wanted[rows, k, None] - known[:, k]) / size) ** 2 for k, size in enumerate(spread))

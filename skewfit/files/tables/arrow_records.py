@@ -12,7 +12,6 @@ from skewfit.files.tables.spelling import MISSING_WORDS
 from skewfit.numerics.arrays import Floats, Integers
 
 WHOLE = "whole"
-_BYTES_A_TASK = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def _parse(
     try:
         table = csv.read_csv(
             pa.BufferReader(block),
-            csv.ReadOptions(column_names=names, block_size=_BYTES_A_TASK * (1 + count // 50)),
+            csv.ReadOptions(column_names=names, block_size=len(block) + 1, use_threads=False),
             csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in block, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=dict(zip(names, wanted, strict=True)),

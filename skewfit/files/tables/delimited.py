@@ -1,6 +1,9 @@
 """Text tables, read block by block so that memory holds the numbers and not their text."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -8,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from skewfit.errors import InputError
-from skewfit.files.tables.arrow_records import split_regular_block
+from skewfit.files.tables.arrow_records import Block, split_regular_block
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.collector import NumberCollector
 from skewfit.files.tables.column import Column, Context, mostly_words
@@ -18,11 +21,15 @@ from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import OpenQuote, Record, delimiter_of, filled_width, split_records, squeeze
 from skewfit.files.tables.source import Source
 from skewfit.files.tables.table import Contents
+from skewfit.files.tables.values import GrowingArray
 from skewfit.numerics.arrays import Floats, Integers
 
 ARROW_FROM_BYTES = 250_000  # below this, importing Arrow costs more than it saves
 OPENING_BYTES = 20_000  # how much of a large table is read first, to see what its columns hold
 _HEAD_BYTES = 1_000_000
+_MOST_THREADS = 4
+
+Forms = list[str | None]
 
 
 @dataclass(frozen=True)
@@ -38,19 +45,19 @@ def read_delimited(source: Source, options: ReadOptions) -> Contents:
     is_large = len(head) >= ARROW_FROM_BYTES
     del head
     body = _Body(decoder, layout, options, source.name)
-    lines = bytearray()
+    lines = GrowingArray(np.int64)
     texts: dict[int, list[Cells]] = {place: [] for place in range(len(layout.header.names))}
     collectors: dict[int, NumberCollector] = {}
     for rows in body.rows(collectors):
         for place, run in enumerate(rows.columns):
             if place in texts and isinstance(run, Cells):
-                if lines or not is_large or mostly_words([run]):
+                if lines.size or not is_large or mostly_words([run]):
                     texts[place].append(run)
                     continue
                 del texts[place]
                 collectors[place] = NumberCollector(options, layout.sep)
             collectors[place].add(run)
-        lines += rows.lines.astype(np.int64, copy=False).data
+        lines.add(rows.lines)
 
     context = Context(options, layout.sep)
     seen = {kind for collector in collectors.values() for kind in collector.seen}
@@ -61,7 +68,7 @@ def read_delimited(source: Source, options: ReadOptions) -> Contents:
             column = Column(name, context, partial(body.text_of, place), collectors[place].finish(seen))
         context.columns.append(column)
     notes = [*decoder.notes, *layout.header.notes, *(body.notes[kind] for kind in sorted(body.notes))]
-    return Contents(context.columns, np.frombuffer(lines, np.int64), notes)
+    return Contents(context.columns, lines.array(), notes)
 
 
 def _head(decoder: Decoder) -> bytes:
@@ -71,6 +78,24 @@ def _head(decoder: Decoder) -> bytes:
         if len(head) >= _HEAD_BYTES:
             break
     return head
+
+
+def _split_ahead(
+    blocks: Iterator[bytes], split: Callable[[bytes, Forms], Block | None], forms: Callable[[], Forms]
+) -> Iterator[tuple[bytes, Block | None]]:
+    """Each block with its split. Threads work ahead, on the guess that the columns' forms will not change."""
+    for block in islice(blocks, 1):  # the opening rows, which settle the forms
+        yield block, split(block, forms())
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        waiting: deque[tuple[bytes, Forms, Future[Block | None]]] = deque()
+        while True:
+            for block in islice(blocks, 2 * threads - len(waiting)):
+                waiting.append((block, forms(), pool.submit(split, block, forms())))
+            if not waiting:
+                return
+            block, guessed, future = waiting.popleft()
+            yield block, future.result() if guessed == forms() else split(block, forms())
 
 
 class _Body:
@@ -92,11 +117,16 @@ class _Body:
         """Blocks of rows. A column comes as floats only where its collector, just then, allows that."""
         line = self._layout.header.first_data_line
         unfinished, open_quote = b"", None
-        for block in self._blocks():
-            block, unfinished, open_quote = unfinished + block, b"", None
-            forms = [collectors[place].form if place in collectors else None for place in range(self._width)]
-            is_large = len(block) >= ARROW_FROM_BYTES
-            if is_large and (split := split_regular_block(block, self._delimiter, forms, self._na)):
+
+        def forms() -> Forms:
+            return [collectors[place].form if place in collectors else None for place in range(self._width)]
+
+        for block, split in _split_ahead(self._blocks(), self._split, forms):
+            if unfinished:
+                block = unfinished + block
+                split = self._split(block, forms())
+            unfinished, open_quote = b"", None
+            if split:
                 if split.first_comment is not None:
                     self._note_comment(line + split.first_comment)
                 yield _Rows(line + split.rows, split.columns)
@@ -119,6 +149,10 @@ class _Body:
                 yield _Rows(np.array(lines), columns)
         if open_quote:
             raise InputError(str(open_quote))
+
+    def _split(self, block: bytes, forms: Forms) -> Block | None:
+        is_large = len(block) >= ARROW_FROM_BYTES
+        return split_regular_block(block, self._delimiter, forms, self._na) if is_large else None
 
     def _blocks(self) -> Iterator[bytes]:
         to_skip, is_first = self._layout.header.first_data_line - 1, True

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from skewfit.errors import InputError, suggestion
 
-CHUNK_BYTES = 1 << 21
+CHUNK_BYTES = 1 << 22
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,

@@ -35,25 +35,41 @@ class Values:
         return int(np.count_nonzero(self.kinds > Kind.WORD.value))
 
 
-class GrowingValues:
-    """Runs of values laid end to end. A `bytearray` grows in place, so no column is ever held twice."""
+class GrowingArray:
+    """Runs laid end to end. Spare room costs no memory until it is written, so it grows in large leaps."""
 
+    def __init__(self, dtype: type) -> None:
+        self._room: np.ndarray = np.empty(0, dtype)
+        self.size = 0
+
+    def add(self, run: np.ndarray) -> None:
+        end = self.size + len(run)
+        if end > len(self._room):
+            filled, self._room = self.array(), np.empty(6 * end, self._room.dtype)
+            self._room[: self.size] = filled
+        np.add(run, 0, out=self._room[self.size : end])  # -0 becomes 0, since not every form keeps them apart
+        self.size = end
+
+    def array(self) -> np.ndarray:
+        return self._room[: self.size]
+
+
+class GrowingValues:
     def __init__(self) -> None:
-        self._numbers, self._kinds = bytearray(), bytearray()
+        self._numbers, self._kinds = GrowingArray(np.float64), GrowingArray(np.uint8)
         self.units: dict[str, int] = {}
         self._grouped = self._accounting = False
 
     def add(self, run: Values) -> None:
         for unit, row in run.units.items():
-            self.units.setdefault(unit, len(self._kinds) + row)
-        self._numbers += (run.numbers + 0.0).data  # the sum turns -0 into 0, which not every form keeps apart
-        self._kinds += run.kinds.data
+            self.units.setdefault(unit, self._kinds.size + row)
+        self._numbers.add(run.numbers)
+        self._kinds.add(run.kinds)
         self._grouped |= run.grouped
         self._accounting |= run.accounting
 
     def values(self) -> Values:
-        numbers, kinds = np.frombuffer(self._numbers), np.frombuffer(self._kinds, np.uint8)
-        return Values(numbers, kinds, self.units, self._grouped, self._accounting)
+        return Values(self._numbers.array(), self._kinds.array(), self.units, self._grouped, self._accounting)
 
 
 def read_values(cells: Cells, na: Sequence[str] = ()) -> Values:
