@@ -244,7 +244,8 @@ def reached(done: Run, cases: list[dict]) -> str:
 
 
 def imported_by_help() -> set[str]:
-    script = "import sys; from skewfit.cli import main; [main.run([*c, '--help']) for c in [(), *zip(main.COMMANDS)]]"
+    calls = "[main.run([*name, '--help']) for name in [(), *zip(main.COMMANDS)]]"
+    script = f"import sys; from skewfit.cli import main; {calls}"
     return HEAVY & set(python("-c", f"{script}; print(*sys.modules)").output.splitlines()[-1].split())
 
 

@@ -138,7 +138,7 @@ def _profile(
         profiler.solved = sum((scan.profiler.solved for scan in scans), profiler.solved)
         deviance = profiler.on_grid(parameters, progress)
 
-    higher = profiler.higher_maximum().winners()
+    higher = profiler.higher_maximum()
     on_pole = np.isnan(deviance) | (deviance < _ABOVE)
     if on_pole.any() or (interval and (np.isnan(scans[0].deviance) | (scans[0].deviance < _ABOVE)).any()):
         warnings.append(

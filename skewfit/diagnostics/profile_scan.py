@@ -7,7 +7,7 @@ import numpy as np
 
 from skewfit.diagnostics.profile_axis import Axis
 from skewfit.diagnostics.profiler import Profiler
-from skewfit.fitting.climb import ROUGH, climb
+from skewfit.fitting.climb import FINE, climb
 from skewfit.fitting.objective import Runs
 from skewfit.fitting.replicates import similar_starts
 from skewfit.fitting.result import FitResult
@@ -25,7 +25,7 @@ def all_maxima(fit: FitResult) -> Runs:
     surface, starts = fit.surface, similar_starts(fit.surface)
     alone = np.arange(len(starts.tasks))
     floor = np.full(len(alone), surface.best.values[0] - 10)
-    runs = climb(surface.objective, replace(starts, tasks=alone), ROUGH, floor).with_status(Status.CONVERGED)
+    runs = climb(surface.objective, replace(starts, tasks=alone), FINE, floor).with_status(Status.CONVERGED)
     return (surface.search.maxima + replace(runs, tasks=0 * runs.tasks)).distinct(
         surface.objective.sample.chart
     )

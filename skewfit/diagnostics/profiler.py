@@ -56,7 +56,10 @@ class Profiler:
         top = self.solved[[int(self.solved.values.argmax())]]
         if top.values[0] < self.peak + 1e-3:
             return top[:0]
-        return climb(self.surface.objective, Starts.resuming(replace(top, tasks=0 * top.tasks)), FINE)
+        freed = climb(
+            self.surface.objective, Starts.resuming(replace(top, tasks=0 * top.tasks)), FINE
+        ).winners()
+        return freed[freed.values > self.peak + 1e-3]
 
     def _solve(self, parameters: Floats, thorough: bool) -> Runs:
         """One run for each row of `parameters`, whose value is NaN where none converged."""

@@ -1,5 +1,6 @@
 """From observations to a result: search, judge what was found, and attach its uncertainty."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -101,10 +102,7 @@ def result_of(surface: Surface, level: float, rows_dropped: int) -> FitResult:
 
 def _require_proper_maximum(surface: Surface, ties: Ties | None) -> None:
     found = surface.search
-    # With most rows tied, the likelihood climbs to the pole from every finite nu. A run that is left
-    # at nu = ∞ is then no estimate of the tails.
-    swamped = len(found.poles) and ties is not None and ties.share >= 0.5 and ties.nu >= 1
-    if len(found.maxima) and not (swamped and "nu" in surface.boundary(surface.best)):
+    if len(found.maxima) and not (len(found.poles) and _is_stranded(surface, ties)):
         return
     if not len(found.poles) and ties is None:
         raise FitError(
@@ -115,6 +113,18 @@ def _require_proper_maximum(surface: Surface, ties: Ties | None) -> None:
         f"No proper maximum: {pole_cause(surface.objective.sample, found.poles, ties)}. Model the tied rows "
         "separately, fix a larger --nu, or use --family sn."
     )
+
+
+def _is_stranded(surface: Surface, ties: Ties | None) -> bool:
+    """Whether the best maximum is only what is left over, because the better fits climb on to a pole."""
+    objective = surface.objective
+    if objective.options.fixed_nu is not None or objective.options.family == JONES_FADDY:
+        return False
+    # With most rows tied the pole draws in every finite nu, so a run left at ∞ says nothing of the tails.
+    if ties is not None and ties.share >= 0.5 and ties.nu >= 1 and "nu" in surface.boundary(surface.best):
+        return True
+    light = replace(objective, options=replace(objective.options, nu=np.inf))
+    return bool((search(light, surface.frame.of_y).maxima.values > surface.best.values[0] + 0.01).any())
 
 
 def _search_warnings(surface: Surface, ties: Ties | None, boundary: list[str]) -> list[str]:

@@ -31,11 +31,13 @@ def worst_ties(observations: Observations) -> Ties | None:
     for name, column in zip(observations.names, y.T, strict=True):
         value, count = _commonest(column, observations.weights)
         repeats.append(count)
-        found.append((f"{count:,.0f} of the {n:,.0f} values of {name!r} equal {value:.10g}", count, d - 1))
+        found.append(
+            (f"{count:,.0f} of the {n:,.0f} values of {name!r} equal {value + 0.0:.10g}", count, d - 1)
+        )
     if d > 1 and min(repeats) > 1 and (candidates := min(repeats) / n) * d > 0.05 * (1 - candidates):
         key = sum(np.arcsinh(column) * np.sqrt(2 + k) for k, column in enumerate(y.T))
         value, count = _commonest(np.asarray(key), observations.weights)
-        row = ", ".join(f"{cell:.10g}" for cell in y[np.argmax(key == value)])
+        row = ", ".join(f"{cell + 0.0:.10g}" for cell in y[np.argmax(key == value)])
         found.append((f"{count:,.0f} of the {n:,.0f} rows equal ({row})", count, 0))
     ties = [Ties(text, s / n, (d * s - q * n) / (n - s)) for text, s, q in found if s > 1]
     return max((tie for tie in ties if tie.nu > 0), key=lambda tie: tie.nu, default=None)

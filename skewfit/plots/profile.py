@@ -76,7 +76,10 @@ def _round_ticks(grid: Floats, scale: str) -> Floats:
 
 def _draw_curve(axes: Axes, profile: Profile, interval: Interval) -> None:
     grid, name = profile.grids[0], symbol(profile.axes[0].name)
-    axes.plot(grid, profile.deviance, color=BLUE)
+    # At the frontier the curve comes to a point, which a grid would cut off.
+    peak = [at for at in profile.estimates if grid[0] < at < grid[-1]]
+    places = np.searchsorted(grid, peak)
+    axes.plot(np.insert(grid, places, peak), np.insert(profile.deviance, places, 0.0), color=BLUE)
     axes.axhline(interval.deviance, color=VERMILION, linestyle="--", linewidth=0.9)
     ends = [
         end for end in (interval.lower, interval.upper) if grid[0] <= end <= grid[-1] and np.isfinite(end)

@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -31,7 +32,7 @@ SAVED = ROOT / "tests" / "saved" / "1"
 )
 def test_saved_fits_hold_to_the_schema_and_can_be_repeated(run, arguments):
     run("fit", *arguments, "-o", "fit.json").ok()
-    saved, again = json.loads(open("fit.json").read()), run("fit", "fit.json").json()
+    saved, again = json.loads(Path("fit.json").read_text()), run("fit", "fit.json").json()
     jsonschema.validate(saved, SCHEMA)
     assert (again["estimates"], again["options"]) == (saved["estimates"], saved["options"])
 
@@ -152,7 +153,7 @@ def test_a_batch_as_csv_has_a_row_a_fit_and_safe_labels(run):
     run(
         "fit", "-", "-y", "BMI,Ht", "--each", "--by", "sex", "--family", "normal", "-o", "out.csv", stdin=text
     ).ok()
-    rows = list(csv.DictReader(open("out.csv")))
+    rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
     assert [(row["sex"], row["response"]) for row in rows] == [
         (s, y) for s in ("'=female", "male") for y in ("BMI", "Ht")
     ]

@@ -93,6 +93,12 @@ def test_the_location_on_the_frontier_has_its_cusp_at_the_least_value():
     assert below.any() and ends(result)[0] < y.min() < ends(result)[1] < 0.1
 
 
+def test_a_heavy_tailed_frontier_raises_no_false_alarm():
+    y = np.abs(np.random.default_rng(4).standard_t(1.5, 180))
+    fit = skewfit.fit(y)
+    assert (fit.boundary, profile(fit, ["nu"], points=[5]).warnings) == (["alpha"], [])
+
+
 def test_a_penalised_profile_closes_where_the_plain_one_is_open():
     fit = skewfit.fit(oracle.table("frontier"), family="sn", method="mple")
     result = profile(fit, ["alpha"])

@@ -115,6 +115,17 @@ def test_mostly_tied_data_are_refused(family):
     assert skewfit.fit(y, family="normal").model["xi"] == pytest.approx([y.mean()])
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_maximum_that_the_skew_normal_beats_is_never_given(seed):
+    rng = np.random.default_rng(seed)
+    y = np.r_[np.zeros(35), rng.normal(-0.5, 1, 51).round(1)]
+    nested = skewfit.fit(y, family="sn").loglik
+    try:
+        assert skewfit.fit(y).loglik >= nested - 0.01
+    except skewfit.FitError as error:
+        assert "values of 'y' equal 0" in str(error)
+
+
 def test_rows_on_an_exact_line_are_a_pole_and_never_an_estimate():
     x = np.random.default_rng(0).uniform(size=100)
     y = 0.1 + 0.7 * x + np.r_[np.zeros(96), 1, -2, 0.5, -0.3]
