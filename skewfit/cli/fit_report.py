@@ -74,7 +74,7 @@ def _remarks(saved: Saved) -> list[str]:
     if others := search["other_maxima"]:
         key = "penalized_loglik" if "penalized_loglik" in others[0] else "loglik"
         where = f" at infinite {' and '.join(others[0]['boundary'])}" * bool(others[0]["boundary"])
-        found = f"the next best maximum{where} is {saved[key] - others[0][key]:.2f} lower"
+        found = f"the next best maximum{where} is {max(saved[key] - others[0][key], 0):.2f} lower"
     return [*remarks, f"Best of {search['starts']} runs; {found}."]
 
 

@@ -9,6 +9,7 @@ from skewfit.diagnostics.profile_axis import Axis, even_scale
 from skewfit.fitting.climb import FINE, Starts, climb
 from skewfit.fitting.objective import Runs
 from skewfit.fitting.replicates import similar_starts
+from skewfit.fitting.sample import LARGE_SAMPLE
 from skewfit.fitting.surface import Surface
 from skewfit.numerics.arrays import Floats, Integers
 
@@ -122,12 +123,12 @@ class Profiler:
             features = np.clip(np.nan_to_num(np.stack(shapes, axis=1), posinf=9, neginf=-9), -1e300, 1e300)
         features /= np.ptp(features, axis=0) + 1e-300
         features[np.isnan(runs.values)] = np.inf
-        suspects = []
+        suspects, is_small = [], self.surface.objective.sample.rows <= LARGE_SAMPLE
         for first, second in pairs:
             with np.errstate(invalid="ignore"):
                 jumps = np.abs(features[first] - features[second]).max(axis=1)
             usual = np.median(jumps[np.isfinite(jumps)]) if np.isfinite(jumps).any() else 0.0
-            suspects.append((jumps > 4 * usual) | (places.ndim == 1))
+            suspects.append((jumps > 4 * usual) | (places.ndim == 1 and is_small))
         both = np.concatenate(pairs, axis=1)
         sources, tasks = np.concatenate([both, both[::-1]], axis=1)
         trying = np.tile(np.concatenate(suspects), 2)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skewfit.fitting.objective import Objective, Runs
+from skewfit.fitting.sample import LARGE_SAMPLE
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.newton import Ascent, Quadratic, Status, maximize
 
@@ -28,7 +29,7 @@ class _Climb:
         verdict = np.full(len(members), Status.RUNNING)
         done = ascent.status == Status.CONVERGED
         np.maximum.at(self.records, self.tasks[done], values[done])
-        if ascent.steps >= (8 if self.objective.sample.rows < 5_000 else 2):
+        if ascent.steps >= (8 if self.objective.sample.rows < LARGE_SAMPLE else 2):
             # The quadratic sees only part of a long climb, so the hope is generous.
             hope = values[members] + 20 * ascent.remaining[members] + 5 + self.objective.slack
             verdict[hope < self.records[tasks]] = Status.ABANDONED

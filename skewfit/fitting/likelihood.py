@@ -109,13 +109,11 @@ def _block_sums(
     with_J = _products(J, terms.QQ, terms.Q, terms.Qt)
     with_x = (x * terms.Q[:, None]) @ x.mT
     if terms.in_L is None:
-        with_u = mixed = np.zeros(members)
-    else:
-        if weights is not None:
-            terms.in_L *= weights[:, None]
-        in_L, in_LL, in_QL, in_Lt = terms.in_L.transpose(1, 0, 2)
-        with_u = _products(u, in_LL, in_L, in_Lt)
-        mixed = (u * in_QL[:, None]) @ J.mT
+        return _Sums(plain, with_J, np.zeros(members), np.zeros(members), with_x)
+    if weights is not None:
+        terms.in_L *= weights[:, None]
+    in_L, in_LL, in_QL, in_Lt = terms.in_L.transpose(1, 0, 2)
+    with_u, mixed = _products(u, in_LL, in_L, in_Lt), (u * in_QL[:, None]) @ J.mT
     return _Sums(plain, with_J, with_u, mixed, with_x)
 
 

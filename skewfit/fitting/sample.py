@@ -8,6 +8,9 @@ import numpy as np
 from skewfit.fitting.chart import Chart, chart_for
 from skewfit.numerics.arrays import Floats, Integers
 
+# With more rows than this the likelihood is close to quadratic, and each pass over them is dear.
+LARGE_SAMPLE = 5_000
+
 
 @dataclass(frozen=True)
 class Sample:

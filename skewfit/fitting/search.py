@@ -78,15 +78,15 @@ def _carry(runs: Runs, earlier: Objective, stage: Objective, responses: Floats, 
     if len(edge):
         # More rows can turn an infinite alpha into a large one.
         starts += Starts.of(softened(stage, edge.points, edge.tasks, earlier.sample.rows / (10 * chart.d)))
-    if stage.options.skewed and _is_nearly_normal(chart, inside.points).any():
+    if stage.options.skewed and is_nearly_normal(chart, inside.points).any():
         # The maxima then follow the chance skewness of these very rows, which fewer rows cannot show.
         view = readings(sample, stage.options)[0]
         directions, skewness = view.skew_directions()
         rivals = np.flatnonzero(skewness >= 0.7 * skewness[0])[:room]
-        nearly = inside[_is_nearly_normal(chart, inside.points)][:1]
+        nearly = inside[is_nearly_normal(chart, inside.points)][:1]
         tau = chart.unpack(nearly.points).tau[0]
         matched = Starts.of(view.matched(directions[rivals], skewness[rivals], tau))
-        starts = starts[~_is_nearly_normal(chart, starts.points)] + Starts.resuming(nearly) + matched
+        starts = starts[~is_nearly_normal(chart, starts.points)] + Starts.resuming(nearly) + matched
     runs = climb(stage, starts, precision)
     if chart.d > 1 and runs.distinct(chart).on_frontier[:1].any() and precision is FINE:
         runs = _polish(stage, hop_faces(stage, responses, runs), only_if_above=runs.records(1)[0])
@@ -102,7 +102,7 @@ def _is_shadowed(chart: Chart, found: Runs) -> Mask:
     return found.on_frontier & np.tril(shadows, -1).any(axis=1)
 
 
-def _is_nearly_normal(chart: Chart, points: Floats) -> Mask:
+def is_nearly_normal(chart: Chart, points: Floats) -> Mask:
     at = chart.unpack(points)
     return (at.tau < 0.05) & (lengths(at.slant()) < 1.5)
 

@@ -23,7 +23,8 @@ from skewfit.fitting.model_loglik import model_loglik
 from skewfit.fitting.objective import Runs
 from skewfit.fitting.pins import Pins
 from skewfit.fitting.quantities import Quantity
-from skewfit.fitting.search import first_stage
+from skewfit.fitting.sample import LARGE_SAMPLE
+from skewfit.fitting.search import first_stage, is_nearly_normal
 from skewfit.fitting.starts import readings
 from skewfit.fitting.surface import Scalar, Surface
 from skewfit.numerics.arrays import Floats
@@ -134,7 +135,10 @@ class SkewTSurface(Surface):
         return replace(local, normals=np.concatenate(held)[None]), lacking
 
     def starts(self, thorough: bool) -> Starts:
-        objective = replace(self.objective, sample=first_stage(self.objective.sample))
+        sample = self.objective.sample
+        if sample.rows > LARGE_SAMPLE and not is_nearly_normal(sample.chart, self.best.points)[0]:
+            return Starts.resuming(self.best[:0])
+        objective = replace(self.objective, sample=first_stage(sample))
         view = readings(objective.sample, objective.options)[-1]
         axes = view.axes(self.frame.of_y)
         if not thorough:

@@ -50,6 +50,10 @@ def uncertainty(surface: Surface, point: Floats, level: float) -> Uncertainty:
     errors = np.sqrt((spread(lambda points: _moments(surface, points)) ** 2).sum(axis=1))
     if "alpha" in surface.boundary(surface.best):
         errors[:] = np.nan
+    if surface.objective.options.penalized:
+        # The penalty can hold alpha at 0, where the skewness is flat in it and its error would read as 0.
+        shapes = np.array([label.startswith(("skewness", "kurtosis")) for label in labels])
+        errors[shapes & (errors < 0.01 / np.sqrt(surface.observations.total_weight))] = np.nan
     moments = {
         label: Estimate.wald(value, error, level, label.startswith("sd"))
         for label, value, error in zip(labels, values, errors, strict=True)

@@ -64,7 +64,9 @@ def _perturbation(law: Distribution) -> list[str]:
         else {}
     )
     listed = (shapes | (keys.get("constants") or {})).items()
-    return ["\u00a0".join([key, "=", *(f"{v:.3g}" for v in np.ravel(value))]) for key, value in listed]
+    texts = {key: ",\u00a0".join(f"{v:.3g}" for v in np.ravel(value)) for key, value in listed}
+    # Unbreakable spaces keep each name on one line with its value.
+    return [f"{key}\u00a0=\u00a0" + (f"({text})" if "," in text else text) for key, text in texts.items()]
 
 
 @house_style()

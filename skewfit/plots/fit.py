@@ -25,6 +25,7 @@ def fit_figure(view: FitView) -> Figure:
     for index, (name, (intercept, slope)) in enumerate(scatter.lines.items()):
         left.plot(ends, intercept + slope * ends, label=name, **series_style(index))
     left.set(xlabel=scatter.x_name, ylabel=scatter.y_name)
+    left.locator_params(axis="x", nbins=5)
     left.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, columnspacing=1.2)
     draw_marginal(right, view.densities, 0, view.data, view.weights)
     right.set(xlabel=density.names[0], ylabel="density")

@@ -12,11 +12,12 @@ from skewfit.fitting.options import FAMILIES
 from skewfit.numerics.arrays import Integers
 from skewfit.numerics.weighted import thinned
 from skewfit.plots.pieces import percent
+from skewfit.plots.scales import stretch
 from skewfit.plots.style import BLUE, DATA_GREY, FILL_GREY, VERMILION, add_caption, house_style, new_figure
 
 _MOST_MARKERS = 600
 _MOST_NAMED = 8
-_LOGGED_FROM = 300  # a QQ plot of Q whose largest value is this many medians is drawn on log scales
+_STRETCHED_FROM = 300  # a QQ plot of Q whose largest value is this many medians gets asinh scales
 
 
 @house_style()
@@ -59,16 +60,17 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
 
 
 def _draw_distances(axes: Axes, panel: DistancePanel, kind: str, lines: Integers) -> None:
-    largest = max(panel.observed[-1], panel.nominal[-1])
-    logged = kind == "qq" and largest > _LOGGED_FROM * np.median(panel.nominal)
-    if logged:
-        axes.set(xscale="log", yscale="log")
-    _draw_panel(axes, panel)
     quantity = "quantile of Q" if kind == "qq" else "probability"
+    axes.set(xlabel=f"nominal {quantity}", ylabel=f"observed {quantity}")
+    if kind == "qq" and max(panel.observed[-1], panel.nominal[-1]) > _STRETCHED_FROM * np.median(
+        panel.nominal
+    ):
+        stretch(axes, "x", "asinh", (0, panel.nominal[-1]))
+        stretch(axes, "y", "asinh", (0, max(panel.observed[-1], panel.nominal[-1])))
+    _draw_panel(axes, panel)
     title = FAMILIES[panel.family].title
     tested = "" if panel.p_value is None else f", p = {panel.p_value:.2g}"
-    axes.set(xlabel=f"nominal {quantity}", ylabel=f"observed {quantity}")
-    axes.set_title(f"{title[0].upper()}{title[1:]}: largest gap {panel.max_gap:.3f}{tested}")
+    axes.set_title(f"{title[0].upper()}{title[1:]}: largest gap {panel.max_gap:.2g}{tested}")
     named = panel.outliers[:_MOST_NAMED]
     if named:
         # The furthest rows crowd into one corner, so a key names them and no label covers another.

@@ -4,13 +4,11 @@ import re
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis as PlotAxis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from skewfit.diagnostics.profile import Interval, Profile
-from skewfit.numerics.arrays import Floats
 from skewfit.plots.pieces import label_contours, percent
+from skewfit.plots.scales import number, stretch
 from skewfit.plots.style import BLUE, DATA_GREY, VERMILION, add_caption, house_style, new_figure
 
 _GREEK = {"xi": "ξ", "beta": "β", "omega": "ω", "Omega": "Ω", "alpha": "α", "nu": "ν"}
@@ -26,52 +24,34 @@ def symbol(name: str) -> str:
     )
 
 
-def _number(value: float) -> str:
-    return f"{value:.4g}".replace("inf", "∞").replace("-", "−")
-
-
 @house_style()
 def profile_figure(profile: Profile) -> Figure:
     figure, ((axes,),) = new_figure(panel=(4.6, 3.5 if profile.interval else 4.1))
-    _set_axis(axes, axes.xaxis, profile, 0)
+    _set_axis(axes, profile, 0)
     if profile.interval:
         _draw_curve(axes, profile, profile.interval)
     else:
-        _set_axis(axes, axes.yaxis, profile, 1)
+        _set_axis(axes, profile, 1)
         _draw_regions(axes, profile)
     estimates = ", ".join(
-        f"{symbol(a.name)} = {_number(at)}" for a, at in zip(profile.axes, profile.estimates, strict=True)
+        f"{symbol(a.name)} = {number(at)}" for a, at in zip(profile.axes, profile.estimates, strict=True)
     )
     limits = [
-        f" Deviance {value:.3g} at {symbol(profile.axes[0].name)} = {_number(at)}."
+        f" Deviance {value:.3g} at {symbol(profile.axes[0].name)} = {number(at)}."
         for at, value in profile.landmarks.items()
     ]
     add_caption(figure, f"Maximum at {estimates}.{''.join(limits)}")
     return figure
 
 
-def _set_axis(axes: Axes, axis: PlotAxis, profile: Profile, index: int) -> None:
+def _set_axis(axes: Axes, profile: Profile, index: int) -> None:
     """A grid that is even on a log or asinh scale is drawn on that scale."""
-    grid = profile.grids[index][np.isfinite(profile.grids[index])]
-    label, letter = symbol(profile.axes[index].name), "xy"[index]
+    grid, letter = profile.grids[index][np.isfinite(profile.grids[index])], "xy"[index]
+    axes.set(**{f"{letter}label": symbol(profile.axes[index].name)})
     if len(grid) > 2 and np.ptp(np.diff(grid)) > 1e-3 * np.diff(grid).max():
-        scale = "log" if profile.axes[index].scalar.positive else "asinh"
-        axes.set(**{f"{letter}scale": scale})
-        axis.set_major_locator(FixedLocator(_round_ticks(grid, scale).tolist()))
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(FuncFormatter(lambda value, _: _number(value)))
-        label += f" ({scale} scale)"
-    axes.set(**{f"{letter}label": label, f"{letter}lim": (grid[0], grid[-1])})
-
-
-def _round_ticks(grid: Floats, scale: str) -> Floats:
-    for digits in ([1, 2, 5], [1, 3], [1]):
-        ticks = np.outer(10.0 ** np.arange(-80 if scale == "log" else 0, 80), digits).ravel()
-        ticks = np.r_[-ticks[::-1], 0.0, ticks]
-        ticks = ticks[(ticks >= grid[0]) & (ticks <= grid[-1])]
-        if len(ticks) <= 9:
-            break
-    return ticks[:: 1 + len(ticks) // 10]
+        stretch(axes, letter, "log" if profile.axes[index].scalar.positive else "asinh", (grid[0], grid[-1]))
+    if len(grid) > 1:
+        axes.set(**{f"{letter}lim": (grid[0], grid[-1])})
 
 
 def _draw_curve(axes: Axes, profile: Profile, interval: Interval) -> None:
@@ -89,8 +69,7 @@ def _draw_curve(axes: Axes, profile: Profile, interval: Interval) -> None:
     highest = np.nanmax(profile.deviance, initial=1.15 * interval.deviance)
     axes.set(ylabel="profile deviance", ylim=(0, 1.03 * highest))
     axes.set_title(
-        f"{percent(interval.level)} interval for {name}: {_number(interval.lower)} to "
-        f"{_number(interval.upper)}"
+        f"{percent(interval.level)} interval for {name}: {number(interval.lower)} to {number(interval.upper)}"
     )
 
 

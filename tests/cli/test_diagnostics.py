@@ -78,6 +78,14 @@ def test_figures_print_names_as_typed_and_repeat_their_bytes(run, tmp_path, argu
     assert 'DejaVuSans-24"' in drawn or 'DejaVuSans-7"' in drawn  # the dollar sign is drawn, not parsed
 
 
+def test_stretched_axes_have_plain_ticks(run, tmp_path):
+    wild = "\n".join(map(str, np.random.default_rng(0).standard_cauchy(200)))
+    run("healy", "-", "--kind", "qq", "--plot", "qq.svg", stdin=wild).ok()
+    labels = re.findall("<!-- (.*?) -->", (tmp_path / "qq.svg").read_text())
+    assert {"100", "nominal quantile of Q (asinh scale)"} <= set(labels)
+    assert not any("$" in label for label in labels)
+
+
 @pytest.fixture(scope="module")
 def cluster():
     from distributed import LocalCluster

@@ -114,6 +114,14 @@ def test_two_parameters_get_a_range_that_holds_the_regions_without_spikes():
     assert list(result.contours.values()) == pytest.approx(stats.chi2.ppf([0.5, 0.75, 0.9, 0.95, 0.99], 2))
 
 
+def test_in_a_large_sample_the_interval_is_walds():
+    fit = skewfit.fit(oracle.draw(6000, 0, alpha=1))
+    wald = fit.estimates["xi"]
+    assert ends(profile(fit, ["xi"], points=[5])) == pytest.approx(
+        (wald.lower, wald.upper), abs=0.15 * wald.se
+    )
+
+
 def test_a_higher_maximum_is_announced_and_used():
     fit = skewfit.fit(np.random.default_rng(0).uniform(size=60), family="sn")
     search = fit.surface.search

@@ -87,6 +87,14 @@ def test_the_penalised_estimate_is_finite_and_maximises_its_formula():
     assert result.loglik == pytest.approx(oracle.loglik(result.model, y))
 
 
+def test_a_penalised_alpha_of_zero_claims_no_certainty_about_the_skewness():
+    result = skewfit.fit(np.arange(100.0), family="sn", method="mple")
+    assert abs(result.model["alpha"][0]) < 1e-6
+    assert np.isnan(result.moments["skewness"].se) and result.moments["mean"].se == pytest.approx(
+        2.8866, abs=1e-4
+    )
+
+
 def test_rival_maxima_are_reported():
     y = np.random.default_rng(0).uniform(size=60)
     result = skewfit.fit(y, family="sn")
