@@ -10,6 +10,7 @@ from skewfit.fitting.sample import Sample
 from skewfit.numerics.arrays import Floats
 
 _WORRYING_NU = 0.25
+_SAMPLED_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -27,30 +28,36 @@ def worst_ties(observations: Observations) -> Ties | None:
     if not observations.has_intercept:
         # Then a location that is the same in every row can only be 0.
         y = np.where(y == 0, 0.0, np.nan)
-    found, repeats = [], []
+    found, weights = [], observations.weights
     for name, column in zip(observations.names, y.T, strict=True):
-        value, count = _commonest(column, observations.weights)
-        repeats.append(count)
+        (value,), count = _commonest(column[:, None], weights)
         found.append(
             (f"{count:,.0f} of the {n:,.0f} values of {name!r} equal {value + 0.0:.10g}", count, d - 1)
         )
-    if d > 1 and min(repeats) > 1 and (candidates := min(repeats) / n) * d > 0.05 * (1 - candidates):
-        key = sum(np.arcsinh(column) * np.sqrt(2 + k) for k, column in enumerate(y.T))
-        value, count = _commonest(np.asarray(key), observations.weights)
-        row = ", ".join(f"{cell + 0.0:.10g}" for cell in y[np.argmax(key == value)])
-        found.append((f"{count:,.0f} of the {n:,.0f} rows equal ({row})", count, 0))
+    if d > 1 and min(count for _, count, _ in found) > 1:
+        row, count = _commonest(y, weights)
+        found.append(
+            (
+                f"{count:,.0f} of the {n:,.0f} rows equal ({', '.join(f'{v + 0.0:.10g}' for v in row)})",
+                count,
+                0,
+            )
+        )
     ties = [Ties(text, s / n, (d * s - q * n) / (n - s)) for text, s, q in found if s > 1]
     return max((tie for tie in ties if tie.nu > 0), key=lambda tie: tie.nu, default=None)
 
 
-def _commonest(column: Floats, weights: Floats | None) -> tuple[float, float]:
-    if weights is None:
-        values, counts = np.unique(column, return_counts=True)
-    else:
-        values, codes = np.unique(column, return_inverse=True)
-        counts = np.bincount(codes, weights)
-    best = np.argmax(np.where(np.isnan(values), -1, counts))
-    return float(values[best]), 0.0 if np.isnan(values[best]) else float(counts[best])
+def _commonest(rows: Floats, weights: Floats | None) -> tuple[Floats, float]:
+    """The row of most weight, and that weight. Rows with NaN count for nothing."""
+    # A tie large enough to matter shows in a sample, and is then counted in full.
+    few = weights is None and len(rows) > _SAMPLED_ROWS
+    some = rows[np.random.default_rng(0).integers(len(rows), size=_SAMPLED_ROWS)] if few else rows
+    order = np.lexsort(some.T)
+    firsts = np.flatnonzero(np.r_[True, (some[order[1:]] != some[order[:-1]]).any(axis=1)])
+    shares = ~np.isnan(some[order]).any(axis=1) * (1.0 if weights is None else weights[order])
+    row = some[order[firsts[np.add.reduceat(shares, firsts).argmax()]]]
+    same = (rows == row).all(axis=1)
+    return row, float(same.sum() if weights is None else weights @ same)
 
 
 def pole_cause(sample: Sample, poles: Runs, ties: Ties | None) -> str:

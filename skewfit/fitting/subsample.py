@@ -29,11 +29,11 @@ def _extreme_rows(sample: Sample) -> Integers:
 
 def _subsample(sample: Sample, size: int, extremes: Integers) -> Sample:
     """The extreme rows, and `size` evenly spaced quantiles of the rest. The weights add up to `size`."""
-    pool = np.arange(sample.rows)
-    if sample.rows > max(_POOL_ROWS, 4 * size):
-        # Unlike a fixed stride, the golden ratio falls in step with no period in the file.
-        pool = np.unique((np.arange(max(_POOL_ROWS, 2 * size)) * _GOLDEN % 1 * sample.rows).astype(int))
-    pool = pool[~np.isin(pool, extremes)]
+    pooled = np.full(sample.rows, sample.rows <= max(_POOL_ROWS, 4 * size))
+    # Unlike a fixed stride, the golden ratio falls in step with no period in the file.
+    pooled[(np.arange(max(_POOL_ROWS, 2 * size)) * _GOLDEN % 1 * sample.rows).astype(int)] = True
+    pooled[extremes] = False
+    pool = np.flatnonzero(pooled)
     pool = pool[np.argsort(_sort_key(sample.y[:, pool]))]
     weights, total = sample.row_weights, sample.total_weights[0]
     running = np.cumsum(weights[pool])

@@ -115,6 +115,12 @@ def test_many_ties_draw_a_warning_that_names_the_value():
     assert skewfit.fit(y, nu=4).warnings == []
 
 
+def test_tied_rows_of_a_large_sample_are_counted_exactly():
+    y = np.random.default_rng(0).standard_normal((30_000, 2))
+    y[::8] = [0.5, -1.0]
+    assert "3,750 of the 30,000 rows equal (0.5, -1)" in skewfit.fit(y, family="t").warnings[-1]
+
+
 @pytest.mark.parametrize("family", ["st", "t", "cauchy", "jones-faddy"])
 def test_mostly_tied_data_are_refused(family):
     y = np.r_[np.full(70, 2.5), 2.5 + np.random.default_rng(0).standard_normal(30)]
