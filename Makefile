@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SKEWFIT := $(BIN)/skewfit
 
-.PHONY: demo test lint paper bench study clean
+.PHONY: demo test lint installs paper bench study clean
 
 demo: $(VENV)/.installed
 	$(SKEWFIT) fit sample_data/glass.csv --format table
@@ -16,6 +16,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+installs:
+	.ci/installs $(PYTHONS)
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py

@@ -21,9 +21,9 @@ class Run:
 
     @property
     def reports(self) -> list[tuple[float, float]]:
-        """The (seconds, value) lines that the helper programs print."""
+        """The seconds and value on each RESULT line. R's optimisers print other lines."""
         lines = [line.replace("NA", "nan").split() for line in (self.output or "").splitlines()]
-        return [(float(words[0]), float(words[1])) for words in lines if len(words) == 2]
+        return [(float(words[1]), float(words[2])) for words in lines if words[:1] == ["RESULT"]]
 
 
 def run(*command: object, repeats: int = 1) -> Run:

@@ -1,4 +1,4 @@
-# The R side of speed.py. Each job prints one line: its own seconds, and a log-likelihood or NA.
+# The R side of speed.py. Each job prints a RESULT line: its own seconds, and a log-likelihood or NA.
 suppressPackageStartupMessages(library(sn))
 arguments <- commandArgs(TRUE)
 
@@ -11,7 +11,7 @@ fit <- function(path, responses) {
 
 report <- function(work) {
   seconds <- system.time(value <- work)[["elapsed"]]
-  cat("\n", seconds, format(value, digits = 15), "\n")
+  cat("\nRESULT", seconds, format(value, digits = 15), "\n")
 }
 
 switch(arguments[1],

@@ -32,7 +32,7 @@ def write(path: str, kind: str, rows: str, responses: str, covariates: str) -> N
 def report(work: Callable[[], float]) -> None:
     start = time.perf_counter()
     value = work()
-    print(time.perf_counter() - start, value)
+    print("RESULT", time.perf_counter() - start, value)
 
 
 def corpus(listing: str) -> None:

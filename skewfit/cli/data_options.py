@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from skewfit.fitting.options import FitOptions
     from skewfit.fitting.result import FitResult
 
-FAMILY_NAMES = "st (the default), sn, sc, t, normal, cauchy or jones-faddy"
 # Left unsplit, because only the table can tell a comma in a name from one between names.
 _COLUMNS = ListValue("columns", lambda value: (value,) if isinstance(value, str) else tuple(value))
 
@@ -30,11 +29,10 @@ class Job:
     table: "Table"
     reading: "ReadOptions"
     selection: "Selection"
-    family: Any
+    family: Any  # a name, or for `compare` several
     nu: float | None
     method: str
     level: float
-    saved: dict[str, Any] | None
 
     @property
     def options(self) -> "FitOptions":
@@ -93,7 +91,7 @@ class DataChoice:
         selection = Selection(
             **{key: settings.pop(key) for key in ("y", "x", "formula", "intercept", "weights")}
         )
-        return Job(table, reading, selection, saved=saved, **settings)
+        return Job(table, reading, selection, **settings)
 
 
 _DEFAULTS: dict[str, Any] = dict.fromkeys(("formula", "weights", "family", "nu"))
@@ -136,7 +134,10 @@ def data_options(family: Decorator | None = None) -> Decorator:
             "--intercept/--no-intercept", default=True, help="Fit a constant term (the default)."
         ),
         weights=click.option("--weights", metavar="COLUMN", help="How many times each row occurs."),
-        family=family or click.option("--family", metavar="NAME", help=f"{FAMILY_NAMES}."),
+        family=family
+        or click.option(
+            "--family", metavar="NAME", help="st (the default), sn, sc, t, normal, cauchy or jones-faddy."
+        ),
         nu=click.option("--nu", type=NUMBER, help="Hold the degrees of freedom at this value, or inf."),
         method=click.option(
             "--method",

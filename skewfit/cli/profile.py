@@ -56,14 +56,14 @@ def profile(
     One parameter gets a likelihood interval, and two get confidence regions. DATA is a table or a saved fit.
     """
     from skewfit.diagnostics.profile import profile as compute
+    from skewfit.fitting.fit import is_answered_by_a_profile
 
     job = choice.load(session, reading)
     fit = job.fit(job.dataset(session))
     with session.progress(100, "Profile") as advance:
         result = compute(fit, param, ranges, points, advance)
-    # A profile is the remedy for an estimate on the boundary, so that is no longer worth a warning.
     warnings = [
-        warning for warning in fit.warnings if "`skewfit profile` for" not in warning
+        warning for warning in fit.warnings if not is_answered_by_a_profile(warning)
     ] + result.warnings
     session.warn(*warnings)
     if plot:

@@ -1,7 +1,7 @@
 """The deviance profile of one or two parameters."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,17 @@ from skewfit.diagnostics.profile_scan import Scan, all_maxima
 from skewfit.diagnostics.profiler import Profiler
 from skewfit.errors import InputError
 from skewfit.fitting.fit import result_of
-from skewfit.fitting.objective import Runs
 from skewfit.fitting.options import SMALLEST_NU
 from skewfit.fitting.result import FitResult
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Mask
 
 CONTOUR_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)
 _POINTS = 51
 _CONTOUR_HEIGHT = 11.5  # a little above the outermost contour
 _ABOVE = -2e-3  # a deviance below this is above the fit by more than any tolerance
 _MOST_RESTARTS = 3
+
+Progress = Callable[[int], object]  # hears of each stage, as its share of 100
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Profile:
     deviance: Floats  # an axis for each grid; NaN where there is no proper maximum
     interval: Interval | None
     landmarks: dict[float, float]  # the deviance at alpha = 0 or at an infinite nu
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
 
     @property
     def estimates(self) -> list[float]:
@@ -55,23 +56,17 @@ class Profile:
 
     def to_dict(self) -> dict[str, Any]:
         names, fit = [axis.name for axis in self.axes], self.fit
-        document = {"parameters": names, "grid": self.grids if len(names) > 1 else self.grids[0]}
-        document["deviance"] = self.deviance
+        grid = self.grids if len(names) > 1 else self.grids[0]
+        document: dict[str, Any] = {"parameters": names, "grid": grid, "deviance": self.deviance}
         if self.interval:
-            landmarks = [{"value": value, "deviance": deviance} for value, deviance in self.landmarks.items()]
-            extra: dict[str, Any] = {"interval": vars(self.interval), "landmarks": landmarks}
+            document["interval"] = vars(self.interval)
+            document["landmarks"] = [{"value": at, "deviance": value} for at, value in self.landmarks.items()]
         else:
-            extra = {"contours": [{"level": level, "deviance": at} for level, at in self.contours.items()]}
-        return (
-            document
-            | extra
-            | {
-                "estimates": dict(zip(names, self.estimates, strict=True)),
-                "loglik": fit.loglik,
-                **({} if fit.penalized_loglik is None else {"penalized_loglik": fit.penalized_loglik}),
-                "model": fit.model,
-            }
-        )
+            document["contours"] = [{"level": level, "deviance": at} for level, at in self.contours.items()]
+        document |= {"estimates": dict(zip(names, self.estimates, strict=True)), "loglik": fit.loglik}
+        if fit.penalized_loglik is not None:
+            document["penalized_loglik"] = fit.penalized_loglik
+        return document | {"model": fit.model}
 
 
 def profile(
@@ -79,75 +74,75 @@ def profile(
     names: Sequence[str],
     ranges: Sequence[float] = (),
     points: Sequence[int] = (),
-    progress: Callable[[int], object] = lambda percent: None,
+    progress: Progress = lambda percent: None,
 ) -> Profile:
     """`ranges` holds a low and a high value for each of the first parameters; the others choose their own."""
     axes = choose_axes(fit, list(names))
     counts = _counts(points, len(axes))
     given = _given_grids(axes, ranges, counts)
-    warnings = []
+    warnings, trace = [], _curve if len(axes) == 1 else _regions
     for restarts in range(_MOST_RESTARTS + 1):
-        result, higher = _profile(fit, axes, given, counts, progress)
-        if restarts == _MOST_RESTARTS or not len(higher):
+        result, profiler = trace(fit, axes, given, counts, progress)
+        if restarts == _MOST_RESTARTS or not len(higher := profiler.higher_maximum()):
             break
         warnings.append(
-            f"The profile found a maximum {higher.values[0] - fit.surface.best.values[0]:.3g} above the "
-            "fit's. The deviances are measured from it, and the profile's `model` holds it."
+            f"The profile found a maximum {higher.values[0] - profiler.peak:.3g} above the fit's. The "
+            "deviances are measured from it, and the profile's `model` holds it."
         )
         fit = result_of(fit.surface.with_maximum(higher), fit.level, fit.rows_dropped)
-    result.warnings[:0] = warnings
-    return result
+    deviance = np.where(_is_improper(result.deviance), np.nan, np.maximum(result.deviance, 0.0))
+    return replace(result, deviance=deviance, warnings=warnings + result.warnings)
 
 
-def _profile(
-    fit: FitResult,
-    axes: list[Axis],
-    given: list[Floats],
-    counts: list[int],
-    progress: Callable[[int], object],
-) -> tuple[Profile, Runs]:
-    """The profile, and any proper maximum above the fit's that it came across."""
-    maxima = all_maxima(fit) if len(axes) == 1 or len(given) < 2 else fit.surface.search.maxima
+def _curve(
+    fit: FitResult, axes: list[Axis], given: list[Floats], counts: list[int], progress: Progress
+) -> tuple[Profile, Profiler]:
+    (axis,), profiler = axes, Profiler(fit.surface, axes)
     level = float(special.chdtri(1, 1 - fit.level))
-    height = max(level + 3.5, 7.0) if len(axes) == 1 else _CONTOUR_HEIGHT
-    scans = [
-        Scan.outwards(fit, Profiler(fit.surface, [axis]), maxima, height)
-        for axis in (axes if len(axes) == 1 else axes[len(given) :])
-    ]
-    own = scans[len(given) :] if len(axes) == 1 else scans
-    grids = given + [
-        _own_grid(scan.axis, scan.span(height, level), count)
-        for scan, count in zip(own, counts[len(given) :], strict=True)
-    ]
-    parameters = [axis.parameters(grid) for axis, grid in zip(axes, grids, strict=True)]
+    height = max(level + 3.5, 7.0)
+    scan = Scan.outwards(fit, profiler, all_maxima(fit), height)
+    grids = given or [_own_grid(axis, scan.span(height, level), counts[0])]
     progress(25)
-
-    interval, landmarks, warnings = None, {}, []
-    if len(axes) == 1:
-        scan, axis, profiler = scans[0], axes[0], scans[0].profiler
-        deviance = scan.merge(parameters[0], progress)
-        lower, upper = axis.values(axis.at(scan.crossings(level))).tolist()
-        interval, landmarks = Interval(fit.level, lower, upper, level), _landmarks(profiler, axis)
-        if scan.has_gap(level):
-            warnings.append(
-                f"The plausible values of {axis.name} form more than one stretch, around different maxima. "
-                "The interval covers them all; look at the plot."
-            )
-    else:
-        profiler = Profiler(fit.surface, axes)
-        profiler.solved = sum((scan.profiler.solved for scan in scans), profiler.solved)
-        deviance = profiler.on_grid(parameters, progress)
-
-    higher = profiler.higher_maximum()
-    on_pole = np.isnan(deviance) | (deviance < _ABOVE)
-    if on_pole.any() or (interval and (np.isnan(scans[0].deviance) | (scans[0].deviance < _ABOVE)).any()):
+    deviance = scan.merge(axis.parameters(grids[0]), progress)
+    lower, upper = axis.values(axis.at(scan.crossings(level))).tolist()
+    warnings = _pole_warnings(np.r_[deviance, scan.deviance])
+    if scan.has_gap(level):
         warnings.append(
-            "In part of the range no proper maximum was found, or the likelihood rises above the fit's on "
-            "its way to a pole. The deviance is left empty there, and an interval that meets that part is "
-            "open on that side."
+            f"The plausible values of {axis.name} form more than one stretch, around different maxima. "
+            "The interval covers them all; look at the plot."
         )
-    deviance = np.where(on_pole, np.nan, np.maximum(deviance, 0.0))
-    return Profile(fit, axes, grids, deviance, interval, landmarks, warnings), higher
+    interval = Interval(fit.level, lower, upper, level)
+    return Profile(fit, axes, grids, deviance, interval, _landmarks(profiler, axis), warnings), profiler
+
+
+def _regions(
+    fit: FitResult, axes: list[Axis], given: list[Floats], counts: list[int], progress: Progress
+) -> tuple[Profile, Profiler]:
+    """Each range comes from that parameter's own profile, which is the regions' shadow on its axis."""
+    profiler, grids, maxima = Profiler(fit.surface, axes), list(given), all_maxima(fit)
+    for axis, count in list(zip(axes, counts, strict=True))[len(given) :]:
+        scan = Scan.outwards(fit, Profiler(fit.surface, [axis]), maxima, _CONTOUR_HEIGHT)
+        grids.append(_own_grid(axis, scan.span(_CONTOUR_HEIGHT, float(special.chdtri(1, 0.05))), count))
+        profiler.solved += scan.profiler.solved
+    progress(25)
+    deviance = profiler.on_grid(
+        [axis.parameters(grid) for axis, grid in zip(axes, grids, strict=True)], progress
+    )
+    return Profile(fit, axes, grids, deviance, None, {}, _pole_warnings(deviance)), profiler
+
+
+def _is_improper(deviance: Floats) -> Mask:
+    return ~(deviance >= _ABOVE)
+
+
+def _pole_warnings(deviance: Floats) -> list[str]:
+    if not _is_improper(deviance).any():
+        return []
+    return [
+        "In part of the range no proper maximum was found, or the likelihood rises above the fit's on its "
+        "way to a pole. The deviance is left empty there, and an interval that meets that part is open on "
+        "that side."
+    ]
 
 
 def _landmarks(profiler: Profiler, axis: Axis) -> dict[float, float]:

@@ -34,6 +34,11 @@ _SINGULAR_WARNING = (
 )
 
 
+def is_answered_by_a_profile(warning: str) -> bool:
+    """Whether the warning is only that standard errors fail, for which a profile is the remedy."""
+    return "`skewfit profile` for an interval" in warning
+
+
 def find_surface(observations: Observations, options: FitOptions) -> Surface:
     """The search alone. Its list of maxima may be empty."""
     p, d = observations.x.shape[1], observations.y.shape[1]

@@ -89,7 +89,9 @@ def _carry(runs: Runs, earlier: Objective, stage: Objective, responses: Floats, 
         starts = starts[~is_nearly_normal(chart, starts.points)] + Starts.resuming(nearly) + matched
     runs = climb(stage, starts, precision)
     if chart.d > 1 and runs.distinct(chart).on_frontier[:1].any() and precision is FINE:
-        runs = _polish(stage, hop_faces(stage, responses, runs), only_if_above=runs.records(1)[0])
+        hopped = hop_faces(stage, responses, runs)
+        if hopped.records(1)[0] > runs.records(1)[0] + ROUGH.frontier:
+            return _polish(stage, hopped)
     return runs
 
 
@@ -107,15 +109,14 @@ def is_nearly_normal(chart: Chart, points: Floats) -> Mask:
     return (at.tau < 0.05) & (lengths(at.slant()) < 1.5)
 
 
-def _polish(objective: Objective, runs: Runs, only_if_above: float = -np.inf) -> Runs:
+def _polish(objective: Objective, runs: Runs) -> Runs:
     """Finish the leaders, whose rough values could still change places."""
     found = runs.distinct(objective.sample.chart)
-    if not len(found) or found.values[0] < only_if_above + ROUGH.frontier / 10:
-        return runs[runs.values <= only_if_above] if len(found) else runs
+    if not len(found):
+        return runs
     leading = found.values > found.values[0] - ROUGH.frontier
     polished = climb(objective, Starts.resuming(found[leading]), _POLISH, softness=1e-4)
     # Rounding may stop a run short of so small a tolerance.
-    polished.status[(polished.status == Status.STALLED) & (polished.remaining < ROUGH.interior)] = (
-        Status.CONVERGED
-    )
+    near_enough = (polished.status == Status.STALLED) & (polished.remaining < ROUGH.interior)
+    polished.status[near_enough] = Status.CONVERGED
     return polished + found[~leading] + runs[runs.status != Status.CONVERGED]

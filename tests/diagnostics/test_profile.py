@@ -136,7 +136,7 @@ def test_a_pole_is_left_empty_and_said():
     data = oracle.table("stackloss")
     result = profile(skewfit.fit(data["stack_loss"], data[oracle.STACKLOSS_X]), ["nu"], [0.1, 2.1], [5])
     assert np.isnan(result.deviance[0]) and np.isfinite(result.deviance[2:]).all()
-    assert "pole" in result.warnings[-1]
+    assert "pole" in result.warnings[0]
 
 
 @pytest.mark.parametrize("name", ["a", "xi", "omega"])

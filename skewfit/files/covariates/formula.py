@@ -12,11 +12,8 @@ from skewfit.files.covariates.atoms import Atom, column_atom, parse_atom
 from skewfit.files.covariates.formula_text import Token
 from skewfit.files.tables.table import Table
 
-# Formulaic lists every product before it drops the repeats, and every subset of a term's categorical factors.
-
-Coding = tuple[
-    tuple[int, bool], ...
-]  # a product of atoms: the place of each, and whether it loses its baseline
+# A product of atoms: the place of each, and whether it loses its baseline.
+Coding = tuple[tuple[int, bool], ...]
 
 
 @dataclass(frozen=True)
