@@ -1,11 +1,13 @@
 """The intervals' coverage and the tests' size, by simulation. Prints the tables of docs/inference.md.
 
-    python benchmarks/study.py [--samples 400] [--replicates 199] [--sizes 50,200,1000] [--jobs -1]
+    python benchmarks/study.py [--samples 300] [--replicates 199] [--sizes 50,200,1000]
+                               [--only coverage,size] [--jobs -1]
 
 Every sample has a seed of its own, so the tables do not depend on --jobs.
 """
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -27,11 +29,14 @@ TESTS = [("normal", "t"), ("normal", "sn"), ("normal", "st"), ("t", "st"), ("sn"
 # A test by simulation has its nominal size with any number of replicates that makes 5% of (B + 1) whole.
 TEST_REPLICATES = 39
 
+Shares = Callable[[partial], np.ndarray]  # the mean outcome of a function of the seed
 
-def coverage(n: int, replicates: int, seed: int) -> list[float]:
+
+def coverage(n: int, method: str, replicates: int, seed: int) -> list[float]:
     """Whether each kind of 95% interval covers each parameter, then whether alpha and nu were infinite."""
     fit = skewfit.fit(
-        skewfit.distribution("st", **TRUTH).rvs(n, random_state=np.random.default_rng([0, n, seed]))
+        skewfit.distribution("st", **TRUTH).rvs(n, random_state=np.random.default_rng([0, n, seed])),
+        method=method,
     )
     resampled = bootstrap(fit, Resampling(replicates, seed)).bootstrap["intervals"]
     outcomes = []
@@ -80,34 +85,18 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--samples", type=int, default=400)
-    parser.add_argument("--replicates", type=int, default=199)
-    parser.add_argument("--sizes", default="50,200,1000")
-    parser.add_argument("--jobs", type=int, default=-1)
-    arguments = parser.parse_args()
-    sizes, workers = list(map(int, arguments.sizes.split(","))), Workers(arguments.jobs)
-
-    def shares(function: partial) -> np.ndarray:
-        return np.mean(workers.map(function, range(arguments.samples)), axis=0)
-
-    show(
-        "n",
-        "Parameter",
-        "Wald",
-        "Wald, where it exists",
-        "Profile",
-        "Bootstrap",
-        "Estimate infinite",
-        header=True,
-    )
-    for n in sizes:
-        *covered, alpha, nu = shares(partial(coverage, n, arguments.replicates))
+def coverage_table(sizes: list[int], shares: Shares, replicates: int) -> None:
+    intervals = ["Wald", "Wald, where it exists", "Profile", "Bootstrap"]
+    show("n", "Method", "Parameter", *intervals, "Estimate infinite", header=True)
+    # The penalty fades as n grows, so only the smallest samples are also fitted with it.
+    for n, method in [(sizes[0], "mple"), *((n, "mle") for n in sizes)]:
+        *covered, alpha, nu = shares(partial(coverage, n, method, replicates))
         for name, (wald, exists, profile, resampled) in zip(TRUTH, np.reshape(covered, (4, 4)), strict=True):
             infinite = {"alpha": percent(alpha), "nu": percent(nu)}.get(name, "")
-            show(f"{n:,}", name, *map(percent, (wald, wald / exists, profile, resampled)), infinite)
+            show(f"{n:,}", method, name, *map(percent, (wald, wald / exists, profile, resampled)), infinite)
 
+
+def size_table(sizes: list[int], shares: Shares) -> None:
     show("Test", *(f"n = {n:,}" for n in sizes), header=True)
     for null in NULLS:
         others = [alternative for own, alternative in TESTS if own == null]
@@ -117,6 +106,25 @@ def main() -> None:
     found = [shares(partial(rejections, n, 2, "normal", ["sn"], False)) for n in sizes]
     show("normal against sn, d = 2", *(f"{percent(column[0][0])} / not run" for column in found))
     show("Healy's, for st", *(f"none / {percent(shares(partial(healy_rejects, n)))}" for n in sizes))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--samples", type=int, default=300)
+    parser.add_argument("--replicates", type=int, default=199)
+    parser.add_argument("--sizes", default="50,200,1000")
+    parser.add_argument("--only", default="coverage,size")
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    sizes, workers = list(map(int, arguments.sizes.split(","))), Workers(arguments.jobs)
+
+    def shares(function: partial) -> np.ndarray:
+        return np.mean(workers.map(function, range(arguments.samples)), axis=0)
+
+    if "coverage" in arguments.only:
+        coverage_table(sizes, shares, arguments.replicates)
+    if "size" in arguments.only:
+        size_table(sizes, shares)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def _remarks(saved: Saved) -> list[str]:
     remarks, search = [], saved["convergence"]
     if "nu" in saved["boundary"]:
         limit = "skew normal" if "alpha" in saved["model"] else "normal"
-        remarks.append(f"nu is infinite: this is the {limit} fit, with its standard errors.")
+        remarks.append(f"nu is infinite, so this is the {limit} fit.")
     if infinite := [name for name in saved["boundary"] if name != "nu"]:
         remarks.append(
             f"The maximum is at infinite {' and '.join(infinite)}; the value shown stands in for it."

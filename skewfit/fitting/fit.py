@@ -24,9 +24,8 @@ _PROMISED_GAP = 1e-3
 
 _FRONTIER_WARNING = (
     "The likelihood is highest at infinite alpha: the fitted density stops at a sharp edge, and the large "
-    "alpha shown only stands in for that limit. Standard errors do not exist for alpha or the location, and "
-    "the others treat the edge as known. Use --method mple for a finite estimate, and `skewfit profile` for "
-    "an interval."
+    "alpha shown only stands in for that limit. Standard errors do not hold there, so none is given. Use "
+    "--method mple for a finite estimate, and `skewfit profile` for an interval."
 )
 _SINGULAR_WARNING = (
     "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there are "
@@ -77,7 +76,7 @@ def result_of(surface: Surface, level: float, rows_dropped: int) -> FitResult:
     errors, boundary = uncertainty(surface, point, level), surface.boundary(best)
 
     warnings = _search_warnings(surface, ties, boundary)
-    if not errors.positive_definite:
+    if errors.positive_definite is False:
         warnings.append(_SINGULAR_WARNING)
     if rounding_loss > _PROMISED_GAP + 1e-12 * abs(loglik):
         warnings.append(

@@ -71,7 +71,7 @@ def finite_alpha(objective: Objective, points: Floats) -> Floats:
     return with_alpha_star(sample.chart, points, needed / t.min())
 
 
-def smooth_part(objective: Objective, points: Floats, tasks: Integers) -> Jet:
+def _smooth_part(objective: Objective, points: Floats, tasks: Integers) -> Jet:
     """The limit's log-likelihood, for points whose half space holds every row."""
     owners = objective.owners(tasks)
     jet = log_likelihood(objective.sample, points, owners, skewed=False)
@@ -143,7 +143,7 @@ def _climb(
     inside[undone] = objective.settle(points[undone], tasks[undone])
     points = inside
     L = objective.slants(points, tasks)
-    smooth, logs, duals = smooth_part(objective, points, tasks), np.log(L).sum(axis=1), weight[:, None] / L
+    smooth, logs, duals = _smooth_part(objective, points, tasks), np.log(L).sum(axis=1), weight[:, None] / L
     status = np.where(smooth.is_finite() & np.isfinite(logs), Status.RUNNING, Status.ABANDONED)
     radius, remaining, cost = np.full(count, FIRST_RADIUS), np.full(count, np.inf), np.zeros(count)
 
@@ -191,7 +191,7 @@ def _climb(
 
         trial = objective.move(points[members], step, tasks[members])
         trial_L = objective.slants(trial, tasks[members])
-        trial_smooth, trial_logs = smooth_part(objective, trial, tasks[members]), np.log(trial_L).sum(axis=1)
+        trial_smooth, trial_logs = _smooth_part(objective, trial, tasks[members]), np.log(trial_L).sum(axis=1)
         gained = trial_smooth.value - smooth.value[members] + mu * (trial_logs - logs[members])
         rounding = 1e-13 * (np.abs(smooth.value[members]) + n[members])
         agreement = np.where(trial_smooth.is_finite(), (gained + rounding) / (predicted + rounding), np.nan)

@@ -43,7 +43,7 @@ class Convergence:
     """Why the maximum can be trusted."""
 
     distance: float  # the log-likelihood that is estimated still to be gained
-    positive_definite: bool  # whether the information is, in the parameters that have standard errors
+    positive_definite: bool | None  # whether the information is; None at infinite alpha, which has none
     starts: int
     poles: int  # runs discarded for collapsing onto a pole
     other_maxima: list[dict[str, Any]]

@@ -15,7 +15,6 @@ from skewfit.fitting.frontier import (
     FRONTIER_TOLERANCE,
     finite_alpha,
     set_margin,
-    smooth_part,
     softened,
     with_alpha_star,
 )
@@ -118,21 +117,14 @@ class SkewTSurface(Surface):
             )
         return max(tries, key=lambda attempt: attempt[1])
 
-    def information(self) -> tuple[Quadratic, list[str]]:
-        best, objective, chart = self.best, self.objective, self.objective.sample.chart
-        boundary, held, lacking = self.boundary(best), [np.zeros((0, chart.size))], []
+    def information(self) -> tuple[Quadratic, list[str]] | None:
+        best, size, boundary = self.best, self.objective.sample.chart.size, self.boundary(self.best)
         if "alpha" in boundary:
-            # The half space is estimated from extreme rows, at a faster rate than the rest and not normally.
-            local = objective.constrained(smooth_part(objective, best.points, best.tasks), best.points)
-            held.append(chart.slant_jacobian(chart.unpack(best.points).slant())[0])
-            lacking += names.locations(self.observations) + names.per_response("alpha", self.observations)
-        else:
-            local = objective.expand(best.points, best.tasks)
-        if "nu" in boundary:
-            held.append(np.eye(chart.size)[-1:])
-            lacking.append("nu")
-        held.append(np.eye(chart.size)[objective.fixed_coordinates()])
-        return replace(local, normals=np.concatenate(held)[None]), lacking
+            # Errors for Omega and nu alone would take the edge as known. But a finite alpha often gives
+            # this estimate by chance, and their intervals then nearly always miss.
+            return None
+        held = np.eye(size)[[*self.objective.fixed_coordinates(), *[size - 1] * ("nu" in boundary)]]
+        return replace(self.objective.expand(best.points, best.tasks), normals=held[None]), boundary
 
     def starts(self, thorough: bool) -> Starts:
         sample = self.objective.sample

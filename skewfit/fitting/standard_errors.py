@@ -21,12 +21,15 @@ class Uncertainty:
     estimates: dict[str, Estimate]
     covariance: Floats
     moments: dict[str, Estimate]
-    positive_definite: bool
+    positive_definite: bool | None
 
 
 def uncertainty(surface: Surface, point: Floats, level: float) -> Uncertainty:
     """`point` is the reported form of the surface's best maximum."""
-    local, lacking = surface.information()
+    information = surface.information()
+    if information is None:
+        return _without_errors(surface, point)
+    local, lacking = information
     factor = _inverse_root(local.hessian[0], tangent_projector(local.normals)[0])
     definite = not np.isnan(factor).any()
     # The last coordinate may have little room below it, or none where it is held.
@@ -48,8 +51,6 @@ def uncertainty(surface: Surface, point: Floats, level: float) -> Uncertainty:
     labels, shifts = _moment_labels(surface)
     values = _moments(surface, point)[0] + shifts
     errors = np.sqrt((spread(lambda points: _moments(surface, points)) ** 2).sum(axis=1))
-    if "alpha" in surface.boundary(surface.best):
-        errors[:] = np.nan
     if surface.objective.options.penalized:
         # The penalty can hold alpha at 0, where the skewness is flat in it and its error would read as 0.
         shapes = np.array([label.startswith(("skewness", "kurtosis")) for label in labels])
@@ -59,6 +60,21 @@ def uncertainty(surface: Surface, point: Floats, level: float) -> Uncertainty:
         for label, value, error in zip(labels, values, errors, strict=True)
     }
     return Uncertainty(estimates, covariance, moments, definite)
+
+
+def _without_errors(surface: Surface, point: Floats) -> Uncertainty:
+    def bare(labels: list[str], values: Floats) -> dict[str, Estimate]:
+        return {
+            label: Estimate(v, np.nan, np.nan, np.nan)
+            for label, v in zip(labels, values.tolist(), strict=True)
+        }
+
+    estimates = bare(
+        [scalar.name for scalar in surface.scalars], surface.estimates(point)[0] + surface.offsets
+    )
+    labels, shifts = _moment_labels(surface)
+    moments = bare(labels, _moments(surface, point)[0] + shifts)
+    return Uncertainty(estimates, np.full((len(estimates),) * 2, np.nan), moments, None)
 
 
 def _inverse_root(hessian: Floats, projector: Floats) -> Floats:

@@ -64,8 +64,11 @@ class Surface(ABC):
         """The best point as the saved fit gives it, and its log-likelihood on the user's own numbers."""
 
     @abstractmethod
-    def information(self) -> tuple[Quadratic, list[str]]:
-        """The expansion at the best maximum, holding what is at a limit, and the names that get no error."""
+    def information(self) -> tuple[Quadratic, list[str]] | None:
+        """The expansion at the best maximum, holding what is at a limit, and the names that get no error.
+
+        None where Wald theory fails altogether.
+        """
 
     @abstractmethod
     def starts(self, thorough: bool) -> Starts:

@@ -19,8 +19,8 @@ def test_the_scalar_frontier_is_the_half_normal():
     assert result.loglik == pytest.approx(oracle.loglik(result.model, y), abs=1e-8)
     assert result.boundary == ["alpha"]
     saved = result.to_dict()["estimates"]
-    assert saved["alpha"]["se"] is saved["xi"]["se"] is saved["alpha"]["lower"] is None
-    assert saved["omega"]["se"] == pytest.approx(omega / np.sqrt(2 * len(y)), rel=1e-4)
+    assert saved["omega"]["estimate"] == pytest.approx(omega, rel=1e-5)
+    assert {estimate[key] for estimate in saved.values() for key in ("se", "lower", "upper")} == {None}
     (warning,) = result.warnings
     assert "--method mple" in warning and "profile" in warning
 
