@@ -18,7 +18,6 @@ class Groups:
 
     column: str
     members: tuple[tuple[str, Table], ...]
-    rows_unlabelled: int  # these are in no group
     notes: tuple[str, ...]
 
     def __iter__(self) -> Iterator[tuple[str, Table]]:
@@ -42,4 +41,4 @@ def groups(table: Table, column: str) -> Groups:
         _, gaps = complete_rows(table, {column: True})
         notes.append(f"Left out {len(unlabelled):,} of {table.n_rows:,} rows that have no group ({gaps}).")
     members = tuple(zip(labels.levels, map(table.take, rows), strict=True))
-    return Groups(column, members, len(unlabelled), tuple(notes))
+    return Groups(column, members, tuple(notes))

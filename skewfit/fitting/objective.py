@@ -85,7 +85,9 @@ class Objective:
 
     def at_pole(self, points: Floats) -> Mask:
         at = self.sample.chart.unpack(points)
-        return (lengths(at.root).max(axis=1) > self.sample.sharpest) | (at.tau > _LARGEST_TAU)
+        sharpness = lengths(at.root).max(axis=1)
+        # A start far too wide for the data also sends nu down for a while, and is no pole.
+        return (sharpness > self.sample.sharpest) | ((at.tau > _LARGEST_TAU) & (sharpness > 100))
 
 
 @dataclass(frozen=True)

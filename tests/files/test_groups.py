@@ -13,7 +13,6 @@ def table(text):
 def test_groups_are_sorted_by_value_and_keep_their_lines():
     split = groups(table("g,y\n10,1\n2,2\n,3\n10.0,4\n"), "G")
     assert [(label, part.lines.tolist()) for label, part in split] == [("2", [3]), ("10", [2, 5])]
-    assert (split.rows_unlabelled, len(split)) == (1, 2)
     assert "line 4" in split.notes[0]
 
 

@@ -140,6 +140,11 @@ def test_a_maximum_that_the_skew_normal_beats_is_never_given(seed):
         assert "values of 'y' equal 0" in str(error)
 
 
+def test_extremely_heavy_tails_are_not_taken_for_a_pole():
+    result = skewfit.fit(oracle.draw(500, 2, d=3, nu=0.2))
+    assert (result.model["nu"], result.warnings) == (pytest.approx(0.2, abs=0.03), [])
+
+
 def test_rows_on_an_exact_line_are_a_pole_and_never_an_estimate():
     x = np.random.default_rng(0).uniform(size=100)
     y = 0.1 + 0.7 * x + np.r_[np.zeros(96), 1, -2, 0.5, -0.3]
