@@ -121,7 +121,7 @@ class SkewTSurface(Surface):
         best, size, boundary = self.best, self.objective.sample.chart.size, self.boundary(self.best)
         if "alpha" in boundary:
             # Errors for Omega and nu alone would take the edge as known. But a finite alpha often gives
-            # this estimate by chance, and their intervals then nearly always miss.
+            # this estimate by chance, and the interval for omega then misses more often than not.
             return None
         held = np.eye(size)[[*self.objective.fixed_coordinates(), *[size - 1] * ("nu" in boundary)]]
         return replace(self.objective.expand(best.points, best.tasks), normals=held[None]), boundary
