@@ -16,6 +16,10 @@ from skewfit.fitting.result import FitResult
 from skewfit.numerics.arrays import Floats
 
 DEFAULT_FAMILIES = ("normal", "t", "sn", "st")
+_UNCALIBRATED = (
+    "A fit at infinite alpha makes the large-sample p-value for skewness too small, above all with several "
+    "responses. Add --bootstrap 999."
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def family_options(families: list[str], nu: float | None, method: str) -> list[F
 
 
 def compare(observations: Observations, candidates: list[FitOptions]) -> Comparison:
-    fits, failures, warnings = {}, {}, []
+    fits, failures = {}, {}
     for options in candidates:
         try:
             fits[options.family] = fit_observations(observations, options)
@@ -78,6 +82,8 @@ def compare(observations: Observations, candidates: list[FitOptions]) -> Compari
                     f"{names[1]} contains {names[0]}, yet its best proper maximum is lower: from that fit "
                     "its likelihood climbs to a pole. The test between them means nothing; fix --nu."
                 )
+            if "alpha" in alternative.boundary and not null.options.skewed and _UNCALIBRATED not in warnings:
+                warnings.append(_UNCALIBRATED)
             tests.append(RatioTest(*names, max(statistic, 0.0), law.name, law.p_value(statistic)))
     return Comparison(fits, failures, tests, warnings)
 
@@ -89,7 +95,8 @@ def _objective(fit: FitResult) -> float:
 
 def calibrated(comparison: Comparison, resampling: Resampling) -> Comparison:
     """With each test's p-value also found by simulating from its null family's fit."""
-    tests, warnings = list(comparison.tests), list(comparison.warnings)
+    tests = list(comparison.tests)
+    warnings = [warning for warning in comparison.warnings if warning != _UNCALIBRATED]
     for stream, null in enumerate(comparison.nulls):
         places = [place for place, test in enumerate(tests) if test.null == null]
         simulator = Simulator.of(comparison.fits[null])

@@ -87,3 +87,9 @@ def test_a_family_with_no_maximum_does_not_stop_the_others():
     y = np.r_[np.zeros(70), np.random.default_rng(0).standard_normal(30)]
     result = compare(observations(y), family_options([], None, "mle"))
     assert (list(result.fits), list(result.failures)) == (["normal", "sn"], ["t", "st"])
+
+
+def test_a_frontier_fit_asks_for_the_bootstrap_until_it_has_one():
+    result = compare(observations(oracle.table("frontier")), family_options(["normal", "sn"], None, "mle"))
+    assert "--bootstrap" in result.warnings[-1]
+    assert calibrated(result, Resampling(19, 1)).warnings == result.warnings[:-1]
