@@ -4,6 +4,7 @@ from typing import Any
 
 from skewfit.cli.text import format_value, printable, render_table
 from skewfit.files.csv_out import Columns, beside, columns_of
+from skewfit.files.sources import source_name
 from skewfit.fitting.options import FAMILIES
 
 Saved = dict[str, Any]
@@ -42,7 +43,7 @@ def fit_summary(saved: Saved) -> str:
 
 def _rows_line(saved: Saved) -> str:
     data = saved["data"]
-    source = "standard input" if data["path"] == "-" else printable(data["path"])
+    source = printable(source_name(data["path"]))
     dropped = f", after dropping {data['rows_dropped']:,} rows with missing values" * bool(
         data["rows_dropped"]
     )

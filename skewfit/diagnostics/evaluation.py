@@ -7,10 +7,9 @@ from functools import cache
 import numpy as np
 
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.probabilities import DOUBTFUL, is_doubtful
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import EPSILON
-
-_DOUBTFUL = 0.01
 
 
 def evaluate(law: Distribution, points: Floats, what: Sequence[str]) -> tuple[dict[str, Floats], list[str]]:
@@ -36,12 +35,10 @@ def evaluate(law: Distribution, points: Floats, what: Sequence[str]) -> tuple[di
             columns[f"{name}_error"] = error + EPSILON * np.abs(np.nan_to_num(value, neginf=0.0))
         if _any_doubtful(log_value, log_error, in_logs):
             advice = f"See the column {name}_error." if law.d > 1 else "Trust only their order of magnitude."
-            warnings.append(f"Some values of {name} may be off by more than {_DOUBTFUL:.0%}. {advice}")
+            warnings.append(f"Some values of {name} may be off by more than {DOUBTFUL:.0%}. {advice}")
     return columns, warnings
 
 
 def _any_doubtful(log_value: Floats, log_error: Floats, in_logs: bool) -> bool:
-    # A log far below the range of a float is sound if its own leading digits are.
-    slack = 1e-6 * np.abs(np.nan_to_num(log_value, neginf=0.0))
-    doubtful = log_error > log_value + math.log(_DOUBTFUL) + slack
+    doubtful = is_doubtful(log_value, log_error)
     return bool((doubtful if in_logs else doubtful & (np.exp(np.minimum(log_error, 0)) > 0)).any())

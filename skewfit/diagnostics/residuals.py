@@ -9,6 +9,7 @@ from scipy import special
 from skewfit.distributions.registry import from_model
 from skewfit.fitting.observations import Observations
 from skewfit.fitting.options import FAMILIES, JONES_FADDY
+from skewfit.fitting.result import coefficients
 from skewfit.numerics.arrays import Floats
 
 
@@ -51,7 +52,7 @@ class Residuals:
 
     @classmethod
     def of(cls, model: dict[str, Any], data: Observations) -> "Residuals":
-        fitted = data.x @ np.array(model["beta"] if "beta" in model else [model["xi"]])
+        fitted = data.x @ coefficients(model)
         residuals = data.y - fitted
         Omega = np.array(model["Omega"])
         omega = np.sqrt(np.diag(Omega))

@@ -20,6 +20,7 @@ from skewfit.distributions.moments import mixing_moment, shape_from_raw
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.distributions.slanted import Slanted
+from skewfit.jsonable import jsonable
 from skewfit.numerics import student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cumulative import CumulativeIntegral
@@ -48,7 +49,7 @@ class Extended(Slanted):
         return cls(family, read_slant(keys), tau, nu)
 
     def _shape(self) -> dict[str, Any]:
-        nu = {"nu": read.plain(self.nu)} if self.family == "est" else {}
+        nu = {"nu": jsonable(self.nu)} if self.family == "est" else {}
         return {"alpha": self.slant.alpha.tolist(), "tau": self.tau} | nu
 
     def _with_slant(self, slant: Slant) -> Distribution:

@@ -162,8 +162,3 @@ def labels(value: Any, key: str) -> tuple[str, ...]:
     if not listed:
         raise InputError(f"{key!r} is empty. Give at least one name.")
     return tuple(map(str, listed))
-
-
-def plain(value: float) -> float | str:
-    """A number as strict JSON holds it."""
-    return str(float(value)) if math.isinf(value) else float(value)

@@ -12,6 +12,7 @@ from skewfit.distributions import keys as read
 from skewfit.distributions.frame import read_frame
 from skewfit.distributions.symmetric import Ball, BetaProduct, Student, Symmetric
 from skewfit.errors import InputError, suggestion
+from skewfit.jsonable import jsonable
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.expression import Expression, parse_expression
 from skewfit.numerics.student import log_t_cdf
@@ -64,7 +65,7 @@ def read_perturbed(keys: read.Keys) -> tuple[Symmetric, Perturbation, dict[str, 
     except InputError as error:
         raise InputError(f"In 'w': {error}") from None
     _require_odd(base, perturbation)
-    G_keys = {"family": link, "nu": read.plain(nu)} if link == "t" else link
+    G_keys = {"family": link, "nu": jsonable(nu)} if link == "t" else link
     return (
         base,
         perturbation,
@@ -104,7 +105,7 @@ def _read_density(keys: read.Keys, implied: int) -> tuple[Symmetric, Any]:
         return Student(frame, _FIXED_NU[name]), name
     if name == "t":
         nu = read.degrees_of_freedom(value, "f.nu")
-        return Student(frame, nu), {"family": name, "nu": read.plain(nu)}
+        return Student(frame, nu), {"family": name, "nu": jsonable(nu)}
     nu = read.ball_exponent(value, "f.nu")
     return Ball(frame, nu), {"family": name, "nu": nu}
 

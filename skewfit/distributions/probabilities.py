@@ -20,7 +20,7 @@ from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import EPSILON, log_complement
 
 _BLOCK = 16_384
-_DOUBTFUL = 0.01
+DOUBTFUL = 0.01
 
 
 class UnsupportedError(InputError):
@@ -214,13 +214,18 @@ def _exponentiate(log_value: Any, log_error: Any) -> tuple[Any, Any]:
     return value, np.minimum(np.exp(log_error) + EPSILON * value, 1.0)
 
 
-def _warn_if_doubtful(log_value: Any, log_error: Any) -> Any:
+def is_doubtful(log_value: Any, log_error: Any) -> Any:
+    """Whether each probability may be off by more than the share `DOUBTFUL`."""
     # Far beyond underflow the log is the answer, and it is sound if its own leading digits are.
-    allowed = math.log(_DOUBTFUL) + 1e-6 * np.abs(np.nan_to_num(log_value, neginf=0.0))
-    doubtful = np.count_nonzero(log_error > log_value + allowed)
+    allowed = math.log(DOUBTFUL) + 1e-6 * np.abs(np.nan_to_num(log_value, neginf=0.0))
+    return log_error > log_value + allowed
+
+
+def _warn_if_doubtful(log_value: Any, log_error: Any) -> Any:
+    doubtful = np.count_nonzero(is_doubtful(log_value, log_error))
     if doubtful:
         warnings.warn(
-            f"{doubtful} of {np.size(log_value)} probabilities may be off by more than {_DOUBTFUL:.0%}. "
+            f"{doubtful} of {np.size(log_value)} probabilities may be off by more than {DOUBTFUL:.0%}. "
             "Read them with their error estimates.",
             AccuracyWarning,
             stacklevel=3,

@@ -15,6 +15,7 @@ from skewfit.distributions.moments import skew_t_moments
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.errors import InputError
+from skewfit.jsonable import jsonable
 from skewfit.numerics import student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.orthant import log_orthant
@@ -42,7 +43,7 @@ class SkewT(SkewElliptical):
 
     def _shape(self) -> dict[str, Any]:
         alpha = {} if self.family in SYMMETRIC else {"alpha": self.slant.alpha.tolist()}
-        return alpha | ({} if self.family in FIXED_NU else {"nu": read.plain(self.nu)})
+        return alpha | ({} if self.family in FIXED_NU else {"nu": jsonable(self.nu)})
 
     def _with_slant(self, slant: Slant) -> Distribution:
         return SkewT(self.family, slant, self.nu)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.probabilities import UnsupportedError
 from skewfit.errors import InputError
+from skewfit.jsonable import jsonable
 
 PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 SHORTFALL_LEVELS = (0.01, 0.05)
@@ -84,4 +84,4 @@ def _missing_moment(law: Distribution, order: int) -> str:
 
 
 def _plain(values: Any) -> Any:
-    return [_plain(value) for value in values] if np.ndim(values) else read.plain(values)
+    return jsonable(np.asarray(values, dtype=float))

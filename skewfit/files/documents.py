@@ -6,15 +6,7 @@ from typing import Any
 
 from skewfit import limits
 from skewfit.errors import InputError
-from skewfit.files.sources import read_bytes, source_name
-
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+from skewfit.files.sources import marked_encoding, read_bytes, source_name
 
 
 def read_document(source: str, content: bytes | None = None, numbers: bool = True) -> dict[str, Any]:
@@ -45,7 +37,7 @@ def decode(content: bytes) -> str:
 
     The wrong code page can only misspell a name: digits and signs are the same in all of them.
     """
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    encoding = marked_encoding(content)
     if encoding is None and 0 in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:

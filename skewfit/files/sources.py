@@ -1,15 +1,29 @@
 """Reading a path, or `-` for standard input."""
 
+import codecs
 import sys
 
 from skewfit.errors import InputError
 
 STANDARD_INPUT = "-"
 
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
 
 def source_name(source: str) -> str:
     """How a message refers to a source."""
     return "standard input" if source == STANDARD_INPUT else source
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, where a byte-order mark says so."""
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
 
 
 def read_bytes(source: str, most: int = -1) -> bytes:

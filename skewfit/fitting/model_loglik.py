@@ -6,6 +6,7 @@ import numpy as np
 
 from skewfit.fitting.likelihood import skewing_for
 from skewfit.fitting.observations import Observations
+from skewfit.fitting.result import coefficients
 from skewfit.fitting.row_terms import log_constant
 from skewfit.numerics.arrays import Floats
 
@@ -15,7 +16,7 @@ _BLOCK_ROWS = 16_384
 def model_loglik(model: dict[str, Any], observations: Observations) -> float:
     """`model` has a model file's keys and a `nu`. The answer is -∞ where its Omega is singular as rounded."""
     Omega, tau, d = np.array(model["Omega"]), 1 / model["nu"], len(model["Omega"])
-    beta = np.array(model["beta"] if "beta" in model else [model["xi"]])
+    beta = coefficients(model)
     omega = np.sqrt(np.diag(Omega))
     try:
         lower = np.linalg.cholesky(Omega / np.outer(omega, omega))

@@ -84,8 +84,7 @@ class FitResult:
 
     @property
     def beta(self) -> Floats:
-        """A row for each term and a column for each response. Without covariates the one row is xi."""
-        return np.array(self.model["beta"] if "beta" in self.model else [self.model["xi"]])
+        return coefficients(self.model)
 
     @property
     def errors(self) -> "Distribution":
@@ -122,6 +121,11 @@ class FitResult:
             "version": __version__,
         }
         return jsonable(saved)
+
+
+def coefficients(model: dict[str, Any]) -> Floats:
+    """A row for each term and a column for each response. Without covariates the one row is xi."""
+    return np.array(model["beta"] if "beta" in model else [model["xi"]])
 
 
 def check_level(level: float) -> None:

@@ -8,15 +8,9 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
+from skewfit.files.sources import marked_encoding
 from skewfit.files.tables.source import Source
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _FULL_WIDTH = re.compile(rb"\xef\xbc[\x8e\x90-\x99]")  # the point and the digits, as typed in East Asia
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
@@ -88,9 +82,8 @@ def _with_line_feeds(block: bytes) -> bytes:
 def _wide_encoding(source: Source) -> str | None:
     """UTF-16 or UTF-32, by its mark or by where the zero bytes fall. `None` for single bytes."""
     start = source.start(4096)
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
+    if encoding := marked_encoding(start):
+        return encoding
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 100:
         return "utf-16-le" if odd > even else "utf-16-be"

@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from typing import IO, Any
 
 from skewfit.errors import InputError, suggestion
+from skewfit.files.sources import source_name
 
 CHUNK_BYTES = 1 << 22
 
@@ -31,7 +32,7 @@ class Source:
 
     def __init__(self, path: str, content: bytes | None = None) -> None:
         self.path = path
-        self.name = "standard input" if path == "-" else path
+        self.name = source_name(path)
         self._content = content
         self._version: tuple[int, int] | None = None
         if content is None:

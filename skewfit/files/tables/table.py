@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from skewfit.errors import InputError, quoted, suggestion
+from skewfit.files.sources import source_name
 from skewfit.files.tables.column import Column, Labels, tidy
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
@@ -49,7 +50,7 @@ class Table:
     @property
     def name(self) -> str:
         """The source, as messages call it."""
-        return "standard input" if self.path == "-" else self.path
+        return source_name(self.path)
 
     @property
     def names(self) -> tuple[str, ...]:
