@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from skewfit.cli.data_options import DataChoice, bootstrap_option, data_options
+from skewfit.cli.data_options import DataChoice, bootstrap_option, data_options, resampling_for
 from skewfit.cli.options import (
     examples,
     list_option,
@@ -54,13 +54,12 @@ def compare(
     DATA is a table or a saved fit.
     """
     from skewfit.diagnostics import compare as comparing
-    from skewfit.diagnostics.replicates import Resampling
     from skewfit.files.csv_out import columns_of
 
     job = choice.load(session, reading)
     families = [job.family] if isinstance(job.family, str) else list(job.family or ())
     candidates = comparing.family_options(families, job.nu, job.method)
-    resampling = Resampling(bootstrap, session.seed(seed), workers) if bootstrap else None
+    resampling = resampling_for(bootstrap, seed, workers, session)
     result = comparing.compare(job.dataset(session).observations, candidates)
     if resampling:
         with session.progress(bootstrap * len(result.nulls), "Bootstrap") as advance:

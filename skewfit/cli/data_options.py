@@ -11,6 +11,8 @@ from skewfit.cli.values import NUMBER, WHOLE_NUMBER, InputPath, ListValue
 from skewfit.errors import InputError
 
 if TYPE_CHECKING:
+    from skewfit.diagnostics.parallel import Workers
+    from skewfit.diagnostics.replicates import Resampling
     from skewfit.files.dataset import Dataset
     from skewfit.files.selection import Selection
     from skewfit.files.tables.options import ReadOptions
@@ -153,3 +155,14 @@ def data_options(family: Decorator | None = None) -> Decorator:
 
 def bootstrap_option(help: str) -> Decorator:
     return click.option("--bootstrap", type=WHOLE_NUMBER, default=0, metavar="N", help=help)
+
+
+def resampling_for(
+    replicates: int, seed: int | None, workers: "Workers", session: Session
+) -> "Resampling | None":
+    """None without --bootstrap, which then costs no import and announces no seed."""
+    if not replicates:
+        return None
+    from skewfit.diagnostics.replicates import Resampling
+
+    return Resampling(replicates, session.seed(seed), workers)

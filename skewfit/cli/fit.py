@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from skewfit.cli.data_options import DataChoice, bootstrap_option, data_options
+from skewfit.cli.data_options import DataChoice, bootstrap_option, data_options, resampling_for
 from skewfit.cli.options import examples, parallel_options, plot_option, reader_options, seed_option
 from skewfit.cli.session import Session, session_options
 from skewfit.cli.values import OutputPath
@@ -55,8 +55,6 @@ def fit(
     DATA is a table (CSV, xlsx or Parquet), '-' for standard input, or a saved fit to repeat.
     """
     from skewfit.cli.fit_report import estimate_columns, fit_summary
-    from skewfit.diagnostics.bootstrap import bootstrap as resample
-    from skewfit.diagnostics.replicates import Resampling
     from skewfit.files.saved_data import provenance, with_sections
 
     if (by or each) and (plot or residuals):
@@ -64,7 +62,7 @@ def fit(
             "--plot and --residuals are for a single fit. Leave them out, or drop --by and --each."
         )
     job = choice.load(session, reading)
-    resampling = Resampling(bootstrap, session.seed(seed), workers) if bootstrap else None
+    resampling = resampling_for(bootstrap, seed, workers, session)
     if by or each:
         from skewfit.cli.fit_batch import fit_batch
 
@@ -82,6 +80,8 @@ def fit(
     if residuals:
         session.add_csv(residuals, _residual_columns(result, dataset))
     if resampling:
+        from skewfit.diagnostics.bootstrap import bootstrap as resample
+
         with session.progress(bootstrap, "Bootstrap") as advance:
             result = resample(result, resampling.reporting_to(advance))
         session.warn(*result.warnings)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from skewfit.cli.data_options import DataChoice, bootstrap_option, data_options
+from skewfit.cli.data_options import DataChoice, bootstrap_option, data_options, resampling_for
 from skewfit.cli.options import examples, parallel_options, plot_option, reader_options, seed_option
 from skewfit.cli.session import Session, session_options
 from skewfit.cli.text import render_table
@@ -60,10 +60,9 @@ def healy(
     """
     from skewfit.cli.fit_report import heading
     from skewfit.diagnostics.healy import healy as compute
-    from skewfit.diagnostics.replicates import Resampling
 
     job = choice.load(session, reading)
-    resampling = Resampling(bootstrap, session.seed(seed), workers) if bootstrap else None
+    resampling = resampling_for(bootstrap, seed, workers, session)
     dataset = job.dataset(session)
     fits = [job.fit(dataset)]
     if job.family != "normal":

@@ -12,7 +12,7 @@ from skewfit.diagnostics.replicates import (
     Refitter,
     Resampling,
     Simulator,
-    one_row_each,
+    can_repeat_rows,
     percentile_interval,
     simulated_p_value,
 )
@@ -87,7 +87,7 @@ def _ordered(values: Floats, data: Observations) -> tuple[Integers, Floats]:
     """The rows in order, each as often as its weight where that can be done, and the weights left."""
     order = np.argsort(values, kind="stable")
     weights = np.ones(len(order)) if data.weights is None else data.weights[order]
-    if data.weights is not None and one_row_each(data) is not None:
+    if data.weights is not None and can_repeat_rows(data.weights):
         order = np.repeat(order, weights.astype(int))
         weights = np.ones(len(order))
     return order[weights > 0], weights[weights > 0]
@@ -173,7 +173,7 @@ def _simulated_gaps(simulator: Simulator, refitter: Refitter, shown: Integers, b
 
 def _marginal_panels(fit: FitResult) -> dict[str, Panel]:
     panels, errors = {}, fit.errors
-    residuals = Residuals.of(fit.model, fit.observations).residuals
+    residuals = fit.observations.y - fit.observations.x @ fit.beta
     for index, name in enumerate(fit.observations.names):
         order, weights = _ordered(residuals[:, index], fit.observations)
         positions = _positions(weights)

@@ -119,7 +119,8 @@ def _regions(
     fit: FitResult, axes: list[Axis], given: list[Floats], counts: list[int], progress: Progress
 ) -> tuple[Profile, Profiler]:
     """Each range comes from that parameter's own profile, which is the regions' shadow on its axis."""
-    profiler, grids, maxima = Profiler(fit.surface, axes), list(given), all_maxima(fit)
+    profiler, grids = Profiler(fit.surface, axes), list(given)
+    maxima = all_maxima(fit) if len(given) < len(axes) else fit.surface.best
     for axis, count in list(zip(axes, counts, strict=True))[len(given) :]:
         scan = Scan.outwards(fit, Profiler(fit.surface, [axis]), maxima, _CONTOUR_HEIGHT)
         grids.append(_own_grid(axis, scan.span(_CONTOUR_HEIGHT, float(special.chdtri(1, 0.05))), count))

@@ -78,11 +78,16 @@ class Resampling:
         ]
 
 
-def one_row_each(data: Observations) -> Observations | None:
+def can_repeat_rows(weights: Floats) -> bool:
+    """Whether the weights are whole numbers, and few enough in all."""
+    return not (weights % 1).any() and bool(weights.sum() <= _MOST_EXPANDED_ROWS)
+
+
+def _one_row_each(data: Observations) -> Observations | None:
     """The rows repeated by their weights, or None where those are fractions or too many."""
     if data.weights is None:
         return data
-    if (data.weights % 1).any() or data.total_weight > _MOST_EXPANDED_ROWS:
+    if not can_repeat_rows(data.weights):
         return None
     return replace(data.take(np.repeat(np.arange(len(data.y)), data.weights.astype(int))), weights=None)
 
@@ -97,7 +102,7 @@ class Simulator:
 
     @classmethod
     def of(cls, fit: FitResult) -> "Simulator":
-        if (design := one_row_each(fit.observations)) is None:
+        if (design := _one_row_each(fit.observations)) is None:
             raise InputError(
                 f"Simulating a sample needs weights that are whole numbers and add up to at most "
                 f"{_MOST_EXPANDED_ROWS:,}. Round the weights, or leave out --bootstrap."
