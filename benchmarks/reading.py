@@ -35,7 +35,7 @@ SKEWFIT = MEASURE.format(
     imports="""
 import pyarrow.csv
 from skewfit import InputError
-from skewfit.files.tables import read_table
+from skewfit.files.tables.reader import read_table
 """,
     work="""
 try:

@@ -14,14 +14,15 @@ import numpy as np
 from scipy import special
 
 import skewfit
-from skewfit.diagnostics.bootstrap import bootstrap
-from skewfit.diagnostics.compare import calibrated, compare, family_options
-from skewfit.diagnostics.healy import healy
-from skewfit.diagnostics.parallel import Workers
-from skewfit.diagnostics.profile_axis import choose_axes
-from skewfit.diagnostics.profiler import Profiler
-from skewfit.diagnostics.replicates import Resampling
-from skewfit.fitting.observations import Observations
+from skewfit.inference.bootstrap import bootstrap
+from skewfit.inference.compare import calibrated, compare
+from skewfit.inference.healy import healy
+from skewfit.inference.parallel import Workers
+from skewfit.inference.profile.axis import choose_axes
+from skewfit.inference.profile.solver import Profiler
+from skewfit.inference.replicates import Resampling
+from skewfit.models.observations import Observations
+from skewfit.models.registry import models_to_compare
 
 TRUTH = {"xi": 0.0, "omega": 1.0, "alpha": 3.0, "nu": 5.0}
 NULLS = {"normal": {}, "t": {"nu": 5.0}, "sn": {"alpha": 3.0}}
@@ -37,12 +38,12 @@ def coverage(n: int, method: str, replicates: int, seed: int) -> list[float]:
     fit = skewfit.fit(
         skewfit.distribution("st", **TRUTH).rvs(n, random_state=np.random.default_rng([0, n, seed])),
         method=method,
-    )
+    )._fit
     resampled = bootstrap(fit, Resampling(replicates, seed)).bootstrap["intervals"]
     outcomes = []
     for name, true in TRUTH.items():
         wald, ends = fit.estimates[name], resampled[name]
-        deviance = Profiler(fit.surface, choose_axes(fit, [name])).deviance(np.array([[true]]))[0]
+        deviance = Profiler(fit, choose_axes(fit, [name])).deviance(np.array([[true]]))[0]
         outcomes += [
             wald.lower <= true <= wald.upper,
             np.isfinite(wald.se),
@@ -59,7 +60,7 @@ def rejections(
     law = skewfit.distribution(null, xi=np.zeros(d), **NULLS[null])
     y = law.rvs(n, random_state=np.random.default_rng([1, n, d, seed])).reshape(n, d)
     data = Observations(y, np.ones((n, 1)), tuple(law.names), ("intercept",))
-    result = compare(data, family_options([null, *alternatives], None, "mle"))
+    result = compare(data, models_to_compare([null, *alternatives], None, "mle"))
     result.tests[:] = [test for test in result.tests if test.null == null]
     if with_bootstrap:
         result = calibrated(result, Resampling(TEST_REPLICATES, seed))
@@ -71,7 +72,7 @@ def rejections(
 def healy_rejects(n: int, seed: int) -> bool:
     fit = skewfit.fit(
         skewfit.distribution("st", **TRUTH).rvs(n, random_state=np.random.default_rng([2, n, seed]))
-    )
+    )._fit
     return healy([fit], "pp", 0, False, Resampling(TEST_REPLICATES, seed)).panels[0].p_value <= 0.05
 
 

@@ -49,10 +49,8 @@ def corpus(listing: str) -> None:
 
 
 def profile(path: str) -> None:
-    from skewfit.diagnostics.profile import profile
-
     glass = skewfit.fit(np.loadtxt(path, skiprows=1))
-    report(lambda: profile(glass, ["alpha", "nu"], [-5, 1, 1, 30], [51]).deviance.max())
+    report(lambda: skewfit.profile(glass, "alpha,nu", range=[-5, 1, 1, 30]).columns()["deviance"].max())
 
 
 def skewt_scipy(path: str) -> None:

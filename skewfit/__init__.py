@@ -10,19 +10,42 @@ from skewfit.errors import AccuracyWarning, FitError, InputError
 from skewfit.version import __version__
 
 if TYPE_CHECKING:
+    from skewfit.api.compare import compare
+    from skewfit.api.density import density
+    from skewfit.api.describe import describe
+    from skewfit.api.fit import fit
+    from skewfit.api.fit_result import load
+    from skewfit.api.healy import healy
+    from skewfit.api.predict import predict
+    from skewfit.api.profile import profile
+    from skewfit.api.simulate import simulate
     from skewfit.distributions.registry import distribution
-    from skewfit.fitting.api import fit
 
-__all__ = ["AccuracyWarning", "FitError", "InputError", "__version__", "distribution", "fit"]
+__all__ = [
+    "AccuracyWarning",
+    "FitError",
+    "InputError",
+    "__version__",
+    "compare",
+    "density",
+    "describe",
+    "distribution",
+    "fit",
+    "healy",
+    "load",
+    "predict",
+    "profile",
+    "simulate",
+]
 
-# Loaded on first use, so that `skewfit --help` imports no numerical library.
-_LAZY = {"distribution": "skewfit.distributions.registry", "fit": "skewfit.fitting.api"}
+_HOMES = {"distribution": "distributions.registry", "load": "api.fit_result"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    """Functions are loaded on first use, so that `skewfit --help` imports no numerical library."""
+    if name not in __all__:
         raise AttributeError(f"module 'skewfit' has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+    return getattr(import_module("skewfit." + _HOMES.get(name, f"api.{name}")), name)
 
 
 def __dir__() -> list[str]:

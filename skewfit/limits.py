@@ -45,3 +45,6 @@ CONSTRAINTS = Limit(30, "hidden constraints", "Use fewer columns.")
 VARIABLES = Limit(RESPONSES.most, "variables", "Use a model with fewer.")
 PLOTTED_VARIABLES = Limit(12, "variables for one figure", "Plot fewer, with -y or --marginal.")
 PANELS = Limit(26, "panels for one figure", "Leave out --marginals, or choose fewer responses.")
+
+# Below this the likelihood has a pole on all but the largest samples.
+SMALLEST_NU = 0.05

@@ -1,7 +1,14 @@
+import csv
+import io
 import json
+import sys
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from skewfit.cli import main
 
 ROOT = Path(__file__).parent.parent
 
@@ -14,3 +21,62 @@ def sample_data():
 @pytest.fixture(scope="session")
 def sn_reference():
     return json.loads((ROOT / "tests" / "reference" / "sn.json").read_text())
+
+
+@dataclass
+class Outcome:
+    status: int
+    stdout: str
+    stderr: str
+
+    def ok(self):
+        assert self.status == 0, self.stderr
+        return self
+
+    def json(self):
+        return json.loads(self.ok().stdout, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+    def rows(self):
+        return list(csv.DictReader(io.StringIO(self.ok().stdout)))
+
+    def columns(self):
+        """The CSV on standard output, as arrays of floats."""
+        rows = self.rows()
+        return {name: np.array([float(row[name] or "nan") for row in rows]) for name in rows[0]}
+
+    def error(self, status=2):
+        """The message of a failure, which must be the only one and must come with no result."""
+        assert (self.status, self.stdout) == (status, ""), self.stderr
+        _, *messages = f"\n{self.stderr}".split("\nError: ")
+        assert len(messages) == 1, self.stderr
+        return messages[0]
+
+
+class Stream(io.TextIOWrapper):
+    def __init__(self, content=b"", terminal=False):
+        super().__init__(io.BytesIO(content), encoding="utf-8", write_through=True)
+        self._terminal = terminal
+
+    def isatty(self):
+        return self._terminal
+
+    def text(self):
+        return self.buffer.getvalue().decode()
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """`run("fit", path, stdin=..., terminal=...)` runs a command in this process, inside `tmp_path`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SKEWFIT_TRACEBACK", "1")
+
+    def run(*arguments, stdin=b"", terminal=False):
+        out, err = Stream(terminal=terminal), Stream(terminal=terminal)
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stdin", Stream(stdin.encode() if isinstance(stdin, str) else stdin))
+            patch.setattr(sys, "stdout", out)
+            patch.setattr(sys, "stderr", err)
+            status = main.run([str(argument) for argument in arguments])
+        return Outcome(status, out.text(), err.text())
+
+    return run

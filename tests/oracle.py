@@ -16,6 +16,11 @@ def table(name):
     return pd.read_csv(ROOT / "sample_data" / f"{name}.csv")
 
 
+def inner_fit(*arguments, **options):
+    """What `inference` works on, behind the public result."""
+    return skewfit.fit(*arguments, **options)._fit
+
+
 def loglik(model, y, x=None, weights=1.0):
     y = np.asarray(y, float).reshape(len(y), -1)
     n, d = y.shape

@@ -1,56 +1,36 @@
 """Notes, warnings and progress, all on standard error."""
 
-import secrets
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 
 import click
 
-from skewfit.errors import FitError
+from skewfit.api.journal import Advance, Listener
+from skewfit.cautions import Caution, check_codes, refuse_unless_allowed
 
 
-class Console:
-    """What a command says beside its result. Nothing is said twice."""
+class Console(Listener):
+    def __init__(self, quiet: bool, strict: bool, allow: Collection[str]) -> None:
+        check_codes(allow)
+        self._quiet, self._strict, self._allowed = quiet, strict, allow
+        self._warnings: list[Caution] = []
 
-    def __init__(self, quiet: bool, strict: bool) -> None:
-        self._quiet = quiet
-        self._strict = strict
-        self._notes: set[str] = set()
-        self._warnings: set[str] = set()
+    def note(self, message: str) -> None:
+        if not self._quiet:
+            _say(f"Note: {message}")
 
-    def note(self, *messages: str) -> None:
-        """Say what was assumed or chosen. `--quiet` silences it."""
-        for message in messages:
-            if not self._quiet and message not in self._notes:
-                self._notes.add(message)
-                _say(f"Note: {message}")
-
-    def warn(self, *messages: str) -> None:
-        """Say why the result may mislead. Under `--strict` the command will fail and write nothing."""
-        for message in messages:
-            if message not in self._warnings:
-                self._warnings.add(message)
-                _say(f"Warning: {message}")
+    def warn(self, caution: Caution) -> None:
+        self._warnings.append(caution)
+        _say(f"Warning: {caution} [{caution.code}]")
 
     def enforce_strict(self) -> None:
-        if self._strict and self._warnings:
-            raise FitError(
-                "--strict makes every warning a failure, so no file was written. "
-                "Deal with what is reported above, or leave --strict out."
-            )
-
-    def seed(self, given: int | None) -> int:
-        """The seed to use: the one given, or else a new one, which is printed."""
-        if given is not None:
-            return given
-        chosen = secrets.randbelow(2**31)
-        self.note(f"Chose seed {chosen}. Repeat this run with --seed {chosen}.")
-        return chosen
+        if self._strict:
+            refuse_unless_allowed(self._warnings, self._allowed)
 
     @contextmanager
-    def progress(self, total: int, label: str) -> Iterator[Callable[[int], object]]:
-        """Yield a function that takes the number of steps just done. Only a terminal sees the bar."""
+    def progress(self, total: int, label: str) -> Iterator[Advance]:
+        """Only a terminal sees the bar."""
         if self._quiet or not (sys.stderr and sys.stderr.isatty()):
             yield lambda steps: None
             return

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import click
 
-from skewfit.cli.options import examples
+from skewfit.cli.options.shared import examples
 from skewfit.errors import FitError, InputError, suggestion
 from skewfit.version import __version__
 
@@ -35,14 +35,14 @@ class _Stopped(BaseException):
 
 
 class _Commands(click.Group):
-    """Imports `cli/<name>.py` only when its command is wanted."""
+    """Imports `commands/<name>.py` only when its command is wanted."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            return getattr(import_module(f"skewfit.cli.{cmd_name}"), cmd_name)
+            return getattr(import_module(f"skewfit.cli.commands.{cmd_name}"), cmd_name)
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):
             ctx.fail(f"No such command {cmd_name!r}. {suggestion(cmd_name, COMMANDS)}")
         return None

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skewfit.cautions import Caution, overheard
 from skewfit.distributions.frame import Frame
 from skewfit.errors import AccuracyWarning, InputError
 from skewfit.numerics.arrays import Floats
@@ -224,10 +225,12 @@ def is_doubtful(log_value: Any, log_error: Any) -> Any:
 def _warn_if_doubtful(log_value: Any, log_error: Any) -> Any:
     doubtful = np.count_nonzero(is_doubtful(log_value, log_error))
     if doubtful:
-        warnings.warn(
+        text = (
             f"{doubtful} of {np.size(log_value)} probabilities may be off by more than {DOUBTFUL:.0%}. "
-            "Read them with their error estimates.",
-            AccuracyWarning,
-            stacklevel=3,
+            "Read them with their error estimates."
         )
+        if listener := overheard.get():
+            listener(Caution("inaccurate", text))
+        else:
+            warnings.warn(text, AccuracyWarning, stacklevel=3)
     return log_value

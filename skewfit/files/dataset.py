@@ -9,13 +9,13 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted
-from skewfit.files.covariates.atoms import settle
-from skewfit.files.covariates.complete_rows import complete_rows
-from skewfit.files.covariates.factors import Categorical, Factor, finite_numbers
-from skewfit.files.covariates.recipe import Recipe
+from skewfit.files.formulas.atoms import settle
+from skewfit.files.formulas.complete_rows import complete_rows
+from skewfit.files.formulas.factors import Categorical, Factor, finite_numbers
+from skewfit.files.formulas.recipe import Recipe
 from skewfit.files.selection import Selection, choose_columns
 from skewfit.files.tables.table import Table
-from skewfit.fitting.observations import Observations
+from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats, Integers
 
 __all__ = ["Dataset", "Selection", "build_dataset"]
@@ -40,8 +40,11 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
     limits.RESPONSES.check(len(choice.responses))
 
     columns = {} if selection.weights is None else {selection.weights: False}
+    saved = None if selection.design is None else Recipe.from_dict(selection.design)
     for atom in (*choice.responses, *choice.terms.atoms):
         columns |= {column: columns.get(column, True) and atom.is_categorical for column in atom.columns}
+    for column, is_categorical in saved.columns.items() if saved else ():
+        columns[column] = columns.get(column, True) and is_categorical
     complete, gaps = complete_rows(table, columns)
     kept = table if complete.all() else table.take(complete)
     dropped = table.n_rows - kept.n_rows
@@ -55,9 +58,12 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
     y = np.empty((kept.n_rows, len(choice.responses)))
     for place, atom in enumerate(choice.responses):
         y[:, place] = settle(atom, kept).parts(kept)[0]
-    recipe = Recipe.crossing([settle(atom, kept) for atom in choice.terms.atoms], choice.terms.products)
+    recipe = saved or Recipe.crossing(
+        [settle(atom, kept) for atom in choice.terms.atoms], choice.terms.products
+    )
     weights = None if selection.weights is None else _weights(kept, selection.weights)
-    observations = Observations(y, recipe.matrix(kept), selection.y, recipe.names, weights)
+    names = tuple(selection.aliases.get(name, name) for name in selection.y)
+    observations = Observations(y, recipe.matrix(kept), names, recipe.names, weights)
     notes += _notes_on_levels(recipe.factors)
     return Dataset(
         observations,

@@ -7,9 +7,9 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted
-from skewfit.files.covariates.complete_rows import complete_rows
-from skewfit.files.covariates.named_terms import recipe_from_names
-from skewfit.files.covariates.recipe import Recipe
+from skewfit.files.formulas.complete_rows import complete_rows
+from skewfit.files.formulas.named_terms import recipe_from_names
+from skewfit.files.formulas.recipe import Recipe
 from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Floats, Mask
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from skewfit import limits
 from skewfit.errors import InputError
-from skewfit.files.sources import marked_encoding, read_bytes, source_name
+from skewfit.files.streams import marked_encoding, read_bytes, source_name
 
 
 def read_document(source: str, content: bytes | None = None, numbers: bool = True) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
-from skewfit.files.covariates.complete_rows import complete_rows
 from skewfit.files.dataset import lookalike_notes
+from skewfit.files.formulas.complete_rows import complete_rows
 from skewfit.files.tables.table import Table
 
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import BinaryIO, Self
 
 from skewfit.errors import InputError
-from skewfit.files.sources import source_name
+from skewfit.files.streams import source_name
 from skewfit.files.targets import (
     check_writable,
     descriptor_of,
@@ -20,7 +20,7 @@ from skewfit.files.targets import (
     status_of,
 )
 
-Writer = Callable[[BinaryIO], None]
+Writer = Callable[[BinaryIO], object]
 
 
 class Outputs:

@@ -1,14 +1,15 @@
 """Which columns of a table are responses, covariates and weights."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted, suggestion
-from skewfit.files.covariates.atoms import Atom, parse_atom
-from skewfit.files.covariates.formula import Terms, formula_terms, plain_terms
-from skewfit.files.covariates.formula_text import split_formula
+from skewfit.files.formulas.atoms import Atom, parse_atom
+from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
+from skewfit.files.formulas.formula_text import split_formula
 from skewfit.files.tables.table import Table
 
 
@@ -25,6 +26,8 @@ class Selection:
     intercept: bool = True
     weights: str | None = None
     reserved: tuple[str, ...] = ()  # never taken unasked, such as the column of --by
+    design: dict[str, Any] | None = None  # a saved fit's, in place of working the covariates out again
+    aliases: Mapping[str, str] = field(default_factory=dict)  # a response's name, by that of its column
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,9 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
         notes.append(f"The dot in the formula stands for {quoted(others) or 'no column'}.")
         return others
 
-    if right:
+    if selection.design is not None:
+        terms = Terms((), ())
+    elif right:
         terms = formula_terms(right, selection.intercept, table, other_columns)
     else:
         limits.TERMS.check(len(x), "-x")
@@ -86,6 +91,8 @@ def _columns(items: Sequence[str], table: Table, option: str) -> list[str]:
 
 def _split(item: str, table: Table, option: str) -> list[str]:
     """The names in a list with commas. The longest run of pieces that is a column's name stays whole."""
+    if item in table.names:
+        return [item]
     pieces, names = item.split(","), []
     most = 1 + max(name.count(",") for name in table.names)
     while pieces:
@@ -111,7 +118,7 @@ def _refuse_mixture(atom: Atom, table: Table) -> None:
 def _response(atom: Atom, table: Table) -> Atom:
     if atom.basis or not atom.columns or (atom.is_categorical and not table.is_text(atom.name)):
         raise InputError(f"{atom.name} cannot be a response. Give a column of numbers, or arithmetic on one.")
-    return atom
+    return replace(atom, is_categorical=False)
 
 
 def _among(responses: Sequence[Atom], y: Sequence[str]) -> list[Atom]:
@@ -155,7 +162,7 @@ def _check_responses(responses: Sequence[Atom], in_terms: Collection[str], table
                 f"The column {atom.columns[0]!r} is both a response and a covariate. Use it as only one."
             )
         for column in atom.columns:
-            if table.is_text(column):
+            if table.is_text(column) and not table.has_numbers(column):
                 example = table.labels(column).levels[:2]
                 raise InputError(
                     f"The column {column!r} holds text, such as {quoted(example)}, so it cannot be a "

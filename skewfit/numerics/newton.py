@@ -32,6 +32,11 @@ class Quadratic(Jet):
     normals: Floats  # (members, j, k): steps are orthogonal to these rows; a zero row is no constraint
     room: Floats  # (members,): how far the last coordinate may fall
 
+    @classmethod
+    def unconstrained(cls, value: Floats, gradient: Floats, hessian: Floats) -> "Quadratic":
+        members, size = gradient.shape
+        return cls(value, gradient, hessian, np.zeros((members, 0, size)), np.full(members, np.inf))
+
     def gain(self, step: Floats) -> Floats:
         return (step * (self.gradient + 0.5 * (self.hessian @ step[:, :, None])[:, :, 0])).sum(axis=1)
 

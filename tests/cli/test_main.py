@@ -47,6 +47,6 @@ def test_each_kind_of_failure_has_its_status(run, monkeypatch, failure, status, 
     def fail(model):
         raise failure
 
-    monkeypatch.setattr("skewfit.distributions.registry.load_model", fail)
+    monkeypatch.setattr("skewfit.api.given_model.load_model", fail)
     monkeypatch.delenv("SKEWFIT_TRACEBACK")
     assert words in run("describe", "--nu", 3).error(status)

@@ -3,7 +3,7 @@ import pytest
 
 from skewfit.errors import InputError
 from skewfit.files.dataset import Selection, build_dataset
-from skewfit.files.tables import read_table
+from skewfit.files.tables.reader import read_table
 
 PEOPLE = "y,x,sex,town,w\n1.5,2,male,c,1\n2.5,NA,other,a,2\n\n3.5,4,female,b,0\n4.5,7,male,b,3\n5.5,1,,a,1\n"
 

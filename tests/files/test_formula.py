@@ -8,7 +8,7 @@ import pytest
 
 from skewfit.errors import InputError
 from skewfit.files.dataset import Selection, build_dataset
-from skewfit.files.tables import read_table
+from skewfit.files.tables.reader import read_table
 
 ODD = b"y,Sepal.Length,body mass,dose,lambda,2020\n1.5,2,3,10,1,5\n-2.5,4,1,2,2,6\n3.5,8,2,10,4,8\n"
 

@@ -3,7 +3,7 @@ import pytest
 from skewfit.errors import InputError
 from skewfit.files.dataset import Selection, build_dataset
 from skewfit.files.groups import groups
-from skewfit.files.tables import read_table
+from skewfit.files.tables.reader import read_table
 
 
 def table(text):

@@ -52,7 +52,7 @@ class Labels:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParsedNumbers:
     """A column as numbers."""
 
     numbers: Floats
@@ -75,6 +75,8 @@ def mostly_words(runs: Sequence[Cells]) -> bool:
 
 class Column:
     """`load_cells` may read the file again: the text of a large numeric column is too big to keep."""
+
+    is_declared = False  # to be categories, by its source
 
     def __init__(
         self, name: str, context: Context, load_cells: Callable[[], list[Cells]], values: Values | None = None
@@ -134,7 +136,7 @@ class Column:
         return len(numbers) > 2 and numbers[0] in (0, 1) and bool((numbers[1:] == numbers[:-1] + 1).all())
 
     @cached_property
-    def reading(self) -> Reading:
+    def parsed(self) -> ParsedNumbers:
         values, options = self.values, self._context.options
         if options.decimal:
             verdict = Verdict(options.decimal)
@@ -153,7 +155,7 @@ class Column:
         if self._clashing_units:
             faults |= values.kinds > Kind.WORD.value
         numbers.flags.writeable = False
-        return Reading(numbers, faults if faults.any() else None, verdict.mark, self._notes(verdict))
+        return ParsedNumbers(numbers, faults if faults.any() else None, verdict.mark, self._notes(verdict))
 
     @property
     def _clashing_units(self) -> list[str]:
@@ -183,7 +185,7 @@ class Column:
 
     def explain_fault(self, row: int, lines: Integers) -> tuple[int, str]:
         """The row to blame for the fault at `row`, and a sentence that starts with that cell's text."""
-        kind, mark = self.values.kinds[row], self.reading.mark
+        kind, mark = self.values.kinds[row], self.parsed.mark
         text = repr(self.text(row)[:60])
         if kind == Kind.WORD:
             remedy = f"Correct it, or give --na {text} if it marks a missing value."
@@ -218,19 +220,25 @@ class Column:
             runs.append(
                 np.array([places.setdefault(cell, len(places)) for cell in distinct], np.int32)[codes]
             )
-        texts = [tidy(cell.decode()) for cell in places]
         missing = MISSING_WORDS.union(self._context.options.na)
+        return self._labelled([cell.decode() for cell in places], np.concatenate(runs), missing)
+
+    def _labelled(self, texts: Sequence[str], codes: Integers, missing: frozenset[str]) -> Labels:
+        """`codes` index `texts`, or are -1."""
+        texts = list(map(tidy, texts))
         if all(text in missing or is_number(text) for text in texts):
             # A table with gaps often comes back from other programs with 1.0 for 1.
             texts = [re.sub(r"^(-?\d+)[.,]00?$", r"\1", text) for text in texts]
             levels = sorted(set(texts) - missing)
-            sizes = _under_mark(read_values(Cells.of(levels)), self.reading.mark or ".")
+            mark = None if self.is_declared else self.parsed.mark
+            sizes = _under_mark(read_values(Cells.of(levels)), mark or ".")
             levels = [levels[place] for place in np.argsort(sizes, kind="stable")]
         else:
             levels = sorted(set(texts) - missing)
         code_of = {level: code for code, level in enumerate(levels)}
-        recoded = np.array([code_of.get(text, -1) for text in texts], np.int32)
-        return Labels(recoded[np.concatenate(runs)], tuple(levels))
+        return Labels(
+            np.array([*(code_of.get(text, -1) for text in texts), -1], np.int32)[codes], tuple(levels)
+        )
 
 
 def _under_mark(values: Values, mark: str) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
-from skewfit.files.sources import marked_encoding
+from skewfit.files.streams import marked_encoding
 from skewfit.files.tables.source import Source
 
 _FULL_WIDTH = re.compile(rb"\xef\xbc[\x8e\x90-\x99]")  # the point and the digits, as typed in East Asia

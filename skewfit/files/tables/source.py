@@ -16,7 +16,7 @@ from contextlib import contextmanager
 from typing import IO, Any
 
 from skewfit.errors import InputError, suggestion
-from skewfit.files.sources import source_name
+from skewfit.files.streams import source_name
 
 CHUNK_BYTES = 1 << 22
 

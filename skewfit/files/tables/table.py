@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from skewfit.errors import InputError, quoted, suggestion
-from skewfit.files.sources import source_name
+from skewfit.files.streams import source_name
 from skewfit.files.tables.column import Column, Labels, tidy
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
@@ -42,8 +42,8 @@ class Contents:
 class Table:
     """All the rows of a file or some of them. The whole file settles a column's type and decimal mark."""
 
-    path: str
-    sha256: str  # of the raw bytes
+    path: str | None  # None for a table in memory
+    sha256: str | None  # of the raw bytes
     contents: Contents
     chosen: Integers | slice = field(default_factory=lambda: slice(None))
 
@@ -90,6 +90,9 @@ class Table:
         places = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp)
         return replace(self, chosen=places if isinstance(self.chosen, slice) else self.chosen[places])
 
+    def whole(self) -> "Table":
+        return replace(self, chosen=slice(None))
+
     def has(self, name: str) -> bool:
         return _folded(name) in self.contents.by_name
 
@@ -102,8 +105,15 @@ class Table:
         return any(column.is_numeric for column in self._matches(name))
 
     def is_text(self, name: str) -> bool:
-        """Whether the column has words and no numbers."""
+        """Whether the column has words and no numbers, or its source says that it is categories."""
         return self._column(name).is_text
+
+    def is_declared(self, name: str) -> bool:
+        """Whether its source says that the column is categories."""
+        return self._column(name).is_declared
+
+    def has_numbers(self, name: str) -> bool:
+        return self._column(name).values.number_count > 0
 
     def is_row_index(self, name: str) -> bool:
         """Whether a numeric column, by its name or by its values, only counts or identifies the rows."""
@@ -112,12 +122,12 @@ class Table:
     def numbers(self, name: str) -> Floats:
         """The column as floats, read-only, with NaN for a missing value. Infinities are kept."""
         column = self._column(name)
-        reading = column.reading
-        if reading.faults is not None and (faults := reading.faults[self.chosen]).any():
+        parsed = column.parsed
+        if parsed.faults is not None and (faults := parsed.faults[self.chosen]).any():
             row, explanation = column.explain_fault(int(self.rows[faults.argmax()]) - 1, self.contents.lines)
             raise InputError(f"{self._place(int(self.contents.lines[row]), column.name)}: {explanation}")
-        self.contents.used[column.name] = reading.notes
-        return reading.numbers[self.chosen]
+        self.contents.used[column.name] = parsed.notes
+        return parsed.numbers[self.chosen]
 
     def labels(self, name: str) -> Labels:
         """The column as categories, whether it holds words or numbers."""
@@ -138,7 +148,8 @@ class Table:
 
     def _matches(self, name: str) -> list[Column]:
         alike = self.contents.by_name.get(_folded(name), [])
-        return [column for column in alike if column.name == tidy(name)] or alike
+        exact = [column for column in alike if column.name == name]
+        return exact or [column for column in alike if column.name == tidy(name)] or alike
 
     def _column(self, name: str) -> Column:
         matches = self._matches(name)

@@ -55,7 +55,7 @@ def _is_sum_throughout(columns: Sequence[Column]) -> bool:
 
 
 def _sums_up(column: Column, mean: bool = False) -> bool:
-    above, last = column.reading.numbers[:-1], column.reading.numbers[-1]
+    above, last = column.parsed.numbers[:-1], column.parsed.numbers[-1]
     present = ~np.isnan(above)
     with np.errstate(all="ignore"):
         summary = above.sum(where=present) / (np.count_nonzero(present) if mean else 1)

@@ -2,7 +2,9 @@ import contextlib
 
 import pytest
 
-from skewfit.files.tables import ReadOptions, delimited, read_table, source
+from skewfit.files.tables import delimited, source
+from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.reader import read_table
 
 
 @pytest.fixture

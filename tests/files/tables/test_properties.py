@@ -7,7 +7,8 @@ import pytest
 
 from skewfit.errors import InputError
 from skewfit.files.dataset import Selection, build_dataset
-from skewfit.files.tables import ReadOptions, read_table
+from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.reader import read_table
 
 STYLES = [
     lambda pick: repr(pick.gauss(0, 1)),

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from skewfit.errors import InputError
-from skewfit.files.tables import ReadOptions
+from skewfit.files.tables.options import ReadOptions
 
 ROWS = "1.5,2\n" * 30
 

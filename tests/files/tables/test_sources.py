@@ -14,7 +14,8 @@ import pytest
 from pyarrow import parquet
 
 from skewfit.errors import InputError
-from skewfit.files.tables import ReadOptions, read_table
+from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.reader import read_table
 
 
 def test_standard_input(monkeypatch):
@@ -59,7 +60,7 @@ def test_heavy_imports_are_avoided(tmp_path, rows, imported):
     script = f"""
 import sys
 from skewfit.files.dataset import Selection, build_dataset
-from skewfit.files.tables import read_table
+from skewfit.files.tables.reader import read_table
 build_dataset(read_table({str(path)!r}), Selection(x=("x", "g")))
 print([name for name in ("formulaic", "openpyxl", "pandas", "pyarrow") if name in sys.modules])
 """

@@ -1,0 +1,65 @@
+"""`compare`: are the skewness and the heavy tails needed?"""
+
+from typing import TYPE_CHECKING, Any
+
+from skewfit.api.job import job_for, resampling_for
+from skewfit.api.journal import Journal
+from skewfit.api.result import Result
+from skewfit.files import option_values as values
+from skewfit.files.csv_out import Columns
+from skewfit.inference import compare as comparing
+from skewfit.jsonable import jsonable
+from skewfit.models.registry import models_to_compare
+from skewfit.reports.text.compare import comparison_columns, comparison_summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class CompareResult(Result):
+    def __init__(self, found: comparing.Comparison, more: dict[str, Any], journal: Journal) -> None:
+        failures = (
+            f"The family {family!r} could not be fitted; the output has the others. {reason}"
+            for family, reason in found.failures.items()
+        )
+        super().__init__(journal, next(failures, None))
+        self._found, self._document = found, found.to_dict() | more
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable(self._document)
+
+    def summary(self) -> str:
+        return comparison_summary(self._found, self._document)
+
+    def columns(self) -> Columns:
+        return comparison_columns(self._document)
+
+    def plot(self) -> "Figure":
+        from skewfit.inference.views.fit import overlay_view
+        from skewfit.reports.figures.fit import overlay_figure
+
+        fits = self._found.fits
+        return overlay_figure(overlay_view(list(fits.values()), fits[self._found.best("aic")]))
+
+
+def compare(data: Any = None, **options: Any) -> CompareResult:
+    """Fit several families, and test each against those that contain it.
+
+    `data` is a fit, or anything that `fit` takes. The keywords are the options of `skewfit compare`.
+    """
+    with Journal(options).recording() as journal:
+        start = resampling_for(options)
+        job = job_for(data, options, journal)
+        families = (
+            values.checked("family", values.names, job.family) if isinstance(job.family, str) else job.family
+        )
+        models = models_to_compare(
+            families if isinstance(families, list | tuple) else [families], job.nu, job.method
+        )
+        resampling = start(journal)
+        found = comparing.compare(job.dataset(journal).observations, models)
+        if resampling:
+            with journal.progress(resampling.replicates * len(found.nulls), "Bootstrap") as advance:
+                found = comparing.calibrated(found, resampling.reporting_to(advance))
+        journal.warn(*found.warnings)
+        return CompareResult(found, {"bootstrap": resampling.to_dict()} if resampling else {}, journal)

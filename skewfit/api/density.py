@@ -1,0 +1,120 @@
+"""`density`: densities, probabilities and quantiles of a model, and its figure."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skewfit.api.given_model import GivenModel, given_model
+from skewfit.api.journal import Journal
+from skewfit.api.points import Points, grid_points, listed_points
+from skewfit.api.result import Rows
+from skewfit.api.tables import read_options
+from skewfit.cautions import Caution
+from skewfit.distributions.base import Distribution
+from skewfit.errors import InputError
+from skewfit.files import option_values as values
+from skewfit.files.csv_out import Columns, beside
+from skewfit.inference.evaluation import check_functions, evaluate
+from skewfit.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ROWS_PER_BLOCK = 65_536
+# A joint probability is an integral for each point, so its progress shows only if the blocks are small.
+_ROWS_PER_SLOW_BLOCK = 100
+
+
+def density(
+    model: Any = None,
+    *,
+    what: Any = (),
+    at: Any = None,
+    points: Any = None,
+    grid: Any = None,
+    quantiles: Any = None,
+    upper: bool = False,
+    marginal: Any = (),
+    data: Any = None,
+    errors: bool = False,
+    **options: Any,
+) -> Rows:
+    """Evaluate a model at some points, or find its quantiles. With neither, the result has only a plot.
+
+    `model` is a fit, a path, a law or a mapping. The keywords are the options of `skewfit density`.
+    """
+    what, marginal = (
+        values.checked("what", values.names, what),
+        values.checked("marginal", values.names, marginal),
+    )
+    check_functions(what)
+    rivals = {"at": at, "points": points, "grid": grid, "quantiles": quantiles}
+    if len(wanted := [name for name, value in rivals.items() if value is not None]) > 1:
+        raise InputError(f"{' and '.join(wanted)} cannot be used together. Choose one.")
+    if upper and quantiles is None:
+        raise InputError("--upper belongs to --quantiles. For an upper tail probability, use --what sf.")
+    with Journal(options).recording() as journal:
+        reading = read_options(options)
+        given = given_model(model, options, journal)
+        given = given.marginal(marginal) if marginal else given
+        law = given.law_without_covariates(errors, journal)
+        observed: tuple[Floats | None, ...] = ()
+        if data is not None:
+            from skewfit.api.model_tables import read_observed
+
+            observed = read_observed(data, given, reading, journal)
+
+        def figure(_: Rows) -> "Figure":
+            return law_figure(given, *observed)
+
+        if quantiles is not None:
+            shares = values.checked("quantiles", values.probabilities, quantiles)
+            return Rows(journal, partial(_quantiles, law, shares, upper, what, journal), len(shares), figure)
+        if points is not None:
+            from skewfit.api.model_tables import read_points
+
+            chosen = Points.of(read_points(points, law.names, reading, journal))
+        elif grid is not None:
+            chosen = grid_points(values.checked("grid", values.names, grid), law)
+        else:
+            chosen = Points.of(np.empty((0, law.d))) if at is None else listed_points(at, law)
+        return Rows(journal, partial(_blocks, law, chosen, what or ("pdf",), journal), chosen.count, figure)
+
+
+def law_figure(given: GivenModel, observed: Floats | None = None, weights: Floats | None = None) -> "Figure":
+    from skewfit.inference.views.density import density_views
+    from skewfit.reports.figures.density import density_figure, title_of
+
+    title = title_of(given.law) + " (regression errors)" * bool(given.regression)
+    return density_figure(density_views({title: given.law}, observed), observed, weights)
+
+
+def _quantiles(
+    law: Distribution, probabilities: Sequence[float], upper: bool, what: Sequence[str], journal: Journal
+) -> Iterator[Columns]:
+    if law.d > 1:
+        raise InputError(
+            f"--quantiles needs a scalar law, and this one has {law.d} variables. "
+            f"Choose one, as in --marginal {law.names[0]}."
+        )
+    given = np.array(probabilities)
+    found = law.isf(given) if upper else law.ppf(given)
+    if np.isinf(found[(given > 0) & (given < 1)]).any():
+        journal.warn(
+            Caution("overflow", "Some quantiles are too large for a float, and are given as infinite.")
+        )
+    columns, warnings = evaluate(law, found[:, None], what)
+    journal.warn(*warnings)
+    yield {"probability_above" if upper else "probability": given, "quantile": found, **columns}
+
+
+def _blocks(law: Distribution, points: Points, what: Sequence[str], journal: Journal) -> Iterator[Columns]:
+    is_slow = law.d > 1 and any(not name.endswith("pdf") for name in what)
+    size = _ROWS_PER_SLOW_BLOCK if is_slow else _ROWS_PER_BLOCK
+    for start in range(0, max(points.count, 1), size):
+        rows = points.rows(start, min(start + size, points.count))
+        columns, warnings = evaluate(law, rows, what)
+        journal.warn(*warnings)
+        yield beside(dict(zip(law.names, rows.T, strict=True)), columns)

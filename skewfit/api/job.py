@@ -1,0 +1,233 @@
+"""The one road from whatever holds the data to a table, and what to fit to it."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from skewfit.api.journal import Journal
+from skewfit.api.tables import READER_OPTIONS, read_options, table_for
+from skewfit.errors import InputError, suggestion
+from skewfit.files import option_values as values
+from skewfit.files.dataset import Dataset, build_dataset
+from skewfit.files.model_files import SavedFit, TableFile, claims_to_be_a_fit, read_fit_or_table
+from skewfit.files.saved_fits import find_data, saved_options
+from skewfit.files.selection import Selection
+from skewfit.files.tables.in_memory import Named, is_table, named_columns, table_of
+from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.table import Table
+from skewfit.inference.estimates import check_level
+from skewfit.inference.fit import Fit, fit_observations
+from skewfit.models.model import Model
+from skewfit.models.registry import model_for
+
+if TYPE_CHECKING:
+    from skewfit.inference.replicates import Resampling
+
+_SELECTION: dict[str, Callable[[Any], Any]] = {
+    "y": values.columns,
+    "x": values.columns,
+    "formula": values.text,
+    "intercept": values.flag,
+    "weights": values.text,
+}
+_MODEL: dict[str, Callable[[Any], Any]] = {
+    "family": lambda family: family,
+    "nu": values.number,
+    "method": values.text,
+    "level": values.number,
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    table: Table
+    reading: ReadOptions
+    selection: Selection
+    family: Any = "st"  # a name or a `Model`, or for `compare` several
+    nu: float | None = None
+    method: str = "mle"
+    level: float = 0.95
+    group: tuple[str, str] | None = None  # the column and the label that chose the table's rows
+    done: dict[Model, Fit] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def model(self) -> Model:
+        return model_for(self.family, self.nu, self.method)
+
+    def dataset(self, journal: Journal) -> Dataset:
+        dataset = build_dataset(self.table, self.selection)
+        journal.note(*dataset.notes)
+        return dataset
+
+    def fit(self, dataset: Dataset, model: Model) -> Fit:
+        if model not in self.done:
+            self.done[model] = fit_observations(dataset.observations, model, self.level)
+        return self.done[model]
+
+
+class Fitted:
+    """A fit that can stand for its data: with the job that made it, or else as it was saved."""
+
+    _saved: SavedFit
+    _job: Job | None
+
+
+def job_for(data: Any, options: dict[str, Any], journal: Journal, whole: bool = False) -> Job:
+    """`data` is a table, a path, an earlier fit, or None where `options` hold the columns themselves.
+
+    The fit of one group stands for that group's rows, unless the `whole` table is wanted.
+    """
+    given = {key: value for key, value in options.items() if value is not None}
+    _refuse_unknown(given)
+    if isinstance(data, str | os.PathLike):
+        data = read_fit_or_table(os.fspath(data))
+    if isinstance(data, Mapping) and claims_to_be_a_fit(data):
+        data = SavedFit.checked(dict(data), None)
+    if isinstance(data, Fitted):
+        if data._job and (data._job.table.path is None or not given.keys() & READER_OPTIONS):
+            job = _revised(data._job, given, journal)
+            return replace(job, table=job.table.whole(), group=None) if whole else job
+        data = data._saved
+    if isinstance(data, SavedFit):
+        return _from_saved(data, given, journal, whole)
+    reading = read_options(given)
+    if isinstance(data, TableFile):
+        settings = _checked(given)
+        return _assembled(table_for(data, reading, journal), reading, settings)
+    if data is not None and is_table(data):
+        columns = named_columns(data, "data")
+        if not isinstance(given.get("weights", ""), str):
+            given["weights"] = _append_weights(given["weights"], columns)
+        return _assembled(table_of(columns, reading), reading, _checked(given))
+    if data is not None and "y" in given:
+        raise InputError("data has no column names for y to choose from. Give a data frame, or y alone.")
+    return _from_arrays(given if data is None else given | {"y": data}, reading)
+
+
+def overridden(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Giving the covariates in one way overrules the base's other way."""
+    dropped = {"x", "y"} if "formula" in given else {"formula"} if "x" in given else set()
+    return {key: value for key, value in base.items() if key not in dropped} | dict(given)
+
+
+def _refuse_unknown(given: Mapping[str, Any]) -> None:
+    known = [*_SELECTION, *_MODEL, *READER_OPTIONS]
+    for key in given:
+        if key not in known:
+            taken = [name for name in ("bootstrap", "seed", "jobs", "strict", "allow") if name != key]
+            raise InputError(f"There is no option {key!r} here. {suggestion(key, known + taken)}")
+
+
+def is_source(data: Any) -> bool:
+    """Whether `data` is a path or a fit, which cannot be taken for values."""
+    return isinstance(data, str | os.PathLike | Fitted) or (
+        isinstance(data, Mapping) and claims_to_be_a_fit(data)
+    )
+
+
+def resampling_for(options: dict[str, Any]) -> Callable[[Journal], "Resampling | None"]:
+    """Takes the bootstrap's options. Calling the result announces the seed, if one is needed."""
+    from skewfit.inference.parallel import Workers
+
+    replicates = values.checked("bootstrap", values.whole_number, options.pop("bootstrap", None) or 0)
+    seed, workers = (
+        options.pop("seed", None),
+        Workers.of(options.pop("jobs", None), options.pop("scheduler", None)),
+    )
+
+    def start(journal: Journal) -> "Resampling | None":
+        if not replicates:
+            return None
+        from skewfit.inference.replicates import Resampling
+
+        return Resampling(replicates, journal.seed(seed), workers)
+
+    return start
+
+
+def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
+    settings = {key: values.checked(key, (_SELECTION | _MODEL)[key], value) for key, value in given.items()}
+    check_level(settings.get("level", 0.5))
+    return settings
+
+
+def _assembled(table: Table, reading: ReadOptions, settings: Mapping[str, Any], **more: Any) -> Job:
+    selection = Selection(**{key: value for key, value in settings.items() if key in _SELECTION}, **more)
+    return Job(table, reading, selection, **{key: value for key, value in settings.items() if key in _MODEL})
+
+
+def _superseded(recorded: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Another family brings its own nu."""
+    return overridden({k: v for k, v in recorded.items() if k != "nu" or "family" not in given}, given)
+
+
+def _revised(job: Job, given: dict[str, Any], journal: Journal) -> Job:
+    journal.protect(*filter(None, [job.table.path]))
+    if not given:
+        return job
+    if unread := given.keys() & READER_OPTIONS:
+        raise InputError(f"{min(unread)} cannot change data that are already fitted. Give the data again.")
+    recorded = {key: getattr(job.selection, key) for key in _SELECTION} | {k: getattr(job, k) for k in _MODEL}
+    design = None if given.keys() & _SELECTION else job.selection.design
+    settings = _superseded(recorded, _checked(given))
+    revised = _assembled(job.table, job.reading, settings, design=design, aliases=job.selection.aliases)
+    return replace(revised, group=job.group)
+
+
+def _from_saved(saved: SavedFit, given: dict[str, Any], journal: Journal, whole: bool) -> Job:
+    path, settings = find_data(saved), _superseded(saved_options(saved), given)
+    reading, by = read_options(settings), settings.pop("by", None)
+    settings = _checked(settings)
+    table = table_for(path, reading, journal)
+    # The design stays as it was saved, whatever this release would make of the same formula and columns.
+    design = None if given.keys() - _MODEL.keys() else saved.document.get("design")
+    job = _assembled(table, reading, settings, design=design)
+    if by is None or whole:
+        return job
+    from skewfit.files.groups import groups
+
+    label = saved.document.get("group")
+    for own, rows in groups(table, by):
+        if own == label:
+            return replace(job, table=rows, group=(by, own))
+    raise InputError(f"The saved fit is of the group {label!r}, which {by!r} lacks. Fit the data again.")
+
+
+def _from_arrays(given: dict[str, Any], reading: ReadOptions) -> Job:
+    """y, x and weights are the columns themselves, and their names may clash."""
+    if (
+        "y" not in given
+        or "formula" in given
+        or any(isinstance(given.get(k), str) for k in ("y", "x", "weights"))
+    ):
+        raise InputError(
+            "No data are given. Give a table or a path as data=, with the names of its columns or a formula, "
+            "or give the values themselves as y and x."
+        )
+    columns = named_columns(given["x"], "x") if "x" in given else []
+    given["x"] = tuple(name for name, _ in columns)
+    responses = named_columns(given["y"], "y")
+    aliases = {_append(name, column, "response", columns): name for name, column in responses}
+    given["y"] = tuple(aliases)
+    # The responses lead, as the messages about lengths expect.
+    columns = columns[len(given["x"]) :] + columns[: len(given["x"])]
+    if "weights" in given:
+        given["weights"] = _append_weights(given["weights"], columns)
+    return _assembled(
+        table_of(columns, reading, flags_are_numbers=True), reading, _checked(given), aliases=aliases
+    )
+
+
+def _append(name: str, column: Any, role: str, columns: Named) -> str:
+    while any(name == taken for taken, _ in columns):
+        name += f" ({role})"
+    columns.append((name, column))
+    return name
+
+
+def _append_weights(weights: Any, columns: Named) -> str:
+    (name, column), *others = named_columns(weights, "weights")
+    if others:
+        raise InputError("weights must be one column. Check its shape.")
+    return _append(name, column, "weights", columns)

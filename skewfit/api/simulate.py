@@ -1,0 +1,98 @@
+"""`simulate`: random draws from a model."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skewfit.api.given_model import given_model
+from skewfit.api.journal import Journal
+from skewfit.api.result import Rows
+from skewfit.api.tables import read_options, table_for
+from skewfit.cautions import Caution
+from skewfit.errors import InputError
+from skewfit.files import option_values as values
+from skewfit.files.csv_out import Columns, beside
+from skewfit.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DEFAULT_ROWS = 1000
+_ROWS_PER_BLOCK = 32_768
+_OVERFLOW = Caution(
+    "overflow", "Some draws are too large for a float, and are written as infinite. Raise nu."
+)
+
+
+def simulate(
+    model: Any = None,
+    n: int | None = None,
+    *,
+    seed: int | None = None,
+    method: str | None = None,
+    data: Any = None,
+    errors: bool = False,
+    **options: Any,
+) -> Rows:
+    """Draw `n` rows from a model, or for a regression one for each row of covariates in `data`.
+
+    `model` is a fit, a path, a law or a mapping. The keywords are the options of `skewfit simulate`.
+    """
+    n = None if n is None else values.checked("n", values.whole_number, n)
+    with Journal(options).recording() as journal:
+        reading, is_optional = read_options(options), isinstance(data, IfNeeded)
+        given, data = given_model(model, options, journal), data.path if is_optional else data
+        law, xi, covariates = given.law, None, {}
+        # Refuses a method that the family lacks, before a seed is announced.
+        law.rvs(0, random_state=0, method=method)
+        if given.regression and not errors:
+            from skewfit.api.model_tables import echoed, locations
+
+            if data is None:
+                raise InputError(
+                    "The model is a regression, so each draw needs covariates. Give a table of them with "
+                    "--data, or draw the errors alone with --errors."
+                )
+            table = table_for(data, reading, journal)
+            xi, used = locations(given, table, journal)
+            covariates = echoed(table, used)
+        elif data is not None and not is_optional:
+            reason = "--errors leaves them out" if given.regression else "this model has none"
+            raise InputError(f"--data supplies covariates, and {reason}. Leave --data out.")
+        count = n if n is not None else _DEFAULT_ROWS if xi is None else len(xi)
+        if xi is not None and count != len(xi):
+            use = "are used in turn, over and over" if count > len(xi) else f"are cut to the first {count:,}"
+            journal.note(f"The {len(xi):,} rows of covariates {use}.")
+        chosen = journal.seed(seed)
+
+        def draws() -> Iterator[Floats]:
+            rng = np.random.default_rng(chosen)
+            for start in range(0, max(count, 1), _ROWS_PER_BLOCK):
+                block = law.rvs(min(_ROWS_PER_BLOCK, count - start), rng, method).reshape(-1, law.d)
+                if not np.isfinite(block).all():
+                    journal.warn(_OVERFLOW)
+                yield block
+
+        def blocks() -> Iterator[Columns]:
+            for index, block in enumerate(draws()):
+                if xi is None:
+                    yield dict(zip(law.names, block.T, strict=True))
+                    continue
+                rows = (index * _ROWS_PER_BLOCK + np.arange(len(block))) % len(xi)
+                responses = dict(zip(law.names, (xi[rows] + block).T, strict=True))
+                yield beside({name: column[rows] for name, column in covariates.items()}, responses)
+
+        def figure(_: Rows) -> "Figure":
+            from skewfit.api.density import law_figure
+
+            return law_figure(given, np.concatenate(list(draws())) if count else None)
+
+        return Rows(journal, blocks, count, figure)
+
+
+class IfNeeded:
+    """A config's table, which may be there for another command."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path

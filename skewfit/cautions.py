@@ -1,0 +1,67 @@
+"""Warnings that a result may mislead. Scripts tell them apart by their codes, which never change."""
+
+from collections.abc import Callable, Collection, Iterable
+from contextvars import ContextVar
+
+from skewfit.errors import FitError, InputError, suggestion
+
+CODES = (
+    "frontier",
+    "infinite-shape",
+    "pole",
+    "singular-information",
+    "rounding",
+    "unconverged",
+    "higher-maximum",
+    "split-interval",
+    "profile-gap",
+    "failed-replicates",
+    "few-replicates",
+    "frontier-bootstrap",
+    "uncalibrated",
+    "inverted-test",
+    "regression-errors",
+    "inaccurate",
+    "overflow",
+)
+
+
+class Caution(str):
+    """A warning's text, which also carries its code."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> "Caution":
+        caution = super().__new__(cls, text)
+        caution.code = code
+        return caution
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+    def about(self, subject: str) -> "Caution":
+        return Caution(self.code, f"{subject}: {self}")
+
+
+# While a command runs, it hears what would otherwise be a Python warning.
+overheard: ContextVar[Callable[[Caution], None] | None] = ContextVar("overheard", default=None)
+
+
+def warning_fields(cautions: Collection[Caution]) -> dict[str, list[str]]:
+    """The keys of a JSON result."""
+    return {"warnings": list(map(str, cautions)), "warning_codes": [caution.code for caution in cautions]}
+
+
+def check_codes(codes: Iterable[str]) -> None:
+    for code in codes:
+        if code not in CODES:
+            raise InputError(f"--allow has no warning code {code!r}. {suggestion(code, CODES)}")
+
+
+def refuse_unless_allowed(cautions: Iterable[Caution], allowed: Collection[str]) -> None:
+    """What `--strict` does."""
+    if codes := dict.fromkeys(caution.code for caution in cautions if caution.code not in allowed):
+        raise FitError(
+            "--strict makes every warning a failure, so no file was written. Deal with what is reported, "
+            f"or accept it with --allow {','.join(codes)}."
+        )

@@ -1,0 +1,1 @@
+"""Options that several commands share. Imports no numerical library, for a quick `--help`."""

@@ -1,1 +1,0 @@
-"""Profiles, Healy's plot, model comparison and the bootstrap."""

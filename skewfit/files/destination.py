@@ -1,0 +1,53 @@
+"""The format that a result is written in, by where it goes."""
+
+import os
+from dataclasses import dataclass
+from typing import BinaryIO, Literal
+
+from skewfit.errors import InputError, suggestion
+from skewfit.files.targets import is_standard_output
+
+PipeFormat = Literal["json", "csv"]
+FORMATS = ("table", "json", "csv")
+
+_JSON_LINES = (".jsonl", ".ndjson")
+_SUFFIX_FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"} | dict.fromkeys(_JSON_LINES, "json")
+# Text under one of these names would be a file that nothing opens.
+_FOREIGN_SUFFIXES = (".png", ".pdf", ".svg", ".xlsx", ".xls", ".parquet", ".gz", ".zip")
+
+
+@dataclass(frozen=True)
+class Destination:
+    format: str
+    suffix: str
+
+    @classmethod
+    def of(
+        cls, path: str, format: str | None, pipe_format: PipeFormat, on_terminal: bool = False
+    ) -> "Destination":
+        suffix = os.path.splitext(path)[1].lower()
+        if format is not None:
+            if format not in FORMATS:
+                raise InputError(f"There is no format {format!r}. {suggestion(str(format), FORMATS)}")
+            return cls(format, suffix)
+        if is_standard_output(path):
+            return cls("table" if on_terminal else pipe_format, suffix)
+        if suffix in _FOREIGN_SUFFIXES:
+            raise InputError(
+                f"--output writes JSON, CSV or text, not {suffix}. "
+                "End the name in .json or .csv. A figure goes to --plot."
+            )
+        is_report = suffix == ".txt" and pipe_format == "json"
+        return cls("table" if is_report else _SUFFIX_FORMATS.get(suffix, pipe_format), suffix)
+
+    @property
+    def separator(self) -> str:
+        return "\t" if self.suffix == ".tsv" else ","
+
+    @property
+    def is_json_lines(self) -> bool:
+        return self.suffix in _JSON_LINES
+
+
+def write_text(text: str, stream: BinaryIO) -> None:
+    stream.write(text.rstrip("\n").encode(errors="replace") + b"\n")

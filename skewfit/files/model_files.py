@@ -1,0 +1,125 @@
+"""Model files and saved fits, in. The models inside are checked by `distributions`."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from skewfit.errors import InputError
+from skewfit.files.documents import decode, read_document
+from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
+
+FIT_FORMAT = "skewfit.fit/1"
+
+_SNIFFED_BYTES = 4096
+# A key takes the place of the other way of saying the same thing.
+_REPLACES = {"omega": ("Omega",), "Omega": ("omega",), "xi": ("terms", "beta"), "beta": ("xi",)}
+
+
+def _name(path: str | None) -> str:
+    return "memory" if path is None else source_name(path)
+
+
+@dataclass(frozen=True)
+class SavedFit:
+    document: dict[str, Any]
+    path: str | None = None  # where it was read from
+
+    @classmethod
+    def made(cls, labels: Mapping[str, str], sections: Mapping[str, Any]) -> "SavedFit":
+        return cls({**labels, "format": FIT_FORMAT, **sections})
+
+    @classmethod
+    def checked(cls, document: dict[str, Any], path: str | None) -> "SavedFit":
+        if document["format"] != FIT_FORMAT:
+            raise InputError(
+                f"The fit in {_name(path)} has the format {document['format']!r}, from a newer skewfit. This "
+                f"version reads {FIT_FORMAT!r}. Upgrade skewfit, or fit the data again."
+            )
+        for key in ("model", "data", "options", "design"):
+            value = document.get(key)
+            if not isinstance(value, dict) and (value is not None or key == "model"):
+                raise InputError(f"The saved fit in {_name(path)} has no usable {key!r}. Fit the data again.")
+        return cls(document, path)
+
+    @property
+    def name(self) -> str:
+        return _name(self.path)
+
+    def data_paths(self) -> list[str]:
+        """Where its data may be: beside its file, or in the working folder."""
+        path = (self.document.get("data") or {}).get("path")
+        if not isinstance(path, str) or path == STANDARD_INPUT:
+            return []
+        return [os.path.join(os.path.dirname(self.path or ""), path), path]
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """A pipe can be read only once, so its `content` travels with it. A regular file's is None."""
+
+    path: str
+    content: bytes | None
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A model's keys, and the whole saved fit if they came from one."""
+
+    model: dict[str, Any]
+    fit: SavedFit | None
+    path: str | None
+
+    @property
+    def name(self) -> str:
+        return _name(self.path)
+
+
+def read_model(source: str) -> ModelFile:
+    return model_in(read_document(source), source)
+
+
+def model_in(document: dict[str, Any], path: str | None) -> ModelFile:
+    """From a model file, a saved fit, or any other result that holds a `model`."""
+    where = _name(path)
+    if claims_to_be_a_fit(document):
+        fit = SavedFit.checked(document, path)
+        return ModelFile(document["model"], fit, path)
+    if "model" not in document:
+        if "format" in document or "error" in document:
+            raise InputError(f"There is no model in {where}. Give a model file, or a fit that succeeded.")
+        return ModelFile(document, None, path)
+    if document["model"] is None:
+        raise InputError(
+            f"The result in {where} has no model, as for a marginal of a perturbed law. "
+            "Give the whole model instead, with --marginal."
+        )
+    if not isinstance(document["model"], dict):
+        raise InputError(f"'model' in {where} holds no parameters. If this is a config, use --config.")
+    return ModelFile(document["model"], None, path)
+
+
+def with_keys(model: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+    replaced = {other for key in keys for other in _REPLACES.get(key, ())}
+    return {key: value for key, value in model.items() if key not in replaced} | dict(keys)
+
+
+def read_fit_or_table(source: str) -> SavedFit | TableFile:
+    """Tell a saved fit from a table, by content."""
+    is_regular = source != STANDARD_INPUT and os.path.isfile(source)
+    content = None if is_regular else read_bytes(source)
+    start = read_bytes(source, _SNIFFED_BYTES) if content is None else content[:_SNIFFED_BYTES]
+    if not re.match(r'\s*\{\s*"[^"\n]*"\s*:', decode(start)):
+        return TableFile(source, content)
+    where = source_name(source)
+    document = read_document(source, content)
+    if not claims_to_be_a_fit(document):
+        raise InputError(
+            f"The JSON in {where} is not a saved fit. Give a table of data, or the result of 'skewfit fit'."
+        )
+    return SavedFit.checked(document, source)
+
+
+def claims_to_be_a_fit(document: Mapping[str, Any]) -> bool:
+    return isinstance(mark := document.get("format"), str) and mark.startswith("skewfit.fit/")

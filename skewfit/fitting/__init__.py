@@ -1,1 +1,0 @@
-"""The likelihood, its starts, the search for its maximum, and standard errors."""

@@ -1,0 +1,60 @@
+"""Percentile intervals from resampling the rows."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from skewfit.cautions import Caution
+from skewfit.inference.fit import Fit
+from skewfit.inference.replicates import Batch, Refitter, Resampling, percentile_interval
+from skewfit.numerics.arrays import Floats
+
+
+def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
+    """The fit, with its `bootstrap` filled in."""
+    refitter = Refitter.of(fit.likelihood, fit.search)
+    batches = resampling.run(partial(resampled_estimates, refitter), fit.observations)
+    estimates = np.concatenate(batches)
+    failed = resampling.replicates - len(estimates)
+    warnings = resampling.failure_warnings(failed, "of the rows")
+    if (len(estimates) + 1) * (1 - fit.level) < 2 - 1e-9:
+        text = (
+            f"{len(estimates)} replicates are too few for a {100 * fit.level:g}% interval, so these are the "
+            "smallest and largest values seen. Use --bootstrap 1000."
+        )
+        warnings.append(Caution("few-replicates", text))
+    if fit.on_frontier:
+        text = (
+            "Resampled rows never fall outside the fitted edge, so at infinite alpha the bootstrap intervals "
+            "are too short. Use `skewfit profile`."
+        )
+        warnings.append(Caution("frontier-bootstrap", text))
+    ends = percentile_interval(estimates, fit.level).T.tolist()
+    counts = np.isinf(estimates).sum(axis=0).tolist()
+    summary = {
+        "method": "percentile",
+        "replicates": resampling.replicates,
+        "seed": resampling.seed,
+        "failed": failed,
+        "infinite": {
+            s.name: count for s, count in zip(fit.likelihood.parameters, counts, strict=True) if s.shape
+        },
+        "intervals": {
+            name: {"lower": a, "upper": b} for name, (a, b) in zip(fit.estimates, ends, strict=True)
+        },
+    }
+    return replace(fit, bootstrap=summary, warnings=fit.warnings + warnings)
+
+
+def resampled_estimates(refitter: Refitter, batch: Batch) -> Floats:
+    """A row of estimates for each replicate of the batch that has a proper maximum."""
+    sample = refitter.likelihood.sample
+    total = sample.total_weights[0]
+    counts = batch.rng.multinomial(round(total), sample.row_weights / total, size=batch.count)
+    # About a third of the rows are not drawn. Drop them, and pad with weightless copies of one that is.
+    order = np.argsort(counts == 0, axis=1, kind="stable")[:, : np.count_nonzero(counts, axis=1).max()]
+    counts = np.take_along_axis(counts, order, axis=1)
+    rows = np.where(counts > 0, order, order[:, :1])
+    values = np.ascontiguousarray(sample.values[0][:, rows].transpose(1, 0, 2))
+    return refitter.likelihood.limits(refitter.fit_standardized(values, counts.astype(np.float64)))

@@ -1,0 +1,134 @@
+"""Several families on the same data: information criteria, and likelihood-ratio tests between nested ones."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from skewfit.cautions import Caution, warning_fields
+from skewfit.errors import FitError
+from skewfit.inference.fit import Fit, fit_observations
+from skewfit.inference.replicates import Batch, Refitter, Resampling, Simulator, simulated_p_value
+from skewfit.models.model import Model
+from skewfit.models.observations import Observations
+from skewfit.numerics.arrays import Floats
+
+_UNCALIBRATED = Caution(
+    "uncalibrated",
+    "A fit at infinite alpha makes the large-sample p-value for skewness too small, above all with several "
+    "responses. Add --bootstrap 999.",
+)
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    null: str
+    alternative: str
+    statistic: float
+    null_law: str
+    p_value: float
+    bootstrap_p_value: float | None = None
+    bootstrap_failed: int = 0
+
+
+@dataclass(frozen=True)
+class Comparison:
+    fits: dict[str, Fit]
+    failures: dict[str, str]  # the reason, for each family that has no proper maximum
+    tests: list[RatioTest]
+    warnings: list[Caution]
+
+    def best(self, criterion: str) -> str:
+        """The family with the least `aic` or `bic`."""
+        return min(self.fits, key=lambda family: getattr(self.fits[family], criterion))
+
+    @property
+    def nulls(self) -> list[str]:
+        return list(dict.fromkeys(test.null for test in self.tests))
+
+    def to_dict(self) -> dict[str, Any]:
+        fits = [
+            {
+                "family": family,
+                "parameters": len(fit.estimates),
+                "loglik": fit.loglik,
+                "aic": fit.aic,
+                "bic": fit.bic,
+            }
+            | ({} if fit.penalized_loglik is None else {"penalized_loglik": fit.penalized_loglik})
+            | {"boundary": fit.boundary, "model": fit.keys}
+            for family, fit in self.fits.items()
+        ]
+        return {
+            "n": next(iter(self.fits.values())).n,
+            "fits": fits + [{"family": family, "error": reason} for family, reason in self.failures.items()],
+            "tests": [asdict(test) for test in self.tests],
+            "best": {criterion: self.best(criterion) for criterion in ("aic", "bic")},
+            **warning_fields(self.warnings),
+        }
+
+
+def compare(observations: Observations, candidates: list[Model]) -> Comparison:
+    fits, failures = {}, {}
+    for model in candidates:
+        try:
+            fits[model.family] = fit_observations(observations, model)
+        except FitError as error:
+            failures[model.family] = str(error)
+    if not fits:
+        raise FitError(next(iter(failures.values())))
+    warnings = [warning.about(family) for family, fit in fits.items() for warning in fit.warnings]
+
+    tests = []
+    for null, alternative in permutations(fits.values(), 2):
+        has_constant = null.likelihood.sample.spans_constant
+        if law := alternative.model.null_law(null.model, len(observations.names), has_constant):
+            names = null.model.family, alternative.model.family
+            statistic = 2 * (_objective(alternative) - _objective(null))
+            if statistic < -0.01:
+                text = (
+                    f"{names[1]} contains {names[0]}, yet its best proper maximum is lower: from that fit "
+                    "its likelihood climbs to a pole. The test between them means nothing; fix --nu."
+                )
+                warnings.append(Caution("inverted-test", text))
+            if alternative.on_frontier and law.tests_skewness and _UNCALIBRATED not in warnings:
+                warnings.append(_UNCALIBRATED)
+            tests.append(RatioTest(*names, max(statistic, 0.0), law.name, law.p_value(statistic)))
+    return Comparison(fits, failures, tests, warnings)
+
+
+def _objective(fit: Fit) -> float:
+    """The penalty is 0 at alpha = 0 and bounded in n, so the penalised ratio has the same null laws."""
+    return fit.loglik if fit.penalized_loglik is None else fit.penalized_loglik
+
+
+def calibrated(comparison: Comparison, resampling: Resampling) -> Comparison:
+    """With each test's p-value also found by simulating from its null family's fit."""
+    tests = list(comparison.tests)
+    warnings = [warning for warning in comparison.warnings if warning.code != _UNCALIBRATED.code]
+    for stream, null in enumerate(comparison.nulls):
+        places = [place for place, test in enumerate(tests) if test.null == null]
+        simulator = Simulator.of(comparison.fits[null])
+        families = [null] + [tests[place].alternative for place in places]
+        refitters = [Refitter.piloted(simulator, comparison.fits[family].model) for family in families]
+        work = partial(simulated_ratios, simulator, refitters)
+        ratios = np.concatenate(resampling.run(work, simulator.design, stream))
+        for place, column in zip(places, ratios.T, strict=True):
+            test, fitted = tests[place], column[~np.isnan(column)]
+            failed = len(column) - len(fitted)
+            warnings += resampling.failure_warnings(failed, f"of {null} against {test.alternative}")
+            p_value = simulated_p_value(test.statistic, fitted)
+            tests[place] = replace(test, bootstrap_p_value=p_value, bootstrap_failed=failed)
+    return replace(comparison, tests=tests, warnings=warnings)
+
+
+def simulated_ratios(simulator: Simulator, refitters: list[Refitter], batch: Batch) -> Floats:
+    """(replicates, alternatives): each later family against the first, and NaN where either failed."""
+    samples = simulator.draw(batch)
+    values = np.full((batch.count, len(refitters)), np.nan)
+    for column, refitter in enumerate(refitters):
+        runs = refitter.fit(samples)
+        values[runs.tasks, column] = runs.values
+    return np.maximum(2 * (values[:, 1:] - values[:, :1]), 0.0)

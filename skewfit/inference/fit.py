@@ -1,0 +1,202 @@
+"""From observations to a fit: search, judge what was found, and attach its uncertainty."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skewfit.cautions import Caution, warning_fields
+from skewfit.errors import FitError, InputError
+from skewfit.inference.estimates import Estimate, check_level
+from skewfit.inference.standard_errors import uncertainty
+from skewfit.models.checks import check_observations
+from skewfit.models.likelihood import Likelihood
+from skewfit.models.model import Keys, Model, coefficients
+from skewfit.models.observations import Observations
+from skewfit.numerics.arrays import Floats
+from skewfit.search.runs import Runs
+from skewfit.search.stages import Search, search
+
+if TYPE_CHECKING:
+    from skewfit.distributions.base import Distribution
+
+_MOST_OTHER_MAXIMA = 10
+_PROMISED_GAP = 1e-3
+_SINGULAR = Caution(
+    "singular-information",
+    "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there are "
+    "no standard errors. Use `skewfit profile` for an interval, or fit a smaller family.",
+)
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Why the maximum can be trusted."""
+
+    distance: float  # the log-likelihood that is estimated still to be gained
+    positive_definite: bool | None  # whether the information is; None at infinite alpha, which has none
+    starts: int
+    poles: int  # runs discarded for collapsing onto a pole
+    other_maxima: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Fit:
+    likelihood: Likelihood = field(repr=False)
+    search: Search = field(repr=False)
+    keys: Keys
+    estimates: dict[str, Estimate]
+    covariance: Floats = field(repr=False)  # in the order of `estimates`
+    moments: dict[str, Estimate]
+    loglik: float
+    penalized_loglik: float | None
+    boundary: list[str]
+    on_frontier: bool
+    convergence: Convergence
+    warnings: list[Caution]
+    level: float
+    bootstrap: dict[str, Any] | None = None
+
+    @property
+    def model(self) -> Model:
+        return self.likelihood.model
+
+    @property
+    def observations(self) -> Observations:
+        return self.likelihood.observations
+
+    @property
+    def n(self) -> float:
+        total = self.observations.total_weight
+        return int(total) if total.is_integer() else total
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.estimates) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.n)) * len(self.estimates) - 2 * self.loglik
+
+    @property
+    def beta(self) -> Floats:
+        return coefficients(self.keys)
+
+    @property
+    def errors(self) -> "Distribution":
+        return self.model.errors(self.keys)
+
+    def with_maximum(self, higher: Runs) -> "Fit":
+        return fit_at(self.likelihood, replace(self.search, maxima=higher + self.search.maxima), self.level)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of a saved fit that do not depend on where the data came from."""
+        return {
+            "model": self.keys,
+            "estimates": {name: asdict(value) for name, value in self.estimates.items()},
+            "covariance": {"names": list(self.estimates), "matrix": self.covariance},
+            "moments": {
+                name: None if np.isnan(m.estimate) else asdict(m) for name, m in self.moments.items()
+            },
+            "loglik": self.loglik,
+            **({} if self.penalized_loglik is None else {"penalized_loglik": self.penalized_loglik}),
+            "aic": self.aic,
+            "bic": self.bic,
+            "n": self.n,
+            "boundary": self.boundary,
+            "convergence": asdict(self.convergence),
+            **({} if self.bootstrap is None else {"bootstrap": self.bootstrap}),
+            **warning_fields(self.warnings),
+        }
+
+
+def maximize(observations: Observations, model: Model) -> tuple[Likelihood, Search]:
+    """The search alone. Its list of maxima may be empty."""
+    check_observations(observations, model.parameter_count(observations.x.shape[1], observations.y.shape[1]))
+    likelihood = model.likelihood(observations)
+    return likelihood, search(likelihood)
+
+
+def fit_observations(observations: Observations, model: Model, level: float = 0.95) -> Fit:
+    check_level(level)
+    return fit_at(*maximize(observations, model), level)
+
+
+def fit_at(likelihood: Likelihood, found: Search, level: float) -> Fit:
+    pole, best = likelihood.pole(found), found.best
+    if not len(best) or (len(found.poles) and likelihood.is_left_over(found)):
+        cause = pole or f"none of {found.starts} runs converged"
+        remedy = "Try --method mple, a fixed --nu, or fewer columns."
+        if pole:
+            remedy = "Model the tied rows separately, fix a larger --nu, or use --family sn."
+        raise FitError(f"No proper maximum: {cause}. {remedy}")
+    point, loglik = likelihood.reported(best)
+    penalty = likelihood.penalty(point)
+    rounding_loss = float(best.values[0]) + likelihood.log_jacobian - (loglik - (penalty or 0.0))
+    if not abs(rounding_loss) < 1 + 1e-12 * abs(loglik):
+        raise InputError(
+            "The fitted model does not survive rounding to floating point: the responses are nearly "
+            "collinear, or a column varies only in its last digits. Leave out a response, or subtract a "
+            "constant first."
+        )
+    on_frontier = likelihood.is_on_frontier(best)
+    # On the frontier, errors for the other parameters would take the edge as known. But a finite alpha often
+    # gives this estimate by chance, and the interval for omega then misses more often than not.
+    errors = uncertainty(likelihood, point, None if on_frontier else likelihood.information(best), level)
+
+    warnings = likelihood.limit_warnings(best) + _search_warnings(found, pole)
+    if errors.positive_definite is False:
+        warnings.append(_SINGULAR)
+    if rounding_loss > _PROMISED_GAP + 1e-12 * abs(loglik):
+        text = (
+            f"Rounding the estimates to floating point costs {rounding_loss:.2g} in log-likelihood. "
+            "Subtract a constant from a column that varies only in its last digits, or drop a nearly "
+            "collinear response."
+        )
+        warnings.append(Caution("rounding", text))
+    distance = float(best.remaining[0]) + max(rounding_loss, 0.0) * bool(best.on_frontier[0])
+    others = [
+        _describe(likelihood, found.maxima[[k]]) for k in range(1, len(found.maxima))[:_MOST_OTHER_MAXIMA]
+    ]
+    return Fit(
+        likelihood=likelihood,
+        search=found,
+        keys=likelihood.keys(point),
+        estimates=errors.estimates,
+        covariance=errors.covariance,
+        moments=errors.moments,
+        loglik=loglik,
+        penalized_loglik=None if penalty is None else loglik - penalty,
+        boundary=likelihood.boundary(best),
+        on_frontier=on_frontier,
+        convergence=Convergence(distance, errors.positive_definite, found.starts, len(found.poles), others),
+        warnings=warnings,
+        level=level,
+    )
+
+
+def _search_warnings(found: Search, pole: str | None) -> list[Caution]:
+    warnings = []
+    if pole:
+        text = (
+            f"The likelihood has a pole: {pole}. The estimate is the best proper maximum away from it. "
+            "Check that a continuous model suits these data, or fix --nu."
+        )
+        warnings.append(Caution("pole", text))
+    if (excess := found.stalled.values.max(initial=-np.inf) - found.best.values[0]) > 0.01:
+        text = (
+            f"A run that did not converge ended {excess:.3g} above this maximum, so a higher one or a pole "
+            "may exist. Look with `skewfit profile`, or fix --nu."
+        )
+        warnings.append(Caution("unconverged", text))
+    return warnings
+
+
+def _describe(likelihood: Likelihood, run: Runs) -> dict[str, Any]:
+    values = zip(likelihood.parameters, likelihood.limits(run)[0], strict=True)
+    key = "penalized_loglik" if likelihood.model.penalized else "loglik"
+    return {
+        key: float(run.values[0]) + likelihood.log_jacobian,
+        "boundary": likelihood.boundary(run),
+        "estimates": {parameter.name: value for parameter, value in values if parameter.shape},
+    }

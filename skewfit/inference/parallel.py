@@ -1,0 +1,170 @@
+"""An ordered map over independent tasks: in this process, in several, or on a Dask cluster."""
+
+import pickle
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from importlib import import_module
+from numbers import Integral
+from pkgutil import resolve_name
+from typing import Any, TypeVar
+
+from skewfit.errors import InputError, quoted
+from skewfit.version import __version__
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# Enough pieces for an even load and a smooth progress bar, and few enough to cost nothing.
+_CHUNKS = 200
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run. `jobs` counts processes, with -1 for one a core. A `scheduler` takes their place."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs < 1 and self.jobs != -1:
+            raise InputError(f"--jobs cannot be {self.jobs}. Give 1 or more, or -1 for one process a core.")
+
+    @classmethod
+    def of(cls, jobs: Any, scheduler: Any) -> "Workers":
+        """From options that may be None, or of any type."""
+        if jobs is not None and scheduler is not None:
+            raise InputError("--jobs and --scheduler cannot be used together. Choose one.")
+        if not isinstance(jobs, Integral | None) or not isinstance(scheduler, str | None):
+            raise InputError("jobs takes a whole number, and scheduler an address such as tcp://host:8786.")
+        return cls(1 if jobs is None else int(jobs), scheduler)
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Iterable[Task],
+        progress: Callable[[int], object] | None = None,
+    ) -> list[Result]:
+        """`[function(task) for task in tasks]`, bit for bit the same wherever it runs.
+
+        `function` must be a module's function or a `partial` of one, and each task must carry its own
+        seed. `progress` receives the number of tasks just finished. The first task to raise, in the order
+        given, ends the map with its exception.
+        """
+        listed = list(tasks)
+        size = max(1, len(listed) // _CHUNKS)
+        chunks = [listed[start : start + size] for start in range(0, len(listed), size)]
+        # Pickling makes strided arrays contiguous, which can change the order of a sum. So the work is
+        # pickled even when it stays in this process.
+        work = pickle.dumps(function)
+        parcels = (pickle.dumps(chunk) for chunk in chunks)
+        if self.scheduler is not None:
+            outcomes = _on_cluster(work, parcels, self.scheduler)
+        elif self.jobs != 1 and len(chunks) > 1:
+            outcomes = _in_processes(work, parcels, min(self.jobs, len(chunks)))
+        else:
+            outcomes = _in_this_process(work, parcels)
+
+        results: list[Result] = []
+        with closing(outcomes):
+            for outcome in outcomes:
+                finished = pickle.loads(outcome)
+                if isinstance(finished, Exception):
+                    # Raised inside joblib, it stops the workers; merely closing would also print a warning.
+                    outcomes.throw(finished)
+                results += finished
+                if progress:
+                    progress(len(finished))
+        return results
+
+
+def _run_chunk(function: Callable[[Any], Any], parcel: bytes) -> bytes:
+    """A failure travels as a value, so that the one reported does not depend on which worker is quickest."""
+    tasks: Sequence[Any] = pickle.loads(parcel)
+    try:
+        return pickle.dumps([function(task) for task in tasks])
+    except Exception as error:
+        return pickle.dumps(error)
+
+
+def _one_blas_thread() -> Any:
+    from threadpoolctl import threadpool_limits
+
+    # The limit reaches only libraries already loaded, and SciPy brings a BLAS of its own.
+    import_module("scipy.linalg")
+    return threadpool_limits(1)
+
+
+def _in_this_process(work: bytes, parcels: Iterable[bytes]) -> Generator[bytes, None, None]:
+    function = pickle.loads(work)
+    with _one_blas_thread():
+        for parcel in parcels:
+            yield _run_chunk(function, parcel)
+
+
+def _run_in_worker(work: bytes, parcel: bytes) -> bytes:
+    return _run_chunk(pickle.loads(work), parcel)
+
+
+def _in_processes(work: bytes, parcels: Iterable[bytes], jobs: int) -> Generator[bytes, None, None]:
+    from joblib import Parallel, cpu_count, delayed, parallel_config
+
+    # More processes than cores gain nothing, and a slip such as --jobs 200 would exhaust the memory.
+    jobs = min(jobs, max(2, cpu_count()))
+    try:
+        with parallel_config("loky", inner_max_num_threads=1):
+            yield from Parallel(jobs, return_as="generator")(
+                delayed(_run_in_worker)(work, parcel) for parcel in parcels
+            )
+    except BrokenExecutor:
+        raise OSError("A worker process was killed, most likely for want of memory. Lower --jobs.") from None
+
+
+def _run_on_cluster(work: bytes, parcel: bytes) -> bytes:
+    # The limit is never lifted: another thread of this worker may be in the middle of a task.
+    _one_blas_thread()
+    return _run_in_worker(work, parcel)
+
+
+def _on_cluster(work: bytes, parcels: Iterable[bytes], address: str) -> Generator[bytes, None, None]:
+    with _connect(address) as client:
+        shared = client.scatter(work, hash=False, broadcast=True)
+        futures = [client.submit(_run_on_cluster, shared, p, pure=False) for p in parcels]
+        for future in futures:
+            yield future.result()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install it with: pip install 'skewfit[dask]', or use --jobs."
+        ) from None
+    remedy = "Check the address, such as tcp://host:8786, or use --jobs."
+    if not address.strip():
+        # Dask would take an empty address as a request to start a cluster of its own.
+        raise InputError(f"--scheduler is empty. {remedy}")
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address!r}: {error}. {remedy}") from None
+    try:
+        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        versions = set(client.run(resolve_name, "skewfit:__version__").values())
+    except (TimeoutError, ImportError):
+        versions = set()
+    if versions != {__version__}:
+        client.close()
+        found = (
+            f"workers with skewfit {quoted(sorted(versions))}"
+            if versions
+            else "no workers, or some without skewfit"
+        )
+        raise InputError(
+            f"The Dask cluster at {address!r} has {found}. "
+            f"Start workers with the same version as here, {__version__}."
+        )
+    return client

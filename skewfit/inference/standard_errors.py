@@ -1,0 +1,101 @@
+"""Standard errors from the observed information, carried to the user's parameters by the delta method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.inference.estimates import Estimate
+from skewfit.models.likelihood import Likelihood
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.newton import Quadratic, tangent_projector
+
+_STEP = 1e-5
+_POINTS_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    estimates: dict[str, Estimate]
+    covariance: Floats
+    moments: dict[str, Estimate]
+    positive_definite: bool | None
+
+
+def uncertainty(
+    likelihood: Likelihood, point: Floats, information: tuple[Quadratic, list[str]] | None, level: float
+) -> Uncertainty:
+    """`point` is the reported form of the best maximum. Without `information` there are no errors."""
+    if information is None:
+        return _without_errors(likelihood, point)
+    local, lacking = information
+    factor = _inverse_root(local.hessian[0], tangent_projector(local.normals)[0])
+    definite = not np.isnan(factor).any()
+    # The last coordinate may have little room below it, or none where it is held.
+    steps = np.full(len(factor), _STEP)
+    steps[-1] = min(_STEP, 1e-3 * local.room[0])
+
+    def spread(function: Callable[[Floats], Floats]) -> Floats:
+        return _jacobian(likelihood, point, function, steps) @ factor
+
+    parameters, root = likelihood.parameters, spread(likelihood.estimates)
+    root[[parameter.name in lacking for parameter in parameters]] = np.nan
+    covariance = root @ root.T
+    values, errors = likelihood.estimates(point)[0] + likelihood.offsets, np.sqrt(np.diag(covariance))
+    estimates = {
+        parameter.name: Estimate.wald(value, error, level, parameter.positive)
+        for parameter, value, error in zip(parameters, values, errors, strict=True)
+    }
+
+    labels, shifts = likelihood.moment_labels()
+    values = likelihood.moments(point)[0] + shifts
+    errors = np.sqrt((spread(likelihood.moments) ** 2).sum(axis=1))
+    if likelihood.model.penalized:
+        # The penalty can hold alpha at 0, where the skewness is flat in it and its error would read as 0.
+        shapes = np.array([label.startswith(("skewness", "kurtosis")) for label in labels])
+        errors[shapes & (errors < 0.01 / np.sqrt(likelihood.observations.total_weight))] = np.nan
+    moments = {
+        label: Estimate.wald(value, error, level, label.startswith("sd"))
+        for label, value, error in zip(labels, values, errors, strict=True)
+    }
+    return Uncertainty(estimates, covariance, moments, definite)
+
+
+def _without_errors(likelihood: Likelihood, point: Floats) -> Uncertainty:
+    def bare(labels: list[str], values: Floats) -> dict[str, Estimate]:
+        return {
+            label: Estimate(v, np.nan, np.nan, np.nan)
+            for label, v in zip(labels, values.tolist(), strict=True)
+        }
+
+    estimates = bare(
+        [parameter.name for parameter in likelihood.parameters],
+        likelihood.estimates(point)[0] + likelihood.offsets,
+    )
+    labels, shifts = likelihood.moment_labels()
+    moments = bare(labels, likelihood.moments(point)[0] + shifts)
+    return Uncertainty(estimates, np.full((len(estimates),) * 2, np.nan), moments, None)
+
+
+def _inverse_root(hessian: Floats, projector: Floats) -> Floats:
+    """F with F F' the inverse of the information on the free coordinates; NaN where there is none."""
+    held = np.eye(len(hessian)) - projector
+    information = -projector @ hessian @ projector
+    scale = np.sqrt(np.abs(np.diag(information + held)))
+    values, vectors = np.linalg.eigh((information + held) / np.outer(scale, scale))
+    if not values[0] > 1e-11:
+        return np.full_like(hessian, np.nan)
+    return projector @ (vectors / np.sqrt(values) / scale[:, None])
+
+
+def _jacobian(
+    likelihood: Likelihood, point: Floats, function: Callable[[Floats], Floats], steps: Floats
+) -> Floats:
+    """By central differences of a smooth change of coordinates, which touches no data."""
+    columns, moves = [], np.diag(steps)
+    for start in range(0, len(steps), _POINTS_AT_ONCE):
+        some = moves[start : start + _POINTS_AT_ONCE]
+        points, tasks = np.repeat(point, len(some), axis=0), np.zeros(len(some), dtype=int)
+        up, down = (function(likelihood.move(points, sign * some, tasks)) for sign in (1, -1))
+        columns.append(np.subtract(up, down, out=np.zeros_like(up), where=up != down))
+    return np.concatenate(columns).T / np.where(steps > 0, 2 * steps, 1.0)

@@ -1,0 +1,1 @@
+"""Jones and Faddy's (2003) skew t, for one response."""

@@ -1,0 +1,76 @@
+"""Saying where the likelihood is unbounded (Fernández and Steel 1999), in the user's terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.models.observations import Observations
+from skewfit.numerics.arrays import Floats
+from skewfit.search.sample import Sample
+
+_WORRYING_NU = 0.25
+_SAMPLED_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Ties:
+    """The tied rows that allow a pole at the largest nu."""
+
+    description: str
+    share: float
+    nu: float  # the likelihood is unbounded for any smaller nu
+
+
+def worst_ties(observations: Observations) -> Ties | None:
+    """A share s of the rows in a q-dimensional plane gives a pole for nu < (d s - q)/(1 - s)."""
+    y, n, d = observations.y, observations.total_weight, observations.y.shape[1]
+    if not observations.has_intercept:
+        # Then a location that is the same in every row can only be 0.
+        y = np.where(y == 0, 0.0, np.nan)
+    found, weights = [], observations.weights
+    for name, column in zip(observations.names, y.T, strict=True):
+        (value,), count = _commonest(column[:, None], weights)
+        found.append(
+            (f"{count:,.0f} of the {n:,.0f} values of {name!r} equal {value + 0.0:.10g}", count, d - 1)
+        )
+    if d > 1 and min(count for _, count, _ in found) > 1:
+        row, count = _commonest(y, weights)
+        found.append(
+            (
+                f"{count:,.0f} of the {n:,.0f} rows equal ({', '.join(f'{v + 0.0:.10g}' for v in row)})",
+                count,
+                0,
+            )
+        )
+    ties = [Ties(text, s / n, (d * s - q * n) / (n - s)) for text, s, q in found if s > 1]
+    return max((tie for tie in ties if tie.nu > 0), key=lambda tie: tie.nu, default=None)
+
+
+def _commonest(rows: Floats, weights: Floats | None) -> tuple[Floats, float]:
+    """The row of most weight, and that weight. Rows with NaN count for nothing."""
+    # A tie large enough to matter shows in a sample, and is then counted in full.
+    few = weights is None and len(rows) > _SAMPLED_ROWS
+    some = rows[np.random.default_rng(0).integers(len(rows), size=_SAMPLED_ROWS)] if few else rows
+    order = np.lexsort(some.T)
+    firsts = np.flatnonzero(np.r_[True, (some[order[1:]] != some[order[:-1]]).any(axis=1)])
+    shares = ~np.isnan(some[order]).any(axis=1) * (1.0 if weights is None else weights[order])
+    row = some[order[firsts[np.add.reduceat(shares, firsts).argmax()]]]
+    same = (rows == row).all(axis=1)
+    return row, float(same.sum() if weights is None else weights @ same)
+
+
+def pole_cause(sample: Sample, z: Floats | None, ties: Ties | None, fixed_nu: float | None) -> str | None:
+    """The ties where they account for the pole, or else a count of rows. None where there is no worry.
+
+    `z` (d, rows) holds the scaled residuals of a run that collapsed, if one did.
+    """
+    if z is None and (ties is None or ties.nu <= (fixed_nu or _WORRYING_NU)):
+        return None
+    exact = 0.0 if z is None else sample.row_weights @ (np.abs(z).max(axis=0) < np.sqrt(sample.sharpest))
+    n = sample.total_weights[0]
+    if ties is not None and (ties.share * n >= exact - 0.5 or ties.nu > _WORRYING_NU):
+        return f"{ties.description}, so the likelihood is unbounded for nu below {ties.nu:.3g}"
+    return (
+        f"the model can fit {exact:,.0f} of the {n:,.0f} rows exactly in some direction, "
+        "so the likelihood is unbounded as the scale shrinks onto them"
+    )

@@ -1,0 +1,41 @@
+"""Each row's distance from a fitted model."""
+
+from dataclasses import dataclass
+
+from scipy import special
+
+from skewfit.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class DistanceLaw:
+    """The law of Q, for Q/d that is F(d, nu)."""
+
+    d: int
+    nu: float
+
+    @property
+    def _is_chi_square(self) -> bool:
+        # Past this the F law is the chi-square to every digit that matters, and its functions lose theirs.
+        return self.nu > 1e9
+
+    def cdf(self, Q: Floats) -> Floats:
+        return special.chdtr(self.d, Q) if self._is_chi_square else special.fdtr(self.d, self.nu, Q / self.d)
+
+    def sf(self, Q: Floats) -> Floats:
+        return (
+            special.chdtrc(self.d, Q) if self._is_chi_square else special.fdtrc(self.d, self.nu, Q / self.d)
+        )
+
+    def ppf(self, probabilities: Floats) -> Floats:
+        if self._is_chi_square:
+            return 2 * special.gammaincinv(self.d / 2, probabilities)
+        return self.d * special.fdtri(self.d, self.nu, probabilities)
+
+
+@dataclass(frozen=True)
+class Residuals:
+    fitted: Floats  # (n, d): the location beta'x, which is not the mean
+    residuals: Floats  # (n, d)
+    Q: Floats
+    law: DistanceLaw

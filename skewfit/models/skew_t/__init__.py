@@ -1,0 +1,1 @@
+"""The skew t, and the families nested in it."""

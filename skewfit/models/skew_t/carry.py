@@ -1,0 +1,56 @@
+"""Which maxima of a subsample go on to more rows."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skewfit.models.skew_t.chart import Chart, lengths
+from skewfit.models.skew_t.explore import affordable
+from skewfit.models.skew_t.frontier import softened
+from skewfit.models.skew_t.starts import seeds
+from skewfit.numerics.arrays import Floats, Mask
+from skewfit.search.objective import Objective
+from skewfit.search.runs import Runs, Starts
+
+if TYPE_CHECKING:
+    from skewfit.models.skew_t.objective import SkewTObjective
+
+
+def carried_starts(stage: "SkewTObjective", found: Runs, earlier: Objective) -> Starts:
+    sample, chart = stage.sample, stage.chart
+    close = found.values > found.values[0] - 2 * chart.d - earlier.slack
+    close &= ~_is_shadowed(chart, found)
+    inside, edge = found[~found.on_frontier & close], found[found.on_frontier & close]
+    if not len(inside):
+        # Few rows flatter the frontier, so the best interior maximum always goes on.
+        inside = found[~found.on_frontier][:1]
+    room = max(3, affordable(sample, 2 * chart.d + 2, budget=2e10))
+    inside, edge = inside[:room], edge[:room]
+    starts = Starts.resuming(inside) + Starts.resuming(edge)
+    if len(edge):
+        # More rows can turn an infinite alpha into a large one.
+        starts += Starts.of(softened(stage, edge.points, edge.tasks, earlier.sample.rows / (10 * chart.d)))
+    if stage.model.skewed and is_nearly_normal(chart, inside.points).any():
+        # The maxima then follow the chance skewness of these very rows, which fewer rows cannot show.
+        fit = seeds(sample, stage.model)[0]
+        directions, skewness = fit.skew_directions()
+        rivals = np.flatnonzero(skewness >= 0.7 * skewness[0])[:room]
+        nearly = inside[is_nearly_normal(chart, inside.points)][:1]
+        tau = chart.unpack(nearly.points).tau[0]
+        matched = Starts.of(fit.matched(directions[rivals], skewness[rivals], tau))
+        starts = starts[~is_nearly_normal(chart, starts.points)] + Starts.resuming(nearly) + matched
+    return starts
+
+
+def _is_shadowed(chart: Chart, found: Runs) -> Mask:
+    """Frontier runs behind an interior one of the same direction, which can get there by itself."""
+    at = chart.unpack(found.points)
+    slants = at.eta @ at.spread()[0]
+    directions = slants / np.maximum(lengths(slants), 1e-300)[:, None]
+    shadows = (directions @ directions.T > 0.9) & ~found.on_frontier & (lengths(slants) > 3)
+    return found.on_frontier & np.tril(shadows, -1).any(axis=1)
+
+
+def is_nearly_normal(chart: Chart, points: Floats) -> Mask:
+    at = chart.unpack(points)
+    return (at.tau < 0.05) & (lengths(at.slant()) < 1.5)

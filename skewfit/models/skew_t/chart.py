@@ -1,0 +1,155 @@
+"""The parameters as the search holds them, and the local coordinates in which it steps.
+
+A point is (beta, root, eta, tau). With r = y - beta'x, the whitened residual is z = root r, so that
+Omega⁻¹ = root'root and Q = z'z; L = eta'r; and tau = 1/nu, which makes nu = ∞ a bound that can be reached.
+
+A step (B, S, h, dtau) is measured from the current point in the units of z:
+
+    Q becomes (z - B'x)' exp(S) (z - B'x),    L becomes (a + h)'(z - B'x),    where L = a'z now.
+
+So a step of 1 is equally large for any data and at any scale, and Omega stays positive definite.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.jet import Jet
+from skewfit.search.sample import Sample
+
+_TAU_UNIT = 0.3  # tau moves by amounts near 0 and by factors when large
+
+
+class Point(NamedTuple):
+    beta: Floats  # (members, p, d)
+    root: Floats  # (members, d, d)
+    eta: Floats  # (members, d)
+    tau: Floats  # (members,)
+
+    def residual_maps(self) -> Floats:
+        """(members, d + 1, p + d): takes a row (x, y) to (z, L)."""
+        of_y = np.concatenate([self.root, self.eta[:, None]], axis=1)
+        return np.concatenate([-of_y @ self.beta.mT, of_y], axis=2)
+
+    def spread(self) -> Floats:
+        """The inverse of `root`: Omega = spread spread'."""
+        return 1 / self.root if self.root.shape[1] == 1 else np.linalg.inv(self.root)
+
+    def slant(self) -> Floats:
+        """a, which is alpha in whitened coordinates. Its length is alpha*."""
+        return (self.eta[:, None] @ self.spread())[:, 0]
+
+
+def lengths(vectors: Floats) -> Floats:
+    return np.sqrt((vectors * vectors).sum(axis=-1))
+
+
+class Chart:
+    """The layout of points and steps for p terms and d responses. Get one from `chart_of`."""
+
+    def __init__(self, p: int, d: int) -> None:
+        self.p, self.d = p, d
+        self.rows, self.columns = np.triu_indices(d)
+        pairs = len(self.rows)
+        # S is written in an orthonormal basis of symmetric matrices.
+        self.pair_weights = np.where(self.rows == self.columns, 1.0, np.sqrt(2))
+        self.basis = np.zeros((pairs, d, d))
+        self.basis[np.arange(pairs), self.rows, self.columns] = 1 / self.pair_weights
+        self.basis[np.arange(pairs), self.columns, self.rows] = 1 / self.pair_weights
+        self.B = slice(0, p * d)
+        self.S = slice(p * d, p * d + pairs)
+        self.h = slice(self.S.stop, self.S.stop + d)
+        self.size = self.h.stop + 1
+
+    def pack(self, beta: Floats, root: Floats, eta: Floats, tau: Floats) -> Floats:
+        members, p, d = len(tau), self.p, self.d
+        return np.concatenate(
+            [beta.reshape(members, p * d), root.reshape(members, d * d), eta, tau[:, None]], axis=1
+        )
+
+    def unpack(self, points: Floats) -> Point:
+        """Views: writing to them changes `points`."""
+        members, p, d = len(points), self.p, self.d
+        return Point(
+            points[:, : p * d].reshape(members, p, d),
+            points[:, p * d : -d - 1].reshape(members, d, d),
+            points[:, -d - 1 : -1],
+            points[:, -1],
+        )
+
+    def traces(self, matrices: Floats) -> Floats:
+        """trace(M S_a) for each basis matrix S_a, over the last two axes."""
+        both = matrices[..., self.rows, self.columns] + matrices[..., self.columns, self.rows]
+        return both * (self.pair_weights / 2)
+
+    def double_traces(self, matrices: Floats) -> Floats:
+        """trace(S_a M S_b) for a batch of symmetric M: the Hessian of trace(M exp(S))."""
+        return self.traces(matrices[:, None] @ self.basis)
+
+    def units(self, slant: Floats, tau: Floats) -> Floats:
+        """What a step of 1 means in each coordinate."""
+        units = np.ones((len(tau), self.size))
+        units[:, self.h] = np.sqrt(1 + (slant * slant).sum(axis=1, keepdims=True))
+        units[:, -1] = _TAU_UNIT + tau
+        return units
+
+    def move(self, points: Floats, steps: Floats) -> Floats:
+        """The points after steps that are given in `units`.
+
+        B is bent so that L stays linear in the step. Without that, a large alpha makes the likelihood
+        a narrow curved valley. `for_steps` adds the matching term to a Hessian.
+        """
+        old = self.unpack(points)
+        spread = old.spread()
+        slant = (old.eta[:, None] @ spread)[:, 0]
+        steps = steps * self.units(slant, old.tau)
+        shift, h = steps[:, self.B].reshape(old.beta.shape), steps[:, self.h]
+        slant = slant + h
+        bend = slant / (1 + (slant * slant).sum(axis=1, keepdims=True))
+        shift = shift - (shift @ h[:, :, None]) * bend[:, None]
+        half = (steps[:, self.S] @ self.basis.reshape(-1, self.d**2)).reshape(old.root.shape) / 2
+        once = half @ old.root
+        tau = old.tau + steps[:, -1]
+        return self.pack(
+            old.beta + shift @ spread.mT,
+            old.root + once + half @ once / 2,  # exp(S/2) to second order, which is positive definite
+            old.eta + (h[:, None] @ old.root)[:, 0],
+            np.where(tau > 1e-14, tau, 0.0),
+        )
+
+    def for_steps(self, jet: Jet, slant: Floats, tau: Floats) -> Jet:
+        """Turn derivatives in (B, S, h, tau) into derivatives in the steps of `move`."""
+        bend = slant / (1 + (slant * slant).sum(axis=1, keepdims=True))
+        pull = jet.gradient[:, self.B].reshape(len(tau), self.p, self.d) @ bend[:, :, None]
+        hessian = jet.hessian.copy()
+        self.add_cross(hessian, self.B, self.h, -self.each_response(pull))
+        units = self.units(slant, tau)
+        return Jet(jet.value, jet.gradient * units, hessian * units[:, :, None] * units[:, None])
+
+    def each_response(self, matrices: Floats) -> Floats:
+        """The Kronecker product of each matrix with the d by d identity."""
+        members, rows, columns = matrices.shape
+        spread = matrices[:, :, None, :, None] * np.eye(self.d)[:, None]
+        return spread.reshape(members, rows * self.d, columns * self.d)
+
+    @staticmethod
+    def add_cross(hessian: Floats, first: slice, second: slice, block: Floats) -> None:
+        hessian[:, first, second] += block
+        hessian[:, second, first] += block.mT
+
+    def slant_jacobian(self, slant: Floats) -> Floats:
+        """(members, p + d, size): a step changes L by (x, z)' times this times the step."""
+        jacobian = np.zeros((len(slant), self.p + self.d, self.size))
+        along = np.eye(self.p)[:, :, None] * slant[:, None, None]
+        jacobian[:, : self.p, self.B] = -along.reshape(len(slant), self.p, self.p * self.d)
+        jacobian[:, self.p :, self.h] = np.eye(self.d)
+        return jacobian
+
+
+_chart_for = cache(Chart)
+
+
+def chart_of(sample: Sample) -> Chart:
+    return _chart_for(sample.p, sample.d)

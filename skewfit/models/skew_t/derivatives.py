@@ -1,0 +1,171 @@
+"""The skew-t log-likelihood for any d, with its exact gradient and Hessian, for a batch of points.
+
+Each row depends on the parameters only through Q, L and tau, so the Hessian is a few weighted cross
+products. They are summed over blocks that fit the processor's cache.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skewfit.models.skew_t.chart import Chart, Point, chart_of, lengths
+from skewfit.models.skew_t.row_terms import log_constant, skewed_terms, symmetric_terms
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.jet import Jet
+from skewfit.numerics.log_t import LogT, log_t
+from skewfit.numerics.log_t_table import LogTTable
+from skewfit.search.sample import Sample
+
+TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves
+_BLOCK_ROWS = 8_192
+_BLOCK_VALUES = 300_000
+_SYMMETRIC_FROM = 48  # features; below this the halved arithmetic does not pay for the extra passes
+
+
+class _Sums(NamedTuple):
+    """Over rows. J is the gradient of Q in (B, S), and u = (x, z)."""
+
+    plain: Floats  # value, t, tt
+    with_J: Floats  # [QQ J; Q; Qt] J'
+    with_u: Floats  # [LL u; L; Lt] u'
+    mixed: Floats  # QL u J'
+    with_x: Floats  # Q x x'
+
+
+def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: bool) -> Jet:
+    """The log-likelihood of each point on its owner's rows, with derivatives in the chart's (B, S, h, tau).
+
+    Without `skewed` this is the symmetric t's likelihood, and eta is ignored.
+    """
+    chart, n = chart_of(sample), sample.rows
+    at = chart.unpack(points)
+    slant, maps = at.slant(), at.residual_maps()
+    tabulate = skewed and n >= TABULATE_FROM
+    block = max(2_048, min(_BLOCK_ROWS, _BLOCK_VALUES // chart.size))
+    together = 1 if tabulate else max(1, block // n)
+    kappa = (at.tau / (1 + chart.d * at.tau))[:, None]
+
+    groups = []
+    for first in range(0, len(points), together):
+        group = slice(first, first + together)
+        skewing: Callable[[Floats], LogT] | None = partial(log_t, kappa=kappa[group]) if skewed else None
+        if tabulate:
+            skewing = skewing_for(
+                kappa[first, 0], n, _reach(sample, maps[first], kappa[first, 0], slant[first])
+            )
+        total = None
+        for start in range(0, n, block):
+            values, weights = sample.block(owners[group], slice(start, start + block))
+            sums = _block_sums(chart, values, weights, maps[group], at.tau[group, None], skewing)
+            total = sums if total is None else _Sums(*map(np.add, total, sums))
+        groups.append(total)
+    sums = _Sums(*map(np.concatenate, zip(*groups, strict=True)))
+    return _assemble(chart, sums, at, slant, sample.total_weights[owners], skewed)
+
+
+def skewing_for(kappa: float, rows: int, reach: float) -> Callable[[Floats], LogT]:
+    """The cheaper way to get log T for so many rows, given a bound on |t|."""
+    if rows >= TABULATE_FROM and reach < 1e30:
+        return LogTTable(kappa, reach)
+    return partial(log_t, kappa=np.array([[kappa]]))
+
+
+def _reach(sample: Sample, maps: Floats, kappa: float, slant: Floats) -> float:
+    # |t| is at most alpha* sqrt(nu + d), and at most |L| sqrt(1 + d/nu), which is the finite one at nu = ∞.
+    reach = np.abs(maps[-1]) @ sample.extent / np.sqrt(1 - sample.d * kappa)
+    return float(min(reach, lengths(slant) / np.sqrt(kappa)) if kappa > 0 else reach)
+
+
+def _block_sums(
+    chart: Chart,
+    values: Floats,
+    weights: Floats | None,
+    maps: Floats,
+    tau: Floats,
+    skewing: Callable[[Floats], LogT] | None,
+) -> _Sums:
+    p, d, members, n = chart.p, chart.d, len(maps), values.shape[-1]
+    mapped = np.empty((members, p + d + 1, n))
+    mapped[:, :p] = values[:, :p]
+    np.matmul(maps, values, out=mapped[:, p:])
+    x, z, u, L = mapped[:, :p], mapped[:, p:-1], mapped[:, :-1], mapped[:, -1]
+
+    # J up to constant factors, which `_assemble` supplies.
+    J = np.empty((members, chart.S.stop, n))
+    np.multiply(x[:, :, None], z[:, None], out=J[:, chart.B].reshape(members, p, d, n))
+    row = chart.S.start
+    for k in range(d):
+        np.multiply(z[:, k, None], z[:, k:], out=J[:, row : row + d - k])
+        row += d - k
+    Q = J[:, -1] if d == 1 else np.einsum("mkn,mkn->mn", z, z)
+
+    terms = symmetric_terms(Q, tau, d) if skewing is None else skewed_terms(Q, L, tau, d, skewing)
+    if weights is not None:
+        for part in (terms.value, terms.Q, terms.QQ, terms.t, terms.Qt, terms.tt):
+            part *= weights
+    plain = np.stack([terms.value.sum(axis=1), terms.t.sum(axis=1), terms.tt.sum(axis=1)], axis=1)
+    with_J = _products(J, terms.QQ, terms.Q, terms.Qt)
+    with_x = (x * terms.Q[:, None]) @ x.mT
+    if terms.in_L is None:
+        return _Sums(plain, with_J, np.zeros(members), np.zeros(members), with_x)
+    if weights is not None:
+        terms.in_L *= weights[:, None]
+    in_L, in_LL, in_QL, in_Lt = terms.in_L.transpose(1, 0, 2)
+    with_u, mixed = _products(u, in_LL, in_L, in_Lt), (u * in_QL[:, None]) @ J.mT
+    return _Sums(plain, with_J, with_u, mixed, with_x)
+
+
+def _products(features: Floats, factor: Floats, *extra: Floats) -> Floats:
+    """[factor F; extra] F', summed over rows, for features F."""
+    members, count, n = features.shape
+    if count < _SYMMETRIC_FROM:
+        stacked = np.empty((members, count + 2, n))
+        np.multiply(features, factor[:, None], out=stacked[:, :count])
+        stacked[:, -2], stacked[:, -1] = extra
+        return stacked @ features.mT
+    products = np.empty((members, count + 2, count))
+    products[:, count:] = np.stack(extra, axis=1) @ features.mT
+    for member, (own, weights) in enumerate(zip(features, factor, strict=True)):
+        # A A' is half the work of A B'. The rows of the rarer sign are then taken off twice.
+        sign = 1.0 if (weights >= 0).sum() > n / 2 else -1.0
+        scaled = own * np.sqrt(np.abs(weights))
+        rare = scaled[:, sign * weights < 0]
+        products[member, :count] = sign * (scaled @ scaled.T - 2 * (rare @ rare.T))
+    return products
+
+
+def _assemble(chart: Chart, sums: _Sums, at: Point, slant: Floats, n: Floats, skewed: bool) -> Jet:
+    p, d, members = chart.p, chart.d, len(n)
+    B, S, BS = chart.B, chart.S, slice(0, chart.S.stop)
+    factors = np.concatenate([np.full(p * d, -2.0), chart.pair_weights])
+    with_J = sums.with_J * factors
+    in_tau = sums.plain + n[:, None] * log_constant(at.tau, d)
+    value = in_tau[:, 0] + n * (np.linalg.slogdet(at.root)[1] + skewed * np.log(2))
+
+    gradient, hessian = np.zeros((members, chart.size)), np.zeros((members, chart.size, chart.size))
+    gradient[:, BS], gradient[:, -1] = with_J[:, -2], in_tau[:, 1]
+    hessian[:, BS, BS], hessian[:, -1, -1] = with_J[:, :-2] * factors[:, None], in_tau[:, 2]
+    with_tau = np.zeros((members, chart.size))
+    with_tau[:, BS] = with_J[:, -1]
+
+    # Q's own second derivatives. The sums of Q x z' and Q z z' are the gradient so far.
+    hessian[:, B, B] += 2 * chart.each_response(sums.with_x)
+    turned = gradient[:, B].reshape(members, 1, p, d) @ chart.basis
+    chart.add_cross(hessian, S, B, turned.reshape(members, len(chart.basis), p * d))
+    scatter = (gradient[:, S] @ chart.basis.reshape(-1, d * d)).reshape(members, d, d)
+    hessian[:, S, S] += chart.double_traces(scatter)
+    gradient[:, S] += n[:, None] / 2 * (chart.rows == chart.columns)
+
+    if skewed:
+        jacobian = chart.slant_jacobian(slant)
+        with_L = sums.with_u @ jacobian
+        gradient += with_L[:, -2]
+        with_tau += with_L[:, -1]
+        hessian += jacobian.mT @ with_L[:, :-2]
+        chart.add_cross(hessian, slice(None), BS, jacobian.mT @ (sums.mixed * factors))
+        chart.add_cross(hessian, B, chart.h, -chart.each_response(sums.with_u[:, -2, :p, None]))
+    hessian[:, -1] += with_tau
+    hessian[:, :, -1] += with_tau
+    return Jet(value, gradient, hessian)

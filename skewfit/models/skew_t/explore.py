@@ -1,0 +1,124 @@
+"""The search from many starts, on a sample small enough to afford them."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skewfit.models.skew_t.chart import chart_of, lengths
+from skewfit.models.skew_t.frontier import softened
+from skewfit.models.skew_t.starts import Seed, seeds
+from skewfit.numerics.arrays import Floats
+from skewfit.search.climb import ROUGH, climb
+from skewfit.search.runs import Runs, Starts
+from skewfit.search.sample import Sample
+
+if TYPE_CHECKING:
+    from skewfit.models.skew_t.objective import SkewTObjective
+
+_HEAVY_TAU = 1.2
+_FRONTIER_ROUNDS = 6
+
+
+def affordable(sample: Sample, wanted: int, budget: float = 1.5e8) -> int:
+    """How many of `wanted` directions to try. It depends on sizes alone, never on a clock."""
+    size = chart_of(sample).size
+    work = sample.rows * (4_000 + size * size) + 40 * size**3
+    return int(np.clip(budget / work, min(wanted, 1), wanted))
+
+
+def standard_starts(objective: "SkewTObjective") -> Starts:
+    """Interior starts for a single task."""
+    sample, model, d = objective.sample, objective.model, objective.chart.d
+    fits = seeds(sample, model)
+    free = model.fixed_nu is None
+    heavy = _HEAVY_TAU if free else fits[-1].tau
+    points = []
+    for fit in fits:
+        axes = fit.axes(objective.units.of_y)
+        directions, skewness = fit.skew_directions()
+        sides = np.concatenate([directions[:1], -directions[:1]])
+        if d > 1:
+            sides = np.concatenate([sides, directions[1:3], axes, -axes])[: affordable(sample, 2 * d + 4)]
+        if not model.skewed:
+            points.append(fit.centred(fit.tau))
+        elif d == 1:
+            points += [fit.skewed(sides, alpha_star, fit.tau) for alpha_star in (1.5, 8.0)]
+        else:
+            points.append(fit.skewed(sides, 2.5, fit.tau))
+        if model.skewed and fit is fits[0]:
+            points.append(fit.matched(directions[:1], skewness[:1], fit.tau))
+    if heavy > 0.25:
+        robust = fits[-1]
+        points += [robust.centred(heavy), robust.off_centre(sides[:4], heavy)]
+        if model.skewed and free:
+            points.append(robust.skewed(sides[:2], 6.0, heavy))
+    return Starts.of(*points)
+
+
+def explore(objective: "SkewTObjective") -> Runs:
+    """Every run of the search, converged or not."""
+    sample, model = objective.sample, objective.model
+    runs = climb(objective, standard_starts(objective), ROUGH)
+    if not model.skewed:
+        return runs
+    # A penalised maximum can sit near any face that the plain likelihood favours.
+    plain = replace(objective, model=replace(model, method="mle"))
+    edges = explore_frontier(plain, runs[:0] if model.penalized else runs)
+    best = objective.distinct(edges)
+    best = best[best.on_frontier][: affordable(sample, 2 * objective.chart.d if model.penalized else 1)]
+    runs = runs if model.penalized else edges
+    # Just inside the frontier there is often a maximum that no moderate start reaches.
+    inward = Starts.of(*[softened(objective, best.points, best.tasks, size) for size in (10.0, 50.0)])
+    return runs + climb(objective, inward, ROUGH, runs.records(1))
+
+
+def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
+    """`runs`, and more from faces of the residuals' hull, which can each hold a maximum."""
+    sample, d = objective.sample, objective.chart.d
+    fits = seeds(sample, objective.model)
+    if d == 1:
+        edges = [fit.half_spaces(np.array([[1.0], [-1.0]])) for fit in fits]
+        return runs + climb(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.records(1))
+
+    axes = [fit.axes(objective.units.of_y) for fit in fits]
+    count = affordable(sample, 2 * d)
+    faces = [_best_faces(fit, own, count) for fit, own in zip(fits, axes, strict=True)]
+    # The best face of each symmetric fit shows whether the frontier is in the race at all.
+    scouts = Starts.of(*[points[:1] for points in faces], on_frontier=True)
+    runs += climb(objective, scouts, ROUGH, runs.records(1) - 10 - 2 * d)
+    leaders = objective.distinct(runs).on_frontier
+    if (not leaders.any() and sample.rows > 30 * objective.chart.size) or (
+        count == 1 and not leaders[:1].any()
+    ):
+        return runs
+    edges = [
+        fit.half_spaces(np.concatenate([own, -own])[:count]) for fit, own in zip(fits, axes, strict=True)
+    ]
+    edges += [points[1:] for points in faces]
+    runs += climb(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.records(1))
+    return hop_faces(objective, runs)
+
+
+def hop_faces(objective: "SkewTObjective", runs: Runs) -> Runs:
+    """Rank the faces again with the best run's own row weights and try the leaders, while that helps."""
+    sample, d = objective.sample, objective.chart.d
+    for _ in range(affordable(sample, _FRONTIER_ROUNDS)):
+        best, record = objective.distinct(runs), runs.records(1)
+        best = best[best.on_frontier]
+        if not len(best):
+            break
+        fit = Seed.around(sample, best.points[0])
+        own = np.linalg.solve(fit.root.T, objective.chart.unpack(best.points[:1]).eta.T).T
+        normals = np.concatenate([own / lengths(own), fit.axes(objective.units.of_y)])
+        faces = _best_faces(fit, normals, affordable(sample, 2 * d))
+        runs += climb(objective, Starts.of(faces, on_frontier=True), ROUGH, record, softness=0.01)
+        if runs.records(1)[0] < record[0] + ROUGH.frontier:
+            break
+    return runs
+
+
+def _best_faces(fit: Seed, normals: Floats, count: int) -> Floats:
+    d, rows = fit.z.shape
+    walks = int(np.clip(1e7 / (rows * d * d), 2, 12 * d * (d - 1)))
+    return fit.half_spaces(fit.faces(walks, normals[:walks])[:count])

@@ -1,0 +1,210 @@
+"""Reading a point of the skew t: its estimates, limits and poles, and holding them for a profile."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from skewfit.cautions import Caution
+from skewfit.distributions.moments import skew_t_moments
+from skewfit.models import names
+from skewfit.models.likelihood import Parameter
+from skewfit.models.model import Keys
+from skewfit.models.poles import Ties, pole_cause, worst_ties
+from skewfit.models.skew_t import quantities
+from skewfit.models.skew_t.carry import is_nearly_normal
+from skewfit.models.skew_t.chart import Point, lengths
+from skewfit.models.skew_t.frontier import (
+    FRONTIER_TOLERANCE,
+    finite_alpha,
+    set_margin,
+    softened,
+    with_alpha_star,
+)
+from skewfit.models.skew_t.model_loglik import model_loglik
+from skewfit.models.skew_t.objective import SkewTObjective
+from skewfit.models.skew_t.penalty import penalty
+from skewfit.models.skew_t.pins import Pins
+from skewfit.models.skew_t.quantities import Quantity
+from skewfit.models.skew_t.starts import seeds
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.newton import Quadratic
+from skewfit.search.climb import Precision, climb
+from skewfit.search.runs import Runs, Starts
+from skewfit.search.sample import LARGE_SAMPLE
+from skewfit.search.stages import Search, first_stage, search
+
+# A frontier run's value allows for its barrier, so it is far better than this.
+_PROFILE = Precision(1e-7, 1e-3)
+_FRONTIER = Caution(
+    "frontier",
+    "The likelihood is highest at infinite alpha: the fitted density stops at a sharp edge, and the large "
+    "alpha shown only stands in for that limit. Standard errors do not hold there, so none is given. Use "
+    "--method mple for a finite estimate, and `skewfit profile` for an interval.",
+)
+
+
+class SkewTLikelihood(SkewTObjective):
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        data, chart, model = self.observations, self.chart, self.model
+        parameters = self.location_parameters()
+        parameters += map(Parameter, names.dispersions(data), (chart.rows == chart.columns).tolist())
+        if model.skewed:
+            parameters += [Parameter(name, shape=True) for name in names.per_response("alpha", data)]
+        return parameters + [Parameter("nu", positive=True, shape=True)] * (model.fixed_nu is None)
+
+    def estimates(self, points: Floats) -> Floats:
+        chart, model = self.chart, self.model
+        at = chart.unpack(points)
+        beta, Omega, alpha = self._natural(at)
+        pairs = Omega[:, chart.rows, chart.columns]
+        parts = [beta.reshape(len(points), chart.B.stop), np.sqrt(pairs) if chart.d == 1 else pairs]
+        with np.errstate(divide="ignore"):
+            parts += [alpha] * model.skewed + [1 / at.tau[:, None]] * (model.fixed_nu is None)
+        return np.concatenate(parts, axis=1)
+
+    def _natural(self, at: Point) -> tuple[Floats, Floats, Floats]:
+        """beta less the offset, Omega and alpha, in the user's units."""
+        units = self.units
+        spread = units.of_y.T @ at.spread()
+        Omega = spread @ spread.mT
+        alpha = np.sqrt(np.diagonal(Omega, axis1=1, axis2=2)) * (at.eta @ units.dual.T)
+        return units.of_x @ at.beta @ units.of_y, (Omega + Omega.mT) / 2, alpha
+
+    def limits(self, runs: Runs) -> Floats:
+        limits, alphas = super().limits(runs), self.chart.h
+        edge = limits[runs.on_frontier, alphas]
+        limits[runs.on_frontier, alphas] = np.copysign(np.inf, edge)
+        return limits
+
+    def error_moments(self, points: Floats) -> Floats:
+        at = self.chart.unpack(points)
+        spread, slant = self.units.of_y.T @ at.spread(), at.slant()
+        omega = lengths(spread)
+        delta = (spread @ slant[:, :, None])[:, :, 0] / (omega * np.hypot(1, lengths(slant))[:, None])
+        moments = np.empty((len(points), 4, omega.shape[1]))
+        for tau in np.unique(at.tau):
+            same = at.tau == tau
+            moments[same] = np.stack(
+                skew_t_moments(omega[same], delta[same], 1 / tau if tau else np.inf), axis=1
+            )
+        return moments
+
+    def shape_keys(self, point: Floats) -> Keys:
+        model = self.model
+        _, Omega, alpha = self._natural(self.chart.unpack(point))
+        keys: Keys = {"Omega": Omega[0].tolist()}
+        if model.skewed:
+            keys["alpha"] = alpha[0].tolist()
+        if model.family in ("st", "t"):
+            keys["nu"] = float(model.nu or self.estimates(point)[0, -1])
+        return keys
+
+    def boundary(self, run: Runs) -> list[str]:
+        at = self.chart.unpack(run.points)
+        infinite_nu = self.model.fixed_nu is None and at.tau[0] == 0
+        return ["alpha"] * self.is_on_frontier(run) + ["nu"] * bool(infinite_nu)
+
+    def is_on_frontier(self, run: Runs) -> bool:
+        chart = self.chart
+        alpha_star = lengths(chart.unpack(run.points).slant())[0]
+        if run.on_frontier[0] or self.observations.has_intercept or alpha_star < 100:
+            return bool(run.on_frontier[0])
+        # Without an intercept, rows can be stuck at L = 0, where the barrier method cannot go.
+        further = self.expand(with_alpha_star(chart, run.points, 3 * alpha_star), run.tasks)
+        return bool(further.value[0] > run.values[0] - 1e-4)
+
+    def reported(self, best: Runs) -> tuple[Floats, float]:
+        fixed_nu = self.model.fixed_nu
+
+        def scored(point: Floats) -> tuple[Floats, float]:
+            return point, model_loglik({"nu": fixed_nu} | self.keys(point), self.observations)
+
+        if not best.on_frontier[0]:
+            return scored(best.points)
+        tries = [scored(finite_alpha(self, best.points))]
+        # Rounding xi to the user's units can push the nearest row outside. A wider margin takes it back in.
+        for margin in np.logspace(-11, -2, 19):
+            if tries[-1][1] > best.values[0] + self.log_jacobian - 10 * FRONTIER_TOLERANCE:
+                break
+            tries.append(scored(finite_alpha(self, set_margin(self, best.points, best.tasks, margin))))
+        return max(tries, key=lambda attempt: attempt[1])
+
+    def information(self, best: Runs) -> tuple[Quadratic, list[str]]:
+        size, boundary = self.chart.size, self.boundary(best)
+        held = np.eye(size)[[*self.fixed_coordinates(), *[size - 1] * ("nu" in boundary)]]
+        return replace(self.expand(best.points, best.tasks), normals=held[None]), boundary
+
+    def penalty(self, point: Floats) -> float | None:
+        if self.model.method != "mple":
+            return None
+        return float(penalty(self.chart, self.chart.unpack(point)).value[0]) if self.model.penalized else 0.0
+
+    def limit_warnings(self, best: Runs) -> list[Caution]:
+        return [_FRONTIER] if self.is_on_frontier(best) else []
+
+    @cached_property
+    def _ties(self) -> Ties | None:
+        return None if self.model.fixed_nu == np.inf else worst_ties(self.observations)
+
+    def pole(self, found: Search) -> str | None:
+        maps = self.chart.unpack(found.poles.points[:1]).residual_maps()
+        z = maps[0, :-1] @ self.sample.values[0] if len(maps) else None
+        return pole_cause(self.sample, z, self._ties, self.model.fixed_nu)
+
+    def is_left_over(self, found: Search) -> bool:
+        if self.model.fixed_nu is not None:
+            return False
+        # With most rows tied the pole draws in every finite nu, so a run left at ∞ says nothing of the tails.
+        if (ties := self._ties) and ties.share >= 0.5 and ties.nu >= 1 and "nu" in self.boundary(found.best):
+            return True
+        light = replace(self, model=replace(self.model, nu=np.inf))
+        return bool((search(light).maxima.values > found.best.values[0] + 0.01).any())
+
+    def fresh_starts(self, best: Runs, thorough: bool) -> Starts:
+        sample = self.sample
+        if sample.rows > LARGE_SAMPLE and not is_nearly_normal(self.chart, best.points)[0]:
+            return Starts.resuming(best[:0])
+        objective = replace(self, sample=first_stage(self))
+        fit = seeds(objective.sample, self.model)[-1]
+        axes = fit.axes(self.units.of_y)
+        if not thorough:
+            # No run crosses alpha = 0 where that is a stationary point, so go in from each side.
+            sides = np.concatenate([axes[:1], -axes[:1]])
+            return Starts.of(fit.skewed(sides, 2.0, fit.tau) if self.model.skewed else fit.centred(fit.tau))
+        starts = objective.starts()
+        if objective.has_frontier:
+            starts += Starts.of(fit.half_spaces(np.concatenate([axes, -axes])), on_frontier=True)
+        return starts
+
+    def pinned(self, indices: list[int], targets: Floats, starts: Starts) -> Runs:
+        held = [self._quantity(index, column) for index, column in zip(indices, targets.T, strict=True)]
+        hold_alpha = any(self.parameters[index].name.startswith("alpha") for index in indices)
+        pins = Pins(tuple(pair[0] for pair in held), np.stack([pair[1] for pair in held], axis=1), hold_alpha)
+        objective = replace(self, pins=pins)
+        # A pin may forbid the start's own half space, so each frontier start also comes in from the interior.
+        edge, inside = starts[starts.on_frontier], starts[~starts.on_frontier]
+        inward = softened(objective, edge.points, edge.tasks, 30.0)
+        inside += Starts(inward, edge.tasks, ~edge.on_frontier)
+        # With one alpha held the others may still grow without end, a slow climb that gains almost nothing.
+        precision = replace(_PROFILE, interior=2e-5) if hold_alpha and objective.chart.d > 1 else _PROFILE
+        return climb(objective, inside + edge if objective.has_frontier else inside, precision)
+
+    def _quantity(self, index: int, targets: Floats) -> tuple[Quantity, Floats]:
+        """The parameter as a function of a point, and the targets on that function's scale."""
+        chart, of_y = self.chart, self.units.of_y
+        if self.parameters[index].name == "nu":
+            return quantities.tau, 1 / targets
+        if index >= chart.h.start:
+            response = index - chart.h.start
+            return partial(quantities.alpha, of_y[:, response], self.units.dual[response]), targets
+        if index < chart.S.start:
+            term, weights = self.units.location_weights(index)
+            size = lengths(term) * lengths(weights)
+            return partial(quantities.location, term / size, weights), targets / size
+        first, second = (of_y[:, k[index - chart.S.start]] for k in (chart.rows, chart.columns))
+        if self.parameters[index].positive:
+            return partial(quantities.log_scale, first), np.log(targets) / (1 if chart.d == 1 else 2)
+        size = lengths(first) * lengths(second)
+        return partial(quantities.dispersion, first / size, second), targets / size

@@ -1,0 +1,100 @@
+"""The skew t's families, and which of them contains which."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skewfit.errors import InputError
+from skewfit.limits import SMALLEST_NU
+from skewfit.models.likelihood import Likelihood
+from skewfit.models.model import Keys, Model, coefficients
+from skewfit.models.observations import Observations
+
+if TYPE_CHECKING:
+    from skewfit.models.null_laws import NullLaw
+    from skewfit.models.residuals import Residuals
+
+
+@dataclass(frozen=True)
+class Family:
+    title: str
+    skewed: bool
+    nu: float | None  # None where it is a parameter
+
+
+FAMILIES = {
+    "st": Family("skew t", True, None),
+    "sn": Family("skew normal", True, math.inf),
+    "sc": Family("skew Cauchy", True, 1.0),
+    "t": Family("t", False, None),
+    "normal": Family("normal", False, math.inf),
+    "cauchy": Family("Cauchy", False, 1.0),
+}
+
+
+@dataclass(frozen=True)
+class SkewTModel(Model):
+    def __post_init__(self) -> None:
+        if self.nu is None:
+            return
+        if not self.nu >= SMALLEST_NU:
+            raise InputError(f"nu must be at least {SMALLEST_NU}, or inf, but it is {self.nu}.")
+        if (own := FAMILIES[self.family].nu) not in (None, self.nu):
+            free = "st" if self.skewed else "t"
+            raise InputError(
+                f"The family {self.family!r} has nu = {own:g}, not {self.nu:g}. "
+                f"Leave out --nu, or use --family {free}."
+            )
+
+    @property
+    def skewed(self) -> bool:
+        return FAMILIES[self.family].skewed
+
+    @property
+    def fixed_nu(self) -> float | None:
+        return FAMILIES[self.family].nu or self.nu
+
+    @property
+    def penalized(self) -> bool:
+        return self.method == "mple" and self.skewed
+
+    def parameter_count(self, p: int, d: int) -> int:
+        return p * d + d * (d + 1) // 2 + d * self.skewed + (self.fixed_nu is None)
+
+    @property
+    def title(self) -> str:
+        return FAMILIES[self.family].title
+
+    def likelihood(self, observations: Observations) -> Likelihood:
+        from skewfit.models.skew_t.likelihood import SkewTLikelihood
+
+        return SkewTLikelihood.of(self, observations)
+
+    def null_law(self, null: Model, d: int, has_constant: bool) -> "NullLaw | None":
+        from skewfit.models import null_laws
+
+        if not isinstance(null, SkewTModel) or null.skewed > self.skewed:
+            return None
+        adds_alpha, frees_nu = self.skewed > null.skewed, self.fixed_nu != null.fixed_nu
+        if (frees_nu and self.fixed_nu) or not (adds_alpha or frees_nu):
+            return None
+        if null.fixed_nu != math.inf:
+            law = null_laws.chi_square(d * adds_alpha + frees_nu)
+        # Without a constant among the terms, the location cannot mimic a small alpha.
+        elif adds_alpha and has_constant and d > 1:
+            law = null_laws.largest_skewness(d, with_boundary=frees_nu)
+        else:
+            law = null_laws.chi_square(d * adds_alpha, with_boundary=frees_nu)
+        return replace(law, tests_skewness=adds_alpha)
+
+    def residuals(self, keys: Keys, data: Observations) -> "Residuals":
+        """Q/d has the F(d, nu) law, whatever alpha is."""
+        from skewfit.models.residuals import DistanceLaw, Residuals
+
+        fitted, Omega = data.x @ coefficients(keys), np.array(keys["Omega"])
+        residuals, omega = data.y - fitted, np.sqrt(np.diag(Omega))
+        whiten = np.linalg.inv(np.linalg.cholesky(Omega / np.outer(omega, omega))) / omega
+        Q = ((whiten @ residuals.T) ** 2).sum(axis=0)
+        return Residuals(fitted, residuals, Q, DistanceLaw(len(omega), self.fixed_nu or keys["nu"]))

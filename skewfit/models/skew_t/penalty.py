@@ -1,0 +1,26 @@
+"""The penalty c1 log(1 + c2 alpha*²) of Azzalini and Arellano-Valle (2013), which keeps alpha finite."""
+
+import numpy as np
+
+from skewfit.models.skew_t import quantities
+from skewfit.models.skew_t.chart import Chart, Point
+from skewfit.numerics.jet import Jet
+
+# c1 = 1/(4 e2) and c2 = e2/e1, with e1 = (nu + 2)(nu + 3)/(3 (nu + 1)²) and
+# e2 = 0.2854166 (1 + 4/(nu + 0.57721)). Each is a constant times powers of the factors (1 + rate tau).
+_RATES = np.array([4.57721, 0.57721, 1.0, 2.0, 3.0])
+_C1 = 1 / (4 * 0.2854166), np.array([-1.0, 1.0, 0.0, 0.0, 0.0])
+_C2 = 3 * 0.2854166, np.array([1.0, -1.0, 2.0, -1.0, -1.0])
+
+
+def penalty(chart: Chart, at: Point) -> Jet:
+    factors = 1 + at.tau[:, None] * _RATES
+    slopes = _RATES / factors
+    coefficients = []
+    for constant, powers in (_C1, _C2):
+        value, rate = constant * np.exp(np.log(factors) @ powers), slopes @ powers
+        curve = value * (rate**2 - slopes**2 @ powers)
+        coefficients.append(quantities.tau(chart, at).through(value, value * rate, curve))
+    c1, c2 = coefficients
+    size = c2 * quantities.alpha_star_squared(chart, at)
+    return c1 * size.through(np.log1p(size.value), 1 / (1 + size.value), -1 / (1 + size.value) ** 2)

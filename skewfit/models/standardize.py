@@ -1,0 +1,134 @@
+"""From the user's units to robustly whitened rows and back.
+
+The search sees the same numbers whatever the units, offsets, signs and order of the columns, and
+whether a row is repeated or weighted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.models.checks import check_rank
+from skewfit.models.observations import Observations
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.weighted import triangular_factor, weighted_quantiles
+from skewfit.search.sample import Sample
+
+_MERGE_UP_TO = 50_000  # rows; sorting more would cost more than it is likely to save
+_BLOCK_ROWS = 16_384
+
+
+@dataclass(frozen=True)
+class Units:
+    """In the user's units, beta is offset + of_x beta of_y, and a residual (a row) is r of_y."""
+
+    offset: Floats  # (p, d)
+    of_x: Floats  # (p, p)
+    of_y: Floats  # (d, d)
+    dual: Floats  # the inverse of `of_y`, computed without mixing the columns' units
+    log_jacobian: float  # what each row adds to the log-likelihood in the user's units
+
+    def location_weights(self, index: int) -> tuple[Floats, Floats]:
+        """u and v such that the location of that index is u' beta v, for the standardised beta."""
+        term, response = divmod(index, len(self.of_y))
+        return self.of_x[term], self.of_y[:, response]
+
+    def standardized(self, x: Floats, y: Floats) -> Floats:
+        """(sets, p + d, rows), from covariates (rows, p) and several sets of responses (sets, rows, d)."""
+        covariates = np.broadcast_to(x @ self.of_x, (len(y), *x.shape))
+        return np.ascontiguousarray(
+            np.concatenate([covariates, (y - x @ self.offset) @ self.dual], axis=2).mT
+        )
+
+
+def standardize(observations: Observations) -> tuple[Sample, Units]:
+    """Raises `InputError` where the columns are collinear."""
+    p, d = observations.x.shape[1], observations.y.shape[1]
+    values, weights = _distinct_rows(observations)
+    counts = np.broadcast_to(1.0, values.shape[1]) if weights is None else weights
+
+    centres, scales = _centres_and_scales(values, counts, observations.has_intercept)
+    values -= centres[:, None]
+    values /= scales[:, None]
+    # Shrinking a row changes no rank, and stops one wild row from making the columns look alike.
+    shrunk = counts / (p + d + np.einsum("kn,kn->n", values, values))
+    factor = triangular_factor(values, shrunk)
+    check_rank(factor, np.abs(centres / scales).max(), observations)
+
+    # Each round is an EM step towards the t regression with nu = 2. Throughout, row = R' values.
+    R = _canonical_order(values[p:], counts, p)
+    _transform(values, R)
+    R = R.T
+    factor = triangular_factor(R @ factor.T, np.ones(p + d)) * np.sqrt(p + d)
+    unreweighted = factor @ R
+    for rounds_left in reversed(range(10 if values.shape[1] <= _MERGE_UP_TO else 3)):
+        _transform(values, np.linalg.inv(factor))
+        R = factor @ R
+        # Where most rows can be fitted exactly, further rounds would follow them into the pole.
+        if not rounds_left or np.linalg.norm(unreweighted[p:, p:] @ np.linalg.inv(R[p:, p:]), 2) > 100:
+            break
+        factor = triangular_factor(values, counts / (2 + np.einsum("kn,kn->n", values[p:], values[p:])))
+    # A scale cannot be told from 0 once it nears the rounding error of the user's numbers.
+    rounding = 1e-14 * (1 + np.abs(centres / scales).max()) * np.linalg.norm(np.linalg.inv(R[p:, p:]), 2)
+    sharpest = float(np.clip(1 / rounding, 1e2, 1e7))
+
+    of_x = np.linalg.inv(R[:p, :p]) / scales[:p, None]
+    if observations.has_intercept:
+        of_x[0] -= centres[:p] @ of_x
+    offset = of_x @ R[:p, p:] * scales[p:]
+    offset[:1] += centres[p:]
+    log_volume = np.linalg.slogdet(R[p:, p:])[1] + np.log(scales[p:]).sum()
+    units = Units(
+        offset, of_x, R[p:, p:] * scales[p:], np.linalg.inv(R[p:, p:]) / scales[p:, None], -log_volume
+    )
+
+    x = values[:p]
+    constant = R[:p, 0] if observations.has_intercept else np.linalg.solve((x * counts) @ x.T, x @ counts)
+    return Sample(values[None], None if weights is None else weights[None], p, constant, sharpest), units
+
+
+def _distinct_rows(observations: Observations) -> tuple[Floats, Floats | None]:
+    """A fresh (p + d, rows) array without rows of no weight, and with repeats merged into weights."""
+    if observations.weights is not None and not observations.weights.all():
+        observations = observations.take(observations.weights > 0)
+    x, y, weights = observations.x, observations.y, observations.weights
+    values = np.empty((x.shape[1] + y.shape[1], len(y)))
+    values[: x.shape[1]], values[x.shape[1] :] = x.T, y.T
+    if len(y) > _MERGE_UP_TO:
+        return values, weights
+    order = np.lexsort(values)
+    values = values[:, order]
+    firsts = np.flatnonzero(np.r_[True, (values[:, 1:] != values[:, :-1]).any(axis=0)])
+    weights = np.add.reduceat(np.ones(len(y)) if weights is None else weights[order], firsts)
+    return np.ascontiguousarray(values[:, firsts]), None if (weights == 1).all() else weights
+
+
+def _centres_and_scales(values: Floats, counts: Floats, has_intercept: bool) -> tuple[Floats, Floats]:
+    """Medians, and median distances from them that ties cannot bring to 0."""
+    stride = -(-values.shape[1] // _MERGE_UP_TO)
+    some, counts = values[:, ::stride], counts[::stride]
+    centres = np.zeros(len(values))
+    if has_intercept:
+        centres[1:] = weighted_quantiles(some[1:], counts, 0.5)
+    distances = np.abs(some - centres[:, None])
+    tied = (distances == 0) @ counts / counts.sum()
+    scales = weighted_quantiles(distances, counts, np.minimum((1 + tied) / 2, 1.0))
+    for column in np.flatnonzero(scales == 0):
+        scales[column] = np.abs(values[column] - centres[column]).max() or 1.0
+    return centres, scales
+
+
+def _canonical_order(y: Floats, counts: Floats, p: int) -> Floats:
+    """A signed permutation of the columns that points each response's skew up, the strongest first."""
+    stride = -(-y.shape[1] // _MERGE_UP_TO)
+    skew = np.arcsinh(y[:, ::stride]) @ counts[::stride]
+    permutation = np.eye(p + len(y))
+    permutation[p:, p:] = np.diag(np.where(skew < 0, -1.0, 1.0))[:, np.argsort(-np.abs(skew), kind="stable")]
+    return permutation
+
+
+def _transform(values: Floats, matrix: Floats) -> None:
+    """Multiply each row of data by `matrix`, in place."""
+    for start in range(0, values.shape[1], _BLOCK_ROWS):
+        block = values[:, start : start + _BLOCK_ROWS]
+        block[:] = matrix.T @ block

@@ -1,0 +1,35 @@
+"""Weighted least squares on the standardised rows, from which every family makes its starts."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats
+from skewfit.search.sample import Sample
+
+
+@dataclass(frozen=True)
+class SymmetricFit:
+    sample: Sample
+    weights: Floats
+    beta: Floats
+    root: Floats  # whitens a residual
+    z: Floats  # (d, rows): whitened residuals
+    tau: float  # 1/nu, of the tails that go with the weights
+
+    @classmethod
+    def weighted(cls, sample: Sample, weights: Floats, tau: float = 0.0) -> Self:
+        x, y, weights = sample.x, sample.y, weights / weights.sum()
+        gram = (x * weights) @ x.T
+        # The ridge matters only where a subsample has lost a rare level.
+        beta = np.linalg.solve(gram + np.diag(1e-12 * np.diag(gram) + 1e-15), (x * weights) @ y.T)
+        residuals = y - beta.T @ x
+        scatter = (residuals * weights) @ residuals.T
+        root = np.linalg.inv(np.linalg.cholesky(scatter + np.diag(1e-12 * np.diag(scatter) + 1e-18)))
+        return cls(sample, weights, beta, root, root @ residuals, tau)
+
+
+def robust_weights(sample: Sample) -> Floats:
+    """Those of the t regression that standardised the sample."""
+    return sample.row_weights / (2 + (sample.y**2).sum(axis=0))

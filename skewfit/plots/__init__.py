@@ -1,1 +1,0 @@
-"""Results in, figures out. Computes no statistics."""

@@ -1,0 +1,1 @@
+"""Results in; text, tables and figures out. Computes no statistics."""

@@ -1,0 +1,1 @@
+"""Results as text for a reader, and as columns for a spreadsheet."""

@@ -1,0 +1,137 @@
+"""Saved fits as tables: for a reader, and for a spreadsheet."""
+
+from typing import Any
+
+from skewfit.files.csv_out import Columns, beside, columns_of
+from skewfit.files.streams import source_name
+from skewfit.models.model import Keys, Model
+from skewfit.reports.text.layout import format_value, printable, render_table
+
+Saved = dict[str, Any]
+_FIELDS = ("estimate", "se", "lower", "upper")
+_DIGITS = 5
+
+
+def heading(keys: Keys, model: Model, what: str = "fit") -> str:
+    """Such as "Skew t fit of marietta on CRSP, by maximum likelihood"."""
+    title = model.title
+    terms = [term for term in keys.get("terms", ()) if term != "intercept"]
+    covariates = f" on {', '.join(terms)}" if 0 < len(terms) <= 6 else f" on {len(terms)} terms" * bool(terms)
+    method = "penalised " * (model.method == "mple") + "maximum likelihood"
+    held = "" if model.nu is None else f", with nu held at {format_value(model.nu)}"
+    return printable(
+        f"{title[0].upper()}{title[1:]} {what} of {', '.join(keys['names'])}{covariates}, by {method}{held}"
+    )
+
+
+def fit_summary(saved: Saved, model: Model) -> str:
+    level = f"{100 * saved['options']['level']:g}%"
+    header = ["estimate", "std. error", f"{level} lower", f"{level} upper"]
+    rows = [list(row.values()) for row in _estimate_rows(saved)]
+    resampled = ["bootstrap lower", "bootstrap upper"] * ("bootstrap" in saved)
+    moments = [[name, *(m[key] for key in _FIELDS)] for name, m in saved["moments"].items() if m]
+    subject = "error moment" if "terms" in saved["model"] else "moment"
+    sections = [
+        f"{heading(saved['model'], model)}\n{_rows_line(saved)}",
+        render_table(["parameter", *header, *resampled], rows, _DIGITS),
+        render_table([subject, *header], moments, _DIGITS) if moments else "",
+        "\n".join([_criteria_line(saved), *_remarks(saved)]),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def _rows_line(saved: Saved) -> str:
+    data = saved["data"]
+    source = f" from {printable(source_name(data['path']))}" if data["path"] else ""
+    dropped = f", after dropping {data['rows_dropped']:,} rows with missing values" * bool(
+        data["rows_dropped"]
+    )
+    return f"n = {saved['n']:,}{source}{dropped}"
+
+
+def _criteria_line(saved: Saved) -> str:
+    labels = {"loglik": "log-likelihood", "penalized_loglik": "penalised", "aic": "AIC", "bic": "BIC"}
+    return "   ".join(f"{label} {saved[key]:.4f}" for key, label in labels.items() if key in saved)
+
+
+def _remarks(saved: Saved) -> list[str]:
+    remarks, search = [], saved["convergence"]
+    if "nu" in saved["boundary"]:
+        limit = "skew normal" if "alpha" in saved["model"] else "normal"
+        remarks.append(f"nu is infinite, so this is the {limit} fit.")
+    if infinite := [name for name in saved["boundary"] if name != "nu"]:
+        remarks.append(
+            f"The maximum is at infinite {' and '.join(infinite)}; the value shown stands in for it."
+        )
+    if absent := dict.fromkeys(name.partition("[")[0] for name, m in saved["moments"].items() if not m):
+        remarks.append(f"The tails are too heavy for these to exist: {', '.join(absent)}.")
+    if resampled := saved.get("bootstrap"):
+        replicates, failed = resampled["replicates"], resampled["failed"]
+        remarks.append(
+            f"Bootstrap: {replicates:,} replicates, of which {failed:,} failed; seed {resampled['seed']}."
+        )
+    found = "no other maximum"
+    if others := search["other_maxima"]:
+        key = "penalized_loglik" if "penalized_loglik" in others[0] else "loglik"
+        where = f" at infinite {' and '.join(others[0]['boundary'])}" * bool(others[0]["boundary"])
+        found = f"the next best maximum{where} is {max(saved[key] - others[0][key], 0):.2f} lower"
+    return [*remarks, f"Best of {search['starts']} runs; {found}."]
+
+
+def _estimate_rows(saved: Saved) -> list[dict[str, Any]]:
+    intervals = saved.get("bootstrap", {}).get("intervals", {})
+    return [
+        {
+            "parameter": name,
+            **estimate,
+            **{f"bootstrap_{end}": at for end, at in intervals.get(name, {}).items()},
+        }
+        for name, estimate in saved["estimates"].items()
+    ]
+
+
+def estimate_columns(saved: Saved) -> Columns:
+    return _with_floats(columns_of(_estimate_rows(saved)))
+
+
+def _with_floats(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """JSON's infinities and nulls are floats again, so that "-inf" is not defused like a formula."""
+    return {
+        name: [float(cell or "nan") if cell in ("-inf", "inf", None) else cell for cell in cells]
+        for name, cells in columns.items()
+    }
+
+
+def _labels(records: list[Saved], column: str | None) -> Columns:
+    return {} if column is None else {column: [record["group"] for record in records]}
+
+
+def batch_columns(records: list[Saved], column: str | None) -> Columns:
+    """A row for each fit. Each parameter has a column of its name, and others such as `alpha_se`."""
+    firsts, middles, lasts = list[Saved](), list[Saved](), list[Saved]()
+    for record in records:
+        firsts.append({key: record[key] for key in ("response",) if key in record})
+        firsts[-1] |= {key: record.get(key) for key in ("n", "loglik", "aic", "bic")}
+        middles.append({key: record[key] for key in ("penalized_loglik",) if key in record})
+        for row in _estimate_rows(record) if "estimates" in record else ():
+            name = row.pop("parameter")
+            middles[-1] |= {
+                name if key == "estimate" else f"{name}_{key}": value for key, value in row.items()
+            }
+        lasts.append({key: " ".join(record.get(key, ())) for key in ("boundary", "warnings")})
+        lasts[-1]["error"] = record.get("error")
+    results = columns_of(firsts) | _with_floats(columns_of(middles)) | columns_of(lasts)
+    return beside(_labels(records, column), results)
+
+
+def batch_summary(records: list[Saved], column: str | None) -> str:
+    columns = batch_columns(records, column)
+    hidden = ("_se", "_lower", "_upper")
+    shown = [name for name in columns if name == column or not name.endswith(hidden)]
+    shown = [name for name in shown if name not in ("aic", "bic", "warnings", "error")]
+    table = render_table(shown, zip(*(columns[name] for name in shown), strict=True), _DIGITS)
+    labels = ("group", "response")
+    reasons = [
+        f"{', '.join(r[key] for key in labels if key in r)}: {r['error']}" for r in records if "error" in r
+    ]
+    return "\n".join([table, *[""] * bool(reasons), *map(printable, reasons)])

@@ -1,0 +1,1 @@
+"""Starts in, maxima out. Knows no family."""

@@ -1,0 +1,85 @@
+"""Runs from given starts, each finished by the method that suits where it goes."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.newton import Ascent, Quadratic, Status, maximize
+from skewfit.search.runs import Runs, Starts
+from skewfit.search.sample import LARGE_SAMPLE
+
+if TYPE_CHECKING:
+    from skewfit.search.objective import Objective
+
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How much log-likelihood a run may leave behind."""
+
+    interior: float
+    frontier: float
+
+
+ROUGH = Precision(1e-6, 1e-2)  # enough to rank the maxima
+FINE = Precision(1e-8, 5e-5)
+
+
+def climb(
+    objective: "Objective",
+    starts: Starts,
+    precision: Precision,
+    records: Floats | None = None,
+    softness: float = 0.1,
+) -> Runs:
+    """Runs that cannot hope to reach their task's record, or each other, are abandoned.
+
+    Less `softness` keeps a run on the frontier nearer to its start.
+    """
+    if records is None:
+        records = np.full(objective.tasks, -np.inf)
+    runs = _climb_interior(objective, starts[~starts.on_frontier], precision.interior, records)
+    edge = starts[starts.on_frontier] + Starts.resuming(runs.with_status(Status.DIVERTED))
+    records = np.maximum(records, runs.records(len(records)))
+    finished = objective.climb_frontier(edge, precision.frontier, records, softness)
+    return runs[runs.status != Status.DIVERTED] + finished
+
+
+def _climb_interior(objective: "Objective", starts: Starts, tolerance: float, records: Floats) -> Runs:
+    """Runs that head for the frontier end as DIVERTED, and those that head for a pole as DIVERGED."""
+    if not len(tasks := starts.tasks):
+        return Runs.none(starts.points)
+    with np.errstate(all="ignore"):
+        points = objective.settle(starts.points, tasks)
+    ascent = maximize(_Newton(objective, tasks, records.copy()), points, tolerance, _MOST_STEPS)
+    inside = np.zeros(len(tasks), dtype=bool)
+    return Runs(ascent.points, tasks, ascent.local.value, ascent.remaining, ascent.status, inside)
+
+
+@dataclass(frozen=True)
+class _Newton:
+    objective: "Objective"
+    tasks: Integers
+    records: Floats  # the best maximum so far, for each task
+
+    def expand(self, points: Floats, members: Integers) -> Quadratic:
+        return self.objective.expand(points, self.tasks[members])
+
+    def move(self, points: Floats, steps: Floats, members: Integers) -> Floats:
+        return self.objective.move(points, steps, self.tasks[members])
+
+    def review(self, ascent: Ascent, members: Integers) -> Integers:
+        points, tasks, values = ascent.points[members], self.tasks[members], ascent.local.value
+        verdict = np.full(len(members), Status.RUNNING)
+        done = ascent.status == Status.CONVERGED
+        np.maximum.at(self.records, self.tasks[done], values[done])
+        if ascent.steps >= (8 if self.objective.sample.rows < LARGE_SAMPLE else 2):
+            # The quadratic sees only part of a long climb, so the hope is generous.
+            hope = values[members] + 20 * ascent.remaining[members] + 5 + self.objective.slack
+            verdict[hope < self.records[tasks]] = Status.ABANDONED
+        verdict[self.objective.heads_for_frontier(points, tasks)] = Status.DIVERTED
+        verdict[self.objective.at_pole(points)] = Status.DIVERGED
+        return verdict

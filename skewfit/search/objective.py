@@ -1,0 +1,99 @@
+"""What the search needs to know of a function."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.newton import Quadratic, Status
+from skewfit.search.climb import ROUGH, climb
+from skewfit.search.runs import Runs, Starts
+from skewfit.search.sample import Sample
+
+_SAME_VALUE = 2e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective(ABC):
+    """A batch of *tasks*: one for a fit, one per replicate for a bootstrap, one per point for a profile.
+
+    A *point* holds the parameters in any way that suits the function, and a *step* moves it. Both are rows
+    of a batch. Each run works on one task, and competes only with the other runs of that task. The search
+    swaps `sample` for subsamples and replicates, so nothing else may depend on the rows.
+    """
+
+    sample: Sample
+    slack: float = 0.0  # how far behind the best a maximum may be and still be wanted
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """How many coordinates a step has."""
+
+    @abstractmethod
+    def expand(self, points: Floats, tasks: Integers) -> Quadratic:
+        """The value at each point, with its derivatives in the steps of `move`."""
+
+    @abstractmethod
+    def starts(self) -> Starts:
+        """Points that between them reach every maximum of the first task."""
+
+    def move(self, points: Floats, steps: Floats, tasks: Integers) -> Floats:
+        """A step of 1 should be a large one, in every coordinate."""
+        return points + steps
+
+    def settle(self, points: Floats, tasks: Integers) -> Floats:
+        """Nearby points that meet their tasks' constraints, or NaN where none is found."""
+        return points
+
+    def at_pole(self, points: Floats) -> Mask:
+        """Whether each point is on its way to an infinite value."""
+        return np.zeros(len(points), dtype=bool)
+
+    @property
+    def tasks(self) -> int:
+        return len(self.sample.values)
+
+    def owners(self, tasks: Integers) -> Integers:
+        """The data set of each task."""
+        return tasks if len(self.sample.values) > 1 else np.zeros_like(tasks)
+
+    # A *frontier* is a limit of the parameters that Newton's method cannot reach.
+
+    def heads_for_frontier(self, points: Floats, tasks: Integers) -> Mask:
+        return np.zeros(len(points), dtype=bool)
+
+    def climb_frontier(self, starts: Starts, tolerance: float, records: Floats, softness: float) -> Runs:
+        """Only a function that has a frontier is given any `starts`."""
+        return Runs.none(starts.points)
+
+    # The rest steers the search, for a function whose maxima are hard to find.
+
+    def explore(self) -> Runs:
+        """Every run of the first stage, converged or not."""
+        return climb(self, self.starts(), ROUGH)
+
+    def carried(self, found: Runs, earlier: "Objective") -> Starts:
+        """Starts on these rows, from the distinct maxima that were `found` on the fewer of `earlier`."""
+        return Starts.resuming(found[found.values > found.values[0] - 2 * self.sample.d - earlier.slack])
+
+    def improved(self, runs: Runs) -> Runs:
+        """The runs on all rows, and any more that the best of them suggests."""
+        return runs
+
+    def shares_starts(self, maxima: Runs) -> bool:
+        """Whether data like these, which have `maxima`, can do without a whole search of their own."""
+        return True
+
+    def may_coincide(self, points: Floats) -> Mask:
+        """(points, points): False for a pair of maxima that differ even if their values are equal."""
+        return np.ones((len(points), len(points)), dtype=bool)
+
+    def distinct(self, runs: Runs) -> Runs:
+        """One converged run for each maximum of a single task, the best first."""
+        done = runs.with_status(Status.CONVERGED)
+        done = done[np.argsort(-done.values, kind="stable")]
+        alike = np.abs(done.values[:, None] - done.values) < _SAME_VALUE
+        alike &= (done.on_frontier[:, None] == done.on_frontier) & self.may_coincide(done.points)
+        return done[np.tril(alike, -1).sum(axis=1) == 0]

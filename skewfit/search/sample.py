@@ -1,0 +1,72 @@
+"""Standardised rows, laid out for the likelihood."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats, Integers
+
+# With more rows than this the likelihood is close to quadratic, and each pass over them is dear.
+LARGE_SAMPLE = 5_000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One data set, or several of one shape (bootstrap replicates). A point's *owner* is its data set."""
+
+    values: Floats  # (sets, p + d, rows): the covariates, then the responses
+    weights: Floats | None  # (sets, rows)
+    p: int
+    constant: Floats  # (p,): c such that c'x is 1 in every row or, without an intercept, as near as can be
+    sharpest: float  # a scale of less than 1/sharpest has collapsed onto rows that are fitted exactly
+
+    @property
+    def d(self) -> int:
+        return self.values.shape[1] - self.p
+
+    @property
+    def rows(self) -> int:
+        return self.values.shape[2]
+
+    @property
+    def x(self) -> Floats:
+        """(p, rows), of the first set."""
+        return self.values[0, : self.p]
+
+    @property
+    def y(self) -> Floats:
+        """(d, rows), of the first set."""
+        return self.values[0, self.p :]
+
+    @property
+    def row_weights(self) -> Floats:
+        """(rows,), of the first set."""
+        return np.broadcast_to(1.0, self.rows) if self.weights is None else self.weights[0]
+
+    @cached_property
+    def total_weights(self) -> Floats:
+        return (
+            np.full(len(self.values), float(self.rows)) if self.weights is None else self.weights.sum(axis=1)
+        )
+
+    @cached_property
+    def spans_constant(self) -> bool:
+        """Whether there is an intercept, or terms that add up to one."""
+        return bool(np.abs(self.constant @ self.x - 1).max() < 1e-6)
+
+    @cached_property
+    def extent(self) -> Floats:
+        """The largest size of each of the p + d columns."""
+        return np.maximum(self.values.max(axis=(0, 2)), -self.values.min(axis=(0, 2)))
+
+    def block(self, owners: Integers, rows: slice = slice(None)) -> tuple[Floats, Floats | None]:
+        """Some rows and their weights, with a leading axis that broadcasts against `owners`."""
+        sets = slice(None) if len(self.values) == 1 else owners
+        return self.values[sets, :, rows], None if self.weights is None else self.weights[sets, rows]
+
+    def project(self, maps: Floats, owners: Integers) -> Floats:
+        """(members, rows): one linear function of (x, y) for each member, at its owner's rows."""
+        if len(self.values) == 1:
+            return maps @ self.values[0]
+        return (maps[:, None] @ self.values[owners])[:, 0]

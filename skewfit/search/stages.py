@@ -1,0 +1,82 @@
+"""The whole search: explore on few rows, carry the survivors to all rows, and polish the winner."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from skewfit.numerics.newton import Status
+from skewfit.search.climb import FINE, ROUGH, Precision, climb
+from skewfit.search.objective import Objective
+from skewfit.search.runs import Runs, Starts
+from skewfit.search.sample import Sample
+from skewfit.search.subsample import subsamples
+
+_GROWTH = 12  # of the rows from one stage to the next
+_POLISH = replace(FINE, interior=1e-14)
+
+
+@dataclass(frozen=True)
+class Search:
+    maxima: Runs  # distinct, on all rows, the best first; empty where there is none
+    poles: Runs
+    stalled: Runs  # on all rows
+    starts: int
+
+    @property
+    def best(self) -> Runs:
+        return self.maxima[:1]
+
+
+def search(objective: Objective) -> Search:
+    # Rivals may suit different rows, so the gap between them is as noisy as any sum over a subsample.
+    stages = [
+        replace(objective, sample=some, slack=2 * np.sqrt(some.rows))
+        for some in subsamples(objective.sample, _stage_sizes(objective))
+    ]
+    stages.append(objective)
+    runs = stages[0].explore()
+    starts, poles = len(runs), runs.with_status(Status.DIVERGED)
+    for earlier, stage in pairwise(stages):
+        runs = _carry(runs, earlier, stage, FINE if stage is objective else ROUGH)
+        poles += runs.with_status(Status.DIVERGED)
+    if len(stages) == 1:
+        runs = _polish(objective, runs)
+    elif (more := objective.improved(runs)).records(1)[0] > runs.records(1)[0] + ROUGH.frontier:
+        runs = _polish(objective, more)
+    return Search(objective.distinct(runs), poles, runs.with_status(Status.STALLED), starts)
+
+
+def _stage_sizes(objective: Objective) -> list[int]:
+    first, rows = max(1_000, 8 * objective.size), objective.sample.rows
+    if rows <= 2 * first:
+        return []
+    count = max(1, round(np.log(rows / first) / np.log(_GROWTH)))
+    return [int(size) for size in np.geomspace(first, rows, count + 1)[:-1]]
+
+
+def first_stage(objective: Objective) -> Sample:
+    """The rows on which many starts can be afforded."""
+    return (subsamples(objective.sample, _stage_sizes(objective)[:1]) or [objective.sample])[0]
+
+
+def _carry(runs: Runs, earlier: Objective, stage: Objective, precision: Precision) -> Runs:
+    """Continue on more rows from each maximum that chance alone could have put behind the best."""
+    found = earlier.distinct(runs)
+    starts = (
+        stage.carried(found, earlier) if len(found) else Starts.resuming(runs.with_status(Status.STALLED)[:2])
+    )
+    return climb(stage, starts, precision)
+
+
+def _polish(objective: Objective, runs: Runs) -> Runs:
+    """Finish the leaders, whose rough values could still change places."""
+    found = objective.distinct(runs)
+    if not len(found):
+        return runs
+    leading = found.values > found.values[0] - ROUGH.frontier
+    polished = climb(objective, Starts.resuming(found[leading]), _POLISH, softness=1e-4)
+    # Rounding may stop a run short of so small a tolerance.
+    near_enough = (polished.status == Status.STALLED) & (polished.remaining < ROUGH.interior)
+    polished.status[near_enough] = Status.CONVERGED
+    return polished + found[~leading] + runs[runs.status != Status.CONVERGED]

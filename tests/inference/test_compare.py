@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from skewfit.inference.compare import calibrated, compare
+from skewfit.inference.replicates import Resampling
+from skewfit.models.null_laws import largest_skewness_tail
+from skewfit.models.observations import Observations
+from skewfit.models.registry import model_for, models_to_compare
+from tests import oracle
+
+
+def observations(y):
+    y = np.asarray(y).reshape(len(y), -1)
+    return Observations(y, np.ones((len(y), 1)), tuple("abcd"[: y.shape[1]]), ("intercept",))
+
+
+def test_each_test_on_glass_has_its_own_null_law():
+    result = compare(observations(oracle.table("glass")), models_to_compare(["jones-faddy"], None, "mle"))
+    tests = {(test.null, test.alternative): test for test in result.tests}
+    assert len(tests) == 6 and result.best("aic") == "st"
+    assert tests["t", "st"].p_value == pytest.approx(stats.chi2.sf(6.5414, 1), rel=1e-4)
+    assert tests["sn", "st"].p_value == pytest.approx(stats.chi2.sf(4.5134, 1) / 2, rel=1e-4)
+    both = tests["normal", "st"]
+    assert both.p_value == pytest.approx(stats.chi2.sf(both.statistic, [1, 2]).mean())
+    assert tests["t", "jones-faddy"].null_law == "chi2(1)"
+
+
+def test_a_fit_on_the_boundary_has_a_p_value_of_one():
+    result = compare(
+        observations(np.random.default_rng(0).beta(3, 3, 100)),
+        models_to_compare(["normal", "t"], None, "mle"),
+    )
+    assert [(test.p_value, round(test.statistic, 6)) for test in result.tests] == [(1.0, 0.0)]
+
+
+def largest_skewness(d, rng, draws=4000):
+    """Draws of the squared maximum of the cubic Gaussian field, by brute force over many directions."""
+    u = rng.standard_normal((3000, d))
+    u /= np.linalg.norm(u, axis=1, keepdims=True)
+    cubes = np.einsum("ui,uj,uk->uijk", u, u, u).reshape(len(u), -1)
+    return (rng.standard_normal((draws, d**3)) @ cubes.T).max(axis=1) ** 2
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_the_singular_laws_match_simulation(d):
+    rng = np.random.default_rng(d)
+    draws = largest_skewness(d, rng)
+    assert largest_skewness_tail(d, np.quantile(draws, [0.8, 0.95])) == pytest.approx([0.2, 0.05], rel=0.15)
+    draws += np.maximum(rng.standard_normal(len(draws)), 0) ** 2
+    law = model_for("st").null_law(model_for("normal"), d, has_constant=True)
+    assert law.p_value(np.quantile(draws, 0.95)) == pytest.approx(0.05, rel=0.15)
+
+
+@pytest.mark.parametrize("d", [2, 5, 30, 100])
+def test_the_singular_law_is_a_tail_above_chi_squares(d):
+    x = np.linspace(0.01, 6 * d + 40, 500)
+    tail = largest_skewness_tail(d, x)
+    assert (np.diff(tail) <= 0).all() and tail[0] == 1 and 0 < tail[-1] < 1e-6
+    assert (tail >= stats.chi2.sf(x, d)).all()
+
+
+@pytest.mark.parametrize(
+    ("null", "alternative", "name"),
+    [
+        (model_for("cauchy"), model_for("st"), "chi2(4)"),
+        (model_for("t", 5), model_for("st", 5), "chi2(3)"),
+        (model_for("normal"), model_for("t", 5), None),
+        (model_for("sn"), model_for("t"), None),
+        (model_for("t"), model_for("sn"), None),
+        (model_for("normal"), model_for("sn"), "chi2(3)"),
+    ],
+)
+def test_which_families_are_nested_without_a_constant(null, alternative, name):
+    assert getattr(alternative.null_law(null, 3, has_constant=False), "name", None) == name
+
+
+def test_the_bootstrap_agrees_with_a_regular_large_sample_law():
+    y = np.random.default_rng(3).standard_t(3, 600)
+    (test,) = calibrated(
+        compare(observations(y), models_to_compare(["t", "st"], None, "mle")), Resampling(199, 1)
+    ).tests
+    assert 0.1 < test.p_value < 0.9
+    assert (test.bootstrap_p_value, test.bootstrap_failed) == (pytest.approx(test.p_value, abs=0.1), 0)
+
+
+def test_a_family_with_no_maximum_does_not_stop_the_others():
+    y = np.r_[np.zeros(70), np.random.default_rng(0).standard_normal(30)]
+    result = compare(observations(y), models_to_compare([], None, "mle"))
+    assert (list(result.fits), list(result.failures)) == (["normal", "sn"], ["t", "st"])
+
+
+def test_a_frontier_fit_asks_for_the_bootstrap_until_it_has_one():
+    result = compare(observations(oracle.table("frontier")), models_to_compare(["normal", "sn"], None, "mle"))
+    assert "--bootstrap" in result.warnings[-1]
+    assert calibrated(result, Resampling(19, 1)).warnings == result.warnings[:-1]

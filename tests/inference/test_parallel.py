@@ -1,0 +1,97 @@
+import operator
+import os
+import socket
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+import threadpoolctl
+
+from skewfit.errors import InputError
+from skewfit.inference import parallel
+from skewfit.inference.parallel import Workers
+
+# Worker processes cannot import a test module, so the tasks are library functions.
+STRIDED = np.random.default_rng(1).normal(size=(300, 80))[::3, ::2]
+VECTORS = list(np.random.default_rng(2).normal(size=(40, 450)).T)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        protocol="tcp://",
+        n_workers=1,
+        threads_per_worker=2,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture(params=["serial", "processes", "cluster"])
+def workers(request):
+    if request.param == "cluster":
+        return Workers(scheduler=request.getfixturevalue("cluster").scheduler_address)
+    return Workers(jobs=2 if request.param == "processes" else 1)
+
+
+def test_results_come_in_order_and_agree_to_the_bit(workers):
+    steps = []
+    results = workers.map(partial(np.matmul, STRIDED), VECTORS, steps.append)
+    np.testing.assert_allclose(results, np.array(VECTORS) @ STRIDED.T, atol=1e-12)
+    np.testing.assert_array_equal(results, Workers().map(partial(np.matmul, STRIDED), VECTORS))
+    assert sum(steps) == len(VECTORS) and len(steps) > 10
+
+
+def test_the_first_failure_in_order_is_raised(workers, recwarn):
+    with pytest.raises(ValueError, match="first"):
+        workers.map(int, ["1", "first", "second", *"123456789"])
+    assert not [warning for warning in recwarn if warning.category is UserWarning]
+
+
+def test_no_tasks(workers):
+    assert workers.map(abs, []) == []
+
+
+def test_blas_gets_one_thread(workers):
+    workers.map(np.linalg.norm, VECTORS[:4])
+    with threadpoolctl.threadpool_limits(2):
+        reports = workers.map(operator.call, [threadpoolctl.threadpool_info] * 4)
+    assert {pool["num_threads"] for report in reports for pool in report} <= {1}
+
+
+def test_a_worker_that_dies_is_reported():
+    with pytest.raises(OSError, match="Lower --jobs"):
+        Workers(jobs=2).map(os._exit, [1, 1])
+
+
+def test_all_cores_and_impossible_jobs():
+    assert Workers(jobs=-1).map(abs, [-1, -2]) == [1, 2]
+    with pytest.raises(InputError, match="--jobs cannot be 0"):
+        Workers(jobs=0)
+
+
+def test_without_dask_the_message_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"skewfit\[dask\]"):
+        Workers(scheduler="unused").map(abs, [1])
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.2)
+    # The port is ours, and nothing listens on it.
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"Cannot reach a Dask scheduler at '{address}'"):
+            Workers(scheduler=address).map(abs, [1])
+
+
+def test_another_version_on_the_cluster_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(parallel, "__version__", "0.0.0")
+    with pytest.raises(InputError, match="same version"):
+        Workers(scheduler=cluster.scheduler_address).map(abs, [1])

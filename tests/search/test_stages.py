@@ -1,0 +1,37 @@
+"""The search on a function that is no likelihood, and whose maxima are known."""
+
+import numpy as np
+import pytest
+
+from skewfit.numerics.newton import Quadratic
+from skewfit.search.objective import Objective
+from skewfit.search.runs import Starts
+from skewfit.search.sample import Sample
+from skewfit.search.stages import search
+
+
+class TwoHumps(Objective):
+    """The sum over rows of y m - (m² - 1)². It has a false start far out, which stands for a pole."""
+
+    size = 1
+
+    def starts(self):
+        return Starts.of(np.array([[-2.0], [-0.5], [0.5], [2.0], [50.0]]))
+
+    def expand(self, points, tasks):
+        m, n, total = points[:, 0], self.sample.total_weights[0], self.sample.y[0] @ self.sample.row_weights
+        slope, bend = total - 4 * n * m * (m * m - 1), -4 * n * (3 * m * m - 1)
+        return Quadratic.unconstrained(total * m - n * (m * m - 1) ** 2, slope[:, None], bend[:, None, None])
+
+    def at_pole(self, points):
+        return points[:, 0] > 10
+
+
+@pytest.mark.parametrize("rows", [100, 50_000])
+def test_every_close_maximum_is_found_once_and_a_pole_is_set_aside(rows):
+    y = np.random.default_rng(0).standard_normal(rows)
+    y += 0.002 - y.mean()
+    found = search(TwoHumps(sample=Sample(np.array([[np.ones(rows), y]]), None, 1, np.ones(1), 1e7)))
+    wanted = np.sort(np.roots([4, 0, -4, -0.002]).real)[[2, 0]]
+    assert found.maxima.points[:, 0] == pytest.approx(wanted, abs=1e-5)
+    assert (found.starts, len(found.poles), len(found.stalled)) == (5, 1, 0)
