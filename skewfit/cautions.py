@@ -7,11 +7,14 @@ from skewfit.errors import FitError, InputError, suggestion
 
 CODES = (
     "frontier",
+    "near-frontier",
     "infinite-shape",
     "pole",
     "singular-information",
     "rounding",
     "unconverged",
+    "few-draws",
+    "nu-floor",
     "higher-maximum",
     "split-interval",
     "profile-gap",
@@ -21,6 +24,8 @@ CODES = (
     "uncalibrated",
     "inverted-test",
     "regression-errors",
+    "frontier-model",
+    "wald",
     "inaccurate",
     "overflow",
 )

@@ -49,7 +49,7 @@ def compare(data: Any = None, **options: Any) -> CompareResult:
     """
     with Journal(options).recording() as journal:
         start = resampling_for(options)
-        job = job_for(data, options, journal)
+        job = job_for(data, options, journal).maximising("compare", journal)
         families = (
             values.checked("family", values.names, job.family) if isinstance(job.family, str) else job.family
         )

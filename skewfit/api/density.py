@@ -12,19 +12,14 @@ from skewfit.api.points import Points, grid_points, listed_points
 from skewfit.api.result import Rows
 from skewfit.api.tables import read_options
 from skewfit.cautions import Caution
-from skewfit.distributions.base import Distribution
 from skewfit.errors import InputError
 from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns, beside
-from skewfit.inference.evaluation import check_functions, evaluate
+from skewfit.inference.evaluation import check_functions, evaluate, rows_per_block
 from skewfit.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_ROWS_PER_BLOCK = 65_536
-# A joint probability is an integral for each point, so its progress shows only if the blocks are small.
-_ROWS_PER_SLOW_BLOCK = 100
 
 
 def density(
@@ -39,6 +34,8 @@ def density(
     marginal: Any = (),
     data: Any = None,
     errors: bool = False,
+    intervals: bool = False,
+    level: float | None = None,
     **options: Any,
 ) -> Rows:
     """Evaluate a model at some points, or find its quantiles. With neither, the result has only a plot.
@@ -57,7 +54,7 @@ def density(
         raise InputError("--upper belongs to --quantiles. For an upper tail probability, use --what sf.")
     with Journal(options).recording() as journal:
         reading = read_options(options)
-        given = given_model(model, options, journal)
+        given = given_model(model, options, journal, intervals, level)
         given = given.marginal(marginal) if marginal else given
         law = given.law_without_covariates(errors, journal)
         observed: tuple[Floats | None, ...] = ()
@@ -71,7 +68,12 @@ def density(
 
         if quantiles is not None:
             shares = values.checked("quantiles", values.probabilities, quantiles)
-            return Rows(journal, partial(_quantiles, law, shares, upper, what, journal), len(shares), figure)
+            return Rows(
+                journal,
+                partial(_quantiles, given, shares, upper, what, intervals, journal),
+                len(shares),
+                figure,
+            )
         if points is not None:
             from skewfit.api.model_tables import read_points
 
@@ -80,41 +82,61 @@ def density(
             chosen = grid_points(values.checked("grid", values.names, grid), law)
         else:
             chosen = Points.of(np.empty((0, law.d))) if at is None else listed_points(at, law)
-        return Rows(journal, partial(_blocks, law, chosen, what or ("pdf",), journal), chosen.count, figure)
+        return Rows(
+            journal,
+            partial(_blocks, given, chosen, what or ("pdf",), intervals, journal),
+            chosen.count,
+            figure,
+        )
 
 
 def law_figure(given: GivenModel, observed: Floats | None = None, weights: Floats | None = None) -> "Figure":
-    from skewfit.inference.views.density import density_views
+    from skewfit.inference.views.density import varied_view
     from skewfit.reports.figures.density import density_figure, title_of
 
-    title = title_of(given.law) + " (regression errors)" * bool(given.regression)
-    return density_figure(density_views({title: given.law}, observed), observed, weights)
+    # Residuals are from the central model's location, which the other members do not share.
+    variation = None if given.regression and observed is not None else given.variation
+    title = title_of(given.law, variation) + " (regression errors)" * bool(given.regression)
+    return density_figure({title: varied_view(given.law, variation, observed)}, observed, weights)
 
 
 def _quantiles(
-    law: Distribution, probabilities: Sequence[float], upper: bool, what: Sequence[str], journal: Journal
+    given: GivenModel,
+    probabilities: Sequence[float],
+    upper: bool,
+    what: Sequence[str],
+    intervals: bool,
+    journal: Journal,
 ) -> Iterator[Columns]:
+    law, variation = given.predictive, given.variation
     if law.d > 1:
         raise InputError(
             f"--quantiles needs a scalar law, and this one has {law.d} variables. "
             f"Choose one, as in --marginal {law.names[0]}."
         )
-    given = np.array(probabilities)
-    found = law.isf(given) if upper else law.ppf(given)
-    if np.isinf(found[(given > 0) & (given < 1)]).any():
+    shares = np.array(probabilities)
+    found = law.isf(shares) if upper else law.ppf(shares)
+    if np.isinf(found[(shares > 0) & (shares < 1)]).any():
         journal.warn(
             Caution("overflow", "Some quantiles are too large for a float, and are given as infinite.")
         )
-    columns, warnings = evaluate(law, found[:, None], what)
+    columns = {"probability_above" if upper else "probability": shares, "quantile": found}
+    if intervals:
+        empty = np.full((2, len(found)), np.nan)
+        ends = variation.interval(found, variation.members.quantiles(shares, upper)) if variation else empty
+        columns |= {"quantile_lower": ends[0], "quantile_upper": ends[1]}
+    functions, warnings = evaluate(law, found[:, None], what, variation, intervals)
     journal.warn(*warnings)
-    yield {"probability_above" if upper else "probability": given, "quantile": found, **columns}
+    yield columns | functions
 
 
-def _blocks(law: Distribution, points: Points, what: Sequence[str], journal: Journal) -> Iterator[Columns]:
-    is_slow = law.d > 1 and any(not name.endswith("pdf") for name in what)
-    size = _ROWS_PER_SLOW_BLOCK if is_slow else _ROWS_PER_BLOCK
+def _blocks(
+    given: GivenModel, points: Points, what: Sequence[str], intervals: bool, journal: Journal
+) -> Iterator[Columns]:
+    law = given.predictive
+    size = rows_per_block(law.d, what, given.variation)
     for start in range(0, max(points.count, 1), size):
         rows = points.rows(start, min(start + size, points.count))
-        columns, warnings = evaluate(law, rows, what)
+        columns, warnings = evaluate(law, rows, what, given.variation, intervals)
         journal.warn(*warnings)
         yield beside(dict(zip(law.names, rows.T, strict=True)), columns)

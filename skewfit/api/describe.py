@@ -15,10 +15,14 @@ from skewfit.errors import InputError
 from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns
 from skewfit.jsonable import jsonable
+from skewfit.models.names import dispersions, locations, per_response
+from skewfit.models.observations import INTERCEPT, Observations
 from skewfit.reports.text.describe import summary_columns, summary_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from skewfit.inference.variation import Variation
 
 
 class Description(Result):
@@ -52,6 +56,8 @@ def describe(
     quantiles: Any = (),
     shortfall: Any = (),
     errors: bool = False,
+    intervals: bool = False,
+    level: float | None = None,
     **options: Any,
 ) -> Description:
     """Summarise a model, after `given`, `marginal` and `affine` in that order.
@@ -66,17 +72,44 @@ def describe(
     levels = values.checked("shortfall", values.probabilities, shortfall) or summary.SHORTFALL_LEVELS
     names = None if affine_names is None else values.checked("affine_names", values.names, affine_names)
     with Journal(options).recording() as journal:
-        source = given_model(model, options, journal)
-        law = source.law_without_covariates(errors, journal)
+        source = given_model(model, options, journal, intervals, level)
+        law, variation = source.law_without_covariates(errors, journal), source.variation
         if known:
             # A mapping would silently keep the last of two values for one name.
             law.frame.indices([name for name, _ in known])
-            law = law.given(dict(known))
+            law, variation = law.given(dict(known)), variation and variation.given(dict(known), law.names)
         if marginal:
-            law = law.marginal(marginal)
+            law, variation = (
+                law.marginal(marginal),
+                variation and variation.marginal(law.frame.indices(marginal)),
+            )
         if affine is not None or shift is not None or names:
-            law = _transformed(law, affine, shift, names)
-        return Description(replace(source, law=law), summary.summarise(law, shares, levels), journal)
+            d, law = law.d, _transformed(law, affine, shift, names)
+            matrix = np.eye(d) if affine is None else np.array(affine, dtype=float).reshape(-1, d)
+            variation = variation and variation.affine(
+                matrix, np.zeros(law.d) + np.array(0 if shift is None else shift, dtype=float)
+            )
+        document = summary.summarise(law, shares, levels)
+        if variation or intervals:
+            from skewfit.inference.description import varied_summary
+
+            document = varied_summary(document, variation, intervals) | _passed_on(variation, law, journal)
+        return Description(replace(source, law=law, variation=variation), document, journal)
+
+
+def _passed_on(variation: "Variation | None", law: Distribution, journal: Journal) -> dict[str, Any]:
+    """The draws of the new model, so that the next command in a pipe still has its uncertainty."""
+    from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+
+    if variation is None or not variation.is_posterior:
+        return {"level": variation.level} if variation else {}
+    if not isinstance(variation.members, SkewTEnsemble):
+        journal.note("After --given, the result's model is that of the central fit alone, without draws.")
+        return {"level": variation.level, "medians": True}
+    data, keys = Observations(np.empty((0, law.d)), np.empty((0, 1)), law.names, (INTERCEPT,)), law.to_model()
+    names = locations(data) + dispersions(data) + per_response("alpha", data) * ("alpha" in keys)
+    draws = {"names": names + ["nu"] * ("nu" in keys), "values": variation.members.values()}
+    return {"level": variation.level, "medians": True, "draws": draws}
 
 
 def _transformed(law: Distribution, matrix: Any, shift: Any, names: tuple[str, ...] | None) -> Distribution:

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import is_source, job_for, resampling_for
 from skewfit.api.journal import Journal
+from skewfit.errors import InputError
 from skewfit.files import option_values as values
 from skewfit.files.tables.in_memory import is_table
+from skewfit.inference.methods import with_posterior
 
 if TYPE_CHECKING:
     from skewfit.api.fit_batch import FitBatch
@@ -43,9 +45,17 @@ def fit(
     options |= {"y": y, "x": x, "formula": formula, "weights": weights, "intercept": intercept}
     options |= {"family": family, "nu": nu, "method": method, "level": level}
     with Journal(options).recording() as journal:
-        jobs, scheduler, start = options.get("jobs"), options.get("scheduler"), resampling_for(options)
-        job = job_for(data, options, journal, whole=by is not None)
-        model, resampling = job.model, start(journal)
+        jobs, scheduler, seed = (options.get(key) for key in ("jobs", "scheduler", "seed"))
+        resamples, start = options.get("bootstrap"), resampling_for(options)
+        job = job_for(data, options | {"seed": seed}, journal, whole=by is not None)
+        model, sampling = job.model, job.sampling
+        if resamples and model.method == "bayes":
+            raise InputError(
+                "--bootstrap resamples a maximum, and --method bayes has intervals of its own. Leave one out."
+            )
+        if sampling.draws and not model.has_posterior:
+            raise InputError(f"The family {model.family!r} has no posterior to draw from. Leave --draws out.")
+        resampling = start(journal)
         if values.checked("each", values.flag, each) or by is not None:
             from skewfit.api.fit_batch import fit_batch
             from skewfit.inference.parallel import Workers
@@ -54,7 +64,7 @@ def fit(
             return fit_batch(job, column, each, resampling, Workers.of(jobs, scheduler), journal)
 
         dataset = job.dataset(journal)
-        found = job.fit(dataset, model)
+        found = with_posterior(job.fit(dataset, model), sampling)
         journal.warn(*found.warnings)
         if resampling:
             from skewfit.inference.bootstrap import bootstrap

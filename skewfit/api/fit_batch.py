@@ -17,9 +17,10 @@ from skewfit.files.dataset import build_dataset
 from skewfit.files.groups import groups
 from skewfit.files.selection import choose_columns
 from skewfit.inference.bootstrap import bootstrap
-from skewfit.inference.fit import fit_observations
+from skewfit.inference.methods import fit_by_method, with_posterior
 from skewfit.inference.parallel import Workers
 from skewfit.inference.replicates import Resampling
+from skewfit.inference.sampling import Sampling
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
 from skewfit.reports.text.fit import batch_columns, batch_summary
@@ -64,7 +65,11 @@ class FitBatch(Result):
 
         if not self.fits:
             raise InputError(f"There is no fit to draw. {self.failure}")
-        return estimates_figure({title: fit.estimates for title, fit in self.fits.items()}, self._column)
+        usable = {
+            title: {name: (fit.posterior or fit.estimates)[name] for name in fit.estimates}
+            for title, fit in self.fits.items()
+        }
+        return estimates_figure(usable, self._column)
 
 
 def fit_batch(
@@ -91,7 +96,9 @@ def fit_batch(
     journal.note(*(f"For {quoted(titles, 6)}: {note}" for note, titles in notes.items()))
 
     # The fits are what is spread, so each one's replicates stay in its own process.
-    work = partial(_fit_one, job.model, job.level, resampling and replace(resampling, workers=Workers()))
+    work = partial(
+        _fit_one, job.model, job.level, job.sampling, resampling and replace(resampling, workers=Workers())
+    )
     with journal.progress(len(waiting), "Fits") as advance:
         results = workers.map(work, [dataset.observations for *_, dataset in waiting], advance)
     for (place, part, dataset), found in zip(waiting, results, strict=True):
@@ -130,9 +137,11 @@ def _title(labels: Labels) -> str:
     return ", ".join(labels.values())
 
 
-def _fit_one(model: Model, level: float, resampling: Resampling | None, data: Observations) -> Any:
+def _fit_one(
+    model: Model, level: float, sampling: Sampling, resampling: Resampling | None, data: Observations
+) -> Any:
     try:
-        found = fit_observations(data, model, level)
+        found = with_posterior(fit_by_method(data, model, level, sampling), sampling)
         return (bootstrap(found, resampling) if resampling else found).to_dict()
     except (InputError, FitError) as error:
         return str(error)

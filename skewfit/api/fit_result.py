@@ -34,7 +34,18 @@ if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
 
 # Keys of the saved fit that are attributes as they stand.
-_PLAIN = ("loglik", "penalized_loglik", "aic", "bic", "n", "boundary", "bootstrap", "group", "response")
+_PLAIN = (
+    "loglik",
+    "penalized_loglik",
+    "aic",
+    "bic",
+    "n",
+    "boundary",
+    "bootstrap",
+    "sampling",
+    "group",
+    "response",
+)
 
 
 class FitResult(Result, Fitted):
@@ -50,6 +61,8 @@ class FitResult(Result, Fitted):
     ) -> "FitResult":
         """`found` is a `Fit.to_dict()`."""
         sections = provenance(job.table, dataset, job.reading, job.model, job.level)
+        sections["options"] |= {} if job.draws is None else {"draws": job.draws}
+        sections["options"] |= {"seed": job.seed} if found.keys() & {"draws", "posterior"} else {}
         if job.group:
             sections["options"]["by"], labels = job.group[0], {"group": job.group[1]} | labels
         return cls(SavedFit.made(labels, found | sections), job, journal)
@@ -73,6 +86,22 @@ class FitResult(Result, Fitted):
     @property
     def moments(self) -> dict[str, Estimate]:
         return {name: Estimate.from_dict(saved) for name, saved in self._saved.document["moments"].items()}
+
+    @property
+    def posterior(self) -> dict[str, Estimate] | None:
+        """The posterior's estimates and moments, where they stand in for a maximum's."""
+        saved = self._saved.document.get("posterior")
+        return saved and {
+            name: Estimate.from_dict(v) for name, v in (saved["estimates"] | saved["moments"]).items()
+        }
+
+    @property
+    def draws(self) -> "pd.DataFrame | None":
+        """A column for each parameter, under the method bayes."""
+        import pandas as pd
+
+        saved = self._saved.document.get("draws")
+        return saved and pd.DataFrame(np.array(saved["values"], dtype=float), columns=saved["names"])
 
     @property
     def covariance(self) -> Floats:
@@ -129,7 +158,9 @@ class FitResult(Result, Fitted):
         return jsonable(self._saved.document)
 
     def _brief(self) -> dict[str, Any]:
-        return jsonable({key: value for key, value in self._saved.document.items() if key != "covariance"})
+        return jsonable(
+            {key: value for key, value in self._saved.document.items() if key not in ("covariance", "draws")}
+        )
 
     def summary(self) -> str:
         return text.fit_summary(self._brief(), self.options)

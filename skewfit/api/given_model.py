@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
@@ -11,9 +11,21 @@ from skewfit.cautions import Caution
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.registry import load_model
 from skewfit.distributions.regression import Regression
+from skewfit.distributions.skew_t import SkewT
 from skewfit.errors import InputError
+from skewfit.files import option_values as values
 from skewfit.files.model_files import ModelFile, SavedFit, model_in, read_model, with_keys
 
+if TYPE_CHECKING:
+    from skewfit.inference.variation import Variation
+
+_STANDS_FOR_INFINITY = 1e4  # an alpha* so large, in a file that says no more of it
+_AT_FRONTIER = Caution(
+    "frontier-model",
+    "The model is at or near infinite alpha: its density stops at an edge through the fitted rows, so it "
+    "gives new rows beyond that almost no probability, and its tail there is too short. Fit with "
+    "--method bayes.",
+)
 _ERRORS_ONLY = Caution(
     "regression-errors",
     "The model is a regression, so these results are for its errors, with xi = 0. Use 'skewfit predict' for "
@@ -28,6 +40,12 @@ class GivenModel:
     law: Distribution
     regression: Regression | None = None
     fit: SavedFit | None = None
+    variation: "Variation | None" = None  # always for draws, and from a covariance only for intervals
+
+    @property
+    def predictive(self) -> Distribution:
+        """The law of a new row, or of its error."""
+        return self.variation.law(self.law) if self.variation else self.law
 
     def saved(self, key: str) -> Any:
         """A section of the fit that the model came from, if it did."""
@@ -40,7 +58,8 @@ class GivenModel:
             regression = replace(
                 regression, beta=regression.beta[:, self.law.frame.indices(names)], errors=law
             )
-        return replace(self, law=law, regression=regression)
+        variation = self.variation and self.variation.marginal(self.law.frame.indices(names))
+        return replace(self, law=law, regression=regression, variation=variation)
 
     def law_without_covariates(self, errors: bool, journal: Journal) -> Distribution:
         """`law`, with a warning if it is that of a regression's errors and `errors` did not ask for it."""
@@ -49,9 +68,12 @@ class GivenModel:
         return self.law
 
 
-def given_model(model: Any, keys: Mapping[str, Any], journal: Journal) -> GivenModel:
+def given_model(
+    model: Any, keys: Mapping[str, Any], journal: Journal, intervals: Any = False, level: Any = None
+) -> GivenModel:
     """`keys` are a model file's, and replace those of `model`."""
-    if isinstance(model, Distribution) and not keys:
+    intervals = values.checked("intervals", values.flag, intervals)
+    if isinstance(model, Distribution) and not keys and not intervals:
         return GivenModel(model)
     if model is None and not keys:
         raise InputError(
@@ -65,12 +87,51 @@ def given_model(model: Any, keys: Mapping[str, Any], journal: Journal) -> GivenM
         loaded = load_model(with_keys(found.model if found else {}, keys))
     except InputError as error:
         raise (InputError(f"In {found.name}: {error}") if found else error) from None
-    fit = found.fit if found else None
-    return (
-        GivenModel(loaded.errors, loaded, fit)
-        if isinstance(loaded, Regression)
-        else GivenModel(loaded, None, fit)
+    law, regression = (loaded.errors, loaded) if isinstance(loaded, Regression) else (loaded, None)
+    if found and not keys.keys() & {"alpha", "family"} and _is_at_frontier(found, law):
+        journal.warn(_AT_FRONTIER)
+    variation = _variation(found, bool(keys.keys() - {"names"}), intervals, level, journal)
+    return GivenModel(law, regression, found.fit if found else None, variation)
+
+
+def _is_at_frontier(found: ModelFile, law: Distribution) -> bool:
+    def lists(key: str, *items: str) -> bool:
+        return isinstance(listed := found.result.get(key), list) and any(item in listed for item in items)
+
+    if "draws" in found.result:
+        return False
+    if found.fit and "boundary" in found.result:
+        return lists("boundary", "alpha") or lists("warning_codes", "near-frontier")
+    return lists("warning_codes", "frontier-model") or (
+        isinstance(law, SkewT) and law.alpha_star() > _STANDS_FOR_INFINITY
     )
+
+
+def _variation(
+    found: ModelFile | None, is_altered: bool, intervals: bool, level: Any, journal: Journal
+) -> "Variation | None":
+    result = found.result if found else {}
+    if is_altered and (intervals or "draws" in result) and result.keys() & {"draws", "covariance"}:
+        raise InputError(
+            "Flags cannot change a model whose draws or covariance are in use. Fit again with that choice, "
+            "or give only the fit's 'model'."
+        )
+    if not intervals and "draws" not in result:
+        return None
+    if found is None or not result.keys() & {"draws", "covariance"}:
+        raise InputError(
+            "--intervals needs a fit, and this model has only values. Give the result of 'skewfit fit'."
+        )
+    from skewfit.api.uncertainty import variation_in
+    from skewfit.inference.estimates import check_level
+
+    recorded = result.get("level") or (
+        result["options"].get("level") if found.fit and result.get("options") else None
+    )
+    check_level(
+        level := values.checked("level", values.number, (recorded or 0.95) if level is None else level)
+    )
+    return variation_in(result, found.name, level, journal)
 
 
 def _model_file(model: Any, journal: Journal) -> ModelFile:
@@ -80,7 +141,7 @@ def _model_file(model: Any, journal: Journal) -> ModelFile:
         journal.protect(*model._journal.inputs)
         model = getattr(model, "_saved", None) or model.to_dict()
     if isinstance(model, SavedFit):
-        return ModelFile(model.document["model"], model, None)
+        return ModelFile(model.document["model"], model, None, model.document)
     if isinstance(model, Distribution):
         model = model.to_model()
     if isinstance(model, Mapping):

@@ -11,6 +11,7 @@ from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset
 from skewfit.inference import healy as checking
+from skewfit.inference.methods import at_mode
 from skewfit.jsonable import jsonable
 from skewfit.models.registry import model_for
 from skewfit.reports.text.fit import heading
@@ -62,6 +63,10 @@ def healy(
         job = job_for(data, options, journal)
         resampling, dataset = start(journal), job.dataset(journal)
         fits = [job.fit(dataset, job.model)]
+        if job.method == "bayes":
+            fits = [at_mode(fits[0])] if resampling else fits
+            used = "highest mode, to which replicates can be refitted" if resampling else "central model"
+            journal.note(f"The check is of the posterior's {used}.")
         if job.model.family != "normal":
             fits.insert(0, job.fit(dataset, model_for("normal")))
         with journal.progress(resampling.replicates * len(fits) if resampling else 0, "Bootstrap") as advance:

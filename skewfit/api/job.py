@@ -17,7 +17,9 @@ from skewfit.files.tables.in_memory import Named, is_table, named_columns, table
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.inference.estimates import check_level
-from skewfit.inference.fit import Fit, fit_observations
+from skewfit.inference.fit import Fit
+from skewfit.inference.methods import fit_by_method
+from skewfit.inference.sampling import Sampling
 from skewfit.models.model import Model
 from skewfit.models.registry import model_for
 
@@ -36,6 +38,8 @@ _MODEL: dict[str, Callable[[Any], Any]] = {
     "nu": values.number,
     "method": values.text,
     "level": values.number,
+    "draws": values.whole_number,
+    "seed": values.whole_number,
 }
 
 
@@ -48,12 +52,31 @@ class Job:
     nu: float | None = None
     method: str = "mle"
     level: float = 0.95
+    draws: int | None = None
+    seed: int = 0  # of the posterior's draws
     group: tuple[str, str] | None = None  # the column and the label that chose the table's rows
     done: dict[Model, Fit] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def model(self) -> Model:
         return model_for(self.family, self.nu, self.method)
+
+    @property
+    def sampling(self) -> Sampling:
+        if (self.method, self.draws) == ("bayes", 0):
+            raise InputError(
+                "--method bayes needs draws, and --draws 0 turns them off. Leave one of them out."
+            )
+        return Sampling(self.draws, self.seed)
+
+    def maximising(self, command: str, journal: Journal) -> "Job":
+        """For a command that needs a maximum, which a posterior does not supply."""
+        if self.method != "bayes":
+            return self
+        journal.note(
+            f"{command} works from a maximum, so it uses that of the plain likelihood, not the posterior."
+        )
+        return replace(self, method="mle")
 
     def dataset(self, journal: Journal) -> Dataset:
         dataset = build_dataset(self.table, self.selection)
@@ -62,7 +85,7 @@ class Job:
 
     def fit(self, dataset: Dataset, model: Model) -> Fit:
         if model not in self.done:
-            self.done[model] = fit_observations(dataset.observations, model, self.level)
+            self.done[model] = fit_by_method(dataset.observations, model, self.level, self.sampling)
         return self.done[model]
 
 
@@ -115,7 +138,7 @@ def _refuse_unknown(given: Mapping[str, Any]) -> None:
     known = [*_SELECTION, *_MODEL, *READER_OPTIONS]
     for key in given:
         if key not in known:
-            taken = [name for name in ("bootstrap", "seed", "jobs", "strict", "allow") if name != key]
+            taken = [name for name in ("bootstrap", "jobs", "strict", "allow") if name != key]
             raise InputError(f"There is no option {key!r} here. {suggestion(key, known + taken)}")
 
 
@@ -158,8 +181,9 @@ def _assembled(table: Table, reading: ReadOptions, settings: Mapping[str, Any], 
 
 
 def _superseded(recorded: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Another family brings its own nu."""
-    return overridden({k: v for k, v in recorded.items() if k != "nu" or "family" not in given}, given)
+    """Another family brings its own nu, and another method its own draws."""
+    stale = [own for key, own in (("family", "nu"), ("method", "draws")) if key in given]
+    return overridden({key: value for key, value in recorded.items() if key not in stale}, given)
 
 
 def _revised(job: Job, given: dict[str, Any], journal: Journal) -> Job:

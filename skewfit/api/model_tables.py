@@ -41,12 +41,9 @@ def read_observed(
     """
     table = table_for(source, reading, journal, "y")
     options = model.saved("options") or {}
-    if options.get("formula"):
-        values = np.column_stack([_response(name, table) for name in model.law.names])
-    else:
-        values = np.column_stack([table.numbers(n) for n in _columns_for(model.law.names, table, journal)])
+    values = responses(model, table, journal)
     if model.regression:
-        values = values - locations(model, table, journal)[0]
+        values = values - covariates(model, table, journal)[0] @ model.regression.beta
     column = options.get("weights")
     weights = table.numbers(column) if isinstance(column, str) and table.has(column) else None
     journal.note(*table.notes)
@@ -65,8 +62,18 @@ def read_observed(
     return values[kept], None if weights is None else weights[kept]
 
 
-def locations(model: GivenModel, table: Table, journal: Journal) -> tuple[Floats, tuple[str, ...]]:
-    """A regression's xi for each row, NaN where a covariate is missing, and the columns that gave it."""
+def responses(model: GivenModel, table: Table, journal: Journal, by_name: bool = False) -> Floats:
+    """The model's variables, with NaN where missing. Unless `by_name`, any columns may stand for them."""
+    names = model.law.names
+    if (model.saved("options") or {}).get("formula"):
+        return np.column_stack([_response(name, table) for name in names])
+    return np.column_stack(
+        [table.numbers(name) for name in (names if by_name else _columns_for(names, table, journal))]
+    )
+
+
+def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Floats, tuple[str, ...]]:
+    """A regression's x for each row, NaN where a covariate is missing, and the columns that gave it."""
     assert model.regression
     design = design_matrix(model.saved("design"), table, model.regression.terms)
     journal.note(*design.notes)
@@ -75,7 +82,7 @@ def locations(model: GivenModel, table: Table, journal: Journal) -> tuple[Floats
     if (overflowed := design.complete & ~np.isfinite(xi).all(axis=1)).any():
         place = table.place(int(overflowed.argmax()))
         raise InputError(f"{place}: the location is too large for a float. Check the covariates' units.")
-    return xi, design.columns
+    return design.x, design.columns
 
 
 def echoed(table: Table, names: Iterable[str]) -> dict[str, Any]:

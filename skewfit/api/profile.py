@@ -52,7 +52,7 @@ def profile(
     names, ends = values.checked("param", values.names, param), values.checked("range", values.ends, range)
     counts = values.checked("points", values.counts, points)
     with Journal(options).recording() as journal:
-        job = job_for(data, options, journal)
+        job = job_for(data, options, journal).maximising("profile", journal)
         fit = job.fit(job.dataset(journal), job.model)
         with journal.progress(100, "Profile") as advance:
             found = deviance.profile(fit, names, ends, counts, advance)

@@ -13,7 +13,7 @@ from skewfit.cautions import Caution
 from skewfit.errors import InputError
 from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns, beside
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,11 +43,11 @@ def simulate(
     with Journal(options).recording() as journal:
         reading, is_optional = read_options(options), isinstance(data, IfNeeded)
         given, data = given_model(model, options, journal), data.path if is_optional else data
-        law, xi, covariates = given.law, None, {}
+        law, xi, inputs = given.predictive, None, {}
         # Refuses a method that the family lacks, before a seed is announced.
         law.rvs(0, random_state=0, method=method)
         if given.regression and not errors:
-            from skewfit.api.model_tables import echoed, locations
+            from skewfit.api.model_tables import covariates, echoed
 
             if data is None:
                 raise InputError(
@@ -55,8 +55,8 @@ def simulate(
                     "--data, or draw the errors alone with --errors."
                 )
             table = table_for(data, reading, journal)
-            xi, used = locations(given, table, journal)
-            covariates = echoed(table, used)
+            x, used = covariates(given, table, journal)
+            xi, inputs = x @ given.regression.beta, echoed(table, used)
         elif data is not None and not is_optional:
             reason = "--errors leaves them out" if given.regression else "this model has none"
             raise InputError(f"--data supplies covariates, and {reason}. Leave --data out.")
@@ -66,27 +66,30 @@ def simulate(
             journal.note(f"The {len(xi):,} rows of covariates {use}.")
         chosen = journal.seed(seed)
 
-        def draws() -> Iterator[Floats]:
+        def draws() -> Iterator[tuple[Integers, Floats]]:
+            """Blocks of responses, each with the rows of covariates that it used."""
             rng = np.random.default_rng(chosen)
             for start in range(0, max(count, 1), _ROWS_PER_BLOCK):
-                block = law.rvs(min(_ROWS_PER_BLOCK, count - start), rng, method).reshape(-1, law.d)
+                rows = np.arange(start, min(start + _ROWS_PER_BLOCK, count)) % (1 if xi is None else len(xi))
+                if xi is not None and given.variation:
+                    block = given.variation.draw(x[rows], rng)
+                else:
+                    block = law.rvs(len(rows), rng, method).reshape(-1, law.d)
+                    block = block if xi is None else xi[rows] + block
                 if not np.isfinite(block).all():
                     journal.warn(_OVERFLOW)
-                yield block
+                yield rows, block
 
         def blocks() -> Iterator[Columns]:
-            for index, block in enumerate(draws()):
-                if xi is None:
-                    yield dict(zip(law.names, block.T, strict=True))
-                    continue
-                rows = (index * _ROWS_PER_BLOCK + np.arange(len(block))) % len(xi)
-                responses = dict(zip(law.names, (xi[rows] + block).T, strict=True))
-                yield beside({name: column[rows] for name, column in covariates.items()}, responses)
+            for rows, block in draws():
+                responses = dict(zip(law.names, block.T, strict=True))
+                yield beside({name: column[rows] for name, column in inputs.items()}, responses)
 
         def figure(_: Rows) -> "Figure":
             from skewfit.api.density import law_figure
 
-            return law_figure(given, np.concatenate(list(draws())) if count else None)
+            blocks = [block if xi is None else block - xi[rows] for rows, block in draws()]
+            return law_figure(given, np.concatenate(blocks) if count else None)
 
         return Rows(journal, blocks, count, figure)
 

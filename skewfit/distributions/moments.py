@@ -15,11 +15,15 @@ def mixing_moment(order: int, nu: float) -> float:
     return math.exp(log_gamma_ratio(nu / 2, -order / 2)) if nu > order else math.nan
 
 
-def skew_t_moments(omega: ArrayLike, delta: ArrayLike, nu: float) -> tuple[Floats, Floats, Floats, Floats]:
+def skew_t_moments(
+    omega: ArrayLike, delta: ArrayLike, nu: ArrayLike
+) -> tuple[Floats, Floats, Floats, Floats]:
     """The mean less xi, standard deviation, skewness and excess kurtosis of scalar skew t laws."""
     omega, delta = np.broadcast_arrays(np.asarray(omega, dtype=float), np.asarray(delta, dtype=float))
-    second, third, fourth = (1 / (1 - k / nu) if nu > k else math.nan for k in (2, 3, 4))
-    mean = delta * math.sqrt(2 / math.pi) * mixing_moment(1, nu)
+    nu = np.asarray(nu, dtype=float)
+    second, third, fourth = (1 / np.where(nu > k, 1 - k / nu, np.nan) for k in (2, 3, 4))
+    first = np.reshape([mixing_moment(1, each) for each in nu.ravel().tolist()], nu.shape)
+    mean = delta * math.sqrt(2 / math.pi) * first
     variance = second - mean**2
     # The paper's formulas as cumulants, with the terms that cancel for large nu taken out by hand.
     gap = 3 * second * third / nu - delta**2 * third

@@ -10,7 +10,8 @@ from skewfit.errors import InputError
 from skewfit.files.documents import decode, read_document
 from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
 
-FIT_FORMAT = "skewfit.fit/1"
+# A fit has the first format unless a reader of only that one would get it wrong.
+FIT_FORMATS = ("skewfit.fit/1", "skewfit.fit/2")
 
 _SNIFFED_BYTES = 4096
 # A key takes the place of the other way of saying the same thing.
@@ -28,19 +29,21 @@ class SavedFit:
 
     @classmethod
     def made(cls, labels: Mapping[str, str], sections: Mapping[str, Any]) -> "SavedFit":
-        return cls({**labels, "format": FIT_FORMAT, **sections})
+        return cls({**labels, "format": FIT_FORMATS["draws" in sections], **sections})
 
     @classmethod
     def checked(cls, document: dict[str, Any], path: str | None) -> "SavedFit":
-        if document["format"] != FIT_FORMAT:
+        if document["format"] not in FIT_FORMATS:
             raise InputError(
                 f"The fit in {_name(path)} has the format {document['format']!r}, from a newer skewfit. This "
-                f"version reads {FIT_FORMAT!r}. Upgrade skewfit, or fit the data again."
+                f"version reads up to {FIT_FORMATS[-1]!r}. Upgrade skewfit, or fit the data again."
             )
         for key in ("model", "data", "options", "design"):
             value = document.get(key)
             if not isinstance(value, dict) and (value is not None or key == "model"):
                 raise InputError(f"The saved fit in {_name(path)} has no usable {key!r}. Fit the data again.")
+        if document["format"] == FIT_FORMATS[1] and not isinstance(document.get("draws"), dict):
+            raise InputError(f"The saved fit in {_name(path)} has lost its 'draws'. Fit the data again.")
         return cls(document, path)
 
     @property
@@ -70,6 +73,7 @@ class ModelFile:
     model: dict[str, Any]
     fit: SavedFit | None
     path: str | None
+    result: dict[str, Any]  # all that held the model, which may have draws or warnings
 
     @property
     def name(self) -> str:
@@ -85,11 +89,11 @@ def model_in(document: dict[str, Any], path: str | None) -> ModelFile:
     where = _name(path)
     if claims_to_be_a_fit(document):
         fit = SavedFit.checked(document, path)
-        return ModelFile(document["model"], fit, path)
+        return ModelFile(document["model"], fit, path, document)
     if "model" not in document:
         if "format" in document or "error" in document:
             raise InputError(f"There is no model in {where}. Give a model file, or a fit that succeeded.")
-        return ModelFile(document, None, path)
+        return ModelFile(document, None, path, {})
     if document["model"] is None:
         raise InputError(
             f"The result in {where} has no model, as for a marginal of a perturbed law. "
@@ -97,7 +101,7 @@ def model_in(document: dict[str, Any], path: str | None) -> ModelFile:
         )
     if not isinstance(document["model"], dict):
         raise InputError(f"'model' in {where} holds no parameters. If this is a config, use --config.")
-    return ModelFile(document["model"], None, path)
+    return ModelFile(document["model"], None, path, document)
 
 
 def with_keys(model: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -27,6 +27,8 @@ _OPTION_TYPES: dict[str, tuple[type, ...]] = {
     "nu": (int, float),
     "method": (str,),
     "level": (float,),
+    "draws": (int,),
+    "seed": (int,),
     "by": (str,),
     "sep": (str,),
     "decimal": (str,),

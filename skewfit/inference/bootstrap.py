@@ -27,7 +27,7 @@ def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
     if fit.on_frontier:
         text = (
             "Resampled rows never fall outside the fitted edge, so at infinite alpha the bootstrap intervals "
-            "are too short. Use `skewfit profile`."
+            "are too short. Use --method bayes."
         )
         warnings.append(Caution("frontier-bootstrap", text))
     ends = percentile_interval(estimates, fit.level).T.tolist()

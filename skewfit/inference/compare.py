@@ -1,5 +1,6 @@
 """Several families on the same data: information criteria, and likelihood-ratio tests between nested ones."""
 
+from collections import defaultdict
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import permutations
@@ -14,12 +15,6 @@ from skewfit.inference.replicates import Batch, Refitter, Resampling, Simulator,
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats
-
-_UNCALIBRATED = Caution(
-    "uncalibrated",
-    "A fit at infinite alpha makes the large-sample p-value for skewness too small, above all with several "
-    "responses. Add --bootstrap 999.",
-)
 
 
 @dataclass(frozen=True)
@@ -63,6 +58,7 @@ class Comparison:
         ]
         return {
             "n": next(iter(self.fits.values())).n,
+            "method": "mple" if any(fit.model.method == "mple" for fit in self.fits.values()) else "mle",
             "fits": fits + [{"family": family, "error": reason} for family, reason in self.failures.items()],
             "tests": [asdict(test) for test in self.tests],
             "best": {criterion: self.best(criterion) for criterion in ("aic", "bic")},
@@ -81,7 +77,7 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
         raise FitError(next(iter(failures.values())))
     warnings = [warning.about(family) for family, fit in fits.items() for warning in fit.warnings]
 
-    tests = []
+    tests, doubts = [], defaultdict(list)
     for null, alternative in permutations(fits.values(), 2):
         has_constant = null.likelihood.sample.spans_constant
         if law := alternative.model.null_law(null.model, len(observations.names), has_constant):
@@ -93,9 +89,12 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
                     "its likelihood climbs to a pole. The test between them means nothing; fix --nu."
                 )
                 warnings.append(Caution("inverted-test", text))
-            if alternative.on_frontier and law.tests_skewness and _UNCALIBRATED not in warnings:
-                warnings.append(_UNCALIBRATED)
+            if doubt := alternative.likelihood.test_doubt(null.model, null.keys, alternative.search.best):
+                doubts[doubt].append(" against ".join(names))
             tests.append(RatioTest(*names, max(statistic, 0.0), law.name, law.p_value(statistic)))
+    for doubt, pairs in doubts.items():
+        text = f"The large-sample p-value is too small for {', '.join(pairs)}: {doubt}. Add --bootstrap 999."
+        warnings.append(Caution("uncalibrated", text))
     return Comparison(fits, failures, tests, warnings)
 
 
@@ -107,7 +106,7 @@ def _objective(fit: Fit) -> float:
 def calibrated(comparison: Comparison, resampling: Resampling) -> Comparison:
     """With each test's p-value also found by simulating from its null family's fit."""
     tests = list(comparison.tests)
-    warnings = [warning for warning in comparison.warnings if warning.code != _UNCALIBRATED.code]
+    warnings = [warning for warning in comparison.warnings if warning.code != "uncalibrated"]
     for stream, null in enumerate(comparison.nulls):
         places = [place for place, test in enumerate(tests) if test.null == null]
         simulator = Simulator.of(comparison.fits[null])

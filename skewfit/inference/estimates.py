@@ -1,35 +1,105 @@
-"""An estimate with its interval."""
+"""An estimate with its interval, from a standard error or from draws."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from skewfit.errors import InputError
+from skewfit.models.likelihood import Parameter
+from skewfit.numerics.arrays import Floats
+
+# The standard error of 1/nu grows about as this plus 1/nu does.
+_TAU_UNIT = 0.3
+_LARGE_SHAPE = 10.0
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """NaN stands for what does not exist."""
+    """NaN stands for what does not exist. Only a slope has `z` and `p_value`, which test it against 0."""
 
     estimate: float
-    se: float
-    lower: float
-    upper: float
+    se: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    z: float | None = None
+    p_value: float | None = None
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any] | None) -> "Estimate":
-        values = [(saved or {}).get(key) for key in ("estimate", "se", "lower", "upper")]
-        return cls(*np.array(values, dtype=float).tolist())
+        values = saved or {"estimate": None}
+        return cls(**{key: math.nan if value is None else float(value) for key, value in values.items()})
 
     @classmethod
-    def wald(cls, estimate: float, se: float, level: float, positive: bool) -> "Estimate":
-        """A positive parameter's interval is symmetric in its log, and so stays positive."""
+    def wald(cls, estimate: float, se: float, level: float, parameter: Parameter) -> "Estimate":
+        """A positive parameter's interval is symmetric in its log, and so stays positive.
+
+        Where that, or a large alpha's, would say nothing, the data cannot tell the parameter from ∞. The
+        interval is then made for its reciprocal, and is open on that side.
+        """
         reach = NormalDist().inv_cdf((1 + level) / 2) * se * np.array([-1.0, 1.0])
-        with np.errstate(over="ignore"):
-            lower, upper = estimate * np.exp(reach / estimate) if positive else estimate + reach
-        return cls(float(estimate), float(se), float(lower), float(upper))
+        with np.errstate(all="ignore"):
+            ends = estimate * np.exp(reach / estimate) if parameter.positive else estimate + reach
+            is_large = parameter.shape and "[" not in parameter.name and abs(estimate) > _LARGE_SHAPE
+            if parameter.positive and parameter.shape and se > estimate:
+                base = _TAU_UNIT + 1 / estimate
+                ends = 1 / np.maximum(base * np.exp(-reach / (base * estimate**2)) - _TAU_UNIT, 0.0)
+            elif se > estimate if parameter.positive else is_large and reach[1] > abs(estimate):
+                ends = np.sort(estimate / np.maximum(1 + reach / abs(estimate), 0.0))
+        found = cls(float(estimate), float(se), *ends.tolist())
+        if not parameter.slope:
+            return found
+        z = found.estimate / found.se
+        return replace(found, z=z, p_value=math.erfc(abs(z) / math.sqrt(2)))
+
+    @classmethod
+    def of_draws(cls, draws: Floats, offset: float, level: float, parameter: Parameter) -> "Estimate":
+        """The median, the standard deviation and the central interval of `draws` plus `offset`."""
+        median, lower, upper = (np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2]) + offset).tolist()
+        # A shape's posterior has so long a tail that its standard deviation does not exist.
+        se = float(np.ptp(np.quantile(draws, [0.1587, 0.8413])) / 2 if parameter.shape else draws.std(ddof=1))
+        if parameter.positive and parameter.shape:
+            # No draw is infinite, so the interval is opened where that makes it shorter in 1/nu.
+            bound = float(np.quantile(draws, 1 - level))
+            lower, upper = (bound, math.inf) if 1 / bound <= 1 / lower - 1 / upper else (lower, upper)
+        if not parameter.slope:
+            return cls(median, se, lower, upper)
+        beyond = min(np.count_nonzero(draws + offset > 0), np.count_nonzero(draws + offset < 0))
+        return cls(median, se, lower, upper, median / se, min(1.0, 2 * (beyond + 1) / (len(draws) + 1)))
+
+    @classmethod
+    def of_moment(cls, draws: Floats, level: float, is_even: bool) -> "Estimate":
+        shares = [0.5, (1 - level) / 2, (1 + level) / 2, 0.1587, 0.8413]
+        median, lower, upper, below, above = quantiles_of(
+            draws, shares, math.inf if is_even else None
+        ).tolist()
+        if not math.isfinite(median):
+            return cls(math.nan)
+        return cls(median, (above - below) / 2 if above < math.inf else math.nan, lower, upper)
+
+    def to_dict(self) -> dict[str, float]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+def quantiles_of(draws: Floats, shares: list[float], missing: float | None = None) -> Floats:
+    """Along the first axis, as order statistics, which are safe with infinite values.
+
+    A draw in which the quantity does not exist counts as `missing`. Where that is None it is left out, and
+    the answer is NaN if most are.
+    """
+    ordered = np.sort(draws if missing is None else np.where(np.isnan(draws), missing, draws), axis=0)
+    counts = np.count_nonzero(~np.isnan(ordered), axis=0)
+    ranks = np.multiply.outer(shares, np.maximum(counts - 1, 0)).round().astype(int)
+    return np.where(2 * counts > len(draws), np.take_along_axis(ordered, ranks, axis=0), np.nan)
+
+
+def saved_estimates(estimates: dict[str, Estimate], moments: dict[str, Estimate]) -> dict[str, Any]:
+    return {
+        "estimates": {name: value.to_dict() for name, value in estimates.items()},
+        "moments": {name: None if math.isnan(m.estimate) else m.to_dict() for name, m in moments.items()},
+    }
 
 
 def check_level(level: float) -> None:

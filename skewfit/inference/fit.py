@@ -7,7 +7,7 @@ import numpy as np
 
 from skewfit.cautions import Caution, warning_fields
 from skewfit.errors import FitError, InputError
-from skewfit.inference.estimates import Estimate, check_level
+from skewfit.inference.estimates import Estimate, check_level, saved_estimates
 from skewfit.inference.standard_errors import uncertainty
 from skewfit.models.checks import check_observations
 from skewfit.models.likelihood import Likelihood
@@ -19,13 +19,14 @@ from skewfit.search.stages import Search, search
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
+    from skewfit.inference.posterior.fit import PosteriorFit
 
 _MOST_OTHER_MAXIMA = 10
 _PROMISED_GAP = 1e-3
 _SINGULAR = Caution(
     "singular-information",
     "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there are "
-    "no standard errors. Use `skewfit profile` for an interval, or fit a smaller family.",
+    "no standard errors. Use --method bayes or `skewfit profile` for intervals.",
 )
 
 
@@ -56,6 +57,7 @@ class Fit:
     warnings: list[Caution]
     level: float
     bootstrap: dict[str, Any] | None = None
+    posterior: "PosteriorFit | None" = None  # the source of the estimates, or else their stand-in
 
     @property
     def model(self) -> Model:
@@ -91,13 +93,17 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a saved fit that do not depend on where the data came from."""
+        summaries, drawn = saved_estimates(self.estimates, self.moments), dict[str, Any]()
+        if self.posterior and self.model.method == "bayes":
+            draws = {"names": list(self.estimates), "values": self.posterior.values}
+            drawn = {"sampling": self.posterior.sampling, "draws": draws}
+        elif self.posterior:
+            drawn = {"posterior": self.posterior.to_dict()}
         return {
             "model": self.keys,
-            "estimates": {name: asdict(value) for name, value in self.estimates.items()},
+            "estimates": summaries["estimates"],
             "covariance": {"names": list(self.estimates), "matrix": self.covariance},
-            "moments": {
-                name: None if np.isnan(m.estimate) else asdict(m) for name, m in self.moments.items()
-            },
+            "moments": summaries["moments"],
             "loglik": self.loglik,
             **({} if self.penalized_loglik is None else {"penalized_loglik": self.penalized_loglik}),
             "aic": self.aic,
@@ -107,6 +113,7 @@ class Fit:
             "convergence": asdict(self.convergence),
             **({} if self.bootstrap is None else {"bootstrap": self.bootstrap}),
             **warning_fields(self.warnings),
+            **drawn,
         }
 
 

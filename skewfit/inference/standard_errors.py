@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skewfit.inference.estimates import Estimate
-from skewfit.models.likelihood import Likelihood
+from skewfit.models.likelihood import Likelihood, Parameter
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic, tangent_projector
 
@@ -43,7 +43,7 @@ def uncertainty(
     covariance = root @ root.T
     values, errors = likelihood.estimates(point)[0] + likelihood.offsets, np.sqrt(np.diag(covariance))
     estimates = {
-        parameter.name: Estimate.wald(value, error, level, parameter.positive)
+        parameter.name: Estimate.wald(value, error, level, parameter)
         for parameter, value, error in zip(parameters, values, errors, strict=True)
     }
 
@@ -55,7 +55,7 @@ def uncertainty(
         shapes = np.array([label.startswith(("skewness", "kurtosis")) for label in labels])
         errors[shapes & (errors < 0.01 / np.sqrt(likelihood.observations.total_weight))] = np.nan
     moments = {
-        label: Estimate.wald(value, error, level, label.startswith("sd"))
+        label: Estimate.wald(value, error, level, Parameter(label, positive=label.startswith("sd")))
         for label, value, error in zip(labels, values, errors, strict=True)
     }
     return Uncertainty(estimates, covariance, moments, definite)
@@ -63,10 +63,7 @@ def uncertainty(
 
 def _without_errors(likelihood: Likelihood, point: Floats) -> Uncertainty:
     def bare(labels: list[str], values: Floats) -> dict[str, Estimate]:
-        return {
-            label: Estimate(v, np.nan, np.nan, np.nan)
-            for label, v in zip(labels, values.tolist(), strict=True)
-        }
+        return {label: Estimate(v) for label, v in zip(labels, values.tolist(), strict=True)}
 
     estimates = bare(
         [parameter.name for parameter in likelihood.parameters],

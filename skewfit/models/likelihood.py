@@ -7,9 +7,11 @@ from typing import Self
 import numpy as np
 
 from skewfit.cautions import Caution
+from skewfit.errors import InputError
 from skewfit.models import names
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import Observations
+from skewfit.models.posterior import Posterior
 from skewfit.models.standardize import Units, standardize
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
@@ -28,6 +30,7 @@ class Parameter:
     name: str
     positive: bool = False
     shape: bool = False  # it has no units, and may be infinite
+    slope: bool = False
 
     def even_scale(self, values: Floats) -> Floats:
         """Where even steps suit the likelihood: the log if it is positive, and asinh of another shape."""
@@ -75,7 +78,9 @@ class Likelihood(Objective):
         """A model file's keys from the scale on, for one point (1, size)."""
 
     def location_parameters(self) -> list[Parameter]:
-        return [Parameter(name) for name in names.locations(self.observations)]
+        data = self.observations
+        first = len(data.names) * data.has_intercept
+        return [Parameter(name, slope=k >= first) for k, name in enumerate(names.locations(data))]
 
     @property
     def offsets(self) -> Floats:
@@ -146,6 +151,21 @@ class Likelihood(Objective):
     def is_left_over(self, found: Search) -> bool:
         """Whether the best maximum is no estimate, because the better fits all climbed on to a pole."""
         return False
+
+    def test_doubt(self, null: Model, keys: Keys, best: Runs) -> str | None:
+        """Why `Model.null_law` would reject that fit of a nested model over 10% of the time, if it would."""
+        # An edge through the outermost rows has p + d - 1 parameters, and few rows fit one by chance.
+        needed = self.rows_per_edge_parameter * (self.sample.p + self.sample.d - 1)
+        return f"this model needs {needed:,} rows for it" if self.observations.total_weight < needed else None
+
+    @property
+    def rows_per_edge_parameter(self) -> int:
+        """The fewest with which the simulation study finds the tests to hold their size."""
+        return 60
+
+    def posterior(self, found: Search) -> Posterior:
+        """Raises `FitError` where the poles that were `found` leave no proper one."""
+        raise InputError(f"The family {self.model.family!r} has no posterior. Leave out --method bayes.")
 
     # Similar problems: replicates, and the points of a profile
 

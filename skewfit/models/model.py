@@ -1,8 +1,9 @@
 """What to fit: a family, and how."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from skewfit.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
+    from skewfit.distributions.ensemble import Ensemble
     from skewfit.models.likelihood import Likelihood
     from skewfit.models.null_laws import NullLaw
     from skewfit.models.residuals import Residuals
@@ -25,6 +27,9 @@ class Model(ABC):
     family: str
     nu: float | None = None  # where the user holds it
     method: str = "mle"
+
+    has_posterior: ClassVar[bool] = False
+    tail_shapes: ClassVar[tuple[str, ...]] = ()  # the parameters that are infinite for a light tail
 
     @property
     @abstractmethod
@@ -54,6 +59,24 @@ class Model(ABC):
 
         shape = {key: value for key, value in keys.items() if key not in ("terms", "beta")}
         return from_model(shape | {"xi": [0.0] * len(keys["names"])})
+
+    def ensemble(
+        self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool
+    ) -> tuple["Ensemble", Floats | None]:
+        """The laws at each row of `values`, and for a regression each one's beta. `keys` hold the rest.
+
+        This default is for one response, and parameters that are named as their keys are.
+        """
+        from skewfit.distributions.ensemble import Laws
+
+        p = len(coefficients(keys))
+        fixed = {key: value for key, value in keys.items() if key != "Omega"}
+        laws = Laws([self.errors(fixed | dict(zip(names[p:], row[p:], strict=True))) for row in values])
+        if "beta" in keys:
+            return laws, values[:, :p, None]
+        return Laws(
+            [law.affine(1.0, xi, law.names) for law, xi in zip(laws.laws, values[:, 0], strict=True)]
+        ), None
 
     def residuals(self, keys: Keys, data: Observations) -> "Residuals":
         """For one response, Q is the square of the residual's normal score."""

@@ -23,7 +23,6 @@ Tail = Callable[[Floats], Floats]
 class NullLaw:
     name: str
     tail: Tail
-    tests_skewness: bool = False
 
     def p_value(self, statistic: float) -> float:
         return float(self.tail(np.array([statistic]))[0]) if statistic > 1e-6 else 1.0

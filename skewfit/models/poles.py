@@ -66,7 +66,7 @@ def pole_cause(sample: Sample, z: Floats | None, ties: Ties | None, fixed_nu: fl
     """
     if z is None and (ties is None or ties.nu <= (fixed_nu or _WORRYING_NU)):
         return None
-    exact = 0.0 if z is None else sample.row_weights @ (np.abs(z).max(axis=0) < np.sqrt(sample.sharpest))
+    exact = 0.0 if z is None else _exact_weight(sample, z)
     n = sample.total_weights[0]
     if ties is not None and (ties.share * n >= exact - 0.5 or ties.nu > _WORRYING_NU):
         return f"{ties.description}, so the likelihood is unbounded for nu below {ties.nu:.3g}"
@@ -74,3 +74,18 @@ def pole_cause(sample: Sample, z: Floats | None, ties: Ties | None, fixed_nu: fl
         f"the model can fit {exact:,.0f} of the {n:,.0f} rows exactly in some direction, "
         "so the likelihood is unbounded as the scale shrinks onto them"
     )
+
+
+def pole_bound(sample: Sample, z: Floats) -> float:
+    """The nu below which the posterior is improper, if the rows that `z` fits exactly lie on one plane.
+
+    Integrating over the plane makes up for the p + d - 1 rows that any plane can be put through.
+    """
+    exact, n = _exact_weight(sample, z), sample.total_weights[0]
+    return float(
+        max(exact - (sample.p + sample.d - 1) - (sample.d - 1) * (n - exact), 0) / max(n - exact, 1e-9)
+    )
+
+
+def _exact_weight(sample: Sample, z: Floats) -> float:
+    return float(sample.row_weights @ (np.abs(z).max(axis=0) < np.sqrt(sample.sharpest)))

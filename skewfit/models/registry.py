@@ -8,7 +8,7 @@ from skewfit.models.model import Model
 from skewfit.models.skew_t.model import FAMILIES, SkewTModel
 
 MODELS: dict[str, type[Model]] = {**dict.fromkeys(FAMILIES, SkewTModel), "jones-faddy": JonesFaddyModel}
-METHODS = ("mle", "mple")
+METHODS = ("mle", "mple", "bayes")
 _USUALLY_COMPARED = ("normal", "t", "sn", "st")
 
 

@@ -91,3 +91,28 @@ def solve_bracketed(
             quadratic = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
         share = np.where(smooth, quadratic, 0.5)
     return roots
+
+
+def solve_increasing(
+    function: Callable[[Floats, Integers], Floats], guesses: Floats, widths: Floats, tolerance: float
+) -> Floats:
+    """The root of each of many increasing functions, from a guess that is good to about its width.
+
+    `function(x, which)` evaluates the problems numbered `which`. A root that no bracket holds is NaN.
+    """
+    near = np.array(guesses, dtype=float)
+    at_near = function(near, np.arange(len(near)))
+    far, at_far, steps = near.copy(), at_near.copy(), -np.copysign(widths, at_near)
+    for _ in range(_MOST_STEPS):
+        if not (which := np.flatnonzero(np.sign(at_near) * np.sign(at_far) > 0)).size:
+            break
+        near[which], at_near[which] = far[which], at_far[which]
+        far[which] += steps[which]
+        at_far[which] = function(far[which], which)
+        steps *= 3
+    held, roots = np.flatnonzero(np.sign(at_near) * np.sign(at_far) <= 0), np.full(len(near), np.nan)
+    ends = (near[held], at_near[held]), (far[held], at_far[held])
+    roots[held] = solve_bracketed(
+        lambda x, which: function(x, held[which]), *ends, np.full(len(held), tolerance)
+    )
+    return roots

@@ -31,6 +31,12 @@ class Runs:
         empty, counts = np.zeros(0), np.zeros(0, dtype=int)
         return cls(points[:0], counts, empty, empty, counts, np.zeros(0, dtype=bool))
 
+    @classmethod
+    def at(cls, points: Floats) -> "Runs":
+        """Interior points that no climb has reached, and which have no value."""
+        unknown, zeros = np.full(len(points), np.nan), np.zeros(len(points), dtype=int)
+        return cls(points, zeros, unknown, unknown, zeros, np.zeros(len(points), dtype=bool))
+
     def with_status(self, status: Status) -> "Runs":
         return self[self.status == status]
 

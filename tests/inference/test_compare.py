@@ -90,6 +90,22 @@ def test_a_family_with_no_maximum_does_not_stop_the_others():
     assert (list(result.fits), list(result.failures)) == (["normal", "sn"], ["t", "st"])
 
 
+@pytest.mark.parametrize(
+    ("n", "d", "nu", "doubted"),
+    [
+        (63, 1, 3, ""),
+        (100, 2, 2, "needs 120 rows"),
+        (400, 2, 2, ""),
+        (400, 2, np.inf, "too near the normal's"),
+    ],
+)
+def test_a_test_is_doubted_by_its_rows_its_responses_and_its_tails(n, d, nu, doubted):
+    result = compare(observations(oracle.draw(n, 0, d, 0, nu)), models_to_compare(["t", "st"], None, "mple"))
+    assert [doubted in text for text in result.warnings if text.code == "uncalibrated"] == [True] * bool(
+        doubted
+    )
+
+
 def test_a_frontier_fit_asks_for_the_bootstrap_until_it_has_one():
     result = compare(observations(oracle.table("frontier")), models_to_compare(["normal", "sn"], None, "mle"))
     assert "--bootstrap" in result.warnings[-1]

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from skewfit.cli.options.model import ModelChoice, errors_option, model_options
+from skewfit.cli.options.model import ModelChoice, errors_option, interval_options, model_options
 from skewfit.cli.options.shared import examples, is_typed, list_option, only_one, plot_option, reader_options
 from skewfit.cli.options.values import MATRIX, PROBABILITIES, InputPath
 from skewfit.cli.session import Session, session_options
@@ -30,6 +30,7 @@ from skewfit.errors import InputError
 @plot_option
 @click.option("--data", type=InputPath(), help="Observations to lay over the figure.")
 @errors_option
+@interval_options
 @session_options("csv")
 @model_options
 @reader_options

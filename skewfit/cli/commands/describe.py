@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from skewfit.cli.options.model import ModelChoice, errors_option, model_options
+from skewfit.cli.options.model import ModelChoice, errors_option, interval_options, model_options
 from skewfit.cli.options.shared import examples, list_option
 from skewfit.cli.options.values import ASSIGNMENTS, MATRIX, NAMES, NUMBERS, PROBABILITIES
 from skewfit.cli.session import Session, session_options
@@ -26,6 +26,7 @@ from skewfit.cli.session import Session, session_options
 @list_option("--quantiles", type=PROBABILITIES, help="Probabilities of the marginal quantiles.")
 @list_option("--shortfall", type=PROBABILITIES, help="Tail probabilities of the expected shortfalls.")
 @errors_option
+@interval_options
 @session_options("json")
 @model_options
 def describe(session: Session, choice: ModelChoice, **options: Any) -> None:

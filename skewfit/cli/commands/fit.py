@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from skewfit.cli.options.data import DataChoice, bootstrap_option, data_options
+from skewfit.cli.options.data import DataChoice, bootstrap_option, data_options, draws_option
 from skewfit.cli.options.shared import examples, parallel_options, plot_option, reader_options, seed_option
 from skewfit.cli.options.values import OutputPath
 from skewfit.cli.session import Session, session_options
@@ -15,6 +15,7 @@ from skewfit.errors import InputError
     short_help="Fit a skew t, or a relative, to a table.",
     epilog=examples(
         "skewfit fit glass.csv",
+        "skewfit fit glass.csv --method bayes -o fit.json",
         "skewfit fit marietta.csv -y marietta -x CRSP -o fit.json --plot fit.pdf",
         "skewfit fit ais.csv --formula 'log(Fe) ~ BMI + sex' --bootstrap 1000 --seed 1 --jobs 2",
         "skewfit fit ais.csv -y BMI --by sport -o by_sport.csv",
@@ -27,6 +28,7 @@ from skewfit.errors import InputError
     "--residuals", type=OutputPath(), help="Write each row's fitted value, residual, Q and probability."
 )
 @bootstrap_option("Add percentile intervals from N resamples of the rows.")
+@draws_option
 @seed_option
 @click.option("--by", metavar="COLUMN", help="Fit each group of rows on its own.")
 @click.option("--each", is_flag=True, help="Fit each response on its own.")
@@ -41,7 +43,7 @@ def fit(
     workers: dict[str, Any],
     **options: Any,
 ) -> None:
-    """Fit y ~ St(beta'x, Omega, alpha, nu) to DATA by maximum likelihood.
+    """Fit y ~ St(beta'x, Omega, alpha, nu) to DATA.
 
     DATA is a table (CSV, xlsx or Parquet), '-' for standard input, or a saved fit to repeat.
     """

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from skewfit.cli.options.data import DataChoice, bootstrap_option, data_options
+from skewfit.cli.options.data import DataChoice, bootstrap_option, data_options, draws_option
 from skewfit.cli.options.shared import examples, parallel_options, plot_option, reader_options, seed_option
 from skewfit.cli.options.values import WHOLE_NUMBER
 from skewfit.cli.session import Session, session_options
@@ -30,6 +30,7 @@ from skewfit.cli.session import Session, session_options
     "--outliers", type=WHOLE_NUMBER, default=3, metavar="N", help="Name the N furthest rows; 3 by default."
 )
 @bootstrap_option("Simulate and refit N samples, for an envelope and a p-value.")
+@draws_option
 @seed_option
 @plot_option
 @parallel_options

@@ -58,14 +58,22 @@ def data_options(family: Decorator | None = None) -> Decorator:
         nu=click.option("--nu", type=NUMBER, help="Hold the degrees of freedom at this value, or inf."),
         method=click.option(
             "--method",
-            type=click.Choice(["mle", "mple"], case_sensitive=False),
+            type=click.Choice(["mle", "mple", "bayes"], case_sensitive=False),
             default="mle",
-            help="Maximum likelihood, or the penalised estimate, whose alpha is always finite.",
+            help="Maximum likelihood (the default), its penalised form, or the average over the posterior.",
         ),
         level=click.option(
             "--level", type=NUMBER, default=0.95, help="Of intervals and bands. The default is 0.95."
         ),
     )
+
+
+draws_option = click.option(
+    "--draws",
+    type=WHOLE_NUMBER,
+    metavar="N",
+    help="Draws from the posterior: 2000 by default, and 0 for none.",
+)
 
 
 def bootstrap_option(help: str) -> Decorator:

@@ -1,5 +1,6 @@
 """The model that `density`, `simulate`, `describe` and `predict` work on: a file, `-`, or flags."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,3 +85,10 @@ model_options = bundle(
 )
 
 errors_option = click.option("--errors", is_flag=True, help="For a regression, use the law of its errors.")
+
+
+def interval_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    click.option("--level", type=NUMBER, help="Of the intervals. The default is the fit's.")(command)
+    return click.option(
+        "--intervals", is_flag=True, help="Add NAME_lower and NAME_upper, from a fit's draws or covariance."
+    )(command)

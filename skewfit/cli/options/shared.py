@@ -66,7 +66,9 @@ def only_one(**values: Any) -> str | None:
 plot_option = click.option("--plot", type=OutputPath(), help="Draw the figure in this PNG, PDF or SVG file.")
 
 seed_option = click.option(
-    "--seed", type=WHOLE_NUMBER, help="Seed of the random numbers. Without it, one is chosen and printed."
+    "--seed",
+    type=WHOLE_NUMBER,
+    help="Seed of the random numbers. Without it, one is chosen and printed; a posterior's is 0.",
 )
 
 

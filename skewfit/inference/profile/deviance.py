@@ -66,7 +66,7 @@ class Profile:
         document |= {"estimates": dict(zip(names, self.estimates, strict=True)), "loglik": fit.loglik}
         if fit.penalized_loglik is not None:
             document["penalized_loglik"] = fit.penalized_loglik
-        return document | {"model": fit.keys}
+        return document | {"model": fit.keys, "method": fit.model.method}
 
 
 def profile(

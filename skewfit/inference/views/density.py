@@ -1,15 +1,17 @@
 """What a figure of a density shows: the range of each axis, marginal curves, and contours of pairs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from skewfit import limits
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.predictive import Predictive
 from skewfit.distributions.slanted import Slanted
 from skewfit.errors import InputError
+from skewfit.inference.variation import Variation
 from skewfit.numerics.arrays import Floats
 
 Span = tuple[float, float]
@@ -17,6 +19,7 @@ Span = tuple[float, float]
 
 _ENCLOSED = (0.25, 0.5, 0.75, 0.95)
 _DRAWS = 8192
+_CURVE_MEMBERS, _CONTOUR_MEMBERS = 200, 50  # of a predictive law
 _CURVE_NODES = 301
 _CONTOUR_NODES = 161
 _SMALL_PANEL_NODES = 91
@@ -32,6 +35,7 @@ _PEAK_REACH = 30  # in widths of the peak
 class Curve:
     x: Floats
     density: Floats
+    band: Floats | None = None  # (2, nodes): pointwise
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class DensityView:
     spans: tuple[Span, ...]
     curves: tuple[Curve, ...]
     contours: Mapping[tuple[int, int], Contours]
+    level: float | None = None  # of the curves' bands
 
 
 def density_views(laws: Mapping[str, Distribution], data: Floats | None = None) -> dict[str, DensityView]:
@@ -83,6 +88,23 @@ def density_views(laws: Mapping[str, Distribution], data: Floats | None = None) 
         )
         for label, law in laws.items()
     }
+
+
+def varied_view(law: Distribution, variation: Variation | None, data: Floats | None) -> DensityView:
+    """One law, or a posterior's predictive law, with the bands of its `variation`."""
+    shown = variation.law(law) if variation else law
+    if isinstance(shown, Predictive):
+        shown = shown.thinned(_CURVE_MEMBERS if law.d == 1 else _CONTOUR_MEMBERS)
+    view = density_views({"": shown}, data)[""]
+    if variation is None or not view.curves:
+        return view
+    curves = []
+    for variable, curve in enumerate(view.curves):
+        margin = variation.marginal([variable])
+        values = margin.log_values("pdf", curve.x[None, :, None])
+        density = np.exp(values).mean(axis=0) if variation.is_posterior else curve.density
+        curves.append(Curve(curve.x, density, margin.function_interval("pdf", density, values)))
+    return replace(view, curves=tuple(curves), level=variation.level)
 
 
 def central_spans(law: Distribution) -> list[Span]:

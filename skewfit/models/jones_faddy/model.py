@@ -14,10 +14,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class JonesFaddyModel(Model):
+    tail_shapes = ("a", "b")
+
     def __post_init__(self) -> None:
         if self.nu is not None or self.method != "mle":
             raise InputError(
-                "The family 'jones-faddy' has no nu to fix and no penalised estimate. "
+                "The family 'jones-faddy' has no nu to fix, and no method but maximum likelihood. "
                 "Leave out --nu and --method, or use --family st."
             )
 

@@ -60,7 +60,7 @@ def explore(objective: "SkewTObjective") -> Runs:
     """Every run of the search, converged or not."""
     sample, model = objective.sample, objective.model
     runs = climb(objective, standard_starts(objective), ROUGH)
-    if not model.skewed:
+    if not model.skewed or model.method == "bayes":
         return runs
     # A penalised maximum can sit near any face that the plain likelihood favours.
     plain = replace(objective, model=replace(model, method="mle"))

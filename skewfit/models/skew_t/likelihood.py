@@ -9,8 +9,9 @@ from skewfit.cautions import Caution
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.models import names
 from skewfit.models.likelihood import Parameter
-from skewfit.models.model import Keys
-from skewfit.models.poles import Ties, pole_cause, worst_ties
+from skewfit.models.model import Keys, Model
+from skewfit.models.poles import Ties, pole_bound, pole_cause, worst_ties
+from skewfit.models.posterior import Posterior
 from skewfit.models.skew_t import quantities
 from skewfit.models.skew_t.carry import is_nearly_normal
 from skewfit.models.skew_t.chart import Point, lengths
@@ -21,10 +22,12 @@ from skewfit.models.skew_t.frontier import (
     softened,
     with_alpha_star,
 )
+from skewfit.models.skew_t.model import SkewTModel
 from skewfit.models.skew_t.model_loglik import model_loglik
 from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t.penalty import penalty
 from skewfit.models.skew_t.pins import Pins
+from skewfit.models.skew_t.prior import Floor
 from skewfit.models.skew_t.quantities import Quantity
 from skewfit.models.skew_t.starts import seeds
 from skewfit.numerics.arrays import Floats
@@ -36,11 +39,12 @@ from skewfit.search.stages import Search, first_stage, search
 
 # A frontier run's value allows for its barrier, so it is far better than this.
 _PROFILE = Precision(1e-7, 1e-3)
+_ROWS_PER_NU_SQUARED = 20
 _FRONTIER = Caution(
     "frontier",
     "The likelihood is highest at infinite alpha: the fitted density stops at a sharp edge, and the large "
-    "alpha shown only stands in for that limit. Standard errors do not hold there, so none is given. Use "
-    "--method mple for a finite estimate, and `skewfit profile` for an interval.",
+    "alpha shown only stands in for that limit. It has no standard errors, and gives new rows beyond the "
+    "edge almost no probability. Use --method bayes for a model to work with.",
 )
 
 
@@ -83,13 +87,8 @@ class SkewTLikelihood(SkewTObjective):
         spread, slant = self.units.of_y.T @ at.spread(), at.slant()
         omega = lengths(spread)
         delta = (spread @ slant[:, :, None])[:, :, 0] / (omega * np.hypot(1, lengths(slant))[:, None])
-        moments = np.empty((len(points), 4, omega.shape[1]))
-        for tau in np.unique(at.tau):
-            same = at.tau == tau
-            moments[same] = np.stack(
-                skew_t_moments(omega[same], delta[same], 1 / tau if tau else np.inf), axis=1
-            )
-        return moments
+        with np.errstate(divide="ignore"):
+            return np.stack(skew_t_moments(omega, delta, 1 / at.tau[:, None]), axis=1)
 
     def shape_keys(self, point: Floats) -> Keys:
         model = self.model
@@ -139,18 +138,37 @@ class SkewTLikelihood(SkewTObjective):
     def penalty(self, point: Floats) -> float | None:
         if self.model.method != "mple":
             return None
-        return float(penalty(self.chart, self.chart.unpack(point)).value[0]) if self.model.penalized else 0.0
+        return (
+            float(penalty(self.chart, self.chart.unpack(point), "mple").value[0])
+            if self.model.penalized
+            else 0.0
+        )
 
     def limit_warnings(self, best: Runs) -> list[Caution]:
-        return [_FRONTIER] if self.is_on_frontier(best) else []
+        if self.is_on_frontier(best):
+            return [_FRONTIER]
+        alpha_star, p, d = lengths(self.chart.unpack(best.points).slant())[0], self.chart.p, self.chart.d
+        # The law then expects fewer rows beyond its edge than it takes to fix one.
+        if not self.model.penalized or alpha_star < max(
+            10, self.observations.total_weight / (np.pi * (p + d - 1))
+        ):
+            return []
+        text = (
+            f"The penalised estimate is near the frontier, at alpha* = {alpha_star:.3g}: the density all but "
+            "stops at an edge through the outermost rows, which is often chance. Its intervals and tests are "
+            "then not to be trusted. Use --method bayes."
+        )
+        return [Caution("near-frontier", text)]
 
     @cached_property
     def _ties(self) -> Ties | None:
         return None if self.model.fixed_nu == np.inf else worst_ties(self.observations)
 
+    def _scaled_residuals(self, runs: Runs) -> Floats:
+        return self.chart.unpack(runs.points).residual_maps()[:, :-1] @ self.sample.values[0]
+
     def pole(self, found: Search) -> str | None:
-        maps = self.chart.unpack(found.poles.points[:1]).residual_maps()
-        z = maps[0, :-1] @ self.sample.values[0] if len(maps) else None
+        z = next(iter(self._scaled_residuals(found.poles[:1])), None)
         return pole_cause(self.sample, z, self._ties, self.model.fixed_nu)
 
     def is_left_over(self, found: Search) -> bool:
@@ -161,6 +179,31 @@ class SkewTLikelihood(SkewTObjective):
             return True
         light = replace(self, model=replace(self.model, nu=np.inf))
         return bool((search(light).maxima.values > found.best.values[0] + 0.01).any())
+
+    @property
+    def rows_per_edge_parameter(self) -> int:
+        return super().rows_per_edge_parameter if self.model.skewed else 20
+
+    def test_doubt(self, null: Model, keys: Keys, best: Runs) -> str | None:
+        assert isinstance(null, SkewTModel)
+        if (doubt := super().test_doubt(null, keys, best)) or null.skewed == self.model.skewed:
+            return doubt
+        if self.is_on_frontier(best):
+            return "the skewed fit is at infinite alpha"
+        # Chi-square(d) rests on what finite tails add to the third moments, which fades as n/nu² does.
+        is_light = self.observations.total_weight < _ROWS_PER_NU_SQUARED * (null.fixed_nu or keys["nu"]) ** 2
+        if self.sample.d > 1 and null.fixed_nu != np.inf and is_light:
+            return "the tails are too near the normal's, where that test has another law"
+        return None
+
+    def posterior(self, found: Search) -> Posterior:
+        from skewfit.models.skew_t.posterior import SkewTPosterior
+
+        bounds = [self._ties.nu if self._ties else 0.0]
+        bounds += [pole_bound(self.sample, z) for z in self._scaled_residuals(found.poles[:3])]
+        floor = Floor.above(max(bounds), self.pole(found), self.model.fixed_nu)
+        mode = found.best.points if len(found.best) else self.starts().points
+        return SkewTPosterior.around(mode[0], self.sample, self.model, floor)
 
     def fresh_starts(self, best: Runs, thorough: bool) -> Starts:
         sample = self.sample

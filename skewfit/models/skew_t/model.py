@@ -1,7 +1,8 @@
 """The skew t's families, and which of them contains which."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +12,10 @@ from skewfit.limits import SMALLEST_NU
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Keys, Model, coefficients
 from skewfit.models.observations import Observations
+from skewfit.numerics.arrays import Floats
 
 if TYPE_CHECKING:
+    from skewfit.distributions.ensemble import Ensemble
     from skewfit.models.null_laws import NullLaw
     from skewfit.models.residuals import Residuals
 
@@ -36,6 +39,9 @@ FAMILIES = {
 
 @dataclass(frozen=True)
 class SkewTModel(Model):
+    has_posterior = True
+    tail_shapes = ("nu",)
+
     def __post_init__(self) -> None:
         if self.nu is None:
             return
@@ -58,7 +64,7 @@ class SkewTModel(Model):
 
     @property
     def penalized(self) -> bool:
-        return self.method == "mple" and self.skewed
+        return self.method != "mle" and self.skewed
 
     def parameter_count(self, p: int, d: int) -> int:
         return p * d + d * (d + 1) // 2 + d * self.skewed + (self.fixed_nu is None)
@@ -81,13 +87,30 @@ class SkewTModel(Model):
         if (frees_nu and self.fixed_nu) or not (adds_alpha or frees_nu):
             return None
         if null.fixed_nu != math.inf:
-            law = null_laws.chi_square(d * adds_alpha + frees_nu)
+            return null_laws.chi_square(d * adds_alpha + frees_nu)
         # Without a constant among the terms, the location cannot mimic a small alpha.
-        elif adds_alpha and has_constant and d > 1:
-            law = null_laws.largest_skewness(d, with_boundary=frees_nu)
-        else:
-            law = null_laws.chi_square(d * adds_alpha, with_boundary=frees_nu)
-        return replace(law, tests_skewness=adds_alpha)
+        if adds_alpha and has_constant and d > 1:
+            return null_laws.largest_skewness(d, with_boundary=frees_nu)
+        return null_laws.chi_square(d * adds_alpha, with_boundary=frees_nu)
+
+    def ensemble(
+        self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool
+    ) -> tuple["Ensemble", Floats | None]:
+        from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+
+        (p, d), members, has_nu = coefficients(keys).shape, len(values), names[-1] == "nu"
+        rows, columns = np.triu_indices(d)
+        beta, pairs, alpha, nu = np.split(values, np.cumsum([p * d, len(rows), d * self.skewed]), axis=1)
+        if nu.shape[1] != has_nu or not (np.isfinite(np.c_[beta, pairs, alpha]).all() and (nu > 0).all()):
+            raise ValueError("The values are not those of this model's parameters.")
+        Omega = np.empty((members, d, d))
+        Omega[:, rows, columns] = Omega[:, columns, rows] = pairs**2 if d == 1 else pairs
+        if not (variances := np.diagonal(Omega, axis1=1, axis2=2)).min() > 0:
+            raise ValueError("A scale is not positive.")
+        eta = alpha / np.sqrt(variances) if self.skewed else np.zeros((members, d))
+        nu = nu[:, 0] if has_nu else np.full(members, float(self.fixed_nu or keys["nu"]))
+        xi, slopes = (np.zeros((members, d)), beta.reshape(members, p, d)) if "beta" in keys else (beta, None)
+        return SkewTEnsemble(self.family, xi, Omega, eta, nu, is_sample), slopes
 
     def residuals(self, keys: Keys, data: Observations) -> "Residuals":
         """Q/d has the F(d, nu) law, whatever alpha is."""

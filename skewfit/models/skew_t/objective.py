@@ -45,7 +45,7 @@ class SkewTObjective(Likelihood):
     def expand(self, points: Floats, tasks: Integers) -> Quadratic:
         jet = log_likelihood(self.sample, points, self.owners(tasks), self.model.skewed)
         if self.model.penalized:
-            jet -= penalty(self.chart, self.chart.unpack(points))
+            jet -= penalty(self.chart, self.chart.unpack(points), self.model.method)
         return self.constrained(jet, points)
 
     def constrained(self, jet: Jet, points: Floats, hold_alpha_star: bool = False) -> Quadratic:

@@ -1,8 +1,8 @@
-"""The penalty c1 log(1 + c2 alpha*²) of Azzalini and Arellano-Valle (2013), which keeps alpha finite."""
+"""Penalties c1 log(1 + c2 alpha*²), which keep alpha finite."""
 
 import numpy as np
 
-from skewfit.models.skew_t import quantities
+from skewfit.models.skew_t import prior, quantities
 from skewfit.models.skew_t.chart import Chart, Point
 from skewfit.numerics.jet import Jet
 
@@ -11,9 +11,23 @@ from skewfit.numerics.jet import Jet
 _RATES = np.array([4.57721, 0.57721, 1.0, 2.0, 3.0])
 _C1 = 1 / (4 * 0.2854166), np.array([-1.0, 1.0, 0.0, 0.0, 0.0])
 _C2 = 3 * 0.2854166, np.array([1.0, -1.0, 2.0, -1.0, -1.0])
+_TYPICAL_TAU = 0.3
 
 
-def penalty(chart: Chart, at: Point) -> Jet:
+def penalty(chart: Chart, at: Point, method: str) -> Jet:
+    """That of Azzalini and Arellano-Valle (2013), or the prior's, to find a posterior's modes."""
+    if method == "bayes":
+        freedom, scale = prior.alpha_law(chart.d, np.full(len(at.tau), _TYPICAL_TAU))
+        c1, c2 = (
+            Jet.constant(c, chart.size) for c in (np.full(len(scale), (chart.d + freedom) / 2), scale**-2)
+        )
+    else:
+        c1, c2 = _coefficients(chart, at)
+    size = c2 * quantities.alpha_star_squared(chart, at)
+    return c1 * size.through(np.log1p(size.value), 1 / (1 + size.value), -1 / (1 + size.value) ** 2)
+
+
+def _coefficients(chart: Chart, at: Point) -> list[Jet]:
     factors = 1 + at.tau[:, None] * _RATES
     slopes = _RATES / factors
     coefficients = []
@@ -21,6 +35,4 @@ def penalty(chart: Chart, at: Point) -> Jet:
         value, rate = constant * np.exp(np.log(factors) @ powers), slopes @ powers
         curve = value * (rate**2 - slopes**2 @ powers)
         coefficients.append(quantities.tau(chart, at).through(value, value * rate, curve))
-    c1, c2 = coefficients
-    size = c2 * quantities.alpha_star_squared(chart, at)
-    return c1 * size.through(np.log1p(size.value), 1 / (1 + size.value), -1 / (1 + size.value) ** 2)
+    return coefficients

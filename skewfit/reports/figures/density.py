@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from skewfit.distributions.base import Distribution
 from skewfit.errors import InputError
+from skewfit.inference.variation import Variation
 from skewfit.inference.views.density import DensityView
 from skewfit.numerics.arrays import Floats
 from skewfit.reports.figures.pieces import (
@@ -40,13 +41,15 @@ _FAMILY_TITLES = {
 }
 
 
-def title_of(law: Distribution) -> str:
+def title_of(law: Distribution, variation: Variation | None = None) -> str:
     """The family's name, with those shape parameters that are single numbers."""
     shape = {"alpha": "α", "tau": "τ", "M": "M", "nu": "ν", "a": "a", "b": "b"}
     keys = law.to_model() if shape.keys() & law.shape_keys else {}
     values = {symbol: np.ravel(keys[key]) for key, symbol in shape.items() if key in keys}
     listed = [f"{symbol} = {float(value[0]):.3g}" for symbol, value in values.items() if len(value) == 1]
     name = _FAMILY_TITLES.get(law.family, law.family.capitalize())
+    if variation and variation.is_posterior:
+        return f"{name}, averaged over the posterior"
     if law.family == "perturbed":
         return textwrap.fill(", ".join([name, *_perturbation(law)]), 60).replace("\u00a0-", "\u00a0−")
     return ", ".join([name, *(text.replace("inf", "∞").replace("= -", "= −") for text in listed)])
@@ -163,6 +166,8 @@ def caption(view: DensityView, data: Floats | None) -> str:
         *inner, outer = map(percent, enclosed.pop())
         listed = f"{', '.join(inner)} and {outer}" if inner else outer
         sentences.append(f"Contours enclose {listed} of the probability.")
+    if view.level:
+        sentences.append(f"Coloured bands are pointwise {percent(view.level)} intervals.")
     if data is not None and (outside := count_outside(data, view.spans)):
         sentences.append(f"Outside the axes: {outside:,} of {len(data):,} rows.")
     return "\n".join(sentences)

@@ -73,6 +73,14 @@ def _padded_span(values: Floats) -> Span:
 
 def draw_curve(axes: Axes, curve: Curve, index: int = 0, label: str | None = None) -> None:
     axes.plot(curve.x, curve.density, label=label, **series_style(index))
+    if curve.band is not None:
+        draw_band(axes, curve.x, curve.band, index)
+
+
+def draw_band(axes: Axes, x: Floats, ends: Floats, index: int = 0) -> None:
+    axes.fill_between(
+        x, ends[0], ends[1], color=series_style(index)["color"], alpha=0.2, linewidth=0, zorder=1.5
+    )
 
 
 def draw_contours(axes: Axes, contours: Contours, index: int = 0, font_size: float | None = 7.5) -> None:

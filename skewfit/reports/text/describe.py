@@ -26,6 +26,7 @@ def summary_text(summary: Mapping[str, Any], family: str) -> str:
         rows = [[name, *row] for name, row in zip(names, summary["covariance"], strict=True)]
         parts.append(render_table(["covariance", *names], rows))
     remarks = [] if summary["alpha_star"] is None else [f"alpha* = {format_value(summary['alpha_star'])}"]
+    remarks += ["Each figure is a median over the posterior's draws."] * ("medians" in summary)
     remarks += [f"No {_LABELS.get(key, key)}. {reason}" for key, reason in summary["reasons"].items()]
     return "\n\n".join([*parts, "\n".join(remarks)])
 
@@ -43,17 +44,27 @@ def summary_columns(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _statistics(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, list[Any]]]:
-    """The key, the label and the values by variable of each statistic."""
-    d = len(summary["names"])
+    """The key, the label and the values by variable of each statistic, and of any interval's ends."""
+    d, quantiles, shortfall = len(summary["names"]), summary["quantiles"], summary["expected_shortfall"]
+    level = f"{100 * summary['level']:g}% " if "level" in summary else ""
+    ends = {f"_{end}": f"  {level}{end}" for end in ("lower", "upper") if "mean_lower" in summary}
+
+    def lines(
+        key: str, label: str, holder: Mapping[str, Any], name: str, row: int | None
+    ) -> Iterator[tuple[str, str, list[Any]]]:
+        for suffix, own in {"": label, **ends}.items():
+            values = holder[name + suffix]
+            yield key + suffix, own, [None] * d if values is None else values if row is None else values[row]
+
     for key, label in _PER_VARIABLE.items():
-        yield key, label, summary[key] or [None] * d
-    quantiles, shortfall = summary["quantiles"], summary["expected_shortfall"]
-    for p, row in zip(quantiles["probabilities"], quantiles["values"], strict=True):
-        yield f"quantile_{p}", f"{100 * p:.12g}% quantile", row
+        yield from lines(key, label, summary, key, None)
+    for row, p in enumerate(quantiles["probabilities"]):
+        yield from lines(f"quantile_{p}", f"{100 * p:.12g}% quantile", quantiles, "values", row)
     for tail, word in (("lower", "lowest"), ("upper", "highest")):
-        levels = shortfall["levels"]
-        for p, row in zip(levels, _table(shortfall[tail], len(levels), d), strict=True):
-            yield f"shortfall_{tail}_{p}", f"mean of the {word} {100 * p:.12g}%", row
+        for row, p in enumerate(shortfall["levels"]):
+            yield from lines(
+                f"shortfall_{tail}_{p}", f"mean of the {word} {100 * p:.12g}%", shortfall, tail, row
+            )
 
 
 def _table(rows: list[list[Any]] | None, height: int, width: int) -> list[list[Any]]:

@@ -10,6 +10,11 @@ from skewfit.reports.text.layout import format_value, printable, render_table
 Saved = dict[str, Any]
 _FIELDS = ("estimate", "se", "lower", "upper")
 _DIGITS = 5
+_METHODS = {
+    "mle": "maximum likelihood",
+    "mple": "penalised maximum likelihood",
+    "bayes": "averaging over the posterior",
+}
 
 
 def heading(keys: Keys, model: Model, what: str = "fit") -> str:
@@ -17,7 +22,7 @@ def heading(keys: Keys, model: Model, what: str = "fit") -> str:
     title = model.title
     terms = [term for term in keys.get("terms", ()) if term != "intercept"]
     covariates = f" on {', '.join(terms)}" if 0 < len(terms) <= 6 else f" on {len(terms)} terms" * bool(terms)
-    method = "penalised " * (model.method == "mple") + "maximum likelihood"
+    method = _METHODS[model.method]
     held = "" if model.nu is None else f", with nu held at {format_value(model.nu)}"
     return printable(
         f"{title[0].upper()}{title[1:]} {what} of {', '.join(keys['names'])}{covariates}, by {method}{held}"
@@ -25,19 +30,63 @@ def heading(keys: Keys, model: Model, what: str = "fit") -> str:
 
 
 def fit_summary(saved: Saved, model: Model) -> str:
-    level = f"{100 * saved['options']['level']:g}%"
-    header = ["estimate", "std. error", f"{level} lower", f"{level} upper"]
-    rows = [list(row.values()) for row in _estimate_rows(saved)]
-    resampled = ["bootstrap lower", "bootstrap upper"] * ("bootstrap" in saved)
-    moments = [[name, *(m[key] for key in _FIELDS)] for name, m in saved["moments"].items() if m]
-    subject = "error moment" if "terms" in saved["model"] else "moment"
+    level, posterior = f"{100 * saved['options']['level']:g}%", saved.get("posterior")
+    drawn = posterior or (saved if "sampling" in saved else None)
+    header = [
+        *(("median", "spread") if drawn else ("estimate", "std. error")),
+        f"{level} lower",
+        f"{level} upper",
+    ]
+
+    def table(subject: str, part: str, more: list[str]) -> str:
+        """Beside a maximum that has no intervals of its own stand the posterior's."""
+        shown, resampled = (posterior or saved)[part], saved.get("bootstrap", {}).get("intervals", {})
+        tested = any(found and "z" in found for found in shown.values())
+        rows = []
+        for name, found in shown.items():
+            own = [(saved[part][name] or {}).get("estimate")] * bool(posterior)
+            if found or any(own):
+                cells = [(found or {}).get(key) for key in _FIELDS]
+                rows.append(
+                    [name, *own, *cells, *_test(found) * tested, *(resampled[name].values() if more else ())]
+                )
+        labels = ["maximum", "posterior median", *header[1:]] if posterior else header
+        return (
+            render_table([subject, *labels, *["z", "p-value"] * tested, *more], rows, _DIGITS) if rows else ""
+        )
+
     sections = [
         f"{heading(saved['model'], model)}\n{_rows_line(saved)}",
-        render_table(["parameter", *header, *resampled], rows, _DIGITS),
-        render_table([subject, *header], moments, _DIGITS) if moments else "",
-        "\n".join([_criteria_line(saved), *_remarks(saved)]),
+        table("parameter", "estimates", ["bootstrap lower", "bootstrap upper"] * ("bootstrap" in saved)),
+        table("error moment" if "terms" in saved["model"] else "moment", "moments", []),
+        "\n".join(
+            [
+                _criteria_line(saved),
+                *_remarks(saved),
+                *(_draws_remarks(drawn, bool(posterior)) if drawn else ()),
+            ]
+        ),
     ]
     return "\n\n".join(filter(None, sections))
+
+
+def _test(found: Saved | None) -> list[str]:
+    if not found or "z" not in found:
+        return ["", ""]
+    return [
+        format_value(found["z"], 3),
+        "<1e-300" if found["p_value"] == 0 else format_value(found["p_value"], 2),
+    ]
+
+
+def _draws_remarks(drawn: Saved, stands_in: bool) -> list[str]:
+    sampling = drawn["sampling"]
+    remarks = [f"From {sampling['draws']:,} draws, worth {sampling['effective_draws']:,} independent ones."]
+    if stands_in:
+        remarks.append("The intervals are the posterior's, but the saved model is the maximum.")
+    if 0.5 < (share := sampling["share_with_mean"]) < 0.975:
+        remarks.append(f"A mean exists in only {share:.0%} of the draws, and its interval is from those.")
+    return remarks
 
 
 def _rows_line(saved: Saved) -> str:
@@ -51,7 +100,8 @@ def _rows_line(saved: Saved) -> str:
 
 def _criteria_line(saved: Saved) -> str:
     labels = {"loglik": "log-likelihood", "penalized_loglik": "penalised", "aic": "AIC", "bic": "BIC"}
-    return "   ".join(f"{label} {saved[key]:.4f}" for key, label in labels.items() if key in saved)
+    central = "At the central model: " * ("sampling" in saved)
+    return central + "   ".join(f"{label} {saved[key]:.4f}" for key, label in labels.items() if key in saved)
 
 
 def _remarks(saved: Saved) -> list[str]:
@@ -70,6 +120,8 @@ def _remarks(saved: Saved) -> list[str]:
         remarks.append(
             f"Bootstrap: {replicates:,} replicates, of which {failed:,} failed; seed {resampled['seed']}."
         )
+    if "sampling" in saved:
+        return remarks
     found = "no other maximum"
     if others := search["other_maxima"]:
         key = "penalized_loglik" if "penalized_loglik" in others[0] else "loglik"
@@ -79,12 +131,17 @@ def _remarks(saved: Saved) -> list[str]:
 
 
 def _estimate_rows(saved: Saved) -> list[dict[str, Any]]:
-    intervals = saved.get("bootstrap", {}).get("intervals", {})
+    resampled, drawn = (
+        saved.get("bootstrap", {}).get("intervals", {}),
+        saved.get("posterior", {}).get("estimates", {}),
+    )
     return [
         {
             "parameter": name,
-            **estimate,
-            **{f"bootstrap_{end}": at for end, at in intervals.get(name, {}).items()},
+            **{key: estimate[key] for key in _FIELDS},
+            **{f"bootstrap_{end}": at for end, at in resampled.get(name, {}).items()},
+            **{key: value for key, value in estimate.items() if key not in _FIELDS},
+            **{f"posterior_{key}": value for key, value in drawn.get(name, {}).items()},
         }
         for name, estimate in saved["estimates"].items()
     ]
@@ -125,8 +182,8 @@ def batch_columns(records: list[Saved], column: str | None) -> Columns:
 
 
 def batch_summary(records: list[Saved], column: str | None) -> str:
-    columns = batch_columns(records, column)
-    hidden = ("_se", "_lower", "_upper")
+    columns = batch_columns([record | record.get("posterior", {}) for record in records], column)
+    hidden = ("_se", "_lower", "_upper", "_z", "_p_value", "_posterior_estimate")
     shown = [name for name in columns if name == column or not name.endswith(hidden)]
     shown = [name for name in shown if name not in ("aic", "bic", "warnings", "error")]
     table = render_table(shown, zip(*(columns[name] for name in shown), strict=True), _DIGITS)
@@ -134,4 +191,6 @@ def batch_summary(records: list[Saved], column: str | None) -> str:
     reasons = [
         f"{', '.join(r[key] for key in labels if key in r)}: {r['error']}" for r in records if "error" in r
     ]
+    if any("posterior" in record for record in records):
+        reasons.insert(0, "Where alpha is on the boundary, the estimates shown are the posterior's medians.")
     return "\n".join([table, *[""] * bool(reasons), *map(printable, reasons)])

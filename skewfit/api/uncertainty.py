@@ -1,0 +1,67 @@
+"""What a saved fit says of its own uncertainty: its draws, or its covariance and how far to trust that."""
+
+from typing import Any
+
+import numpy as np
+
+from skewfit.api.journal import Journal
+from skewfit.cautions import Caution
+from skewfit.errors import InputError
+from skewfit.inference.estimates import Estimate
+from skewfit.inference.variation import Variation
+from skewfit.models.registry import model_for
+
+# Below these, the simulation study finds that the delta method covers too seldom.
+_ROWS_FOR_SHAPES = 200
+_ROWS_PER_PARAMETER = 15
+_ROWS_PER_ALPHA = 40
+_CLOSE_RIVAL = 3.0
+
+
+def variation_in(document: dict[str, Any], where: str, level: float, journal: Journal) -> Variation | None:
+    """None, with a warning, for a maximum that has no covariance."""
+    keys = document["model"]
+    try:
+        model = model_for(keys.get("family", "st"))
+        if "draws" in document:
+            values = np.array(document["draws"]["values"], dtype=float)
+            return Variation.of_draws(model, keys, document["draws"]["names"], values, level)
+        estimates = {name: Estimate.from_dict(saved) for name, saved in document["estimates"].items()}
+        covariance = np.array(document["covariance"]["matrix"], dtype=float)
+        remedy = "Fit with --method bayes." if model.has_posterior else "Use --family st with --method bayes."
+        if np.isnan(covariance[0, 0]):
+            journal.warn(Caution("wald", f"The fit has no covariance, so the intervals are empty. {remedy}"))
+            return None
+        if doubt := _doubt(document, estimates):
+            text = f"These intervals come from the fit's covariance, and may be too short: {doubt}. {remedy}"
+            journal.warn(Caution("wald", text))
+        centre = {name: estimate.estimate for name, estimate in estimates.items()}
+        return Variation.of_covariance(model, keys, centre, covariance, level)
+    except (KeyError, TypeError, ValueError, IndexError):
+        part = "'draws'" if "draws" in document else "'estimates' or the 'covariance'"
+        raise InputError(
+            f"The {part} in {where} are damaged, or not of its model. Fit the data again."
+        ) from None
+
+
+def _doubt(document: dict[str, Any], estimates: dict[str, Estimate]) -> str | None:
+    n, d = document["n"], len(document["model"]["names"])
+    shapes = {
+        name: value
+        for name, value in estimates.items()
+        if name.partition("[")[0] in ("alpha", "nu", "a", "b")
+    }
+    alpha = max(
+        (abs(value.estimate) for name, value in shapes.items() if name.startswith("alpha")), default=0.0
+    )
+    key = "penalized_loglik" if "penalized_loglik" in document else "loglik"
+    rivals = [other.get(key, other.get("loglik")) for other in document["convergence"]["other_maxima"]]
+    if n < max(_ROWS_FOR_SHAPES * bool(shapes), _ROWS_PER_PARAMETER * len(estimates) / d):
+        return f"{n:,} rows are too few for it"
+    if document["boundary"]:
+        return f"it takes the infinite {' and '.join(document['boundary'])} as known"
+    if n < _ROWS_PER_ALPHA * alpha * d:
+        return "alpha is so large that few rows decide the thin tail"
+    if rivals and document[key] - rivals[0] < _CLOSE_RIVAL:
+        return "it ignores another maximum that is nearly as high"
+    return "the fit itself drew a warning" if document["warnings"] else None

@@ -1,0 +1,1 @@
+"""Draws from a posterior density, and their summaries. Start at `draws.py`."""

@@ -1,0 +1,22 @@
+"""The options of a posterior's draws."""
+
+from dataclasses import dataclass
+
+from skewfit.errors import InputError
+
+DEFAULT_DRAWS = 2_000
+_LEAST_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How many draws, and from which seed. None leaves the number to the method."""
+
+    draws: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.draws and self.draws < _LEAST_DRAWS:
+            raise InputError(
+                f"{self.draws} draws are too few for an interval. Give --draws {_LEAST_DRAWS} or more."
+            )

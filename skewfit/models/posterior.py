@@ -1,0 +1,85 @@
+"""A model's posterior density, as the samplers see it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.cautions import Caution
+from skewfit.numerics.arrays import Floats
+from skewfit.search.sample import Sample
+
+_BLOCK_VALUES = 12_000  # of members times rows, which then fit the processor's cache
+
+
+@dataclass(frozen=True, kw_only=True)
+class Posterior(ABC):
+    """A *position* holds the parameters in unconstrained coordinates, in which the density is nearly normal.
+
+    The samplers may swap `sample` for a few weighted rows that stand for it.
+    """
+
+    sample: Sample
+
+    @abstractmethod
+    def positions(self, points: Floats) -> Floats:
+        """From points of the likelihood."""
+
+    @abstractmethod
+    def points(self, positions: Floats) -> Floats: ...
+
+    @abstractmethod
+    def log_prior(self, positions: Floats) -> tuple[Floats, Floats]:
+        """With the Jacobian of the coordinates. Gives the values and their gradients."""
+
+    @abstractmethod
+    def row_terms(
+        self, positions: Floats, rows: slice, weights: Floats | None
+    ) -> tuple[Floats, Floats | None]:
+        """Each row's log-likelihood (members, rows), and given `weights` the gradient of the weighted sum."""
+
+    def leap(self, positions: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Proposals for the moves that following the gradient makes slowly, and their log Hastings ratios."""
+        return positions, np.zeros(len(positions))
+
+    def has_collapsed(self, positions: Floats) -> bool:
+        """Whether any of them is on its way into a pole."""
+        return False
+
+    def narrowed(self) -> "Posterior":
+        """With a prior that stays further from the poles. Raises `FitError` where there is none."""
+        raise NotImplementedError
+
+    def warnings(self, positions: Floats) -> list[Caution]:
+        """Where the prior, and not the data, has decided something."""
+        return []
+
+    def prior_keys(self) -> dict[str, float]:
+        """What a saved fit records of the prior."""
+        return {}
+
+    def log_density(self, positions: Floats) -> Floats:
+        """Up to a constant. It is -∞ where it cannot be computed."""
+        return self._evaluate(positions, False)[0]
+
+    def with_gradient(self, positions: Floats) -> tuple[Floats, Floats]:
+        return self._evaluate(positions, True)
+
+    def _evaluate(self, positions: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
+        weights, n = np.ascontiguousarray(self.sample.row_weights), self.sample.rows
+        together = max(1, _BLOCK_VALUES // n)
+        with np.errstate(all="ignore"):
+            value, gradient = self.log_prior(positions)
+            for first in range(0, len(positions), together):
+                group = slice(first, first + together)
+                for start in range(0, n, _BLOCK_VALUES):
+                    rows = slice(start, start + _BLOCK_VALUES)
+                    terms, slopes = self.row_terms(
+                        positions[group], rows, weights[rows] if with_gradient else None
+                    )
+                    value[group] += terms @ weights[rows]
+                    if slopes is not None:
+                        gradient[group] += slopes
+            failed = ~np.isfinite(value + gradient.sum(axis=1))
+        value[failed], gradient[failed] = -np.inf, 0.0
+        return value, gradient
