@@ -212,6 +212,28 @@ class Bench:
             csv.writer(stream).writerows(listing)
         return self.folder / "cases.csv"
 
+    def draws(self) -> None:
+        show(["Draws for", "Seconds", "Effective draws", "Goal", "Met"], header=True)
+        athletes = ROOT / "sample_data" / "ais.csv"
+        header = athletes.read_text().splitlines()[0].replace('"', "").split(",")
+        four = [header.index(name) for name in ("BMI", "Bfat", "SSF", "LBM")]
+        for data, goal in [(Data(200, 1), 0.3), (None, 3), (Data(100_000, 4), 10)]:
+            path = self.folder / f"{data}.csv" if data else athletes
+            if data:
+                python(WORKLOADS, "write", path, data.kind, data.rows, data.d, 0)
+            columns = ",".join(map(str, range(data.d) if data else four))
+            ((seconds, effective),) = python(WORKLOADS, "draws", path, columns, repeats=3).reports
+            met = "yes" if seconds <= goal else "**no**"
+            show(
+                [
+                    str(data or "The four AIS variables"),
+                    f"{seconds:.2f}",
+                    f"{effective:,.0f}",
+                    f"≤ {goal}",
+                    met,
+                ]
+            )
+
     def hard(self) -> None:
         show(FIT_COLUMNS, header=True)
         self.race(Data(20_000, 30), with_r=False)
@@ -251,7 +273,7 @@ def imported_by_help() -> set[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", default="targets,hard,skewt-scipy", help="any of: %(default)s")
+    parser.add_argument("--only", default="targets,draws,hard,skewt-scipy", help="any of: %(default)s")
     parser.add_argument(
         "--corpus", type=Path, default=ROOT.parent / "shared" / "corpus", help="a folder with cases.json"
     )
@@ -274,6 +296,7 @@ def main() -> None:
         bench = Bench(Path(folder))
         parts = {
             "targets": lambda: bench.targets(arguments.corpus),
+            "draws": bench.draws,
             "hard": bench.hard,
             "skewt-scipy": bench.skewt_scipy,
         }

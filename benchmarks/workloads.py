@@ -39,7 +39,7 @@ def corpus(listing: str) -> None:
     def fit(case: dict[str, str]) -> float:
         table, d = np.loadtxt(case["path"], delimiter=",", skiprows=1, ndmin=2), int(case["responses"])
         try:
-            return skewfit.fit(table[:, :d], table[:, d:] if table.shape[1] > d else None).loglik
+            return skewfit.fit(table[:, :d], table[:, d:] if table.shape[1] > d else None, draws=0).loglik
         except skewfit.FitError:
             return np.nan
 
@@ -53,6 +53,13 @@ def profile(path: str) -> None:
     report(lambda: skewfit.profile(glass, "alpha,nu", range=[-5, 1, 1, 30]).columns()["deviance"].max())
 
 
+def draws(path: str, columns: str) -> None:
+    """The whole of `--method bayes`, but for reading and imports."""
+    y = np.loadtxt(path, delimiter=",", skiprows=1, usecols=list(map(int, columns.split(","))))
+    skewfit.fit(y[:50].reshape(50, -1)[:, 0], method="bayes", draws=100)
+    report(lambda: skewfit.fit(y, method="bayes").sampling["effective_draws"])
+
+
 def skewt_scipy(path: str) -> None:
     from skewt_scipy.skewt import skewt
 
@@ -61,4 +68,4 @@ def skewt_scipy(path: str) -> None:
 
 
 if __name__ == "__main__":
-    {job.__name__: job for job in (write, corpus, profile, skewt_scipy)}[sys.argv[1]](*sys.argv[2:])
+    {job.__name__: job for job in (write, corpus, profile, draws, skewt_scipy)}[sys.argv[1]](*sys.argv[2:])

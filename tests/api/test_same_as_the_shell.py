@@ -10,6 +10,7 @@ from tests.conftest import ROOT
 
 AIS, GLASS, FRONTIER = (str(ROOT / "sample_data" / f"{name}.csv") for name in ("ais", "glass", "frontier"))
 MODEL, SAVED = str(ROOT / "configs/models/st.yaml"), str(ROOT / "tests/saved/1/formula.json")
+DRAWN, MARIETTA = str(ROOT / "tests/saved/2/bayes.json"), str(ROOT / "sample_data/marietta.csv")
 
 CALLS = [
     ("fit", GLASS, {"bootstrap": 20, "seed": 1, "level": 0.8}),
@@ -17,12 +18,16 @@ CALLS = [
     ("fit", AIS, {"formula": "log(Fe) ~ BMI + sex", "weights": "WCC", "nu": 5, "method": "mple"}),
     ("fit", AIS, {"y": "BMI,Fe", "by": "sex", "each": True, "family": "t"}),
     ("fit", SAVED, {"family": "normal"}),
+    ("fit", GLASS, {"method": "bayes", "draws": 200, "seed": 3}),
     ("profile", GLASS, {"param": "nu", "range": [1, 9], "points": 4}),
     ("healy", GLASS, {"kind": "qq", "marginals": True, "outliers": 2, "bootstrap": 9, "seed": 1}),
     ("compare", GLASS, {"family": ["normal", "t"], "bootstrap": 9, "seed": 1}),
     ("density", MODEL, {"marginal": "BMI", "quantiles": [0.01, 0.5], "upper": True, "what": "pdf"}),
     ("density", MODEL, {"points": AIS, "what": ["logpdf"], "nu": 3}),
     ("density", SAVED, {"at": [0, 1]}),
+    ("density", DRAWN, {"quantiles": [0.05], "errors": True, "intervals": True, "level": 0.9}),
+    ("describe", DRAWN, {"errors": True, "intervals": True}),
+    ("predict", DRAWN, {"data": MARIETTA, "what": ["logpdf"], "intervals": True}),
     ("simulate", SAVED, {"data": AIS, "n": 250, "seed": 1}),
     ("describe", MODEL, {"affine": [0.6, 0.4], "shortfall": [0.1]}),
     ("predict", SAVED, {"data": AIS, "quantiles": [0.1, 0.9]}),

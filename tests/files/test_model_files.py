@@ -30,7 +30,12 @@ def test_a_model_comes_from_a_model_file_a_fit_or_a_description(saved, document,
 @pytest.mark.parametrize("read", [read_model, read_fit_or_table])
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"format": "skewfit.fit/2"}, "newer skewfit"), ({"model": None}, "'model'"), ({"data": 3}, "'data'")],
+    [
+        ({"format": "skewfit.fit/99"}, "newer skewfit"),
+        ({"format": "skewfit.fit/2"}, "lost its"),
+        ({"model": None}, "'model'"),
+        ({"data": 3}, "'data'"),
+    ],
 )
 def test_an_unusable_fit_is_explained(saved, read, change, cause):
     with pytest.raises(InputError, match=cause):

@@ -45,7 +45,7 @@ def prediction_figure(
                     draw_band(axes, x[rows], ends, index)
         axes.set_ylabel(name)
     grid[-1, 0].set_xlabel(label)
-    grid[-1, 0].locator_params(axis="x", integer=not is_curve, min_n_ticks=1)
+    grid[-1, 0].locator_params(axis="x", nbins=6, integer=not is_curve, min_n_ticks=1)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper", title="quantile")
     add_caption(figure, f"Each quantile has its {percent(level)} interval." if level else "")
     return figure

@@ -132,6 +132,18 @@ def test_fits_of_format_1_keep_opening(run, path):
     assert len(run("predict", path, ROOT / saved["data"]["path"]).rows()) == saved["n"]
 
 
+def test_fits_of_format_2_keep_opening(run):
+    path = SAVED.parent / "2" / "bayes.json"
+    saved = json.loads(path.read_text())
+    jsonschema.validate(saved, SCHEMA)
+    found = run("predict", path, "-", "--intervals", stdin="CRSP\n0\n").columns()
+    intercept = saved["estimates"]["beta[intercept]"]
+    assert [found["location_lower"][0], found["location_upper"][0]] == pytest.approx(
+        [intercept["lower"], intercept["upper"]], abs=0.002
+    )
+    assert run("fit", path).json()["loglik"] == pytest.approx(saved["loglik"], abs=0.5)
+
+
 def test_configs_and_models_of_format_1_keep_opening(run):
     assert run("fit", "--config", SAVED / "config.yaml").json()["options"]["method"] == "mple"
     assert run("describe", SAVED / "model.yaml").json()["model"]["alpha"] == [5.2, -2.2]
