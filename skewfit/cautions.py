@@ -6,6 +6,11 @@ from contextvars import ContextVar
 from skewfit.errors import FitError, InputError, suggestion
 
 CODES = (
+    "more-tables",
+    "non-detects",
+    "missing-code",
+    "ties",
+    "time-order",
     "frontier",
     "near-frontier",
     "infinite-shape",
@@ -13,6 +18,8 @@ CODES = (
     "singular-information",
     "rounding",
     "unconverged",
+    "rival-slopes",
+    "many-outliers",
     "few-draws",
     "nu-floor",
     "higher-maximum",

@@ -8,6 +8,7 @@ import numpy as np
 from skewfit.cautions import Caution, warning_fields
 from skewfit.errors import FitError, InputError
 from skewfit.inference.estimates import Estimate, check_level, saved_estimates
+from skewfit.inference.rivals import slope_warnings
 from skewfit.inference.standard_errors import uncertainty
 from skewfit.models.checks import check_observations
 from skewfit.models.likelihood import Likelihood
@@ -151,7 +152,9 @@ def fit_at(likelihood: Likelihood, found: Search, level: float) -> Fit:
     # gives this estimate by chance, and the interval for omega then misses more often than not.
     errors = uncertainty(likelihood, point, None if on_frontier else likelihood.information(best), level)
 
+    keys = likelihood.keys(point)
     warnings = likelihood.limit_warnings(best) + _search_warnings(found, pole)
+    warnings += slope_warnings(likelihood, keys, found.maxima)
     if errors.positive_definite is False:
         warnings.append(_SINGULAR)
     if rounding_loss > _PROMISED_GAP + 1e-12 * abs(loglik):
@@ -168,7 +171,7 @@ def fit_at(likelihood: Likelihood, found: Search, level: float) -> Fit:
     return Fit(
         likelihood=likelihood,
         search=found,
-        keys=likelihood.keys(point),
+        keys=keys,
         estimates=errors.estimates,
         covariance=errors.covariance,
         moments=errors.moments,

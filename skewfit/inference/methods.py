@@ -8,6 +8,7 @@ from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError
 from skewfit.inference.estimates import check_level
 from skewfit.inference.fit import Convergence, Fit, fit_observations
+from skewfit.inference.rivals import slope_warnings
 from skewfit.inference.sampling import DEFAULT_DRAWS, Sampling
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
@@ -25,10 +26,16 @@ def fit_by_method(observations: Observations, model: Model, level: float, sampli
     check_level(level)
     posterior = fit_posterior(observations, model, level, sampling)
     likelihood, found = posterior.likelihood, posterior.search
+    keys = likelihood.keys(posterior.central)
+    rivals = (
+        slope_warnings(likelihood, likelihood.keys(found.best.points), found.maxima)
+        if len(found.best)
+        else []
+    )
     return Fit(
         likelihood=likelihood,
         search=found,
-        keys=likelihood.keys(posterior.central),
+        keys=keys,
         estimates=posterior.estimates,
         covariance=np.atleast_2d(np.cov(posterior.values.T)),
         moments=posterior.moments,
@@ -37,7 +44,7 @@ def fit_by_method(observations: Observations, model: Model, level: float, sampli
         boundary=[],
         on_frontier=False,
         convergence=Convergence(0.0, None, found.starts, len(found.poles), []),
-        warnings=posterior.warnings,
+        warnings=posterior.warnings + rivals,
         level=level,
         posterior=posterior,
     )

@@ -22,6 +22,8 @@ from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import Search, first_stage
 
 _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
+_HOPS = np.array([0.06, 0.15, 0.35, 0.8])
+_HOPPING_ROWS = 8, 30_000  # the fewest for a term, and the most
 _THOROUGH_UP_TO = 300  # rows; larger samples have fewer maxima, and warm starts reach them
 
 
@@ -57,6 +59,31 @@ class Likelihood(Objective):
     @property
     def log_jacobian(self) -> float:
         return self.units.log_jacobian * self.observations.total_weight
+
+    @property
+    def rival_margin(self) -> float:
+        """Other slopes suit other rows, so the gap to them is as noisy as any sum over the rows."""
+        has_slopes = self.sample.p > self.sample.spans_constant
+        return float(max(3, np.sqrt(self.sample.rows))) * has_slopes
+
+    def has_heavy_tails(self, best: Runs) -> bool:
+        """Whether they can set groups of rows aside. If so, steps must begin with beta's, in scales."""
+        return False
+
+    def neighbours(self, best: Runs) -> Starts:
+        """Each cluster of rows at high leverage can hold a maximum, a little way along its slope."""
+        sample = self.sample
+        if not (
+            self.rival_margin
+            and _HOPPING_ROWS[0] * sample.p <= sample.rows <= _HOPPING_ROWS[1]
+            and self.has_heavy_tails(best)
+        ):
+            return super().neighbours(best)
+        terms = np.argsort(-np.ptp(sample.x**2, axis=1), kind="stable")[: sample.p - sample.spans_constant]
+        places = (terms[:, None] * sample.d + np.arange(sample.d)).ravel()[:3]
+        steps = (np.eye(self.size)[places] * np.r_[_HOPS, -_HOPS][:, None, None]).reshape(-1, self.size)
+        points = self.move(best.points.repeat(len(steps), axis=0), steps, np.zeros(len(steps), dtype=int))
+        return Starts.of(points, on_frontier=bool(best.on_frontier[0]))
 
     # Reading a point
 

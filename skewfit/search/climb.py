@@ -79,6 +79,7 @@ class _Newton:
         if ascent.steps >= (8 if self.objective.sample.rows < LARGE_SAMPLE else 2):
             # The quadratic sees only part of a long climb, so the hope is generous.
             hope = values[members] + 20 * ascent.remaining[members] + 5 + self.objective.slack
+            hope += self.objective.rival_slack
             verdict[hope < self.records[tasks]] = Status.ABANDONED
         verdict[self.objective.heads_for_frontier(points, tasks)] = Status.DIVERTED
         verdict[self.objective.at_pole(points)] = Status.DIVERGED

@@ -25,6 +25,7 @@ class Objective(ABC):
 
     sample: Sample
     slack: float = 0.0  # how far behind the best a maximum may be and still be wanted
+    rival_slack: float = 0.0  # and how much further, if it is an interior one that may have other slopes
 
     @property
     @abstractmethod
@@ -70,17 +71,27 @@ class Objective(ABC):
 
     # The rest steers the search, for a function whose maxima are hard to find.
 
+    @property
+    def rival_margin(self) -> float:
+        """How far behind the best a maximum on all rows is still worth finishing."""
+        return 0.0
+
     def explore(self) -> Runs:
         """Every run of the first stage, converged or not."""
         return climb(self, self.starts(), ROUGH)
 
     def carried(self, found: Runs, earlier: "Objective") -> Starts:
         """Starts on these rows, from the distinct maxima that were `found` on the fewer of `earlier`."""
-        return Starts.resuming(found[found.values > found.values[0] - 2 * self.sample.d - earlier.slack])
+        slack = 2 * self.sample.d + earlier.slack + earlier.rival_slack
+        return Starts.resuming(found[found.values > found.values[0] - slack])
 
     def improved(self, runs: Runs) -> Runs:
         """The runs on all rows, and any more that the best of them suggests."""
         return runs
+
+    def neighbours(self, best: Runs) -> Starts:
+        """Points near the best maximum on all rows, from which a run may reach another."""
+        return Starts.resuming(best[:0])
 
     def shares_starts(self, maxima: Runs) -> bool:
         """Whether data like these, which have `maxima`, can do without a whole search of their own."""

@@ -13,6 +13,7 @@ from skewfit.search.sample import Sample
 from skewfit.search.subsample import subsamples
 
 _GROWTH = 12  # of the rows from one stage to the next
+_MOST_HOPS = 4
 _POLISH = replace(FINE, interior=1e-14)
 
 
@@ -30,20 +31,25 @@ class Search:
 
 def search(objective: Objective) -> Search:
     # Rivals may suit different rows, so the gap between them is as noisy as any sum over a subsample.
+    # Between rival slopes, one row can make a difference of 10 or more.
+    per_row = 20 * bool(objective.rival_margin)
     stages = [
-        replace(objective, sample=some, slack=2 * np.sqrt(some.rows))
+        replace(
+            objective, sample=some, slack=2 * np.sqrt(some.rows), rival_slack=per_row * np.sqrt(some.rows)
+        )
         for some in subsamples(objective.sample, _stage_sizes(objective))
     ]
-    stages.append(objective)
+    stages.append(replace(objective, rival_slack=objective.rival_margin))
     runs = stages[0].explore()
     starts, poles = len(runs), runs.with_status(Status.DIVERGED)
     for earlier, stage in pairwise(stages):
-        runs = _carry(runs, earlier, stage, FINE if stage is objective else ROUGH)
+        runs = _carry(runs, earlier, stage, FINE if stage is stages[-1] else ROUGH)
         poles += runs.with_status(Status.DIVERGED)
     if len(stages) == 1:
         runs = _polish(objective, runs)
     elif (more := objective.improved(runs)).records(1)[0] > runs.records(1)[0] + ROUGH.frontier:
         runs = _polish(objective, more)
+    runs = _hop(stages[-1], runs)
     return Search(objective.distinct(runs), poles, runs.with_status(Status.STALLED), starts)
 
 
@@ -67,6 +73,20 @@ def _carry(runs: Runs, earlier: Objective, stage: Objective, precision: Precisio
         stage.carried(found, earlier) if len(found) else Starts.resuming(runs.with_status(Status.STALLED)[:2])
     )
     return climb(stage, starts, precision)
+
+
+def _hop(objective: Objective, runs: Runs) -> Runs:
+    """Try the best maximum's neighbours, and then those of any better one."""
+    for _ in range(_MOST_HOPS):
+        best = objective.distinct(runs)[:1]
+        if not len(best) or not len((starts := objective.neighbours(best)).tasks):
+            break
+        # Only what converges counts: a pole that is met from here would be met on purpose.
+        more = climb(objective, starts, ROUGH, best.values).with_status(Status.CONVERGED)
+        if not (more.values > best.values[0] + ROUGH.frontier).any():
+            return runs + more[more.values < best.values[0] - ROUGH.frontier]
+        runs = _polish(objective, runs + more)
+    return runs
 
 
 def _polish(objective: Objective, runs: Runs) -> Runs:

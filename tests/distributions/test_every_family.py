@@ -177,7 +177,9 @@ def test_the_summary_is_strict_json_and_explains_each_gap(name):
     gaps = {key for key, value in summary.items() if value is None}
     gaps |= {"expected_shortfall"} if None in summary["expected_shortfall"].values() else set()
     assert gaps == set(summary["reasons"])
-    assert summary["quantiles"]["values"][3][0] == law_of(name).marginal(0).ppf(0.5)
+    # In one call, since the last bit of a vectorised result can depend on its place in the array.
+    quantiles = law_of(name).marginal(0).ppf(summary["quantiles"]["probabilities"])
+    assert [row[0] for row in summary["quantiles"]["values"]] == quantiles.tolist()
 
 
 @pytest.mark.parametrize("name", ["st", "pearson2", "perturbed-beta-1"])

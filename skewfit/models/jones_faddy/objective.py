@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from skewfit.models.likelihood import Likelihood
+from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
 from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.runs import Starts
+from skewfit.search.climb import ROUGH, climb
+from skewfit.search.runs import Runs, Starts
 
 LARGEST_SHAPE = 1e8
 LEAST_UV = 3e-4  # a step in logs cannot leave 0
@@ -69,6 +71,14 @@ class JonesFaddyObjective(Likelihood):
             for uv in some
         ]
         return Starts.of(np.array(points))
+
+    def explore(self) -> Runs:
+        heavy = np.full(2, np.sqrt(2 * RIVAL_TAU))
+        rivals = [np.r_[fit.beta[:, 0], fit.root[0, 0], heavy][None] for fit in rival_fits(self.sample)]
+        return climb(self, Starts.of(self.starts().points, *rivals), ROUGH)
+
+    def has_heavy_tails(self, best: Runs) -> bool:
+        return bool(np.min(shapes(best.points[:, -2:])) < 1)
 
     def expand(self, points: Floats, tasks: Integers) -> Quadratic:
         sample, size, members = self.sample, self.size, len(points)

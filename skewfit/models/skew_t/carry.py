@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def carried_starts(stage: "SkewTObjective", found: Runs, earlier: Objective) -> Starts:
     sample, chart = stage.sample, stage.chart
-    close = found.values > found.values[0] - 2 * chart.d - earlier.slack
+    slack = 2 * chart.d + earlier.slack + earlier.rival_slack * ~found.on_frontier
+    close = found.values > found.values[0] - slack
     close &= ~_is_shadowed(chart, found)
     inside, edge = found[~found.on_frontier & close], found[found.on_frontier & close]
     if not len(inside):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
 from skewfit.models.skew_t.chart import chart_of, lengths
 from skewfit.models.skew_t.frontier import softened
 from skewfit.models.skew_t.starts import Seed, seeds
@@ -56,10 +57,25 @@ def standard_starts(objective: "SkewTObjective") -> Starts:
     return Starts.of(*points)
 
 
+def _rival_starts(objective: "SkewTObjective") -> list[Floats]:
+    """Normal tails cannot set rows aside, and so have no such rivals."""
+    model, points = objective.model, []
+    tau = 1 / model.fixed_nu if model.fixed_nu else RIVAL_TAU
+    for fit in rival_fits(objective.sample) if tau else ():
+        seed = Seed(**vars(fit))
+        points.append(seed.centred(tau))
+        if model.skewed:
+            side = seed.axes(objective.units.of_y)[:1]
+            points.append(seed.skewed(np.r_[side, -side], 3.0, tau))
+    return points
+
+
 def explore(objective: "SkewTObjective") -> Runs:
     """Every run of the search, converged or not."""
     sample, model = objective.sample, objective.model
-    runs = climb(objective, standard_starts(objective), ROUGH)
+    runs = climb(objective, Starts.of(standard_starts(objective).points, *_rival_starts(objective)), ROUGH)
+    # The margin for rival slopes is not needed among the many faces.
+    objective = replace(objective, rival_slack=0.0)
     if not model.skewed or model.method == "bayes":
         return runs
     # A penalised maximum can sit near any face that the plain likelihood favours.
@@ -69,7 +85,24 @@ def explore(objective: "SkewTObjective") -> Runs:
     best = best[best.on_frontier][: affordable(sample, 2 * objective.chart.d if model.penalized else 1)]
     runs = runs if model.penalized else edges
     # Just inside the frontier there is often a maximum that no moderate start reaches.
-    inward = Starts.of(*[softened(objective, best.points, best.tasks, size) for size in (10.0, 50.0)])
+    sizes = (10.0, 50.0, 300.0, 1000.0) if model.penalized and sample.rows > 100 else (10.0, 50.0)
+    inward = Starts.of(*[softened(objective, best.points, best.tasks, size) for size in sizes])
+    return runs + climb(objective, inward, ROUGH, runs.records(1))
+
+
+def sharpened(objective: "SkewTObjective", runs: Runs) -> Runs:
+    """A penalised maximum just inside the frontier of all the rows, which fewer rows cannot show."""
+    best = objective.distinct(runs)[:1]
+    if not len(best) or lengths(objective.chart.unpack(best.points).slant())[0] < 8:
+        return runs
+    edge = climb(
+        replace(objective, model=replace(objective.model, method="mle")),
+        Starts.of(best.points, on_frontier=True),
+        ROUGH,
+        best.values - 30,
+    ).winners()
+    sizes = objective.sample.rows * np.array([0.03, 0.3, 2.0])
+    inward = Starts.of(*[softened(objective, edge.points, edge.tasks, size) for size in sizes])
     return runs + climb(objective, inward, ROUGH, runs.records(1))
 
 

@@ -111,8 +111,13 @@ class SkewTObjective(Likelihood):
         return carry.carried_starts(self, found, earlier)
 
     def improved(self, runs: Runs) -> Runs:
+        if self.model.penalized and self.model.method == "mple":
+            return explore.sharpened(self, runs)
         has_faces = self.chart.d > 1 and self.distinct(runs).on_frontier[:1].any()
         return explore.hop_faces(self, runs) if has_faces else runs
+
+    def has_heavy_tails(self, best: Runs) -> bool:
+        return bool(self.chart.unpack(best.points).tau[0] > 0.5)
 
     def shares_starts(self, maxima: Runs) -> bool:
         # Each replicate has a hull of its own, whose faces no shared start can know.

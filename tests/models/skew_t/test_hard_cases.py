@@ -22,7 +22,7 @@ def test_the_scalar_frontier_is_the_half_normal():
     assert saved["omega"]["estimate"] == pytest.approx(omega, rel=1e-5)
     assert {estimate[key] for estimate in saved.values() for key in ("se", "lower", "upper")} == {None}
     (warning,) = result.warnings
-    assert "--method mple" in warning and "profile" in warning
+    assert "--method bayes" in warning
 
 
 @pytest.mark.parametrize(("d", "seed"), [(2, 0), (3, 1), (4, 2), (5, 3)])
@@ -112,7 +112,7 @@ def test_many_ties_draw_a_warning_that_names_the_value():
     assert "30 of the 100 values of 'y' equal 0.25" in result.warnings[-1]
     assert "0.429" in result.warnings[-1]
     assert result.estimates["omega"].estimate > 0.1
-    assert skewfit.fit(y, nu=4).warnings == []
+    assert skewfit.fit(y, nu=4).warning_codes == ["ties"]
 
 
 def test_tied_rows_of_a_large_sample_are_counted_exactly():

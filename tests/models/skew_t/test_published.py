@@ -82,4 +82,7 @@ def test_fits_match_r(reference):
     assert objective == pytest.approx(reference["loglik_or_penalised"], abs=1e-4)
     assert np.abs((np.array(list(estimates(result).values())) - wanted) / errors).max() < 0.01
     np.testing.assert_allclose([value.se for value in result.estimates.values()], errors, rtol=0.01)
-    assert result.boundary == result.warnings == []
+    # Four of the stack loss runs are known to follow another plane.
+    assert result.boundary == [] and result.warning_codes == ["rival-slopes"] * (
+        "stackloss" in reference["data"]
+    )
