@@ -24,6 +24,8 @@ def parse_yaml(text: str, where: str, numbers: bool) -> Any:
     """The single document in `text`, or None if there is none."""
     # Indentation pasted from a web page is often made of no-break spaces, which YAML reads as letters.
     text = re.sub(r"(?m)^[ \xa0]+|:\xa0", lambda found: found[0].replace("\xa0", " "), text)
+    # Parsing a million values is slow, so the marks that bring one are counted first. A colon brings two.
+    limits.YAML_VALUES.check(sum(map(text.count, (",", "[", "{", "- ", "-\n", ":", ":"))), where)
     try:
         return _Builder(text, where).document(numbers)
     except yaml.MarkedYAMLError as error:

@@ -1,8 +1,9 @@
 """An ordered map over independent tasks: in this process, in several, or on a Dask cluster."""
 
 import pickle
+import warnings
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 # Enough pieces for an even load and a smooth progress bar, and few enough to cost nothing.
 _CHUNKS = 200
 _CONNECT_SECONDS = 10
+_RESTART_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -129,11 +131,35 @@ def _run_on_cluster(work: bytes, parcel: bytes) -> bytes:
 
 
 def _on_cluster(work: bytes, parcels: Iterable[bytes], address: str) -> Generator[bytes, None, None]:
-    with _connect(address) as client:
-        shared = client.scatter(work, hash=False, broadcast=True)
-        futures = [client.submit(_run_on_cluster, shared, p, pure=False) for p in parcels]
-        for future in futures:
-            yield future.result()
+    with _connect(address) as client, warnings.catch_warnings():
+        from distributed import KilledWorker
+
+        # The scheduler keeps what is sent in a task, where scattered data would die with their worker.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            shared = client.submit(bytes, work, pure=False)
+            futures = [client.submit(_run_on_cluster, shared, p, pure=False) for p in parcels]
+            for future in futures:
+                yield _awaited(future, client)
+        except KilledWorker:
+            raise OSError(
+                f"Workers of the Dask cluster at {address!r} keep dying on one task, most likely for want of "
+                "memory. Give them more, or use --jobs."
+            ) from None
+        except (CancelledError, OSError, RuntimeError):
+            raise OSError(
+                f"Lost the Dask scheduler at {address!r}, or all its workers, before the work was done. "
+                "Check the cluster and run again, or use --jobs."
+            ) from None
+
+
+def _awaited(future: Any, client: Any) -> bytes:
+    """A worker that restarts takes its tasks up again. One that never comes back must not hang the run."""
+    while True:
+        try:
+            return future.result(timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            client.wait_for_workers(1, timeout=_RESTART_SECONDS)
 
 
 def _connect(address: str) -> Any:

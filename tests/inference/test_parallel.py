@@ -2,6 +2,7 @@ import operator
 import os
 import socket
 import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -17,17 +18,20 @@ STRIDED = np.random.default_rng(1).normal(size=(300, 80))[::3, ::2]
 VECTORS = list(np.random.default_rng(2).normal(size=(40, 450)).T)
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
+def local_cluster():
+    return pytest.importorskip("distributed").LocalCluster(
         host="127.0.0.1",
         protocol="tcp://",
         n_workers=1,
         threads_per_worker=2,
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster() as cluster:
         yield cluster
 
 
@@ -95,3 +99,21 @@ def test_another_version_on_the_cluster_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(parallel, "__version__", "0.0.0")
     with pytest.raises(InputError, match="same version"):
         Workers(scheduler=cluster.scheduler_address).map(abs, [1])
+
+
+def test_a_run_survives_the_restart_of_its_only_worker(cluster):
+    import distributed
+
+    def restart_once(_):
+        if not restarts:
+            with distributed.Client(cluster, set_as_default=False) as client:
+                restarts.append(client.restart_workers(list(client.nthreads())))
+
+    restarts, delays = [], [0.05] * 60
+    assert Workers(scheduler=cluster.scheduler_address).map(time.sleep, delays, restart_once) == [None] * 60
+    assert list(restarts[0].values()) == ["OK"]
+
+
+def test_a_lost_scheduler_is_explained():
+    with local_cluster() as cluster, pytest.raises(OSError, match="Lost the Dask scheduler"):
+        Workers(scheduler=cluster.scheduler_address).map(time.sleep, [0.1] * 100, lambda _: cluster.close())
