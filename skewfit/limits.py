@@ -39,7 +39,7 @@ YAML_ALIASES = Limit(100, "aliases", "Write the values out.")
 YAML_VALUES = Limit(1_000_000, "values after expanding aliases", "Write a smaller file.")
 LINE_BYTES = Limit(50_000_000, "bytes", "Check that the file is a table, with one row a line.")
 SHEET_CELLS = Limit(50_000_000, "cells", "Save the sheet as CSV or Parquet.")
-# Formulaic lists every product before it drops repeats, and every subset of a term's categorical factors.
+# Every product is listed before repeats are dropped, and so is every subset of a term's categorical factors.
 PRODUCTS = Limit(50_000, "products to expand", "Use fewer terms, or interactions of lower order.")
 CROSSED = Limit(6, "categorical factors", "Use interactions of lower order.")
 DEGREE = Limit(20, "powers", "Lower the degree.")

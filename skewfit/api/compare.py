@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+from skewfit import limits
 from skewfit.api.job import job_for, resampling_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
+from skewfit.cautions import warning_fields
 from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns
 from skewfit.inference import compare as comparing
@@ -23,7 +25,7 @@ class CompareResult(Result):
             for family, reason in found.failures.items()
         )
         super().__init__(journal, next(failures, None))
-        self._found, self._document = found, found.to_dict() | more
+        self._found, self._document = found, found.to_dict() | warning_fields(journal.warnings) | more
 
     def to_dict(self) -> dict[str, Any]:
         return jsonable(self._document)
@@ -34,7 +36,7 @@ class CompareResult(Result):
     def columns(self) -> Columns:
         return comparison_columns(self._document)
 
-    def plot(self) -> "Figure":
+    def _figure(self) -> "Figure":
         from skewfit.inference.views.fit import overlay_view
         from skewfit.reports.figures.fit import overlay_figure
 
@@ -57,7 +59,9 @@ def compare(data: Any = None, **options: Any) -> CompareResult:
             families if isinstance(families, list | tuple) else [families], job.nu, job.method
         )
         resampling = start(journal)
-        found = comparing.compare(job.dataset(journal).observations, models)
+        observations = job.dataset(journal).observations
+        journal.check_figure(limits.PLOTTED_VARIABLES, len(observations.names))
+        found = comparing.compare(observations, models)
         if resampling:
             with journal.progress(resampling.replicates * len(found.nulls), "Bootstrap") as advance:
                 found = comparing.calibrated(found, resampling.reporting_to(advance))

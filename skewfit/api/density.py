@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skewfit import limits
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.journal import Journal
 from skewfit.api.points import Points, grid_points, listed_points
@@ -57,6 +58,7 @@ def density(
         given = given_model(model, options, journal, intervals, level)
         given = given.marginal(marginal) if marginal else given
         law = given.law_without_covariates(errors, journal)
+        journal.check_figure(limits.PLOTTED_VARIABLES, law.d)
         observed: tuple[Floats | None, ...] = ()
         if data is not None:
             from skewfit.api.model_tables import read_observed

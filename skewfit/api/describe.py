@@ -39,7 +39,7 @@ class Description(Result):
     def columns(self) -> Columns:
         return summary_columns(self._document)
 
-    def plot(self) -> "Figure":
+    def _figure(self) -> "Figure":
         from skewfit.api.density import law_figure
 
         return law_figure(self._given)

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from skewfit import limits
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import is_source, job_for, resampling_for
 from skewfit.api.journal import Journal
@@ -64,6 +65,7 @@ def fit(
             return fit_batch(job, column, each, resampling, Workers.of(jobs, scheduler), journal)
 
         dataset = job.dataset(journal)
+        journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
         found = with_posterior(job.fit(dataset, model), sampling)
         journal.warn(*found.warnings)
         if resampling:

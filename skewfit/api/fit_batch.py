@@ -60,7 +60,7 @@ class FitBatch(Result):
     def columns(self) -> Columns:
         return batch_columns(self.to_dict(), self._column)
 
-    def plot(self) -> "Figure":
+    def _figure(self) -> "Figure":
         from skewfit.reports.figures.estimates import estimates_figure
 
         if not self.fits:
@@ -90,7 +90,8 @@ def fit_batch(
             continue
         journal.note(*part.table.notes)
         for note in dataset.notes[len(part.table.notes) :]:
-            notes[note].append(_title(labels))
+            if not isinstance(note, Caution):
+                notes[note].append(_title(labels))
         waiting.append((len(outcomes), part, dataset))
         outcomes.append((labels, ""))
     journal.note(*(f"For {quoted(titles, 6)}: {note}" for note, titles in notes.items()))
@@ -104,12 +105,14 @@ def fit_batch(
     for (place, part, dataset), found in zip(waiting, results, strict=True):
         labels, own = outcomes[place][0], Journal({})
         if not isinstance(found, str):
+            own.warnings += (note for note in dataset.notes if isinstance(note, Caution))
             own.warnings += map(Caution, found["warning_codes"], found["warnings"])
             own.inputs = journal.inputs
             found = FitResult.of(found, part, dataset, own, **labels)
         outcomes[place] = labels, found
         for caution in own.warnings:
-            warnings[caution].append(_title(labels))
+            if caution not in journal.warnings:
+                warnings[caution].append(_title(labels))
     journal.warn(*(caution.about(f"For {quoted(titles, 6)}") for caution, titles in warnings.items()))
     return FitBatch(outcomes, column, journal)
 

@@ -11,7 +11,7 @@ import numpy as np
 from skewfit.api.job import Fitted, Job, job_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
-from skewfit.cautions import Caution
+from skewfit.cautions import Caution, warning_fields
 from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset
@@ -59,13 +59,13 @@ class FitResult(Result, Fitted):
     def of(
         cls, found: dict[str, Any], job: Job, dataset: Dataset, journal: Journal, **labels: str
     ) -> "FitResult":
-        """`found` is a `Fit.to_dict()`."""
+        """`found` is a `Fit.to_dict()`, and the `journal` has its warnings among those about the data."""
         sections = provenance(job.table, dataset, job.reading, job.model, job.level)
         sections["options"] |= {} if job.draws is None else {"draws": job.draws}
         sections["options"] |= {"seed": job.seed} if found.keys() & {"draws", "posterior"} else {}
         if job.group:
             sections["options"]["by"], labels = job.group[0], {"group": job.group[1]} | labels
-        return cls(SavedFit.made(labels, found | sections), job, journal)
+        return cls(SavedFit.made(labels, found | warning_fields(journal.warnings) | sections), job, journal)
 
     def __getattr__(self, name: str) -> Any:
         if name not in _PLAIN:
@@ -172,7 +172,7 @@ class FitResult(Result, Fitted):
     def columns(self) -> Columns:
         return text.estimate_columns(self._brief())
 
-    def plot(self) -> "Figure":
+    def _figure(self) -> "Figure":
         """The fit over its data. One that was saved without a path to them is drawn alone."""
         if self._job is None and self._saved.document["data"]["path"] in (None, "-"):
             from skewfit.api.density import density

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from skewfit import limits
 from skewfit.api.job import job_for, resampling_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
@@ -41,7 +42,7 @@ class HealyResult(Result):
     def columns(self) -> Columns:
         return healy_columns(self._found)
 
-    def plot(self) -> "Figure":
+    def _figure(self) -> "Figure":
         from skewfit.reports.figures.healy import healy_figure
 
         return healy_figure(self._found, self._lines)
@@ -62,6 +63,8 @@ def healy(
         start = resampling_for(options)
         job = job_for(data, options, journal)
         resampling, dataset = start(journal), job.dataset(journal)
+        panels = 1 + (job.model.family != "normal") + marginals * len(dataset.observations.names)
+        journal.check_figure(limits.PANELS, panels)
         fits = [job.fit(dataset, job.model)]
         if job.method == "bayes":
             fits = [at_mode(fits[0])] if resampling else fits

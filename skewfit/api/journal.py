@@ -8,11 +8,14 @@ from typing import Any
 
 from skewfit.cautions import Caution, check_codes, overheard, refuse_unless_allowed
 from skewfit.files import option_values as values
+from skewfit.limits import Limit
 
 Advance = Callable[[int], object]  # takes the number of steps just done
 
 
 class Listener:
+    wants_figure = False  # so that one past a limit is refused before the work
+
     def note(self, message: str) -> None:
         """What was assumed or chosen."""
 
@@ -59,8 +62,11 @@ class Journal:
         return self._listener.progress(total, label)
 
     def note(self, *messages: str) -> None:
+        """A reader's remarks may include warnings."""
         for message in messages:
-            if message not in self.notes:
+            if isinstance(message, Caution):
+                self.warn(message)
+            elif message not in self.notes:
                 self.notes.append(message)
                 self._listener.note(message)
 
@@ -69,6 +75,10 @@ class Journal:
             if caution not in self.warnings:
                 self.warnings.append(caution)
                 self._listener.warn(caution)
+
+    def check_figure(self, limit: Limit, count: int) -> None:
+        if self._listener.wants_figure:
+            limit.check(count)
 
     def protect(self, *paths: str) -> None:
         for path in paths:

@@ -66,7 +66,7 @@ def responses(model: GivenModel, table: Table, journal: Journal, by_name: bool =
     """The model's variables, with NaN where missing. Unless `by_name`, any columns may stand for them."""
     names = model.law.names
     if (model.saved("options") or {}).get("formula"):
-        return np.column_stack([_response(name, table) for name in names])
+        return np.column_stack([_response(name, table, _groups(model, table)) for name in names])
     return np.column_stack(
         [table.numbers(name) for name in (names if by_name else _columns_for(names, table, journal))]
     )
@@ -75,7 +75,7 @@ def responses(model: GivenModel, table: Table, journal: Journal, by_name: bool =
 def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Floats, tuple[str, ...]]:
     """A regression's x for each row, NaN where a covariate is missing, and the columns that gave it."""
     assert model.regression
-    design = design_matrix(model.saved("design"), table, model.regression.terms)
+    design = design_matrix(model.saved("design"), table, model.regression.terms, _groups(model, table))
     journal.note(*design.notes)
     with np.errstate(over="ignore", invalid="ignore"):
         xi = model.regression.location(design.x)
@@ -87,7 +87,12 @@ def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Float
 
 def echoed(table: Table, names: Iterable[str]) -> dict[str, Any]:
     """Columns to repeat beside a result, as arrays. Labels such as 007 keep their spelling."""
-    return {name: _echoed(table, name) for name in names if table.names.count(name) == 1}
+    columns = {}
+    for name in names:
+        # A column that cannot be read at all, such as one of two with a name, is left out.
+        with suppress(InputError):
+            columns[name] = _echoed(table, name)
+    return columns
 
 
 def _echoed(table: Table, name: str) -> Any:
@@ -120,11 +125,17 @@ def _columns_for(names: Sequence[str], table: Table, journal: Journal) -> Sequen
     )
 
 
-def _response(name: str, table: Table) -> Floats:
+def _groups(model: GivenModel, table: Table) -> str | None:
+    """The column of the fit's --by, within whose groups lags must stay."""
+    by = (model.saved("options") or {}).get("by")
+    return by if isinstance(by, str) and table.has(by) else None
+
+
+def _response(name: str, table: Table, by: str | None) -> Floats:
     """A formula's response, which may be a transform such as log(Fe)."""
     if table.has(name):
         return table.numbers(name)
-    dataset = build_dataset(table, Selection(formula=f"{name} ~ 1"))
+    dataset = build_dataset(table, Selection(formula=f"{name} ~ 1", reserved=(by,) if by else ()))
     values = np.full(table.n_rows, np.nan)
     values[dataset.rows - 1] = dataset.observations.y[:, 0]
     return values

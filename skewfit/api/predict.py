@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skewfit import limits
 from skewfit.api.given_model import given_model
 from skewfit.api.journal import Journal
 from skewfit.api.model_tables import covariates, echoed, responses
@@ -43,6 +44,7 @@ def predict(
         reading = read_options(options)
         given = given_model(model, options, journal, intervals, level)
         law, regression = given.law, given.regression
+        journal.check_figure(limits.PLOTTED_VARIABLES, law.d)
         x: Floats = np.ones((1, 1))
         inputs, used, y = {}, tuple[str, ...](), None
         if data is not None:

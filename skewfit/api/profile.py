@@ -36,7 +36,7 @@ class ProfileResult(Result):
     def columns(self) -> Columns:
         return profile_columns(self._found)
 
-    def plot(self) -> "Figure":
+    def _figure(self) -> "Figure":
         from skewfit.reports.figures.profile import profile_figure
 
         return profile_figure(self._found)

@@ -15,7 +15,7 @@ from skewfit.files.destination import Destination, PipeFormat, write_text
 from skewfit.files.json_out import write_json, write_json_lines, write_json_rows
 from skewfit.files.outputs import Outputs, Writer
 from skewfit.jsonable import jsonable
-from skewfit.reports.figures.saving import figure_format, is_figure, save_figure
+from skewfit.reports.figures.saving import figure_format, import_matplotlib, is_figure, save_figure
 from skewfit.reports.text.rows import preview, write_row_table
 
 if TYPE_CHECKING:
@@ -45,7 +45,14 @@ class Result(ABC):
         """The command's JSON. Infinity is "inf" or "-inf", and what does not exist is None."""
 
     @abstractmethod
-    def plot(self) -> "Figure": ...
+    def _figure(self) -> "Figure": ...
+
+    def plot(self) -> "Figure":
+        """The command's figure."""
+        import_matplotlib()
+        from skewfit.reports.figures.labels import fit_labels
+
+        return fit_labels(self._figure())
 
     @property
     def notes(self) -> list[str]:
@@ -132,7 +139,7 @@ class Rows(Result):
     ) -> None:
         """`blocks` must give at least one block, and the same ones each time."""
         super().__init__(journal)
-        self.count, self._make_blocks, self._figure = count, blocks, figure
+        self.count, self._make_blocks, self._draw = count, blocks, figure
         # Most faults show in the first block, and then nothing at all has been written.
         rest = self._recorded()
         self._first = next(rest)
@@ -182,8 +189,8 @@ class Rows(Result):
     def summary(self, path: str | None = None) -> str:
         return preview(self._first, self.count, path)
 
-    def plot(self) -> "Figure":
-        return self._figure(self)
+    def _figure(self) -> "Figure":
+        return self._draw(self)
 
     def write(
         self, destination: Destination, stream: BinaryIO, blocks: Iterator[Columns] | None = None

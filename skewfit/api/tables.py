@@ -18,6 +18,7 @@ READER_OPTIONS = tuple(option.name for option in fields(ReadOptions))
 def read_options(options: dict[str, Any]) -> ReadOptions:
     """Takes the reader's out of `options`."""
     parsers: dict[str, Any] = {"header": values.flag, "na": values.columns}
+    parsers |= dict.fromkeys(("skip", "table"), values.whole_number)
     taken = {key: value for key in READER_OPTIONS if (value := options.pop(key, None)) is not None}
     return ReadOptions(**{key: values.checked(key, parsers.get(key, str), v) for key, v in taken.items()})
 

@@ -49,7 +49,8 @@ class Session(Console):
         self._pending: list[tuple[str, Writer]] = []
 
         targets = {"standard output" if output is None else "--output": self._output} | _paths(OutputPath)
-        if "--plot" in targets:
+        self.wants_figure = "--plot" in targets
+        if self.wants_figure:
             figure_format(targets["--plot"])
         inputs = _paths(InputPath)
         piped = [name for name, path in inputs.items() if path == "-"]

@@ -12,7 +12,9 @@ from skewfit.errors import InputError, quoted
 from skewfit.files.formulas.atoms import settle
 from skewfit.files.formulas.complete_rows import complete_rows
 from skewfit.files.formulas.factors import Categorical, Factor, finite_numbers
+from skewfit.files.formulas.lags import with_lags
 from skewfit.files.formulas.recipe import Recipe
+from skewfit.files.screening import dropped_non_detects, lump, missing_codes
 from skewfit.files.selection import Selection, choose_columns
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import Observations
@@ -28,7 +30,7 @@ class Dataset:
     rows: Integers  # its number among the file's data rows, from 1
     rows_read: int
     rows_dropped: int
-    notes: tuple[str, ...]  # the table's own included
+    notes: tuple[str, ...]  # the table's own included; some are warnings
     selection: Selection  # resolved: building from it again gives the same observations
     design: dict[str, Any]  # strict JSON, for `files.design.design_matrix`
 
@@ -45,10 +47,15 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
         columns |= {column: columns.get(column, True) and atom.is_categorical for column in atom.columns}
     for column, is_categorical in saved.columns.items() if saved else ():
         columns[column] = columns.get(column, True) and is_categorical
+    measured = [name for name, is_label in columns.items() if not is_label and table.has(name)]
+    table, about_lags = with_lags(table, columns, next(iter(selection.reserved), None))
+    notes += about_lags
     complete, gaps = complete_rows(table, columns)
     kept = table if complete.all() else table.take(complete)
     dropped = table.n_rows - kept.n_rows
     if not kept.n_rows:
+        if table.n_rows < table.whole().n_rows:
+            raise InputError(f"Every row of this group has a missing value ({gaps}). Leave the group out.")
         raise InputError(
             f"Every row of {table.name} has a missing value ({gaps}). Leave out the columns with most gaps."
         )
@@ -65,6 +72,16 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
     names = tuple(selection.aliases.get(name, name) for name in selection.y)
     observations = Observations(y, recipe.matrix(kept), names, recipe.names, weights)
     notes += _notes_on_levels(recipe.factors)
+    in_responses = {column for atom in choice.responses for column in atom.columns}
+    for column in measured:
+        notes += dropped_non_detects(table, column)
+        notes += missing_codes(column, kept.numbers(column), column in in_responses)
+    if not any(getattr(note, "code", None) == "missing-code" for note in notes):
+        notes += [
+            caution
+            for name, values in zip(names, y.T, strict=True)
+            for caution in lump(name, values, weights)
+        ]
     return Dataset(
         observations,
         kept.lines,

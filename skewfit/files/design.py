@@ -8,6 +8,7 @@ import numpy as np
 from skewfit import limits
 from skewfit.errors import InputError, quoted
 from skewfit.files.formulas.complete_rows import complete_rows
+from skewfit.files.formulas.lags import source_of, with_lags
 from skewfit.files.formulas.named_terms import recipe_from_names
 from skewfit.files.formulas.recipe import Recipe
 from skewfit.files.tables.table import Table
@@ -23,10 +24,13 @@ class DesignMatrix:
     notes: tuple[str, ...]  # the table's own included
 
 
-def design_matrix(design: object, table: Table, terms: Sequence[str] | None = None) -> DesignMatrix:
+def design_matrix(
+    design: object, table: Table, terms: Sequence[str] | None = None, by: str | None = None
+) -> DesignMatrix:
     """x from a saved fit's `design`, which must then agree with the model's `terms` if those are given.
 
-    For a hand-written model, `design` is `None` and the names in `terms` say what to do.
+    For a hand-written model, `design` is `None` and the names in `terms` say what to do. Lags stay
+    within the groups of the column `by`, if the table has it.
     """
     if design is None and terms is not None:
         limits.TERMS.check(len(terms), "the model")
@@ -38,6 +42,9 @@ def design_matrix(design: object, table: Table, terms: Sequence[str] | None = No
                 f"The saved fit's 'design' makes the terms {quoted(recipe.names)}, but its model has "
                 f"{quoted(terms)}. Fit the model again, or remove 'design' to go by the model's terms."
             )
+    own = [name if table.has(name) else source_of(name)[0] for name in recipe.columns]
+    table, about_lags = with_lags(table, recipe.columns, by)
+    notes += about_lags
     complete, gaps = complete_rows(table, recipe.columns)
     if complete.all():
         x = recipe.matrix(table)
@@ -48,7 +55,7 @@ def design_matrix(design: object, table: Table, terms: Sequence[str] | None = No
         notes.append(
             f"A covariate is missing in {np.count_nonzero(~complete):,} of {len(x):,} rows ({gaps})."
         )
-    columns = tuple(dict.fromkeys(map(table.resolve, recipe.columns)))
+    columns = tuple(dict.fromkeys(map(table.resolve, own)))
     return DesignMatrix(
         x, recipe.names if terms is None else tuple(terms), complete, columns, (*table.notes, *notes)
     )

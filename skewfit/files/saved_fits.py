@@ -36,6 +36,8 @@ _OPTION_TYPES: dict[str, tuple[type, ...]] = {
     "header": (bool,),
     "na": (list,),
     "sheet": (str,),
+    "skip": (int,),
+    "table": (int,),
 }
 
 

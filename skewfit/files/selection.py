@@ -10,6 +10,7 @@ from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.formulas.atoms import Atom, parse_atom
 from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
 from skewfit.files.formulas.formula_text import split_formula
+from skewfit.files.formulas.lags import source_of
 from skewfit.files.tables.table import Table
 
 
@@ -161,7 +162,7 @@ def _check_responses(responses: Sequence[Atom], in_terms: Collection[str], table
             raise InputError(
                 f"The column {atom.columns[0]!r} is both a response and a covariate. Use it as only one."
             )
-        for column in atom.columns:
+        for column in (name if table.has(name) else source_of(name)[0] for name in atom.columns):
             if table.is_text(column) and not table.has_numbers(column):
                 example = table.labels(column).levels[:2]
                 raise InputError(

@@ -82,6 +82,8 @@ reader_options = bundle(
     header=click.option("--header/--no-header", default=None, help="Whether the first row holds names."),
     na=click.option("--na", metavar="VALUE", multiple=True, help="Also read VALUE as missing. Repeatable."),
     sheet=click.option("--sheet", metavar="NAME", help="The sheet to read from an xlsx workbook."),
+    skip=click.option("--skip", type=WHOLE_NUMBER, metavar="N", help="Ignore the first N lines."),
+    table=click.option("--table", type=WHOLE_NUMBER, metavar="N", help="Read the Nth of stacked tables."),
 )
 
 

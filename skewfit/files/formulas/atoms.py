@@ -18,6 +18,7 @@ from skewfit.files.formulas.factors import (
     Transformed,
     variables_in,
 )
+from skewfit.files.formulas.lags import lagged
 from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.expression import CONSTANTS, parse_expression, parse_syntax, piece
@@ -130,7 +131,26 @@ class _Resolver(ast.NodeTransformer):
         if called is None or node.keywords:
             raise InputError(f"{piece(node)} is not allowed in a formula. Use plain calls such as log(x).")
         node.args = [self.visit(argument) for argument in node.args]
+        if called in ("lag", "diff"):
+            return _shifted(node, called)
         return node.args[0] if called == "I" and len(node.args) == 1 else node
+
+
+def _shifted(call: ast.Call, called: str) -> ast.expr:
+    """All arithmetic is row by row, so the lag of an expression is that expression of lagged columns."""
+    match call.args:
+        case [now]:
+            rows = 1
+        case [now, ast.Constant(value=int() as rows)] if 0 < rows < 10**6:
+            pass
+        case _:
+            raise InputError(
+                f"{piece(call)} is not allowed. Write {called}(x), or {called}(x, 5) for 5 rows."
+            )
+    earlier = parse_syntax(_written(now))
+    for variable in variables_in(earlier):
+        variable.id = lagged(variable.id, rows)
+    return earlier if called == "lag" else ast.BinOp(now, ast.Sub(), earlier)
 
 
 class _Learner(ast.NodeTransformer):

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skewfit.errors import InputError, suggestion
+from skewfit.files.tables.column import tidy
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import treatment_dummies
 from skewfit.numerics.arrays import Floats
@@ -85,7 +86,7 @@ class Categorical:
 
     def parts(self, table: Table) -> list[Floats]:
         labels = table.labels(self.name)
-        code_of = {level: code for code, level in enumerate(self.levels)}
+        code_of = {tidy(level): code for code, level in enumerate(self.levels)}
         codes = np.array([code_of.get(level, -1) for level in labels.levels], int)[labels.codes]
         if (unseen := codes < 0).any():
             row = int(unseen.argmax())

@@ -1,13 +1,11 @@
-"""Formulas. Formulaic expands the operators and picks the dummies, on stand-in names for checked factors."""
+"""Formulas. Formulaic picks the dummies, on stand-in names for checked factors."""
 
-import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from skewfit import limits
 from skewfit.errors import InputError
+from skewfit.files.formulas.algebra import Term, Word, expand
 from skewfit.files.formulas.atoms import Atom, column_atom, parse_atom
 from skewfit.files.formulas.formula_text import Token
 from skewfit.files.tables.table import Table
@@ -35,122 +33,69 @@ def formula_terms(
     tokens: Sequence[Token], intercept: bool, table: Table, other_columns: Callable[[], list[str]]
 ) -> Terms:
     """The terms right of the tilde. `other_columns` gives what a dot stands for."""
-    atoms: dict[object, Atom] = {}
-    stand_ins: dict[object, str] = {}
+    atoms: dict[object, tuple[int, Atom]] = {}
 
-    def stand_in(atom: Atom) -> str:
-        known = atoms.setdefault(atom.identity, atom)
+    def term_of(atom: Atom) -> Term:
+        place, known = atoms.setdefault(atom.identity, (len(atoms), atom))
         if known.baseline != atom.baseline:
             raise InputError(
                 f"The formula gives {atom.name!r} two baselines. Write it the same way each time."
             )
         limits.TERMS.check(len(atoms), "the formula")
-        return stand_ins.setdefault(atom.identity, f"f{len(stand_ins)}")
+        return (place,)
 
-    words = []
-    for place, token in enumerate(tokens):
+    words: list[Word] = []
+    for token in tokens:
         if token.is_factor:
-            words.append(stand_in(parse_atom(token.text, table)))
-        elif token.text == ".":
+            words.append([term_of(parse_atom(token.text, table))])
+        else:
             words.append(
-                f"({' + '.join(stand_in(column_atom(name, table)) for name in other_columns()) or 1})"
+                [term_of(column_atom(name, table)) for name in other_columns()]
+                if token.text == "."
+                else token.text
             )
-        else:
-            _check_number(tokens, place)
-            words.append(token.text)
-    text = " ".join(words) + ("" if intercept else " - 1")
-    by_stand_in = {stand_ins[identity]: atom for identity, atom in atoms.items()}
-    return _coded(_expanded(text), by_stand_in)
+    (terms, has_intercept), listed = expand(words), [atom for _, atom in atoms.values()]
+    for term in terms:
+        limits.CROSSED.check(sum(listed[place].is_categorical for place in term), "one interaction")
+    _refuse_where_r_differs(terms, listed)
+    return _coded([()] * (has_intercept and intercept) + terms, listed)
 
 
-def _check_number(tokens: Sequence[Token], place: int) -> None:
-    text = tokens[place].text
-    before, after = (tokens[at].text if 0 <= at < len(tokens) else "+" for at in (place - 1, place + 1))
-    # R reads x^2 as x crossed with itself, which is x, and says nothing.
-    if text in ("^", "**") and not (before in (")", ".") and re.fullmatch("[1-9][0-9]?", after)):
-        raise InputError(
-            f"In a formula, {text} only crosses a sum with itself, as in (a + b + c){text}2. "
-            f"For a power, write I(x{text}2)."
-        )
-    is_intercept = text in ("0", "1") and before in "+-(" and after in "+-)"
-    if text[0].isdigit() and before not in ("^", "**") and not is_intercept:
-        raise InputError(
-            f"The number {text[:20]} cannot be a term. Put arithmetic inside I(), as in I(2*x), and put "
-            "backquotes around a name that starts with a digit."
-        )
+def _refuse_where_r_differs(terms: list[Term], atoms: list[Atom]) -> None:
+    """R drops a baseline wherever the rest of the term lies inside an earlier one, even if that is a slope.
 
+    Its model then lacks columns that the formula seems to ask for.
+    """
 
-def _expanded(text: str) -> Any:
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
+    def slopes(term: set[int]) -> set[int]:
+        return {place for place in term if not atoms[place].is_categorical}
 
-    try:
-        _bound_expansion(DefaultFormulaParser().get_ast(text))
-        formula = Formula(text)
-    except InputError:
-        raise
-    # Formulaic meets an operand that has no terms, as in (a - a)/b, with the built-in errors.
-    except (FormulaicError, TypeError, ValueError, StopIteration, RecursionError):
-        raise InputError(
-            "Cannot read the right side of the formula. Check that its brackets pair up and that an operator "
-            "stands between every two terms. Put backquotes around a name with spaces."
-        ) from None
-    limits.TERMS.check(len(formula), "the formula")
-    return formula
-
-
-def _bound_expansion(root: Any) -> None:
-    """Count the products from the syntax tree, before any is formed."""
-    nodes = [root]
-    for node in nodes:
-        nodes.extend(getattr(node, "args", ()))
-    sizes: dict[int, int] = {}
-    work = 0
-    for node in reversed(nodes):
-        operands = [sizes[id(operand)] for operand in getattr(node, "args", ())]
-        symbol = node.operator.symbol if operands else None
-        if symbol in ("^", "**"):
-            if operands[0] == 1 or not str(getattr(node.args[1], "token", "")).isdigit():
+    for count, term in enumerate(terms):
+        for rest in (set(term) - {place} for place in term if atoms[place].is_categorical and len(term) > 1):
+            holders = [set(earlier) for earlier in terms[:count] if rest <= set(earlier)]
+            if holders and not any(slopes(holder) == slopes(rest) for holder in holders):
+                whole, margin = (":".join(atoms[k].name for k in term if k in part) for part in (term, rest))
                 raise InputError(
-                    f"In a formula, {symbol} only crosses a sum. For a power, write I(x{symbol}2)."
+                    f"The formula has {whole} without {margin}, and programs disagree on what that means. "
+                    f"Write {margin} + {whole} for all its columns."
                 )
-            order = int(node.args[1].token)
-            work += order * operands[0] ** order
-            size = sum(math.comb(operands[0], count) for count in range(1, order + 1))
-        elif symbol in ("*", ":"):
-            size = math.prod(operands) + (sum(operands) if symbol == "*" else 0)
-            work += size
-        else:
-            size = sum(operands) or 1
-        limits.PRODUCTS.check(min(work, 10**18), "the formula")
-        limits.TERMS.check(size - 1, "the formula")
-        sizes[id(node)] = size
 
 
-def _coded(formula: Any, atoms: dict[str, Atom]) -> Terms:
+def _coded(terms: list[Term], atoms: list[Atom]) -> Terms:
     """Which factors of each term lose their baseline. That depends on no data, so two rows serve."""
+    used = list(dict.fromkeys(place for term in terms for place in term))
+    if not any(atoms[place].is_categorical for place in used):
+        products = [tuple((used.index(place), False) for place in term) for term in terms]
+        return Terms(tuple(atoms[place] for place in used), tuple(products))
     import pandas as pd
+    from formulaic import Formula
 
-    for term in formula:
-        crossed = [atoms[factor.expr] for factor in term.factors if factor.expr in atoms]
-        limits.CROSSED.check(sum(atom.is_categorical for atom in crossed), "one interaction")
-    if not len(formula):
-        return Terms((), ())
-    frame = pd.DataFrame(
-        {
-            name: pd.Categorical(["a", "b"]) if atom.is_categorical else [1.0, 2.0]
-            for name, atom in atoms.items()
-        },
-        index=range(2),
-    )
-    places: dict[str, int] = {}
-    products = []
-    for term, scoped_terms, _ in formula.get_model_matrix(
-        frame, context={}, output="numpy"
-    ).model_spec.structure:
+    columns = {f"f{k}": pd.Categorical(["a", "b"]) if atoms[k].is_categorical else [1.0, 2.0] for k in used}
+    formula = Formula([":".join(f"f{place}" for place in term) or "1" for term in terms])
+    matrix, products = formula.get_model_matrix(pd.DataFrame(columns), context={}, output="numpy"), []
+    for term, scoped_terms, _ in matrix.model_spec.structure:
         for scoped in scoped_terms:
             reduced = {factor.factor.expr: factor.reduced for factor in scoped.factors}
             names = [factor.expr for factor in term.factors if factor.expr in reduced]
-            products.append(tuple((places.setdefault(name, len(places)), reduced[name]) for name in names))
-    return Terms(tuple(atoms[name] for name in places), tuple(sorted(products, key=bool)))
+            products.append(tuple((used.index(int(name[1:])), reduced[name]) for name in names))
+    return Terms(tuple(atoms[place] for place in used), tuple(sorted(products, key=bool)))

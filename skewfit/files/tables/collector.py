@@ -60,6 +60,6 @@ class NumberCollector:
                 return None
             # Another column may look to this one for its decimal mark.
             is_unproven = AMBIGUOUS[mark] in self._assumed and CERTAIN[mark] not in self.seen
-            if is_unproven and not self._options.decimal and AMBIGUOUS[OTHER[mark]] in seen_in_table:
+            if is_unproven and not self._options.decimal and rivals & seen_in_table:
                 return None
         return self._grown.values()

@@ -11,13 +11,14 @@ import numpy as np
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.decimal_mark import AMBIGUOUS, CERTAIN, OTHER, Verdict, choose_mark, mark_shown
 from skewfit.files.tables.options import ReadOptions
-from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number
+from skewfit.files.tables.spelling import CENSORED, MISSING_WORDS, Kind, is_number
 from skewfit.files.tables.values import GrowingValues, Values, read_values
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 _PERCENT_SIGNS = {"%", "‰", "％"}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SAMPLED_CELLS = 500
+_GUARD = re.compile(r"^\s*'+(?=\s*[-=+@＝＋－＠])")
 # What R, readr, pandas and spreadsheet users call a column of row numbers.
 _INDEX_NAMES = re.compile(r"unnamed: ?0(\.\d+)?|\.\.\.1|__index_level_\d+__|row[._ ]?names?", re.IGNORECASE)
 _IDENTIFIER_NAMES = re.compile(r"id|index|row|obs|#", re.IGNORECASE)
@@ -62,7 +63,8 @@ class ParsedNumbers:
 
 
 def tidy(text: str) -> str:
-    """Text without the differences that nobody can see."""
+    """Text without the differences that nobody can see, or the quote that guards it from a spreadsheet."""
+    text = _GUARD.sub("", text) if "'" in text else text
     return " ".join((text if text.isascii() else unicodedata.normalize("NFC", text)).split())
 
 
@@ -77,6 +79,8 @@ class Column:
     """`load_cells` may read the file again: the text of a large numeric column is too big to keep."""
 
     is_declared = False  # to be categories, by its source
+    is_index = False  # of the data frame that it came from
+    fault: tuple[int, str] | None = None  # a row, and why it makes the whole column unusable
 
     def __init__(
         self, name: str, context: Context, load_cells: Callable[[], list[Cells]], values: Values | None = None
@@ -112,6 +116,14 @@ class Column:
         raise IndexError(row)
 
     @cached_property
+    def dropped_as_censored(self) -> list[str]:
+        words = [word for word in self._context.options.na if CENSORED.fullmatch(word)]
+        present = {
+            cell.decode().strip() for run in (self._cells if words else ()) for cell in run.distinct()[1]
+        }
+        return [word for word in words if word in present]
+
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether it has numbers, and no fewer of them than words."""
         if not self.is_converted and not self._context.options.na and mostly_words(self._cells):
@@ -125,7 +137,7 @@ class Column:
 
     @cached_property
     def is_row_index(self) -> bool:
-        if _INDEX_NAMES.fullmatch(self.name):
+        if self.is_index or _INDEX_NAMES.fullmatch(self.name):
             return True
         numbers = self.values.numbers
         if numbers[0] not in (0, 1) and not _IDENTIFIER_NAMES.fullmatch(self.name):
@@ -189,8 +201,13 @@ class Column:
         text = repr(self.text(row)[:60])
         if kind == Kind.WORD:
             remedy = f"Correct it, or give --na {text} if it marks a missing value."
-            if row == 0:
-                remedy += " If the line holds names or units, keep one header line (see --header)."
+            if CENSORED.fullmatch(self.text(row)):
+                remedy = (
+                    "It looks like a value beyond a limit of detection, which skewfit cannot fit. Dropping "
+                    "such rows with --na would bias the fit: use a tool for censored data."
+                )
+            elif row == 0:
+                remedy += " If the line belongs above the table, see --skip and --header."
             return row, f"{text} is not a number. {remedy}"
         if self._clashing_units:
             first, second = (self.values.units[unit] for unit in self._clashing_units)

@@ -34,7 +34,8 @@ def choose_mark(values: Values, sep: str | None, marks_in_table: Callable[[], se
     if points and commas:
         return Verdict(None)
     if not commas and (not points or sep == ","):
-        return Verdict(".")
+        # A file of commas can still quote decimal commas, and its points may then group thousands.
+        return Verdict(None if points and marks_in_table() == {","} else ".")
 
     if commas and _POINT_CURRENCIES.intersection(values.units):
         return Verdict(".")

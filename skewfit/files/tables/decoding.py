@@ -25,8 +25,23 @@ class Decoder:
         self._source = source
         self._encoding = encoding or _wide_encoding(source)
         self.notes: list[str] = []
+        self.percent_comments = False  # whether lines that start with % are comments, and so get a #
 
-    def blocks(self) -> Iterator[bytes]:
+    def blocks(self, start: int = 1, stop: int | None = None) -> Iterator[bytes]:
+        """From the line `start` to the one before `stop`."""
+        to_skip, left = start - 1, None if stop is None else stop - start
+        for block in self._all_blocks():
+            if to_skip:
+                skipped = min(to_skip, block.count(b"\n"))
+                block, to_skip = block.split(b"\n", skipped)[-1], to_skip - skipped
+            if left is not None and (left := left - block.count(b"\n")) <= 0:
+                block = block.rsplit(b"\n", 1 - left)[0] + b"\n"
+            if block:
+                yield re.sub(rb"(?m)^([ \t]*)%+ ?", rb"\1# ", block) if self.percent_comments else block
+            if left is not None and left <= 0:
+                return
+
+    def _all_blocks(self) -> Iterator[bytes]:
         rest = b""
         for chunk in self._transcoded(self._encoding) if self._encoding else self._source.chunks():
             # A final carriage return waits, because its line feed may open the next chunk.

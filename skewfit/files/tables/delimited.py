@@ -1,6 +1,7 @@
 """Text tables, read block by block so that memory holds the numbers and not their text."""
 
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,10 +17,13 @@ from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.collector import NumberCollector
 from skewfit.files.tables.column import Column, Context, mostly_words
 from skewfit.files.tables.decoding import Decoder
-from skewfit.files.tables.layout import Layout, find_layout
+from skewfit.files.tables.extent import table_end
+from skewfit.files.tables.layout import Layout, find_layout, has_table
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import OpenQuote, Record, delimiter_of, filled_width, split_records, squeeze
 from skewfit.files.tables.source import Source
+from skewfit.files.tables.spelling import Kind, is_number
+from skewfit.files.tables.stacks import Part, chosen_table
 from skewfit.files.tables.table import Contents
 from skewfit.files.tables.values import GrowingArray
 from skewfit.numerics.arrays import Floats, Integers
@@ -40,11 +44,63 @@ class _Rows:
 
 def read_delimited(source: Source, options: ReadOptions) -> Contents:
     decoder = Decoder(source, options.encoding)
-    head = _head(decoder)
-    layout = find_layout(head, options, source.name)
-    is_large = len(head) >= ARROW_FROM_BYTES
+    decoder.percent_comments = _has_percent_comments(_head(decoder, 1))
+
+    def has_more(line: int) -> bool:
+        return has_table(_head(decoder, line), options, source.name)
+
+    return chosen_table(partial(_read_from, decoder, options, source.name), has_more, options, source.name)
+
+
+def _has_percent_comments(head: bytes) -> bool:
+    """A lone first line such as `% fat,age` is a header, if it has a field for each column."""
+    marked = re.findall(rb"(?m)^[ \t]*%(?:[ \t%].*)?$", head[: _HEAD_BYTES // 10])
+    if len(marked) != 1:
+        return bool(marked)
+    first, second, *_ = [*head[: _HEAD_BYTES // 10].strip().split(b"\n", 2), b""]
+    is_alike = any(0 < first.count(sep) == second.count(sep) for sep in (b",", b";", b"\t", b"|"))
+    return first != marked[0].strip() or not (is_alike or is_number(second.decode(errors="ignore")))
+
+
+def _read_from(decoder: Decoder, options: ReadOptions, name: str, start: int) -> Part:
+    """A table is read as if it filled the file. Only where something jars is its end looked for."""
+    head = _head(decoder, start)
+    layout, is_large = find_layout(head, start, options, name), len(head) >= ARROW_FROM_BYTES
     del head
-    body = _Body(decoder, layout, options, source.name)
+    body = _Body(decoder, layout, options, name)
+    contents = _gather(body, layout, options, is_large)
+    end = body.end_after(_first_doubt(contents, layout, body.misfit))
+    if body.misfit and (end is None or end > body.misfit.line):
+        raise body.ragged(body.misfit)
+    if end is not None:
+        body.stop = end
+        contents = _gather(body, layout, options, is_large) if (contents.lines >= end).any() else contents
+    contents.notes[:0] = decoder.notes
+    return Part(contents, end)
+
+
+def _first_doubt(contents: Contents, layout: Layout, misfit: Record | None) -> int | None:
+    """The line of the last sound row before any that might be a heading or a footer."""
+    if layout.shape is None or not len(lines := contents.lines):
+        return None
+    numeric = [contents.columns[place] for place in layout.shape.numeric if place < len(contents.columns)]
+    is_bare, words = np.ones(len(lines), dtype=bool), np.zeros(len(lines), dtype=np.int32)
+    for column in numeric:
+        is_bare &= column.values.kinds <= Kind.WORD.value
+        if not is_bare.any():
+            return int(lines[-1]) if misfit else None
+        words += column.values.kinds == Kind.WORD.value
+    sound = np.flatnonzero(~is_bare)
+    is_trailing = np.arange(len(lines)) > sound.max(initial=-1)
+    doubts = np.flatnonzero(is_bare & ((words > 0) | is_trailing))
+    if not len(doubts) and not misfit:
+        return None
+    before = sound[sound < doubts[0]] if len(doubts) else sound
+    return int(lines[before[-1] if len(before) else sound[0] if len(sound) else 0])
+
+
+def _gather(body: "_Body", layout: Layout, options: ReadOptions, is_large: bool) -> Contents:
+    body.notes = {}
     lines = GrowingArray(np.int64)
     texts: dict[int, list[Cells]] = {place: [] for place in range(len(layout.header.names))}
     collectors: dict[int, NumberCollector] = {}
@@ -67,13 +123,13 @@ def read_delimited(source: Source, options: ReadOptions) -> Contents:
         else:
             column = Column(name, context, partial(body.text_of, place), collectors[place].finish(seen))
         context.columns.append(column)
-    notes = [*decoder.notes, *layout.header.notes, *(body.notes[kind] for kind in sorted(body.notes))]
+    notes = [*layout.header.notes, *(body.notes[kind] for kind in sorted(body.notes))]
     return Contents(context.columns, lines.array(), notes)
 
 
-def _head(decoder: Decoder) -> bytes:
+def _head(decoder: Decoder, line: int) -> bytes:
     head = b""
-    for block in decoder.blocks():
+    for block in decoder.blocks(line):
         head += block
         if len(head) >= _HEAD_BYTES:
             break
@@ -109,6 +165,8 @@ class _Body:
         self._delimiter = delimiter_of(layout.sep)
         self._width = len(layout.header.names)
         self.notes: dict[str, str] = {}  # the first of each kind
+        self.stop: int | None = None  # the line at which the table ends, once that is known
+        self.misfit: Record | None = None  # the record of another width at which reading stopped
 
     def text_of(self, place: int) -> list[Cells]:
         return [run for rows in self.rows({}) if isinstance(run := rows.columns[place], Cells)]
@@ -116,7 +174,7 @@ class _Body:
     def rows(self, collectors: Mapping[int, NumberCollector]) -> Iterator[_Rows]:
         """Blocks of rows. A column comes as floats only where its collector, just then, allows that."""
         line = self._layout.header.first_data_line
-        unfinished, open_quote = b"", None
+        unfinished, open_quote, self.misfit = b"", None, None
 
         def forms() -> Forms:
             return [collectors[place].form if place in collectors else None for place in range(self._width)]
@@ -137,6 +195,9 @@ class _Body:
             fields: list[str] = []  # flat, because a list for every row keeps the garbage collector busy
             try:
                 for record in split_records(texts, line, self._delimiter, self._width, self._name):
+                    if record.fields and not self._fits(record):
+                        self.misfit = record
+                        break
                     if self._is_row(record):
                         lines.append(record.line)
                         fields += record.fields[: self._width]
@@ -147,6 +208,8 @@ class _Body:
             if lines:
                 columns = [Cells.of(fields[place :: self._width]) for place in range(self._width)]
                 yield _Rows(np.array(lines), columns)
+            if self.misfit:
+                return
         if open_quote:
             raise InputError(str(open_quote))
 
@@ -155,13 +218,9 @@ class _Body:
         return split_regular_block(block, self._delimiter, forms, self._na) if is_large else None
 
     def _blocks(self) -> Iterator[bytes]:
-        to_skip, is_first = self._layout.header.first_data_line - 1, True
-        blocks = self._decoder.blocks()
+        blocks, is_first = self._decoder.blocks(self._layout.header.first_data_line, self.stop), True
         # Every column of a block has a fixed cost, so a very wide table gets larger blocks.
         while block := b"".join(islice(blocks, 1 + self._width // 300)):
-            if to_skip:
-                *above, block = block.split(b"\n", to_skip)
-                to_skip -= len(above)
             if is_first and block:
                 is_first = False
                 opening = block.find(b"\n", OPENING_BYTES) + 1 or len(block)
@@ -173,13 +232,11 @@ class _Body:
         self.notes.setdefault("comment", f"Skipped comments among the data, the first on line {line}.")
 
     def _is_row(self, record: Record) -> bool:
-        """False for a comment. A ragged row is refused, because its values may have slipped a column."""
+        """False for a comment."""
         line, fields, span, is_quoted = record
         if not fields:
             self._note_comment(line)
             return False
-        if len(fields) != self._width and not filled_width(fields) <= self._width < len(fields):
-            raise self._ragged(record)
         if span > 1:
             self.notes.setdefault(
                 "span", f"Lines {line} to {line + span - 1} are one row, because a quoted cell spans them."
@@ -190,13 +247,33 @@ class _Body:
             )
         return True
 
-    def _ragged(self, record: Record) -> InputError:
+    def _fits(self, record: Record) -> bool:
+        return len(record.fields) == self._width or filled_width(record.fields) <= self._width < len(
+            record.fields
+        )
+
+    def end_after(self, line: int | None) -> int | None:
+        """The line at which something else begins, looking from the row on `line`."""
+        if line is None or self._layout.shape is None:
+            return None
+        blocks = (squeeze(block, self._layout.sep).decode() for block in self._decoder.blocks(line))
+        texts = [text for block in blocks for text in block.split("\n")[:-1]]
+        found = (
+            one for one in split_records(texts, line, self._delimiter, self._width, self._name) if one.fields
+        )
+        end = table_end(found, next(found), self._layout.shape, self._layout.header.names)
+        return end.line if end else None
+
+    def ragged(self, record: Record) -> InputError:
+        """Such a row is refused, because its values may have slipped a column."""
         header, count = self._layout.header, len(record.fields)
         expected = f"the header on line {header.line} calls for" if header.line else "the other rows have"
         if count > self._width:
             remedy = "Put quotes around a cell that holds the separator, or name the separator with --sep."
         else:
             remedy = "Write NA for each missing value, or start the line with '# ' if it is not data."
+        if record.line < header.first_data_line + 20:
+            remedy += " If the table begins further down, give --skip with the number of lines above it."
         shown = self._delimiter.join(record.fields)
         return InputError(
             f"{self._name}, line {record.line}: the row is ragged. It has {count} field{'s' * (count > 1)} "

@@ -8,9 +8,10 @@ from itertools import pairwise, takewhile
 
 from skewfit.errors import quoted
 from skewfit.files.tables.column import tidy
+from skewfit.files.tables.extent import Shape
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import Record, filled_width
-from skewfit.files.tables.spelling import Kind, is_number, kind_of
+from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number, kind_of
 
 SAMPLED_RECORDS = 200
 ROW_NAMES = "row.names"
@@ -22,6 +23,7 @@ class Header:
     line: int | None  # `None` where the file has no header
     first_data_line: int
     notes: tuple[str, ...]
+    start: int  # the line of the header, or else of the first row
     has_row_names: bool = False  # the header is one field short, as R writes it
 
 
@@ -31,7 +33,7 @@ def usual_width(records: Sequence[Record]) -> int:
 
 
 def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "line") -> Header:
-    """`records` are the first of a table, at least one, without blank rows and comments."""
+    """`records` are the first of a table, at least one, with any titles but no blank rows or comments."""
     sample = _Sample(records, options.na)
     place = None if options.header is False else sample.row_of_names()
     notes = []
@@ -41,9 +43,6 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
     else:
         is_header = True
     top = records[place]
-    if place:
-        shown = tidy(" ".join(records[0].fields))[:40]
-        notes.append(f"Skipped the text above {unit} {top.line} as a title ({shown!r}).")
 
     if not is_header:
         width = min(sample.width, max(filled_width(record.fields) for record in records[place:]))
@@ -51,9 +50,9 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
         if options.header is None:
             notes.append(
                 f"There seems to be no header, so {unit} {top.line} is read as data, under the "
-                f"name{'s' * (len(names) > 1)} {quoted(names, 4)} (--header overrides this)."
+                f"name{'s' * (len(names) > 1)} {quoted(names, 4)} (--header and --skip override this)."
             )
-        return Header(names, None, top.line, tuple(notes))
+        return Header(names, None, top.line, tuple(notes), top.line)
 
     if options.header is None and any(re.match(r"\s*[<>~]?\s*[-+]?\.?\d", name) for name in top.fields):
         notes.append(
@@ -61,13 +60,40 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
             "(--no-header overrides this)."
         )
     body = records[place + 1 :]
+    extra = _further_headings(body, options.na) if sample.numeric else 0
+    if extra:
+        shown = tidy(" ".join(body[0].fields))[:40]
+        more = f" to {body[extra - 1].line}" * (extra > 1)
+        notes.append(
+            f"Skipped {unit}{'s' * (extra > 1)} {body[0].line}{more} as more of the header ({shown!r})."
+        )
+    last, body = records[place + extra], body[extra:]
     fields, has_row_names = top.fields, _has_row_names(top, body)
     if has_row_names:
         fields = ["", *fields]
         notes.append("The header is one name short, so the first field of each row is read as its name.")
+    elif body and len(fields) == usual_width(body) + 1 and fields[0].endswith(":"):
+        fields = fields[1:]  # a label for the line, as in `Data:  y  x`
     width = min(len(fields), max(1, *(filled_width(record.fields) for record in body), filled_width(fields)))
     names = column_names(fields[:width], first_is_index=width > 1)
-    return Header(names, top.line, top.line + top.span, tuple(notes), has_row_names)
+    return Header(names, top.line, last.line + last.span, tuple(notes), top.line, has_row_names)
+
+
+def _further_headings(body: Sequence[Record], na: Sequence[str]) -> int:
+    """How many rows of units, tickers or field widths lie below the names. A word that recurs is data."""
+    if len(body) < 2:
+        return 0
+    shape = Shape.of(body[len(body) // 2 :], na)
+    first = next((place for place, row in enumerate(body) if shape.holds(row)), 0)
+    later = {cell.strip() for row in body[first:] for cell in row.fields}
+    for count, record in enumerate(body):
+        is_bare = count and not shape.has_numbers(record) and shape.has_odd_label(record)
+        is_other = not shape.fits(record) and not any(map(is_number, record.fields))
+        words = {record.fields[place].strip() for place in shape.numeric if place < len(record.fields)}
+        recurs = words & later - MISSING_WORDS
+        if not (is_bare or is_other or (shape.is_heading(record, True) and not recurs)):
+            return count
+    return 0
 
 
 def column_names(fields: Sequence[str], first_is_index: bool = False) -> tuple[str, ...]:
@@ -145,7 +171,10 @@ class _Sample:
         unnamed_index = not fields[0].strip() or (
             len(fields) == self.width - 1 and _has_row_names(record, self.records[row + 1 :])
         )
-        return filled_width(fields) <= self.width, self._filled(row) + unnamed_index
+        # A sentence can have as many words as the table has columns, and tickers repeat.
+        is_sentence = bool(re.search(r"[a-z]{2}[.:]$", fields[-1].strip())) and self.width > 2
+        named = len({field.strip() for field in fields} - {""}) + unnamed_index - is_sentence
+        return filled_width(fields) <= self.width, named
 
     def row_of_names(self) -> int | None:
         """The row of words above the data that names the most columns."""
@@ -161,6 +190,7 @@ class _Sample:
             if gain > held or (gain == held and self._follows_title(best, row)):
                 best = row
         fits, named = self._fitness(best)
+        named = max(named, self._filled(best))
         is_title = self._filled(best) == 1 or self._is_set_apart(best)
         return None if self.numeric and is_title and not (fits and named >= self.filled) else best
 
@@ -184,7 +214,7 @@ class _Sample:
         for row, kinds in enumerate(self.kinds):
             looks_like_title = Kind.WORD in kinds and (len(kinds) != self.width or not self._has_number(row))
             is_sparse_data = len(kinds) == self.width and (self.filled == 1 or self._has_number(row))
-            if not looks_like_title or is_sparse_data or (len(kinds) > 1 and self._has_measurement(row)):
+            if not looks_like_title or is_sparse_data:
                 return row
         return 0
 
@@ -212,3 +242,13 @@ class _Sample:
             and numbers == sorted(set(numbers))
             and sum(bool(is_year(cell)) for cell in later_cells) < len(later_cells) / (10 * len(fields))
         )
+
+
+def preamble_note(first: Record, header: Header, unit: str) -> tuple[str, ...]:
+    """`first` is the first record of the file, or of what is left of it."""
+    if first.line >= header.start:
+        return ()
+    shown = tidy(" ".join(first.fields))[:40]
+    return (
+        f"Skipped the text above {unit} {header.start} as a title ({shown!r}). --skip N sets where to begin.",
+    )

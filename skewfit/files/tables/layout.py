@@ -2,11 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, pairwise
 
 from skewfit.errors import InputError
-from skewfit.files.tables.header import SAMPLED_RECORDS, Header, column_names, find_header, usual_width
+from skewfit.files.tables.extent import Shape, first_table, is_table, runs
+from skewfit.files.tables.header import (
+    SAMPLED_RECORDS,
+    Header,
+    column_names,
+    find_header,
+    preamble_note,
+    usual_width,
+)
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import (
     GAPS,
@@ -15,6 +24,7 @@ from skewfit.files.tables.records import (
     Record,
     delimiter_of,
     filled_width,
+    filler,
     is_comment,
     split_line,
     split_records,
@@ -25,6 +35,7 @@ from skewfit.files.tables.spelling import Kind, is_number, kind_of
 # In order of preference: the later ones are commoner inside cells.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, GAPS)
 _SAMPLED_BYTES = 50_000
+_MOST_LINES = 3_000
 _SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t]*', re.IGNORECASE)
 
 
@@ -32,40 +43,89 @@ _SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t]*', re.IGNORECASE)
 class Layout:
     sep: str
     header: Header
+    shape: Shape | None  # None for a table of words
 
 
-def find_layout(block: bytes, options: ReadOptions, name: str) -> Layout:
-    """`block` is the start of the file, in whole lines."""
-    lines = _first_lines(block)
+def find_layout(block: bytes, start: int, options: ReadOptions, name: str) -> Layout:
+    """`block` is the file from its line `start`, in whole lines."""
+    lines = [""] * (start - 1) + _first_lines(block)
     sep, notes = options.sep, list[str]()
-    if lines and (declared := _SEP_LINE.fullmatch(lines[0])):
-        lines[0], sep = "", sep or (declared[1] if declared[1].isascii() and declared[1] != "\0" else None)
+    if lines[start - 1 :] and (declared := _SEP_LINE.fullmatch(lines[start - 1])):
+        lines[start - 1] = ""
+        sep = sep or (declared[1] if declared[1].isascii() and declared[1] != "\0" else None)
+    own = _own_lines(lines, sep, options, name)
     if sep is None:
-        sep, notes = _guess_separator(lines, options, name)
-    records = _sample(lines, sep, name)
+        sep, notes = _guess_separator(own, options, name)
+    records = _sample(own, sep, name)
     if not records:
-        raise InputError(f"{name} is empty. Check the step that wrote it.")
+        raise InputError(
+            f"{name} is empty{' below the lines skipped' * bool(options.skip)}. Check the step that wrote it."
+        )
     header = find_header(records, options)
     if header.line is None and options.header is not False:
         header = _header_in_comment(lines, sep, header, find_header(records, replace(options, header=False)))
-    return Layout(sep, replace(header, notes=(*notes, *header.notes)))
+    first = next(
+        Record(at + 1, [line])
+        for at, line in enumerate(lines)
+        if (line.strip(filler(sep)) and not is_comment(line, delimiter_of(sep), len(header.names)))
+        or at + 1 == header.start
+    )
+    rows = [record for record in records if record.line >= header.first_data_line]
+    shape = replace(Shape.of(rows, options.na), width=len(header.names)) if runs(rows) else None
+    return Layout(
+        sep, replace(header, notes=(*notes, *preamble_note(first, header, "line"), *header.notes)), shape
+    )
+
+
+def has_table(block: bytes, options: ReadOptions, name: str) -> bool:
+    """Whether there are rows of numbers in it, as there are not in a footer."""
+    records = _in_longest_runs(_first_lines(block), options.sep, name)
+    return any(map(is_table, (records[run.start : run.stop] for run in runs(records))))
 
 
 def _first_lines(block: bytes) -> list[str]:
+    """Enough to get past a preamble, and to see many rows."""
     lines: list[str] = []
     rows = size = 0
     for found in re.finditer(rb"[^\n]*\n", block):
         lines.append(line := found[0][:-1].decode())
-        is_row = bool(line.strip()) and not line.startswith("#")
+        is_row = (
+            not line.startswith("#")
+            and len(re.findall(r"[\d.,]", line[:200])) > len(line[:200].replace(" ", "")) / 4
+        )
         rows += is_row
         size += is_row * len(line)
         # Very wide rows show their pattern in far fewer lines.
-        if rows >= 2 * SAMPLED_RECORDS or (rows > 10 and size > _SAMPLED_BYTES):
+        if rows >= 2 * SAMPLED_RECORDS or (rows > 10 and size > _SAMPLED_BYTES) or len(lines) >= _MOST_LINES:
             break
     return lines
 
 
-def _sample(lines: Sequence[str], sep: str, name: str) -> list[Record]:
+def _in_longest_runs(lines: Sequence[str], sep: str | None, name: str) -> list[Record]:
+    """The records under the separator that gives the longest run of rows."""
+    best, longest, text = list[Record](), 0, "".join(lines)
+    for candidate in [sep] if sep else [*(s for s in _SEPARATORS if s in text), ONE_COLUMN]:
+        with suppress(InputError):
+            records = _sample(lines, candidate, name, len(lines))
+            # A later separator must do clearly better: spaces also cut up sentences, and commas decimals.
+            if (length := max(map(len, runs(records)), default=0)) > 1.2 * longest:
+                best, longest = records, length
+            if 1.2 * longest > len(records):
+                break
+    return best
+
+
+def _own_lines(lines: list[str], sep: str | None, options: ReadOptions, name: str) -> list[str]:
+    """Those of the first table and its heading, with blanks in place of what comes before."""
+    if not (found := first_table(_in_longest_runs(lines, sep, name), options.na)):
+        return lines
+    top, end = found
+    # --skip and --header together say just where the table is.
+    above = 0 if options.skip is not None and options.header is not None else top.line - 1
+    return [""] * above + lines[above : end.line - 1 if end else None]
+
+
+def _sample(lines: Sequence[str], sep: str, name: str, most: int = SAMPLED_RECORDS) -> list[Record]:
     squeezed = squeeze("\n".join([*lines, ""]).encode(), sep).decode().split("\n")
     delimiter = delimiter_of(sep)
 
@@ -73,7 +133,7 @@ def _sample(lines: Sequence[str], sep: str, name: str) -> list[Record]:
         records: list[Record] = []
         try:
             found = (record for record in split_records(squeezed, 1, delimiter, width, name) if record.fields)
-            records.extend(islice(found, SAMPLED_RECORDS))
+            records.extend(islice(found, most))
         except (
             InputError
         ):  # a broken quote is reported when its row is read, unless there is no row before it
@@ -180,13 +240,33 @@ def _is_name_with_unit(header: str, numbers: Sequence[str]) -> bool:
 
 def _header_in_comment(lines: Sequence[str], sep: str, guessed: Header, bare: Header) -> Header:
     """NumPy and gnuplot put the names in a comment just above the data."""
-    line = guessed.first_data_line - 1
-    if not line or not lines[line - 1].lstrip().startswith("#"):
+    rows = lines[guessed.first_data_line - 1 :][:3]
+    line = next((at for at in reversed(range(1, guessed.first_data_line)) if lines[at - 1].strip()), 0)
+    if not line or not (comment := lines[line - 1]).lstrip().startswith("#"):
         return guessed
-    for text in (lines[line - 1].lstrip("# "), lines[line - 1]):
+    is_list = sep in (SPACES, GAPS) and 0 < comment.count(",") == len(guessed.names) - 1
+    if not is_list and line < guessed.first_data_line - 1:
+        return guessed
+    sep = "," if is_list else sep
+    # The mark itself names a column only if that is one of row numbers.
+    counts = [re.match(r"\s*(\d*)", row)[1] for row in rows] in (["0", "1", "2"], ["1", "2", "3"])  # type: ignore[index]
+    for text in [comment.lstrip("# "), *[comment] * (counts or sep not in (SPACES, GAPS))]:
         squeezed = squeeze(text.encode(), SPACES if sep == ONE_COLUMN else sep).decode()
         fields = split_line(squeezed, " " if sep == ONE_COLUMN else delimiter_of(sep))[0]
         if len(fields) == len(guessed.names) and all(kind_of(field) is Kind.WORD for field in fields):
+            if sep == SPACES and not _stands_over(comment, fields, rows[0]):
+                break
             note = f"The comment on line {line} is read as the header (--no-header overrides this)."
             return replace(bare, names=column_names(fields), line=line, notes=(*bare.notes, note))
     return guessed
+
+
+def _stands_over(comment: str, names: Sequence[str], row: str) -> bool:
+    """Words that are laid out, with some gaps wide and some narrow, must each be above their column."""
+    words, cells = (list(re.finditer(r"\S+", text.expandtabs())) for text in (comment, row))
+    words = words[-len(names) :]
+    gaps = {min(later.start() - earlier.end(), 2) for earlier, later in pairwise(words)}
+    return len(gaps) < 2 or all(
+        word.start() <= cell.end() and cell.start() <= word.end()
+        for word, cell in zip(words, cells, strict=False)
+    )

@@ -27,9 +27,13 @@ class ReadOptions:
     header: bool | None = None
     na: tuple[str, ...] = ()  # missing values beyond the usual ones
     sheet: str | None = None  # a name, or a number counted from 1
+    skip: int | None = None  # lines of the file, or rows of the sheet
+    table: int | None = None  # among several, one below another, counted from 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "na", tuple(str(value).strip() for value in self.na))
+        if self.table == 0:
+            raise InputError("--table counts from 1. Give --table 1 for the first.")
         if self.sep is not None:
             object.__setattr__(self, "sep", _separator(self.sep))
         if self.decimal is not None:

@@ -24,7 +24,8 @@ def read_parquet(source: Source, options: ReadOptions) -> Contents:
         table.validate(full=True)
         names = column_names(table.column_names)
         # Parquet has no categories of numbers, so pandas notes them beside the schema.
-        noted = (table.schema.pandas_metadata or {}).get("columns", [])
+        frame = table.schema.pandas_metadata or {}
+        noted, indexes = frame.get("columns", []), frame.get("index_columns", [])
         categories = {
             column.get("field_name") for column in noted if column.get("pandas_type") == "categorical"
         }
@@ -35,7 +36,22 @@ def read_parquet(source: Source, options: ReadOptions) -> Contents:
         ) from None
 
     context = Context(options)
-    for name, stored, column in zip(names, table.column_names, table.columns, strict=True):
-        typed = arrow_column(name, column, context, stored in categories)
+    for name, field, column in zip(names, table.schema, table.columns, strict=True):
+        extension = (
+            getattr(field.type, "extension_name", None)
+            or (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+        )
+        if extension.startswith("pandas.") and extension[7:] in ("period", "interval"):
+            import pandas as pd
+
+            # Only pandas knows how to spell these, and it must be imported before they are read.
+            values = pd.read_parquet(pa.BufferReader(content), columns=[field.name]).reset_index()[field.name]
+            column = pa.chunked_array(
+                [pa.array(values.astype(str).where(values.notna()), pa.string(), from_pandas=True)]
+            )
+        typed = arrow_column(
+            name, column, context, field.name in categories or extension.startswith("pandas.")
+        )
         context.columns.append(typed or Column(name, context, partial(arrow_cells, column)))
+        context.columns[-1].is_index = field.name in indexes
     return Contents(context.columns, np.arange(1, table.num_rows + 1), [], unit="row")

@@ -56,4 +56,10 @@ def _reader_for(source: Source, options: ReadOptions) -> Callable[[Source, ReadO
     if options.sheet is not None:
         raise InputError(f"{source.name} is not an xlsx workbook, so it has no sheets. Leave --sheet out.")
     # PAR1 could also be the name of a CSV file's first column.
-    return read_parquet if re.match(rb"PAR1[\x00-\x08\x0e-\x1f]", start) else read_delimited
+    if not re.match(rb"PAR1[\x00-\x08\x0e-\x1f]", start):
+        return read_delimited
+    if options.skip or (options.table or 1) > 1:
+        raise InputError(
+            f"{source.name} is a Parquet file, which is one table. Leave --skip and --table out."
+        )
+    return read_parquet

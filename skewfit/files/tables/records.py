@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skewfit import limits
 from skewfit.errors import InputError
 
 SPACES = " "  # any run of spaces and tabs
@@ -15,6 +16,9 @@ ONE_COLUMN = "\x1f"  # a separator that tables do not hold
 
 _PLAIN_COMMENT = re.compile(r"\s*(#(\s|#|$)|```)")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
+
+# The default would take a long quoted cell for one that never closes.
+csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES.most))
 
 
 class Record(NamedTuple):

@@ -11,6 +11,10 @@ from dataclasses import dataclass
 MISSING_WORDS = frozenset(
     ["", ".", "NA", "na", "<NA>", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "-nan", "null", "NULL", "Null"]
 )
+CENSORED = re.compile(
+    r"[a-z. ]{0,5}[<>≤≥]=?\s*([-+]?[\d.,]+ ?[^\d\s]{0,8}|[a-z]{2,4})|n\.?d\.?|b[dq]l|b?lo[dq]|non-?detect",
+    re.IGNORECASE,
+)
 TO_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 
 

@@ -16,7 +16,7 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 
 
 def _folded(name: str) -> str:
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
 @dataclass
@@ -27,6 +27,7 @@ class Contents:
     lines: Integers
     notes: list[str]
     unit: str = "line"  # what `lines` counts
+    row_count: int | None = None  # where a last row of totals is left out
     used: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the notes on columns read as numbers
 
     @cached_property
@@ -91,7 +92,7 @@ class Table:
         return replace(self, chosen=places if isinstance(self.chosen, slice) else self.chosen[places])
 
     def whole(self) -> "Table":
-        return replace(self, chosen=slice(None))
+        return replace(self, chosen=slice(self.contents.row_count))
 
     def has(self, name: str) -> bool:
         return _folded(name) in self.contents.by_name
@@ -121,7 +122,7 @@ class Table:
 
     def numbers(self, name: str) -> Floats:
         """The column as floats, read-only, with NaN for a missing value. Infinities are kept."""
-        column = self._column(name)
+        column = self._usable(name)
         parsed = column.parsed
         if parsed.faults is not None and (faults := parsed.faults[self.chosen]).any():
             row, explanation = column.explain_fault(int(self.rows[faults.argmax()]) - 1, self.contents.lines)
@@ -131,7 +132,7 @@ class Table:
 
     def labels(self, name: str) -> Labels:
         """The column as categories, whether it holds words or numbers."""
-        return self._column(name).labels.take(self.chosen)
+        return self._usable(name).labels.take(self.chosen)
 
     def text(self, name: str) -> list[str | None]:
         """Each row's label, or `None` where it is missing."""
@@ -145,6 +146,21 @@ class Table:
 
     def _place(self, line: int, column: str | None) -> str:
         return f"{self.name}, {self.contents.unit} {line}" + (f", column {column!r}" if column else "")
+
+    def dropped_as_censored(self, name: str) -> list[str]:
+        """Cells such as <0.5, anywhere in the file's column, that --na has made missing."""
+        return self._column(name).dropped_as_censored
+
+    def with_columns(self, columns: Sequence[Column]) -> "Table":
+        return replace(self, contents=replace(self.contents, columns=[*self.contents.columns, *columns]))
+
+    def _usable(self, name: str) -> Column:
+        column = self._column(name)
+        if column.fault:
+            raise InputError(
+                f"{self._place(int(self.contents.lines[column.fault[0]]), column.name)}: {column.fault[1]}"
+            )
+        return column
 
     def _matches(self, name: str) -> list[Column]:
         alike = self.contents.by_name.get(_folded(name), [])

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +32,8 @@ def without_totals(table: Table) -> Table:
         return table
     if any(_sums_up(column) or _sums_up(column, mean=True) for column in columns if column.is_numeric):
         table.contents.notes.append(f"Left out {where} ({label!r}), which sums up the rows above it.")
-        return replace(table, chosen=slice(0, last))
+        table.contents.row_count = last
+        return table.whole()
     table.contents.notes.append(f"The last row, on {where}, is read as data despite its label {label!r}.")
     return table
 

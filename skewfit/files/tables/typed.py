@@ -88,12 +88,18 @@ def arrow_cells(column: Any) -> list[Cells]:
     for start in range(0, len(column), _ROWS_A_RUN):
         part = column.slice(start, _ROWS_A_RUN)
         try:
+            if isinstance(part.type, pa.BaseExtensionType) or pa.types.is_fixed_size_binary(part.type):
+                raise pa.ArrowNotImplementedError
             texts = pa.concat_arrays(part.cast(pa.string()).chunks)
-        except pa.ArrowException:  # lists, structures and raw bytes have no text, and are no numbers either
-            runs.append(Cells.of([f"<{column.type}>"] * len(part)))
+        except pa.ArrowException:  # lists, structures and identifiers have no text, but must stay distinct
+            runs.append(Cells.of(["" if cell is None else _spelled(cell) for cell in part.to_pylist()]))
             continue
         if texts.null_count:
             runs.append(Cells.of([text or "" for text in texts.to_pylist()]))
         else:
             runs.append(Cells.of_arrow(texts))
     return runs
+
+
+def _spelled(cell: object) -> str:
+    return f"0x{cell.hex()}" if isinstance(cell, bytes) else str(cell)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from skewfit import limits
 from skewfit.inference.estimates import Estimate
+from skewfit.reports.figures.labels import fitted
 from skewfit.reports.figures.profile import symbol
 from skewfit.reports.figures.style import BLUE, add_caption, house_style, new_figure
 
@@ -28,7 +29,9 @@ def estimates_figure(fits: Mapping[str, Mapping[str, Estimate]], label: str | No
         axes.plot(at[shown], rows[shown], "o", color=BLUE, markersize=3)
         axes.hlines(rows[shown], lower[shown], np.where(np.isfinite(upper), upper, at)[shown], color=BLUE)
         axes.set(xlabel=symbol(name), ylim=(len(fits) - 0.5, -0.5))
-        axes.set_yticks(*((rows, list(fits)) if len(fits) <= _MOST_NAMED else ([],)))
+        axes.set_yticks(
+            *((rows, [fitted(title, 24) for title in fits]) if len(fits) <= _MOST_NAMED else ([],))
+        )
     for unused in grid.ravel()[len(names) :]:
         unused.remove()
     grid[0, 0].set_ylabel(label or "")

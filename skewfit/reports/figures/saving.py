@@ -2,7 +2,9 @@
 
 import io
 import os
+import sys
 import warnings
+from contextlib import suppress
 from typing import TYPE_CHECKING, BinaryIO
 
 from skewfit.errors import InputError
@@ -16,6 +18,18 @@ _METADATA: dict[str, dict[str, None]] = {
     "pdf": {"Creator": None, "Producer": None, "CreationDate": None},
     "svg": {"Creator": None, "Date": None},
 }
+
+
+def import_matplotlib() -> None:
+    """Figures here need no backend, so one that a notebook has named but is not installed must not matter."""
+    if "matplotlib" in sys.modules or not (backend := os.environ.pop("MPLBACKEND", None)):
+        return
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend
 
 
 def is_figure(path: str) -> bool:

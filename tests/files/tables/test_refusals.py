@@ -15,8 +15,9 @@ ROWS = "1.5,2\n" * 30
     [
         (f"a,b\n{ROWS}oops,2\n{ROWS}", r"line 32, column 'a': 'oops' is not a number.*--na"),
         (f"a,b\n#DIV/0!,2\n{ROWS}", r"line 2, column 'a': '#DIV/0!'"),
-        (f"a,b\nkg,cm\n{ROWS}", r"line 2, column 'a': 'kg'.*units"),
-        (f"a,b\n{ROWS}a,b\n{ROWS}", r"line 32, column 'a': 'a'"),
+        (f"a,b\nND,ND\n{ROWS}", r"line 2, column 'a': .*limit of detection"),
+        ("a\nBDL\n1.5\n2.5\n", r"line 2, column 'a': .*limit of detection"),
+        ('a,b\n1.234,"0,5"\n2.345,2\n', "'1.234' is ambiguous"),
         (f"a,b\n{ROWS}1_000,2\n", "'1_000' is not a number"),
         (f"a,b\n{ROWS}nan(1),2\n", r"'nan\(1\)' is not a number"),
         ("a,b\n" + "1,2\n" * 30 + "0x10,2\n", "'0x10' is not a number"),

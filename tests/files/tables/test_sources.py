@@ -19,8 +19,8 @@ from skewfit.files.tables.reader import read_table
 
 
 def test_standard_input(monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"y\nx\n1\n2\n")))
-    with pytest.raises(InputError, match="standard input, line 2"):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"y\n1\nx\n2\n")))
+    with pytest.raises(InputError, match="standard input, line 3"):
         read_table("-").numbers("y")
 
 

@@ -180,7 +180,7 @@ def test_with_many_rows_every_family_agrees_with_its_maximum(family):
 def test_ties_raise_the_floor_of_nu_or_are_refused():
     rest = np.random.default_rng(0).standard_normal(60)
     fit = bayes(np.r_[np.zeros(40), rest])
-    assert (fit.warning_codes, fit.sampling["nu_floor"]) == (["pole"], pytest.approx(1.0))
+    assert (fit.warning_codes, fit.sampling["nu_floor"]) == (["ties", "pole"], pytest.approx(1.0))
     assert fit.draws["nu"].min() > 1 and fit.draws["omega"].min() > 0.01
     for options in ({"y": np.r_[np.zeros(300), rest]}, {"y": np.r_[np.zeros(70), rest], "family": "cauchy"}):
         with pytest.raises(skewfit.FitError, match=r"No proper posterior: .* equal 0"):
