@@ -26,6 +26,10 @@ def _pattern(cell: str) -> str:
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+(?: [^\W\d]+)*", "a", cell.strip()))
 
 
+def _has_number(record: Record) -> bool:
+    return any(kind_of(field) > Kind.WORD for field in record.fields)
+
+
 def is_apart(earlier: Record, later: Record) -> bool:
     return later.line > earlier.line + earlier.span
 
@@ -36,9 +40,10 @@ class Shape:
     numeric: tuple[int, ...]  # the places that hold numbers
     labels: dict[int, set[str]]  # the patterns of the cells in each other place, such as 0-0-0 for dates
     na: Sequence[str]
+    seen: set[tuple[int, str]]  # the place and text of words in rows that have a number, so are no headings
 
     @classmethod
-    def of(cls, rows: Sequence[Record], na: Sequence[str]) -> "Shape":
+    def of(cls, rows: Sequence[Record], na: Sequence[str], around: Sequence[Record] = ()) -> "Shape":
         width = Counter(len(row.fields) for row in reversed(rows)).most_common(1)[0][0]
         numeric, labels = [], {}
         for place, cells in enumerate(
@@ -49,7 +54,11 @@ class Shape:
                 numeric.append(place)
             else:
                 labels[place] = set(map(_pattern, cells))
-        return cls(width, tuple(numeric), labels, na)
+        numbered = (row.fields for row in around or rows if len(row.fields) == width and _has_number(row))
+        seen = {(place, fields[place].strip()) for fields in numbered for place in numeric}
+        return cls(
+            width, tuple(numeric), labels, na, {pair for pair in seen if kind_of(pair[1]) is Kind.WORD}
+        )
 
     def _cells(self, record: Record, kind: Kind) -> list[str]:
         """Those of that kind where the numbers go. Any kind of number counts as NEUTRAL."""
@@ -68,6 +77,11 @@ class Shape:
     def has_words(self, record: Record) -> bool:
         return bool(self._cells(record, Kind.WORD))
 
+    def is_gap(self, record: Record) -> bool:
+        """Whether it is a row whose numbers are missing."""
+        fields = enumerate(map(str.strip, record.fields))
+        return self.fits(record) and not (self.has_words(record) and self.seen.isdisjoint(fields))
+
     def has_odd_label(self, record: Record) -> bool:
         """Such as `Ticker` among dates."""
         cells = (
@@ -82,7 +96,7 @@ class Shape:
 
         Where a heading `is_expected`, after a gap or another heading, less evidence will do.
         """
-        if self.has_numbers(record):
+        if _has_number(record) or not self.seen.isdisjoint(enumerate(map(str.strip, record.fields))):
             return False
         words, filled = (
             self._cells(record, Kind.WORD),
@@ -101,8 +115,7 @@ def runs(records: Sequence[Record]) -> list[range]:
     """The places of each stretch of records that have one width, and a number in each."""
 
     def key(place: int) -> int:
-        fields = records[place].fields
-        return len(fields) * any(kind_of(field) > Kind.WORD for field in fields)
+        return len(records[place].fields) * _has_number(records[place])
 
     stretches = ((width, list(places)) for width, places in groupby(range(len(records)), key))
     return [range(places[0], places[-1] + 1) for width, places in stretches if width]
@@ -124,7 +137,7 @@ def first_table(records: Sequence[Record], na: Sequence[str]) -> tuple[Record, R
     for run in found:
         if len(run) < longest and (len(run) < _FEWEST_ROWS[0] or not is_table(records[run.start : run.stop])):
             continue
-        shape = Shape.of(records[run.start : run.stop], na)
+        shape = Shape.of(records[run.start : run.stop], na, records)
         top, has_heading = _top(records, run.start, shape)
         if len(run) >= min(longest, _FEWEST_ROWS[not has_heading]):
             return records[top], table_end(records[run.stop :], records[run.stop - 1], shape, ())
@@ -147,13 +160,12 @@ def _top(records: Sequence[Record], start: int, shape: Shape) -> tuple[int, bool
                 break
         elif not shape.fits(record) and is_apart(record, records[place + 1]):
             break
-        elif shape.holds(record) or Kind.WORD not in map(kind_of, record.fields):
+        elif shape.holds(record) or Kind.WORD not in map(kind_of, record.fields) or shape.is_gap(record):
             top = place
     least = max(top - _MOST_HEADING_ROWS, 0)
     while top > least:
         above = records[top - 1]
-        is_apart_from_rows = is_apart(above, records[top]) and max(map(kind_of, above.fields)) > Kind.WORD
-        if is_apart_from_rows or (has_heading and shape.holds(above)):
+        if (is_apart(above, records[top]) and _has_number(above)) or (has_heading and shape.holds(above)):
             break
         top -= 1
     return top, has_heading

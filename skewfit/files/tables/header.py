@@ -83,7 +83,7 @@ def _further_headings(body: Sequence[Record], na: Sequence[str]) -> int:
     """How many rows of units, tickers or field widths lie below the names. A word that recurs is data."""
     if len(body) < 2:
         return 0
-    shape = Shape.of(body[len(body) // 2 :], na)
+    shape = Shape.of(body[len(body) // 2 :], na, body)
     first = next((place for place, row in enumerate(body) if shape.holds(row)), 0)
     later = {cell.strip() for row in body[first:] for cell in row.fields}
     for count, record in enumerate(body):

@@ -110,7 +110,8 @@ def _in_longest_runs(lines: Sequence[str], sep: str | None, name: str) -> list[R
             # A later separator must do clearly better: spaces also cut up sentences, and commas decimals.
             if (length := max(map(len, runs(records)), default=0)) > 1.2 * longest:
                 best, longest = records, length
-            if 1.2 * longest > len(records):
+            is_regular = length > 0 and len({len(record.fields) for record in records}) == 1
+            if is_regular or 1.2 * longest > len(records):
                 break
     return best
 

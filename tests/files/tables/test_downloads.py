@@ -134,3 +134,14 @@ def test_options_reach_the_shell_configs_and_python(run, tmp_path):
     ):
         assert loglik == python.loglik
     assert python.estimates["xi"].estimate == pytest.approx(12 * Y[:9].mean())
+
+
+@pytest.mark.parametrize("labels", [["north", "south"], ["Group 2", "not known"], ["1", "2", "A", "B7"]])
+@pytest.mark.parametrize("seed", range(6))
+def test_long_stretches_without_numbers_stay_in_the_table(read, labels, seed):
+    rng = np.random.default_rng(seed)
+    y = np.where((np.arange(60) < 15) | (rng.random(60) < 0.4), np.nan, Y)
+    lines = [f"{rng.choice(labels)};{value}".removesuffix("nan") for value in y]
+    lines.insert(rng.integers(2, 58), "")
+    found = read("site;y\n" + "\n".join(lines) + "\n").numbers("y")
+    np.testing.assert_array_equal(found, y)
