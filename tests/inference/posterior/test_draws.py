@@ -185,7 +185,7 @@ def test_ties_raise_the_floor_of_nu_or_are_refused():
     for options in ({"y": np.r_[np.zeros(300), rest]}, {"y": np.r_[np.zeros(70), rest], "family": "cauchy"}):
         with pytest.raises(skewfit.FitError, match=r"No proper posterior: .* equal 0"):
             bayes(**options)
-    assert bayes(np.r_[np.zeros(300), rest], family="sn").warnings == []
+    assert bayes(np.r_[np.zeros(300), rest], family="sn").warning_codes == ["ties"]
 
 
 def test_rows_on_a_hidden_plane_do_not_collapse_the_scale():
