@@ -103,7 +103,7 @@ def delta_method(n: int, alpha: float, nu: float, seed: int) -> list[float]:
 
 def covariance_table(study: Study) -> None:
     show("n", "α", "ν", "Warned", *(f"{share:.0%}" for share in SHARES), header=True)
-    for n in (200, 1000):
+    for n in (500, 1000):
         for alpha, nu in SHAPES:
             outcomes = study.outcomes(partial(delta_method, n, alpha, nu))
             unwarned = outcomes[outcomes[:, 0] == 0, 1:]

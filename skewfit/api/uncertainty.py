@@ -12,7 +12,7 @@ from skewfit.inference.variation import Variation
 from skewfit.models.registry import model_for
 
 # Below these, the simulation study finds that the delta method covers too seldom.
-_ROWS_FOR_SHAPES = 200
+_ROWS_FOR_SHAPES = 500
 _ROWS_PER_PARAMETER = 15
 _ROWS_PER_ALPHA = 40
 _CLOSE_RIVAL = 3.0

@@ -149,7 +149,8 @@ def test_scores_add_up_to_the_log_likelihood_on_the_formulas_scale(run):
     ("y", "words"),
     [
         (oracle.table("glass"), "63 rows are too few"),
-        (np.random.default_rng(0).beta(3, 5, 400), "infinite nu as known"),
+        (np.random.default_rng(0).standard_t(3, 400), "400 rows are too few"),
+        (np.random.default_rng(0).beta(3, 5, 800), "infinite nu as known"),
     ],
 )
 def test_a_covariance_that_cannot_be_trusted_says_why(y, words):
