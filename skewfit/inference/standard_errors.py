@@ -8,6 +8,7 @@ import numpy as np
 from skewfit.inference.estimates import Estimate
 from skewfit.models.likelihood import Likelihood, Parameter
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.newton import Quadratic, tangent_projector
 
 _STEP = 1e-5
@@ -79,7 +80,7 @@ def _inverse_root(hessian: Floats, projector: Floats) -> Floats:
     held = np.eye(len(hessian)) - projector
     information = -projector @ hessian @ projector
     scale = np.sqrt(np.abs(np.diag(information + held)))
-    values, vectors = np.linalg.eigh((information + held) / np.outer(scale, scale))
+    values, vectors = symmetric_eigen((information + held) / np.outer(scale, scale))
     if not values[0] > 1e-11:
         return np.full_like(hessian, np.nan)
     return projector @ (vectors / np.sqrt(values) / scale[:, None])

@@ -15,6 +15,7 @@ from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
 from skewfit.inference.estimates import quantiles_of
 from skewfit.models.model import Keys, Model
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.special import log_complement
 
 Scale = Literal["plain", "positive", "log probability"]
@@ -50,7 +51,7 @@ class Variation:
         )
         errors = np.sqrt(np.diag(covariance))
         unit = np.where(errors > 0, errors, 1.0)
-        sizes, axes = np.linalg.eigh(covariance / np.outer(unit, unit))
+        sizes, axes = symmetric_eigen(covariance / np.outer(unit, unit))
         steps = _STEP * errors * (axes * np.sqrt(np.maximum(sizes, 0))).T
         steps = np.stack([steps, -steps], axis=1).reshape(-1, len(names))
         values, tails = centre + steps, np.isin(names, model.tail_shapes)

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.jet import Jet
 
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.4, 2.0, 1e-13
@@ -69,7 +70,7 @@ def _box_step(gradient: Floats, hessian: Floats, normals: Floats, radius: Floats
         projector = tangent_projector(normals)
         gradient = (projector @ gradient[:, :, None])[:, :, 0]
         hessian = projector @ hessian @ projector + projector - np.eye(gradient.shape[1])
-    values, vectors = np.linalg.eigh(hessian)
+    values, vectors = symmetric_eigen(hessian)
     slope = (gradient[:, None] @ vectors)[:, 0]
     size = np.abs(slope)
     rounding = 1e-14 * np.abs(values[:, :1]) + 1e-10

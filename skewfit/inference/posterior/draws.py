@@ -9,6 +9,7 @@ from skewfit.inference.posterior.hamiltonian import hamiltonian_draws
 from skewfit.inference.posterior.importance import Mixture, importance_draws
 from skewfit.models.posterior import Posterior
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.eigen import symmetric_eigen
 
 _MOST_MODES = 4
 _CORESET_ROUNDS = 3
@@ -80,7 +81,7 @@ def _normal_approximations(posterior: Posterior, centres: Floats) -> Mixture:
     for centre in centres:
         gradients = posterior.with_gradient(centre + step * np.r_[np.zeros((1, size)), np.eye(size)])[1]
         curvature = (gradients[0] - gradients[1:]) / step
-        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        values, vectors = symmetric_eigen((curvature + curvature.T) / 2)
         least = min(1.0, 100 / posterior.sample.total_weights[0])
         roots.append(vectors / np.sqrt(np.maximum(np.abs(values), np.where(values > 0, least, 1.0))))
     masses = heights + np.linalg.slogdet(np.array(roots))[1]

@@ -7,6 +7,7 @@ import numpy as np
 from skewfit.inference.posterior.importance import Mixture, resample
 from skewfit.models.posterior import Posterior
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.eigen import symmetric_eigen
 
 _WINDOWS = (4, 4, 6, 9, 12)  # iterations of the warm-up between changes of the metric
 _ACCEPTANCE = 0.72
@@ -95,7 +96,7 @@ def _better_root(root: Floats, positions: Floats, gradients: Floats) -> Floats:
     """
 
     def power(matrix: Floats, exponent: float) -> Floats:
-        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = symmetric_eigen(matrix)
         return (vectors * np.maximum(values, 1e-12) ** exponent) @ vectors.T
 
     ridge = 0.02 * np.eye(len(root))
