@@ -11,6 +11,7 @@ from pathlib import Path
 
 import likelihood_study
 import posterior_study
+import scalar_study
 from study_tools import Study
 
 from skewfit.inference.parallel import Workers
@@ -24,6 +25,8 @@ PARTS = {
     "coverage": (likelihood_study.coverage_table, 300),
     "size": (likelihood_study.size_table, 300),
     "unwarned": (likelihood_study.unwarned_table, 200),
+    "scalar": (scalar_study.slopes_table, 1000),
+    "scale-test": (scalar_study.scale_test_table, 500),
 }
 
 

@@ -38,6 +38,11 @@ CODES = (
 )
 
 
+TIES_REMEDY = (
+    "If the values are rounded, give --rounded STEP, and if a tied one is a limit, --below or --above."
+)
+
+
 class Caution(str):
     """A warning's text, which also carries its code."""
 

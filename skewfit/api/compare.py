@@ -7,6 +7,7 @@ from skewfit.api.job import job_for, resampling_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
 from skewfit.cautions import warning_fields
+from skewfit.errors import InputError
 from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns
 from skewfit.inference import compare as comparing
@@ -40,7 +41,12 @@ class CompareResult(Result):
         from skewfit.inference.views.fit import overlay_view
         from skewfit.reports.figures.fit import overlay_figure
 
-        fits = self._found.fits
+        fits, data = self._found.fits, self._found.data
+        if not data.is_plain:
+            from skewfit.inference.views.scalar import scalar_view
+            from skewfit.reports.figures.scalar import scalar_figure
+
+            return scalar_figure(scalar_view(list(fits.values()), data), data.names[0], "")
         return overlay_figure(overlay_view(list(fits.values()), fits[self._found.best("aic")]))
 
 
@@ -61,6 +67,8 @@ def compare(data: Any = None, **options: Any) -> CompareResult:
         resampling = start(journal)
         observations = job.dataset(journal).observations
         journal.check_figure(limits.PLOTTED_VARIABLES, len(observations.names))
+        if "skew" in observations.parts and not any("skew" in m.taken(observations).parts for m in models):
+            raise InputError("None of these families has a skew. Leave out --skew, or add st to --family.")
         found = comparing.compare(observations, models)
         if resampling:
             with journal.progress(resampling.replicates * len(found.nulls), "Bootstrap") as advance:

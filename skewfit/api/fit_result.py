@@ -45,6 +45,7 @@ _PLAIN = (
     "sampling",
     "group",
     "response",
+    "censoring",
 )
 
 
@@ -62,7 +63,11 @@ class FitResult(Result, Fitted):
         """`found` is a `Fit.to_dict()`, and the `journal` has its warnings among those about the data."""
         sections = provenance(job.table, dataset, job.reading, job.model, job.level)
         sections["options"] |= {} if job.draws is None else {"draws": job.draws}
-        sections["options"] |= {"seed": job.seed} if found.keys() & {"draws", "posterior"} else {}
+        sections["options"] |= (
+            {"seed": job.seed}
+            if found.keys() & {"draws", "posterior"} or (dataset.censoring and job.seed)
+            else {}
+        )
         if job.group:
             sections["options"]["by"], labels = job.group[0], {"group": job.group[1]} | labels
         return cls(SavedFit.made(labels, found | warning_fields(journal.warnings) | sections), job, journal)
@@ -136,7 +141,11 @@ class FitResult(Result, Fitted):
 
     @property
     def errors(self) -> "Distribution":
-        """The law of y less its location."""
+        """The law of y less its location. Where the scale varies, that is in units of the row's omega."""
+        from skewfit.distributions.varying import split_parts
+
+        if "skew" in split_parts(self.model)[1]:
+            raise InputError("The skew varies, so the errors have no single law. Use predict.")
         return self.options.errors(self.model)
 
     @property
@@ -178,18 +187,26 @@ class FitResult(Result, Fitted):
             from skewfit.api.density import density
 
             return density(self, errors=True).plot()
-        from skewfit.inference.views.fit import fit_view
-        from skewfit.reports.figures.fit import fit_figure
+        from skewfit.api.fit_figure import figure_of
 
-        return fit_figure(fit_view(replace(self._fit, keys=self.model)))
+        dataset, job = self._with_data
+        return figure_of(replace(self._fit, keys=self.model), dataset, job.table)
 
     def residual_columns(self) -> Columns:
-        dataset, data = self._with_data[0], self.observations
-        found = self.options.residuals(self.model, data)
+        (dataset, job), data = self._with_data, self.observations
+        found = self.options.residuals(self.model, data, np.random.default_rng(job.seed))
+        observed = np.where(data.is_exact[:, None], data.y, np.nan)
         columns: dict[str, Any] = {"row": dataset.rows, "line": dataset.lines}
-        for symbol, values in (("observed", data.y), ("fitted", found.fitted), ("residual", found.residuals)):
+        for symbol, values in (
+            ("observed", observed),
+            ("fitted", found.fitted),
+            ("residual", found.residuals),
+        ):
             columns |= dict(zip(per_response(symbol, data), values.T, strict=True))
-        return columns | {"Q": found.Q, "probability": found.law.cdf(found.Q)}
+        columns |= {"Q": found.Q, "probability": found.law.cdf(found.Q)}
+        if data.bounds is not None:
+            columns |= {"lower": data.bounds[:, 0], "upper": data.bounds[:, 1]}
+        return columns if data.is_plain else columns | {"quantile_residual": found.scores}
 
     def residuals(self) -> "pd.DataFrame":
         """The table of `--residuals`."""

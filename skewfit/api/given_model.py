@@ -63,6 +63,12 @@ class GivenModel:
 
     def law_without_covariates(self, errors: bool, journal: Journal) -> Distribution:
         """`law`, with a warning if it is that of a regression's errors and `errors` did not ask for it."""
+        if self.regression and (parts := list(self.regression.parts)) and ("skew" in parts or not errors):
+            otherwise = "" if "skew" in parts else ", or add --errors for the law of (y - xi)/omega"
+            raise InputError(
+                f"The model's {parts[-1]} depends on covariates, so it is no single law. Use 'skewfit "
+                f"predict' for quantiles and probabilities at given covariates{otherwise}."
+            )
         if self.regression and not errors:
             journal.warn(_ERRORS_ONLY)
         return self.law

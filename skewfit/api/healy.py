@@ -60,8 +60,8 @@ def healy(
     outliers = values.checked("outliers", values.whole_number, outliers)
     marginals = values.checked("marginals", values.flag, marginals)
     with Journal(options).recording() as journal:
-        start = resampling_for(options)
-        job = job_for(data, options, journal)
+        seed, start = options.get("seed"), resampling_for(options)
+        job = job_for(data, options | {"seed": seed}, journal)
         resampling, dataset = start(journal), job.dataset(journal)
         panels = 1 + (job.model.family != "normal") + marginals * len(dataset.observations.names)
         journal.check_figure(limits.PANELS, panels)
@@ -72,9 +72,11 @@ def healy(
             journal.note(f"The check is of the posterior's {used}.")
         if job.model.family != "normal":
             fits.insert(0, job.fit(dataset, model_for("normal")))
+        if dataset.observations.bounds is not None:
+            journal.note(f"Censored rows are placed at random in their intervals, with --seed {job.seed}.")
         with journal.progress(resampling.replicates * len(fits) if resampling else 0, "Bootstrap") as advance:
             found = checking.healy(
-                fits, kind, outliers, marginals, resampling and resampling.reporting_to(advance)
+                fits, kind, outliers, marginals, resampling and resampling.reporting_to(advance), job.seed
             )
         journal.warn(*fits[-1].warnings, *found.warnings)
         more = {"bootstrap": resampling.to_dict()} if resampling else {}

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from skewfit.api.journal import Journal
 from skewfit.api.tables import READER_OPTIONS, read_options, table_for
 from skewfit.errors import InputError, suggestion
@@ -12,7 +14,7 @@ from skewfit.files import option_values as values
 from skewfit.files.dataset import Dataset, build_dataset
 from skewfit.files.model_files import SavedFit, TableFile, claims_to_be_a_fit, read_fit_or_table
 from skewfit.files.saved_fits import find_data, saved_options
-from skewfit.files.selection import Selection
+from skewfit.files.selection import SCALAR_OPTIONS, Selection
 from skewfit.files.tables.in_memory import Named, is_table, named_columns, table_of
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
@@ -21,6 +23,7 @@ from skewfit.inference.fit import Fit
 from skewfit.inference.methods import fit_by_method
 from skewfit.inference.sampling import Sampling
 from skewfit.models.model import Model
+from skewfit.models.observations import PARTS
 from skewfit.models.registry import model_for
 
 if TYPE_CHECKING:
@@ -32,6 +35,8 @@ _SELECTION: dict[str, Callable[[Any], Any]] = {
     "formula": values.text,
     "intercept": values.flag,
     "weights": values.text,
+    **dict.fromkeys(SCALAR_OPTIONS, values.text),
+    "rounded": values.number,
 }
 _MODEL: dict[str, Callable[[Any], Any]] = {
     "family": lambda family: family,
@@ -59,7 +64,12 @@ class Job:
 
     @property
     def model(self) -> Model:
-        return model_for(self.family, self.nu, self.method)
+        model = model_for(self.family, self.nu, self.method)
+        if self.selection.skew is not None and not getattr(model, "skewed", True):
+            raise InputError(
+                f"The family {model.family!r} is symmetric. Leave out --skew, or use --family st."
+            )
+        return model
 
     @property
     def sampling(self) -> Sampling:
@@ -120,8 +130,7 @@ def job_for(data: Any, options: dict[str, Any], journal: Journal, whole: bool = 
         return _assembled(table_for(data, reading, journal), reading, settings)
     if data is not None and is_table(data):
         columns = named_columns(data, "data")
-        if not isinstance(given.get("weights", ""), str):
-            given["weights"] = _append_weights(given["weights"], columns)
+        _append_arrays(given, columns)
         return _assembled(table_of(columns, reading), reading, _checked(given))
     if data is not None and "y" in given:
         raise InputError("data has no column names for y to choose from. Give a data frame, or y alone.")
@@ -181,8 +190,9 @@ def _assembled(table: Table, reading: ReadOptions, settings: Mapping[str, Any], 
 
 
 def _superseded(recorded: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Another family brings its own nu, and another method its own draws."""
+    """Another family brings its own nu and may have no skew, and another method its own draws."""
     stale = [own for key, own in (("family", "nu"), ("method", "draws")) if key in given]
+    stale += ["skew"] * (given.get("family") in ("t", "normal", "cauchy"))
     return overridden({key: value for key, value in recorded.items() if key not in stale}, given)
 
 
@@ -193,9 +203,13 @@ def _revised(job: Job, given: dict[str, Any], journal: Journal) -> Job:
     if unread := given.keys() & READER_OPTIONS:
         raise InputError(f"{min(unread)} cannot change data that are already fitted. Give the data again.")
     recorded = {key: getattr(job.selection, key) for key in _SELECTION} | {k: getattr(job, k) for k in _MODEL}
-    design = None if given.keys() & _SELECTION else job.selection.design
+    designs = (
+        {}
+        if given.keys() & _SELECTION
+        else {"design": job.selection.design, "part_designs": job.selection.part_designs}
+    )
     settings = _superseded(recorded, _checked(given))
-    revised = _assembled(job.table, job.reading, settings, design=design, aliases=job.selection.aliases)
+    revised = _assembled(job.table, job.reading, settings, aliases=job.selection.aliases, **designs)
     return replace(revised, group=job.group)
 
 
@@ -205,8 +219,10 @@ def _from_saved(saved: SavedFit, given: dict[str, Any], journal: Journal, whole:
     settings = _checked(settings)
     table = table_for(path, reading, journal)
     # The design stays as it was saved, whatever this release would make of the same formula and columns.
-    design = None if given.keys() - _MODEL.keys() else saved.document.get("design")
-    job = _assembled(table, reading, settings, design=design)
+    kept = () if given.keys() - _MODEL.keys() else ("design", "part_designs")
+    job = _assembled(
+        table, reading, settings, **{key: saved.document[key] for key in kept if saved.document.get(key)}
+    )
     if by is None or whole:
         return job
     from skewfit.files.groups import groups
@@ -236,8 +252,7 @@ def _from_arrays(given: dict[str, Any], reading: ReadOptions) -> Job:
     given["y"] = tuple(aliases)
     # The responses lead, as the messages about lengths expect.
     columns = columns[len(given["x"]) :] + columns[: len(given["x"])]
-    if "weights" in given:
-        given["weights"] = _append_weights(given["weights"], columns)
+    _append_arrays(given, columns)
     return _assembled(
         table_of(columns, reading, flags_are_numbers=True), reading, _checked(given), aliases=aliases
     )
@@ -250,8 +265,22 @@ def _append(name: str, column: Any, role: str, columns: Named) -> str:
     return name
 
 
-def _append_weights(weights: Any, columns: Named) -> str:
-    (name, column), *others = named_columns(weights, "weights")
-    if others:
-        raise InputError("weights must be one column. Check its shape.")
-    return _append(name, column, "weights", columns)
+def _append_arrays(given: dict[str, Any], columns: Named) -> None:
+    """Options that hold values, where they would name columns, become columns."""
+    for option in ("weights", "below", "above", "up_to", "scale", "skew"):
+        if isinstance(given.get(option, ""), str | int):
+            continue
+        found = named_columns(given[option], option)
+        if option in PARTS:
+            is_known = [
+                any(name == taken and np.array_equal(own, c) for taken, c in columns) for name, own in found
+            ]
+            names = [
+                name if known else _append(name, own, option, columns)
+                for (name, own), known in zip(found, is_known, strict=True)
+            ]
+            given[option] = " + ".join(f"`{name}`" for name in names)
+        elif len(found) > 1:
+            raise InputError(f"{option} must be one column. Check its shape.")
+        else:
+            given[option] = _append(*found[0], option, columns)

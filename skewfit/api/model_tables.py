@@ -3,16 +3,19 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
+from skewfit.api.own_scale import saved_transform
 from skewfit.api.tables import table_for
 from skewfit.errors import InputError, quoted
-from skewfit.files.dataset import Selection, build_dataset
+from skewfit.files.dataset import Dataset, Selection, build_dataset
 from skewfit.files.design import design_matrix
+from skewfit.files.formulas.conditions import parse_condition
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Floats
@@ -39,6 +42,11 @@ def read_observed(
 
     For a regression they are the residuals.
     """
+    if model.saved("censoring") or (model.regression and model.regression.parts):
+        raise InputError(
+            "A histogram cannot show censored rows, or a scale that varies. Leave --data out, or use "
+            "'skewfit fit --plot'."
+        )
     table = table_for(source, reading, journal, "y")
     options = model.saved("options") or {}
     values = responses(model, table, journal)
@@ -66,23 +74,34 @@ def responses(model: GivenModel, table: Table, journal: Journal, by_name: bool =
     """The model's variables, with NaN where missing. Unless `by_name`, any columns may stand for them."""
     names = model.law.names
     if (model.saved("options") or {}).get("formula"):
-        return np.column_stack([_response(name, table, _groups(model, table)) for name in names])
+        return np.column_stack([_response(name, model, table) for name in names])
     return np.column_stack(
         [table.numbers(name) for name in (names if by_name else _columns_for(names, table, journal))]
     )
 
 
 def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Floats, tuple[str, ...]]:
-    """A regression's x for each row, NaN where a covariate is missing, and the columns that gave it."""
+    """A regression's x for each row, NaN where a covariate is missing, and the columns that gave it.
+
+    The terms of a scale or a skew that varies follow those of the location.
+    """
     assert model.regression
-    design = design_matrix(model.saved("design"), table, model.regression.terms, _groups(model, table))
-    journal.note(*design.notes)
-    with np.errstate(over="ignore", invalid="ignore"):
-        xi = model.regression.location(design.x)
-    if (overflowed := design.complete & ~np.isfinite(xi).all(axis=1)).any():
-        place = table.place(int(overflowed.argmax()))
-        raise InputError(f"{place}: the location is too large for a float. Check the covariates' units.")
-    return design.x, design.columns
+    regression, by = model.regression, _groups(model, table)
+    designs = [design_matrix(model.saved("design"), table, regression.terms, by)]
+    for name, part in regression.parts.items():
+        designs.append(design_matrix((model.saved("part_designs") or {}).get(name), table, part.terms, by))
+    journal.note(*(note for design in designs for note in design.notes))
+    x = np.concatenate([design.x for design in designs], axis=1) if regression.parts else designs[0].x
+    complete = np.all([design.complete for design in designs], axis=0)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        sizes = {"location": regression.location(designs[0].x)}
+        if "scale" in regression.parts:
+            sizes["scale"] = np.log(regression.varying.at(x).omega.T)
+    for what, values in sizes.items():
+        if (overflowed := complete & ~np.isfinite(values).all(axis=1)).any():
+            place = table.place(int(overflowed.argmax()))
+            raise InputError(f"{place}: the {what} is too large for a float. Check the covariates' units.")
+    return x, tuple(dict.fromkeys(column for design in designs for column in design.columns))
 
 
 def echoed(table: Table, names: Iterable[str]) -> dict[str, Any]:
@@ -131,11 +150,52 @@ def _groups(model: GivenModel, table: Table) -> str | None:
     return by if isinstance(by, str) and table.has(by) else None
 
 
-def _response(name: str, table: Table, by: str | None) -> Floats:
-    """A formula's response, which may be a transform such as log(Fe)."""
+def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Any) -> Dataset:
+    """A response may be a transform, whose constants are those that the fit learnt."""
+    by, saved = _groups(model, table), saved_transform(model, name)
+    selection = Selection(y=(name,), reserved=(by,) if by else (), **censoring)
+    if not table.has(name) and (model.saved("options") or {}).get("formula"):
+        is_usable = saved and saved[1] and table.has(saved[0].columns[0])
+        selection = replace(
+            selection, y=(), formula=f"I({saved[0].expression}) ~ 1" if saved and is_usable else f"{name} ~ 1"
+        )
+    return build_dataset(table, selection)
+
+
+def _response(name: str, model: GivenModel, table: Table) -> Floats:
     if table.has(name):
         return table.numbers(name)
-    dataset = build_dataset(table, Selection(formula=f"{name} ~ 1", reserved=(by,) if by else ()))
-    values = np.full(table.n_rows, np.nan)
+    dataset, values = _rows_of(name, model, table), np.full(table.n_rows, np.nan)
+    if dataset.observations.bounds is not None:
+        table.numbers(next(column for column in table.names if table.has_limits(column)))  # names the cell
     values[dataset.rows - 1] = dataset.observations.y[:, 0]
     return values
+
+
+def response_bounds(model: GivenModel, table: Table, journal: Journal) -> Floats | None:
+    """(rows, 2), where the table has censored rows of the model's one response, marked as the fit's were."""
+    options, (name, *others) = model.saved("options") or {}, model.law.names
+    given = {
+        key: options[key] for key in ("below", "above", "up_to", "rounded") if options.get(key) is not None
+    }
+    for key in ("below", "above", "up_to"):
+        try:
+            if key in given:
+                table.resolve(given[key]) if key == "up_to" else parse_condition(key, given[key], table)
+        except InputError:
+            journal.note(
+                f"{table.name} lacks the columns of the fit's --{key.replace('_', '-')}, so that is not "
+                "applied."
+            )
+            del given[key]
+    saved = saved_transform(model, name)
+    column = saved[0].columns[0] if saved and not table.has(name) else name
+    if others or not (given or (table.has(column) and table.has_limits(column))):
+        return None
+    dataset, bounds = _rows_of(name, model, table, **given), np.full((table.n_rows, 2), np.nan)
+    bounds[dataset.rows - 1] = dataset.observations.ends
+    if dataset.observations.bounds is not None:
+        journal.note(
+            "For a censored row, pdf is the probability of its interval; cdf and sf are at its ends."
+        )
+    return bounds

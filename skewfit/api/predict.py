@@ -1,21 +1,26 @@
 """`predict`: the location, mean and quantiles of each response for new rows, and scores of observed ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skewfit import limits
-from skewfit.api.given_model import given_model
+from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.journal import Journal
-from skewfit.api.model_tables import covariates, echoed, responses
+from skewfit.api.model_tables import covariates, echoed, response_bounds, responses
+from skewfit.api.own_scale import own_scales
 from skewfit.api.result import Rows
 from skewfit.api.tables import read_options, table_for
+from skewfit.distributions.regression import Regression
 from skewfit.errors import InputError, quoted
 from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns, beside
 from skewfit.inference.evaluation import check_functions, rows_per_block
-from skewfit.inference.prediction import Predictor
+from skewfit.inference.prediction import Predictor, interval_scores
+from skewfit.inference.varying_prediction import VaryingPredictor
+from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -46,11 +51,17 @@ def predict(
         law, regression = given.law, given.regression
         journal.check_figure(limits.PLOTTED_VARIABLES, law.d)
         x: Floats = np.ones((1, 1))
-        inputs, used, y = {}, tuple[str, ...](), None
+        inputs, used, y, bounds = {}, tuple[str, ...](), None, None
         if data is not None:
             table = table_for(data, reading, journal)
             x, used = covariates(given, table, journal) if regression else (np.ones((table.n_rows, 1)), ())
-            y = responses(given, table, journal, by_name=bool(regression)) if what else None
+            if what:
+                bounds = response_bounds(given, table, journal)
+                y = (
+                    responses(given, table, journal, bool(regression))
+                    if bounds is None
+                    else stand_ins(bounds)[:, None]
+                )
             if not regression:
                 journal.note(
                     *table.notes, "The model has no covariates, so every row gets the same prediction."
@@ -58,7 +69,7 @@ def predict(
             inputs = echoed(table, table.names)
         elif regression:
             raise InputError(
-                f"The model is a regression with the terms {quoted(regression.terms)}. "
+                f"The model is a regression with the terms {quoted(_terms(regression))}. "
                 "Name a table of new covariates after it: skewfit predict MODEL DATA."
             )
         elif what:
@@ -71,17 +82,27 @@ def predict(
             journal.note(f"{gaps:,} of {len(y):,} rows lack a finite response, so their scores are empty.")
         if np.isnan(law.mean()).any():
             journal.note("The tails are too heavy for a mean to exist, so it is empty. Use the 0.5 quantile.")
-        beta = regression.beta if regression else np.zeros((1, law.d))
-        predictor = Predictor(law, beta, given.variation, intervals, shares)
+        scales = own_scales(given, journal)
+        hidden = [
+            source for scale in scales for share in shares if (source := scale.source(share)) not in shares
+        ]
+        predictor = _predictor(given, intervals, [*shares, *dict.fromkeys(hidden)])
+        unasked = tuple(f"quantile_{share}{sign}" for share in hidden for sign in "[_")
         size = rows_per_block(law.d, what, given.variation)
 
         def blocks() -> Iterator[Columns]:
             for rows in (slice(start, start + size) for start in range(0, len(x), size)):
-                columns = predictor.summaries(x[rows])
+                found = predictor.summaries(x[rows])
+                columns = {key: column for key, column in found.items() if not f"{key}_".startswith(unasked)}
                 if y is not None:
-                    scores, warnings = predictor.scores(x[rows], y[rows], what)
+                    score = partial(predictor.scores, x[rows])
+                    scores, warnings = (
+                        score(y[rows], what) if bounds is None else interval_scores(score, bounds[rows], what)
+                    )
                     journal.warn(*warnings)
                     columns |= scores
+                for scale in scales:
+                    columns |= scale.columns(found, shares)
                 yield beside({name: column[rows] for name, column in inputs.items()}, columns)
 
         def figure(rows: Rows) -> "Figure":
@@ -93,3 +114,17 @@ def predict(
             )
 
         return Rows(journal, blocks, len(x), figure)
+
+
+def _terms(regression: Regression) -> list[str]:
+    return list(
+        dict.fromkeys([*regression.terms, *(t for part in regression.parts.values() for t in part.terms)])
+    )
+
+
+def _predictor(given: GivenModel, intervals: bool, shares: Sequence[float]) -> Predictor | VaryingPredictor:
+    regression = given.regression
+    if regression and regression.parts:
+        return VaryingPredictor(regression.varying, given.variation, intervals, shares)
+    beta = regression.beta if regression else np.zeros((1, given.law.d))
+    return Predictor(given.law, beta, given.variation, intervals, shares)

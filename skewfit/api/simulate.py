@@ -46,6 +46,17 @@ def simulate(
         law, xi, inputs = given.predictive, None, {}
         # Refuses a method that the family lacks, before a seed is announced.
         law.rvs(0, random_state=0, method=method)
+        varying = (
+            given.regression.varying if given.regression and given.regression.parts and not errors else None
+        )
+        if varying and method not in (None, "sign-flip"):
+            raise InputError(
+                "Where the scale or the skew varies, rows are drawn by sign-flip. Leave --method out."
+            )
+        if errors:
+            given.law_without_covariates(errors, journal)
+        if given.saved("censoring"):
+            journal.note("The draws are of the real values: none is censored or rounded.")
         if given.regression and not errors:
             from skewfit.api.model_tables import covariates, echoed
 
@@ -56,7 +67,7 @@ def simulate(
                 )
             table = table_for(data, reading, journal)
             x, used = covariates(given, table, journal)
-            xi, inputs = x @ given.regression.beta, echoed(table, used)
+            xi, inputs = x[:, : len(given.regression.terms)] @ given.regression.beta, echoed(table, used)
         elif data is not None and not is_optional:
             reason = "--errors leaves them out" if given.regression else "this model has none"
             raise InputError(f"--data supplies covariates, and {reason}. Leave --data out.")
@@ -73,6 +84,8 @@ def simulate(
                 rows = np.arange(start, min(start + _ROWS_PER_BLOCK, count)) % (1 if xi is None else len(xi))
                 if xi is not None and given.variation:
                     block = given.variation.draw(x[rows], rng)
+                elif varying:
+                    block = varying.paired(x[rows]).draw((len(rows), 1), rng)
                 else:
                     block = law.rvs(len(rows), rng, method).reshape(-1, law.d)
                     block = block if xi is None else xi[rows] + block
@@ -88,6 +101,8 @@ def simulate(
         def figure(_: Rows) -> "Figure":
             from skewfit.api.density import law_figure
 
+            if varying:
+                raise InputError("These draws have no single law to be drawn under. Use predict's figure.")
             blocks = [block if xi is None else block - xi[rows] for rows, block in draws()]
             return law_figure(given, np.concatenate(blocks) if count else None)
 

@@ -45,11 +45,11 @@ def variation_in(document: dict[str, Any], where: str, level: float, journal: Jo
 
 
 def _doubt(document: dict[str, Any], estimates: dict[str, Estimate]) -> str | None:
-    n, d = document["n"], len(document["model"]["names"])
+    n, d, censoring = document["n"], len(document["model"]["names"]), document.get("censoring") or {}
     shapes = {
         name: value
         for name, value in estimates.items()
-        if name.partition("[")[0] in ("alpha", "nu", "a", "b")
+        if name.partition("[")[0] in ("alpha", "skew", "nu", "a", "b")
     }
     alpha = max(
         (abs(value.estimate) for name, value in shapes.items() if name.startswith("alpha")), default=0.0
@@ -58,6 +58,8 @@ def _doubt(document: dict[str, Any], estimates: dict[str, Estimate]) -> str | No
     rivals = [other.get(key, other.get("loglik")) for other in document["convergence"]["other_maxima"]]
     if n < max(_ROWS_FOR_SHAPES * bool(shapes), _ROWS_PER_PARAMETER * len(estimates) / d):
         return f"{n:,} rows are too few for it"
+    if n - censoring.get("below", 0) - censoring.get("above", 0) < _ROWS_FOR_SHAPES * bool(shapes):
+        return "too few of the rows are uncensored for it"
     if document["boundary"]:
         return f"it takes the infinite {' and '.join(document['boundary'])} as known"
     if n < _ROWS_PER_ALPHA * alpha * d:

@@ -33,19 +33,21 @@ def log_error_of_mean(log_values: Floats) -> Floats:
         )
 
 
-def mixture_quantiles(members: SkewTEnsemble, shifts: Floats, own: Floats, share: float) -> Floats:
-    """For each column of `shifts` (members, rows), of the average of the scalar laws so shifted.
+def mixture_quantiles(
+    log_odds: Callable[[Floats, Integers], Floats], own: Floats, units: Floats | float, share: float
+) -> Floats:
+    """For each row, of the average of scalar laws. `log_odds` gives each member's, at a value for some rows.
 
     `own` (members, rows) holds each member's quantile, and so says where to look.
     """
-    centres, unit = np.median(own, axis=0), np.median(members.omega)
+    centres, unit = np.median(own, axis=0), np.broadcast_to(units, own.shape[1])
     if not 0 < share < 1:
         return centres
     usable, wanted = np.flatnonzero(np.isfinite(centres)), np.arcsinh(special.logit(share))
 
     def miss(x: Floats, which: Integers) -> Floats:
         rows = usable[which]
-        odds = members.log_odds(centres[rows] + unit * np.sinh(x.clip(-700, 700)) - shifts[:, rows])
+        odds = log_odds(centres[rows] + unit[rows] * np.sinh(x.clip(-700, 700)), rows)
         with np.errstate(divide="ignore"):
             return (
                 np.arcsinh(np.log(special.expit(odds).sum(axis=0)) - np.log(special.expit(-odds).sum(axis=0)))
@@ -53,7 +55,7 @@ def mixture_quantiles(members: SkewTEnsemble, shifts: Floats, own: Floats, share
             )
 
     roots = solve_increasing(miss, np.zeros(len(usable)), np.full(len(usable), 0.1), 1e-6)
-    centres[usable] += unit * np.sinh(roots)
+    centres[usable] += unit[usable] * np.sinh(roots)
     return centres
 
 

@@ -16,6 +16,7 @@ from skewfit.distributions.perturbed import Perturbed
 from skewfit.distributions.regression import Regression
 from skewfit.distributions.skew_t import SkewT
 from skewfit.distributions.sun import Sun
+from skewfit.distributions.varying import Linear, split_parts
 from skewfit.errors import InputError, suggestion
 from skewfit.limits import TERMS
 
@@ -48,6 +49,11 @@ def distribution(family: str = "st", **keys: Any) -> Distribution:
 
 def from_model(model: read.Keys) -> Distribution:
     """The distribution that a mapping of keys describes. A regression is refused."""
+    model, parts = _split(model)
+    if parts:
+        raise InputError(
+            f"The model's {' and '.join(parts)} depends on covariates, so it is no single law. Use predict."
+        )
     if _is_regression(model):
         raise InputError(
             "The model is a regression ('terms' and 'beta'), so its location depends on covariates. "
@@ -67,6 +73,7 @@ def from_model(model: read.Keys) -> Distribution:
 
 def load_model(model: read.Keys) -> Distribution | Regression:
     """The distribution or the regression that a mapping of keys describes."""
+    model, parts = _split(model)
     if not _is_regression(model):
         return from_model(model)
     if model.get("xi") is not None:
@@ -84,12 +91,18 @@ def load_model(model: read.Keys) -> Distribution | Regression:
             f"'beta' needs a row per term and a column per response, {len(terms)} by {errors.d}, "
             f"and is {' by '.join(map(str, beta.shape))}. Make the lengths agree."
         )
-    return Regression(terms, beta, errors)
+    if parts and errors.d > 1:
+        raise InputError("'scale' and 'skew' are for one response. Give 'Omega' and 'alpha' for several.")
+    return Regression(terms, beta, errors, parts)
 
 
-def _is_regression(model: Any) -> bool:
+def _split(model: Any) -> tuple[dict[str, Any], dict[str, Linear]]:
     if not isinstance(model, Mapping):
         raise InputError(
             "A model must be a mapping of keys to values, such as family, xi, omega, alpha and nu."
         )
+    return split_parts(model)
+
+
+def _is_regression(model: read.Keys) -> bool:
     return "terms" in model or "beta" in model

@@ -1,12 +1,15 @@
 """A model whose location is a linear function of covariates."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.skew_t import SkewT
+from skewfit.distributions.varying import Linear, Varying
 from skewfit.errors import InputError, quoted
 from skewfit.numerics.arrays import Floats
 
@@ -18,6 +21,18 @@ class Regression:
     terms: tuple[str, ...]
     beta: Floats
     errors: Distribution
+    # Where the scale or the skew varies, `errors` has omega = 1 or alpha = 0 in its place.
+    parts: Mapping[str, Linear] = field(default_factory=dict)
+
+    @property
+    def varying(self) -> Varying:
+        """For a skew t of one response."""
+        law = self.errors
+        assert isinstance(law, SkewT)
+        scale, skew = (
+            self.parts[name].coefficients[None] if name in self.parts else None for name in ("scale", "skew")
+        )
+        return Varying(self.beta.T, scale, skew, law.frame.omega, law.slant.alpha, np.array([law.nu]))
 
     def location(self, x: ArrayLike) -> Floats:
         """xi, of shape (n, d), for a design matrix with a column per term, the intercept included."""

@@ -13,9 +13,18 @@ from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
 # A fit has the first format unless a reader of only that one would get it wrong.
 FIT_FORMATS = ("skewfit.fit/1", "skewfit.fit/2")
 
+_SECOND_FORMAT = {"draws", "censoring", "part_designs"}
 _SNIFFED_BYTES = 4096
 # A key takes the place of the other way of saying the same thing.
-_REPLACES = {"omega": ("Omega",), "Omega": ("omega",), "xi": ("terms", "beta"), "beta": ("xi",)}
+_REPLACES = {
+    "omega": ("Omega", "scale"),
+    "Omega": ("omega", "scale"),
+    "scale": ("omega", "Omega"),
+    "alpha": ("skew",),
+    "skew": ("alpha",),
+    "xi": ("terms", "beta"),
+    "beta": ("xi",),
+}
 
 
 def _name(path: str | None) -> str:
@@ -29,7 +38,7 @@ class SavedFit:
 
     @classmethod
     def made(cls, labels: Mapping[str, str], sections: Mapping[str, Any]) -> "SavedFit":
-        return cls({**labels, "format": FIT_FORMATS["draws" in sections], **sections})
+        return cls({**labels, "format": FIT_FORMATS[bool(sections.keys() & _SECOND_FORMAT)], **sections})
 
     @classmethod
     def checked(cls, document: dict[str, Any], path: str | None) -> "SavedFit":
@@ -38,11 +47,14 @@ class SavedFit:
                 f"The fit in {_name(path)} has the format {document['format']!r}, from a newer skewfit. This "
                 f"version reads up to {FIT_FORMATS[-1]!r}. Upgrade skewfit, or fit the data again."
             )
-        for key in ("model", "data", "options", "design"):
+        for key in ("model", "data", "options", "design", "part_designs", "transforms", "censoring"):
             value = document.get(key)
             if not isinstance(value, dict) and (value is not None or key == "model"):
                 raise InputError(f"The saved fit in {_name(path)} has no usable {key!r}. Fit the data again.")
-        if document["format"] == FIT_FORMATS[1] and not isinstance(document.get("draws"), dict):
+        is_drawn = (document.get("options") or {}).get(
+            "method"
+        ) == "bayes" or not document.keys() & _SECOND_FORMAT
+        if document["format"] == FIT_FORMATS[1] and is_drawn and not isinstance(document.get("draws"), dict):
             raise InputError(f"The saved fit in {_name(path)} has lost its 'draws'. Fit the data again.")
         return cls(document, path)
 

@@ -9,6 +9,7 @@ from typing import Any
 from skewfit.errors import InputError
 from skewfit.files.dataset import Dataset
 from skewfit.files.model_files import SavedFit
+from skewfit.files.selection import SCALAR_OPTIONS
 from skewfit.files.streams import STANDARD_INPUT
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
@@ -23,6 +24,8 @@ _OPTION_TYPES: dict[str, tuple[type, ...]] = {
     "formula": (str,),
     "intercept": (bool,),
     "weights": (str,),
+    **dict.fromkeys(SCALAR_OPTIONS, (str,)),
+    "rounded": (int, float),
     "family": (str,),
     "nu": (int, float),
     "method": (str,),
@@ -48,6 +51,12 @@ def provenance(
     selection = {
         key: getattr(dataset.selection, key) for key in ("y", "x", "formula", "intercept", "weights")
     }
+    selection |= {key: v for key in SCALAR_OPTIONS if (v := getattr(dataset.selection, key)) is not None}
+    more = {
+        "part_designs": dataset.part_designs,
+        "transforms": dataset.transforms,
+        "censoring": dataset.censoring,
+    }
     rows = {"rows_read": dataset.rows_read, "rows_dropped": dataset.rows_dropped}
     options = {"family": model.family, "nu": model.nu, "method": model.method, "level": level}
     return {
@@ -57,6 +66,7 @@ def provenance(
         | {key: v for key, v in asdict(reading).items() if v not in (None, ())},
         "version": __version__,
         "design": dataset.design,
+        **{key: section for key, section in more.items() if section},
     }
 
 

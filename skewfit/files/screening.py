@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from skewfit.cautions import Caution
+from skewfit.cautions import TIES_REMEDY, Caution
 from skewfit.errors import quoted
 from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Floats
@@ -17,11 +17,12 @@ _LUMP_SHARE = 0.03
 
 
 def dropped_non_detects(table: Table, column: str) -> list[Caution]:
-    if not (words := table.dropped_as_censored(column)) or not np.isnan(table.numbers(column)).any():
+    if not (words := table.dropped_as_censored(column)) or not np.isnan(table.limits(column)[0]).any():
         return []
     text = (
         f"--na drops {quoted(words)} from {column!r}. Values beyond a limit of detection are not missing at "
-        "random, so leaving them out biases every estimate. Use a tool for censored data."
+        "random, so leaving them out biases every estimate. "
+        "Leave out that --na: a response's cells such as <0.5 are fitted as censored values."
     )
     return [Caution("non-detects", text)]
 
@@ -29,7 +30,7 @@ def dropped_non_detects(table: Table, column: str) -> list[Caution]:
 def missing_codes(column: str, values: Floats, is_response: bool) -> list[Caution]:
     """Extreme values that stand far from the rest, and are spelled like codes or else are repeated."""
     codes: dict[float, int] = {}
-    if not any(
+    if not len(values) or not any(
         _CODE.fullmatch(f"{end:.10g}") or (is_response and np.count_nonzero(values == end) > 2)
         for end in (values.min(), values.max())
     ):
@@ -83,6 +84,6 @@ def lump(name: str, values: Floats, weights: Floats | None) -> list[Caution]:
     text = (
         f"{share:.0%} of the values of {name!r} equal {distinct[top] + 0.0:.10g} exactly, far more than "
         "rounding explains. No continuous law has such a lump of ties, so the fit gets too sharp a peak and "
-        "the wrong tails. Fit the other rows, and allow for that share separately."
+        f"the wrong tails. {TIES_REMEDY} Otherwise fit the other rows, and allow for that share separately."
     )
     return [Caution("ties", text)]

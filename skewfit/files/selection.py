@@ -1,17 +1,23 @@
 """Which columns of a table are responses, covariates and weights."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted, suggestion
+from skewfit.files.censoring import Censoring
 from skewfit.files.formulas.atoms import Atom, parse_atom
+from skewfit.files.formulas.conditions import parse_condition
 from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
-from skewfit.files.formulas.formula_text import split_formula
+from skewfit.files.formulas.formula_text import right_side, split_formula
 from skewfit.files.formulas.lags import source_of
 from skewfit.files.tables.table import Table
+from skewfit.models.observations import PARTS
+
+# The options that are for one response, and which a saved fit records only where they are given.
+SCALAR_OPTIONS = ("below", "above", "up_to", "rounded", "scale", "skew")
 
 
 @dataclass(frozen=True)
@@ -26,8 +32,15 @@ class Selection:
     formula: str | None = None
     intercept: bool = True
     weights: str | None = None
+    below: str | None = None
+    above: str | None = None
+    up_to: str | None = None
+    rounded: float | None = None
+    scale: str | None = None
+    skew: str | None = None
     reserved: tuple[str, ...] = ()  # never taken unasked, such as the column of --by
     design: dict[str, Any] | None = None  # a saved fit's, in place of working the covariates out again
+    part_designs: Mapping[str, Any] = field(default_factory=dict)  # likewise, for the scale and the skew
     aliases: Mapping[str, str] = field(default_factory=dict)  # a response's name, by that of its column
 
 
@@ -38,6 +51,8 @@ class Choice:
     selection: Selection  # with `y` filled in, and every name as the file spells it
     responses: tuple[Atom, ...]
     terms: Terms
+    parts: Mapping[str, Terms]
+    censoring: Censoring
     notes: tuple[str, ...]
 
 
@@ -45,7 +60,8 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     y, x = selection.y, tuple(_columns(selection.x, table, "-x"))
     weights = None if selection.weights is None else table.resolve(selection.weights)
     reserved = tuple(map(table.resolve, selection.reserved))
-    set_aside = {*reserved, *filter(None, [weights])}
+    censoring = _censoring(selection, table)
+    set_aside = {*reserved, *filter(None, [weights]), *censoring.columns}
     notes: list[str] = []
 
     left, right = ([], []) if selection.formula is None else split_formula(selection.formula)
@@ -72,15 +88,56 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     else:
         limits.TERMS.check(len(x), "-x")
         terms = plain_terms(x, selection.intercept, table)
-    for atom in terms.atoms:
+    parts = {
+        name: _part(name, selection, table, other_columns)
+        for name in PARTS
+        if getattr(selection, name) is not None
+    }
+    atoms = [atom for each in (terms, *parts.values()) for atom in each.atoms]
+    for atom in atoms:
         _refuse_mixture(atom, table)
-    in_terms = {column for atom in terms.atoms for column in atom.columns}
+    in_terms = {column for atom in atoms for column in atom.columns}
     if not responses:
-        responses = [Atom(name, (name,)) for name in _default_responses(table, set_aside | in_terms, notes)]
+        used = set_aside | in_terms
+        if not any(table.is_numeric(name) for name in table.names if name not in used):
+            # A condition may speak of the response itself.
+            used -= set(censoring.columns[:1]) - {censoring.up_to} - in_terms
+        responses = [Atom(name, (name,)) for name in _default_responses(table, used, notes)]
+    if censoring.up_to and (len(responses) > 1 or censoring.up_to in responses[0].columns):
+        raise InputError("--up-to holds the upper ends of one response. Name the lower ends alone, with -y.")
     _check_responses(responses, in_terms, table)
     names = tuple(atom.name for atom in responses)
     resolved = replace(selection, y=names, x=x, weights=weights, reserved=reserved)
-    return Choice(resolved, tuple(responses), terms, tuple(notes))
+    return Choice(resolved, tuple(responses), terms, parts, censoring, tuple(notes))
+
+
+def _censoring(selection: Selection, table: Table) -> Censoring:
+    if selection.rounded is not None and not 0 < selection.rounded < float("inf"):
+        raise InputError(f"--rounded takes the step, like 1 or 0.01, and cannot be {selection.rounded:g}.")
+    below, above = (
+        None if text is None else parse_condition(option, text, table)
+        for option, text in (("--below", selection.below), ("--above", selection.above))
+    )
+    return Censoring(
+        below, above, None if selection.up_to is None else table.resolve(selection.up_to), selection.rounded
+    )
+
+
+def _part(name: str, selection: Selection, table: Table, other_columns: Callable[[], list[str]]) -> Terms:
+    text = getattr(selection, name)
+    if name in selection.part_designs:
+        return Terms((), ())
+    try:
+        # A name needs no backquotes where it stands alone, and several may be listed as for -x.
+        is_list = text.strip() not in ("0", "1") and all(map(table.has, text.split(",")))
+        if is_list or (table.has(text) and "," in text):
+            return plain_terms(_columns([text], table, f"--{name}"), True, table)
+        terms = formula_terms(right_side(text, f"--{name}"), True, table, other_columns)
+    except InputError as error:
+        raise InputError(f"In --{name}: {error}") from None
+    if not terms.products:
+        raise InputError(f"--{name} has no terms. Give 1 for a constant {name}.")
+    return terms
 
 
 def _columns(items: Sequence[str], table: Table, option: str) -> list[str]:
@@ -134,6 +191,7 @@ def _among(responses: Sequence[Atom], y: Sequence[str]) -> list[Atom]:
 def _default_responses(table: Table, used: Collection[str], notes: list[str]) -> list[str]:
     free = [name for name in table.names if name not in used]
     numeric = [name for name in free if table.is_numeric(name)]
+    numeric = numeric or [name for name in free if table.has_limits(name)]
     if not numeric:
         if len(free) == 1:
             table.numbers(free[0])  # names the first cell that is no number
@@ -163,7 +221,7 @@ def _check_responses(responses: Sequence[Atom], in_terms: Collection[str], table
                 f"The column {atom.columns[0]!r} is both a response and a covariate. Use it as only one."
             )
         for column in (name if table.has(name) else source_of(name)[0] for name in atom.columns):
-            if table.is_text(column) and not table.has_numbers(column):
+            if table.is_text(column) and not table.has_numbers(column) and not table.has_limits(column):
                 example = table.labels(column).levels[:2]
                 raise InputError(
                     f"The column {column!r} holds text, such as {quoted(example)}, so it cannot be a "

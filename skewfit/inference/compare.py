@@ -13,7 +13,7 @@ from skewfit.errors import FitError
 from skewfit.inference.fit import Fit, fit_observations
 from skewfit.inference.replicates import Batch, Refitter, Resampling, Simulator, simulated_p_value
 from skewfit.models.model import Model
-from skewfit.models.observations import Observations
+from skewfit.models.observations import INTERCEPT, Observations
 from skewfit.numerics.arrays import Floats
 
 
@@ -34,6 +34,7 @@ class Comparison:
     failures: dict[str, str]  # the reason, for each family that has no proper maximum
     tests: list[RatioTest]
     warnings: list[Caution]
+    data: Observations
 
     def best(self, criterion: str) -> str:
         """The family with the least `aic` or `bic`."""
@@ -68,20 +69,19 @@ class Comparison:
 
 def compare(observations: Observations, candidates: list[Model]) -> Comparison:
     fits, failures = {}, {}
-    for model in candidates:
+    for model in candidates + _constant_versions(observations, candidates):
         try:
-            fits[model.family] = fit_observations(observations, model)
+            fits[model.label] = fit_observations(observations, model)
         except FitError as error:
-            failures[model.family] = str(error)
+            failures[model.label] = str(error)
     if not fits:
         raise FitError(next(iter(failures.values())))
     warnings = [warning.about(family) for family, fit in fits.items() for warning in fit.warnings]
 
     tests, doubts = [], defaultdict(list)
     for null, alternative in permutations(fits.values(), 2):
-        has_constant = null.likelihood.sample.spans_constant
-        if law := alternative.model.null_law(null.model, len(observations.names), has_constant):
-            names = null.model.family, alternative.model.family
+        if law := alternative.likelihood.null_law(null.likelihood):
+            names = null.model.label, alternative.model.label
             statistic = 2 * (_objective(alternative) - _objective(null))
             if statistic < -0.01:
                 text = (
@@ -95,7 +95,14 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
     for doubt, pairs in doubts.items():
         text = f"The large-sample p-value is too small for {', '.join(pairs)}: {doubt}. Add --bootstrap 999."
         warnings.append(Caution("uncalibrated", text))
-    return Comparison(fits, failures, tests, warnings)
+    return Comparison(fits, failures, tests, warnings, observations)
+
+
+def _constant_versions(data: Observations, candidates: list[Model]) -> list[Model]:
+    """The largest model, with each part that varies held constant in turn."""
+    largest = max(candidates, key=lambda model: model.size(model.taken(data)))
+    parts = largest.taken(data).parts
+    return [replace(largest, constant=(name,)) for name, part in parts.items() if part.terms != (INTERCEPT,)]
 
 
 def _objective(fit: Fit) -> float:
@@ -109,7 +116,7 @@ def calibrated(comparison: Comparison, resampling: Resampling) -> Comparison:
     warnings = [warning for warning in comparison.warnings if warning.code != "uncalibrated"]
     for stream, null in enumerate(comparison.nulls):
         places = [place for place, test in enumerate(tests) if test.null == null]
-        simulator = Simulator.of(comparison.fits[null])
+        simulator = Simulator.of(comparison.fits[null], comparison.data)
         families = [null] + [tests[place].alternative for place in places]
         refitters = [Refitter.piloted(simulator, comparison.fits[family].model) for family in families]
         work = partial(simulated_ratios, simulator, refitters)

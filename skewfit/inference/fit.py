@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skewfit.cautions import Caution, warning_fields
+from skewfit.cautions import TIES_REMEDY, Caution, warning_fields
 from skewfit.errors import FitError, InputError
 from skewfit.inference.estimates import Estimate, check_level, saved_estimates
 from skewfit.inference.rivals import slope_warnings
@@ -118,10 +118,15 @@ class Fit:
         }
 
 
+def checked_likelihood(observations: Observations, model: Model) -> Likelihood:
+    observations = model.taken(observations)
+    check_observations(observations, model.size(observations))
+    return model.likelihood(observations)
+
+
 def maximize(observations: Observations, model: Model) -> tuple[Likelihood, Search]:
     """The search alone. Its list of maxima may be empty."""
-    check_observations(observations, model.parameter_count(observations.x.shape[1], observations.y.shape[1]))
-    likelihood = model.likelihood(observations)
+    likelihood = checked_likelihood(observations, model)
     return likelihood, search(likelihood)
 
 
@@ -131,12 +136,16 @@ def fit_observations(observations: Observations, model: Model, level: float = 0.
 
 
 def fit_at(likelihood: Likelihood, found: Search, level: float) -> Fit:
+    likelihood.check_maximum(found)
     pole, best = likelihood.pole(found), found.best
-    if not len(best) or (len(found.poles) and likelihood.is_left_over(found)):
+    if not len(best) or (pole and len(found.poles) and likelihood.is_left_over(found)):
         cause = pole or f"none of {found.starts} runs converged"
         remedy = "Try --method mple, a fixed --nu, or fewer columns."
         if pole:
-            remedy = "Model the tied rows separately, fix a larger --nu, or use --family sn."
+            remedy = (
+                f"{TIES_REMEDY} Otherwise model the tied rows separately, fix a larger --nu, or use "
+                "--family sn."
+            )
         raise FitError(f"No proper maximum: {cause}. {remedy}")
     point, loglik = likelihood.reported(best)
     penalty = likelihood.penalty(point)
@@ -190,7 +199,7 @@ def _search_warnings(found: Search, pole: str | None) -> list[Caution]:
     if pole:
         text = (
             f"The likelihood has a pole: {pole}. The estimate is the best proper maximum away from it. "
-            "Check that a continuous model suits these data, or fix --nu."
+            f"{TIES_REMEDY} Otherwise check that a continuous model suits these data, or fix --nu."
         )
         warnings.append(Caution("pole", text))
     if (excess := found.stalled.values.max(initial=-np.inf) - found.best.values[0]) > 0.01:

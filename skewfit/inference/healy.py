@@ -1,6 +1,6 @@
 """Healy's (1968) check: the ordered distances Q against their law, and each response against its marginal."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ from scipy import special
 
 from skewfit.cautions import Caution
 from skewfit.inference.fit import Fit
+from skewfit.inference.placed import Placed
 from skewfit.inference.replicates import (
     Batch,
     Refitter,
@@ -18,7 +19,6 @@ from skewfit.inference.replicates import (
     percentile_interval,
     simulated_p_value,
 )
-from skewfit.models.observations import Observations
 from skewfit.models.residuals import DistanceLaw
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.weighted import thinned
@@ -70,6 +70,7 @@ class Healy:
     marginals: dict[str, Panel]
     replicates: int = 0
     warnings: list[Caution] = field(default_factory=list)
+    is_plain: bool = True  # or else the residuals are quantile residuals
 
     def to_dict(self, lines: Integers, rows: Integers) -> dict[str, Any]:
         """`lines` and `rows` give each observation's place in its file."""
@@ -105,23 +106,39 @@ class Healy:
 
 
 def healy(
-    fits: list[Fit], kind: str, outliers: int, marginals: bool, resampling: Resampling | None = None
+    fits: list[Fit],
+    kind: str,
+    outliers: int,
+    marginals: bool,
+    resampling: Resampling | None = None,
+    seed: int = 0,
 ) -> Healy:
-    """A panel for each fit of the same data. The marginals are those of the last."""
+    """A panel for each fit of the same data. The marginals are those of the last.
+
+    The `seed` places each censored row within its interval.
+    """
     panels, warnings = [], []
     for stream, fit in enumerate(fits):
-        panels.append(_distance_panel(fit, kind, outliers, resampling, stream))
+        panels.append(_distance_panel(fit, Placed.of(fit, seed), kind, outliers, resampling, stream))
         if resampling:
             warnings += resampling.failure_warnings(panels[-1].failed, f"of {fit.model.family!r}")
-    each = _marginal_panels(fits[-1]) if marginals else {}
-    return Healy(kind, fits[-1].level, panels, each, resampling.replicates if resampling else 0, warnings)
+    each = _marginal_panels(fits[-1], seed) if marginals else {}
+    return Healy(
+        kind,
+        fits[-1].level,
+        panels,
+        each,
+        resampling.replicates if resampling else 0,
+        warnings,
+        fits[-1].observations.is_plain,
+    )
 
 
-def _ordered(values: Floats, data: Observations) -> tuple[Integers, Floats]:
+def _ordered(values: Floats, given: Floats | None) -> tuple[Integers, Floats]:
     """The rows in order, each as often as its weight where that can be done, and the weights left."""
     order = np.argsort(values, kind="stable")
-    weights = np.ones(len(order)) if data.weights is None else data.weights[order]
-    if data.weights is not None and can_repeat_rows(data.weights):
+    weights = np.ones(len(order)) if given is None else given[order]
+    if given is not None and can_repeat_rows(given):
         order = np.repeat(order, weights.astype(int))
         weights = np.ones(len(order))
     return order[weights > 0], weights[weights > 0]
@@ -146,12 +163,10 @@ def _anderson_darling(law: DistanceLaw, Q: Floats, weights: Floats) -> float:
 
 
 def _distance_panel(
-    fit: Fit, kind: str, count: int, resampling: Resampling | None, stream: int
+    fit: Fit, placed: Placed, kind: str, count: int, resampling: Resampling | None, stream: int
 ) -> DistancePanel:
-    distances = fit.model.residuals(fit.keys, fit.observations)
-    law = distances.law
-    order, weights = _ordered(distances.Q, fit.observations)
-    Q, positions = distances.Q[order], _positions(weights)
+    law, (order, weights) = placed.law, _ordered(placed.Q, placed.weights)
+    Q, positions, order = placed.Q[order], _positions(weights), placed.rows[order]
     probabilities, shown = law.cdf(Q), thinned(len(order), _MOST_POINTS)
     max_gap = float(np.abs(probabilities - positions).max())
     statistic = _anderson_darling(law, Q, weights)
@@ -169,7 +184,7 @@ def _distance_panel(
             )
 
     scale, observed = (law.ppf, Q) if kind == "qq" else (np.asarray, probabilities)
-    lasts = np.flatnonzero(np.r_[order[1:] != order[:-1], True])[::-1][:count]
+    lasts = len(order) - 1 - np.sort(np.unique(order[::-1], return_index=True)[1])[:count]
     outliers = [
         Outlier(
             int(order[k]), float(Q[k]), float(law.sf(Q[k])), float(scale(positions[k])), float(observed[k])
@@ -196,23 +211,33 @@ def _simulated_gaps(simulator: Simulator, refitter: Refitter, shown: Integers, b
     """A row for each replicate: its statistic, then its ordered probabilities at `shown`."""
     samples = simulator.draw(batch)
     runs, n = refitter.fit(samples), samples.shape[1]
+    rng = np.random.default_rng([*batch.seed, 1])
     rows = np.empty((len(runs), 1 + len(shown)))
     for row, point, task in zip(rows, runs.points, runs.tasks, strict=True):
         distances = simulator.model.residuals(
-            refitter.likelihood.keys(point[None]), replace(simulator.design, y=samples[task])
+            refitter.likelihood.keys(point[None]), simulator.design.with_responses(samples[task]), rng
         )
         Q = np.sort(distances.Q)
         row[0], row[1:] = _anderson_darling(distances.law, Q, np.ones(n)), distances.law.cdf(Q[shown])
     return rows
 
 
-def _marginal_panels(fit: Fit) -> dict[str, Panel]:
-    panels, errors = {}, fit.errors
-    residuals = fit.observations.y - fit.observations.x @ fit.beta
-    for index, name in enumerate(fit.observations.names):
-        order, weights = _ordered(residuals[:, index], fit.observations)
-        positions = _positions(weights)
-        shown, law = thinned(len(order), _MOST_QUANTILES), errors.marginal(index)
-        lower, upper = law.ppf(_band(positions[shown], fit.n, fit.level))
-        panels[name] = Panel(law.ppf(positions[shown]), residuals[order[shown], index], lower, upper)
+def _marginal_panels(fit: Fit, seed: int) -> dict[str, Panel]:
+    """Residuals against the errors' law, or where rows have no one such law, quantile residuals."""
+    data, panels = fit.observations, {}
+    values: Floats
+    for index, name in enumerate(data.names):
+        if data.is_plain:
+            values, given, ppf = (
+                (data.y - data.x @ fit.beta)[:, index],
+                data.weights,
+                fit.errors.marginal(index).ppf,
+            )
+        else:
+            placed = Placed.of(fit, seed)
+            values, given, ppf = placed.scores(fit)[:, 0], placed.weights, special.ndtri
+        order, weights = _ordered(values, given)
+        positions, shown = _positions(weights), thinned(len(order), _MOST_QUANTILES)
+        lower, upper = ppf(_band(positions[shown], fit.n, fit.level))
+        panels[name] = Panel(ppf(positions[shown]), values[order[shown]], lower, upper)
     return panels

@@ -1,6 +1,7 @@
 """Drawing bootstrap replicates in batches whose make-up depends on the seed and the sizes alone."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -104,8 +105,9 @@ class Simulator:
     keys: Keys
 
     @classmethod
-    def of(cls, fit: Fit) -> "Simulator":
-        if (design := _one_row_each(fit.observations)) is None:
+    def of(cls, fit: Fit, data: Observations | None = None) -> "Simulator":
+        """`data` may have parts that this fit ignores, for the sake of larger models."""
+        if (design := _one_row_each(data or fit.observations)) is None:
             raise InputError(
                 f"Simulating a sample needs weights that are whole numbers and add up to at most "
                 f"{_MOST_EXPANDED_ROWS:,}. Round the weights, or leave out --bootstrap."
@@ -113,7 +115,7 @@ class Simulator:
         return cls(design, fit.model, fit.keys)
 
     def draw(self, batch: Batch) -> Floats:
-        """(replicates, rows, d)."""
+        """(replicates, rows, d), or for censored rows their bounds."""
         return self.model.simulate(self.keys, self.design, batch.count, batch.rng)
 
 
@@ -132,10 +134,11 @@ class Refitter:
     @classmethod
     def piloted(cls, simulator: Simulator, model: Model) -> "Refitter":
         for attempt in range(_PILOT_TRIES):
-            pilot = replace(simulator.design, y=simulator.draw(Batch(1, (attempt,)))[0])
-            likelihood, found = maximize(pilot, model)
-            if len(found.maxima):
-                return cls.of(likelihood, found)
+            pilot = simulator.design.with_responses(simulator.draw(Batch(1, (attempt,)))[0])
+            with suppress(FitError):
+                likelihood, found = maximize(pilot, model)
+                if len(found.maxima):
+                    return cls.of(likelihood, found)
         raise FitError(
             f"The family {model.family!r} has no proper maximum on samples simulated from the fit. "
             "Leave out --bootstrap, or fit a smaller model."
@@ -143,9 +146,9 @@ class Refitter:
 
     def fit(self, y: Floats) -> Runs:
         """Values are the objective in the user's units, and tasks number the samples that had a maximum."""
-        likelihood = self.likelihood
-        runs = self.fit_standardized(likelihood.units.standardized(likelihood.observations.x, y), None)
-        return replace(runs, values=runs.values + likelihood.log_jacobian)
+        values, log_jacobians = self.likelihood.standardized(y)
+        runs = self.fit_standardized(values, None)
+        return replace(runs, values=runs.values + log_jacobians[runs.tasks])
 
     def fit_standardized(self, values: Floats, weights: Floats | None) -> Runs:
         return refit(self.likelihood, self.maxima, self.starts, values, weights)

@@ -1,7 +1,7 @@
 """How far a fitted model's parameters may be from the truth, as a set of laws that give intervals."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Literal
 
@@ -12,6 +12,7 @@ from skewfit.distributions.base import Distribution
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.predictive import Predictive
 from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+from skewfit.distributions.varying import Varying, split_parts
 from skewfit.inference.estimates import quantiles_of
 from skewfit.models.model import Keys, Model
 from skewfit.numerics.arrays import Floats
@@ -32,12 +33,42 @@ class Variation:
     beta: Floats | None  # (members, p, d), for a regression
     is_posterior: bool
     level: float
+    parts: Mapping[str, Floats] = field(
+        default_factory=dict
+    )  # (members, terms), of a scale or skew that varies
+
+    @classmethod
+    def _of(
+        cls, model: Model, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool, level: float
+    ) -> "Variation":
+        """A part's columns give way to one for omega or alpha, as `split_parts` has it for the keys."""
+        plain, varying = split_parts(keys)
+        names, parts = list(names), {}
+        for part, stand_in in (("scale", "omega"), ("skew", "alpha")):
+            if part in keys:
+                start = names.index(f"{part}[{keys[part]['terms'][0]}]")
+                before, own, after = np.split(values, [start, start + len(keys[part]["terms"])], axis=1)
+                names[start : start + own.shape[1]] = [stand_in]
+                if part in varying:
+                    parts[part], own = own, np.zeros((len(own), 1))
+                values = np.c_[before, np.exp(own) if part == "scale" else own, after]
+        return cls(*model.ensemble(plain, names, values, is_sample), is_sample, level, parts)
+
+    @property
+    def varying(self) -> Varying:
+        """For a regression of one response."""
+        laws = self.members
+        assert isinstance(laws, SkewTEnsemble) and self.beta is not None
+        omega, parts = laws.omega[:, 0], self.parts
+        return Varying(
+            self.beta[:, :, 0], parts.get("scale"), parts.get("skew"), omega, laws.eta[:, 0] * omega, laws.nu
+        )
 
     @classmethod
     def of_draws(
         cls, model: Model, keys: Keys, names: Sequence[str], values: Floats, level: float
     ) -> "Variation":
-        return cls(*model.ensemble(keys, names, values, is_sample=True), True, level)
+        return cls._of(model, keys, names, values, True, level)
 
     @classmethod
     def of_covariance(
@@ -56,7 +87,7 @@ class Variation:
         steps = np.stack([steps, -steps], axis=1).reshape(-1, len(names))
         values, tails = centre + steps, np.isin(names, model.tail_shapes)
         values[:, tails] = centre[tails] / np.maximum(1 - steps[:, tails] / centre[tails], 1e-9)
-        return cls(*model.ensemble(keys, names, values, is_sample=False), False, level)
+        return cls._of(model, keys, names, values, False, level)
 
     def law(self, central: Distribution) -> Distribution:
         """That of a new row."""
@@ -83,6 +114,8 @@ class Variation:
         """A regression's response at each row of x, each from a draw of its own."""
         assert isinstance(self.members, SkewTEnsemble) and self.beta is not None
         chosen = rng.integers(len(self.beta), size=len(x))
+        if self.parts:
+            return self.varying.take(chosen).paired(x).draw((len(x), 1), rng)
         return sum(
             (x[:, k, None] * self.beta[chosen, k] for k in range(x.shape[1])), self.members.draw(chosen, rng)
         )

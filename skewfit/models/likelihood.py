@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from skewfit.search.objective import Objective
 from skewfit.search.pinned import Pinned
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import Search, first_stage
+
+if TYPE_CHECKING:
+    from skewfit.models.null_laws import NullLaw
 
 _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
 _HOPS = np.array([0.06, 0.15, 0.35, 0.8])
@@ -59,6 +62,10 @@ class Likelihood(Objective):
     @property
     def log_jacobian(self) -> float:
         return self.units.log_jacobian * self.observations.total_weight
+
+    def standardized(self, samples: Floats) -> tuple[Floats, Floats]:
+        """The values of a `Sample` for what `Model.simulate` gives, and each set's `log_jacobian`."""
+        return self.units.standardized(self.observations.x, samples), np.full(len(samples), self.log_jacobian)
 
     @property
     def rival_margin(self) -> float:
@@ -175,9 +182,16 @@ class Likelihood(Objective):
         """Why the likelihood is unbounded, where a run met a pole or the data plainly allow one."""
         return "the scale can shrink onto rows that are fitted exactly" if len(found.poles) else None
 
+    def check_maximum(self, found: Search) -> None:
+        """Raises `FitError` where the model knows better than `pole` why there is no finite maximum."""
+
     def is_left_over(self, found: Search) -> bool:
         """Whether the best maximum is no estimate, because the better fits all climbed on to a pole."""
         return False
+
+    def null_law(self, null: "Likelihood") -> "NullLaw | None":
+        """That of the likelihood ratio, where `null` is strictly nested in this one."""
+        return self.model.null_law(null.model, self.sample.d, null.sample.spans_constant)
 
     def test_doubt(self, null: Model, keys: Keys, best: Runs) -> str | None:
         """Why `Model.null_law` would reject that fit of a nested model over 10% of the time, if it would."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from skewfit.errors import InputError
 from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats
 
@@ -27,6 +28,7 @@ class Model(ABC):
     family: str
     nu: float | None = None  # where the user holds it
     method: str = "mle"
+    constant: tuple[str, ...] = ()  # the parts whose terms it ignores, as the null model of a test
 
     has_posterior: ClassVar[bool] = False
     tail_shapes: ClassVar[tuple[str, ...]] = ()  # the parameters that are infinite for a light tail
@@ -37,6 +39,11 @@ class Model(ABC):
         """As it stands inside a sentence."""
 
     @property
+    def label(self) -> str:
+        """What tells it from the others in a comparison."""
+        return self.family + "".join(f" (constant {part})" for part in self.constant)
+
+    @property
     def penalized(self) -> bool:
         """Whether what is maximised differs from the likelihood."""
         return False
@@ -44,6 +51,19 @@ class Model(ABC):
     @abstractmethod
     def parameter_count(self, p: int, d: int) -> int:
         """For p terms and d responses."""
+
+    def size(self, data: Observations) -> int:
+        """The number of parameters on these data."""
+        more = sum(len(part.terms) - 1 for part in data.parts.values())
+        return self.parameter_count(data.x.shape[1], data.y.shape[1]) + more
+
+    def taken(self, data: Observations) -> Observations:
+        """The data without the parts that it has no use for. Raises `InputError` for what it cannot fit."""
+        if not data.is_plain:
+            raise InputError(
+                f"The family {self.family!r} takes no censored rows, --scale or --skew. Use --family st."
+            )
+        return data
 
     @abstractmethod
     def likelihood(self, observations: Observations) -> "Likelihood":
@@ -54,10 +74,11 @@ class Model(ABC):
         return None
 
     def errors(self, keys: Keys) -> "Distribution":
-        """The law of y less its location."""
+        """The law of y less its location, with omega = 1 or alpha = 0 where that varies."""
         from skewfit.distributions.registry import from_model
+        from skewfit.distributions.varying import split_parts
 
-        shape = {key: value for key, value in keys.items() if key not in ("terms", "beta")}
+        shape = {key: value for key, value in split_parts(keys)[0].items() if key not in ("terms", "beta")}
         return from_model(shape | {"xi": [0.0] * len(keys["names"])})
 
     def ensemble(
@@ -78,19 +99,29 @@ class Model(ABC):
             [law.affine(1.0, xi, law.names) for law, xi in zip(laws.laws, values[:, 0], strict=True)]
         ), None
 
-    def residuals(self, keys: Keys, data: Observations) -> "Residuals":
-        """For one response, Q is the square of the residual's normal score."""
-        from scipy.special import ndtri_exp
+    def log_odds(self, keys: Keys, data: Observations, values: Floats) -> Floats:
+        """For one response: log F - log(1 - F) of each row's law, at `values` (any, rows)."""
+        law, errors = self.errors(keys), values - data.x @ coefficients(keys)[:, 0]
+        return law.logcdf(errors) - law.logsf(errors)
 
-        from skewfit.models.residuals import DistanceLaw, Residuals
+    def quantiles(self, keys: Keys, data: Observations, shares: Floats) -> Floats:
+        """(shares, rows), for one response."""
+        return data.x @ coefficients(keys)[:, 0] + self.errors(keys).ppf(shares)[:, None]
 
-        fitted, law = data.x @ coefficients(keys), self.errors(keys)
-        r = data.y - fitted
-        Q = ndtri_exp(np.minimum(law.logcdf(r[:, 0]), law.logsf(r[:, 0]))) ** 2
-        return Residuals(fitted, r, Q, DistanceLaw(1, np.inf))
+    def residuals(
+        self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
+    ) -> "Residuals":
+        """For one response, Q is the square of the quantile residual. Only a censored row's needs `rng`."""
+        from skewfit.models.residuals import DistanceLaw, Residuals, normal_scores
+
+        fitted, ends = data.x @ coefficients(keys), data.y.T if data.bounds is None else data.bounds.T
+        odds = self.log_odds(keys, data, ends)
+        scores = normal_scores(odds, rng)
+        residuals = np.where(data.is_exact[:, None], data.y - fitted, np.nan)
+        return Residuals(fitted, residuals, scores**2, DistanceLaw(1, np.inf), scores, odds)
 
     def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
-        """(count, rows, d): new responses at the same covariates."""
+        """(count, rows, d): new responses at the same covariates. For censored data, new bounds."""
         errors = self.errors(keys).rvs(count * len(data.y), random_state=rng)
         return data.x @ coefficients(keys) + errors.reshape(count, *data.y.shape)
 

@@ -1,13 +1,24 @@
 """The arrays that a fit works on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 INTERCEPT = "intercept"
+
+
+PARTS = ("scale", "skew")  # what may have terms of its own, beside the location
+
+
+@dataclass(frozen=True)
+class Part:
+    """The terms in which log omega or alpha is linear."""
+
+    x: Floats  # (n, terms)
+    terms: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -19,6 +30,31 @@ class Observations:
     names: tuple[str, ...]  # the d responses
     terms: tuple[str, ...]  # the p columns of x
     weights: Floats | None = None  # (n,) frequencies
+    # The rest is for one response. Equal bounds are an exact value. In another row, y stands for the
+    # interval.
+    bounds: Floats | None = None  # (n, 2)
+    parts: Mapping[str, Part] = field(default_factory=dict)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every row is exact, and only the location has terms."""
+        return self.bounds is None and not self.parts
+
+    @property
+    def is_exact(self) -> Mask:
+        return np.ones(len(self.y), bool) if self.bounds is None else self.bounds[:, 0] == self.bounds[:, 1]
+
+    @property
+    def ends(self) -> Floats:
+        """(n, 2): the bounds of one response, whether or not any row is censored."""
+        return self.y[:, [0, 0]] if self.bounds is None else self.bounds
+
+    def with_bounds(self, bounds: Floats) -> "Observations":
+        return replace(self, y=stand_ins(bounds)[:, None], bounds=bounds)
+
+    def with_responses(self, sample: Floats) -> "Observations":
+        """`sample` is one of those that `Model.simulate` gives: bounds, if these rows have them."""
+        return replace(self, y=sample) if self.bounds is None else self.with_bounds(sample)
 
     @property
     def has_intercept(self) -> bool:
@@ -35,7 +71,15 @@ class Observations:
 
     def take(self, rows: Integers | Mask) -> "Observations":
         weights = None if self.weights is None else self.weights[rows]
-        return replace(self, y=self.y[rows], x=self.x[rows], weights=weights)
+        bounds = None if self.bounds is None else self.bounds[rows]
+        parts = {name: replace(part, x=part.x[rows]) for name, part in self.parts.items()}
+        return replace(self, y=self.y[rows], x=self.x[rows], weights=weights, bounds=bounds, parts=parts)
+
+
+def stand_ins(bounds: Floats) -> Floats:
+    """The middle of each interval, or its one finite end."""
+    lower, upper = bounds[..., 0], bounds[..., 1]
+    return np.where(np.isinf(lower), upper, lower) / 2 + np.where(np.isinf(upper), lower, upper) / 2
 
 
 def treatment_dummies(

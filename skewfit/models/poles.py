@@ -27,9 +27,15 @@ def worst_ties(observations: Observations) -> Ties | None:
     if not observations.has_intercept:
         # Then a location that is the same in every row can only be 0.
         y = np.where(y == 0, 0.0, np.nan)
-    found, weights = [], observations.weights
+    if observations.bounds is not None:
+        y = np.where(observations.is_exact[:, None], y, np.nan)
+    found, weights, rest = [], observations.weights, 0.0
     for name, column in zip(observations.names, y.T, strict=True):
         (value,), count = _commonest(column[:, None], weights)
+        if observations.bounds is not None:
+            # An interval that holds the value loses nothing as the scale shrinks onto it.
+            holds = ~observations.is_exact & (np.ptp(np.sign(observations.bounds - value), axis=1) > 0)
+            rest = min(float(holds.sum() if weights is None else weights @ holds), n - count - 1e-9)
         found.append(
             (f"{count:,.0f} of the {n:,.0f} values of {name!r} equal {value + 0.0:.10g}", count, d - 1)
         )
@@ -42,7 +48,7 @@ def worst_ties(observations: Observations) -> Ties | None:
                 0,
             )
         )
-    ties = [Ties(text, s / n, (d * s - q * n) / (n - s)) for text, s, q in found if s > 1]
+    ties = [Ties(text, s / n, (d * s - q * n) / (n - s - rest)) for text, s, q in found if s > 1]
     return max((tie for tie in ties if tie.nu > 0), key=lambda tie: tie.nu, default=None)
 
 

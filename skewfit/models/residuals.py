@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
 from skewfit.numerics.arrays import Floats
@@ -39,3 +40,16 @@ class Residuals:
     residuals: Floats  # (n, d)
     Q: Floats
     law: DistanceLaw
+    # Where Q is the square of a quantile residual: that, and the log odds at its row's value or two bounds.
+    scores: Floats | None = None
+    odds: Floats | None = None
+
+
+def normal_scores(odds: Floats, rng: np.random.Generator | None) -> Floats:
+    """Quantile residuals (Dunn and Smyth 1996). Between two log odds the probability is drawn evenly."""
+    below, above = special.log_expit(odds), special.log_expit(-odds)
+    if len(odds) > 1:
+        share = (rng or np.random.default_rng(0)).uniform(1e-16, 1, odds.shape[1])
+        shares = np.array([np.log1p(-share), np.log(share)])
+        below, above = (np.logaddexp(*(tail + shares))[None] for tail in (below, above))
+    return np.copysign(special.ndtri_exp(np.maximum(np.minimum(below, above), -1e300)), below - above)[0]

@@ -4,6 +4,7 @@ The search sees the same numbers whatever the units, offsets, signs and order of
 whether a row is repeated or weighted.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,10 +42,11 @@ class Units:
         )
 
 
-def standardize(observations: Observations) -> tuple[Sample, Units]:
-    """Raises `InputError` where the columns are collinear."""
+def standardize(observations: Observations, extras: Sequence[Floats] = ()) -> tuple[Sample, Units]:
+    """`extras` are columns to carry along as they are. Raises `InputError` where the others are collinear."""
     p, d = observations.x.shape[1], observations.y.shape[1]
-    values, weights = _distinct_rows(observations)
+    whole, weights = _distinct_rows([*observations.x.T, *observations.y.T, *extras], observations.weights)
+    values = whole[: p + d]
     counts = np.broadcast_to(1.0, values.shape[1]) if weights is None else weights
 
     centres, scales = _centres_and_scales(values, counts, observations.has_intercept)
@@ -84,22 +86,23 @@ def standardize(observations: Observations) -> tuple[Sample, Units]:
 
     x = values[:p]
     constant = R[:p, 0] if observations.has_intercept else np.linalg.solve((x * counts) @ x.T, x @ counts)
-    return Sample(values[None], None if weights is None else weights[None], p, constant, sharpest), units
+    sample = Sample(
+        whole[None], None if weights is None else weights[None], p, constant, sharpest, len(extras)
+    )
+    return sample, units
 
 
-def _distinct_rows(observations: Observations) -> tuple[Floats, Floats | None]:
-    """A fresh (p + d, rows) array without rows of no weight, and with repeats merged into weights."""
-    if observations.weights is not None and not observations.weights.all():
-        observations = observations.take(observations.weights > 0)
-    x, y, weights = observations.x, observations.y, observations.weights
-    values = np.empty((x.shape[1] + y.shape[1], len(y)))
-    values[: x.shape[1]], values[x.shape[1] :] = x.T, y.T
-    if len(y) > _MERGE_UP_TO:
+def _distinct_rows(columns: list[Floats], weights: Floats | None) -> tuple[Floats, Floats | None]:
+    """A fresh (columns, rows) array without rows of no weight, and with repeats merged into weights."""
+    values = np.array(columns)
+    if weights is not None and not weights.all():
+        values, weights = np.ascontiguousarray(values[:, weights > 0]), weights[weights > 0]
+    if values.shape[1] > _MERGE_UP_TO:
         return values, weights
     order = np.lexsort(values)
     values = values[:, order]
     firsts = np.flatnonzero(np.r_[True, (values[:, 1:] != values[:, :-1]).any(axis=0)])
-    weights = np.add.reduceat(np.ones(len(y)) if weights is None else weights[order], firsts)
+    weights = np.add.reduceat(np.ones(len(order)) if weights is None else weights[order], firsts)
     return np.ascontiguousarray(values[:, firsts]), None if (weights == 1).all() else weights
 
 

@@ -1,4 +1,4 @@
-"""The standard scalar skew t where every element has an alpha and a nu of its own, to about 1e-6.
+"""The standard scalar skew t where every element has an alpha and a nu of its own, by quadrature.
 
 `student.py` is exact, but sets up a table for each shape. Arguments here broadcast against each other.
 """
@@ -9,51 +9,32 @@ from scipy import special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.roots import solve_increasing
 from skewfit.numerics.special import LOG_2, log_complement
+from skewfit.numerics.wedge import ROUGH, log_wedge
 
 LARGEST_NU = 1e10  # stands for ∞
 _LARGEST_POSITION = 340.0  # of asinh z, so that z² is still a float
-_BLOCK = 400
-# The trapezoid rule for `student`'s wedge integral, in a variable that crowds the nodes where it is largest.
-_W = np.arange(-23, 24) * 0.135
-_OFFSETS = np.exp(1.5 * np.sinh(_W))
-_WEIGHTS = _OFFSETS * 1.5 * np.cosh(_W) * 0.135
 
 
-def _log_wedge(h: Floats, a: Floats, nu: Floats) -> Floats:
-    secant = np.hypot(1, a)
-    sine, square = a / secant, np.minimum(h * secant, 1e150) ** 2
-    rate = square / (1 + square / nu)
-    reach = 1 / (1 + rate * sine + np.sqrt(rate))
-    sums = np.empty(len(h))
-    for rows in (slice(start, start + _BLOCK) for start in range(0, len(h), _BLOCK)):
-        s = reach[rows, None] * _OFFSETS
-        growth = s * (2 * sine[rows, None] + s)
-        exponent = np.log1p(growth * (rate[rows] / nu[rows])[:, None])
-        exponent *= -nu[rows, None] / 2
-        sums[rows] = (np.exp(np.maximum(exponent, -200)) / (1 + growth)) @ _WEIGHTS
-    return np.log(reach * sums / (np.pi * secant)) - nu / 2 * np.log1p(square / nu)
-
-
-def log_odds(z: Floats, alpha: Floats, nu: Floats) -> Floats:
+def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats:
     """log P(Z <= z) - log P(Z > z), which holds the digits of both tails."""
     shape = np.broadcast_shapes(z.shape, alpha.shape, nu.shape)
     z, alpha, nu = (np.broadcast_to(part, shape).ravel() for part in (z, alpha, np.minimum(nu, LARGEST_NU)))
     # Mirror each law, if need be, so that its thin tail is the lower one.
     side, h = np.where(alpha < 0, -1.0, 1.0), np.abs(z)
-    tail = _log_wedge(h, np.abs(alpha), nu)
+    tail = log_wedge(h, np.abs(alpha), 1 / nu, nodes)[0]
     odds = tail - log_complement(tail)
     right = np.flatnonzero(side * z > 0)
     h, nu, thin = h[right], nu[right], tail[right]
     both = 2 * special.stdtr(nu, -h)
     log_both, tiny = np.log(np.maximum(both, 1e-300)), both < 1e-290
-    log_both[tiny] = LOG_2 + _log_wedge(h[tiny], 0 * h[tiny], nu[tiny])
+    log_both[tiny] = LOG_2 + log_wedge(h[tiny], 0 * h[tiny], 1 / nu[tiny], nodes)[0]
     odds[right] = (
         np.log(1 - both + np.exp(thin)) - log_both - np.log1p(-np.exp(np.minimum(thin - log_both, -LOG_2)))
     )
     return (side * odds).reshape(shape)
 
 
-def quantile(odds: Floats, alpha: Floats, nu: Floats) -> Floats:
+def quantile(odds: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats:
     """Where `log_odds` is `odds`. It is infinite past about 1e147."""
     shape = np.broadcast_shapes(odds.shape, alpha.shape, nu.shape)
     odds, alpha, nu = (np.broadcast_to(part, shape).ravel() for part in (odds, alpha, nu))
@@ -66,6 +47,7 @@ def quantile(odds: Floats, alpha: Floats, nu: Floats) -> Floats:
                 np.sinh(x.clip(-_LARGEST_POSITION, _LARGEST_POSITION)) / secant[which],
                 alpha[which],
                 nu[which],
+                nodes,
             )
         )
         return np.where(np.abs(x) > _LARGEST_POSITION, x, found - wanted[which])
@@ -77,7 +59,7 @@ def quantile(odds: Floats, alpha: Floats, nu: Floats) -> Floats:
         + 0.7 * alpha * np.exp(np.minimum(0.9 * score * np.sign(alpha), 0))
         + (secant - 1) * score * 0.6 * (score * alpha > 0)
     )
-    x = solve_increasing(miss, guesses, np.full(len(rows), 0.4), 1e-8)
+    x = solve_increasing(miss, guesses, np.full(len(rows), 0.4), 1e-8 if nodes == ROUGH else 1e-12)
     z[rows] = np.where(np.abs(x) < _LARGEST_POSITION - 1e-6, np.sinh(x) / secant, np.copysign(np.inf, x))
     return z.reshape(shape)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.newton import Ascent, Quadratic, Status, maximize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from skewfit.search.objective import Objective
 
 _MOST_STEPS = 200
+_SAME_PLACE = 0.12
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def climb(
     edge = starts[starts.on_frontier] + Starts.resuming(runs.with_status(Status.DIVERTED))
     records = np.maximum(records, runs.records(len(records)))
     finished = objective.climb_frontier(edge, precision.frontier, records, softness)
-    return runs[runs.status != Status.DIVERTED] + finished
+    return objective.marked(runs[runs.status != Status.DIVERTED] + finished)
 
 
 def _climb_interior(objective: "Objective", starts: Starts, tolerance: float, records: Floats) -> Runs:
@@ -54,9 +55,19 @@ def _climb_interior(objective: "Objective", starts: Starts, tolerance: float, re
         return Runs.none(starts.points)
     with np.errstate(all="ignore"):
         points = objective.settle(starts.points, tasks)
-    ascent = maximize(_Newton(objective, tasks, records.copy()), points, tolerance, _MOST_STEPS)
+    ascent = maximize(
+        _Newton(objective, tasks, records.copy(), _rivals(tasks)), points, tolerance, _MOST_STEPS
+    )
     inside = np.zeros(len(tasks), dtype=bool)
     return Runs(ascent.points, tasks, ascent.local.value, ascent.remaining, ascent.status, inside)
+
+
+def _rivals(tasks: Integers) -> Integers:
+    """(2, pairs): the runs that work on one task."""
+    order, pairs = np.argsort(tasks, kind="stable"), [np.zeros((2, 0), dtype=int)]
+    for gap in range(1, np.bincount(tasks).max()):
+        pairs.append(np.array([order[:-gap], order[gap:]])[:, tasks[order[:-gap]] == tasks[order[gap:]]])
+    return np.concatenate(pairs, axis=1)
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,7 @@ class _Newton:
     objective: "Objective"
     tasks: Integers
     records: Floats  # the best maximum so far, for each task
+    pairs: Integers
 
     def expand(self, points: Floats, members: Integers) -> Quadratic:
         return self.objective.expand(points, self.tasks[members])
@@ -81,6 +93,19 @@ class _Newton:
             hope = values[members] + 20 * ascent.remaining[members] + 5 + self.objective.slack
             hope += self.objective.rival_slack
             verdict[hope < self.records[tasks]] = Status.ABANDONED
+        verdict[self._followers(ascent)[members]] = Status.ABANDONED
         verdict[self.objective.heads_for_frontier(points, tasks)] = Status.DIVERTED
         verdict[self.objective.at_pole(points)] = Status.DIVERGED
         return verdict
+
+    def _followers(self, ascent: Ascent) -> Mask:
+        """Runs that have come so close to a higher one that they can only end where it does."""
+        follows, status = np.zeros(len(self.tasks), dtype=bool), ascent.status[self.pairs]
+        pairs = self.pairs[
+            :, (status.max(axis=0) <= Status.CONVERGED) & (status.min(axis=0) == Status.RUNNING)
+        ]
+        if not (ascent.steps and pairs.size) or (places := self.objective.places(ascent.points)) is None:
+            return follows
+        first, second = pairs[:, np.abs(places[pairs[0]] - places[pairs[1]]).max(axis=1) < _SAME_PLACE]
+        follows[np.where(ascent.local.value[first] < ascent.local.value[second], first, second)] = True
+        return follows

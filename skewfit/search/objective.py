@@ -60,6 +60,10 @@ class Objective(ABC):
         """The data set of each task."""
         return tasks if len(self.sample.values) > 1 else np.zeros_like(tasks)
 
+    def is_identified(self) -> Mask:
+        """For each data set, whether its rows can tell the parameters apart."""
+        return self.sample.has_full_rank(slice(None))
+
     # A *frontier* is a limit of the parameters that Newton's method cannot reach.
 
     def heads_for_frontier(self, points: Floats, tasks: Integers) -> Mask:
@@ -68,6 +72,10 @@ class Objective(ABC):
     def climb_frontier(self, starts: Starts, tolerance: float, records: Floats, softness: float) -> Runs:
         """Only a function that has a frontier is given any `starts`."""
         return Runs.none(starts.points)
+
+    def marked(self, runs: Runs) -> Runs:
+        """For a function that can tell only at their ends which runs are on its frontier."""
+        return runs
 
     # The rest steers the search, for a function whose maxima are hard to find.
 
@@ -96,6 +104,10 @@ class Objective(ABC):
     def shares_starts(self, maxima: Runs) -> bool:
         """Whether data like these, which have `maxima`, can do without a whole search of their own."""
         return True
+
+    def places(self, points: Floats) -> Floats | None:
+        """Coordinates in which two maxima always differ by more than a tenth, if it has any."""
+        return None
 
     def may_coincide(self, points: Floats) -> Mask:
         """(points, points): False for a pair of maxima that differ even if their values are equal."""

@@ -17,8 +17,7 @@ def refit(objective: Objective, maxima: Runs, starts: Starts, values: Floats, we
     """The best maximum of each standardised set (sets, p + d, rows) that has one. Tasks number the sets."""
     batch = replace(objective, sample=replace(objective.sample, values=values, weights=weights))
     # A replicate can lose a rare level, and a run would then keep that coefficient's starting value.
-    spectra = np.linalg.svd(values if weights is None else values * (weights[:, None] > 0), compute_uv=False)
-    tasks = np.flatnonzero(spectra[:, -1] > 1e-12 * spectra[:, 0])
+    tasks = np.flatnonzero(batch.is_identified())
     if objective.shares_starts(maxima):
         return climb(batch, starts.for_each(tasks), _PRECISION).winners()
     return sum((_search_one(batch, task) for task in tasks.tolist()), maxima[:0])

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, Mask
 
 # With more rows than this the likelihood is close to quadratic, and each pass over them is dear.
 LARGE_SAMPLE = 5_000
@@ -15,15 +15,16 @@ LARGE_SAMPLE = 5_000
 class Sample:
     """One data set, or several of one shape (bootstrap replicates). A point's *owner* is its data set."""
 
-    values: Floats  # (sets, p + d, rows): the covariates, then the responses
+    values: Floats  # (sets, p + d + extras, rows): the covariates, the responses, and what else a row has
     weights: Floats | None  # (sets, rows)
     p: int
     constant: Floats  # (p,): c such that c'x is 1 in every row or, without an intercept, as near as can be
     sharpest: float  # a scale of less than 1/sharpest has collapsed onto rows that are fitted exactly
+    extras: int = 0
 
     @property
     def d(self) -> int:
-        return self.values.shape[1] - self.p
+        return self.values.shape[1] - self.p - self.extras
 
     @property
     def rows(self) -> int:
@@ -37,7 +38,7 @@ class Sample:
     @property
     def y(self) -> Floats:
         """(d, rows), of the first set."""
-        return self.values[0, self.p :]
+        return self.values[0, self.p : self.p + self.d]
 
     @property
     def row_weights(self) -> Floats:
@@ -59,6 +60,12 @@ class Sample:
     def extent(self) -> Floats:
         """The largest size of each of the p + d columns."""
         return np.maximum(self.values.max(axis=(0, 2)), -self.values.min(axis=(0, 2)))
+
+    def has_full_rank(self, columns: slice) -> Mask:
+        """For each set."""
+        values = self.values[:, columns] * (1 if self.weights is None else self.weights[:, None] > 0)
+        spectra = np.linalg.svd(values, compute_uv=False)
+        return spectra[:, -1] > 1e-12 * spectra[:, 0]
 
     def block(self, owners: Integers, rows: slice = slice(None)) -> tuple[Floats, Floats | None]:
         """Some rows and their weights, with a leading axis that broadcasts against `owners`."""

@@ -49,6 +49,8 @@ def search(objective: Objective) -> Search:
         runs = _polish(objective, runs)
     elif (more := objective.improved(runs)).records(1)[0] > runs.records(1)[0] + ROUGH.frontier:
         runs = _polish(objective, more)
+    if not len(poles):  # polishing may be what shows one
+        poles = runs.with_status(Status.DIVERGED)
     runs = _hop(stages[-1], runs)
     return Search(objective.distinct(runs), poles, runs.with_status(Status.STALLED), starts)
 

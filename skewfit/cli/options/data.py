@@ -51,6 +51,20 @@ def data_options(family: Decorator | None = None) -> Decorator:
             "--intercept/--no-intercept", default=True, help="Fit a constant term (the default)."
         ),
         weights=click.option("--weights", metavar="COLUMN", help="How many times each row occurs."),
+        below=click.option(
+            "--below",
+            metavar="CONDITION",
+            help="Where the real value is below the one given, like 'wage == 0'.",
+        ),
+        above=click.option("--above", metavar="CONDITION", help="Where it is above, like 'status == 1'."),
+        up_to=click.option(
+            "--up-to", metavar="COLUMN", help="Upper ends of intervals. An empty end is open."
+        ),
+        rounded=click.option(
+            "--rounded", type=NUMBER, metavar="STEP", help="The response is rounded to this step."
+        ),
+        scale=click.option("--scale", metavar="TERMS", help="Let log omega be linear in these, like age."),
+        skew=click.option("--skew", metavar="TERMS", help="Let alpha be linear in these."),
         family=family
         or click.option(
             "--family", metavar="NAME", help="st (the default), sn, sc, t, normal, cauchy or jones-faddy."

@@ -8,12 +8,22 @@ from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Mask
 
 
-def complete_rows(table: Table, columns: Mapping[str, bool]) -> tuple[Mask, str]:
-    """A mask of them, and words on where the gaps are. `columns` tells which are read as categories."""
+def complete_rows(
+    table: Table, columns: Mapping[str, bool], known: Mapping[str, Mask] | None = None
+) -> tuple[Mask, str]:
+    """A mask of them, and words on where the gaps are. `columns` tells which are read as categories.
+
+    `known` has the missing rows of further columns.
+    """
     complete = np.ones(table.n_rows, bool)
     counts = []
-    for column, is_categorical in columns.items():
-        missing = table.labels(column).codes < 0 if is_categorical else np.isnan(table.numbers(column))
+    found = {
+        column: table.labels(column).codes < 0 if is_categorical else np.isnan(table.numbers(column))
+        for column, is_categorical in columns.items()
+    }
+    for column, missing in (known or {}).items():
+        found[column] = missing | found.get(column, False)
+    for column, missing in found.items():
         if missing.any():
             complete &= ~missing
             counts.append(f"{np.count_nonzero(missing):,} in {table.resolve(column)!r}")

@@ -4,6 +4,7 @@
 """
 
 import ast
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -119,8 +120,12 @@ class Transformed:
     def part_names(self) -> list[str]:
         return [self.name]
 
+    def at(self, columns: Mapping[str, Floats]) -> Floats:
+        """At any values, with no check of the result."""
+        return self._checked(columns)
+
     def values(self, table: Table) -> Floats:
-        values = self._checked({column: finite_numbers(table, column) for column in self.columns})
+        values = self.at({column: finite_numbers(table, column) for column in self.columns})
         return require_finite(np.broadcast_to(values, table.n_rows), self.name, table, self.columns)
 
     def parts(self, table: Table) -> list[Floats]:

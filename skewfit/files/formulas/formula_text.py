@@ -41,6 +41,15 @@ def split_formula(formula: str) -> tuple[list[str], list[Token]]:
     return [response for token in left[::2] for response in _unbound(token.text)], right
 
 
+def right_side(text: str, option: str) -> list[Token]:
+    """The tokens of an option that takes a formula's right side, with or without the tilde."""
+    limits.EXPRESSION_CHARACTERS.check(len(text), option)
+    tokens = list(_tokens(text.strip().removeprefix("~")))
+    if not tokens or Token("~") in tokens:
+        raise InputError(f"It takes the right side of a formula, like 'age + sex' or 1, not {text[:80]!r}.")
+    return tokens
+
+
 def _tokens(formula: str) -> Iterator[Token]:
     at = 0
     while found := _TOKEN.match(formula, at):

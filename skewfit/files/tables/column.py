@@ -10,8 +10,9 @@ import numpy as np
 
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.decimal_mark import AMBIGUOUS, CERTAIN, OTHER, Verdict, choose_mark, mark_shown
+from skewfit.files.tables.limits import with_limits
 from skewfit.files.tables.options import ReadOptions
-from skewfit.files.tables.spelling import CENSORED, MISSING_WORDS, Kind, is_number
+from skewfit.files.tables.spelling import CENSORED, MISSING_WORDS, Kind, is_plain_number, limit_in
 from skewfit.files.tables.values import GrowingValues, Values, read_values
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
@@ -72,7 +73,7 @@ def mostly_words(runs: Sequence[Cells]) -> bool:
     """A quick look at evenly spaced cells, which spares reading a million names as numbers."""
     step = max(1, sum(map(len, runs)) // _SAMPLED_CELLS)
     sample = [run[row].strip() for run in runs for row in range(0, len(run), step)]
-    return sum(cell not in MISSING_WORDS and not is_number(cell) for cell in sample) > 0.9 * len(sample)
+    return sum(cell not in MISSING_WORDS and not is_plain_number(cell) for cell in sample) > 0.9 * len(sample)
 
 
 class Column:
@@ -117,11 +118,18 @@ class Column:
 
     @cached_property
     def dropped_as_censored(self) -> list[str]:
-        words = [word for word in self._context.options.na if CENSORED.fullmatch(word)]
+        words = [word for word in self._context.options.na if CENSORED.fullmatch(word) or limit_in(word)]
         present = {
             cell.decode().strip() for run in (self._cells if words else ()) for cell in run.distinct()[1]
         }
         return [word for word in words if word in present]
+
+    @cached_property
+    def limited(self) -> "tuple[Column, np.ndarray] | None":
+        """The column with the limit of each cell such as <0.5 for its number, and each row's side."""
+        if not (found := with_limits(self.values, lambda: self._cells)):
+            return None
+        return Column(self.name, self._context, lambda: self._cells, found[0]), found[1]
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -201,10 +209,16 @@ class Column:
         text = repr(self.text(row)[:60])
         if kind == Kind.WORD:
             remedy = f"Correct it, or give --na {text} if it marks a missing value."
-            if CENSORED.fullmatch(self.text(row)):
+            if limit_in(self.text(row)):
                 remedy = (
-                    "It looks like a value beyond a limit of detection, which skewfit cannot fit. Dropping "
-                    "such rows with --na would bias the fit: use a tool for censored data."
+                    "It is a censored value, which only the single response of a fit can hold. Fit this "
+                    "column alone with -y, or each with --each. Dropping such rows would bias the fit."
+                )
+            elif CENSORED.fullmatch(self.text(row)):
+                remedy = (
+                    "It looks like a value beyond a limit of detection, but gives no limit that can be "
+                    "read. Write the limit in the cell, like <0.5 or ND<0.5, with no unit. Dropping such "
+                    "rows with --na would bias the fit."
                 )
             elif row == 0:
                 remedy += " If the line belongs above the table, see --skip and --header."
@@ -243,7 +257,7 @@ class Column:
     def _labelled(self, texts: Sequence[str], codes: Integers, missing: frozenset[str]) -> Labels:
         """`codes` index `texts`, or are -1."""
         texts = list(map(tidy, texts))
-        if all(text in missing or is_number(text) for text in texts):
+        if all(text in missing or is_plain_number(text) for text in texts):
             # A table with gaps often comes back from other programs with 1.0 for 1.
             texts = [re.sub(r"^(-?\d+)[.,]00?$", r"\1", text) for text in texts]
             levels = sorted(set(texts) - missing)

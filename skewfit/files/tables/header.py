@@ -11,7 +11,7 @@ from skewfit.files.tables.column import tidy
 from skewfit.files.tables.extent import Shape
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import Record, filled_width
-from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number, kind_of
+from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number, kind_of, limit_in
 
 SAMPLED_RECORDS = 200
 ROW_NAMES = "row.names"
@@ -225,6 +225,8 @@ class _Sample:
     def has_numbers_for_names(self, row: int) -> bool:
         """Whether a row with numbers is a header all the same: `id,2019,2020`, or pandas' `0,1,2`."""
         kinds, fields = self.kinds[row], [field.strip() for field in self.records[row].fields]
+        if len(fields) > 1 and all(map(limit_in, fields)):
+            return not any(limit_in(field) for record in self.records[row + 1 :] for field in record.fields)
         if self._has_measurement(row) or not self._has_number(row):
             return False
         if len(kinds) == self.width and any(kinds[place] is Kind.WORD for place in self.numeric):

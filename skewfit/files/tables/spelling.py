@@ -15,6 +15,11 @@ CENSORED = re.compile(
     r"[a-z. ]{0,5}[<>≤≥]=?\s*([-+]?[\d.,]+ ?[^\d\s]{0,8}|[a-z]{2,4})|n\.?d\.?|b[dq]l|b?lo[dq]|non-?detect",
     re.IGNORECASE,
 )
+_LIMIT = re.compile(
+    r"[a-z./ ]{0,12}?(?P<open>\()?\s*(?:(?P<below>=<|[<＜]=?|[≤⩽≦])|[>＞]=?|=>|[≥⩾≧])"
+    r"\s*(?P<number>.+?)(?(open)\))",
+    re.IGNORECASE,
+)
 TO_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 
 
@@ -125,8 +130,26 @@ def _read_marks(digits: str, has_exponent: bool) -> tuple[Kind, int | None, bool
     return kind, reading.start("mark") if reading["mark"] else None, bool(reading["grouped"])
 
 
-def kind_of(cell: str) -> Kind:
+def _plain_kind(cell: str) -> Kind:
     return spelling_of(cell.encode(errors="replace").translate(TO_SHAPE)).kind
+
+
+def is_plain_number(cell: str) -> bool:
+    return _plain_kind(cell) > Kind.WORD
+
+
+def limit_in(cell: str) -> tuple[int, str] | None:
+    """-1 for a value below the limit and 1 for one above it, and the limit as it is written."""
+    found = _LIMIT.fullmatch(cell.strip())
+    return (
+        (-1 if found["below"] else 1, found["number"]) if found and is_plain_number(found["number"]) else None
+    )
+
+
+def kind_of(cell: str) -> Kind:
+    """For finding the table, a limit such as <0.5 is as good as its number."""
+    kind = _plain_kind(cell)
+    return _plain_kind(limit[1]) if kind is Kind.WORD and (limit := limit_in(cell)) else kind
 
 
 def is_number(cell: str) -> bool:

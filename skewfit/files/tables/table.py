@@ -122,7 +122,20 @@ class Table:
 
     def numbers(self, name: str) -> Floats:
         """The column as floats, read-only, with NaN for a missing value. Infinities are kept."""
+        return self._numbers(self._usable(name))
+
+    def has_limits(self, name: str) -> bool:
+        """Whether any cell, in any row of the file, is like <0.5."""
+        return self._column(name).limited is not None
+
+    def limits(self, name: str) -> tuple[Floats, np.ndarray]:
+        """`numbers`, with the limit of each cell such as <0.5, and -1, 0 or 1 for below, exact or above."""
         column = self._usable(name)
+        if column.limited is None:
+            return self._numbers(column), np.zeros(self.n_rows, np.int8)
+        return self._numbers(column.limited[0]), column.limited[1][self.chosen]
+
+    def _numbers(self, column: Column) -> Floats:
         parsed = column.parsed
         if parsed.faults is not None and (faults := parsed.faults[self.chosen]).any():
             row, explanation = column.explain_fault(int(self.rows[faults.argmax()]) - 1, self.contents.lines)

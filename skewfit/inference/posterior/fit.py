@@ -9,9 +9,9 @@ from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import FitError
 from skewfit.inference.estimates import Estimate, saved_estimates
+from skewfit.inference.fit import checked_likelihood
 from skewfit.inference.posterior.draws import draw
 from skewfit.inference.sampling import DEFAULT_DRAWS, Sampling
-from skewfit.models.checks import check_observations
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
@@ -39,11 +39,10 @@ class PosteriorFit:
 
 def fit_posterior(observations: Observations, model: Model, level: float, sampling: Sampling) -> PosteriorFit:
     model, count = replace(model, method="bayes"), sampling.draws or DEFAULT_DRAWS
-    size = model.parameter_count(observations.x.shape[1], observations.y.shape[1])
-    check_observations(observations, size)
+    size = model.size(model.taken(observations))
     limits.SAMPLED_PARAMETERS.check(size)
     limits.DRAWN_VALUES.check(count * size)
-    likelihood = model.likelihood(observations)
+    likelihood = checked_likelihood(observations, model)
     likelihood = replace(likelihood, sample=_canonical(likelihood.sample))
     # Starts follow the user's axes, and those too must not carry the last digits of the units.
     axes = np.eye(len(observations.names))
@@ -82,7 +81,8 @@ def fit_posterior(observations: Observations, model: Model, level: float, sampli
         "seed": sampling.seed,
     }
     record |= {"sampler": draws.sampler, **draws.posterior.prior_keys()}
-    record["share_with_mean"] = float(np.isfinite(moments[:, 0]).mean())
+    means = moments[:, 0] if labels[:1] == ["mean"] else likelihood.error_moments(points)[:, 0, 0]
+    record["share_with_mean"] = float(np.isfinite(means).mean())
     central = draws.posterior.points(draws.central())
     return PosteriorFit(
         likelihood, found, central, values + likelihood.offsets, estimates, summaries, record, warnings

@@ -97,8 +97,14 @@ def _find(name: str, offered: dict[str, Axis], fit: Fit) -> Axis:
     mirrored = re.sub(r"^Omega\[(.*),(.*)\]$", r"Omega[\2,\1]", plain(name))
     if axis := offered.get(name) or spellings.get(plain(name)) or spellings.get(mirrored):
         return axis
-    if name.removeprefix("log_") in ("nu", "alpha") and not any(key.startswith(name) for key in offered):
+    if (
+        name.removeprefix("log_") in ("nu", "alpha")
+        and not any(key.startswith(name) for key in offered)
+        and not (name == "alpha" and "skew" in fit.keys)
+    ):
         raise InputError(f"This fit has no free {name}. Use --family st without --nu, or another --param.")
+    if (part := {"omega": "scale", "alpha": "skew"}.get(name.removeprefix("log_"))) in fit.keys:
+        name = str(part)
     alike = [key for key in offered if key.startswith(f"{name}[")]
     advice = suggestion("", alike) if alike else suggestion(name, offered)
     raise InputError(f"The {fit.model.family} fit has no parameter {name!r}. {advice}")

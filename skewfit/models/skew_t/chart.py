@@ -19,7 +19,7 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.jet import Jet
 from skewfit.search.sample import Sample
 
-_TAU_UNIT = 0.3  # tau moves by amounts near 0 and by factors when large
+TAU_UNIT = 0.3  # tau moves by amounts near 0 and by factors when large
 
 
 class Point(NamedTuple):
@@ -92,7 +92,7 @@ class Chart:
         """What a step of 1 means in each coordinate."""
         units = np.ones((len(tau), self.size))
         units[:, self.h] = np.sqrt(1 + (slant * slant).sum(axis=1, keepdims=True))
-        units[:, -1] = _TAU_UNIT + tau
+        units[:, -1] = TAU_UNIT + tau
         return units
 
     def move(self, points: Floats, steps: Floats) -> Floats:

@@ -5,12 +5,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from skewfit.cautions import Caution
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.models import names
 from skewfit.models.likelihood import Parameter
-from skewfit.models.model import Keys, Model
-from skewfit.models.poles import Ties, pole_bound, pole_cause, worst_ties
+from skewfit.models.model import Keys
+from skewfit.models.poles import pole_bound, pole_cause
 from skewfit.models.posterior import Posterior
 from skewfit.models.skew_t import quantities
 from skewfit.models.skew_t.carry import is_nearly_normal
@@ -22,7 +21,6 @@ from skewfit.models.skew_t.frontier import (
     softened,
     with_alpha_star,
 )
-from skewfit.models.skew_t.model import SkewTModel
 from skewfit.models.skew_t.model_loglik import model_loglik
 from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t.penalty import penalty
@@ -35,17 +33,10 @@ from skewfit.numerics.newton import Quadratic
 from skewfit.search.climb import Precision, climb
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
-from skewfit.search.stages import Search, first_stage, search
+from skewfit.search.stages import Search, first_stage
 
 # A frontier run's value allows for its barrier, so it is far better than this.
 _PROFILE = Precision(1e-7, 1e-3)
-_ROWS_PER_NU_SQUARED = 20
-_FRONTIER = Caution(
-    "frontier",
-    "The likelihood is highest at infinite alpha: the fitted density stops at a sharp edge, and the large "
-    "alpha shown only stands in for that limit. It has no standard errors, and gives new rows beyond the "
-    "edge almost no probability. Use --method bayes for a model to work with.",
-)
 
 
 class SkewTLikelihood(SkewTObjective):
@@ -100,14 +91,9 @@ class SkewTLikelihood(SkewTObjective):
             keys["nu"] = float(model.nu or self.estimates(point)[0, -1])
         return keys
 
-    def boundary(self, run: Runs) -> list[str]:
-        at = self.chart.unpack(run.points)
-        infinite_nu = self.model.fixed_nu is None and at.tau[0] == 0
-        return ["alpha"] * self.is_on_frontier(run) + ["nu"] * bool(infinite_nu)
-
     def is_on_frontier(self, run: Runs) -> bool:
         chart = self.chart
-        alpha_star = lengths(chart.unpack(run.points).slant())[0]
+        alpha_star = self.alpha_star(run)
         if run.on_frontier[0] or self.observations.has_intercept or alpha_star < 100:
             return bool(run.on_frontier[0])
         # Without an intercept, rows can be stuck at L = 0, where the barrier method cannot go.
@@ -144,25 +130,8 @@ class SkewTLikelihood(SkewTObjective):
             else 0.0
         )
 
-    def limit_warnings(self, best: Runs) -> list[Caution]:
-        if self.is_on_frontier(best):
-            return [_FRONTIER]
-        alpha_star, p, d = lengths(self.chart.unpack(best.points).slant())[0], self.chart.p, self.chart.d
-        # The law then expects fewer rows beyond its edge than it takes to fix one.
-        if not self.model.penalized or alpha_star < max(
-            10, self.observations.total_weight / (np.pi * (p + d - 1))
-        ):
-            return []
-        text = (
-            f"The penalised estimate is near the frontier, at alpha* = {alpha_star:.3g}: the density all but "
-            "stops at an edge through the outermost rows, which is often chance. Its intervals and tests are "
-            "then not to be trusted. Use --method bayes."
-        )
-        return [Caution("near-frontier", text)]
-
-    @cached_property
-    def _ties(self) -> Ties | None:
-        return None if self.model.fixed_nu == np.inf else worst_ties(self.observations)
+    def alpha_star(self, run: Runs) -> float:
+        return float(lengths(self.chart.unpack(run.points).slant())[0])
 
     def _scaled_residuals(self, runs: Runs) -> Floats:
         return self.chart.unpack(runs.points).residual_maps()[:, :-1] @ self.sample.values[0]
@@ -170,31 +139,6 @@ class SkewTLikelihood(SkewTObjective):
     def pole(self, found: Search) -> str | None:
         z = next(iter(self._scaled_residuals(found.poles[:1])), None)
         return pole_cause(self.sample, z, self._ties, self.model.fixed_nu)
-
-    def is_left_over(self, found: Search) -> bool:
-        if self.model.fixed_nu is not None:
-            return False
-        # With most rows tied the pole draws in every finite nu, so a run left at ∞ says nothing of the tails.
-        if (ties := self._ties) and ties.share >= 0.5 and ties.nu >= 1 and "nu" in self.boundary(found.best):
-            return True
-        light = replace(self, model=replace(self.model, nu=np.inf))
-        return bool((search(light).maxima.values > found.best.values[0] + 0.01).any())
-
-    @property
-    def rows_per_edge_parameter(self) -> int:
-        return super().rows_per_edge_parameter if self.model.skewed else 20
-
-    def test_doubt(self, null: Model, keys: Keys, best: Runs) -> str | None:
-        assert isinstance(null, SkewTModel)
-        if (doubt := super().test_doubt(null, keys, best)) or null.skewed == self.model.skewed:
-            return doubt
-        if self.is_on_frontier(best):
-            return "the skewed fit is at infinite alpha"
-        # Chi-square(d) rests on what finite tails add to the third moments, which fades as n/nu² does.
-        is_light = self.observations.total_weight < _ROWS_PER_NU_SQUARED * (null.fixed_nu or keys["nu"]) ** 2
-        if self.sample.d > 1 and null.fixed_nu != np.inf and is_light:
-            return "the tails are too near the normal's, where that test has another law"
-        return None
 
     def posterior(self, found: Search) -> Posterior:
         from skewfit.models.skew_t.posterior import SkewTPosterior

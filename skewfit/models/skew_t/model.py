@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +11,13 @@ from skewfit.errors import InputError
 from skewfit.limits import SMALLEST_NU
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Keys, Model, coefficients
-from skewfit.models.observations import Observations
+from skewfit.models.observations import INTERCEPT, Observations
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.wedge import CLOSE
 
 if TYPE_CHECKING:
     from skewfit.distributions.ensemble import Ensemble
+    from skewfit.distributions.row_laws import RowLaws
     from skewfit.models.null_laws import NullLaw
     from skewfit.models.residuals import Residuals
 
@@ -73,7 +75,21 @@ class SkewTModel(Model):
     def title(self) -> str:
         return FAMILIES[self.family].title
 
+    def taken(self, data: Observations) -> Observations:
+        unused = self.constant + ("skew",) * (not self.skewed)
+        parts = {name: part for name, part in data.parts.items() if name not in unused}
+        if self.method == "mple" and "skew" in parts and parts["skew"].terms != (INTERCEPT,):
+            raise InputError(
+                "The penalty of --method mple is for one alpha, and --skew gives each row its own. Use "
+                "--method bayes, or leave out --skew."
+            )
+        return replace(data, parts=parts)
+
     def likelihood(self, observations: Observations) -> Likelihood:
+        if not observations.is_plain:
+            from skewfit.models.scalar.likelihood import ScalarLikelihood
+
+            return ScalarLikelihood.of(self, observations)
         from skewfit.models.skew_t.likelihood import SkewTLikelihood
 
         return SkewTLikelihood.of(self, observations)
@@ -112,10 +128,43 @@ class SkewTModel(Model):
         xi, slopes = (np.zeros((members, d)), beta.reshape(members, p, d)) if "beta" in keys else (beta, None)
         return SkewTEnsemble(self.family, xi, Omega, eta, nu, is_sample), slopes
 
-    def residuals(self, keys: Keys, data: Observations) -> "Residuals":
-        """Q/d has the F(d, nu) law, whatever alpha is."""
+    def row_laws(self, keys: Keys, data: Observations) -> "RowLaws":
+        """For one response. The data may have parts that the model lacks."""
+        from skewfit.distributions.registry import load_model
+        from skewfit.distributions.regression import Regression
+
+        located = {key: value for key, value in keys.items() if key != "xi"}
+        model = load_model(located | {"terms": data.terms, "beta": coefficients(keys)})
+        assert isinstance(model, Regression)
+        x = np.concatenate([data.x, *(data.parts[name].x for name in model.parts)], axis=1)
+        return model.varying.at(x, CLOSE)
+
+    def log_odds(self, keys: Keys, data: Observations, values: Floats) -> Floats:
+        return (
+            super().log_odds(keys, data, values)
+            if data.is_plain
+            else self.row_laws(keys, data).log_odds(values)
+        )
+
+    def quantiles(self, keys: Keys, data: Observations, shares: Floats) -> Floats:
+        return self.row_laws(keys, data).quantile(np.log(shares / (1 - shares))[:, None])
+
+    def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        if data.is_plain:
+            return super().simulate(keys, data, count, rng)
+        from skewfit.models.scalar.recensoring import recensored
+
+        y = self.row_laws(keys, data).draw((count, len(data.y)), rng)
+        return y[:, :, None] if data.bounds is None else recensored(data.bounds, y, rng)
+
+    def residuals(
+        self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
+    ) -> "Residuals":
+        """For plain rows Q/d has the F(d, nu) law, whatever alpha is."""
         from skewfit.models.residuals import DistanceLaw, Residuals
 
+        if not data.is_plain:
+            return super().residuals(keys, data, rng)
         fitted, Omega = data.x @ coefficients(keys), np.array(keys["Omega"])
         residuals, omega = data.y - fitted, np.sqrt(np.diag(Omega))
         whiten = np.linalg.inv(np.linalg.cholesky(Omega / np.outer(omega, omega))) / omega

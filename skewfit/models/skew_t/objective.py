@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skewfit.models.likelihood import Likelihood
 from skewfit.models.skew_t import carry, explore, frontier
 from skewfit.models.skew_t.chart import Chart, chart_of, lengths
 from skewfit.models.skew_t.derivatives import log_likelihood
-from skewfit.models.skew_t.model import SkewTModel
+from skewfit.models.skew_t.judging import JudgedLikelihood
 from skewfit.models.skew_t.penalty import penalty
 from skewfit.models.skew_t.pins import Pins
 from skewfit.numerics.arrays import Floats, Integers, Mask
@@ -17,12 +16,11 @@ from skewfit.numerics.newton import Quadratic, along_constraints
 from skewfit.search.objective import Objective
 from skewfit.search.runs import Runs, Starts
 
-_LARGEST_TAU = 40.0
+LARGEST_TAU = 40.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class SkewTObjective(Likelihood):
-    model: SkewTModel
+class SkewTObjective(JudgedLikelihood):
     pins: Pins | None = None  # a row of targets for each task
 
     @property
@@ -85,7 +83,7 @@ class SkewTObjective(Likelihood):
         at = self.chart.unpack(points)
         sharpness = lengths(at.root).max(axis=1)
         # A start far too wide for the data also sends nu down for a while, and is no pole.
-        return (sharpness > self.sample.sharpest) | ((at.tau > _LARGEST_TAU) & (sharpness > 100))
+        return (sharpness > self.sample.sharpest) | ((at.tau > LARGEST_TAU) & (sharpness > 100))
 
     def heads_for_frontier(self, points: Floats, tasks: Integers) -> Mask:
         if not self.has_frontier:
@@ -115,9 +113,6 @@ class SkewTObjective(Likelihood):
             return explore.sharpened(self, runs)
         has_faces = self.chart.d > 1 and self.distinct(runs).on_frontier[:1].any()
         return explore.hop_faces(self, runs) if has_faces else runs
-
-    def has_heavy_tails(self, best: Runs) -> bool:
-        return bool(self.chart.unpack(best.points).tau[0] > 0.5)
 
     def shares_starts(self, maxima: Runs) -> bool:
         # Each replicate has a hull of its own, whose faces no shared start can know.

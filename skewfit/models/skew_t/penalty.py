@@ -15,24 +15,26 @@ _TYPICAL_TAU = 0.3
 
 
 def penalty(chart: Chart, at: Point, method: str) -> Jet:
+    return penalty_of(quantities.alpha_star_squared(chart, at), quantities.tau(chart, at), chart.d, method)
+
+
+def penalty_of(square: Jet, tau: Jet, slants: int, method: str) -> Jet:
     """That of Azzalini and Arellano-Valle (2013), or the prior's, to find a posterior's modes."""
     if method == "bayes":
-        freedom, scale = prior.alpha_law(chart.d, np.full(len(at.tau), _TYPICAL_TAU))
-        c1, c2 = (
-            Jet.constant(c, chart.size) for c in (np.full(len(scale), (chart.d + freedom) / 2), scale**-2)
-        )
+        freedom, scale = prior.alpha_law(slants, np.full(len(tau.value), _TYPICAL_TAU))
+        constants = np.full(len(scale), (slants + freedom) / 2), scale**-2
+        c1, c2 = (Jet.constant(c, tau.gradient.shape[1]) for c in constants)
     else:
-        c1, c2 = _coefficients(chart, at)
-    size = c2 * quantities.alpha_star_squared(chart, at)
+        c1, c2 = _coefficients(tau)
+    size = c2 * square
     return c1 * size.through(np.log1p(size.value), 1 / (1 + size.value), -1 / (1 + size.value) ** 2)
 
 
-def _coefficients(chart: Chart, at: Point) -> list[Jet]:
-    factors = 1 + at.tau[:, None] * _RATES
+def _coefficients(tau: Jet) -> list[Jet]:
+    factors = 1 + tau.value[:, None] * _RATES
     slopes = _RATES / factors
     coefficients = []
     for constant, powers in (_C1, _C2):
         value, rate = constant * np.exp(np.log(factors) @ powers), slopes @ powers
-        curve = value * (rate**2 - slopes**2 @ powers)
-        coefficients.append(quantities.tau(chart, at).through(value, value * rate, curve))
+        coefficients.append(tau.through(value, value * rate, value * (rate**2 - slopes**2 @ powers)))
     return coefficients

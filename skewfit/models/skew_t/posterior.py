@@ -2,8 +2,8 @@
 
 A position is (W, b, s). W takes a row (x, y) to v, which would have mean 0 and covariance I under the skew
 normal; its part for y is triangular, with the diagonal in logs. The skew points along b, with alpha* =
-sinh |b|, so that delta = b tanh |b| / |b|. And tau = 1/nu is exponential in s near 0, then linear up to its
-cap. With c = sqrt(2/π), k² = 1 - c² delta'delta, t = delta'v, and h = 1 where there is an intercept:
+sinh |b|, so that delta = b tanh |b| / |b|. With c = sqrt(2/π), k² = 1 - c² delta'delta, t = delta'v, and h =
+1 where there is an intercept:
 
     Q = v'v - c² t² + 2 c k h t + c² h² delta'delta,    L = (k t + c h delta'delta) cosh |b|.
 """
@@ -14,20 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.cautions import Caution
-from skewfit.models.posterior import Posterior
 from skewfit.models.skew_t import prior
 from skewfit.models.skew_t.chart import chart_of, lengths
 from skewfit.models.skew_t.model import SkewTModel
 from skewfit.models.skew_t.row_terms import log_constant
+from skewfit.models.skew_t.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.log_t_batch import log_t_of_score
 from skewfit.search.sample import Sample
 
 _C = np.sqrt(2 / np.pi)
-_NO_TAU = 1e-30  # stands for nu = ∞, which then needs no formulas of its own
-_LONGEST_SKEW = 21.0  # |b|: alpha* is then 1e9, and L has few digits left
-_COLLAPSED = 1e4  # times sharper than the robust scale
 
 
 class _Skew(NamedTuple):
@@ -41,10 +37,7 @@ class _Skew(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SkewTPosterior(Posterior):
-    model: SkewTModel
-    floor: prior.Floor
-    n: float  # the weight of all the rows, whatever stands for them
+class SkewTPosterior(ShapePosterior):
     # `sample` holds the likelihood's responses less origin'x, and then rotated by `turn`.
     origin: Floats
     turn: Floats
@@ -75,11 +68,6 @@ class SkewTPosterior(Posterior):
     def _level(self) -> Floats:
         return self.sample.constant @ self.sample.x
 
-    @property
-    def _bend(self) -> float:
-        """The tau, as a share of its cap, at which s turns from a log into a line: about a standard error."""
-        return self.floor.nu / np.sqrt(self.n * self.sample.d)
-
     def _maps(self, positions: Floats) -> Floats:
         (free, diagonal), d = self._free, self.sample.d
         W = np.zeros((len(positions), d * (self.sample.p + d)))
@@ -93,15 +81,6 @@ class SkewTPosterior(Posterior):
         size = np.tanh(r)
         return _Skew(r, b * (size / r), size**2, np.sqrt(1 - _C**2 * size**2), np.cosh(r))
 
-    def _tau(self, positions: Floats) -> tuple[Floats, Floats]:
-        """tau and its derivative in s, each (members, 1)."""
-        if nu := self.model.fixed_nu:
-            return np.full((len(positions), 1), max(1 / nu, _NO_TAU)), np.zeros((len(positions), 1))
-        s = positions[:, -1:]
-        soft = np.logaddexp(0, s)
-        tau = -np.expm1(-self._bend * soft) / self.floor.nu
-        return tau, self._bend / self.floor.nu * np.exp(s - (1 + self._bend) * soft)
-
     def _squeeze(self, skew: _Skew) -> Floats:
         """The matrix that takes v, less its shift, to the whitened residual."""
         return np.eye(self.sample.d) - (_C**2 / (1 + skew.k) * skew.delta)[:, :, None] * skew.delta[:, None]
@@ -113,7 +92,7 @@ class SkewTPosterior(Posterior):
         root, tau = maps[:, :, p:] @ self.turn, self._tau(positions)[0][:, 0]
         eta = ((skew.cosh * skew.delta)[:, None] @ root)[:, 0]
         beta = self.origin - np.linalg.solve(root, maps[:, :, :p]).mT
-        return chart_of(self.sample).pack(beta, root, eta, np.where(tau > _NO_TAU, tau, 0.0))
+        return chart_of(self.sample).pack(beta, root, eta, np.where(tau > NO_TAU, tau, 0.0))
 
     def positions(self, points: Floats) -> Floats:
         p, d, at = self.sample.p, self.sample.d, chart_of(self.sample).unpack(points)
@@ -131,31 +110,15 @@ class SkewTPosterior(Posterior):
         positions[:, :d] = np.log(positions[:, :d])
         positions[:, self._b] = (b[:, None] @ turn)[:, 0, : d * self.model.skewed]
         if self.model.fixed_nu is None:
-            # The density in s has no peak at either end of tau's range, so start a little inside.
-            share = np.clip(at.tau * self.floor.nu, min(self._bend / 2, 0.1), 1 - min(self._bend, 0.1))
-            soft = -np.log1p(-share) / self._bend
-            positions[:, -1] = soft + np.log(-np.expm1(-soft))
+            positions[:, -1] = self._tau_positions(at.tau)
         return positions
 
     def log_prior(self, positions: Floats) -> tuple[Floats, Floats]:
         d, gradient = self.sample.d, np.zeros_like(positions)
         gradient[:, :d] = powers = -self.sample.p - np.arange(d)
         value = positions[:, :d] @ powers
-        tau, rate = (part[:, 0] for part in self._tau(positions))
-        in_tau: Floats = np.zeros(len(tau))
-        if self.model.skewed:
-            r = self._skew(positions).r[:, 0]
-            sinh, cosh = np.sinh(r), np.cosh(r)
-            own, in_square, in_tau = prior.log_alpha_density(sinh**2, d, tau)
-            value += own + np.log(cosh) + (d - 1) * np.log(sinh / r)
-            slope = 2 * sinh * cosh * in_square + sinh / cosh + (d - 1) * (cosh / sinh - 1 / r)
-            gradient[:, self._b] = positions[:, self._b] * (slope / r)[:, None]
-            value[r > _LONGEST_SKEW] = -np.inf
-        if self.model.fixed_nu is None:
-            own, slope = prior.log_tau_density(tau)
-            value += own + np.log(rate)
-            gradient[:, -1] = 1 - (1 + self._bend) / (1 + np.exp(-positions[:, -1])) + (in_tau + slope) * rate
-        return value, gradient
+        shapes, slopes = self.log_shape_prior(positions)
+        return value + shapes, gradient + slopes
 
     def row_terms(
         self, positions: Floats, rows: slice, weights: Floats | None
@@ -215,27 +178,5 @@ class SkewTPosterior(Posterior):
             gradient[:, -1:] = in_tau * rate
         return terms, gradient
 
-    def leap(self, positions: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Mostly a change of alpha* alone, which near the frontier is free to range widely. Or a reversal."""
-        if not self.model.skewed:
-            return super().leap(positions, rng)
-        moved, r = positions.copy(), self._skew(positions).r[:, 0]
-        stretch = 1 + rng.standard_normal(len(r)) * rng.choice([0.3, 1.0], len(r)) / r
-        stretch[rng.random(len(r)) < 0.2] = -1.0
-        moved[:, self._b] *= stretch[:, None]
-        return moved, (self.sample.d - 1) * np.log(np.abs(stretch))
-
     def has_collapsed(self, positions: Floats) -> bool:
-        return self.model.fixed_nu != np.inf and bool(
-            positions[:, : self.sample.d].max() > np.log(_COLLAPSED)
-        )
-
-    def narrowed(self) -> "SkewTPosterior":
-        return replace(self, floor=self.floor.raised(self.model.fixed_nu))
-
-    def warnings(self, positions: Floats) -> list[Caution]:
-        is_free = self.model.fixed_nu is None
-        return self.floor.warnings(1 / self._tau(positions)[0][:, 0] if is_free else None)
-
-    def prior_keys(self) -> dict[str, float]:
-        return {"nu_floor": self.floor.nu} if self.model.fixed_nu is None else {}
+        return self.model.fixed_nu != np.inf and bool(positions[:, : self.sample.d].max() > np.log(COLLAPSED))

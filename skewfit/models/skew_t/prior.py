@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skewfit.cautions import Caution
+from skewfit.cautions import TIES_REMEDY, Caution
 from skewfit.errors import FitError
 from skewfit.numerics.arrays import Floats
 
@@ -55,8 +55,8 @@ class Floor:
         """`bound` is the nu below which the likelihood is known to be unbounded."""
         if fixed_nu <= 1.05 * bound if fixed_nu else _MARGIN * bound > _HIGHEST_FLOOR:
             raise FitError(
-                f"No proper posterior: {cause or 'many rows can be fitted exactly'}. Model the tied rows "
-                "separately, fix a larger --nu, or use --family sn."
+                f"No proper posterior: {cause or 'many rows can be fitted exactly'}. {TIES_REMEDY} "
+                "Otherwise model the tied rows separately, fix a larger --nu, or use --family sn."
             )
         return cls(max(_LEAST_FLOOR, _MARGIN * bound), cause)
 
@@ -68,7 +68,7 @@ class Floor:
     def warnings(self, nu: Floats | None) -> list[Caution]:
         if self.cause:
             kept = "" if nu is None else f" The prior keeps nu above {self.nu:.3g}, clear of it."
-            remedy = "Check that a continuous model suits these data."
+            remedy = f"{TIES_REMEDY} Otherwise check that a continuous model suits these data."
             text = f"The likelihood has a pole: {self.cause}.{kept} {remedy}"
             return [Caution("pole", text)]
         if nu is None or np.median(nu) > 1.15 * self.nu:

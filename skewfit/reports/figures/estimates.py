@@ -25,9 +25,16 @@ def estimates_figure(fits: Mapping[str, Mapping[str, Estimate]], label: str | No
     for axes, name in zip(grid.ravel(), names, strict=False):
         found = [estimates.get(name, absent) for estimates in fits.values()]
         at, lower, upper = np.array([[each.estimate, each.lower, each.upper] for each in found]).T
-        shown = np.isfinite(lower) & np.isfinite(at)
+        shown = ~np.isnan(lower) & np.isfinite(at)
         axes.plot(at[shown], rows[shown], "o", color=BLUE, markersize=3)
-        axes.hlines(rows[shown], lower[shown], np.where(np.isfinite(upper), upper, at)[shown], color=BLUE)
+        ends = np.array([lower, upper])[:, shown]
+        axes.hlines(rows[shown], *np.where(np.isinf(ends), at[shown], ends), color=BLUE)
+        edges = axes.set_xlim(axes.get_xlim())
+        for end, edge, marker in zip(ends, edges, "<>", strict=True):
+            if not len(open_rows := rows[shown][np.isinf(end)]):
+                continue
+            axes.hlines(open_rows, at[open_rows], edge, color=BLUE)
+            axes.plot(0 * open_rows + edge, open_rows, marker, color=BLUE, markersize=4, clip_on=False)
         axes.set(xlabel=symbol(name), ylim=(len(fits) - 0.5, -0.5))
         axes.set_yticks(
             *((rows, [fitted(title, 24) for title in fits]) if len(fits) <= _MOST_NAMED else ([],))
@@ -36,6 +43,8 @@ def estimates_figure(fits: Mapping[str, Mapping[str, Estimate]], label: str | No
         unused.remove()
     grid[0, 0].set_ylabel(label or "")
     add_caption(
-        figure, "Estimates with their intervals. One that is infinite or has no interval is left out."
+        figure,
+        "Estimates with their intervals. An arrow is an open end. An estimate that is infinite or has no "
+        "interval is left out.",
     )
     return figure

@@ -38,11 +38,15 @@ def healy_figure(healy: Healy, lines: Integers) -> Figure:
     places = iter(grid.ravel())
     for panel in healy.panels:
         _draw_distances(next(places), panel, healy.kind, lines)
-    title = healy.panels[-1].title
+    title = healy.panels[-1].title if healy.is_plain else "normal"
     for name, marginal in healy.marginals.items():
         axes = next(places)
         _draw_panel(axes, marginal)
-        axes.set(title=f"{name} residuals", xlabel=f"{title} quantile", ylabel="observed quantile")
+        axes.set(
+            title=f"{name} {'quantile ' * (not healy.is_plain)}residuals",
+            xlabel=f"{title} quantile",
+            ylabel="observed quantile",
+        )
     for unused in places:
         unused.remove()
     band = (

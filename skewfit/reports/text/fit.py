@@ -1,10 +1,13 @@
 """Saved fits as tables: for a reader, and for a spreadsheet."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from skewfit.files.censoring import counted
 from skewfit.files.csv_out import Columns, beside, columns_of
 from skewfit.files.streams import source_name
 from skewfit.models.model import Keys, Model
+from skewfit.models.observations import PARTS
 from skewfit.reports.text.layout import format_value, printable, render_table
 
 Saved = dict[str, Any]
@@ -20,13 +23,29 @@ _METHODS = {
 def heading(keys: Keys, model: Model, what: str = "fit") -> str:
     """Such as "Skew t fit of marietta on CRSP, by maximum likelihood"."""
     title = model.title
-    terms = [term for term in keys.get("terms", ()) if term != "intercept"]
-    covariates = f" on {', '.join(terms)}" if 0 < len(terms) <= 6 else f" on {len(terms)} terms" * bool(terms)
+    covariates = _on(keys.get("terms", ()))
+    for part in (part for part in PARTS if isinstance(keys.get(part), dict)):
+        covariates += f", {part}{_on(keys[part]['terms'])}" * bool(_on(keys[part]["terms"]))
     method = _METHODS[model.method]
     held = "" if model.nu is None else f", with nu held at {format_value(model.nu)}"
     return printable(
         f"{title[0].upper()}{title[1:]} {what} of {', '.join(keys['names'])}{covariates}, by {method}{held}"
     )
+
+
+def _on(named: Sequence[str]) -> str:
+    terms = [term for term in named if term != "intercept"]
+    return f" on {', '.join(terms)}" if 0 < len(terms) <= 6 else f" on {len(terms)} terms" * bool(terms)
+
+
+def shape_title(keys: Keys, model: Model) -> str:
+    """Such as "Skew t with a varying scale, α = 2.1, ν = 5.3"."""
+    varying = " and ".join(part for part in PARTS if part in keys and _on(keys[part]["terms"]))
+    shapes = [("α", keys["alpha"][0])] if "alpha" in keys else []
+    shapes += [("ν", keys["nu"])] if "nu" in keys else []
+    texts = [f"{symbol} = {value:.3g}".replace("inf", "∞").replace("= -", "= −") for symbol, value in shapes]
+    name = model.title[0].upper() + model.title[1:] + f" with a varying {varying}" * bool(varying)
+    return ", ".join([name, *texts]) + ": the posterior's central model" * (model.method == "bayes")
 
 
 def fit_summary(saved: Saved, model: Model) -> str:
@@ -95,7 +114,8 @@ def _rows_line(saved: Saved) -> str:
     dropped = f", after dropping {data['rows_dropped']:,} rows with missing values" * bool(
         data["rows_dropped"]
     )
-    return f"n = {saved['n']:,}{source}{dropped}"
+    censored = f": {counted(saved['censoring'])}" if saved.get("censoring") else ""
+    return f"n = {saved['n']:,}{source}{dropped}{censored}"
 
 
 def _criteria_line(saved: Saved) -> str:
@@ -107,8 +127,10 @@ def _criteria_line(saved: Saved) -> str:
 def _remarks(saved: Saved) -> list[str]:
     remarks, search = [], saved["convergence"]
     if "nu" in saved["boundary"]:
-        limit = "skew normal" if "alpha" in saved["model"] else "normal"
+        limit = "skew normal" if saved["model"].keys() & {"alpha", "skew"} else "normal"
         remarks.append(f"nu is infinite, so this is the {limit} fit.")
+    if "scale" in saved.get("part_designs", ()):
+        remarks.append("The scale's coefficients are those of log omega.")
     if infinite := [name for name in saved["boundary"] if name != "nu"]:
         remarks.append(
             f"The maximum is at infinite {' and '.join(infinite)}; the value shown stands in for it."

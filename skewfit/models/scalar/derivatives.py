@@ -1,0 +1,89 @@
+"""The log-likelihood of a batch of points, with its exact gradient and Hessian.
+
+xi, log omega and alpha are linear in their terms, so both are a few weighted cross products.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skewfit.models.scalar.row_terms import PAIRS, Skewing, Wanted, row_terms
+from skewfit.models.scalar.rows import Layout
+from skewfit.models.skew_t.derivatives import TABULATE_FROM, skewing_for
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.jet import Jet
+from skewfit.search.sample import Sample
+
+_BLOCK_VALUES = 8_192
+
+
+def log_likelihood(sample: Sample, layout: Layout, points: Floats, owners: Integers, wanted: Wanted) -> Jet:
+    """Of each point on its owner's rows."""
+    n, jet = sample.rows, Jet.constant(np.zeros(len(points)), layout.size)
+    together, places = max(1, _BLOCK_VALUES // n), _places(layout)
+    for first in range(0, len(points), together):
+        group = slice(first, first + together)
+        skewing = _table(sample, layout, points[group], owners[group]) if wanted.skewed else None
+        for start in range(0, n, _BLOCK_VALUES):
+            values, weights = sample.block(owners[group], slice(start, start + _BLOCK_VALUES))
+            terms, features = block_terms(layout, points[group], values, wanted, skewing)
+            if weights is not None:
+                terms = [term * weights for term in terms]
+            jet.value[group] += terms[0].sum(axis=1)
+            jet.gradient[group] += gradient_of(terms, features)
+            for term, (i, j) in zip(terms[5:], PAIRS, strict=True):
+                jet.hessian[group, places[i], places[j]] += _cross(features[i], term, features[j])
+    jet.hessian = np.triu(jet.hessian) + np.triu(jet.hessian, 1).mT
+    return jet
+
+
+def _places(layout: Layout) -> list[slice]:
+    return [layout.beta, layout.gamma, layout.a, slice(layout.size - 1, None)]
+
+
+def block_terms(
+    layout: Layout, points: Floats, values: Floats, wanted: Wanted, skewing: Skewing | None = None
+) -> tuple[list[Floats], list[Floats | None]]:
+    """`row_terms`, and the features that its four variables are linear in. None stands for a lone 1."""
+    log_scales = layout.log_scales(points, values)
+    sharpness = np.exp(-log_scales)
+    z, alpha = layout.residuals(points, values) * sharpness, layout.skew.at(points[:, layout.a], values)
+    reach = values[:, -1] * sharpness if layout.is_censored else None
+    terms, is_exact = row_terms(z, reach, alpha, points[:, -1:], wanted, skewing)
+    terms[0] = terms[0] - log_scales * is_exact
+    in_location = values[:, : layout.p] * sharpness[:, None] if wanted.order else None
+    return terms, [in_location, layout.scale.of(values), layout.skew.of(values), None]
+
+
+def gradient_of(terms: Sequence[Floats], features: Sequence[Floats | None]) -> Floats:
+    return np.concatenate(
+        [_cross(own, term, None)[:, :, 0] for own, term in zip(features, terms[1:5], strict=True)], axis=1
+    )
+
+
+def _cross(first: Floats | None, term: Floats, second: Floats | None) -> Floats:
+    if first is None:
+        return term.sum(axis=1)[:, None, None] if second is None else term[:, None] @ second.mT
+    return first @ term[:, :, None] if second is None else (first * term[:, None]) @ second.mT
+
+
+def _table(sample: Sample, layout: Layout, point: Floats, owner: Integers) -> Skewing | None:
+    """With so many rows a group is one point.
+
+    |t| is at most |alpha| sqrt(nu + 1), and |alpha z| for any nu.
+    """
+    if sample.rows < TABULATE_FROM:
+        return None
+    extent, tau, sizes = sample.extent[None, :, None], point[0, -1], np.abs(point)
+    alpha = layout.skew.at(sizes[:, layout.a], extent).max()
+    if tau > 1e-12:
+        return skewing_for(tau / (1 + tau), sample.rows, alpha * np.sqrt(1 + 1 / tau))
+    return skewing_for(tau / (1 + tau), sample.rows, alpha * _largest_score(sample, layout, point, owner))
+
+
+def _largest_score(sample: Sample, layout: Layout, point: Floats, owner: Integers) -> float:
+    values = sample.block(owner)[0]
+    furthest = np.abs(layout.residuals(point, values))
+    if layout.is_censored:
+        furthest += np.where(np.isfinite(values[:, -1]), values[:, -1], 0.0)
+    return 1.001 * float((furthest * np.exp(-layout.log_scales(point, values))).max())

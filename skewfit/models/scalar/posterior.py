@@ -1,0 +1,118 @@
+"""The posterior, in coordinates that keep the centre and the spread apart from the skew.
+
+A position is (m, g, b, s), with b and s as in `shape_posterior.py`. m and g are the coefficients of what
+would be the mean and the log of the standard deviation under the skew normal. The map to beta and gamma is
+triangular, so a prior that is flat in those is flat in these.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.models.scalar.derivatives import block_terms, gradient_of
+from skewfit.models.scalar.objective import ScalarObjective
+from skewfit.models.scalar.row_terms import Wanted
+from skewfit.models.scalar.rows import Layout
+from skewfit.models.scalar.starts import shift_map
+from skewfit.models.skew_t.chart import lengths
+from skewfit.models.skew_t.prior import Floor
+from skewfit.models.skew_t.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
+from skewfit.numerics import wedge
+from skewfit.numerics.arrays import Floats
+
+_C = np.sqrt(2 / np.pi)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScalarPosterior(ShapePosterior):
+    layout: Layout
+    drift: (
+        Floats  # (skew terms, p): how the mean's coefficients follow those of delta, at a typical scale of 1
+    )
+    least_at_mode: float  # of the rows' log scales
+
+    @classmethod
+    def around(cls, mode: Floats, objective: ScalarObjective, floor: Floor) -> "ScalarPosterior":
+        sample, layout = objective.sample, objective.layout
+        terms = layout.skew.of(sample.values[0])
+        drift = (np.ones((1, sample.rows)) if terms is None else terms) @ shift_map(objective, mode).T
+        drift *= _C * np.exp(-layout.typical_log_scale(mode[None]))
+        n, least = sample.total_weights[0], objective.least_log_scales(mode[None])[0]
+        return cls(
+            sample=sample,
+            model=objective.model,
+            floor=floor,
+            n=n,
+            layout=layout,
+            drift=drift,
+            least_at_mode=least,
+        )
+
+    @property
+    def _b(self) -> slice:
+        return self.layout.a if self.model.skewed else slice(self.layout.a.start, self.layout.a.start)
+
+    def _skew(self, b: Floats) -> tuple[Floats, Floats, Floats]:
+        """What it adds to gamma, its own coefficients a, and what it takes off beta at a typical
+        scale of 1.
+        """
+        r = np.sqrt((b * b).sum(axis=-1, keepdims=True) + 1e-12)
+        widening = -np.log(1 - (_C * np.tanh(r)) ** 2) / 2 * self.layout.scale.spans_constant
+        return widening * self.layout.scale.constant, b * np.sinh(r) / r, (b * np.tanh(r) / r) @ self.drift
+
+    def points(self, positions: Floats) -> Floats:
+        layout, tau = self.layout, self._tau(positions)[0][:, 0]
+        points = np.zeros((len(positions), layout.size))
+        points[:, : self._b.start], points[:, -1] = (
+            positions[:, : self._b.start],
+            np.where(tau > NO_TAU, tau, 0.0),
+        )
+        if self.model.skewed:
+            widening, points[:, layout.a], shift = self._skew(positions[:, self._b])
+            points[:, layout.gamma] += widening
+            points[:, layout.beta] -= shift * np.exp(layout.typical_log_scale(points))[:, None]
+        return points
+
+    def positions(self, points: Floats) -> Floats:
+        layout, positions = self.layout, points[:, : self._b.stop].copy()
+        if self.model.skewed:
+            a = points[:, layout.a] + 1e-9
+            positions[:, self._b] = a * (np.arcsinh(lengths(a)) / lengths(a))[:, None]
+            widening, _, shift = self._skew(positions[:, self._b])
+            positions[:, layout.gamma] -= widening
+            positions[:, layout.beta] += shift * np.exp(layout.typical_log_scale(points))[:, None]
+        return positions if self.model.fixed_nu else np.c_[positions, self._tau_positions(points[:, -1])]
+
+    def log_prior(self, positions: Floats) -> tuple[Floats, Floats]:
+        return self.log_shape_prior(positions)
+
+    def row_terms(
+        self, positions: Floats, rows: slice, weights: Floats | None
+    ) -> tuple[Floats, Floats | None]:
+        layout, model, points = self.layout, self.model, self.points(positions)
+        wanted = Wanted(int(weights is not None), model.skewed, model.fixed_nu is None, wedge.ROUGH)
+        terms, features = block_terms(layout, points, self.sample.values[:, :, rows], wanted)
+        if weights is None:
+            return terms[0], None
+        slopes = gradient_of([term * weights for term in terms], features)
+        gradient = slopes[:, : positions.shape[1]].copy()
+        if model.skewed:
+            b, scale = positions[:, self._b], np.exp(layout.typical_log_scale(points))[:, None]
+            pull = -slopes[:, layout.beta] * scale
+            gradient[:, layout.gamma] += (pull * self._skew(b)[2]).sum(
+                axis=1, keepdims=True
+            ) * layout.scale.constant
+            # A complex step differentiates the change of coordinates exactly.
+            rates = (part.imag / 1e-30 for part in self._skew(b[:, None] + 1e-30j * np.eye(b.shape[1])))
+            outer = gradient[:, layout.gamma], slopes[:, layout.a], pull
+            gradient[:, self._b] = sum(
+                (rate @ own[:, :, None])[:, :, 0] for rate, own in zip(rates, outer, strict=True)
+            )
+        if model.fixed_nu is None:
+            gradient[:, -1] = slopes[:, -1] * self._tau(positions)[1][:, 0]
+        return terms[0], gradient
+
+    def has_collapsed(self, positions: Floats) -> bool:
+        points = self.points(positions[:: 1 + len(positions) // 200])
+        least = self.layout.log_scales(points, self.sample.values).min()
+        return bool(least < min(self.least_at_mode, 0.0) - np.log(COLLAPSED))

@@ -1,0 +1,192 @@
+"""One row's log-likelihood and its derivatives, for a row that is exact or an interval.
+
+A row depends on four numbers: m, a shift of xi in units of its omega; s = log omega; a = alpha; and
+t = 1/nu. Arrays are (members, rows), and tau is (members, 1). The values lack the -s of an exact row.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skewfit.models.skew_t.row_terms import log_constant, skewed_terms, symmetric_terms
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.log_t import LogT, log_t, soft_log
+from skewfit.numerics.log_t_batch import log_t_of_score
+from skewfit.numerics.outer_tail import outer_tail
+from skewfit.numerics.special import LOG_2
+
+# After the value come m, s, a and t, and then these pairs of them. So the first 1, 5 or 15 terms are those up
+# to an order.
+PAIRS = [(i, j) for i in range(4) for j in range(i, 4)]
+_COUNTS = (1, 5, 15)
+_NARROW = 2e-5  # in scales: a narrower interval is its width times the density, to more digits than F has
+
+Skewing = Callable[[Floats], LogT]
+
+
+class Wanted(NamedTuple):
+    order: int  # of the derivatives. Below the second, the values are good to about 1e-6.
+    skewed: bool
+    in_tau: bool  # whether the derivatives in tau will be used
+    nodes: int  # of the quadrature
+
+
+def row_terms(
+    z: Floats,
+    reach: Floats | None,
+    alpha: Floats,
+    tau: Floats,
+    wanted: Wanted,
+    skewing: Skewing | None = None,
+) -> tuple[list[Floats], Floats | float]:
+    """The terms, and how many times each row's -s must be added.
+
+    `reach` is 0 for an exact row, half the width of an interval around z, or ±∞ for all beyond z.
+    """
+    if reach is None:
+        return _of_point(z, _log_density(z, alpha, tau, wanted, skewing)), 1.0
+    is_shared, alpha = alpha.shape[1] == 1, np.broadcast_to(alpha, z.shape)
+    is_point = np.abs(reach) * (1 + np.abs(alpha) * (np.abs(alpha * z) < 10)) < _NARROW / 2
+    is_closed = np.isfinite(reach) & ~is_point
+    first = np.where(is_closed, z - reach, z)
+    density = _log_density(first, alpha, tau, wanted, skewing)
+    terms = np.array(_of_point(first, density))
+    narrow = is_point & (reach > 0)
+    terms[0][narrow] += np.log(2 * reach[narrow])
+    if not is_point.all():
+        at, own_tau = np.nonzero(~is_point), np.broadcast_to(tau, z.shape)[~is_point]
+        laws = at[0] if is_shared else None
+        ends = [_end(first[at], alpha[at], own_tau, laws, [part[at] for part in density], wanted)]
+        closed, columns = is_closed[at], np.flatnonzero(is_closed.any(axis=0))
+        if len(columns):
+            last, kept = np.where(is_closed, z + reach, 0.0)[:, columns], is_closed[:, columns]
+            at_last = _log_density(last, alpha[:, columns], tau, wanted, None) if wanted.order else []
+            ends.append(
+                _end(
+                    last[kept],
+                    alpha[is_closed],
+                    own_tau[closed],
+                    laws if laws is None else laws[closed],
+                    [part[kept] for part in at_last],
+                    wanted,
+                )
+            )
+        terms[:, at[0], at[1]] = _log_probability(ends, reach[at] > 0, closed, wanted.order)
+    return list(terms), reach == 0
+
+
+def _of_point(z: Floats, in_z: list[Floats]) -> list[Floats]:
+    """From the value and the derivatives z, a, t, zz, za, zt, aa, at, tt, to those in m, s, a and t."""
+    if len(in_z) == 1:
+        return in_z
+    value, by_z, by_a, by_t, *second = in_z
+    terms = [value, -by_z, -z * by_z - 1, by_a, by_t]
+    if not second:
+        return terms
+    zz, za, zt, *shapes = second
+    ms = z * zz + by_z
+    return [*terms, zz, ms, -za, -zt, z * ms, -z * za, -z * zt, *shapes]
+
+
+def _log_density(
+    z: Floats, alpha: Floats, tau: Floats, wanted: Wanted, skewing: Skewing | None
+) -> list[Floats]:
+    constant, Q = log_constant(tau[:, 0], 1), z * z
+    if wanted.order < 2:
+        return _quick_log_density(z, alpha, np.maximum(tau, 1e-30), constant, wanted)
+    if wanted.skewed:
+        row = skewed_terms(Q, alpha * z, tau, 1, skewing or partial(log_t, kappa=tau / (1 + tau)))
+    else:
+        row = symmetric_terms(Q, tau, 1)
+    value, twice = row.value + (constant[:, :1] + LOG_2 * wanted.skewed), 2 * z
+    t, tt = row.t + constant[:, 1:2], row.tt + constant[:, 2:]
+    by_z, zz, zt = twice * row.Q, 2 * row.Q + 4 * Q * row.QQ, twice * row.Qt
+    if row.in_L is None:
+        none = np.zeros_like(z)
+        return [value, by_z, none, t, zz, none, zt, none, none, tt]
+    L, LL, QL, Lt = row.in_L.transpose(1, 0, 2)
+    cross = twice * QL
+    along = cross + alpha * LL
+    by_z, zz, zt = by_z + alpha * L, zz + alpha * (cross + along), zt + alpha * Lt
+    return [value, by_z, z * L, t, zz, L + z * along, zt, Q * LL, z * Lt, tt]
+
+
+def _quick_log_density(
+    z: Floats, alpha: Floats, tau: Floats, constant: Floats, wanted: Wanted
+) -> list[Floats]:
+    lift, scaled = 1 + tau, tau * z * z
+    log_A, A = np.log1p(scaled), 1 + scaled
+    value = log_A * (-lift / (2 * tau)) + (constant[:, :1] + LOG_2 * wanted.skewed)
+    if wanted.skewed:
+        L = alpha * z + 1e-100
+        ratio = L / A
+        excess = tau * L * ratio
+        score = np.copysign(np.sqrt(np.log1p(excess) * (lift / tau)), L)
+        log_T, *slopes = log_t_of_score(score, (tau / lift)[:, 0], wanted.order > 0)
+        value += log_T
+    if not wanted.order:
+        return [value]
+    in_Q, in_L = -lift / 2 / A, np.zeros_like(z)
+    in_tau = (log_A / tau + 2 * in_Q * z * z) / (2 * tau) + constant[:, 1:2]
+    if wanted.skewed:
+        in_L = slopes[0] * ratio * lift / (score * (1 + excess))
+        in_Q -= tau / 2 * in_L * ratio
+        in_tau += (in_L * ratio - slopes[0] * score / lift) / (2 * tau) + slopes[1] / lift**2
+    return [value, 2 * z * in_Q + alpha * in_L, z * in_L, in_tau]
+
+
+class _End(NamedTuple):
+    """One end of some intervals. Its *outer tail* is the probability beyond it, seen from xi."""
+
+    is_right: np.ndarray
+    log_tail: Floats
+    # F's derivatives in the order of the terms, as a sum of pieces: a log factor, and what it multiplies.
+    pieces: list[tuple[Floats, dict[int, Floats]]]
+
+
+def _end(
+    z: Floats, alpha: Floats, tau: Floats, laws: Integers | None, density: list[Floats], wanted: Wanted
+) -> _End:
+    is_right, order = z > 0, wanted.order * wanted.in_tau
+    tail = outer_tail(z, alpha, tau, wanted.nodes, order, laws)
+    if not wanted.order:
+        return _End(is_right, tail[0], [])
+    log_f, by_z, by_a, by_t = density[:4]
+    bent, widening = z * by_z + 1, 1 + alpha * alpha
+    of_density = {1: -np.ones_like(z), 2: -z, 5: by_z, 6: bent, 7: -by_a, 8: -by_t}
+    of_density |= {9: z * bent, 10: -z * by_a, 11: -z * by_t}
+    square = z * z * widening
+    soft, soft_t, _ = (part[:, 0] for part in soft_log(square[:, None], tau[:, None]))
+    of_kernel = {
+        3: -np.ones_like(z),
+        12: alpha / widening * (2 + square / (1 + tau * square)),
+        13: soft_t / 2,
+    }
+    of_tail = {place: np.where(is_right, -part, part) for place, part in zip((4, 14), tail[1:], strict=False)}
+    pieces = [(log_f, of_density), (-soft / 2 - np.log(np.pi * widening), of_kernel), (tail[0], of_tail)]
+    return _End(is_right, tail[0], pieces)
+
+
+def _log_probability(ends: list[_End], is_lower: np.ndarray, closed: np.ndarray, order: int) -> Floats:
+    """The first end is the lower one where `is_lower`. The second is the upper one of the `closed` rows."""
+    first, count = ends[0], _COUNTS[order]
+    # An infinite end has no outer tail.
+    is_right, log_tail = is_lower.copy(), np.full(len(closed), -np.inf)
+    if closed.any():
+        is_right[closed], log_tail[closed] = ends[1].is_right, ends[1].log_tail
+    larger, smaller = np.maximum(first.log_tail, log_tail), np.minimum(first.log_tail, log_tail)
+    one_side = larger + np.log(-np.expm1(smaller - larger))
+    terms = np.zeros((count, len(closed)))
+    terms[0] = np.where(is_right == first.is_right, one_side, np.log1p(-np.exp(larger) - np.exp(smaller)))
+    sides: list[tuple[Any, Floats | float]] = [(slice(None), np.where(is_lower, -1.0, 1.0)), (closed, 1.0)]
+    for end, (rows, sign) in zip(ends, sides, strict=False):
+        for log_factor, parts in end.pieces:
+            factor = sign * np.exp(log_factor - terms[0, rows])
+            for place, part in parts.items():
+                if place < count:
+                    terms[place, rows] += factor * part
+    for place, (i, j) in enumerate(PAIRS if order > 1 else (), 5):
+        terms[place] -= terms[1 + i] * terms[1 + j]
+    return terms

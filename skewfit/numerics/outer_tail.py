@@ -1,0 +1,57 @@
+"""The standard skew t's probability beyond z, seen from 0, with its derivatives in tau = 1/nu."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.special import LOG_2
+from skewfit.numerics.wedge import log_wedge
+
+_CELL_WIDTH, _MOST_CELLS = 0.5, 128
+_NODES = chebyshev.chebpts1(9)
+_FITTER = np.linalg.inv(np.vander(_NODES))
+
+
+def outer_tail(
+    z: Floats, alpha: Floats, tau: Floats, nodes: int, order: int, laws: Integers | None
+) -> Floats:
+    """As `log_wedge` gives it.
+
+    Elements with one number in `laws` share their shapes, and so can share a table.
+    """
+    h, a, is_thick = np.abs(z), np.abs(alpha), np.where(z > 0, alpha, -alpha) > 0
+    if laws is None or not len(z) or len(z) < 60 * (laws[-1] - laws[0] + 1):
+        return _integrated(h, a, tau, is_thick, nodes, order)
+    # On this scale the tail is a polynomial in each cell, to about 1e-10.
+    sharpness = np.sqrt((1 + a * a) * (1 + tau))
+    positions = np.arcsinh(h * sharpness) / _CELL_WIDTH
+    if not positions.max() < _MOST_CELLS:
+        return _integrated(h, a, tau, is_thick, nodes, order)
+    cells = positions.astype(np.intp)
+    keys = (2 * laws + is_thick) * _MOST_CELLS + cells
+    places = np.full(keys.max() + 1, -1)
+    places[keys] = np.arange(len(z))
+    samples = places[used := np.flatnonzero(places >= 0)]
+    if len(samples) * len(_NODES) > 0.8 * len(z):
+        return _integrated(h, a, tau, is_thick, nodes, order)
+    at = np.sinh((cells[samples, None] + (1 + _NODES) / 2) * _CELL_WIDTH) / sharpness[samples, None]
+    own = samples.repeat(len(_NODES))
+    values = _integrated(at.ravel(), a[own], tau[own], is_thick[own], nodes, order)
+    pieces = _FITTER @ values.reshape(1 + order, -1, len(_NODES)).mT
+    places[used] = np.arange(len(used))
+    which, u = places[keys], 2 * (positions - cells) - 1
+    tail = pieces[:, 0].take(which, axis=1)
+    for power in range(1, len(_NODES)):
+        tail *= u
+        tail += pieces[:, power].take(which, axis=1)
+    return tail
+
+
+def _integrated(h: Floats, a: Floats, tau: Floats, is_thick: Mask, nodes: int, order: int) -> Floats:
+    """The thick tail is both symmetric ones less the thin one, which is at most half of them."""
+    tail = log_wedge(h, a, tau, nodes, order)
+    both = log_wedge(h[is_thick], 0 * h[is_thick], tau[is_thick], nodes, order)
+    share = np.exp(np.minimum(tail[0, is_thick] - both[0], 0.0)) / 2
+    tail[0, is_thick] = LOG_2 + both[0] + np.log1p(-share)
+    tail[1:, is_thick] = (both[1:] - share * tail[1:, is_thick]) / (1 - share)
+    return tail

@@ -1,0 +1,80 @@
+"""`student`'s wedge integral where every element has a shape of its own, with its derivatives in tau = 1/nu.
+
+The rule is the trapezoid's, in a variable that crowds the nodes where the integrand is largest.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats
+
+# The number of nodes, by the error in the log that it keeps below: 4e-7, 1e-7, 1e-8 and 1e-10.
+ROUGH, FAIR, CLOSE, FINE = 41, 49, 65, 97
+_SHAPES = {ROUGH: (4, 19, 4), FAIR: (4, 20, 4), CLOSE: (4, 25, 4), FINE: (8, 28, 5)}
+_BLOCK_VALUES = 12_000
+
+
+def nodes_for(terms: float) -> int:
+    """Enough for a sum of so many logs."""
+    return FAIR if terms <= 2_000 else CLOSE if terms <= 200_000 else FINE
+
+
+@cache
+def _rule(nodes: int) -> tuple[Floats, Floats]:
+    (slope, span, bend), w = _SHAPES[nodes], np.linspace(-1, 1, nodes)
+    stretch = (span - slope) / np.sinh(bend)
+    offsets = np.exp(slope * w + stretch * np.sinh(bend * w))
+    return offsets, offsets * (slope + stretch * bend * np.cosh(bend * w)) * (w[1] - w[0])
+
+
+def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> Floats:
+    """(1 + order, elements): log W(h, a), then W's first and second derivatives in tau, each over W."""
+    secant, tau = np.hypot(1, a), np.maximum(tau, 1e-100)
+    sine, square = a / secant, np.minimum(h * secant, 1e30 if order else 1e150) ** 2
+    sums, block = np.empty((1 + order, len(h))), _BLOCK_VALUES // nodes
+    # The closed forms of the derivatives cancel where the law is all but normal, out to where it matters.
+    is_light = tau * (square + 60) < 2e-3 if order else np.zeros(len(h), dtype=bool)
+    for in_series in (False, True):
+        chosen = np.flatnonzero(is_light == in_series)
+        for rows in (chosen[start : start + block] for start in range(0, len(chosen), block)):
+            sums[:, rows] = _sums(
+                square[rows, None], sine[rows, None], tau[rows, None], nodes, order, in_series
+            )
+    sums[1:] /= sums[0]
+    sums[0] = np.log(sums[0] / (np.pi * secant)) - np.log1p(square * tau) / (2 * tau)
+    return sums
+
+
+def _sums(square: Floats, sine: Floats, tau: Floats, nodes: int, order: int, in_series: bool) -> Floats:
+    """The integrals, relative to the kernel at the vertex, whose squared distance is `square`."""
+    (offsets, weights), damping = _rule(nodes), 1 / (1 + square * tau)
+    rate = square * damping
+    reach = 3 * (1 + 1 / (rate + 1e-6)) ** 0.25 / (1 + rate * sine + np.sqrt(rate))
+    growth = np.concatenate([2 * sine * reach, reach * reach], axis=1) @ np.array([offsets, offsets**2])
+    excess = growth * (rate * tau)
+    logs = np.log1p(excess)
+    terms = logs * (-0.5 / tau)
+    np.exp(np.maximum(terms, -400, out=terms), out=terms)
+    growth += 1
+    terms /= growth
+    sums = [terms @ weights]
+    if order and in_series:
+        q = growth * square
+        u = np.minimum(q * tau, 1.0)
+        first = q * q * (0.25 + u * (0.375 * u - 1 / 3))
+        sums.append((terms * first) @ weights)
+        if order > 1:
+            sums.append((terms * (first * first + q * q * q * (0.75 * u - 1 / 3))) @ weights)
+    elif order:
+        # With E = log(1 + tau q) and u = 1 - exp(-E), the kernel's log has the slope (E - u) / (2 tau²).
+        u = (excess + rate * tau) / (excess + 1)
+        logs += np.log1p(square * tau)
+        logs -= u
+        first, own = terms * logs, tau[:, 0]
+        sums.append(first @ weights / (2 * own**2))
+        if order > 1:
+            first *= logs
+            terms *= u * u
+            sums.append((first @ weights / (4 * own) + terms @ weights / 2) / own**3 - 2 * sums[1] / own)
+    return np.array(sums) * reach[:, 0]
