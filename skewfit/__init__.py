@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from skewfit.api.fit import fit
     from skewfit.api.fit_result import load
     from skewfit.api.healy import healy
+    from skewfit.api.match import match
     from skewfit.api.predict import predict
     from skewfit.api.profile import profile
     from skewfit.api.simulate import simulate
@@ -33,6 +34,7 @@ __all__ = [
     "fit",
     "healy",
     "load",
+    "match",
     "predict",
     "profile",
     "simulate",

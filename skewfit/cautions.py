@@ -35,6 +35,10 @@ CODES = (
     "wald",
     "inaccurate",
     "overflow",
+    "unreachable",
+    "crossed-quantiles",
+    "gap",
+    "edge",
 )
 
 

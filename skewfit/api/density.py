@@ -9,6 +9,7 @@ import numpy as np
 from skewfit import limits
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.journal import Journal
+from skewfit.api.law_table import holds_several, law_table, several
 from skewfit.api.points import Points, grid_points, listed_points
 from skewfit.api.result import Rows
 from skewfit.api.tables import read_options
@@ -55,6 +56,17 @@ def density(
         raise InputError("--upper belongs to --quantiles. For an upper tail probability, use --what sf.")
     with Journal(options).recording() as journal:
         reading = read_options(options)
+        if holds_several(model := several(model, journal)):
+            from skewfit.api.law_answers import densities
+
+            if data is not None or points == "-":
+                raise InputError(
+                    "A table of laws takes no --data, and reads --points only from a file. Use --at."
+                )
+            rest = {"marginal": marginal, "errors": errors, "intervals": intervals, "level": level}
+            is_plain = points is None and grid is None and not (marginal or intervals)
+            laws = law_table(model, options, reading, journal)
+            return densities(laws, density, what, rivals | rest | {"upper": upper}, is_plain)
         given = given_model(model, options, journal, intervals, level)
         given = given.marginal(marginal) if marginal else given
         law = given.law_without_covariates(errors, journal)

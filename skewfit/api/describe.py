@@ -7,7 +7,9 @@ import numpy as np
 
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.journal import Journal
-from skewfit.api.result import Result
+from skewfit.api.law_table import holds_several, law_table, several
+from skewfit.api.result import Result, Rows
+from skewfit.api.tables import read_options
 from skewfit.cautions import warning_fields
 from skewfit.distributions import summary
 from skewfit.distributions.base import Distribution
@@ -59,7 +61,7 @@ def describe(
     intervals: bool = False,
     level: float | None = None,
     **options: Any,
-) -> Description:
+) -> Description | Rows:
     """Summarise a model, after `given`, `marginal` and `affine` in that order.
 
     `model` is a fit, a path, a law or a mapping. The keywords are the options of `skewfit describe`.
@@ -72,6 +74,23 @@ def describe(
     levels = values.checked("shortfall", values.probabilities, shortfall) or summary.SHORTFALL_LEVELS
     names = None if affine_names is None else values.checked("affine_names", values.names, affine_names)
     with Journal(options).recording() as journal:
+        reading = read_options(options)
+        if holds_several(model := several(model, journal)):
+            from skewfit.api.law_answers import descriptions
+
+            rest = {
+                "given": known,
+                "marginal": marginal,
+                "affine": affine,
+                "shift": shift,
+                "affine_names": names,
+                "intervals": intervals,
+            }
+            is_plain = not (known or marginal or names or intervals) and affine is None and shift is None
+            laws = law_table(model, options, reading, journal)
+            return descriptions(
+                laws, describe, shares, levels, rest | {"errors": errors, "level": level}, is_plain
+            )
         source = given_model(model, options, journal, intervals, level)
         law, variation = source.law_without_covariates(errors, journal), source.variation
         if known:

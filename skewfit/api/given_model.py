@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from skewfit.api.journal import Journal
-from skewfit.api.result import Result
+from skewfit.api.result import Result, Rows
 from skewfit.cautions import Caution
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.registry import load_model
@@ -14,17 +14,17 @@ from skewfit.distributions.regression import Regression
 from skewfit.distributions.skew_t import SkewT
 from skewfit.errors import InputError
 from skewfit.files import option_values as values
-from skewfit.files.model_files import ModelFile, SavedFit, model_in, read_model, with_keys
+from skewfit.files.law_tables import Records, read_models
+from skewfit.files.model_files import ModelFile, SavedFit, TableFile, model_in, with_keys
 
 if TYPE_CHECKING:
     from skewfit.inference.variation import Variation
 
-_STANDS_FOR_INFINITY = 1e4  # an alpha* so large, in a file that says no more of it
-_AT_FRONTIER = Caution(
+STANDS_FOR_INFINITY = 1e4  # an alpha* so large, in a file that says no more of it
+AT_FRONTIER = Caution(
     "frontier-model",
-    "The model is at or near infinite alpha: its density stops at an edge through the fitted rows, so it "
-    "gives new rows beyond that almost no probability, and its tail there is too short. Fit with "
-    "--method bayes.",
+    "The model is at or near infinite alpha: its density stops at an edge, so it gives values beyond that "
+    "almost no probability, and its tail there is too short. If it was fitted to rows, use --method bayes.",
 )
 _ERRORS_ONLY = Caution(
     "regression-errors",
@@ -95,7 +95,7 @@ def given_model(
         raise (InputError(f"In {found.name}: {error}") if found else error) from None
     law, regression = (loaded.errors, loaded) if isinstance(loaded, Regression) else (loaded, None)
     if found and not keys.keys() & {"alpha", "family"} and _is_at_frontier(found, law):
-        journal.warn(_AT_FRONTIER)
+        journal.warn(AT_FRONTIER)
     variation = _variation(found, bool(keys.keys() - {"names"}), intervals, level, journal)
     return GivenModel(law, regression, found.fit if found else None, variation)
 
@@ -106,10 +106,10 @@ def _is_at_frontier(found: ModelFile, law: Distribution) -> bool:
 
     if "draws" in found.result:
         return False
-    if found.fit and "boundary" in found.result:
+    if (found.fit and "boundary" in found.result) or lists("boundary", "alpha"):
         return lists("boundary", "alpha") or lists("warning_codes", "near-frontier")
     return lists("warning_codes", "frontier-model") or (
-        isinstance(law, SkewT) and law.alpha_star() > _STANDS_FOR_INFINITY
+        isinstance(law, SkewT) and law.alpha_star() > STANDS_FOR_INFINITY
     )
 
 
@@ -142,7 +142,12 @@ def _variation(
 
 def _model_file(model: Any, journal: Journal) -> ModelFile:
     if isinstance(model, str | os.PathLike):
-        model = read_model(os.fspath(model))
+        model = read_models(os.fspath(model))
+    if isinstance(model, Records | TableFile | Rows) or hasattr(model, "fits"):
+        raise InputError(
+            "This holds several models, and one is needed here. Pick a line of a batch, as with 'head -n 1', "
+            "or give the table to density, describe or simulate."
+        )
     if isinstance(model, Result):
         journal.protect(*model._journal.inputs)
         model = getattr(model, "_saved", None) or model.to_dict()

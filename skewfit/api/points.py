@@ -33,6 +33,11 @@ def listed_points(at: Any, law: Distribution) -> Points:
     try:
         arrays = [np.array(row, dtype=float, ndmin=2) for row in (at if is_rows else [at])]
     except (TypeError, ValueError):
+        if words := [row for row in (at if isinstance(at, list | tuple) else [at]) if isinstance(row, str)]:
+            raise InputError(
+                f"In --at, {words[0]!r} is not a number. Only a table of laws has columns to name; "
+                "otherwise use --points."
+            ) from None
         raise InputError("at takes numbers, in rows of equal length. For a table, use points.") from None
     for array in arrays:
         if law.d > 1 and array.shape[-1] != law.d:

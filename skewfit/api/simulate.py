@@ -7,6 +7,7 @@ import numpy as np
 
 from skewfit.api.given_model import given_model
 from skewfit.api.journal import Journal
+from skewfit.api.law_table import holds_several, law_table, several
 from skewfit.api.result import Rows
 from skewfit.api.tables import read_options, table_for
 from skewfit.cautions import Caution
@@ -42,6 +43,20 @@ def simulate(
     n = None if n is None else values.checked("n", values.whole_number, n)
     with Journal(options).recording() as journal:
         reading, is_optional = read_options(options), isinstance(data, IfNeeded)
+        if holds_several(model := several(model, journal)):
+            from skewfit.api.law_answers import draws as draws_from
+
+            if data is not None and not is_optional:
+                raise InputError("--data is for one regression, and this is a table of laws. Leave it out.")
+            laws, rest = law_table(model, options, reading, journal), {"method": method, "errors": errors}
+            return draws_from(
+                laws,
+                simulate,
+                _DEFAULT_ROWS if n is None else n,
+                journal.seed(seed),
+                rest,
+                method in (None, "sign-flip"),
+            )
         given, data = given_model(model, options, journal), data.path if is_optional else data
         law, xi, inputs = given.predictive, None, {}
         # Refuses a method that the family lacks, before a seed is announced.

@@ -45,7 +45,8 @@ class Session(Console):
         self.has_output = output is not None
         self._to_file = not is_standard_output(self._output)
         self._on_terminal = bool(sys.stdout and sys.stdout.isatty())
-        self._destination = Destination.of(self._output, format, pipe_format, self._on_terminal)
+        self._destination = partial(Destination.of, self._output, format, on_terminal=self._on_terminal)
+        self._destination(pipe_format)  # refuses a bad suffix before the work
         self._pending: list[tuple[str, Writer]] = []
 
         targets = {"standard output" if output is None else "--output": self._output} | _paths(OutputPath)
@@ -73,9 +74,10 @@ class Session(Console):
         """Write the result, its figure and everything added. A partial result then ends in its failure."""
         if plot:
             self._pending.append((plot, partial(self._write_figure, result.plot(), figure_format(plot))))
-        write, summary = partial(result.write, self._destination), result.summary
+        destination = self._destination(result.pipe_format)
+        write, summary = partial(result.write, destination), result.summary
         if isinstance(result, Rows):
-            write = partial(result.write, self._destination, blocks=self._with_progress(result))
+            write = partial(result.write, destination, blocks=self._with_progress(result))
             summary = partial(result.summary, self._output)
         if numbers:
             self._pending.append((self._output, write))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.log_t import log_peak
 from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.special import log_gamma_ratio
 
@@ -22,8 +23,9 @@ def skew_t_moments(
     omega, delta = np.broadcast_arrays(np.asarray(omega, dtype=float), np.asarray(delta, dtype=float))
     nu = np.asarray(nu, dtype=float)
     second, third, fourth = (1 / np.where(nu > k, 1 - k / nu, np.nan) for k in (2, 3, 4))
-    first = np.reshape([mixing_moment(1, each) for each in nu.ravel().tolist()], nu.shape)
-    mean = delta * math.sqrt(2 / math.pi) * first
+    # E |T| is 2 nu / (nu - 1) times Student's density at 0.
+    tau = 1 / np.where(nu > 1, nu, np.nan)
+    mean = delta * 2 * np.exp(log_peak(tau.reshape(-1, 1))[:, 0]).reshape(nu.shape) / (1 - tau)
     variance = second - mean**2
     # The paper's formulas as cumulants, with the terms that cancel for large nu taken out by hand.
     gap = 3 * second * third / nu - delta**2 * third

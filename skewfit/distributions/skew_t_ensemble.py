@@ -11,7 +11,7 @@ from skewfit.distributions.ensemble import Ensemble, Laws
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.distributions.registry import from_model
 from skewfit.distributions.skew_t import FIXED_NU, SYMMETRIC
-from skewfit.numerics import skew_t_batch
+from skewfit.numerics import skew_t_batch, wedge
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.log_t import log_t
 from skewfit.numerics.roots import solve_increasing
@@ -30,7 +30,7 @@ class SkewTEnsemble(Ensemble):
     Omega: Floats  # (members, d, d)
     eta: Floats  # alpha / omega
     nu: Floats
-    is_sample: bool = True  # or else small steps, whose differences must be free of noise
+    is_sample: bool = True  # or else each law counts by itself, and must be free of noise
 
     def __post_init__(self) -> None:
         self.d, self._points_seen = self.xi.shape[1], 0
@@ -40,6 +40,7 @@ class SkewTEnsemble(Ensemble):
         self._slant = (self.eta[:, None] @ self._factor)[:, 0]  # alpha, whitened
         self._size = np.sqrt((self._slant**2).sum(axis=1, keepdims=True))
         self._nu = np.minimum(self.nu, LARGEST_NU)[:, None]
+        self._nodes = wedge.ROUGH if self.is_sample else wedge.FINE
 
     def take(self, members: Integers) -> "SkewTEnsemble":
         return replace(
@@ -99,7 +100,7 @@ class SkewTEnsemble(Ensemble):
         return (
             self._table(z)
             if self.is_sample and self._points_seen > _TABULATE_AFTER
-            else skew_t_batch.log_odds(z, self._slant, self._nu)
+            else skew_t_batch.log_odds(z, self._slant, self._nu, self._nodes)
         )
 
     def log_probability(self, points: Floats, upper: bool) -> Floats:
@@ -138,7 +139,9 @@ class SkewTEnsemble(Ensemble):
         return np.sqrt(special.gammaincinv(half, cube[:, :, 0]) / half), cube[:, :, 1:]
 
     def _standard_quantiles(self, shares: Floats, upper: bool) -> Floats:
-        return skew_t_batch.quantile(special.logit(shares) * (-1 if upper else 1), self._slant, self._nu)
+        return skew_t_batch.quantile(
+            special.logit(shares) * (-1 if upper else 1), self._slant, self._nu, self._nodes
+        )
 
     def quantiles(self, shares: Floats, upper: bool = False) -> Floats:
         return self.xi + self.omega * self._standard_quantiles(shares, upper)

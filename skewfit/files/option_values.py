@@ -149,3 +149,40 @@ def whole_number(value: Any) -> int:
     if not (math.isfinite(size) and size >= 0 and size.is_integer()):
         raise ValueError(f"{value!r} is not a whole number of 0 or more. Write it like 1000 or 1e6.")
     return int(size)
+
+
+def quantile_pairs(value: Any) -> tuple[tuple[float, Any], ...]:
+    """Rising probabilities, each with its value or the name of its column. 5% is 0.05."""
+    items = (
+        list(value.items())
+        if hasattr(value, "items")
+        else split_names(value)
+        if isinstance(value, str)
+        else _listed(value)
+    )
+    pairs = [item.split("=", 1) if isinstance(item, str) else _listed(item) for item in items]
+    if not all(len(pair) == 2 for pair in pairs):
+        raise ValueError(
+            f"{str(value)[:60]!r} is not a list of probabilities with values. Write it like "
+            "0.05=-2.1,0.95=4.4."
+        )
+
+    def share(text: Any) -> float:
+        return (
+            number(text.strip()[:-1]) / 100
+            if isinstance(text, str) and text.strip().endswith("%")
+            else number(text)
+        )
+
+    found = [(share(key), item.strip().strip('"') if isinstance(item, str) else item) for key, item in pairs]
+    return tuple(sorted(found, key=lambda pair: pair[0]))
+
+
+def points_or_names(value: Any) -> Any:
+    """Text that is not numbers is kept, since it may name columns."""
+    try:
+        return matrix(value)
+    except ValueError:
+        if isinstance(value, str) and re.search(r"[^\W\d_]", value):
+            return value
+        raise

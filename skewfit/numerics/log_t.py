@@ -35,11 +35,20 @@ class LogT(NamedTuple):
     kk: Floats
 
 
+def log1p(x: Floats) -> Floats:
+    """For x >= 0, by Kahan's ratio. NumPy's own takes twice as long as its log on many processors."""
+    u = np.maximum(x + 1, 1 + 3e-16)
+    value = np.log(u)
+    u -= 1
+    value *= np.divide(x, u, out=u)
+    return value
+
+
 def soft_log(x: Floats, kappa: Floats) -> tuple[Floats, Floats, Floats]:
     """log(1 + kappa x)/kappa, which is x at kappa = 0, and its two derivatives in kappa."""
     product = kappa * x
     safe = np.maximum(kappa, 1e-100)
-    value = np.log1p(safe * x) / safe
+    value = log1p(safe * x) / safe
     shrunk = x / (1 + product)
     first = (shrunk - value) / safe
     second = -(shrunk * shrunk + 2 * first) / safe

@@ -34,8 +34,13 @@ def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats
     return (side * odds).reshape(shape)
 
 
-def quantile(odds: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats:
-    """Where `log_odds` is `odds`. It is infinite past about 1e147."""
+def quantile(
+    odds: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH, near: Floats | None = None
+) -> Floats:
+    """Where `log_odds` is `odds`, which may be known to be `near` some values.
+
+    It is infinite past about 1e147.
+    """
     shape = np.broadcast_shapes(odds.shape, alpha.shape, nu.shape)
     odds, alpha, nu = (np.broadcast_to(part, shape).ravel() for part in (odds, alpha, nu))
     rows, z = np.flatnonzero(np.isfinite(odds)), odds.astype(float)
@@ -59,7 +64,11 @@ def quantile(odds: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Flo
         + 0.7 * alpha * np.exp(np.minimum(0.9 * score * np.sign(alpha), 0))
         + (secant - 1) * score * 0.6 * (score * alpha > 0)
     )
-    x = solve_increasing(miss, guesses, np.full(len(rows), 0.4), 1e-8 if nodes == ROUGH else 1e-12)
+    widths = np.full(len(rows), 0.4)
+    if near is not None:
+        known = np.isfinite(own := np.arcsinh(near.ravel()[rows] * secant))
+        guesses[known], widths[known] = own[known], 0.01
+    x = solve_increasing(miss, guesses, widths, 1e-8 if nodes == ROUGH else 1e-12)
     z[rows] = np.where(np.abs(x) < _LARGEST_POSITION - 1e-6, np.sinh(x) / secant, np.copysign(np.inf, x))
     return z.reshape(shape)
 

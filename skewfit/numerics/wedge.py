@@ -8,10 +8,11 @@ from functools import cache
 import numpy as np
 
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.log_t import log1p
 
-# The number of nodes, by the error in the log that it keeps below: 4e-7, 1e-7, 1e-8 and 1e-10.
-ROUGH, FAIR, CLOSE, FINE = 41, 49, 65, 97
-_SHAPES = {ROUGH: (4, 19, 4), FAIR: (4, 20, 4), CLOSE: (4, 25, 4), FINE: (8, 28, 5)}
+# The number of nodes, by the error in the log that it keeps below: 2e-4, 3e-6, 2e-7, 1e-8 and 1e-10.
+QUICK, ROUGH, FAIR, CLOSE, FINE = 27, 41, 49, 65, 97
+_SHAPES = {QUICK: (4, 14, 4), ROUGH: (4, 19, 4), FAIR: (4, 20, 4), CLOSE: (4, 25, 4), FINE: (8, 28, 5)}
 _BLOCK_VALUES = 12_000
 
 
@@ -25,7 +26,7 @@ def _rule(nodes: int) -> tuple[Floats, Floats]:
     (slope, span, bend), w = _SHAPES[nodes], np.linspace(-1, 1, nodes)
     stretch = (span - slope) / np.sinh(bend)
     offsets = np.exp(slope * w + stretch * np.sinh(bend * w))
-    return offsets, offsets * (slope + stretch * bend * np.cosh(bend * w)) * (w[1] - w[0])
+    return np.c_[offsets, offsets**2], offsets * (slope + stretch * bend * np.cosh(bend * w)) * (w[1] - w[0])
 
 
 def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> Floats:
@@ -38,9 +39,7 @@ def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> 
     for in_series in (False, True):
         chosen = np.flatnonzero(is_light == in_series)
         for rows in (chosen[start : start + block] for start in range(0, len(chosen), block)):
-            sums[:, rows] = _sums(
-                square[rows, None], sine[rows, None], tau[rows, None], nodes, order, in_series
-            )
+            sums[:, rows] = _sums(square[rows], sine[rows], tau[rows], nodes, order, in_series)
     sums[1:] /= sums[0]
     sums[0] = np.log(sums[0] / (np.pi * secant)) - np.log1p(square * tau) / (2 * tau)
     return sums
@@ -51,30 +50,43 @@ def _sums(square: Floats, sine: Floats, tau: Floats, nodes: int, order: int, in_
     (offsets, weights), damping = _rule(nodes), 1 / (1 + square * tau)
     rate = square * damping
     reach = 3 * (1 + 1 / (rate + 1e-6)) ** 0.25 / (1 + rate * sine + np.sqrt(rate))
-    growth = np.concatenate([2 * sine * reach, reach * reach], axis=1) @ np.array([offsets, offsets**2])
+    growth = offsets @ np.array([2 * sine * reach, reach * reach])
+    if nodes == QUICK and not order:
+        return _single_precision_sum(growth, rate, tau, weights)[None] * reach
     excess = growth * (rate * tau)
-    logs = np.log1p(excess)
+    logs = log1p(excess)
     terms = logs * (-0.5 / tau)
     np.exp(np.maximum(terms, -400, out=terms), out=terms)
     growth += 1
     terms /= growth
-    sums = [terms @ weights]
+    sums = [weights @ terms]
     if order and in_series:
         q = growth * square
         u = np.minimum(q * tau, 1.0)
         first = q * q * (0.25 + u * (0.375 * u - 1 / 3))
-        sums.append((terms * first) @ weights)
+        sums.append(weights @ (terms * first))
         if order > 1:
-            sums.append((terms * (first * first + q * q * q * (0.75 * u - 1 / 3))) @ weights)
+            sums.append(weights @ (terms * (first * first + q * q * q * (0.75 * u - 1 / 3))))
     elif order:
         # With E = log(1 + tau q) and u = 1 - exp(-E), the kernel's log has the slope (E - u) / (2 tau²).
         u = (excess + rate * tau) / (excess + 1)
         logs += np.log1p(square * tau)
         logs -= u
-        first, own = terms * logs, tau[:, 0]
-        sums.append(first @ weights / (2 * own**2))
+        first = terms * logs
+        sums.append(weights @ first / (2 * tau**2))
         if order > 1:
             first *= logs
             terms *= u * u
-            sums.append((first @ weights / (4 * own) + terms @ weights / 2) / own**3 - 2 * sums[1] / own)
-    return np.array(sums) * reach[:, 0]
+            sums.append((weights @ first / (4 * tau) + weights @ terms / 2) / tau**3 - 2 * sums[1] / tau)
+    return np.array(sums) * reach
+
+
+def _single_precision_sum(growth: Floats, rate: Floats, tau: Floats, weights: Floats) -> Floats:
+    """Its log and exp are four times as fast. Kahan's ratio log(u)/(u - 1) keeps the digits of log1p."""
+    growth, rate, tau = (
+        np.minimum(part, 1e18).astype(np.float32) for part in (growth, rate, np.maximum(tau, 1e-12))
+    )
+    exponent = np.minimum(growth * rate, np.float32(1e30))
+    u = np.maximum(1 + exponent * tau, np.float32(1 + 2e-7))
+    exponent *= np.log(u) / (2 - 2 * u)
+    return weights.astype(np.float32) @ (np.exp(np.maximum(exponent, np.float32(-30))) / (1 + growth))

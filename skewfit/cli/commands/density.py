@@ -6,9 +6,10 @@ import click
 
 from skewfit.cli.options.model import ModelChoice, errors_option, interval_options, model_options
 from skewfit.cli.options.shared import examples, is_typed, list_option, only_one, plot_option, reader_options
-from skewfit.cli.options.values import MATRIX, PROBABILITIES, InputPath
+from skewfit.cli.options.values import PROBABILITIES, InputPath, ListValue
 from skewfit.cli.session import Session, session_options
 from skewfit.errors import InputError
+from skewfit.files.option_values import points_or_names
 
 
 @click.command(
@@ -21,7 +22,13 @@ from skewfit.errors import InputError
     ),
 )
 @list_option("--what", help="Any of pdf, logpdf, cdf, sf, logcdf, logsf. The default is pdf.")
-@click.option("--at", type=MATRIX, multiple=True, metavar="NUMBERS", help="Values, or one point. Repeatable.")
+@click.option(
+    "--at",
+    type=ListValue("points", points_or_names),
+    multiple=True,
+    metavar="NUMBERS",
+    help="Values, or one point, or a column of a table of laws. Repeatable.",
+)
 @click.option("--points", type=InputPath(), help="A table of points, with a column for each variable.")
 @list_option("--grid", metavar="LOW:HIGH:COUNT", help="Evenly spaced points, for all variables or for each.")
 @list_option("--quantiles", type=PROBABILITIES, help="Find the quantiles of a scalar law.")
@@ -43,7 +50,7 @@ def density(
     reading: dict[str, Any],
     **options: Any,
 ) -> None:
-    """Evaluate or draw MODEL: a model file, a saved fit, '-' for standard input, or flags.
+    """Evaluate or draw MODEL: a model file, a saved fit, a table of laws, '-' for standard input, or flags.
 
     For several variables, cdf and sf come with an estimate of their error, and sf is the probability that
     every variable exceeds its value.

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from skewfit.cli.options.model import ModelChoice, errors_option, interval_options, model_options
-from skewfit.cli.options.shared import examples, list_option
+from skewfit.cli.options.shared import examples, list_option, reader_options
 from skewfit.cli.options.values import ASSIGNMENTS, MATRIX, NAMES, NUMBERS, PROBABILITIES
 from skewfit.cli.session import Session, session_options
 
@@ -29,12 +29,13 @@ from skewfit.cli.session import Session, session_options
 @interval_options
 @session_options("json")
 @model_options
-def describe(session: Session, choice: ModelChoice, **options: Any) -> None:
-    """Summarise MODEL: a model file, a saved fit, '-' for standard input, or flags.
+@reader_options
+def describe(session: Session, choice: ModelChoice, reading: dict[str, Any], **options: Any) -> None:
+    """Summarise MODEL: a model file, a saved fit, a table of laws, '-' for standard input, or flags.
 
     --given, --marginal and --affine apply in that order. The JSON result holds the new model, so other
     commands can read it.
     """
     from skewfit.api.describe import describe as call
 
-    session.deliver(call(**choice.keywords(session), **options))
+    session.deliver(call(**choice.keywords(session), **reading, **options))

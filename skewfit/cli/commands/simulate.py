@@ -32,7 +32,7 @@ METHODS = ("conditioning", "transformation", "sign-flip", "polar", "maximum")
 def simulate(
     data: str | None, session: Session, choice: ModelChoice, reading: dict[str, Any], **options: Any
 ) -> None:
-    """Draw from MODEL: a model file, a saved fit, '-' for standard input, or flags.
+    """Draw from MODEL: a model file, a saved fit, a table of laws, '-' for standard input, or flags.
 
     Rows are written as they are drawn, so any number of them needs the same memory.
     """

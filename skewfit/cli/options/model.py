@@ -9,7 +9,8 @@ import click
 from skewfit.cli.options.shared import bundle, is_typed
 from skewfit.cli.options.values import ASSIGNMENTS, FAMILY, MATRIX, NAMES, NUMBER, NUMBERS, InputPath
 from skewfit.cli.session import Session
-from skewfit.files.model_files import read_model, with_keys
+from skewfit.files.law_tables import read_models
+from skewfit.files.model_files import ModelFile, with_keys
 
 # Each key of a model file is also a flag.
 _KEYS: dict[str, tuple[click.ParamType, str]] = {
@@ -52,7 +53,9 @@ class ModelChoice:
         flags = {key: value for key, value in self.keys.items() if key in self.typed}
         if self.path is None:
             return with_keys(self.keys, flags)
-        found = read_model(self.path)
+        found = read_models(self.path)
+        if not isinstance(found, ModelFile):
+            return {"model": found, **flags}
         # A config's `family` and `nu` are most likely there for `fit`, and must not alter its result.
         if unused := [
             key for key in self.keys if key not in flags and self.keys[key] != found.model.get(key)

@@ -90,7 +90,7 @@ class ScalarPosterior(ShapePosterior):
         self, positions: Floats, rows: slice, weights: Floats | None
     ) -> tuple[Floats, Floats | None]:
         layout, model, points = self.layout, self.model, self.points(positions)
-        wanted = Wanted(int(weights is not None), model.skewed, model.fixed_nu is None, wedge.ROUGH)
+        wanted = Wanted(int(weights is not None), model.skewed, model.fixed_nu is None, wedge.QUICK)
         terms, features = block_terms(layout, points, self.sample.values[:, :, rows], wanted)
         if weights is None:
             return terms[0], None

@@ -198,7 +198,9 @@ def batch_columns(records: list[Saved], column: str | None) -> Columns:
                 name if key == "estimate" else f"{name}_{key}": value for key, value in row.items()
             }
         lasts.append({key: " ".join(record.get(key, ())) for key in ("boundary", "warnings")})
-        lasts[-1]["error"] = record.get("error")
+        lasts[-1] |= {"error": record.get("error"), "family": record.get("model", {}).get("family")}
+        if held := record.get("options", {}).get("nu"):
+            lasts[-1]["nu"] = float(held)
     results = columns_of(firsts) | _with_floats(columns_of(middles)) | columns_of(lasts)
     return beside(_labels(records, column), results)
 
@@ -207,7 +209,7 @@ def batch_summary(records: list[Saved], column: str | None) -> str:
     columns = batch_columns([record | record.get("posterior", {}) for record in records], column)
     hidden = ("_se", "_lower", "_upper", "_z", "_p_value", "_posterior_estimate")
     shown = [name for name in columns if name == column or not name.endswith(hidden)]
-    shown = [name for name in shown if name not in ("aic", "bic", "warnings", "error")]
+    shown = [name for name in shown if name not in ("aic", "bic", "warnings", "error", "family")]
     table = render_table(shown, zip(*(columns[name] for name in shown), strict=True), _DIGITS)
     labels = ("group", "response")
     reasons = [

@@ -1,0 +1,52 @@
+"""What a match may choose from, and what it finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats
+
+INFINITE_ALPHA = 1e8  # stands for that limit, in which the density stops at xi
+
+
+@dataclass(frozen=True)
+class Shapes:
+    family: str
+    skewed: bool
+    least_nu: float
+    most_nu: float
+
+    @property
+    def has_free_nu(self) -> bool:
+        return self.least_nu < self.most_nu
+
+    @property
+    def parameters(self) -> int:
+        return 2 + self.skewed + self.has_free_nu
+
+    def nu_at(self, tau: Floats) -> Floats:
+        """A bound comes back as it was given."""
+        with np.errstate(divide="ignore"):
+            return np.where(
+                tau >= 1 / self.least_nu,
+                self.least_nu,
+                np.where(tau <= 1 / self.most_nu, self.most_nu, 1 / tau),
+            )
+
+
+@dataclass(frozen=True)
+class Matches:
+    """A row that has no law is NaN throughout, and its note says why."""
+
+    xi: Floats
+    omega: Floats
+    alpha: Floats
+    nu: Floats
+    rms_error: Floats
+    # Each row's remarks, by the code of the warning that they belong to.
+    notes: list[dict[str, str]]
+
+    @classmethod
+    def empty(cls, rows: int) -> "Matches":
+        xi, omega, alpha, nu, rms_error = np.full((5, rows), np.nan)
+        return cls(xi, omega, alpha, nu, rms_error, [{} for _ in range(rows)])
