@@ -4,15 +4,27 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+_PLAIN = (str, int, bool, type(None))
+
 
 def jsonable(value: Any) -> Any:
     """`value` with NumPy's types replaced by Python's, infinity by "inf" or "-inf", and NaN by None."""
+    if type(value) in _PLAIN or (type(value) is float and math.isfinite(value)):
+        return value
     if hasattr(value, "tolist"):
+        is_plain = (
+            getattr(value, "ndim", 0) > 1
+            and value.dtype.kind == "f"
+            and value.size
+            and math.isfinite(abs(value).max())
+        )
         value = value.tolist()
+        if is_plain:
+            return value
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
-    if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
     return value

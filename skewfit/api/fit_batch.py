@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from skewfit.api.fit_result import FitResult
@@ -17,8 +18,9 @@ from skewfit.files.dataset import build_dataset
 from skewfit.files.groups import groups
 from skewfit.files.selection import choose_columns
 from skewfit.inference.bootstrap import bootstrap
+from skewfit.inference.fit import fit_several
 from skewfit.inference.methods import fit_by_method, with_posterior
-from skewfit.inference.parallel import Workers
+from skewfit.inference.parallel import Workers, counting
 from skewfit.inference.replicates import Resampling
 from skewfit.inference.sampling import Sampling
 from skewfit.models.model import Model
@@ -27,6 +29,9 @@ from skewfit.reports.text.fit import batch_columns, batch_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Groups are searched together in parcels of this many, so that no result depends on --jobs.
+_TOGETHER, _LEAST_TOGETHER = 128, 16
 
 Labels = dict[str, str]
 
@@ -98,10 +103,18 @@ def fit_batch(
 
     # The fits are what is spread, so each one's replicates stay in its own process.
     work = partial(
-        _fit_one, job.model, job.level, job.sampling, resampling and replace(resampling, workers=Workers())
+        _fit_some, job.model, job.level, job.sampling, resampling and replace(resampling, workers=Workers())
     )
-    with journal.progress(len(waiting), "Fits") as advance:
-        results = workers.map(work, [dataset.observations for *_, dataset in waiting], advance)
+    observed = [dataset.observations for *_, dataset in waiting]
+    is_quick = job.method != "bayes" and not resampling and len(observed) >= _LEAST_TOGETHER
+    size = (
+        _TOGETHER
+        if is_quick and all(data.is_plain and data.x.shape[1] + data.y.shape[1] == 2 for data in observed)
+        else 1
+    )
+    parcels = [observed[start : start + size] for start in range(0, len(observed), size)]
+    with journal.progress(len(observed), "Fits") as advance:
+        results = list(chain.from_iterable(workers.map(work, parcels, counting(advance, map(len, parcels)))))
     for (place, part, dataset), found in zip(waiting, results, strict=True):
         labels, own = outcomes[place][0], Journal({})
         if not isinstance(found, str):
@@ -140,11 +153,21 @@ def _title(labels: Labels) -> str:
     return ", ".join(labels.values())
 
 
-def _fit_one(
-    model: Model, level: float, sampling: Sampling, resampling: Resampling | None, data: Observations
-) -> Any:
-    try:
-        found = with_posterior(fit_by_method(data, model, level, sampling), sampling)
-        return (bootstrap(found, resampling) if resampling else found).to_dict()
-    except (InputError, FitError) as error:
-        return str(error)
+def _fit_some(
+    model: Model,
+    level: float,
+    sampling: Sampling,
+    resampling: Resampling | None,
+    datasets: list[Observations],
+) -> list[Any]:
+    """For each, its fit as a document or the reason that it has none."""
+    outcomes: list[Any] = []
+    for data, known in zip(
+        datasets, fit_several(datasets, model, level) if len(datasets) > 1 else [None], strict=True
+    ):
+        try:
+            found = with_posterior(known or fit_by_method(data, model, level, sampling), sampling)
+            outcomes.append((bootstrap(found, resampling) if resampling else found).to_dict())
+        except (InputError, FitError) as error:
+            outcomes.append(str(error))
+    return outcomes

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.log_t import log_peak
-from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.special import log_gamma_ratio
 
 
@@ -42,6 +41,8 @@ def jones_faddy_moments(omega: float, a: float, b: float) -> tuple[float, float,
         origin = 0.0
         raw = [_sinh_moment(order, a, b) if 2 * min(a, b) > order else math.nan for order in range(1, 5)]
     else:
+        from skewfit.numerics.logit_beta import log_logit_beta_density
+
         # The closed form cancels once the spread is small beside the mean.
         origin = (a - b) / (2 * math.sqrt(a) * math.sqrt(b))
         e = math.sqrt(1 / a + 1 / b) * np.arange(-40, 40.1, 0.25)

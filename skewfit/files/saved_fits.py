@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -61,9 +60,7 @@ def provenance(
     options = {"family": model.family, "nu": model.nu, "method": model.method, "level": level}
     return {
         "data": {"path": table.path, "sha256": table.sha256, **rows},
-        "options": options
-        | selection
-        | {key: v for key, v in asdict(reading).items() if v not in (None, ())},
+        "options": options | selection | {key: v for key, v in vars(reading).items() if v not in (None, ())},
         "version": __version__,
         "design": dataset.design,
         **{key: section for key, section in more.items() if section},

@@ -1,7 +1,7 @@
 """An estimate with its interval, from a standard error or from draws."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -80,7 +80,7 @@ class Estimate:
         return cls(median, (above - below) / 2 if above < math.inf else math.nan, lower, upper)
 
     def to_dict(self) -> dict[str, float]:
-        return {key: value for key, value in asdict(self).items() if value is not None}
+        return {key: value for key, value in vars(self).items() if value is not None}
 
 
 def quantiles_of(draws: Floats, shares: list[float], missing: float | None = None) -> Floats:

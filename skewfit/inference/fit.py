@@ -1,6 +1,9 @@
 """From observations to a fit: search, judge what was found, and attach its uncertainty."""
 
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,12 +20,14 @@ from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats
 from skewfit.search.runs import Runs
 from skewfit.search.stages import Search, search
+from skewfit.search.together import search_together
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
     from skewfit.inference.posterior.fit import PosteriorFit
 
 _MOST_OTHER_MAXIMA = 10
+_TOGETHER_ROWS = range(30, 2_001)  # with fewer, a few close rows can hold a maximum
 _PROMISED_GAP = 1e-3
 _SINGULAR = Caution(
     "singular-information",
@@ -111,7 +116,7 @@ class Fit:
             "bic": self.bic,
             "n": self.n,
             "boundary": self.boundary,
-            "convergence": asdict(self.convergence),
+            "convergence": dict(vars(self.convergence)),
             **({} if self.bootstrap is None else {"bootstrap": self.bootstrap}),
             **warning_fields(self.warnings),
             **drawn,
@@ -133,6 +138,31 @@ def maximize(observations: Observations, model: Model) -> tuple[Likelihood, Sear
 def fit_observations(observations: Observations, model: Model, level: float = 0.95) -> Fit:
     check_level(level)
     return fit_at(*maximize(observations, model), level)
+
+
+def fit_several(datasets: Sequence[Observations], model: Model, level: float) -> list[Fit | None]:
+    """Those that can be searched together.
+
+    Any other is None, and is for `fit_observations` to fit or refuse.
+    """
+    likelihoods: dict[int, Likelihood] = {}
+    fits: list[Fit | None] = [None] * len(datasets)
+    for place, data in enumerate(datasets):
+        if data.is_plain and not data.is_regression and data.y.size == len(data.y) in _TOGETHER_ROWS:
+            with suppress(InputError, FitError):
+                likelihoods[place] = checked_likelihood(data, model)
+    # Sets of like size waste the least on padding.
+    for _, alike in groupby(
+        sorted(likelihoods, key=lambda k: likelihoods[k].sample.rows),
+        lambda k: likelihoods[k].sample.rows.bit_length(),
+    ):
+        places = list(alike)
+        for place, found in zip(places, search_together([likelihoods[k] for k in places]), strict=True):
+            with suppress(InputError, FitError):
+                fit = None if found is None else fit_at(likelihoods[place], found, level)
+                # Ties can allow a pole, and maxima beside it, that only the whole search meets.
+                fits[place] = None if fit is None or any(w.code == "pole" for w in fit.warnings) else fit
+    return fits
 
 
 def fit_at(likelihood: Likelihood, found: Search, level: float) -> Fit:

@@ -1,5 +1,6 @@
 """An ordered map over independent tasks: in this process, in several, or on a Dask cluster."""
 
+import os
 import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -82,6 +83,12 @@ class Workers:
         return results
 
 
+def counting(progress: Callable[[int], object] | None, sizes: Iterable[int]) -> Callable[[int], object]:
+    """For `map`, where each task is so many of the steps that `progress` counts."""
+    waiting = iter(sizes)
+    return lambda tasks: progress and progress(sum(next(waiting) for _ in range(tasks)))
+
+
 def _run_chunk(function: Callable[[Any], Any], parcel: bytes) -> bytes:
     """A failure travels as a value, so that the one reported does not depend on which worker is quickest."""
     tasks: Sequence[Any] = pickle.loads(parcel)
@@ -95,7 +102,8 @@ def _one_blas_thread() -> Any:
     from threadpoolctl import threadpool_limits
 
     # The limit reaches only libraries already loaded, and SciPy brings a BLAS of its own.
-    import_module("scipy.linalg")
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import_module("scipy.linalg")
     return threadpool_limits(1)
 
 

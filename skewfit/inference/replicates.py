@@ -11,7 +11,7 @@ from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError
 from skewfit.inference.fit import Fit, maximize
-from skewfit.inference.parallel import Workers
+from skewfit.inference.parallel import Workers, counting
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import Observations
@@ -56,16 +56,10 @@ class Resampling:
 
     def run(self, function: Callable[[Batch], Outcome], data: Observations, stream: int = 0) -> list[Outcome]:
         """`function` of each batch, in order. Different `stream`s draw different numbers."""
-        size = int(np.clip(20_000 // data.y.size, 1, 50))
+        size = int(np.clip(20_000 // data.y.size, 1, max(50, min(self.replicates // 4, 250))))
         counts = [min(size, self.replicates - start) for start in range(0, self.replicates, size)]
-        waiting = iter(counts)
-
-        def advance(batches: int) -> None:
-            if self.progress:
-                self.progress(sum(next(waiting) for _ in range(batches)))
-
         batches = [Batch(count, (self.seed, stream, index)) for index, count in enumerate(counts)]
-        return self.workers.map(function, batches, advance)
+        return self.workers.map(function, batches, counting(self.progress, counts))
 
     def failure_warnings(self, failed: int, of: str) -> list[Caution]:
         if failed == self.replicates:

@@ -1,6 +1,5 @@
 """Standard errors from the observed information, carried to the user's parameters by the delta method."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.newton import Quadratic, tangent_projector
 
 _STEP = 1e-5
-_POINTS_AT_ONCE = 256
+_POINTS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -36,21 +35,19 @@ def uncertainty(
     steps = np.full(len(factor), _STEP)
     steps[-1] = min(_STEP, 1e-3 * local.room[0])
 
-    def spread(function: Callable[[Floats], Floats]) -> Floats:
-        return _jacobian(likelihood, point, function, steps) @ factor
-
-    parameters, root = likelihood.parameters, spread(likelihood.estimates)
+    parameters, count = likelihood.parameters, len(likelihood.parameters)
+    centre, jacobian = _jacobian(likelihood, point, steps)
+    root, of_moments = np.split(jacobian @ factor, [count])
     root[[parameter.name in lacking for parameter in parameters]] = np.nan
     covariance = root @ root.T
-    values, errors = likelihood.estimates(point)[0] + likelihood.offsets, np.sqrt(np.diag(covariance))
+    values, errors = centre[:count] + likelihood.offsets, np.sqrt(np.diag(covariance))
     estimates = {
         parameter.name: Estimate.wald(value, error, level, parameter)
         for parameter, value, error in zip(parameters, values, errors, strict=True)
     }
 
     labels, shifts = likelihood.moment_labels()
-    values = likelihood.moments(point)[0] + shifts
-    errors = np.sqrt((spread(likelihood.moments) ** 2).sum(axis=1))
+    values, errors = centre[count:] + shifts, np.sqrt((of_moments**2).sum(axis=1))
     if likelihood.model.penalized:
         # The penalty can hold alpha at 0, where the skewness is flat in it and its error would read as 0.
         shapes = np.array([label.startswith(("skewness", "kurtosis")) for label in labels])
@@ -86,14 +83,18 @@ def _inverse_root(hessian: Floats, projector: Floats) -> Floats:
     return projector @ (vectors / np.sqrt(values) / scale[:, None])
 
 
-def _jacobian(
-    likelihood: Likelihood, point: Floats, function: Callable[[Floats], Floats], steps: Floats
-) -> Floats:
-    """By central differences of a smooth change of coordinates, which touches no data."""
+def _jacobian(likelihood: Likelihood, point: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """The estimates and the moments, and their central differences under a change that touches no data."""
     columns, moves = [], np.diag(steps)
     for start in range(0, len(steps), _POINTS_AT_ONCE):
         some = moves[start : start + _POINTS_AT_ONCE]
-        points, tasks = np.repeat(point, len(some), axis=0), np.zeros(len(some), dtype=int)
-        up, down = (function(likelihood.move(points, sign * some, tasks)) for sign in (1, -1))
+        moved = likelihood.move(
+            point.repeat(2 * len(some), axis=0),
+            np.concatenate([some, -some]),
+            np.zeros(2 * len(some), dtype=int),
+        )
+        points = np.concatenate([point, moved])
+        values = np.concatenate([likelihood.estimates(points), likelihood.moments(points)], axis=1)
+        up, down = values[1:].reshape(2, len(some), -1)
         columns.append(np.subtract(up, down, out=np.zeros_like(up), where=up != down))
-    return np.concatenate(columns).T / np.where(steps > 0, 2 * steps, 1.0)
+    return values[0], np.concatenate(columns).T / np.where(steps > 0, 2 * steps, 1.0)

@@ -223,6 +223,10 @@ class Likelihood(Objective):
         """Runs with those parameters held. Each row of `targets` is a task, given as in `estimates`."""
         return climb(self.holding(indices, targets), starts, ROUGH)
 
+    def plateau(self, indices: list[int], starts: Starts) -> Runs:
+        """The best limit, if there is any, that can be approached whatever values those parameters hold."""
+        return Runs.none(starts.points)
+
     def holding(self, indices: list[int], targets: Floats) -> Pinned:
         def unit(index: int) -> float:
             if index >= self.units.offset.size:

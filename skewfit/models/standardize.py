@@ -52,26 +52,16 @@ def standardize(observations: Observations, extras: Sequence[Floats] = ()) -> tu
     centres, scales = _centres_and_scales(values, counts, observations.has_intercept)
     values -= centres[:, None]
     values /= scales[:, None]
-    # Shrinking a row changes no rank, and stops one wild row from making the columns look alike.
-    shrunk = counts / (p + d + np.einsum("kn,kn->n", values, values))
-    factor = triangular_factor(values, shrunk)
-    check_rank(factor, np.abs(centres / scales).max(), observations)
-
-    # Each round is an EM step towards the t regression with nu = 2. Throughout, row = R' values.
-    R = _canonical_order(values[p:], counts, p)
-    _transform(values, R)
-    R = R.T
-    factor = triangular_factor(R @ factor.T, np.ones(p + d)) * np.sqrt(p + d)
-    unreweighted = factor @ R
-    for rounds_left in reversed(range(10 if values.shape[1] <= _MERGE_UP_TO else 3)):
-        _transform(values, np.linalg.inv(factor))
-        R = factor @ R
-        # Where most rows can be fitted exactly, further rounds would follow them into the pole.
-        if not rounds_left or np.linalg.norm(unreweighted[p:, p:] @ np.linalg.inv(R[p:, p:]), 2) > 100:
-            break
-        factor = triangular_factor(values, counts / (2 + np.einsum("kn,kn->n", values[p:], values[p:])))
+    if (p, d) == (1, 1) and observations.has_intercept:
+        R = _scalar_map(values[1], counts)
+    else:
+        R = _whitening_map(values, counts, np.abs(centres / scales).max(), observations)
     # A scale cannot be told from 0 once it nears the rounding error of the user's numbers.
-    rounding = 1e-14 * (1 + np.abs(centres / scales).max()) * np.linalg.norm(np.linalg.inv(R[p:, p:]), 2)
+    rounding = (
+        1e-14
+        * (1 + np.abs(centres / scales).max())
+        * np.linalg.norm(inverse := np.linalg.inv(R[p:, p:]), 2 if d > 1 else None)
+    )
     sharpest = float(np.clip(1 / rounding, 1e2, 1e7))
 
     of_x = np.linalg.inv(R[:p, :p]) / scales[:p, None]
@@ -80,9 +70,7 @@ def standardize(observations: Observations, extras: Sequence[Floats] = ()) -> tu
     offset = of_x @ R[:p, p:] * scales[p:]
     offset[:1] += centres[p:]
     log_volume = np.linalg.slogdet(R[p:, p:])[1] + np.log(scales[p:]).sum()
-    units = Units(
-        offset, of_x, R[p:, p:] * scales[p:], np.linalg.inv(R[p:, p:]) / scales[p:, None], -log_volume
-    )
+    units = Units(offset, of_x, R[p:, p:] * scales[p:], inverse / scales[p:, None], -log_volume)
 
     x = values[:p]
     constant = R[:p, 0] if observations.has_intercept else np.linalg.solve((x * counts) @ x.T, x @ counts)
@@ -90,6 +78,56 @@ def standardize(observations: Observations, extras: Sequence[Floats] = ()) -> tu
         whole[None], None if weights is None else weights[None], p, constant, sharpest, len(extras)
     )
     return sample, units
+
+
+def _whitening_map(values: Floats, counts: Floats, offset: float, observations: Observations) -> Floats:
+    """Whitens the `values` in place, and gives R such that a row was R' times what it now is."""
+    p, d = observations.x.shape[1], observations.y.shape[1]
+    # Shrinking a row changes no rank, and stops one wild row from making the columns look alike.
+    shrunk = counts / (p + d + np.einsum("kn,kn->n", values, values))
+    factor = triangular_factor(values, shrunk)
+    check_rank(factor, offset, observations)
+
+    # Each round is an EM step towards the t regression with nu = 2. Throughout, row = R' values.
+    R = _canonical_order(values[p:], counts, p)
+    _transform(values, R)
+    R = R.T
+    factor = triangular_factor(R @ factor.T, np.ones(p + d)) * np.sqrt(p + d)
+    unreweighted = factor @ R
+    for rounds_left in reversed(range(_rounds(values))):
+        _transform(values, np.linalg.inv(factor))
+        R = factor @ R
+        # Where most rows can be fitted exactly, further rounds would follow them into the pole.
+        if not rounds_left or np.linalg.norm(unreweighted[p:, p:] @ np.linalg.inv(R[p:, p:]), 2) > 100:
+            break
+        factor = triangular_factor(values, counts / (2 + np.einsum("kn,kn->n", values[p:], values[p:])))
+    return R
+
+
+def _rounds(values: Floats) -> int:
+    """Many rows, or many terms, make a round dear and leave the next little to do."""
+    return (
+        10 if values.shape[-1] <= _MERGE_UP_TO and values.size * len(values) ** (values.ndim - 1) < 3e7 else 3
+    )
+
+
+def _scalar_map(y: Floats, counts: Floats) -> Floats:
+    """The same for one response and no covariate, in far fewer operations."""
+    sign = _canonical_order(y[None], counts, 0)[0, 0]
+    y *= sign
+    weights, widening = counts / (3 + y * y), np.sqrt(2)
+    centre, scale, first = 0.0, 1.0, None
+    for _ in range(_rounds(y)):
+        total = weights.sum()
+        shift = weights @ y / total
+        y -= shift
+        spread = np.sqrt(weights @ (y * y) / total) * widening
+        y /= spread
+        centre, scale, first, widening = centre + scale * shift, scale * spread, first or spread, 1.0
+        if first > 100 * scale:
+            break
+        weights = counts / (2 + y * y)
+    return np.array([[1.0, sign * centre], [0.0, sign * scale]])
 
 
 def _distinct_rows(columns: list[Floats], weights: Floats | None) -> tuple[Floats, Floats | None]:

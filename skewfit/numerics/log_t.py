@@ -19,6 +19,7 @@ from numpy.polynomial import chebyshev
 from skewfit.numerics.arrays import Floats
 
 _T_TERMS, _KAPPA_TERMS = 33, 24
+_PIECE = 2_048
 _T_BEND = 2.0  # the series runs in _T_BEND / (_T_BEND + t) ...
 _KAPPA_BEND = 0.05  # ... and in log(1 + kappa / _KAPPA_BEND)
 _KAPPA_SPAN = float(np.log1p(1 / _KAPPA_BEND))
@@ -46,19 +47,30 @@ def log1p(x: Floats) -> Floats:
 
 def soft_log(x: Floats, kappa: Floats) -> tuple[Floats, Floats, Floats]:
     """log(1 + kappa x)/kappa, which is x at kappa = 0, and its two derivatives in kappa."""
-    product = kappa * x
+    if not kappa.any():
+        square = x * x
+        return x, -0.5 * square, 2 / 3 * square * x
     safe = np.maximum(kappa, 1e-100)
-    value = log1p(safe * x) / safe
+    product, inverse = safe * x, 1 / safe
+    value = log1p(product)
+    value *= inverse
     shrunk = x / (1 + product)
-    first = (shrunk - value) / safe
-    second = -(shrunk * shrunk + 2 * first) / safe
+    first = shrunk - value
+    first *= inverse
+    second = np.multiply(shrunk, shrunk, out=shrunk)
+    second += 2 * first
+    second *= -inverse
     # The differences above cancel once kappa is tiny; only those members pay for the series.
     tiny = np.flatnonzero(kappa[:, 0] < 1e-3)
     if tiny.size:
         u, x = np.minimum(product[tiny], 1.0), x[tiny]
-        near = u < 2e-3
-        first[tiny] = np.where(near, x * x * (u * (2 / 3 + u * (u * 0.8 - 0.75)) - 0.5), first[tiny])
-        second[tiny] = np.where(near, x * x * x * (2 / 3 + u * (u * 2.4 - 1.5)), second[tiny])
+        square = x * x
+        if kappa[tiny].any():
+            near = u < 2e-3
+            first[tiny] = np.where(near, square * (u * (2 / 3 + u * (u * 0.8 - 0.75)) - 0.5), first[tiny])
+            second[tiny] = np.where(near, square * x * (2 / 3 + u * (u * 2.4 - 1.5)), second[tiny])
+        else:
+            first[tiny], second[tiny] = -0.5 * square, 2 / 3 * square * x
     return value, first, second
 
 
@@ -104,6 +116,16 @@ def _chebyshev_basis(x: Floats) -> Floats:
     return basis
 
 
+def _summed(series: Floats, x: Floats) -> Floats:
+    """(members, derivative, rows), in pieces whose basis fits the processor's cache."""
+    (members, rows), sums = x.shape, np.empty((3, *x.shape)).transpose(1, 0, 2)
+    together = max(1, _PIECE // max(rows, 1))
+    for some in (slice(first, first + together) for first in range(0, members, together)):
+        for part in (slice(start, start + 2 * _PIECE) for start in range(0, rows, 2 * _PIECE)):
+            sums[some, :, part] = series[some] @ _chebyshev_basis(x[some, part]).transpose(1, 0, 2)
+    return sums
+
+
 def _log_peak(series: Floats) -> Floats:
     # T(0) = 1/2 fixes the constant, and every Chebyshev polynomial is 1 at t = 0.
     peak = -series.sum(axis=2)
@@ -121,7 +143,7 @@ def log_t(t: Floats, kappa: Floats) -> LogT:
     series = _series_in_t(kappa)
     peak = _log_peak(series)[:, :, None]
     inverse = 1 / (_T_BEND + np.abs(t))
-    mills = series @ _chebyshev_basis(2 * _T_BEND * inverse - 1).transpose(1, 0, 2)
+    mills = _summed(series, 2 * _T_BEND * inverse - 1)
     ratio = np.exp(mills[:, 0]) * inverse
     mills += peak
 

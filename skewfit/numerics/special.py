@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from skewfit.numerics.arrays import Floats
 
@@ -75,4 +74,6 @@ def log_gamma_ratio(x: float, shift: float) -> float:
 
 def normal_hazard(x: ArrayLike) -> Floats:
     """φ(x) / Φ(x)."""
+    from scipy import special  # a plain fit needs the rest of this file, and nothing else of SciPy
+
     return math.sqrt(2 / math.pi) / special.erfcx(-np.asarray(x) / math.sqrt(2))

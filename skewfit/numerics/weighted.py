@@ -7,6 +7,7 @@ import numpy as np
 from skewfit.numerics.arrays import Floats, Integers
 
 _BLOCK_VALUES = 200_000
+_SYMMETRIC_FROM = 48  # features; below this the halved arithmetic does not pay for the extra passes
 
 
 def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats | float) -> Floats:
@@ -30,6 +31,20 @@ def triangular_factor(columns: Floats, weights: Floats) -> Floats:
         rows = slice(start, start + block)
         factor = np.linalg.qr(np.hstack([factor.T, columns[:, rows] * np.sqrt(weights[rows])]).T, mode="r")
     return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None] / np.sqrt(weights.sum())
+
+
+def cross_product(features: Floats, factors: Floats) -> Floats:
+    """(members, k, k): the sum of factor f f' over the rows, for features (members or 1, k, rows)."""
+    if features.shape[1] < _SYMMETRIC_FROM:
+        return (features * factors[:, None]) @ features.mT
+    products = np.empty((len(factors), features.shape[1], features.shape[1]))
+    for member, weights in enumerate(factors):
+        # A A' is half the work of A B'. The rows of the rarer sign are then taken off twice.
+        sign = 1.0 if (weights >= 0).sum() > len(weights) / 2 else -1.0
+        scaled = features[member % len(features)] * np.sqrt(np.abs(weights))
+        rare = scaled[:, sign * weights < 0]
+        products[member] = sign * (scaled @ scaled.T - 2 * (rare @ rare.T))
+    return products
 
 
 def thinned(count: int, most: int) -> Integers:

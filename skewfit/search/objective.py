@@ -7,7 +7,7 @@ import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.newton import Quadratic, Status
-from skewfit.search.climb import ROUGH, climb
+from skewfit.search.climb import ROUGH, Precision, climb
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 
@@ -101,6 +101,16 @@ class Objective(ABC):
         """Points near the best maximum on all rows, from which a run may reach another."""
         return Starts.resuming(best[:0])
 
+    def search_together(self, tasks: Integers, precision: Precision) -> tuple[Runs, Mask] | None:
+        """A short search of these tasks from shared starts, and for every task whether that may
+        have failed.
+        """
+        return None
+
+    def search_each(self, tasks: Integers, precision: Precision) -> Runs | None:
+        """A short search of these tasks at once, each from starts of its own. None if there is none."""
+        return None
+
     def shares_starts(self, maxima: Runs) -> bool:
         """Whether data like these, which have `maxima`, can do without a whole search of their own."""
         return True
@@ -114,9 +124,10 @@ class Objective(ABC):
         return np.ones((len(points), len(points)), dtype=bool)
 
     def distinct(self, runs: Runs) -> Runs:
-        """One converged run for each maximum of a single task, the best first."""
+        """One converged run for each maximum of each task, the best first."""
         done = runs.with_status(Status.CONVERGED)
         done = done[np.argsort(-done.values, kind="stable")]
         alike = np.abs(done.values[:, None] - done.values) < _SAME_VALUE
+        alike &= done.tasks[:, None] == done.tasks
         alike &= (done.on_frontier[:, None] == done.on_frontier) & self.may_coincide(done.points)
         return done[np.tril(alike, -1).sum(axis=1) == 0]

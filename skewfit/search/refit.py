@@ -10,7 +10,8 @@ from skewfit.search.objective import Objective
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import search
 
-_PRECISION = Precision(1e-6, 1e-3)
+_FEW_ROWS = 300
+_PRECISION = Precision(3e-5, 1e-3)
 
 
 def refit(objective: Objective, maxima: Runs, starts: Starts, values: Floats, weights: Floats | None) -> Runs:
@@ -19,8 +20,16 @@ def refit(objective: Objective, maxima: Runs, starts: Starts, values: Floats, we
     # A replicate can lose a rare level, and a run would then keep that coefficient's starting value.
     tasks = np.flatnonzero(batch.is_identified())
     if objective.shares_starts(maxima):
-        return climb(batch, starts.for_each(tasks), _PRECISION).winners()
-    return sum((_search_one(batch, task) for task in tasks.tolist()), maxima[:0])
+        runs = maxima[:0]
+        # Rivals of the original may be beyond the short search's starts.
+        is_easy = np.count_nonzero(~maxima.on_frontier) <= 2 and objective.sample.rows <= _FEW_ROWS
+        if is_easy and (found := batch.search_together(tasks, _PRECISION)):
+            runs, tasks = found[0], tasks[found[1][tasks]]
+        return (runs + climb(batch, starts.for_each(tasks), _PRECISION, runs.records(batch.tasks))).winners()
+    runs = (batch.search_each(tasks, _PRECISION) or maxima[:0]).winners()
+    return sum(
+        (_search_one(batch, task) for task in np.setdiff1d(tasks, runs.tasks).tolist()), runs
+    ).winners()
 
 
 def _search_one(objective: Objective, task: int) -> Runs:

@@ -92,13 +92,15 @@ def _hop(objective: Objective, runs: Runs) -> Runs:
 
 
 def _polish(objective: Objective, runs: Runs) -> Runs:
-    """Finish the leaders, whose rough values could still change places."""
     found = objective.distinct(runs)
-    if not len(found):
-        return runs
-    leading = found.values > found.values[0] - ROUGH.frontier
-    polished = climb(objective, Starts.resuming(found[leading]), _POLISH, softness=1e-4)
+    return polished(objective, found) + runs[runs.status != Status.CONVERGED] if len(found) else runs
+
+
+def polished(objective: Objective, found: Runs) -> Runs:
+    """Finish the leaders among distinct maxima, whose rough values could still change places."""
+    leading = found.values > found.records(objective.tasks)[found.tasks] - ROUGH.frontier
+    finished = climb(objective, Starts.resuming(found[leading]), _POLISH, softness=1e-4)
     # Rounding may stop a run short of so small a tolerance.
-    near_enough = (polished.status == Status.STALLED) & (polished.remaining < ROUGH.interior)
-    polished.status[near_enough] = Status.CONVERGED
-    return polished + found[~leading] + runs[runs.status != Status.CONVERGED]
+    near_enough = (finished.status == Status.STALLED) & (finished.remaining < ROUGH.interior)
+    finished.status[near_enough] = Status.CONVERGED
+    return finished + found[~leading]

@@ -13,6 +13,7 @@ from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
 
 _COARSE_POINTS = 7  # along each of two axes: these get many starts, and the rest start from them
+_STARTS_A_POINT, _TAKEN_IN_TURN = 20, 5
 _CHUNK_VALUES = 4_000_000
 _IMPROVEMENT = 1e-4
 
@@ -25,6 +26,8 @@ class Profiler:
         self.solved = fit.search.best
         self.peak = float(self.solved.values[0])
         self._starts = fit.likelihood.similar_starts(fit.search.maxima)
+        self._turn = 0
+        self._plateau = fit.likelihood.plateau([axis.index for axis in axes], self._starts)
 
     def deviance(self, parameters: Floats, thorough: bool = True) -> Floats:
         """At each row of (points, axes). NaN where every run fell into a pole."""
@@ -63,10 +66,21 @@ class Profiler:
         nearest = self._nearest(parameters, 2 if len(self.axes) == 1 else 1)
         starts = Starts.resuming(replace(self.solved[nearest.ravel()], tasks=tasks.repeat(nearest.shape[1])))
         if thorough:
-            starts += self._starts.for_each(tasks)
+            starts += self._shared_out(tasks)
         runs = replace(self.solved[np.zeros_like(tasks)], tasks=tasks, values=np.full(len(tasks), np.nan))
         self._improve(parameters, runs, starts)
+        if len(self._plateau):
+            _overwrite(runs, replace(self._plateau[0 * tasks], tasks=tasks))
         return runs
+
+    def _shared_out(self, tasks: Integers) -> Starts:
+        """Where the starts are many, neighbouring points take them in turns, and later mend each other."""
+        every, count = self._starts.for_each(tasks), len(self._starts.tasks)
+        if count <= _STARTS_A_POINT or self.likelihood.sample.d == 1:
+            return every
+        self._turn += 1
+        places = np.tile(np.arange(count), len(tasks))
+        return every[(places == 0) | ((places + every.tasks + self._turn) % -(-count // _TAKEN_IN_TURN) == 0)]
 
     def _improve(self, parameters: Floats, runs: Runs, starts: Starts) -> Integers:
         """Update `runs` in place wherever one of the starts does better, and return those places."""
@@ -79,10 +93,12 @@ class Profiler:
             winners += self.likelihood.pinned(
                 indices, targets, starts[np.isin(starts.tasks, chunk)]
             ).winners()
-        winners = winners[~(winners.values <= runs.values[winners.tasks] + _IMPROVEMENT)]
-        for mine, theirs in zip(vars(runs).values(), vars(winners).values(), strict=True):
-            mine[winners.tasks] = theirs
-        self.solved += winners
+        winners = _overwrite(runs, winners)
+        if len(self._plateau):
+            self._plateau = (
+                self._plateau + replace(winners, tasks=0 * winners.tasks)[winners.on_frontier]
+            ).winners()
+        self.solved += winners[~winners.on_frontier] if len(self._plateau) else winners
         return winners.tasks
 
     def _positions(self, parameters: Floats) -> Floats:
@@ -132,3 +148,11 @@ class Profiler:
         while (trying := trying & ~np.isnan(runs.values[sources])).any():
             starts = Starts.resuming(replace(runs[sources[trying]], tasks=tasks[trying]))
             trying = np.isin(sources, self._improve(parameters, runs, starts))
+
+
+def _overwrite(runs: Runs, rivals: Runs) -> Runs:
+    """Put in `runs`, which has one for each task, the rivals that do better, and return those."""
+    better = rivals[~(rivals.values <= runs.values[rivals.tasks] + _IMPROVEMENT)]
+    for mine, theirs in zip(vars(runs).values(), vars(better).values(), strict=True):
+        mine[better.tasks] = theirs
+    return better

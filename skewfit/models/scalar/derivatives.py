@@ -12,6 +12,7 @@ from skewfit.models.scalar.rows import Layout
 from skewfit.models.skew_t.derivatives import TABULATE_FROM, skewing_for
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
+from skewfit.numerics.weighted import cross_product
 from skewfit.search.sample import Sample
 
 _BLOCK_VALUES = 8_192
@@ -64,6 +65,8 @@ def gradient_of(terms: Sequence[Floats], features: Sequence[Floats | None]) -> F
 def _cross(first: Floats | None, term: Floats, second: Floats | None) -> Floats:
     if first is None:
         return term.sum(axis=1)[:, None, None] if second is None else term[:, None] @ second.mT
+    if first is second:
+        return cross_product(first, term)
     return first @ term[:, :, None] if second is None else (first * term[:, None]) @ second.mT
 
 

@@ -106,7 +106,7 @@ def _log_density(
     if row.in_L is None:
         none = np.zeros_like(z)
         return [value, by_z, none, t, zz, none, zt, none, none, tt]
-    L, LL, QL, Lt = row.in_L.transpose(1, 0, 2)
+    L, LL, QL, Lt = row.in_L
     cross = twice * QL
     along = cross + alpha * LL
     by_z, zz, zt = by_z + alpha * L, zz + alpha * (cross + along), zt + alpha * Lt

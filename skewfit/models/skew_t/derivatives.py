@@ -12,16 +12,17 @@ import numpy as np
 
 from skewfit.models.skew_t.chart import Chart, Point, chart_of, lengths
 from skewfit.models.skew_t.row_terms import log_constant, skewed_terms, symmetric_terms
+from skewfit.models.skew_t.scalar_sums import scalar_sums
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.log_t import LogT, log_t
 from skewfit.numerics.log_t_table import LogTTable
+from skewfit.numerics.weighted import cross_product
 from skewfit.search.sample import Sample
 
 TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves
 _BLOCK_ROWS = 8_192
 _BLOCK_VALUES = 300_000
-_SYMMETRIC_FROM = 48  # features; below this the halved arithmetic does not pay for the extra passes
 
 
 class _Sums(NamedTuple):
@@ -47,7 +48,7 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
     together = 1 if tabulate else max(1, block // n)
     kappa = (at.tau / (1 + chart.d * at.tau))[:, None]
 
-    groups = []
+    groups, sum_block = [], scalar_sums if chart.d == 1 else partial(_block_sums, chart)
     for first in range(0, len(points), together):
         group = slice(first, first + together)
         skewing: Callable[[Floats], LogT] | None = partial(log_t, kappa=kappa[group]) if skewed else None
@@ -55,14 +56,16 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
             skewing = skewing_for(
                 kappa[first, 0], n, _reach(sample, maps[first], kappa[first, 0], slant[first])
             )
-        total = None
+        total: tuple[Floats, ...] | None = None
         for start in range(0, n, block):
             values, weights = sample.block(owners[group], slice(start, start + block))
-            sums = _block_sums(chart, values, weights, maps[group], at.tau[group, None], skewing)
-            total = sums if total is None else _Sums(*map(np.add, total, sums))
+            sums = sum_block(values, weights, maps[group], at.tau[group, None], skewing)
+            total = sums if total is None else tuple(map(np.add, total, sums))
         groups.append(total)
-    sums = _Sums(*map(np.concatenate, zip(*groups, strict=True)))
-    return _assemble(chart, sums, at, slant, sample.total_weights[owners], skewed)
+    joined, totals = list(map(np.concatenate, zip(*groups, strict=True))), sample.total_weights[owners]
+    if chart.d == 1:
+        return _assemble_scalar(joined[0], joined[1], joined[2], at, totals, skewed)
+    return _assemble(chart, _Sums(*joined), at, slant, totals, skewed)
 
 
 def skewing_for(kappa: float, rows: int, reach: float) -> Callable[[Floats], LogT]:
@@ -99,7 +102,7 @@ def _block_sums(
     for k in range(d):
         np.multiply(z[:, k, None], z[:, k:], out=J[:, row : row + d - k])
         row += d - k
-    Q = J[:, -1] if d == 1 else np.einsum("mkn,mkn->mn", z, z)
+    Q = np.einsum("mkn,mkn->mn", z, z)
 
     terms = symmetric_terms(Q, tau, d) if skewing is None else skewed_terms(Q, L, tau, d, skewing)
     if weights is not None:
@@ -110,30 +113,29 @@ def _block_sums(
     with_x = (x * terms.Q[:, None]) @ x.mT
     if terms.in_L is None:
         return _Sums(plain, with_J, np.zeros(members), np.zeros(members), with_x)
-    if weights is not None:
-        terms.in_L *= weights[:, None]
-    in_L, in_LL, in_QL, in_Lt = terms.in_L.transpose(1, 0, 2)
+    in_L, in_LL, in_QL, in_Lt = terms.in_L if weights is None else (part * weights for part in terms.in_L)
     with_u, mixed = _products(u, in_LL, in_L, in_Lt), (u * in_QL[:, None]) @ J.mT
     return _Sums(plain, with_J, with_u, mixed, with_x)
 
 
 def _products(features: Floats, factor: Floats, *extra: Floats) -> Floats:
     """[factor F; extra] F', summed over rows, for features F."""
-    members, count, n = features.shape
-    if count < _SYMMETRIC_FROM:
-        stacked = np.empty((members, count + 2, n))
-        np.multiply(features, factor[:, None], out=stacked[:, :count])
-        stacked[:, -2], stacked[:, -1] = extra
-        return stacked @ features.mT
-    products = np.empty((members, count + 2, count))
-    products[:, count:] = np.stack(extra, axis=1) @ features.mT
-    for member, (own, weights) in enumerate(zip(features, factor, strict=True)):
-        # A A' is half the work of A B'. The rows of the rarer sign are then taken off twice.
-        sign = 1.0 if (weights >= 0).sum() > n / 2 else -1.0
-        scaled = own * np.sqrt(np.abs(weights))
-        rare = scaled[:, sign * weights < 0]
-        products[member, :count] = sign * (scaled @ scaled.T - 2 * (rare @ rare.T))
-    return products
+    return np.concatenate([cross_product(features, factor), np.stack(extra, axis=1) @ features.mT], axis=1)
+
+
+def _assemble_scalar(with_x: Floats, mixed: Floats, plain: Floats, at: Point, n: Floats, skewed: bool) -> Jet:
+    (members, p, _), constant = mixed.shape, n[:, None] * log_constant(at.tau, 1)
+    value = plain[:, 0] + constant[:, 0] + n * (np.log(np.abs(at.root[:, 0, 0])) + skewed * np.log(2))
+    gradient, hessian = (
+        np.concatenate([mixed[:, :, 0], plain[:, 1:4]], axis=1),
+        np.empty((members, p + 3, p + 3)),
+    )
+    hessian[:, :p, :p], hessian[:, :p, p:], hessian[:, p:, :p] = with_x, mixed[:, :, 1:], mixed[:, :, 1:].mT
+    hessian[:, p:, p:] = plain[:, [[4, 5, 6], [5, 7, 8], [6, 8, 9]]]
+    gradient[:, p] += n / 2
+    gradient[:, -1] += constant[:, 1]
+    hessian[:, -1, -1] += constant[:, 2]
+    return Jet(value, gradient, hessian)
 
 
 def _assemble(chart: Chart, sums: _Sums, at: Point, slant: Floats, n: Floats, skewed: bool) -> Jet:

@@ -9,8 +9,8 @@ from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
 from skewfit.models.skew_t.chart import chart_of, lengths
 from skewfit.models.skew_t.frontier import softened
 from skewfit.models.skew_t.starts import Seed, seeds
-from skewfit.numerics.arrays import Floats
-from skewfit.search.climb import ROUGH, climb
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.search.climb import ROUGH, Precision, climb
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _HEAVY_TAU = 1.2
 _FRONTIER_ROUNDS = 6
+_OWN_FACES = 3
 
 
 def affordable(sample: Sample, wanted: int, budget: float = 1.5e8) -> int:
@@ -141,14 +142,45 @@ def hop_faces(objective: "SkewTObjective", runs: Runs) -> Runs:
         best = best[best.on_frontier]
         if not len(best):
             break
-        fit = Seed.around(sample, best.points[0])
-        own = np.linalg.solve(fit.root.T, objective.chart.unpack(best.points[:1]).eta.T).T
-        normals = np.concatenate([own / lengths(own), fit.axes(objective.units.of_y)])
-        faces = _best_faces(fit, normals, affordable(sample, 2 * d))
+        faces = _faces_around(objective, sample, best.points[0], affordable(sample, 2 * d))
         runs += climb(objective, Starts.of(faces, on_frontier=True), ROUGH, record, softness=0.01)
         if runs.records(1)[0] < record[0] + ROUGH.frontier:
             break
     return runs
+
+
+def explore_each(objective: "SkewTObjective", tasks: Integers, precision: Precision) -> Runs:
+    """A shorter search of many data sets at once, where each has a hull of its own."""
+    samples = {
+        task: replace(objective.sample, values=objective.sample.values[[task]]) for task in tasks.tolist()
+    }
+    d = objective.chart.d
+    starts = none = Starts.of(np.zeros((0, (objective.chart.p + d + 1) * d + 1)))
+    for task, sample in samples.items():
+        fits = seeds(sample, objective.model)
+        directions = fits[0].skew_directions()[0][:2]
+        faces = [_best_faces(fit, fit.axes(objective.units.of_y), _OWN_FACES) for fit in fits]
+        inside = Starts.of(fits[-1].skewed(np.r_[directions, -directions[:1]], 2.5, fits[-1].tau))
+        starts += (inside + Starts.of(*faces, on_frontier=True)).for_each(np.array([task]))
+    runs = climb(objective, starts, precision)
+    moved = runs[runs.on_frontier].winners()
+    while len(moved):
+        starts, records = none, runs.records(objective.tasks)
+        for point, task in zip(moved.points, moved.tasks, strict=True):
+            hops = _faces_around(objective, samples[task], point, _OWN_FACES)
+            starts += Starts.of(hops, on_frontier=True).for_each(task[None])
+        moved = climb(objective, starts, precision, records, softness=0.01).winners()
+        moved = moved[moved.values > records[moved.tasks] + ROUGH.frontier]
+        runs += moved
+    edges = runs[runs.on_frontier].winners()
+    inward = Starts(softened(objective, edges.points, edges.tasks, 10.0), edges.tasks, ~edges.on_frontier)
+    return runs + climb(objective, inward, precision, runs.records(objective.tasks))
+
+
+def _faces_around(objective: "SkewTObjective", sample: Sample, point: Floats, count: int) -> Floats:
+    fit = Seed.around(sample, point)
+    own = np.linalg.solve(fit.root.T, objective.chart.unpack(point[None]).eta.T).T
+    return _best_faces(fit, np.concatenate([own / lengths(own), fit.axes(objective.units.of_y)]), count)
 
 
 def _best_faces(fit: Seed, normals: Floats, count: int) -> Floats:

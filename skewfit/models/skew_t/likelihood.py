@@ -22,7 +22,7 @@ from skewfit.models.skew_t.frontier import (
     with_alpha_star,
 )
 from skewfit.models.skew_t.model_loglik import model_loglik
-from skewfit.models.skew_t.objective import SkewTObjective
+from skewfit.models.skew_t.objective import DWARFS, SkewTObjective
 from skewfit.models.skew_t.penalty import penalty
 from skewfit.models.skew_t.pins import Pins
 from skewfit.models.skew_t.prior import Floor
@@ -36,6 +36,7 @@ from skewfit.search.sample import LARGE_SAMPLE
 from skewfit.search.stages import Search, first_stage
 
 # A frontier run's value allows for its barrier, so it is far better than this.
+_FAR_ALPHA = 30.0
 _PROFILE = Precision(1e-7, 1e-3)
 
 
@@ -106,6 +107,13 @@ class SkewTLikelihood(SkewTObjective):
         def scored(point: Floats) -> tuple[Floats, float]:
             return point, model_loglik({"nu": fixed_nu} | self.keys(point), self.observations)
 
+        if (
+            self.sample.d == 1
+            and self.sample.sharpest >= 1e7
+            and self.model.method == "mle"
+            and self.alpha_star(best) < 1e3
+        ):
+            return super().reported(best)  # rounding cannot matter
         if not best.on_frontier[0]:
             return scored(best.points)
         tries = [scored(finite_alpha(self, best.points))]
@@ -166,17 +174,45 @@ class SkewTLikelihood(SkewTObjective):
         return starts
 
     def pinned(self, indices: list[int], targets: Floats, starts: Starts) -> Runs:
+        objective = self._with_pins(indices, targets)
+        # A pin may forbid the start's own half space, so each frontier start also comes in from the interior.
+        edge, inside = starts[starts.on_frontier], starts[~starts.on_frontier]
+        inside += Starts(softened(objective, edge.points, edge.tasks, 30.0), edge.tasks, ~edge.on_frontier)
+        if objective.holds_one_alpha:
+            starts = objective._stretched(inside, indices[0], targets[inside.tasks, 0])
+        else:
+            starts = inside + edge if objective.has_frontier else inside
+        # With one alpha held the others may be vast, and their climb is then slow and gains almost nothing.
+        is_slow = objective.pins is not None and objective.pins.hold_alpha and self.chart.d > 1
+        return climb(objective, starts, replace(_PROFILE, interior=2e-5) if is_slow else _PROFILE)
+
+    def plateau(self, indices: list[int], starts: Starts) -> Runs:
+        objective = self._with_pins(indices, np.ones((1, len(indices))))
+        if not (objective.holds_one_alpha and objective.has_frontier):
+            return Runs.none(starts.points)
+        return climb(objective, starts[starts.on_frontier], _PROFILE).winners()
+
+    def _with_pins(self, indices: list[int], targets: Floats) -> "SkewTLikelihood":
         held = [self._quantity(index, column) for index, column in zip(indices, targets.T, strict=True)]
         hold_alpha = any(self.parameters[index].name.startswith("alpha") for index in indices)
         pins = Pins(tuple(pair[0] for pair in held), np.stack([pair[1] for pair in held], axis=1), hold_alpha)
-        objective = replace(self, pins=pins)
-        # A pin may forbid the start's own half space, so each frontier start also comes in from the interior.
-        edge, inside = starts[starts.on_frontier], starts[~starts.on_frontier]
-        inward = softened(objective, edge.points, edge.tasks, 30.0)
-        inside += Starts(inward, edge.tasks, ~edge.on_frontier)
-        # With one alpha held the others may still grow without end, a slow climb that gains almost nothing.
-        precision = replace(_PROFILE, interior=2e-5) if hold_alpha and objective.chart.d > 1 else _PROFILE
-        return climb(objective, inside + edge if objective.has_frontier else inside, precision)
+        return replace(self, pins=pins)
+
+    def _stretched(self, starts: Starts, index: int, targets: Floats) -> Starts:
+        """A steep start meets a pin on one alpha best by scaling them all, which leaves its edge in place."""
+        sizes, own = (
+            lengths(self.chart.unpack(starts.points).slant()),
+            self.estimates(starts.points)[:, index],
+        )
+        wanted, points = sizes * targets / np.where(own == 0, np.inf, own), starts.points.copy()
+        steep = (sizes > 10) & (wanted > 10) & (wanted < DWARFS * (1 + np.abs(targets)))
+        points[steep] = with_alpha_star(
+            self.chart, set_margin(self, points[steep], starts.tasks[steep], 1 / wanted[steep]), wanted[steep]
+        )
+        # From a mild start, a vast alpha is a crawl along the hull's faces. One start a task always stays.
+        is_kept = steep | (np.abs(targets) < _FAR_ALPHA * (1 + np.abs(own) * (own * targets > 0)))
+        is_kept[np.unique(starts.tasks, return_index=True)[1]] = True
+        return replace(starts, points=points)[is_kept]
 
     def _quantity(self, index: int, targets: Floats) -> tuple[Quantity, Floats]:
         """The parameter as a function of a point, and the targets on that function's scale."""

@@ -1,11 +1,11 @@
 """The skew t's likelihood as the search sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skewfit.models.skew_t import carry, explore, frontier
-from skewfit.models.skew_t.chart import Chart, chart_of, lengths
+from skewfit.models.skew_t import carry, explore, frontier, together
+from skewfit.models.skew_t.chart import TAU_UNIT, Chart, chart_of, lengths
 from skewfit.models.skew_t.derivatives import log_likelihood
 from skewfit.models.skew_t.judging import JudgedLikelihood
 from skewfit.models.skew_t.penalty import penalty
@@ -13,10 +13,13 @@ from skewfit.models.skew_t.pins import Pins
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import Quadratic, along_constraints
+from skewfit.search.climb import Precision
 from skewfit.search.objective import Objective
 from skewfit.search.runs import Runs, Starts
 
 LARGEST_TAU = 40.0
+DWARFS = 300.0  # an alpha* this many times a held alpha is as good as infinite
+_FEW_ROWS = 2_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +39,18 @@ class SkewTObjective(JudgedLikelihood):
         return len(self.sample.values if self.pins is None else self.pins.targets)
 
     @property
+    def holds_one_alpha(self) -> bool:
+        """Whether the only pin is one alpha of several.
+
+        The others can then grow without end. The limit is an edge parallel to the held response's axis,
+        and is the same whatever value is held.
+        """
+        pins = self.pins
+        return pins is not None and pins.hold_alpha and len(pins.quantities) == 1 and self.sample.d > 1
+
+    @property
     def has_frontier(self) -> bool:
-        held = self.pins is not None and self.pins.hold_alpha
+        held = self.pins is not None and self.pins.hold_alpha and not self.holds_one_alpha
         return self.model.skewed and not self.model.penalized and not held
 
     def expand(self, points: Floats, tasks: Integers) -> Quadratic:
@@ -89,14 +102,23 @@ class SkewTObjective(JudgedLikelihood):
         if not self.has_frontier:
             return np.zeros(len(points), dtype=bool)
         # With L > 0 in every row a larger alpha is always better, so no maximum lies ahead.
-        return self.slants(points, tasks).min(axis=1) > 0
+        is_inside = self.slants(points, tasks).min(axis=1) > 0
+        if self.pins is None or not self.holds_one_alpha:
+            return is_inside
+        # Unless one is held. The others must then dwarf it, so that its size no longer matters.
+        held = np.abs(self.pins.targets[tasks, 0])
+        return is_inside & (lengths(self.chart.unpack(points).slant()) > DWARFS * (1 + held))
 
     def climb_frontier(self, starts: Starts, tolerance: float, records: Floats, softness: float) -> Runs:
         if not len(starts.tasks):
             return Runs.none(starts.points)
+        objective, points = self, starts.points
         with np.errstate(all="ignore"):
+            if self.pins is not None and self.holds_one_alpha:
+                objective = replace(self, pins=replace(self.pins, targets=0 * self.pins.targets))
+                points = objective.settle(frontier.with_alpha_star(self.chart, points, 3.0), starts.tasks)
             return frontier.climb_frontier(
-                self, starts.points, starts.tasks, tolerance, records.copy(), softness
+                objective, points, starts.tasks, tolerance, records.copy(), softness
             )
 
     def starts(self) -> Starts:
@@ -114,9 +136,34 @@ class SkewTObjective(JudgedLikelihood):
         has_faces = self.chart.d > 1 and self.distinct(runs).on_frontier[:1].any()
         return explore.hop_faces(self, runs) if has_faces else runs
 
+    def search_together(self, tasks: Integers, precision: Precision) -> tuple[Runs, Mask] | None:
+        # A penalised maximum can sit just inside a frontier that these starts do not climb.
+        is_served = self.sample.d == 1 and not self.model.penalized
+        return together.search_together(self, tasks, precision) if is_served else None
+
     def shares_starts(self, maxima: Runs) -> bool:
         # Each replicate has a hull of its own, whose faces no shared start can know.
         return self.chart.d == 1 or not (maxima.on_frontier & (maxima.values > maxima.values[0] - 10)).any()
+
+    def search_each(self, tasks: Integers, precision: Precision) -> Runs | None:
+        is_served = self.has_frontier and self.sample.weights is None and self.sample.rows <= _FEW_ROWS
+        return explore.explore_each(self, tasks, precision) if is_served else None
+
+    def places(self, points: Floats) -> Floats:
+        at, count = self.chart.unpack(points), len(points)
+        spread = at.spread()
+        slant, scales = at.eta[:, None] @ spread, lengths(spread)
+        # Under heavy tails, and at an edge, single rows can hold maxima of their own.
+        sharpness = (1 + at.tau[:, None]) * np.hypot(1, lengths(slant))
+        beta = at.beta * ((1 + at.tau[:, None]) / scales)[:, None]
+        edge = (at.beta @ at.eta[:, :, None])[:, :, 0]
+        direction = (
+            at.eta / np.maximum(lengths(at.eta), 1e-300)[:, None] * (sharpness if self.chart.d > 1 else 1)
+        )
+        tau = np.log(TAU_UNIT + at.tau)
+        return np.c_[
+            beta.reshape(count, -1), edge, np.log(scales), np.arcsinh(lengths(slant)), direction, tau
+        ]
 
     def may_coincide(self, points: Floats) -> Mask:
         # Mirror images have one value too.

@@ -22,8 +22,7 @@ class RowTerms:
     t: Floats
     Qt: Floats
     tt: Floats
-    # L, LL, QL and Lt as one array (members, 4, rows), where the family is skewed.
-    in_L: Floats | None = None
+    in_L: tuple[Floats, ...] | None = None  # L, LL, QL and Lt, where the family is skewed
 
 
 def log_constant(tau: Floats, d: int) -> Floats:
@@ -96,6 +95,5 @@ def skewed_terms(Q: Floats, L: Floats, tau: Floats, d: int, log_t: Callable[[Flo
         + F.kk * kappa_t**2
         + F.k * kappa_tt
     )
-    terms.in_L = np.stack([F.t, F.tt * r, curve * r_Q, mixed], axis=1)
-    terms.in_L *= r[:, None]
+    terms.in_L = F.t * r, F.tt * r * r, curve * r_Q * r, mixed * r
     return terms

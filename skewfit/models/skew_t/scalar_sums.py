@@ -1,0 +1,62 @@
+"""`derivatives.py`'s fast sibling for one response, where the Hessian in beta is a single cross product."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skewfit.models.skew_t.row_terms import skewed_terms, symmetric_terms
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.log_t import LogT
+from skewfit.numerics.weighted import cross_product
+
+
+def scalar_sums(
+    values: Floats,
+    weights: Floats | None,
+    maps: Floats,
+    tau: Floats,
+    skewing: Callable[[Floats], LogT] | None,
+) -> tuple[Floats, Floats, Floats]:
+    """Over a block of rows, less the constants: (x with x), (x with 1, S, h, tau), and ten plain sums.
+
+    Those are the value; S, h, tau; and SS, Sh, S tau, hh, h tau, tau tau.
+    """
+    x, slant = values[:, :-1], maps[:, 1, -1:] / maps[:, 0, -1:]
+    z = maps[:, 0] @ values[0] if len(values) == 1 else (maps[:, :1] @ values)[:, 0]
+    Q = z * z
+    row = symmetric_terms(Q, tau, 1) if skewing is None else skewed_terms(Q, slant * z, tau, 1, skewing)
+    bent, twice = row.Q + Q * row.QQ, 2 * z
+    parts = np.empty((len(z), 14, z.shape[1]))
+    # The first four are derivatives in z, which falls as beta rises.
+    by_z, zS, zh, zt, value, S, h, t, SS, Sh, St, hh, ht, tt = parts.transpose(1, 0, 2)
+    value[:], t[:], tt[:] = row.value, row.t, row.tt
+    for out, first, second in (
+        (by_z, twice, row.Q),
+        (zS, twice, bent),
+        (zt, twice, row.Qt),
+        (S, Q, row.Q),
+        (SS, Q, bent),
+        (St, Q, row.Qt),
+    ):
+        np.multiply(first, second, out=out)
+    zz = 4 * bent - 2 * row.Q
+    if row.in_L is None:
+        zh[:] = h[:] = Sh[:] = hh[:] = ht[:] = 0.0
+    else:
+        L, LL, QL, Lt = row.in_L
+        along, zQL = slant * LL, z * QL
+        QL = z * zQL
+        for out, first, second in ((h, z, L), (Sh, z, QL), (hh, Q, LL), (ht, z, Lt)):
+            np.multiply(first, second, out=out)
+        by_z += slant * L
+        zS += slant * QL
+        zt += slant * Lt
+        np.add(L + 2 * QL, z * along, out=zh)
+        zz += slant * (along + 4 * zQL)
+    weighted = x if weights is None else x * weights[:, None]
+    plain = parts[:, 4:] @ (np.ones((z.shape[1], 1)) if weights is None else weights[:, :, None])
+    return (
+        cross_product(x, zz if weights is None else zz * weights),
+        -weighted @ parts[:, :4].mT,
+        plain[:, :, 0],
+    )
