@@ -22,6 +22,7 @@ installs:
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/everyday.py
 
 study: $(VENV)/.installed
 	$(BIN)/python benchmarks/study.py

@@ -26,7 +26,7 @@ def sample(design: str, seed: int) -> tuple[dict, dict, dict[str, float]]:
 
 def slopes_covered(design: str, method: str, seed: int) -> list[float]:
     table, options, truth = sample(design, seed)
-    fit = skewfit.fit(data=table, y="y", x="x", method=method, **options)
+    fit = skewfit.fit(data=table, y="y", x="x", method=method, draws=1000, **options)
     shown = fit.posterior or fit.estimates
     covered = [shown[name].lower <= true <= shown[name].upper for name, true in truth.items()]
     return [*covered, np.nan][:2]

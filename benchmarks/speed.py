@@ -1,4 +1,4 @@
-"""Time skewfit beside R's sn on the same files, and print the tables of docs/benchmarks.md.
+"""Time skewfit beside R's sn on the same files, and print the tables behind docs/benchmarks.md.
 
     python benchmarks/speed.py [--only targets,hard] [--corpus FOLDER]
 
@@ -105,12 +105,11 @@ class Bench:
         show(FIT_COLUMNS, header=True)
         ratios = [
             (self.race(Data(*size)), goal)
-            for size, goal in [((100_000, 1), 30), ((100_000, 4), 60), ((5_000, 10), 20)]
+            for size, goal in [((100_000, 1), 50), ((100_000, 4), 60), ((5_000, 10), 50)]
         ]
         small, glass = self.race(Data(10_000, 4)), self.race(GLASS)
         million, ten = (self.race(Data(rows, 4), with_r=False) for rows in (10**6, 10**7))
 
-        imports = python("-c", "import pandas, scipy.special", repeats=9).seconds
         goals = [(f"{race.label}: times as fast as `sn`", race.ratio, "≥", goal) for race, goal in ratios]
         goals += [
             (
@@ -127,12 +126,7 @@ class Bench:
                 12,
             ),
             ("10,000,000 rows: GB", ten.ours.megabytes / 1000, "≤", 3),
-            (
-                f"Glass: times the import of pandas and `scipy.special` ({imports:.2f} s)",
-                glass.ours.seconds / imports,
-                "≤",
-                1.3,
-            ),
+            ("Glass: times as fast as `sn`", glass.ratio, "≥", 1),
             ("`--help`: numerical libraries imported", len(imported_by_help()), "≤", 0),
         ]
         show(["Work", "skewfit, s", "MB", "`sn`, s", "MB", "Notes"], header=True)

@@ -9,6 +9,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+import checks_study
 import likelihood_study
 import posterior_study
 import scalar_study
@@ -27,6 +28,7 @@ PARTS = {
     "unwarned": (likelihood_study.unwarned_table, 200),
     "scalar": (scalar_study.slopes_table, 1000),
     "scale-test": (scalar_study.scale_test_table, 500),
+    "checks": (checks_study.checks_table, 300),
 }
 
 

@@ -1,9 +1,12 @@
-"""The work that speed.py starts in other processes: `python workloads.py JOB ARGUMENTS`."""
+"""The work that speed.py and everyday.py start in other processes: `python workloads.py JOB ARGUMENTS`."""
 
 import csv
+import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -29,6 +32,23 @@ def write(path: str, kind: str, rows: str, responses: str, covariates: str) -> N
         write_csv([columns], stream)
 
 
+def grouped(path: str, rows: str, groups: str) -> None:
+    rng = np.random.default_rng(1)
+    group = rng.integers(int(groups), size=int(rows))
+    y = rng.normal(size=int(groups))[group] + _errors(int(rows), rng)
+    Path(path).write_text("g,y\n" + "".join(f"g{g},{value}\n" for g, value in zip(group, y, strict=True)))
+
+
+def forecasts(path: str, rows: str) -> None:
+    """Four quantiles a row, with gaps so uneven that some are beyond the family's reach."""
+    gaps = np.random.default_rng(1).lognormal(0, 0.4, (int(rows), 4)) * [1, 1.2, 1.5, 1.2]
+    np.savetxt(path, gaps.cumsum(axis=1), delimiter=",", header="q05,q25,q75,q95", comments="")
+
+
+def _errors(rows: int, rng: np.random.Generator) -> np.ndarray:
+    return skewfit.distribution("st", alpha=3, nu=5).rvs(rows, random_state=rng)
+
+
 def report(work: Callable[[], float]) -> None:
     start = time.perf_counter()
     value = work()
@@ -46,6 +66,28 @@ def corpus(listing: str) -> None:
     with open(listing) as stream:
         for case in csv.DictReader(stream):
             report(lambda case=case: fit(case))
+
+
+def beside_plain(kind: str, rows: str) -> None:
+    rng = np.random.default_rng(1)
+    x, errors = rng.uniform(size=int(rows)), _errors(int(rows), rng)
+    y, fit = x + errors, partial(skewfit.fit, y="y", x="x", draws=0)
+    limit = np.quantile(y, 0.7)
+    scaled, censored = {"x": x, "y": x + errors * 4**x}, {"x": x, "y": np.minimum(y, limit), "c": y > limit}
+    richer = {"data": scaled, "scale": "x"} if kind == "scale" else {"data": censored, "above": "c"}
+    fit(**richer)  # for the imports
+    report(lambda: fit(data={"x": x, "y": y}).loglik)
+    report(lambda: fit(**richer).loglik)
+
+
+def scalar_corpus(folder: str) -> None:
+    for case in json.loads(Path(folder, "cases.json").read_text()):
+        options = {name: case[name] for name in ("x", "scale", "skew") if case[name]}
+        header = Path(folder, case["file"]).read_text().splitlines()[0].replace('"', "").split(",")
+        options |= {key: name for key, name in [("up_to", "upper"), ("weights", "count")] if name in header}
+        fit = partial(skewfit.fit, data=Path(folder, case["file"]), y="y", draws=0, **options)
+        fit()  # for the imports
+        report(lambda fit=fit: fit().loglik)
 
 
 def profile(path: str) -> None:
@@ -68,4 +110,5 @@ def skewt_scipy(path: str) -> None:
 
 
 if __name__ == "__main__":
-    {job.__name__: job for job in (write, corpus, profile, draws, skewt_scipy)}[sys.argv[1]](*sys.argv[2:])
+    jobs = write, grouped, forecasts, corpus, beside_plain, scalar_corpus, profile, draws, skewt_scipy
+    {job.__name__: job for job in jobs}[sys.argv[1]](*sys.argv[2:])

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from skewfit.api.match import match
     from skewfit.api.predict import predict
     from skewfit.api.profile import profile
+    from skewfit.api.report import report
     from skewfit.api.simulate import simulate
     from skewfit.distributions.registry import distribution
 
@@ -37,6 +38,7 @@ __all__ = [
     "match",
     "predict",
     "profile",
+    "report",
     "simulate",
 ]
 

@@ -39,6 +39,10 @@ CODES = (
     "crossed-quantiles",
     "gap",
     "edge",
+    "check-location",
+    "check-spread",
+    "check-shape",
+    "check-serial",
 )
 
 

@@ -23,6 +23,8 @@ def jsonable(value: Any) -> Any:
             return value
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
+    if type(value) is list and set(map(type, value)) == {float} and math.isfinite(sum(value)):
+        return value.copy()
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
     if isinstance(value, Mapping):

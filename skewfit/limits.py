@@ -25,6 +25,7 @@ class Limit:
 RESPONSES = Limit(100, "responses", "Choose fewer with -y, or fit each on its own with --each.")
 TERMS = Limit(1_000, "terms", "Use fewer covariates, or merge rare levels.")
 PARAMETERS = Limit(6_000, "parameters", "Use fewer responses or covariates.")
+COEFFICIENTS = Limit(2_000, "coefficients", "Use fewer responses or covariates.")
 LEVELS = Limit(500, "levels", "Merge rare levels, or leave the column out if it is an identifier.")
 GROUPS = Limit(100_000, "groups", "Group by a column with fewer distinct values.")
 GRID_POINTS = Limit(10_000_000, "grid points", "Ask for a coarser grid.")

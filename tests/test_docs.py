@@ -37,11 +37,9 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/commands.md", "docs/tables.md"])
+@pytest.mark.parametrize("name", [page.relative_to(ROOT).as_posix() for page in PAGES if any(commands(page))])
 def test_commands_run_and_print_what_is_shown(checkout, name):
-    listed = list(commands(ROOT / name))
-    assert listed
-    for command, shown in listed:
+    for command, shown in commands(ROOT / name):
         as_on_a_terminal = command + " --format table" * bool(shown)
         done = subprocess.run(
             ["bash", "-o", "pipefail", "-c", as_on_a_terminal], capture_output=True, text=True

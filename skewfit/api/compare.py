@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from skewfit import limits
 from skewfit.api.job import job_for, resampling_for
-from skewfit.api.journal import Journal
+from skewfit.api.journal import Journal, working
 from skewfit.api.result import Result
 from skewfit.cautions import warning_fields
 from skewfit.errors import InputError
@@ -69,7 +69,8 @@ def compare(data: Any = None, **options: Any) -> CompareResult:
         journal.check_figure(limits.PLOTTED_VARIABLES, len(observations.names))
         if "skew" in observations.parts and not any("skew" in m.taken(observations).parts for m in models):
             raise InputError("None of these families has a skew. Leave out --skew, or add st to --family.")
-        found = comparing.compare(observations, models)
+        with working(f"Fitting {len(models)} families"):
+            found = comparing.compare(observations, models)
         if resampling:
             with journal.progress(resampling.replicates * len(found.nulls), "Bootstrap") as advance:
                 found = comparing.calibrated(found, resampling.reporting_to(advance))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from skewfit import limits
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import is_source, job_for, resampling_for
-from skewfit.api.journal import Journal
+from skewfit.api.journal import Journal, working
 from skewfit.errors import InputError
 from skewfit.files import option_values as values
 from skewfit.files.tables.in_memory import is_table
@@ -66,7 +66,9 @@ def fit(
 
         dataset = job.dataset(journal)
         journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
-        found = with_posterior(job.fit(dataset, model), sampling)
+        found = job.fit(dataset, model)
+        with working("Drawing from the posterior"):
+            found = with_posterior(found, sampling)
         journal.warn(*found.warnings)
         if resampling:
             from skewfit.inference.bootstrap import bootstrap

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from skewfit import limits
+from skewfit.api.checks import checks_of
 from skewfit.api.job import job_for, resampling_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
@@ -51,7 +52,8 @@ class HealyResult(Result):
 def healy(
     data: Any = None, *, kind: str = "pp", marginals: bool = False, outliers: int = 3, **options: Any
 ) -> HealyResult:
-    """Compare each row's distance Q with its law, for the normal fit and for the chosen family.
+    """Compare each row's distance Q with its law, for the normal fit and for the chosen family, and test
+    the residuals for what Q cannot show.
 
     `data` is a fit, or anything that `fit` takes. The keywords are the options of `skewfit healy`.
     """
@@ -79,5 +81,6 @@ def healy(
                 fits, kind, outliers, marginals, resampling and resampling.reporting_to(advance), job.seed
             )
         journal.warn(*fits[-1].warnings, *found.warnings)
-        more = {"bootstrap": resampling.to_dict()} if resampling else {}
+        more: dict[str, Any] = {"checks": checks_of(fits[-1], dataset, job.seed, journal)}
+        more |= {"bootstrap": resampling.to_dict()} if resampling else {}
         return HealyResult(found, heading(fits[-1].keys, job.model), dataset, more, journal)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skewfit.api.journal import Journal
+from skewfit.api.journal import Journal, working
 from skewfit.api.tables import READER_OPTIONS, read_options, table_for
 from skewfit.errors import InputError, suggestion
 from skewfit.files import option_values as values
@@ -95,7 +95,8 @@ class Job:
 
     def fit(self, dataset: Dataset, model: Model) -> Fit:
         if model not in self.done:
-            self.done[model] = fit_by_method(dataset.observations, model, self.level, self.sampling)
+            with working(f"Fitting {model.family} to {len(dataset.observations.y):,} rows"):
+                self.done[model] = fit_by_method(dataset.observations, model, self.level, self.sampling)
         return self.done[model]
 
 

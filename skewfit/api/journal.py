@@ -28,6 +28,10 @@ class Listener:
     def progress(self, total: int, label: str) -> AbstractContextManager[Advance]:
         return nullcontext(lambda steps: None)
 
+    def working(self, label: str) -> AbstractContextManager[None]:
+        """Around work whose length is not known beforehand."""
+        return nullcontext()
+
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
@@ -39,6 +43,10 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+def working(label: str) -> AbstractContextManager[None]:
+    return (_listener.get() or Listener()).working(label)
 
 
 class Journal:
@@ -57,6 +65,10 @@ class Journal:
     def __getstate__(self) -> dict[str, Any]:
         """The listener belongs to this process."""
         return vars(self) | {"_listener": Listener()}
+
+    def go_on_from(self, earlier: "Journal") -> None:
+        """Take over what an inner call has already said."""
+        self.notes, self.warnings, self.inputs = earlier.notes[:], earlier.warnings[:], earlier.inputs[:]
 
     def progress(self, total: int, label: str) -> AbstractContextManager[Advance]:
         return self._listener.progress(total, label)

@@ -116,6 +116,18 @@ def predict(
         return Rows(journal, blocks, len(x), figure)
 
 
+def quantiles_at(
+    given: GivenModel, x: Floats, shares: Sequence[float], journal: Journal
+) -> dict[str, Floats]:
+    """The columns that `predict --intervals` gives, for rows of terms and shares that pair up about
+    a half.
+    """
+    found = _predictor(given, True, shares).summaries(x)
+    for scale in own_scales(given, journal):
+        found |= scale.columns(found, shares)
+    return found
+
+
 def _terms(regression: Regression) -> list[str]:
     return list(
         dict.fromkeys([*regression.terms, *(t for part in regression.parts.values() for t in part.terms)])

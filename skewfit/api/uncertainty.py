@@ -29,7 +29,9 @@ def variation_in(document: dict[str, Any], where: str, level: float, journal: Jo
         estimates = {name: Estimate.from_dict(saved) for name, saved in document["estimates"].items()}
         covariance = np.array(document["covariance"]["matrix"], dtype=float)
         remedy = "Fit with --method bayes." if model.has_posterior else "Use --family st with --method bayes."
-        if np.isnan(covariance[0, 0]):
+        if not covariance.size:
+            remedy = "It has too many parameters for one. Fit only the responses that you need."
+        if not covariance.size or np.isnan(covariance[0, 0]):
             journal.warn(Caution("wald", f"The fit has no covariance, so the intervals are empty. {remedy}"))
             return None
         if doubt := _doubt(document, estimates):

@@ -15,7 +15,18 @@ from skewfit.cli.options.shared import examples
 from skewfit.errors import FitError, InputError, suggestion
 from skewfit.version import __version__
 
-COMMANDS = ("fit", "profile", "healy", "compare", "match", "density", "simulate", "describe", "predict")
+COMMANDS = (
+    "fit",
+    "profile",
+    "healy",
+    "compare",
+    "report",
+    "match",
+    "density",
+    "simulate",
+    "describe",
+    "predict",
+)
 
 # Threaded BLAS adds up in an order that depends on the number of threads, and so changes the last digits.
 _THREAD_VARIABLES = (

@@ -115,7 +115,7 @@ def session_options(pipe_format: PipeFormat) -> Decorator:
         output=click.option("-o", "--output", type=OutputPath(), help="Write the numbers to this file."),
         format=click.option(
             "--format",
-            type=click.Choice(FORMATS, case_sensitive=False),
+            type=click.Choice(list(dict.fromkeys([*FORMATS, pipe_format])), case_sensitive=False),
             help=f"By default a terminal gets a table, a pipe {pipe_format.upper()}, and -o what its "
             "suffix says.",
         ),

@@ -38,6 +38,13 @@ class Dataset:
     transforms: dict[str, Any]  # of each response that is arithmetic on one column, and the range of that
     censoring: dict[str, float] | None  # how many rows are of each kind
     covariates: Mapping[str, bool]  # the columns behind all the terms, and whether each is categories
+    kept: Table  # the rows in use, with any lagged columns
+
+    def covariate(self, name: str) -> Floats:
+        """The values of one of `covariates`, or the codes of its categories."""
+        return (
+            self.kept.labels(name).codes.astype(float) if self.covariates[name] else self.kept.numbers(name)
+        )
 
 
 def build_dataset(table: Table, selection: Selection) -> Dataset:
@@ -117,6 +124,7 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
         transforms,
         counts if choice.censoring or bounds is not None else None,
         covariates,
+        kept,
     )
 
 

@@ -7,7 +7,7 @@ from typing import BinaryIO, Literal
 from skewfit.errors import InputError, suggestion
 from skewfit.files.targets import is_standard_output
 
-PipeFormat = Literal["json", "csv"]
+PipeFormat = Literal["json", "csv", "html"]
 FORMATS = ("table", "json", "csv")
 
 _JSON_LINES = (".jsonl", ".ndjson")
@@ -27,17 +27,18 @@ class Destination:
     ) -> "Destination":
         suffix = os.path.splitext(path)[1].lower()
         if format is not None:
-            if format not in FORMATS:
+            if format not in (*FORMATS, pipe_format):
                 raise InputError(f"There is no format {format!r}. {suggestion(str(format), FORMATS)}")
             return cls(format, suffix)
         if is_standard_output(path):
             return cls("table" if on_terminal else pipe_format, suffix)
         if suffix in _FOREIGN_SUFFIXES:
+            is_page = pipe_format == "html"
             raise InputError(
-                f"--output writes JSON, CSV or text, not {suffix}. "
-                "End the name in .json or .csv. A figure goes to --plot."
+                f"--output writes {'HTML, ' * is_page}JSON, CSV or text, not {suffix}. "
+                f"End the name in {'.html, ' * is_page}.json or .csv. A figure goes to --plot."
             )
-        is_report = suffix == ".txt" and pipe_format == "json"
+        is_report = suffix == ".txt" and pipe_format != "csv"
         return cls("table" if is_report else _SUFFIX_FORMATS.get(suffix, pipe_format), suffix)
 
     @property

@@ -40,6 +40,6 @@ def _indented(value: Any, newline: str) -> str:
     if isinstance(value, dict) and value:
         entries = (f"{_compact(key)}: {_indented(item, inner)}" for key, item in value.items())
         return "{" + inner + f",{inner}".join(entries) + newline + "}"
-    if isinstance(value, list) and any(isinstance(item, dict | list) for item in value):
+    if isinstance(value, list) and not {dict, list}.isdisjoint(map(type, value)):
         return "[" + inner + f",{inner}".join(_indented(item, inner) for item in value) + newline + "]"
     return _compact(value)

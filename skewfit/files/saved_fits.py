@@ -2,11 +2,13 @@
 
 import hashlib
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
 from skewfit.errors import InputError
 from skewfit.files.dataset import Dataset
+from skewfit.files.formulas.formula_text import split_formula
 from skewfit.files.model_files import SavedFit
 from skewfit.files.selection import SCALAR_OPTIONS
 from skewfit.files.streams import STANDARD_INPUT
@@ -42,6 +44,8 @@ _OPTION_TYPES: dict[str, tuple[type, ...]] = {
     "table": (int,),
 }
 
+_DEFAULTS = [("family", "st"), ("method", "mle"), ("level", 0.95), ("intercept", True), ("seed", 0)]
+
 
 def provenance(
     table: Table, dataset: Dataset, reading: ReadOptions, model: Model, level: float
@@ -65,6 +69,32 @@ def provenance(
         "design": dataset.design,
         **{key: section for key, section in more.items() if section},
     }
+
+
+def command_line(command: str, saved: dict[str, Any]) -> str:
+    """The line for a POSIX shell that repeats a fit. Options at their defaults are left out."""
+    options, resampled = dict(saved["options"]), saved.get("bootstrap")
+    options |= {"bootstrap": resampled["replicates"], "seed": resampled["seed"]} if resampled else {}
+    path, formula = saved["data"]["path"], options.get("formula")
+    if formula and len(options["y"]) == len(split_formula(formula)[0]):
+        del options["y"]
+    words = [
+        "skewfit",
+        "fit" if "by" in options else command,
+        "DATA" if path in (None, "-") else "./" * path.startswith("-") + path,
+    ]
+    for key, value in options.items():
+        flag = "-" * min(len(key), 2) + key.replace("_", "-")
+        if value is None or (key, value) in _DEFAULTS:
+            continue
+        if isinstance(value, bool):
+            words.append(flag if value else f"--no-{key}")
+        else:
+            words += [
+                word for item in (value if isinstance(value, list) else [value]) for word in (flag, str(item))
+            ]
+    rest = f"\n# Save the line of the group {saved.get('group')!r} as FIT.\nskewfit {command} FIT"
+    return shlex.join(words) + rest * ("by" in options)
 
 
 def saved_options(fit: SavedFit) -> dict[str, Any]:

@@ -202,7 +202,7 @@ def _default_responses(table: Table, used: Collection[str], notes: list[str]) ->
     # Where nothing else is left, a column that counts from 1 is the data after all.
     taken = [name for name in numeric if not table.is_row_index(name)] or numeric[-1:]
     if len(table.names) > 1:
-        note = f"No -y was given, so the response{'s are' if len(taken) > 1 else ' is'} {quoted(taken, 100)}."
+        note = f"No -y was given, so the response{'s are' if len(taken) > 1 else ' is'} {quoted(taken, 30)}."
         if indexes := [name for name in numeric if name not in taken]:
             note += f" Left out as a row index: {quoted(indexes)}."
         if wordy := [name for name in free if name not in numeric]:

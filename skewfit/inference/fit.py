@@ -53,7 +53,7 @@ class Fit:
     search: Search = field(repr=False)
     keys: Keys
     estimates: dict[str, Estimate]
-    covariance: Floats = field(repr=False)  # in the order of `estimates`
+    covariance: Floats = field(repr=False)  # in the order of `estimates`; empty where they are thousands
     moments: dict[str, Estimate]
     loglik: float
     penalized_loglik: float | None
@@ -108,7 +108,7 @@ class Fit:
         return {
             "model": self.keys,
             "estimates": summaries["estimates"],
-            "covariance": {"names": list(self.estimates), "matrix": self.covariance},
+            "covariance": {"names": list(self.estimates)[: len(self.covariance)], "matrix": self.covariance},
             "moments": summaries["moments"],
             "loglik": self.loglik,
             **({} if self.penalized_loglik is None else {"penalized_loglik": self.penalized_loglik}),

@@ -50,16 +50,21 @@ def fit_by_method(observations: Observations, model: Model, level: float, sampli
     )
 
 
+def is_drawn_unasked(fit: Fit) -> bool:
+    return len(fit.observations.y) <= _UNASKED_ROWS and len(fit.estimates) <= _UNASKED_PARAMETERS
+
+
 def with_posterior(fit: Fit, sampling: Sampling) -> Fit:
-    """A maximum without standard errors gains the posterior's estimates, or its warning says why not."""
+    """A maximum without sound standard errors gains the posterior's estimates, or its warning says
+    why not.
+    """
     lacks_errors = fit.on_frontier or fit.convergence.positive_definite is False
+    lacks_errors |= fit.likelihood.has_doubtful_errors(fit.search.best)
     if not (lacks_errors and fit.model.has_posterior) or sampling.draws == 0:
         return fit
     from skewfit.inference.posterior.fit import fit_posterior
 
-    if sampling.draws is None and (
-        len(fit.observations.y) > _UNASKED_ROWS or len(fit.estimates) > _UNASKED_PARAMETERS
-    ):
+    if sampling.draws is None and not is_drawn_unasked(fit):
         reason = (
             f"Past {_UNASKED_ROWS:,} rows or {_UNASKED_PARAMETERS} parameters, the posterior's intervals are "
             f"added only on request: give --draws {DEFAULT_DRAWS}."
@@ -79,6 +84,10 @@ def with_posterior(fit: Fit, sampling: Sampling) -> Fit:
         else caution
         for caution in fit.warnings
     ]
+    if warnings == fit.warnings:
+        warnings.append(
+            Caution("wald", f"With so steep an alpha, the standard errors are too small. {reason}")
+        )
     return replace(fit, warnings=warnings)
 
 

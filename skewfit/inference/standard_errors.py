@@ -39,15 +39,16 @@ def uncertainty(
     centre, jacobian = _jacobian(likelihood, point, steps)
     root, of_moments = np.split(jacobian @ factor, [count])
     root[[parameter.name in lacking for parameter in parameters]] = np.nan
-    covariance = root @ root.T
-    values, errors = centre[:count] + likelihood.offsets, np.sqrt(np.diag(covariance))
+    covariance = np.zeros((0, 0)) if likelihood.is_wide else root @ root.T
+    variances = (np.r_[root, of_moments] ** 2).sum(axis=1) + likelihood.left_out_variances(point)
+    values, errors = centre[:count] + likelihood.offsets, np.sqrt(variances[:count])
     estimates = {
         parameter.name: Estimate.wald(value, error, level, parameter)
         for parameter, value, error in zip(parameters, values, errors, strict=True)
     }
 
     labels, shifts = likelihood.moment_labels()
-    values, errors = centre[count:] + shifts, np.sqrt((of_moments**2).sum(axis=1))
+    values, errors = centre[count:] + shifts, np.sqrt(variances[count:])
     if likelihood.model.penalized:
         # The penalty can hold alpha at 0, where the skewness is flat in it and its error would read as 0.
         shapes = np.array([label.startswith(("skewness", "kurtosis")) for label in labels])
@@ -69,7 +70,9 @@ def _without_errors(likelihood: Likelihood, point: Floats) -> Uncertainty:
     )
     labels, shifts = likelihood.moment_labels()
     moments = bare(labels, likelihood.moments(point)[0] + shifts)
-    return Uncertainty(estimates, np.full((len(estimates),) * 2, np.nan), moments, None)
+    return Uncertainty(
+        estimates, np.full((0 if likelihood.is_wide else len(estimates),) * 2, np.nan), moments, None
+    )
 
 
 def _inverse_root(hessian: Floats, projector: Floats) -> Floats:
@@ -88,11 +91,7 @@ def _jacobian(likelihood: Likelihood, point: Floats, steps: Floats) -> tuple[Flo
     columns, moves = [], np.diag(steps)
     for start in range(0, len(steps), _POINTS_AT_ONCE):
         some = moves[start : start + _POINTS_AT_ONCE]
-        moved = likelihood.move(
-            point.repeat(2 * len(some), axis=0),
-            np.concatenate([some, -some]),
-            np.zeros(2 * len(some), dtype=int),
-        )
+        moved = likelihood.varied(point, np.concatenate([some, -some]))
         points = np.concatenate([point, moved])
         values = np.concatenate([likelihood.estimates(points), likelihood.moments(points)], axis=1)
         up, down = values[1:].reshape(2, len(some), -1)

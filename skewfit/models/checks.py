@@ -17,6 +17,7 @@ def check_observations(observations: Observations, parameters: int) -> None:
     limits.RESPONSES.check(d)
     limits.TERMS.check(p)
     limits.PARAMETERS.check(parameters)
+    limits.COEFFICIENTS.check(p * d if d > 1 else parameters - 3)
     if p == 0:
         raise InputError(
             "With no intercept and no covariate there is no location to fit. Add -x, or keep the intercept."

@@ -111,6 +111,23 @@ class Likelihood(Objective):
     def shape_keys(self, point: Floats) -> Keys:
         """A model file's keys from the scale on, for one point (1, size)."""
 
+    def varied(self, point: Floats, steps: Floats) -> Floats:
+        """One point after each of the steps, which are in the coordinates of `information`."""
+        return self.move(point.repeat(len(steps), axis=0), steps, np.zeros(len(steps), dtype=int))
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether `information` leaves coordinates out, and there is no covariance matrix."""
+        return False
+
+    def left_out_variances(self, point: Floats) -> Floats | float:
+        """What those coordinates add to the variance of each estimate, and then of each moment."""
+        return 0.0
+
+    def has_doubtful_errors(self, best: Runs) -> bool:
+        """Whether standard errors, though they exist, are known to be too small."""
+        return False
+
     def location_parameters(self) -> list[Parameter]:
         data = self.observations
         first = len(data.names) * data.has_intercept

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _MOST_STEPS = 200
 _SAME_PLACE = 0.12
+_MOST_HESSIAN_VALUES = 4_000_000  # in a batch, which keeps about a dozen copies
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,12 @@ def climb(
     """
     if records is None:
         records = np.full(objective.tasks, -np.inf)
+    if (half := len(starts.tasks) // 2) and 2 * half * objective.size**2 > _MOST_HESSIAN_VALUES:
+        first = climb(objective, starts[np.arange(half)], precision, records, softness)
+        records = np.maximum(records, first.records(len(records)))
+        return first + climb(
+            objective, starts[np.arange(half, len(starts.tasks))], precision, records, softness
+        )
     runs = _climb_interior(objective, starts[~starts.on_frontier], precision.interior, records)
     edge = starts[starts.on_frontier] + Starts.resuming(runs.with_status(Status.DIVERTED))
     records = np.maximum(records, runs.records(len(records)))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -100,6 +101,18 @@ class Objective(ABC):
     def neighbours(self, best: Runs) -> Starts:
         """Points near the best maximum on all rows, from which a run may reach another."""
         return Starts.resuming(best[:0])
+
+    def is_dear(self, starts: Starts) -> Mask:
+        """Carried starts with a long way to go, which wait for the others."""
+        return np.zeros(len(starts.tasks), dtype=bool)
+
+    def is_ruled_out(self, starts: Starts, runs: Runs) -> Mask:
+        """Those of them that the others' runs have shown to be of no use."""
+        return np.zeros(len(starts.tasks), dtype=bool)
+
+    def for_climbing(self) -> Self:
+        """The same function of the same points, perhaps with cheaper steps."""
+        return self
 
     def search_together(self, tasks: Integers, precision: Precision) -> tuple[Runs, Mask] | None:
         """A short search of these tasks from shared starts, and for every task whether that may

@@ -16,7 +16,9 @@ _PRECISION = Precision(3e-5, 1e-3)
 
 def refit(objective: Objective, maxima: Runs, starts: Starts, values: Floats, weights: Floats | None) -> Runs:
     """The best maximum of each standardised set (sets, p + d, rows) that has one. Tasks number the sets."""
-    batch = replace(objective, sample=replace(objective.sample, values=values, weights=weights))
+    batch = replace(
+        objective, sample=replace(objective.sample, values=values, weights=weights)
+    ).for_climbing()
     # A replicate can lose a rare level, and a run would then keep that coefficient's starting value.
     tasks = np.flatnonzero(batch.is_identified())
     if objective.shares_starts(maxima):

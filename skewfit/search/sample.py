@@ -21,6 +21,7 @@ class Sample:
     constant: Floats  # (p,): c such that c'x is 1 in every row or, without an intercept, as near as can be
     sharpest: float  # a scale of less than 1/sharpest has collapsed onto rows that are fitted exactly
     extras: int = 0
+    slim: bool = False  # whether steps leave out coordinates that hardly matter
 
     @property
     def d(self) -> int:

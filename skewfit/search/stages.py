@@ -30,6 +30,7 @@ class Search:
 
 
 def search(objective: Objective) -> Search:
+    objective = objective.for_climbing()
     # Rivals may suit different rows, so the gap between them is as noisy as any sum over a subsample.
     # Between rival slopes, one row can make a difference of 10 or more.
     per_row = 20 * bool(objective.rival_margin)
@@ -74,7 +75,10 @@ def _carry(runs: Runs, earlier: Objective, stage: Objective, precision: Precisio
     starts = (
         stage.carried(found, earlier) if len(found) else Starts.resuming(runs.with_status(Status.STALLED)[:2])
     )
-    return climb(stage, starts, precision)
+    is_late = stage.is_dear(starts)
+    runs = climb(stage, starts[~is_late], precision)
+    late = starts[is_late]
+    return runs + climb(stage, late[~stage.is_ruled_out(late, runs)], precision, runs.records(1))
 
 
 def _hop(objective: Objective, runs: Runs) -> Runs:

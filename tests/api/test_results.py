@@ -8,6 +8,7 @@ import pytest
 
 import skewfit
 from skewfit.cautions import CODES
+from skewfit.reports.text.checks import QUESTIONS
 from tests import oracle
 from tests.conftest import ROOT
 
@@ -101,4 +102,6 @@ def test_a_warning_in_a_late_block_of_rows_is_not_lost():
 def test_the_codes_in_use_are_those_listed_and_documented():
     source = "".join(path.read_text() for path in (ROOT / "skewfit").rglob("*.py"))
     documented = re.findall(r"(?m)^\| `([a-z-]+)` \|", (ROOT / "docs/warnings.md").read_text())
-    assert set(re.findall(r'Caution\(\s*"([^"]+)"', source)) == set(CODES) == set(documented)
+    named = set(re.findall(r'(?:Caution\(\s*|notes\[[^"]*\]\[)"([^"]+)"', source))
+    checks = {f"check-{name}" for name in QUESTIONS}
+    assert named | checks == set(CODES) == set(documented)

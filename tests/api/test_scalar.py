@@ -241,3 +241,14 @@ def test_the_figures_show_the_centiles_and_the_empirical_estimate(gag):
         curve.get_ydata(), skewfit.distribution(**fit.model).cdf(curve.get_xdata()), atol=1e-7
     )
     assert len(skewfit.compare(fit).plot().axes[0].lines) == 5
+
+
+def test_a_steep_alpha_with_a_varying_scale_gets_the_posteriors_intervals():
+    rng = np.random.default_rng(3)
+    x, errors = rng.uniform(size=200), skewfit.distribution("sn", alpha=1).rvs(200, random_state=rng)
+    steep = skewfit.distribution("sn", alpha=9).rvs(200, random_state=1)
+    fits = [
+        skewfit.fit(data={"x": x, "y": e * 4**x}, formula="y ~ x", scale="x", family="sn")
+        for e in (errors, steep)
+    ]
+    assert [(fit.boundary, fit.posterior is not None) for fit in fits] == [([], False), ([], True)]

@@ -4,9 +4,14 @@ from typing import Any
 
 import click
 
-from skewfit.cli.options.data import DataChoice, bootstrap_option, data_options, draws_option
+from skewfit.cli.options.data import (
+    DataChoice,
+    bootstrap_option,
+    data_options,
+    draws_option,
+    residuals_option,
+)
 from skewfit.cli.options.shared import examples, parallel_options, plot_option, reader_options, seed_option
-from skewfit.cli.options.values import OutputPath
 from skewfit.cli.session import Session, session_options
 from skewfit.errors import InputError
 
@@ -24,9 +29,7 @@ from skewfit.errors import InputError
 @session_options("json")
 @data_options()
 @plot_option
-@click.option(
-    "--residuals", type=OutputPath(), help="Write each row's fitted value, residual, Q and probability."
-)
+@residuals_option
 @bootstrap_option("Add percentile intervals from N resamples of the rows.")
 @draws_option
 @seed_option

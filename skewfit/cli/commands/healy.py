@@ -11,7 +11,7 @@ from skewfit.cli.session import Session, session_options
 
 
 @click.command(
-    short_help="Check a fit with Healy's plot.",
+    short_help="Check a fit, with Healy's plot and four tests.",
     epilog=examples(
         "skewfit healy fit.json --plot healy.png",
         "skewfit healy ais.csv -y BMI,LBM --kind qq --marginals --bootstrap 999 --seed 1 --plot healy.pdf",
@@ -45,7 +45,7 @@ def healy(
 ) -> None:
     """Compare each row's distance Q with its law, for the normal fit and for the chosen family.
 
-    DATA is a table or a saved fit.
+    Then test the residuals' location, spread, shape and order. DATA is a table or a saved fit.
     """
     from skewfit.api.healy import healy as call
 

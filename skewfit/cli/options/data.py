@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from skewfit.cli.options.shared import Decorator, bundle, is_typed, list_option
-from skewfit.cli.options.values import NUMBER, WHOLE_NUMBER, InputPath, ListValue
+from skewfit.cli.options.values import NUMBER, WHOLE_NUMBER, InputPath, ListValue, OutputPath
 from skewfit.errors import InputError
 from skewfit.files.model_files import SavedFit, read_fit_or_table
 from skewfit.files.option_values import columns
@@ -87,6 +87,11 @@ draws_option = click.option(
     type=WHOLE_NUMBER,
     metavar="N",
     help="Draws from the posterior: 2000 by default, and 0 for none.",
+)
+
+
+residuals_option = click.option(
+    "--residuals", type=OutputPath(), help="Write each row's fitted value, residual, Q and probability."
 )
 
 

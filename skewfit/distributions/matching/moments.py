@@ -1,8 +1,7 @@
 """The law with a given mean, standard deviation, skewness and excess kurtosis.
 
 At any nu the skewness rises with delta, and at any skewness the kurtosis rises with tau = 1/nu. So each is
-one
-root, and the possible kurtosis runs between its values at the two ends of tau's range.
+one root, and the possible kurtosis runs between its values at the two ends of tau's range.
 """
 
 from collections.abc import Callable

@@ -1,8 +1,7 @@
 """The law whose quantiles are nearest to given ones, in squared error.
 
 For given shapes, xi and omega are a least-squares line through the standard quantiles. That leaves
-b = asinh alpha and tau = 1/nu. One grid of those serves every row, and its valleys are then descended
-exactly.
+b = asinh alpha and tau = 1/nu. One grid of those serves every row, and its valleys are then descended.
 """
 
 import numpy as np

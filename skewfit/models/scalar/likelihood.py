@@ -146,6 +146,10 @@ class ScalarLikelihood(ScalarObjective):
     def alpha_star(self, run: Runs) -> float:
         return float(lengths(run.points[0, self.layout.a]))
 
+    def has_doubtful_errors(self, best: Runs) -> bool:
+        # The few rows beyond a steep edge then decide the slopes.
+        return self.alpha_star(best) > max(6, self.observations.total_weight / 25)
+
     def is_on_frontier(self, run: Runs) -> bool:
         if run.on_frontier[0]:
             return True

@@ -52,6 +52,18 @@ def _is_shadowed(chart: Chart, found: Runs) -> Mask:
     return found.on_frontier & np.tril(shadows, -1).any(axis=1)
 
 
+def is_crossed(stage: "SkewTObjective", edges: Starts, runs: Runs) -> Mask:
+    """Edges at which a steep interior maximum leaves many rows outside. They were a subsample's luck."""
+    chart, best = stage.chart, runs[~runs.on_frontier].winners()
+    if not len(best):
+        return np.zeros(len(edges.tasks), dtype=bool)
+    at = chart.unpack(best.points)
+    own, slants = at.slant()[0], chart.unpack(edges.points).eta @ at.spread()[0]
+    outside = np.count_nonzero(stage.slants(best.points, best.tasks) < 0)
+    is_firm = lengths(own) > 10 and outside > 10 + 3 * (chart.p + chart.d)
+    return is_firm & (slants @ own > 0.9 * lengths(slants) * lengths(own))
+
+
 def is_nearly_normal(chart: Chart, points: Floats) -> Mask:
     at = chart.unpack(points)
     return (at.tau < 0.05) & (lengths(at.slant()) < 1.5)

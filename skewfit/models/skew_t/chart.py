@@ -10,7 +10,7 @@ A step (B, S, h, dtau) is measured from the current point in the units of z:
 So a step of 1 is equally large for any data and at any scale, and Omega stays positive definite.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,21 +47,35 @@ def lengths(vectors: Floats) -> Floats:
 
 
 class Chart:
-    """The layout of points and steps for p terms and d responses. Get one from `chart_of`."""
+    """The layout of points and steps for p terms and d responses. Get one from `chart_of`.
 
-    def __init__(self, p: int, d: int) -> None:
-        self.p, self.d = p, d
-        self.rows, self.columns = np.triu_indices(d)
+    A `slim` one steps only in the first row and the diagonal of S. Its points are the same.
+    """
+
+    def __init__(self, p: int, d: int, slim: bool = False) -> None:
+        self.p, self.d, self.slim = p, d, slim
+        rows, columns = np.triu_indices(d)
+        is_kept = (rows == 0) | (rows == columns) | (not slim)
+        self.rows, self.columns = rows[is_kept], columns[is_kept]
         pairs = len(self.rows)
         # S is written in an orthonormal basis of symmetric matrices.
         self.pair_weights = np.where(self.rows == self.columns, 1.0, np.sqrt(2))
-        self.basis = np.zeros((pairs, d, d))
-        self.basis[np.arange(pairs), self.rows, self.columns] = 1 / self.pair_weights
-        self.basis[np.arange(pairs), self.columns, self.rows] = 1 / self.pair_weights
         self.B = slice(0, p * d)
         self.S = slice(p * d, p * d + pairs)
         self.h = slice(self.S.stop, self.S.stop + d)
         self.size = self.h.stop + 1
+
+    @cached_property
+    def basis(self) -> Floats:
+        return self.symmetric(np.eye(len(self.rows)))
+
+    def symmetric(self, entries: Floats) -> Floats:
+        """The matrices S that have these coordinates."""
+        matrices = np.zeros((len(entries), self.d, self.d))
+        matrices[:, self.rows, self.columns] = matrices[:, self.columns, self.rows] = (
+            entries / self.pair_weights
+        )
+        return matrices
 
     def pack(self, beta: Floats, root: Floats, eta: Floats, tau: Floats) -> Floats:
         members, p, d = len(tau), self.p, self.d
@@ -109,7 +123,7 @@ class Chart:
         slant = slant + h
         bend = slant / (1 + (slant * slant).sum(axis=1, keepdims=True))
         shift = shift - (shift @ h[:, :, None]) * bend[:, None]
-        half = (steps[:, self.S] @ self.basis.reshape(-1, self.d**2)).reshape(old.root.shape) / 2
+        half = self.symmetric(steps[:, self.S]) / 2
         once = half @ old.root
         tau = old.tau + steps[:, -1]
         return self.pack(
@@ -152,4 +166,4 @@ _chart_for = cache(Chart)
 
 
 def chart_of(sample: Sample) -> Chart:
-    return _chart_for(sample.p, sample.d)
+    return _chart_for(sample.p, sample.d, sample.slim)

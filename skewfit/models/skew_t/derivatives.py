@@ -53,9 +53,7 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
         group = slice(first, first + together)
         skewing: Callable[[Floats], LogT] | None = partial(log_t, kappa=kappa[group]) if skewed else None
         if tabulate:
-            skewing = skewing_for(
-                kappa[first, 0], n, _reach(sample, maps[first], kappa[first, 0], slant[first])
-            )
+            skewing = skewing_at(sample, maps[first], at.tau[first], slant[first])
         total: tuple[Floats, ...] | None = None
         for start in range(0, n, block):
             values, weights = sample.block(owners[group], slice(start, start + block))
@@ -75,10 +73,13 @@ def skewing_for(kappa: float, rows: int, reach: float) -> Callable[[Floats], Log
     return partial(log_t, kappa=np.array([[kappa]]))
 
 
-def _reach(sample: Sample, maps: Floats, kappa: float, slant: Floats) -> float:
+def skewing_at(sample: Sample, maps: Floats, tau: float, slant: Floats) -> Callable[[Floats], LogT]:
+    kappa = tau / (1 + sample.d * tau)
     # |t| is at most alpha* sqrt(nu + d), and at most |L| sqrt(1 + d/nu), which is the finite one at nu = ∞.
     reach = np.abs(maps[-1]) @ sample.extent / np.sqrt(1 - sample.d * kappa)
-    return float(min(reach, lengths(slant) / np.sqrt(kappa)) if kappa > 0 else reach)
+    return skewing_for(
+        kappa, sample.rows, min(reach, lengths(slant) / np.sqrt(kappa)) if kappa > 0 else reach
+    )
 
 
 def _block_sums(
@@ -100,8 +101,9 @@ def _block_sums(
     np.multiply(x[:, :, None], z[:, None], out=J[:, chart.B].reshape(members, p, d, n))
     row = chart.S.start
     for k in range(d):
-        np.multiply(z[:, k, None], z[:, k:], out=J[:, row : row + d - k])
-        row += d - k
+        partners = z[:, k : k + 1 if k and chart.slim else d]
+        np.multiply(z[:, k, None], partners, out=J[:, row : row + partners.shape[1]])
+        row += partners.shape[1]
     Q = np.einsum("mkn,mkn->mn", z, z)
 
     terms = symmetric_terms(Q, tau, d) if skewing is None else skewed_terms(Q, L, tau, d, skewing)
@@ -156,7 +158,7 @@ def _assemble(chart: Chart, sums: _Sums, at: Point, slant: Floats, n: Floats, sk
     hessian[:, B, B] += 2 * chart.each_response(sums.with_x)
     turned = gradient[:, B].reshape(members, 1, p, d) @ chart.basis
     chart.add_cross(hessian, S, B, turned.reshape(members, len(chart.basis), p * d))
-    scatter = (gradient[:, S] @ chart.basis.reshape(-1, d * d)).reshape(members, d, d)
+    scatter = chart.symmetric(gradient[:, S])
     hessian[:, S, S] += chart.double_traces(scatter)
     gradient[:, S] += n[:, None] / 2 * (chart.rows == chart.columns)
 

@@ -20,13 +20,19 @@ if TYPE_CHECKING:
 _HEAVY_TAU = 1.2
 _FRONTIER_ROUNDS = 6
 _OWN_FACES = 3
+_MANY_COEFFICIENTS = 200
 
 
 def affordable(sample: Sample, wanted: int, budget: float = 1.5e8) -> int:
     """How many of `wanted` directions to try. It depends on sizes alone, never on a clock."""
-    size = chart_of(sample).size
+    size = chart_of(replace(sample, slim=False)).size
     work = sample.rows * (4_000 + size * size) + 40 * size**3
     return int(np.clip(budget / work, min(wanted, 1), wanted))
+
+
+def _has_many_terms(sample: Sample) -> bool:
+    """Each step is then dear, and the errors' shape is plain from a first fit's residuals."""
+    return sample.p * sample.d > _MANY_COEFFICIENTS and sample.rows > 7 * sample.p
 
 
 def standard_starts(objective: "SkewTObjective") -> Starts:
@@ -35,6 +41,14 @@ def standard_starts(objective: "SkewTObjective") -> Starts:
     fits = seeds(sample, model)
     free = model.fixed_nu is None
     heavy = _HEAVY_TAU if free else fits[-1].tau
+    if not model.skewed and heavy <= 0.25:
+        return Starts.of(*[fit.centred(fit.tau) for fit in fits])
+    if _has_many_terms(sample):
+        robust = fits[-1]
+        side = robust.skew_directions()[0][:1]
+        return Starts.of(
+            robust.skewed(np.r_[side, -side], 1.5, robust.tau) if model.skewed else robust.centred(robust.tau)
+        )
     points = []
     for fit in fits:
         axes = fit.axes(objective.units.of_y)
@@ -82,6 +96,8 @@ def explore(objective: "SkewTObjective") -> Runs:
     # A penalised maximum can sit near any face that the plain likelihood favours.
     plain = replace(objective, model=replace(model, method="mle"))
     edges = explore_frontier(plain, runs[:0] if model.penalized else runs)
+    if _is_wide_subsample(objective) and not model.penalized:
+        return edges
     best = objective.distinct(edges)
     best = best[best.on_frontier][: affordable(sample, 2 * objective.chart.d if model.penalized else 1)]
     runs = runs if model.penalized else edges
@@ -89,6 +105,11 @@ def explore(objective: "SkewTObjective") -> Runs:
     sizes = (10.0, 50.0, 300.0, 1000.0) if model.penalized and sample.rows > 100 else (10.0, 50.0)
     inward = Starts.of(*[softened(objective, best.points, best.tasks, size) for size in sizes])
     return runs + climb(objective, inward, ROUGH, runs.records(1))
+
+
+def _is_wide_subsample(objective: "SkewTObjective") -> bool:
+    """Its best face is luck. If the frontier wins on all rows, their own faces are searched."""
+    return objective.slack > 0 and (objective.sample.slim or _has_many_terms(objective.sample))
 
 
 def sharpened(objective: "SkewTObjective", runs: Runs) -> Runs:
@@ -110,6 +131,8 @@ def sharpened(objective: "SkewTObjective", runs: Runs) -> Runs:
 def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
     """`runs`, and more from faces of the residuals' hull, which can each hold a maximum."""
     sample, d = objective.sample, objective.chart.d
+    if d == 1 and _is_wide_subsample(objective):
+        return runs
     fits = seeds(sample, objective.model)
     if d == 1:
         edges = [fit.half_spaces(np.array([[1.0], [-1.0]])) for fit in fits]
@@ -121,6 +144,8 @@ def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
     # The best face of each symmetric fit shows whether the frontier is in the race at all.
     scouts = Starts.of(*[points[:1] for points in faces], on_frontier=True)
     runs += climb(objective, scouts, ROUGH, runs.records(1) - 10 - 2 * d)
+    if _is_wide_subsample(objective):
+        return runs
     leaders = objective.distinct(runs).on_frontier
     if (not leaders.any() and sample.rows > 30 * objective.chart.size) or (
         count == 1 and not leaders[:1].any()

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from skewfit.cautions import Caution
+from skewfit.limits import SAMPLED_PARAMETERS
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Keys, Model
 from skewfit.models.poles import Ties, worst_ties
@@ -15,11 +16,10 @@ from skewfit.search.runs import Runs
 from skewfit.search.stages import Search, search
 
 _ROWS_PER_NU_SQUARED = 20
-_FRONTIER = Caution(
-    "frontier",
+_FRONTIER = (
     "The likelihood is highest at infinite alpha: the fitted density stops at a sharp edge, and the large "
     "alpha shown only stands in for that limit. It has no standard errors, and gives new rows beyond the "
-    "edge almost no probability. Use --method bayes for a model to work with.",
+    "edge almost no probability. Use --method {} for a model to work with."
 )
 
 
@@ -41,7 +41,8 @@ class JudgedLikelihood(Likelihood):
 
     def limit_warnings(self, best: Runs) -> list[Caution]:
         if self.is_on_frontier(best):
-            return [_FRONTIER]
+            method = "mple" if len(self.parameters) > SAMPLED_PARAMETERS.most else "bayes"
+            return [Caution("frontier", _FRONTIER.format(method))]
         alpha_star, p, d = self.alpha_star(best), self.sample.p, self.sample.d
         # The law then expects fewer rows beyond its edge than it takes to fix one.
         if not self.model.penalized or alpha_star < max(

@@ -27,6 +27,7 @@ from skewfit.models.skew_t.penalty import penalty
 from skewfit.models.skew_t.pins import Pins
 from skewfit.models.skew_t.prior import Floor
 from skewfit.models.skew_t.quantities import Quantity
+from skewfit.models.skew_t.slim import left_out_information
 from skewfit.models.skew_t.starts import seeds
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
@@ -35,8 +36,10 @@ from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
 from skewfit.search.stages import Search, first_stage
 
-# A frontier run's value allows for its barrier, so it is far better than this.
+_MOST_IN_A_MATRIX = 2_300  # parameters; with 64 responses, the covariance matrix is 100 MB of text
+_STRETCH = 1e-5
 _FAR_ALPHA = 30.0
+# A frontier run's value allows for its barrier, so it is far better than this.
 _PROFILE = Precision(1e-7, 1e-3)
 
 
@@ -124,10 +127,44 @@ class SkewTLikelihood(SkewTObjective):
             tries.append(scored(finite_alpha(self, set_margin(self, best.points, best.tasks, margin))))
         return max(tries, key=lambda attempt: attempt[1])
 
+    @property
+    def is_wide(self) -> bool:
+        return self.size > _MOST_IN_A_MATRIX
+
     def information(self, best: Runs) -> tuple[Quadratic, list[str]]:
-        size, boundary = self.chart.size, self.boundary(best)
-        held = np.eye(size)[[*self.fixed_coordinates(), *[size - 1] * ("nu" in boundary)]]
-        return replace(self.expand(best.points, best.tasks), normals=held[None]), boundary
+        objective = self.for_climbing() if self.is_wide else self
+        size, boundary = objective.size, self.boundary(best)
+        held = np.eye(size)[[*objective.fixed_coordinates(), *[size - 1] * ("nu" in boundary)]]
+        local = objective.expand(objective.settle(best.points, best.tasks), best.tasks)
+        return replace(local, normals=held[None]), boundary
+
+    def varied(self, point: Floats, steps: Floats) -> Floats:
+        if not self.is_wide:
+            return super().varied(point, steps)
+        objective = self.for_climbing()
+        steps[:, objective.fixed_coordinates()] = 0.0
+        point = objective.settle(point, np.zeros(1, dtype=int))
+        return objective.chart.move(point.repeat(len(steps), axis=0), steps)
+
+    def left_out_variances(self, point: Floats) -> Floats | float:
+        if not self.is_wide:
+            return 0.0
+        objective, chart = self.for_climbing(), self.chart
+        point = objective.settle(point, np.zeros(1, dtype=int))
+        across = (self.units.of_y.T @ chart.unpack(point).spread()[0])[:, 1:]
+        gram, information = across @ across.T, left_out_information(self.sample, point, self.model.skewed)
+        sizes = np.diag(gram)
+        of_Omega = (np.outer(sizes, sizes) + gram**2 - 2 * across**2 @ (across**2).T) / (2 * information)
+        # All else feels those entries through one response's scale, which a stretch across the slant moves.
+        stretch = np.zeros(objective.size)
+        stretch[objective.chart.S] = _STRETCH * (objective.chart.rows > 0)
+        moved = objective.chart.move(point.repeat(2, axis=0), np.array([stretch, -stretch]))
+        up, down = np.c_[self.estimates(moved), self.moments(moved)]
+        variances = (np.subtract(up, down, out=np.zeros_like(up), where=up != down) / (2 * _STRETCH)) ** 2
+        for each in (variances[chart.h][: chart.d * self.model.skewed], variances[len(self.parameters) :]):
+            each *= np.resize(np.diag(of_Omega) / np.maximum(sizes**2, 1e-300), len(each))
+        variances[chart.S] = of_Omega[chart.rows, chart.columns]
+        return variances
 
     def penalty(self, point: Floats) -> float | None:
         if self.model.method != "mple":

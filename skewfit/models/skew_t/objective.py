@@ -1,10 +1,11 @@
 """The skew t's likelihood as the search sees it."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from skewfit.models.skew_t import carry, explore, frontier, together
+from skewfit.models.skew_t import carry, explore, frontier, slim, together
 from skewfit.models.skew_t.chart import TAU_UNIT, Chart, chart_of, lengths
 from skewfit.models.skew_t.derivatives import log_likelihood
 from skewfit.models.skew_t.judging import JudgedLikelihood
@@ -20,6 +21,7 @@ from skewfit.search.runs import Runs, Starts
 LARGEST_TAU = 40.0
 DWARFS = 300.0  # an alpha* this many times a held alpha is as good as infinite
 _FEW_ROWS = 2_000
+_SHARP = 150.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +55,9 @@ class SkewTObjective(JudgedLikelihood):
         held = self.pins is not None and self.pins.hold_alpha and not self.holds_one_alpha
         return self.model.skewed and not self.model.penalized and not held
 
+    def for_climbing(self) -> Self:
+        return replace(self, sample=replace(self.sample, slim=self.sample.d >= slim.SLIM_FROM))
+
     def expand(self, points: Floats, tasks: Integers) -> Quadratic:
         jet = log_likelihood(self.sample, points, self.owners(tasks), self.model.skewed)
         if self.model.penalized:
@@ -85,7 +90,9 @@ class SkewTObjective(JudgedLikelihood):
         return self.settle(self.chart.move(points, steps), tasks)
 
     def settle(self, points: Floats, tasks: Integers) -> Floats:
-        """The points, brought to their tasks' pinned values."""
+        """The points, brought to their tasks' pinned values, or turned as the slim chart needs."""
+        if self.sample.slim:
+            return slim.aligned(self.sample, points, self.owners(tasks), self.model.skewed)
         return points if self.pins is None else self.pins.take(tasks).restore(self.chart, points)
 
     def slants(self, points: Floats, tasks: Integers) -> Floats:
@@ -129,6 +136,12 @@ class SkewTObjective(JudgedLikelihood):
 
     def carried(self, found: Runs, earlier: Objective) -> Starts:
         return carry.carried_starts(self, found, earlier)
+
+    def is_dear(self, starts: Starts) -> Mask:
+        return starts.on_frontier | (lengths(self.chart.unpack(starts.points).slant()) > _SHARP)
+
+    def is_ruled_out(self, starts: Starts, runs: Runs) -> Mask:
+        return carry.is_crossed(self, starts, runs)
 
     def improved(self, runs: Runs) -> Runs:
         if self.model.penalized and self.model.method == "mple":

@@ -49,44 +49,43 @@ def shape_title(keys: Keys, model: Model) -> str:
 
 
 def fit_summary(saved: Saved, model: Model) -> str:
-    level, posterior = f"{100 * saved['options']['level']:g}%", saved.get("posterior")
-    drawn = posterior or (saved if "sampling" in saved else None)
-    header = [
-        *(("median", "spread") if drawn else ("estimate", "std. error")),
-        f"{level} lower",
-        f"{level} upper",
-    ]
-
-    def table(subject: str, part: str, more: list[str]) -> str:
-        """Beside a maximum that has no intervals of its own stand the posterior's."""
-        shown, resampled = (posterior or saved)[part], saved.get("bootstrap", {}).get("intervals", {})
-        tested = any(found and "z" in found for found in shown.values())
-        rows = []
-        for name, found in shown.items():
-            own = [(saved[part][name] or {}).get("estimate")] * bool(posterior)
-            if found or any(own):
-                cells = [(found or {}).get(key) for key in _FIELDS]
-                rows.append(
-                    [name, *own, *cells, *_test(found) * tested, *(resampled[name].values() if more else ())]
-                )
-        labels = ["maximum", "posterior median", *header[1:]] if posterior else header
-        return (
-            render_table([subject, *labels, *["z", "p-value"] * tested, *more], rows, _DIGITS) if rows else ""
-        )
-
+    tables = [estimate_table(saved, part) for part in ("estimates", "moments")]
     sections = [
-        f"{heading(saved['model'], model)}\n{_rows_line(saved)}",
-        table("parameter", "estimates", ["bootstrap lower", "bootstrap upper"] * ("bootstrap" in saved)),
-        table("error moment" if "terms" in saved["model"] else "moment", "moments", []),
-        "\n".join(
-            [
-                _criteria_line(saved),
-                *_remarks(saved),
-                *(_draws_remarks(drawn, bool(posterior)) if drawn else ()),
-            ]
-        ),
+        f"{heading(saved['model'], model)}\n{rows_line(saved)}",
+        *(render_table(header, rows, _DIGITS) for header, rows in tables if rows),
+        "\n".join(closing_lines(saved)),
     ]
-    return "\n\n".join(filter(None, sections))
+    return "\n\n".join(sections)
+
+
+def estimate_table(saved: Saved, part: str) -> tuple[list[str], list[list[Any]]]:
+    """The header and rows. Beside a maximum that has no sound intervals stand the posterior's."""
+    level, posterior = f"{100 * saved['options']['level']:g}%", saved.get("posterior")
+    labels = ["median", "spread"] if "sampling" in saved else ["estimate", "std. error"]
+    labels = ["maximum", "posterior median", "spread"] if posterior else labels
+    subject = (
+        "parameter" if part == "estimates" else "error moment" if "terms" in saved["model"] else "moment"
+    )
+    more = ["bootstrap lower", "bootstrap upper"] * ("bootstrap" in saved and part == "estimates")
+    shown, resampled = (posterior or saved)[part], saved.get("bootstrap", {}).get("intervals", {})
+    tested, rows = any(found and "z" in found for found in shown.values()), []
+    for name, found in shown.items():
+        own = [(saved[part][name] or {}).get("estimate")] * bool(posterior)
+        if found or any(own):
+            cells = [(found or {}).get(key) for key in _FIELDS]
+            rows.append(
+                [name, *own, *cells, *_test(found) * tested, *(resampled[name].values() if more else ())]
+            )
+    return [subject, *labels, f"{level} lower", f"{level} upper", *["z", "p-value"] * tested, *more], rows
+
+
+def closing_lines(saved: Saved) -> list[str]:
+    drawn = saved.get("posterior") or (saved if "sampling" in saved else None)
+    return [
+        _criteria_line(saved),
+        *_remarks(saved),
+        *(_draws_remarks(drawn, drawn is not saved) if drawn else ()),
+    ]
 
 
 def _test(found: Saved | None) -> list[str]:
@@ -108,7 +107,7 @@ def _draws_remarks(drawn: Saved, stands_in: bool) -> list[str]:
     return remarks
 
 
-def _rows_line(saved: Saved) -> str:
+def rows_line(saved: Saved) -> str:
     data = saved["data"]
     source = f" from {printable(source_name(data['path']))}" if data["path"] else ""
     dropped = f", after dropping {data['rows_dropped']:,} rows with missing values" * bool(
@@ -216,5 +215,7 @@ def batch_summary(records: list[Saved], column: str | None) -> str:
         f"{', '.join(r[key] for key in labels if key in r)}: {r['error']}" for r in records if "error" in r
     ]
     if any("posterior" in record for record in records):
-        reasons.insert(0, "Where alpha is on the boundary, the estimates shown are the posterior's medians.")
+        reasons.insert(
+            0, "Where alpha is infinite or steep, the estimates shown are the posterior's medians."
+        )
     return "\n".join([table, *[""] * bool(reasons), *map(printable, reasons)])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skewfit.inference.healy import Healy, Panel
+from skewfit.reports.text.checks import checks_summary
 from skewfit.reports.text.layout import render_table
 
 
@@ -33,6 +34,9 @@ def healy_summary(title: str, document: dict[str, Any]) -> str:
         "Furthest rows\n" + render_table(["family", "line", "row", "Q", "tail probability"], outliers, 4)
         if outliers
         else "",
-        "" if tested else "Add --bootstrap 999 for a p-value, and --plot FILE for the figure.",
+        checks_summary(document["checks"]),
+        ""
+        if tested
+        else "Add --bootstrap 999 for a p-value of Healy's check, and --plot FILE for the figure.",
     ]
     return "\n\n".join(filter(None, sections))

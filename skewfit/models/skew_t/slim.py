@@ -1,0 +1,65 @@
+"""Newton steps with many responses, at a cost of n·d² where the whole Hessian costs n·d⁴.
+
+Whitened residuals can be turned without changing the model. With the slant along the first axis, and the
+others along the axes of the weighted scatter, the gradient in S lies in its first row and its diagonal. So
+does all that ties S to the other parameters. A step in those 2d - 1 entries alone loses almost nothing.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skewfit.models.skew_t.chart import chart_of, lengths
+from skewfit.models.skew_t.derivatives import skewing_at
+from skewfit.models.skew_t.row_terms import skewed_terms, symmetric_terms
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.eigen import symmetric_eigen
+from skewfit.search.sample import Sample
+
+SLIM_FROM = 8  # responses
+_BLOCK_ROWS = 8_192
+
+
+def aligned(sample: Sample, points: Floats, owners: Integers, skewed: bool) -> Floats:
+    """The same models, turned so that the slim chart holds their whole gradient."""
+    points = points.copy()
+    at = chart_of(sample).unpack(points)
+    sound = np.flatnonzero(np.isfinite(points).all(axis=1))
+    for member in sound:
+        root, slant = at.root[member], np.linalg.solve(at.root[member].T, at.eta[member])
+        if size := lengths(slant):
+            mirror = slant / size
+            mirror[0] += np.copysign(1, mirror[0])
+            root -= np.outer(mirror, mirror @ root / abs(mirror[0]))
+        blocks = _across_the_slant(sample, points[[member]], owners[[member]], skewed)
+        scatter = np.sum([(z * slope) @ z.T for z, slope, _ in blocks], axis=0)
+        if np.isfinite(scatter).all():
+            root[1:] = symmetric_eigen(scatter)[1].T @ root[1:]
+    return points
+
+
+def left_out_information(sample: Sample, point: Floats, skewed: bool) -> float:
+    """The mean information of the entries of S that the chart leaves out. By symmetry they are alike."""
+    others, total = sample.d - 1, 0.0
+    for z, slope, bend in _across_the_slant(sample, point, np.zeros(1, dtype=int), skewed):
+        squares = (z * z).sum(axis=0)
+        products = squares**2 - ((z * z) ** 2).sum(axis=0)
+        total -= slope @ squares / others + 2 * bend @ products / (others * (others - 1))
+    return total
+
+
+def _across_the_slant(
+    sample: Sample, point: Floats, owner: Integers, skewed: bool
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Blocks of z without its first entry, and each row's first and second derivatives in Q."""
+    at = chart_of(sample).unpack(point)
+    maps, tau = at.residual_maps()[0], at.tau[:, None]
+    skewing = skewing_at(sample, maps, at.tau[0], at.slant()[0]) if skewed else None
+    for start in range(0, sample.rows, _BLOCK_ROWS):
+        values, weights = sample.block(owner, slice(start, start + _BLOCK_ROWS))
+        mapped = maps @ values[0]
+        z, L = mapped[:-1], mapped[-1:]
+        Q = np.einsum("kn,kn->n", z, z)[None]
+        terms = skewed_terms(Q, L, tau, sample.d, skewing) if skewing else symmetric_terms(Q, tau, sample.d)
+        counts = 1.0 if weights is None else weights[0]
+        yield z[1:], counts * terms.Q[0], counts * terms.QQ[0]

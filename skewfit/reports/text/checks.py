@@ -1,0 +1,157 @@
+"""What each check found, and what to do about it, in plain words."""
+
+import shlex
+from typing import Any
+
+import numpy as np
+
+from skewfit.files.dataset import Dataset
+from skewfit.inference.checks import FAILS_BELOW, FEWEST_ROWS, Check, Finding
+from skewfit.inference.fit import Fit
+from skewfit.reports.text.layout import format_value, render_table
+
+QUESTIONS = {
+    "location": "Does the location follow the covariates?",
+    "spread": "Does the spread follow the covariates?",
+    "shape": "Have the residuals the fitted shape?",
+    "serial": "Are successive rows independent?",
+}
+_OBSTACLES = {
+    "few": f"Not tested: it takes {FEWEST_ROWS} rows, and several in each level of a covariate.",
+    "constant": "Not tested: the model has no covariates.",
+    "saturated": "Not tested: each level of the covariates has a location of its own.",
+    "weighted": "Not tested: rows that have weights are in no order.",
+    "sorted": "Not tested: the rows are sorted by value. If they are a rising series, fit its changes.",
+}
+_PASSES = {
+    "location": "No trend is left in the residuals.",
+    "spread": "No change is left in the residuals' spread.",
+    "shape": "The residuals show no departure from the fitted shape.",
+    "serial": "The residuals show no dependence on the rows before.",
+}
+
+
+def worded(check: Check, fit: Fit, dataset: Dataset) -> dict[str, Any]:
+    """The check as it stands in JSON. `passed` is None where it could not be made."""
+    finding, remedy = _OBSTACLES[check.obstacle] if check.obstacle else _PASSES[check.name], None
+    if check.has_failed:
+        explain = {"location": _location, "spread": _spread, "shape": _shape, "serial": _serial}[check.name]
+        failures = [found for found in check.findings if found.p_value < FAILS_BELOW]
+        finding, remedy = explain(failures, fit, dataset)
+    passed = None if check.obstacle else not check.has_failed
+    return {
+        "name": check.name,
+        "p_value": check.p_value,
+        "passed": passed,
+        "finding": finding,
+        "remedy": remedy,
+    }
+
+
+def outcome(check: dict[str, Any]) -> str:
+    return {True: "passed", False: "failed", None: "not tested"}[check["passed"]]
+
+
+def p_value_text(p_value: float | None) -> str:
+    return "<1e-10" if p_value is not None and p_value < 1e-10 else format_value(p_value, 2)
+
+
+def checks_summary(checks: list[dict[str, Any]]) -> str:
+    rows = [[c["name"], QUESTIONS[c["name"]], p_value_text(c["p_value"]), outcome(c)] for c in checks]
+    return render_table(["check", "question", "p-value", "result"], rows)
+
+
+def _term(name: str) -> str:
+    """As a formula needs it."""
+    return name if name.isidentifier() or name.startswith("lag(") else f"`{name}`"
+
+
+def _named(failures: list[Finding]) -> list[Finding]:
+    """Those of the first response that blame a column, and not the fitted location."""
+    return [f for f in failures if f.covariate and f.covariate.name and f.response == failures[0].response]
+
+
+def _location(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, str]:
+    first = (_named(failures) or failures)[0]
+    assert first.covariate
+    name = first.covariate.name
+    finding = (
+        f"The residuals of {first.response!r} still rise and fall with "
+        f"{repr(name) if name else 'the fitted location'}, by {first.size:.2g} standard deviations."
+    )
+    if name is None:
+        return finding, "Add interactions to --formula, such as a*b, or fit the response's log."
+    if first.covariate.is_categorical or (distinct := len(np.unique(first.covariate.values))) <= 3:
+        return finding, f"Give each value its own location: put C({_term(name)}) in --formula."
+    term = f"C({_term(name)})" if distinct < 8 else f"bs({_term(name)}, df=5)"
+    if any(own.startswith(("bs(", "poly(")) and name in own for own in fit.observations.terms):
+        return finding, f"Raise the df or degree of its curve in --formula, or use the log of {name!r} in it."
+    return finding, f"Let the line bend: in --formula, put {term} in the place of {_term(name)}."
+
+
+def _spread(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, str]:
+    blamed, first = _named(failures), (_named(failures) or failures)[0]
+    assert first.covariate
+    name, known = first.covariate.name, dataset.selection.scale
+    finding = (
+        f"The spread of {first.response!r} still changes with "
+        f"{repr(name) if name else 'the fitted location'}, by a factor of at least about {first.size:.2g}."
+    )
+    columns = (
+        dict.fromkeys(f.covariate.name for f in blamed if f.covariate and f.covariate.name)
+        or dataset.covariates
+    )
+    terms = [
+        f"C({_term(c)})" if dataset.covariates[c] and not dataset.kept.is_text(c) else _term(c)
+        for c in columns
+    ]
+    if known and name and name in known:
+        return (
+            finding,
+            f"Let the scale bend: in --scale, put bs({_term(name)}, df=5) in the place of {_term(name)}.",
+        )
+    option = f"--scale {shlex.quote(' + '.join([*filter(None, [known]), *terms[:5]]))}"
+    option += " --family st" * (fit.model.family == "jones-faddy")
+    if len(fit.observations.names) > 1:
+        return finding, f"Fit that response alone, with {option}."
+    return (
+        finding,
+        f"{'Use' if known else 'Add'} {option}. Until then, quantiles are too wide for some rows and too "
+        "narrow for others.",
+    )
+
+
+def _shape(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, str]:
+    first, data = failures[0], fit.observations
+    subject = f"residuals of {first.response!r}" if first.response else "rows' distances Q"
+    finding = f"The {subject} lack the fitted shape: a probability is out by up to {first.size:.2g}."
+    if fit.model.family not in ("st", "jones-faddy") or fit.model.nu is not None:
+        return finding, "Free the skew and the tails: use --family st, without --nu."
+    if first.response and data.bounds is None:
+        values = data.y[:, data.names.index(first.response)]
+        if len(np.unique(values)) < min(30, fit.n / 5):
+            return finding, "The response has few distinct values. If they are rounded, give --rounded STEP."
+    return finding, (
+        "If the figure shows two humps, groups are mixed: put the column that tells them apart in -x, or fit "
+        "each with --by. Otherwise try a transform, such as the log, in --formula."
+    )
+
+
+def _serial(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, str]:
+    first = next((found for found in failures if not found.is_of_sizes), failures[0])
+    column = _term(dataset.transforms.get(first.response, {}).get("column", first.response))
+    is_transformed = first.response in dataset.transforms
+    lag = first.response.replace(column, f"lag({column})") if is_transformed else f"lag({column})"
+    if first.is_of_sizes:
+        past = shlex.quote(f"abs({lag})")
+        return (
+            f"Large residuals of {first.response!r} come in runs: their sizes correlate by {first.size:.2g}.",
+            "If the rows are in time order, let the spread follow the past, as with --scale "
+            f"{past}. If they are sorted by a group, name it in --scale.",
+        )
+    return (
+        f"Each residual of {first.response!r} correlates with the one before, by {first.size:.2g}, so the "
+        "intervals cannot be trusted.",
+        f"If the rows are in time order, add {lag} to --formula. If they are sorted by a group, name it in "
+        "-x.",
+    )
