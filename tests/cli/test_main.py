@@ -30,9 +30,10 @@ def test_every_command_and_option_is_in_the_manual(run, command):
 
 def test_usage_errors_are_one_line_with_a_remedy(run):
     assert "Did you mean 'simulate'?" in run("simulat").error()
-    message = run("density", "--at", "x").error()
+    message = run("density", "--nu", "x").error()
     assert "'x' is not a number" in message and "skewfit density --help" in message
     assert message.count("\n") == 1
+    assert "'x' is not a number" in run("density", "--nu", 3, "--at", "x").error()
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,8 @@ def resample(weights: Floats, count: int, rng: np.random.Generator) -> np.ndarra
 
 
 def effective_count(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights))
+    shares = weights / weights.sum()  # tiny weights' squares would underflow
+    return float(1 / (shares @ shares))
 
 
 def _weighed(

@@ -96,7 +96,9 @@ def search_together(objective: "SkewTObjective", tasks: Integers, precision: Pre
         starts = Starts(np.concatenate(inward), np.tile(near.tasks, 2), np.zeros(2 * len(near), dtype=bool))
         runs += climb(objective, starts, precision, runs.records(count))
     best, is_hard = runs.winners(), np.ones(count, dtype=bool)
-    is_hard[best.tasks] = best.points[:, -1] > _HEAVY_TAU
+    # With light tails alpha = 0 is a stationary point, at which a run from the wrong side stops.
+    is_stuck = model.skewed & (best.points[:, -1] < 0.01) & (np.abs(best.points[:, -2]) < 0.25)
+    is_hard[best.tasks] = (best.points[:, -1] > _HEAVY_TAU) | is_stuck
     is_hard[tasks] |= _looks_like_clusters(objective, tasks)
     is_hard[runs.tasks[np.isin(runs.status, [Status.DIVERGED, Status.STALLED])]] = True
     # Rivals on either side of alpha = 0 are usual. Rivals on one side hint at more.
