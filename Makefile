@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(SKEWFIT) fit sample_data/glass.csv --format table
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skewfit.api.job import Fitted, Job, job_for
-from skewfit.api.journal import Journal
+from skewfit.api.journal import Journal, Listener, listening
 from skewfit.api.result import Result
 from skewfit.cautions import Caution, warning_fields
 from skewfit.errors import InputError
@@ -154,7 +155,9 @@ class FitResult(Result, Fitted):
 
     @cached_property
     def _with_data(self) -> tuple[Dataset, Job]:
-        journal = Journal({})
+        # A fit that was just made has given its notes already.
+        with listening(Listener()) if self._job else nullcontext():
+            journal = Journal({})
         job = job_for(self, {}, journal)
         return job.dataset(journal), job
 

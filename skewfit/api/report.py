@@ -101,7 +101,7 @@ def report(data: Any = None, *, by: str | None = None, each: bool = False, **opt
         # What the side results have to say belongs beside them, and is no fault of this fit.
         with working("Comparing and drawing from the posterior"), listening(Listener()):
             tails, posterior = _tails(fitted, dataset)
-            families = _families(fitted)
+            families = _families(fitted, {key: options.get(key) for key in ("jobs", "scheduler")})
         sections = {
             "title": heading(saved["model"], job.model),
             "checks": checks,
@@ -113,9 +113,13 @@ def report(data: Any = None, *, by: str | None = None, each: bool = False, **opt
     return Report(fitted, sections, journal)
 
 
-def _families(fitted: FitResult) -> dict[str, Any]:
+def _families(fitted: FitResult, workers: dict[str, Any]) -> dict[str, Any]:
+    resampled = fitted.bootstrap
+    calibration = (
+        {"bootstrap": resampled["replicates"], "seed": resampled["seed"], **workers} if resampled else {}
+    )
     try:
-        return compare(fitted).to_dict()
+        return compare(fitted, **calibration).to_dict()
     except (FitError, InputError) as error:
         return {"fits": [], "tests": [], "warnings": [str(error)]}
 

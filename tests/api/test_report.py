@@ -62,7 +62,7 @@ def test_the_numbers_are_those_of_the_other_commands(sample_data):
     [
         "gag.csv --formula 'log(GAG) ~ bs(Age, df=4)' --scale Age --family t --level 0.9 --sep , --draws 0",
         "lung.csv -y time -x sex --above 'status == 1' --family sn --seed 4 --draws 0",
-        "ais.csv -y BMI,LBM -x sex --no-intercept --nu 8 --method mple --bootstrap 20 --seed 2 --draws 0",
+        "ais.csv -y BMI,LBM -x sex --no-intercept --nu 8 --method mple --bootstrap 9 --seed 2 --draws 0",
         "glass.csv --family jones-faddy",
         "frontier.csv --draws 200",
         "marietta.csv --formula 'marietta ~ lag(marietta)' --method bayes --draws 200",
@@ -72,6 +72,7 @@ def test_the_command_shown_gives_the_same_report(run, sample_data, line):
     file, *options = shlex.split(line)
     first = run("report", sample_data / file, *options, "--format", "json").json()
     assert run(*shlex.split(first["command"])[1:], "--format", "json").json() == first
+    assert ("bootstrap" in first["comparison"]) == ("--bootstrap" in line)
     assert all(np.diff(row["values"]).min() > 0 for row in first["quantiles"]["rows"])
 
 
@@ -96,3 +97,8 @@ def test_a_batch_is_refused_and_one_of_its_fits_is_served(run, sample_data, tmp_
 def test_python_writes_the_page_from_arrays(tmp_path):
     skewfit.report(np.random.default_rng(2).gamma(5, size=60), draws=0).save(tmp_path / "page.html")
     assert "in the place of DATA" in (tmp_path / "page.html").read_text()
+
+
+def test_a_note_is_given_once(run, sample_data):
+    said = run("report", sample_data / "ais.csv", "-y", "Ht", "-x", "sex", "--draws", 0).ok().stderr
+    assert said.count("2 categories") == 1

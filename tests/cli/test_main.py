@@ -33,7 +33,7 @@ def test_usage_errors_are_one_line_with_a_remedy(run):
     message = run("density", "--nu", "x").error()
     assert "'x' is not a number" in message and "skewfit density --help" in message
     assert message.count("\n") == 1
-    assert "'x' is not a number" in run("density", "--nu", 3, "--at", "x").error()
+    assert "'x' is not a number" in run("density", "--family", "normal", "--at", "x").error()
 
 
 @pytest.mark.parametrize(

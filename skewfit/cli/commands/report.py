@@ -26,7 +26,7 @@ from skewfit.cli.session import Session, session_options
 @data_options()
 @plot_option
 @residuals_option
-@bootstrap_option("Add percentile intervals from N resamples of the rows.")
+@bootstrap_option("Add percentile intervals, and calibrate the comparison, with N replicates.")
 @draws_option
 @seed_option
 @click.option("--by", hidden=True)

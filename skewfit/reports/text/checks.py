@@ -95,7 +95,7 @@ def _spread(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, s
     name, known = first.covariate.name, dataset.selection.scale
     finding = (
         f"The spread of {first.response!r} still changes with "
-        f"{repr(name) if name else 'the fitted location'}, by a factor of at least about {first.size:.2g}."
+        f"{repr(name) if name else 'the fitted location'}, by a factor of {first.size:.2g} or more."
     )
     columns = (
         dict.fromkeys(f.covariate.name for f in blamed if f.covariate and f.covariate.name)

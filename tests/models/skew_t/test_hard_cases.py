@@ -176,9 +176,9 @@ LARGE = {
 @pytest.mark.parametrize("case", LARGE)
 def test_a_subsample_leads_to_the_maximum_of_the_full_search(case, monkeypatch):
     y = LARGE[case](np.random.default_rng(5))
-    staged = skewfit.fit(y)
+    staged = skewfit.fit(y, draws=0)
     monkeypatch.setattr(stages, "_stage_sizes", lambda sample: [])
-    assert staged.loglik == pytest.approx(skewfit.fit(y).loglik, abs=1e-3)
+    assert staged.loglik == pytest.approx(skewfit.fit(y, draws=0).loglik, abs=1e-3)
 
 
 def test_a_large_sample_recovers_its_parameters_and_a_rare_level():
