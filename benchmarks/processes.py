@@ -11,6 +11,8 @@ from functools import cache
 from pathlib import Path
 
 PATIENCE = 300  # seconds
+# An installed package comes with its bytecode, so a checkout is let keep its own.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @dataclass(frozen=True)

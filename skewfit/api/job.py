@@ -37,6 +37,7 @@ _SELECTION: dict[str, Callable[[Any], Any]] = {
     "weights": values.text,
     **dict.fromkeys(SCALAR_OPTIONS, values.text),
     "rounded": values.number,
+    **dict.fromkeys(PARTS, values.terms),
 }
 _MODEL: dict[str, Callable[[Any], Any]] = {
     "family": lambda family: family,

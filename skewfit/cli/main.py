@@ -1,5 +1,6 @@
 """The `skewfit` command: finds the subcommand, runs it, and turns its end into an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -115,6 +116,7 @@ def main() -> NoReturn:
     for number in caught:
         signal.signal(number, signal.SIG_DFL)
     _abandon_broken_streams()
+    gc.freeze()  # a last search for cycles among the libraries' objects takes a tenth of a small fit
     sys.exit(status)
 
 

@@ -63,6 +63,13 @@ def columns(value: Any) -> tuple[str, ...]:
     return tuple(map(text, _listed(value)))
 
 
+def terms(value: Any) -> str:
+    """The right side of a formula, or a list of its terms."""
+    if not (listed := columns(value)):
+        raise ValueError("it has no terms. Name a column, or leave it out.")
+    return ",".join(listed)
+
+
 def text(value: Any) -> str:
     """A whole number is text too, as the label of a data frame's column."""
     if not isinstance(value, str | Integral):

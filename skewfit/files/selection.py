@@ -13,6 +13,7 @@ from skewfit.files.formulas.conditions import parse_condition
 from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
 from skewfit.files.formulas.formula_text import right_side, split_formula
 from skewfit.files.formulas.lags import source_of
+from skewfit.files.option_values import split_names
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import PARTS
 
@@ -132,7 +133,8 @@ def _part(name: str, selection: Selection, table: Table, other_columns: Callable
         is_list = text.strip() not in ("0", "1") and all(map(table.has, text.split(",")))
         if is_list or (table.has(text) and "," in text):
             return plain_terms(_columns([text], table, f"--{name}"), True, table)
-        terms = formula_terms(right_side(text, f"--{name}"), True, table, other_columns)
+        summed = text if "`" in text else " + ".join(split_names(text))
+        terms = formula_terms(right_side(summed, f"--{name}"), True, table, other_columns)
     except InputError as error:
         raise InputError(f"In --{name}: {error}") from None
     if not terms.products:

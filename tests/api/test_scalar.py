@@ -252,3 +252,14 @@ def test_a_steep_alpha_with_a_varying_scale_gets_the_posteriors_intervals():
         for e in (errors, steep)
     ]
     assert [(fit.boundary, fit.posterior is not None) for fit in fits] == [([], False), ([], True)]
+
+
+def test_the_terms_of_a_scale_may_be_listed_as_for_x(run, tmp_path):
+    options = LUNG | {"family": "normal"}
+    for listed, summed in [(["age", "sex"], "age + sex"), (["poly(age, 2)", "sex"], "poly(age, 2) + sex")]:
+        expected = skewfit.fit(**options, scale=summed).model
+        assert skewfit.fit(**options, scale=listed).model == expected
+        (tmp_path / "c.yaml").write_text(json.dumps(options | {"scale": listed}, default=str))
+        assert run("fit", "--config", "c.yaml").json()["model"] == expected
+    with pytest.raises(InputError, match="no terms"):
+        skewfit.fit(**options, scale=[])

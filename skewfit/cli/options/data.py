@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from skewfit.cli.options.shared import Decorator, bundle, is_typed, list_option
-from skewfit.cli.options.values import NUMBER, WHOLE_NUMBER, InputPath, ListValue, OutputPath
+from skewfit.cli.options.values import NUMBER, TERMS, WHOLE_NUMBER, InputPath, ListValue, OutputPath
 from skewfit.errors import InputError
 from skewfit.files.model_files import SavedFit, read_fit_or_table
 from skewfit.files.option_values import columns
@@ -63,8 +63,8 @@ def data_options(family: Decorator | None = None) -> Decorator:
         rounded=click.option(
             "--rounded", type=NUMBER, metavar="STEP", help="The response is rounded to this step."
         ),
-        scale=click.option("--scale", metavar="TERMS", help="Let log omega be linear in these, like age."),
-        skew=click.option("--skew", metavar="TERMS", help="Let alpha be linear in these."),
+        scale=click.option("--scale", type=TERMS, help="Let log omega be linear in these, like age."),
+        skew=click.option("--skew", type=TERMS, help="Let alpha be linear in these."),
         family=family
         or click.option(
             "--family", metavar="NAME", help="st (the default), sn, sc, t, normal, cauchy or jones-faddy."

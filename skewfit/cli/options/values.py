@@ -48,6 +48,7 @@ class KeyedValue(ListValue):
 
 
 NAMES = ListValue("names", parse.names)
+TERMS = ListValue("terms", parse.terms)
 NUMBER = Value("number", parse.number)
 NUMBERS = ListValue("numbers", parse.numbers)
 MATRIX = ListValue("matrix", parse.matrix)

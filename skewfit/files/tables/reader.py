@@ -7,11 +7,9 @@ from collections.abc import Callable
 from skewfit.errors import InputError, quoted
 from skewfit.files.tables.delimited import read_delimited
 from skewfit.files.tables.options import ReadOptions
-from skewfit.files.tables.parquet import read_parquet
 from skewfit.files.tables.source import Source
 from skewfit.files.tables.table import Contents, Table
 from skewfit.files.tables.totals import without_totals
-from skewfit.files.tables.workbook import read_workbook
 
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
@@ -49,6 +47,8 @@ def read_table(source: str, options: ReadOptions | None = None, content: bytes |
 def _reader_for(source: Source, options: ReadOptions) -> Callable[[Source, ReadOptions], Contents]:
     start = source.start(256)
     if start.startswith(b"PK\x03\x04"):
+        from skewfit.files.tables.workbook import read_workbook
+
         return read_workbook
     for mark, description in _OTHER_FORMATS.items():
         if re.match(mark, start):
@@ -62,4 +62,6 @@ def _reader_for(source: Source, options: ReadOptions) -> Callable[[Source, ReadO
         raise InputError(
             f"{source.name} is a Parquet file, which is one table. Leave --skip and --table out."
         )
+    from skewfit.files.tables.parquet import read_parquet
+
     return read_parquet
