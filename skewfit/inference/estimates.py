@@ -49,10 +49,10 @@ class Estimate:
             elif se > estimate if parameter.positive else is_large and reach[1] > abs(estimate):
                 ends = np.sort(estimate / np.maximum(1 + reach / abs(estimate), 0.0))
         found = cls(float(estimate), float(se), *ends.tolist())
-        if not parameter.slope:
-            return found
-        z = found.estimate / found.se
-        return replace(found, z=z, p_value=math.erfc(abs(z) / math.sqrt(2)))
+        return found.tested(found.estimate / found.se) if parameter.slope else found
+
+    def tested(self, z: float) -> "Estimate":
+        return replace(self, z=z, p_value=math.erfc(abs(z) / math.sqrt(2)))
 
     @classmethod
     def of_draws(cls, draws: Floats, offset: float, level: float, parameter: Parameter) -> "Estimate":

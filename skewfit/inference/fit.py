@@ -12,7 +12,7 @@ from skewfit.cautions import TIES_REMEDY, Caution, warning_fields
 from skewfit.errors import FitError, InputError
 from skewfit.inference.estimates import Estimate, check_level, saved_estimates
 from skewfit.inference.rivals import slope_warnings
-from skewfit.inference.standard_errors import uncertainty
+from skewfit.inference.standard_errors import uncertainty, with_profile_intervals
 from skewfit.models.checks import check_observations
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Keys, Model, coefficients
@@ -190,6 +190,7 @@ def fit_at(likelihood: Likelihood, found: Search, level: float) -> Fit:
     # On the frontier, errors for the other parameters would take the edge as known. But a finite alpha often
     # gives this estimate by chance, and the interval for omega then misses more often than not.
     errors = uncertainty(likelihood, point, None if on_frontier else likelihood.information(best), level)
+    errors = with_profile_intervals(errors, likelihood, best, level)
 
     keys = likelihood.keys(point)
     warnings = likelihood.limit_warnings(best) + _search_warnings(found, pole)

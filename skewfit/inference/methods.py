@@ -80,7 +80,7 @@ def with_posterior(fit: Fit, sampling: Sampling) -> Fit:
             return replace(fit, posterior=posterior, warnings=fit.warnings + more)
     warnings = [
         Caution(caution.code, f"{caution} {reason}")
-        if caution.code in ("frontier", "singular-information")
+        if caution.code in ("frontier", "singular-information", "wald")
         else caution
         for caution in fit.warnings
     ]

@@ -1,6 +1,7 @@
 """Standard errors from the observed information, carried to the user's parameters by the delta method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from skewfit.models.likelihood import Likelihood, Parameter
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.newton import Quadratic, tangent_projector
+from skewfit.search.runs import Runs
 
 _STEP = 1e-5
 _POINTS_AT_ONCE = 128
@@ -58,6 +60,22 @@ def uncertainty(
         for label, value, error in zip(labels, values, errors, strict=True)
     }
     return Uncertainty(estimates, covariance, moments, definite)
+
+
+def with_profile_intervals(
+    found: Uncertainty, likelihood: Likelihood, best: Runs, level: float
+) -> Uncertainty:
+    """Where the model knows the Wald intervals to fail. The tests of slopes change with them."""
+    estimates, reach = dict(found.estimates), NormalDist().inv_cdf((1 + level) / 2)
+    values, errors = np.array([(each.estimate, each.se) for each in estimates.values()]).T
+    if not found.positive_definite or not (slices := likelihood.slices(best, errors, reach)):
+        return found
+    ends = slices.intervals(reach).tolist()
+    scores = [*slices.scores((values / errors)[: len(ends) - 1]).tolist(), np.nan]
+    for parameter, (lower, upper), z in zip(likelihood.parameters, ends, scores, strict=False):
+        own = replace(estimates[parameter.name], lower=lower, upper=upper)
+        estimates[parameter.name] = own.tested(z) if parameter.slope else own
+    return replace(found, estimates=estimates)
 
 
 def _without_errors(likelihood: Likelihood, point: Floats) -> Uncertainty:

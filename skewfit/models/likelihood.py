@@ -23,6 +23,7 @@ from skewfit.search.stages import Search, first_stage
 
 if TYPE_CHECKING:
     from skewfit.models.null_laws import NullLaw
+    from skewfit.models.scalar.slices import Slices
 
 _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
 _HOPS = np.array([0.06, 0.15, 0.35, 0.8])
@@ -127,6 +128,10 @@ class Likelihood(Objective):
     def has_doubtful_errors(self, best: Runs) -> bool:
         """Whether standard errors, though they exist, are known to be too small."""
         return False
+
+    def slices(self, best: Runs, errors: Floats, reach: float) -> "Slices | None":
+        """What gives the first parameters better intervals than `reach` times their standard `errors`."""
+        return None
 
     def location_parameters(self) -> list[Parameter]:
         data = self.observations

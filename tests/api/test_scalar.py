@@ -263,3 +263,28 @@ def test_the_terms_of_a_scale_may_be_listed_as_for_x(run, tmp_path):
         assert run("fit", "--config", "c.yaml").json()["model"] == expected
     with pytest.raises(InputError, match="no terms"):
         skewfit.fit(**options, scale=[])
+
+
+@pytest.mark.parametrize(("alpha", "nu", "seed"), [(0, np.inf, 1), (0, np.inf, 4), (0, 3, 2), (-3, 6, 3)])
+def test_under_a_varying_scale_the_intervals_and_tests_are_the_profiles(alpha, nu, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(size=200)
+    y = x + 4**x * skewfit.distribution(alpha=alpha, nu=nu).rvs(200, random_state=rng)
+    fit = skewfit.fit(data={"x": x, "y": y}, formula="y ~ x", scale="x", draws=0)
+    for name in ("beta[x]", "scale[x]", "alpha"):
+        found, exact = fit.estimates[name], skewfit.profile(fit, name, points=3).interval
+        width = exact.upper - exact.lower
+        np.testing.assert_allclose([found.lower, found.upper], [exact.lower, exact.upper], atol=0.02 * width)
+    without = skewfit.fit(data={"x": x, "y": y}, formula="y ~ 1", scale="x", draws=0)
+    assert abs(fit.estimates["beta[x]"].z) == pytest.approx(np.sqrt(2 * (fit.loglik - without.loglik)), 0.05)
+
+
+def test_a_skew_that_varies_only_by_chance_draws_a_warning_and_the_posterior():
+    rng = np.random.default_rng(2)
+    x = rng.uniform(size=3000)
+    chance = skewfit.fit(data={"x": x[:200], "y": rng.normal(size=200)}, formula="y ~ x", skew="x")
+    assert chance.warning_codes == ["wald"] and chance.posterior is not None
+    # A sign flipped with the probability Phi(alpha z) makes a skew normal.
+    z = rng.normal(size=3000)
+    real = np.where(rng.normal(size=3000) < (6 * x - 2) * z, z, -z)
+    assert skewfit.fit(data={"x": x, "y": real}, formula="y ~ x", skew="x").warnings == []

@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from skewfit.cautions import Caution
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.models.likelihood import Likelihood, Parameter
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import INTERCEPT, Observations
 from skewfit.models.poles import pole_bound, pole_cause
 from skewfit.models.posterior import Posterior
-from skewfit.models.scalar import checks, starts
+from skewfit.models.scalar import checks, doubts, starts
 from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.models.scalar.rows import standardized, standardized_sets
+from skewfit.models.scalar.slices import Slices, slices_around
 from skewfit.models.skew_t.chart import lengths
 from skewfit.models.skew_t.model import SkewTModel
 from skewfit.models.skew_t.prior import Floor
@@ -69,7 +71,7 @@ class ScalarLikelihood(ScalarObjective):
         return parameters + [Parameter("nu", positive=True, shape=True)] * (self.model.fixed_nu is None)
 
     @cached_property
-    def _to_user(self) -> tuple[Floats, Floats]:
+    def to_user(self) -> tuple[Floats, Floats]:
         """The matrix and the shift that take a point to the user's coefficients, less the
         location's offset.
         """
@@ -84,7 +86,7 @@ class ScalarLikelihood(ScalarObjective):
         return matrix, shift
 
     def _coefficients(self, points: Floats) -> Floats:
-        return points @ self._to_user[0].T + self._to_user[1]
+        return points @ self.to_user[0].T + self.to_user[1]
 
     def estimates(self, points: Floats) -> Floats:
         values = self._coefficients(points)
@@ -147,8 +149,14 @@ class ScalarLikelihood(ScalarObjective):
         return float(lengths(run.points[0, self.layout.a]))
 
     def has_doubtful_errors(self, best: Runs) -> bool:
-        # The few rows beyond a steep edge then decide the slopes.
-        return self.alpha_star(best) > max(6, self.observations.total_weight / 25)
+        return doubts.is_steep(self, best) or doubts.may_be_symmetric(self, best)
+
+    def limit_warnings(self, best: Runs) -> list[Caution]:
+        return super().limit_warnings(best) or [doubts.WEAK_SKEW] * doubts.may_be_symmetric(self, best)
+
+    def slices(self, best: Runs, errors: Floats, reach: float) -> Slices | None:
+        is_curved = doubts.bends_with_alpha(self, best, errors)
+        return slices_around(self, best, float(errors[self.layout.a.start]), reach) if is_curved else None
 
     def is_on_frontier(self, run: Runs) -> bool:
         if run.on_frontier[0]:
@@ -161,7 +169,7 @@ class ScalarLikelihood(ScalarObjective):
 
     def reported(self, best: Runs) -> tuple[Floats, float]:
         """The user's coefficients are rounded, so they are what is scored."""
-        matrix = self._to_user[0]
+        matrix = self.to_user[0]
         offsets = np.r_[self.units.offset[:, 0], np.zeros(self.size - self.layout.p)]
         rounded = self._coefficients(best.points) + offsets - offsets
         sizes = np.abs(matrix).max(axis=1)
@@ -295,7 +303,7 @@ class ScalarLikelihood(ScalarObjective):
         for column, index in zip(targets.T, indices, strict=True):
             if (parameter := self.parameters[index]).positive:
                 column[:] = 1 / column if parameter.shape else np.log(column)
-        normals, shift = (part[places] for part in self._to_user)
+        normals, shift = (part[places] for part in self.to_user)
         sizes = lengths(normals)
         objective = replace(self, pins=(normals / sizes[:, None], (targets - shift) / sizes))
         inside = replace(Starts.of(starts.softened(self, given.points, 100.0)), tasks=given.tasks)

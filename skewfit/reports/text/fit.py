@@ -216,6 +216,6 @@ def batch_summary(records: list[Saved], column: str | None) -> str:
     ]
     if any("posterior" in record for record in records):
         reasons.insert(
-            0, "Where alpha is infinite or steep, the estimates shown are the posterior's medians."
+            0, "Where a maximum has no sound intervals, the estimates shown are the posterior's medians."
         )
     return "\n".join([table, *[""] * bool(reasons), *map(printable, reasons)])
