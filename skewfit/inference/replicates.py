@@ -56,7 +56,7 @@ class Resampling:
 
     def run(self, function: Callable[[Batch], Outcome], data: Observations, stream: int = 0) -> list[Outcome]:
         """`function` of each batch, in order. Different `stream`s draw different numbers."""
-        size = int(np.clip(20_000 // data.y.size, 1, max(50, min(self.replicates // 4, 250))))
+        size = int(np.clip(32_000 // data.y.size, 1, max(50, min((self.replicates + 1) // 2, 500))))
         counts = [min(size, self.replicates - start) for start in range(0, self.replicates, size)]
         batches = [Batch(count, (self.seed, stream, index)) for index, count in enumerate(counts)]
         return self.workers.map(function, batches, counting(self.progress, counts))

@@ -148,12 +148,16 @@ def _centres_and_scales(values: Floats, counts: Floats, has_intercept: bool) -> 
     """Medians, and median distances from them that ties cannot bring to 0."""
     stride = -(-values.shape[1] // _MERGE_UP_TO)
     some, counts = values[:, ::stride], counts[::stride]
-    centres = np.zeros(len(values))
+    centres, scales = np.zeros((2, len(values)))
+    # Dummies need no sorting: one that is mostly 0 is centred there, and its scale is its other value.
+    is_zero = some == 0
+    is_dummy = (is_zero | (some == 1)).all(axis=1) & (is_zero @ counts > 0.51 * counts.sum())
+    others = np.flatnonzero(~is_dummy)
     if has_intercept:
-        centres[1:] = weighted_quantiles(some[1:], counts, 0.5)
-    distances = np.abs(some - centres[:, None])
+        centres[others[1:]] = weighted_quantiles(some[others[1:]], counts, 0.5)
+    distances = np.abs(some[others] - centres[others, None])
     tied = (distances == 0) @ counts / counts.sum()
-    scales = weighted_quantiles(distances, counts, np.minimum((1 + tied) / 2, 1.0))
+    scales[others] = weighted_quantiles(distances, counts, np.minimum((1 + tied) / 2, 1.0))
     for column in np.flatnonzero(scales == 0):
         scales[column] = np.abs(values[column] - centres[column]).max() or 1.0
     return centres, scales

@@ -54,6 +54,7 @@ def test_the_fixtures_of_the_second_format_open_whole(name, table):
     assert skewfit.fit(fit).loglik == pytest.approx(fit.loglik, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:These intervals come from the fit")
 def test_each_row_is_predicted_by_its_own_law(gag):
     rows = gag.predict(
         {"Age": [0.5, 9.0, np.nan], "GAG": [20, 3, 1]}, quantiles=[0.1], what="pdf,cdf,logsf", intervals=True
@@ -146,12 +147,17 @@ def test_replicates_are_refitted_to_their_own_maxima(lung):
 
 
 def test_the_bootstrap_and_the_profile_agree_with_the_standard_errors():
-    fit = skewfit.fit(**LUNG, scale="sex", family="normal", bootstrap=199, seed=1)
+    # Resampled rows agree with the information only where the model is right.
+    sex = np.arange(400) % 2
+    y = sex + (1 + sex) * np.random.default_rng(1).normal(size=400)
+    table = {"y": np.minimum(y, 1.5), "sex": sex, "alive": y > 1.5}
+    options = {"formula": "y ~ sex", "above": "alive", "scale": "sex", "family": "normal"}
+    fit = skewfit.fit(data=table, **options, bootstrap=399, seed=1)
     for name in ("beta[sex]", "scale[sex]"):
         wald, interval = fit.estimates[name], skewfit.profile(fit, name, points=5).interval
         assert [interval.lower, interval.upper] == pytest.approx([wald.lower, wald.upper], abs=0.2 * wald.se)
         assert list(fit.bootstrap["intervals"][name].values()) == pytest.approx(
-            [wald.lower, wald.upper], abs=1.2 * wald.se
+            [wald.lower, wald.upper], abs=0.6 * wald.se
         )
 
 

@@ -138,6 +138,8 @@ def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
         edges = [fit.half_spaces(np.array([[1.0], [-1.0]])) for fit in fits]
         return runs + climb(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.records(1))
 
+    if _is_wide_subsample(objective) and len(leader := runs.winners()):
+        fits = [min(fits, key=lambda fit: abs(fit.tau - leader.points[0, -1]))]
     axes = [fit.axes(objective.units.of_y) for fit in fits]
     count = affordable(sample, 2 * d)
     faces = [_best_faces(fit, own, count) for fit, own in zip(fits, axes, strict=True)]

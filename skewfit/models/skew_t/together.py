@@ -63,13 +63,37 @@ def _edges(objective: "SkewTObjective", tasks: Integers, records: Floats) -> Sta
     return Starts(points, tasks[place], np.ones(len(place), dtype=bool))
 
 
-def _looks_like_clusters(objective: "SkewTObjective", tasks: Integers) -> Mask:
-    """By Sarle's coefficient, which is 5/9 for the uniform and the exponential, and 1 for two points."""
+def _moments(objective: "SkewTObjective", tasks: Integers) -> tuple[Floats, ...]:
+    """Each set's mean, standard deviation, skewness and kurtosis."""
     values, weights = objective.sample.block(tasks)
-    y = values[:, -1]
-    y = y - np.average(y, 1, weights)[:, None]
+    mean = np.average(values[:, -1], 1, weights)
+    y = values[:, -1] - mean[:, None]
     second, third, fourth = (np.average(power, 1, weights) for power in (y * y, y * y * y, (y * y) ** 2))
-    return np.broadcast_to(third**2 + second**3 > 0.68 * fourth * second, len(tasks))
+    moments = mean, np.sqrt(second), third / second**1.5, fourth / second**2
+    return tuple(np.broadcast_to(moment, len(tasks)) for moment in moments)
+
+
+def _first_starts(
+    objective: "SkewTObjective", tasks: Integers, moments: tuple[Floats, ...], tau: float
+) -> Starts:
+    """With light tails. Without covariates, a set's moments place them, and may rule out a side."""
+    sample, (mean, sd, skewness, kurtosis) = objective.sample, moments
+    sides = np.array([1.5, -1.5] if objective.model.skewed else [0.0])
+    shared = Starts.of(_points(objective, sides, np.full(len(sides), tau))).for_each(tasks)
+    if not objective.model.skewed or sample.p > 1 or not sample.spans_constant or tau > _LIGHT_TAU:
+        return shared
+    # The skew normal with these moments. A flat top, or an outlier, can hold a maximum on the other side.
+    square = skewness**2
+    is_clear = (square > 0.1**2) & (kurtosis > 2.4 + 0.45 * square) & (kurtosis < 4.5 + 1.5 * square)
+    lift = np.copysign(np.cbrt(np.minimum(np.abs(skewness), 0.8) * 2 / (4 - np.pi)), skewness)
+    delta = lift / np.hypot(1, lift) * np.sqrt(np.pi / 2)
+    omega, beta = (
+        sd * np.hypot(1, lift) * (1 - tau),
+        (mean - sd * lift * (1 - tau))[:, None] * sample.constant,
+    )
+    eta = delta / np.sqrt(1 - delta**2) / omega
+    own = objective.chart.pack(beta, 1 / omega, eta[:, None], np.full(len(tasks), tau))
+    return Starts(own, tasks, tasks < 0)[is_clear] + shared[~is_clear.repeat(2)]
 
 
 def search_together(objective: "SkewTObjective", tasks: Integers, precision: Precision) -> tuple[Runs, Mask]:
@@ -77,11 +101,8 @@ def search_together(objective: "SkewTObjective", tasks: Integers, precision: Pre
     model, count = objective.model, objective.tasks
     light, heavy = (0.05, 0.4) if model.fixed_nu is None else (1 / model.fixed_nu,) * 2
     sides = np.array([1.0, -1.0] if model.skewed else [0.0])
-    runs = climb(
-        objective,
-        Starts.of(_points(objective, 1.5 * sides, np.full(len(sides), light))).for_each(tasks),
-        precision,
-    )
+    moments = _moments(objective, tasks)
+    runs = climb(objective, _first_starts(objective, tasks, moments, light), precision)
     others = np.setdiff1d(tasks, (best := runs.winners()).tasks[best.points[:, -1] < _LIGHT_TAU])
     starts = Starts.of(_points(objective, 3.5 * sides, np.full(len(sides), heavy))).for_each(others)
     runs += climb(objective, starts, precision, runs.records(count))
@@ -99,7 +120,8 @@ def search_together(objective: "SkewTObjective", tasks: Integers, precision: Pre
     # With light tails alpha = 0 is a stationary point, at which a run from the wrong side stops.
     is_stuck = model.skewed & (best.points[:, -1] < 0.01) & (np.abs(best.points[:, -2]) < 0.25)
     is_hard[best.tasks] = (best.points[:, -1] > _HEAVY_TAU) | is_stuck
-    is_hard[tasks] |= _looks_like_clusters(objective, tasks)
+    # Sarle's coefficient is 5/9 for the uniform and the exponential, and 1 for two clusters.
+    is_hard[tasks] |= moments[2] ** 2 + 1 > 0.68 * moments[3]
     is_hard[runs.tasks[np.isin(runs.status, [Status.DIVERGED, Status.STALLED])]] = True
     # Rivals on either side of alpha = 0 are usual. Rivals on one side hint at more.
     for side in (inside[inside.points[:, -2] >= 0], inside[inside.points[:, -2] < 0]):
