@@ -33,6 +33,7 @@ clean:
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python -m compileall -q skewfit
 	touch $@
 
 $(VENV)/.installed-%: $(VENV)/.installed
