@@ -38,8 +38,9 @@ def uncertainty(
     steps[-1] = min(_STEP, 1e-3 * local.room[0])
 
     parameters, count = likelihood.parameters, len(likelihood.parameters)
-    centre, jacobian = _jacobian(likelihood, point, steps)
-    root, of_moments = np.split(jacobian @ factor, [count])
+    free = factor.any(axis=1)
+    centre, jacobian = _jacobian(likelihood, point, np.diag(steps)[free])
+    root, of_moments = np.split(jacobian @ factor[free], [count])
     root[[parameter.name in lacking for parameter in parameters]] = np.nan
     covariance = np.zeros((0, 0)) if likelihood.is_wide else root @ root.T
     variances = (np.r_[root, of_moments] ** 2).sum(axis=1) + likelihood.left_out_variances(point)
@@ -104,9 +105,9 @@ def _inverse_root(hessian: Floats, projector: Floats) -> Floats:
     return projector @ (vectors / np.sqrt(values) / scale[:, None])
 
 
-def _jacobian(likelihood: Likelihood, point: Floats, steps: Floats) -> tuple[Floats, Floats]:
+def _jacobian(likelihood: Likelihood, point: Floats, moves: Floats) -> tuple[Floats, Floats]:
     """The estimates and the moments, and their central differences under a change that touches no data."""
-    columns, moves = [], np.diag(steps)
+    columns, steps = [], moves.sum(axis=1)
     for start in range(0, len(steps), _POINTS_AT_ONCE):
         some = moves[start : start + _POINTS_AT_ONCE]
         moved = likelihood.varied(point, np.concatenate([some, -some]))

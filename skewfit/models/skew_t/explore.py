@@ -21,6 +21,8 @@ _HEAVY_TAU = 1.2
 _FRONTIER_ROUNDS = 6
 _OWN_FACES = 3
 _MANY_COEFFICIENTS = 200
+# With many responses a subsample's last gains come from a vast alpha, which more rows would only undo.
+_COARSE = Precision(0.5, ROUGH.frontier)
 
 
 def affordable(sample: Sample, wanted: int, budget: float = 1.5e8) -> int:
@@ -88,7 +90,8 @@ def _rival_starts(objective: "SkewTObjective") -> list[Floats]:
 def explore(objective: "SkewTObjective") -> Runs:
     """Every run of the search, converged or not."""
     sample, model = objective.sample, objective.model
-    runs = climb(objective, Starts.of(standard_starts(objective).points, *_rival_starts(objective)), ROUGH)
+    starts = Starts.of(standard_starts(objective).points, *_rival_starts(objective))
+    runs = climb(objective, starts, _COARSE if sample.slim and objective.slack else ROUGH)
     # The margin for rival slopes is not needed among the many faces.
     objective = replace(objective, rival_slack=0.0)
     if not model.skewed or model.method == "bayes":
@@ -142,7 +145,8 @@ def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
         fits = [min(fits, key=lambda fit: abs(fit.tau - leader.points[0, -1]))]
     axes = [fit.axes(objective.units.of_y) for fit in fits]
     count = affordable(sample, 2 * d)
-    faces = [_best_faces(fit, own, count) for fit, own in zip(fits, axes, strict=True)]
+    pivots = d if _is_wide_subsample(objective) else None
+    faces = [_best_faces(fit, own, count, pivots) for fit, own in zip(fits, axes, strict=True)]
     # The best face of each symmetric fit shows whether the frontier is in the race at all.
     scouts = Starts.of(*[points[:1] for points in faces], on_frontier=True)
     runs += climb(objective, scouts, ROUGH, runs.records(1) - 10 - 2 * d)
@@ -210,7 +214,8 @@ def _faces_around(objective: "SkewTObjective", sample: Sample, point: Floats, co
     return _best_faces(fit, np.concatenate([own / lengths(own), fit.axes(objective.units.of_y)]), count)
 
 
-def _best_faces(fit: Seed, normals: Floats, count: int) -> Floats:
+def _best_faces(fit: Seed, normals: Floats, count: int, pivots: int | None = None) -> Floats:
     d, rows = fit.z.shape
     walks = int(np.clip(1e7 / (rows * d * d), 2, 12 * d * (d - 1)))
-    return fit.half_spaces(fit.faces(walks, normals[:walks])[:count])
+    pivots = int(np.clip(1e10 / (rows * d * d), 20, pivots or 6 * d))
+    return fit.half_spaces(fit.faces(walks, normals[:walks], pivots)[:count])

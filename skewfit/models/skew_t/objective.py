@@ -166,6 +166,11 @@ class SkewTObjective(JudgedLikelihood):
         at, count = self.chart.unpack(points), len(points)
         spread = at.spread()
         slant, scales = at.eta[:, None] @ spread, lengths(spread)
+        tau = np.log(TAU_UNIT + at.tau)
+        if self.sample.slim and self.slack:
+            # On a subsample of many responses only the skew's direction says anything of all the rows.
+            sides = at.eta / np.maximum(lengths(at.eta), 1e-300)[:, None] * np.sqrt(self.chart.d) / 4
+            return np.c_[(at.beta / scales[:, None]).reshape(count, -1), np.log(scales), sides, tau]
         # Under heavy tails, and at an edge, single rows can hold maxima of their own.
         sharpness = (1 + at.tau[:, None]) * np.hypot(1, lengths(slant))
         beta = at.beta * ((1 + at.tau[:, None]) / scales)[:, None]
@@ -173,7 +178,6 @@ class SkewTObjective(JudgedLikelihood):
         direction = (
             at.eta / np.maximum(lengths(at.eta), 1e-300)[:, None] * (sharpness if self.chart.d > 1 else 1)
         )
-        tau = np.log(TAU_UNIT + at.tau)
         return np.c_[
             beta.reshape(count, -1), edge, np.log(scales), np.arcsinh(lengths(slant)), direction, tau
         ]

@@ -49,14 +49,14 @@ class Seed(SymmetricFit):
         skew = (axes @ self.z) ** 3 @ self.weights
         return (axes * np.where(skew < 0, -1.0, 1.0)[:, None])[np.argsort(-np.abs(skew), kind="stable")]
 
-    def faces(self, walks: int, also: Floats) -> Floats:
+    def faces(self, walks: int, also: Floats, most_pivots: int) -> Floats:
         """Normals of the faces of the residuals' hull that are nearest the centre, the nearest first.
 
         With these weights held, the frontier's likelihood falls as that distance grows.
         """
         d = len(self.z)
         scattered = np.random.default_rng(0).standard_normal((walks, d))
-        return nearest_faces(self.z, np.concatenate([also, scattered]), most_pivots=6 * d)
+        return nearest_faces(self.z, np.concatenate([also, scattered]), most_pivots)
 
     def centred(self, tau: float) -> Floats:
         """The symmetric fit itself, as one symmetric point."""
