@@ -1,4 +1,4 @@
-"""Limits well above real use. Input past one is refused before any work begins."""
+"""Limits well above real use, each within reach of 4 GB. Input past one is refused before any work begins."""
 
 from dataclasses import dataclass
 
@@ -32,14 +32,14 @@ GRID_POINTS = Limit(10_000_000, "grid points", "Ask for a coarser grid.")
 PROFILE_POINTS = Limit(100_000, "profile points", "Lower --points.")
 REPLICATES = Limit(1_000_000, "bootstrap replicates", "Lower --bootstrap.")
 SAMPLED_PARAMETERS = Limit(1_000, "parameters for a posterior", "Use fewer columns, or --method mple.")
-DRAWN_VALUES = Limit(20_000_000, "values among the draws", "Lower --draws.")
+DRAWN_VALUES = Limit(5_000_000, "values among the draws", "Lower --draws.")
 EXPRESSION_CHARACTERS = Limit(10_000, "characters", "Shorten the expression.")
 EXPRESSION_DEPTH = Limit(200, "nested operations", "Simplify the expression.")
 YAML_DEPTH = Limit(30, "levels of nesting", "Flatten the file.")
 YAML_ALIASES = Limit(100, "aliases", "Write the values out.")
 YAML_VALUES = Limit(1_000_000, "values after expanding aliases", "Write a smaller file.")
 LINE_BYTES = Limit(50_000_000, "bytes", "Check that the file is a table, with one row a line.")
-SHEET_CELLS = Limit(50_000_000, "cells", "Save the sheet as CSV or Parquet.")
+SHEET_CELLS = Limit(12_000_000, "cells", "Save the sheet as CSV or Parquet.")
 # Every product is listed before repeats are dropped, and so is every subset of a term's categorical factors.
 PRODUCTS = Limit(50_000, "products to expand", "Use fewer terms, or interactions of lower order.")
 CROSSED = Limit(6, "categorical factors", "Use interactions of lower order.")

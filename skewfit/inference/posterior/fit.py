@@ -70,9 +70,11 @@ def fit_posterior(observations: Observations, model: Model, level: float, sampli
     warnings = draws.posterior.warnings(draws.positions)
     if draws.effective < _ENOUGH_DRAWS:
         more = int(min(np.ceil(2 * _ENOUGH_DRAWS / draws.effective), 20)) * max(count, 1_000)
+        more = min(more, limits.DRAWN_VALUES.most // size)
+        remedy = f"Use --draws {more}, or fit a smaller model." if more > count else "Fit a smaller model."
         text = (
             f"The {count:,} draws are worth only {draws.effective:.0f} independent ones, so the posterior's "
-            f"intervals are rough and may be too short. Use --draws {more}, or fit a smaller model."
+            f"intervals are rough and may be too short. {remedy}"
         )
         warnings.append(Caution("few-draws", text))
     record: dict[str, Any] = {

@@ -24,6 +24,7 @@ _TAUS = (0.0, 0.3, 1.2)
 _SEED = Precision(1e-2, 1e-2)
 _QUARTILE_ODDS = np.log([[1 / 3], [1.0], [3.0]])
 _FEW_ROWS = 200
+_MANY_COEFFICIENTS = 200
 _MOST_SKEW_TERMS = 4  # that get starts of their own
 
 
@@ -35,6 +36,11 @@ def _point(objective: "ScalarObjective", fit: SymmetricFit, tau: float) -> Float
     return point
 
 
+def _has_many_terms(objective: "ScalarObjective") -> bool:
+    """Each step is then dear, and the errors' shape is plain from a first fit's residuals."""
+    return _MANY_COEFFICIENTS < objective.size < objective.sample.rows / 5
+
+
 def symmetric_seeds(objective: "ScalarObjective") -> Floats:
     """A fit for each weight of tail. One that meets a pole gives way to its start."""
     sample, nu = objective.sample, objective.model.fixed_nu
@@ -42,6 +48,7 @@ def symmetric_seeds(objective: "ScalarObjective") -> Floats:
     taus = [(light, 0.0), (robust, _TAUS[1]), (robust, _TAUS[2])]
     if nu is not None:
         taus = [(light, 1 / nu), (robust, 1 / nu)][: 1 + (nu < np.inf)]
+    taus = taus[:2][-1:] if _has_many_terms(objective) else taus
     points = np.concatenate([_point(objective, fit, tau) for fit, tau in taus])
     # Each run keeps the tau that it starts with, and none competes with another.
     held = replace(objective, model=replace(objective.model, family="t", nu=1.0), pins=None)
@@ -109,6 +116,8 @@ def standard_starts(objective: "ScalarObjective") -> Starts:
         return Starts.of(seeds)
     axes, points = directions(objective), [seeds[-1:]]
     sides = axes[:2]
+    if _has_many_terms(objective):
+        return Starts.of(reshaped(objective, seeds[0], 1.5 * sides))
     for place, seed in enumerate(seeds):
         slants = [3 * sides] if place == 2 else [1.2 * sides, 6 * sides, 2 * axes[2:]]
         points.append(reshaped(objective, seed, np.concatenate(slants)))
@@ -135,6 +144,8 @@ def explore(objective: "ScalarObjective") -> Runs:
     best = objective.distinct(runs)[:2]
     if not objective.model.skewed or objective.model.method == "bayes" or not len(best):
         return runs
+    if _has_many_terms(objective) and objective.slack:
+        return runs  # a subsample's frontier is luck
     # At the frontier, and just inside it, there are often maxima that no moderate start reaches.
     points = [edge_starts(objective, best.points, 40.0), edge_starts(objective, best.points[:1], 400.0)]
     point, axes = best.points[0], directions(objective)
