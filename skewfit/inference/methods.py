@@ -10,6 +10,7 @@ from skewfit.inference.estimates import check_level
 from skewfit.inference.fit import Convergence, Fit, fit_observations
 from skewfit.inference.rivals import slope_warnings
 from skewfit.inference.sampling import DEFAULT_DRAWS, Sampling
+from skewfit.limits import SAMPLED_PARAMETERS
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
 from skewfit.search.runs import Runs
@@ -64,7 +65,8 @@ def with_posterior(fit: Fit, sampling: Sampling) -> Fit:
         return fit
     from skewfit.inference.posterior.fit import fit_posterior
 
-    if sampling.draws is None and not is_drawn_unasked(fit):
+    # Past the limit, the refusal below is the reason, and --draws no remedy.
+    if sampling.draws is None and not is_drawn_unasked(fit) and len(fit.estimates) <= SAMPLED_PARAMETERS.most:
         reason = (
             f"Past {_UNASKED_ROWS:,} rows or {_UNASKED_PARAMETERS} parameters, the posterior's intervals are "
             f"added only on request: give --draws {DEFAULT_DRAWS}."

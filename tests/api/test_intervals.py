@@ -1,6 +1,7 @@
 """Predictive laws and intervals, from draws and from a covariance."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 import jsonschema
@@ -9,6 +10,8 @@ import pytest
 from scipy import stats
 
 import skewfit
+from skewfit import limits
+from skewfit.inference import methods
 from tests import oracle
 from tests.conftest import ROOT
 
@@ -181,6 +184,14 @@ def test_past_a_size_the_posterior_is_added_only_on_request():
     fit = skewfit.fit(y, family="sn")
     assert fit.posterior is None and "--draws 2000" in fit.warnings[0]
     assert skewfit.fit(y, family="sn", draws=2000).posterior["xi"].lower == pytest.approx(0, abs=1e-3)
+
+
+def test_draws_are_not_offered_for_more_parameters_than_a_posterior_takes(monkeypatch):
+    few = replace(limits.SAMPLED_PARAMETERS, most=2)
+    monkeypatch.setattr(limits, "SAMPLED_PARAMETERS", few)
+    monkeypatch.setattr(methods, "SAMPLED_PARAMETERS", few)
+    (warning,) = skewfit.fit(np.random.default_rng(0).exponential(size=20_001), family="sn").warnings
+    assert "Too many parameters" in warning and "--draws" not in warning
 
 
 @pytest.mark.parametrize(
