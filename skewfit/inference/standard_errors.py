@@ -69,11 +69,10 @@ def with_profile_intervals(
     """Where the model knows the Wald intervals to fail. The tests of slopes change with them."""
     estimates, reach = dict(found.estimates), NormalDist().inv_cdf((1 + level) / 2)
     values, errors = np.array([(each.estimate, each.se) for each in estimates.values()]).T
-    if not found.positive_definite or not (slices := likelihood.slices(best, errors, reach)):
+    better = likelihood.profile_intervals(best, values, errors, reach) if found.positive_definite else None
+    if better is None:
         return found
-    ends = slices.intervals(reach).tolist()
-    scores = [*slices.scores((values / errors)[: len(ends) - 1]).tolist(), np.nan]
-    for parameter, (lower, upper), z in zip(likelihood.parameters, ends, scores, strict=False):
+    for parameter, (lower, upper, z) in zip(likelihood.parameters, better.tolist(), strict=False):
         own = replace(estimates[parameter.name], lower=lower, upper=upper)
         estimates[parameter.name] = own.tested(z) if parameter.slope else own
     return replace(found, estimates=estimates)

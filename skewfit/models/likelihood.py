@@ -23,7 +23,6 @@ from skewfit.search.stages import Search, first_stage
 
 if TYPE_CHECKING:
     from skewfit.models.null_laws import NullLaw
-    from skewfit.models.scalar.slices import Slices
 
 _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
 _HOPS = np.array([0.06, 0.15, 0.35, 0.8])
@@ -129,8 +128,8 @@ class Likelihood(Objective):
         """Whether standard errors, though they exist, are known to be too small."""
         return False
 
-    def slices(self, best: Runs, errors: Floats, reach: float) -> "Slices | None":
-        """What gives the first parameters better intervals than `reach` times their standard `errors`."""
+    def profile_intervals(self, best: Runs, values: Floats, errors: Floats, reach: float) -> Floats | None:
+        """Each end and z, for the first few parameters, where `reach` times their `errors` would mislead."""
         return None
 
     def location_parameters(self) -> list[Parameter]:

@@ -16,7 +16,7 @@ from skewfit.models.posterior import Posterior
 from skewfit.models.scalar import checks, doubts, starts
 from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.models.scalar.rows import standardized, standardized_sets
-from skewfit.models.scalar.slices import Slices, slices_around
+from skewfit.models.scalar.slices import slices_around
 from skewfit.models.skew_t.chart import lengths
 from skewfit.models.skew_t.model import SkewTModel
 from skewfit.models.skew_t.prior import Floor
@@ -154,9 +154,13 @@ class ScalarLikelihood(ScalarObjective):
     def limit_warnings(self, best: Runs) -> list[Caution]:
         return super().limit_warnings(best) or [doubts.WEAK_SKEW] * doubts.may_be_symmetric(self, best)
 
-    def slices(self, best: Runs, errors: Floats, reach: float) -> Slices | None:
-        is_curved = doubts.bends_with_alpha(self, best, errors)
-        return slices_around(self, best, float(errors[self.layout.a.start]), reach) if is_curved else None
+    def profile_intervals(self, best: Runs, values: Floats, errors: Floats, reach: float) -> Floats | None:
+        place = self.layout.a.start
+        if not doubts.bends_with_alpha(self, best, errors):
+            return None
+        if not (slices := slices_around(self, best, float(errors[place]), reach)):
+            return None
+        return np.c_[slices.intervals(reach), [*slices.scores((values / errors)[:place]), np.nan]]
 
     def is_on_frontier(self, run: Runs) -> bool:
         if run.on_frontier[0]:
