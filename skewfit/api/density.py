@@ -78,7 +78,7 @@ def density(
             observed = read_observed(data, given, reading, journal)
 
         def figure(_: Rows) -> "Figure":
-            return law_figure(given, *observed)
+            return distribution_figure(given, *observed)
 
         if quantiles is not None:
             shares = values.checked("quantiles", values.probabilities, quantiles)
@@ -104,7 +104,9 @@ def density(
         )
 
 
-def law_figure(given: GivenModel, observed: Floats | None = None, weights: Floats | None = None) -> "Figure":
+def distribution_figure(
+    given: GivenModel, observed: Floats | None = None, weights: Floats | None = None
+) -> "Figure":
     from skewfit.inference.views.density import varied_view
     from skewfit.reports.figures.density import density_figure, title_of
 

@@ -42,9 +42,9 @@ class Description(Result):
         return summary_columns(self._document)
 
     def _figure(self) -> "Figure":
-        from skewfit.api.density import law_figure
+        from skewfit.api.density import distribution_figure
 
-        return law_figure(self._given)
+        return distribution_figure(self._given)
 
 
 def describe(

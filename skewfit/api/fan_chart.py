@@ -7,9 +7,9 @@ import numpy as np
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.files.tables.table import Table
 from skewfit.files.tables.times import times_in
-from skewfit.inference.views.laws import Fan
+from skewfit.inference.views.fan import Fan
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.reports.figures.laws import fan_figure
+from skewfit.reports.figures.fan import fan_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

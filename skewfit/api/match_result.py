@@ -56,9 +56,9 @@ class Match(Result):
 
     def _figure(self) -> "Figure":
         from skewfit.inference.views.density import density_views
-        from skewfit.inference.views.laws import marked_view
+        from skewfit.inference.views.fan import marked_view
         from skewfit.reports.figures.density import density_figure, title_of
-        from skewfit.reports.figures.laws import marked_figure
+        from skewfit.reports.figures.fan import marked_figure
 
         if not self._targets:
             return density_figure(density_views({title_of(self.law): self.law}))

@@ -114,12 +114,12 @@ def simulate(
                 yield beside({name: column[rows] for name, column in inputs.items()}, responses)
 
         def figure(_: Rows) -> "Figure":
-            from skewfit.api.density import law_figure
+            from skewfit.api.density import distribution_figure
 
             if varying:
                 raise InputError("These draws have no single law to be drawn under. Use predict's figure.")
             blocks = [block if xi is None else block - xi[rows] for rows, block in draws()]
-            return law_figure(given, np.concatenate(blocks) if count else None)
+            return distribution_figure(given, np.concatenate(blocks) if count else None)
 
         return Rows(journal, blocks, count, figure)
 

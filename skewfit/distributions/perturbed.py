@@ -118,7 +118,7 @@ class SkewSymmetric(Distribution):
             )
             for start in draws[np.argsort(-self._logpdf(draws))[:_MODE_STARTS]]
         ]
-        best = min(climbs, key=lambda climb: climb.fun)
+        best = min(climbs, key=lambda optimize: optimize.fun)
         if not best.success:
             raise self._lacks("mode that could be found", "The search for it did not settle.")
         return best.x

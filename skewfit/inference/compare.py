@@ -22,7 +22,7 @@ class RatioTest:
     null: str
     alternative: str
     statistic: float
-    null_law: str
+    null_distribution: str
     p_value: float
     bootstrap_p_value: float | None = None
     bootstrap_failed: int = 0
@@ -80,7 +80,7 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
 
     tests, doubts = [], defaultdict(list)
     for null, alternative in permutations(fits.values(), 2):
-        if law := alternative.likelihood.null_law(null.likelihood):
+        if law := alternative.likelihood.null_distribution(null.likelihood):
             names = null.model.label, alternative.model.label
             statistic = 2 * (_objective(alternative) - _objective(null))
             if statistic < -0.01:

@@ -19,7 +19,7 @@ from skewfit.inference.replicates import (
     percentile_interval,
     simulated_p_value,
 )
-from skewfit.models.residuals import DistanceLaw
+from skewfit.models.residuals import DistanceDistribution
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.weighted import thinned
 
@@ -155,7 +155,7 @@ def _band(positions: Floats, n: float, level: float) -> Floats:
     return special.betaincinv(rank, n + 1 - rank, np.array([[1 - level], [1 + level]]) / 2)
 
 
-def _anderson_darling(law: DistanceLaw, Q: Floats, weights: Floats) -> float:
+def _anderson_darling(law: DistanceDistribution, Q: Floats, weights: Floats) -> float:
     """Of the ordered Q. It weighs the tails, where these families differ and the largest gap is blind."""
     below, above = np.log(np.maximum([law.cdf(Q), law.sf(Q)], 1e-300))
     positions = _positions(weights)

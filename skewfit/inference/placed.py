@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skewfit.inference.fit import Fit
-from skewfit.models.residuals import DistanceLaw, normal_scores
+from skewfit.models.residuals import DistanceDistribution, normal_scores
 from skewfit.numerics.arrays import Floats, Integers
 
 _MOST_UNITS = 5_000_000
@@ -18,7 +18,7 @@ class Placed:
     rows: Integers  # among the observations
     weights: Floats | None
     Q: Floats
-    law: DistanceLaw
+    law: DistanceDistribution
     known_scores: Floats | None
 
     @classmethod

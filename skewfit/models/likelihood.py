@@ -15,14 +15,14 @@ from skewfit.models.posterior import Posterior
 from skewfit.models.standardize import Units, standardize
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.climb import ROUGH, climb
+from skewfit.search.constrained import Constrained
 from skewfit.search.objective import Objective
-from skewfit.search.pinned import Pinned
+from skewfit.search.optimize import ROUGH, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import Search, first_stage
 
 if TYPE_CHECKING:
-    from skewfit.models.null_laws import NullLaw
+    from skewfit.models.null_distributions import NullDistribution
 
 _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
 _HOPS = np.array([0.06, 0.15, 0.35, 0.8])
@@ -194,7 +194,7 @@ class Likelihood(Objective):
 
     def information(self, best: Runs) -> tuple[Quadratic, list[str]]:
         """The expansion at a maximum, holding what is at a limit, and the names that get no error."""
-        return self.expand(best.points, best.tasks), []
+        return self.value_gradient_hessian(best.points, best.tasks), []
 
     def limit_warnings(self, best: Runs) -> list[Caution]:
         return []
@@ -210,9 +210,9 @@ class Likelihood(Objective):
         """Whether the best maximum is no estimate, because the better fits all climbed on to a pole."""
         return False
 
-    def null_law(self, null: "Likelihood") -> "NullLaw | None":
+    def null_distribution(self, null: "Likelihood") -> "NullDistribution | None":
         """That of the likelihood ratio, where `null` is strictly nested in this one."""
-        return self.model.null_law(null.model, self.sample.d, null.sample.spans_constant)
+        return self.model.null_distribution(null.model, self.sample.d, null.sample.spans_constant)
 
     def test_doubt(self, null: Model, keys: Keys, best: Runs) -> str | None:
         """Why `Model.null_law` would reject that fit of a nested model over 10% of the time, if it would."""
@@ -242,13 +242,13 @@ class Likelihood(Objective):
 
     def pinned(self, indices: list[int], targets: Floats, starts: Starts) -> Runs:
         """Runs with those parameters held. Each row of `targets` is a task, given as in `estimates`."""
-        return climb(self.holding(indices, targets), starts, ROUGH)
+        return optimize(self.holding(indices, targets), starts, ROUGH)
 
     def plateau(self, indices: list[int], starts: Starts) -> Runs:
         """The best limit, if there is any, that can be approached whatever values those parameters hold."""
         return Runs.none(starts.points)
 
-    def holding(self, indices: list[int], targets: Floats) -> Pinned:
+    def holding(self, indices: list[int], targets: Floats) -> Constrained:
         def unit(index: int) -> float:
             if index >= self.units.offset.size:
                 return 1.0
@@ -262,7 +262,7 @@ class Likelihood(Objective):
             )
 
         chosen, sizes = [self.parameters[index] for index in indices], list(map(unit, indices))
-        return Pinned(
+        return Constrained(
             sample=self.sample,
             free=self,
             held=lambda points: evenly(self.estimates(points)[:, indices]),

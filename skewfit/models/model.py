@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
     from skewfit.distributions.ensemble import Ensemble
     from skewfit.models.likelihood import Likelihood
-    from skewfit.models.null_laws import NullLaw
+    from skewfit.models.null_distributions import NullDistribution
     from skewfit.models.residuals import Residuals
 
 Keys = dict[str, Any]  # those of a model file: a model with values for its parameters
@@ -69,7 +69,7 @@ class Model(ABC):
     def likelihood(self, observations: Observations) -> "Likelihood":
         """Raises `InputError` for data that it cannot take."""
 
-    def null_law(self, null: "Model", d: int, has_constant: bool) -> "NullLaw | None":
+    def null_distribution(self, null: "Model", d: int, has_constant: bool) -> "NullDistribution | None":
         """The law of the likelihood ratio where `null` is strictly nested in this model, or else None."""
         return None
 
@@ -112,13 +112,13 @@ class Model(ABC):
         self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
     ) -> "Residuals":
         """For one response, Q is the square of the quantile residual. Only a censored row's needs `rng`."""
-        from skewfit.models.residuals import DistanceLaw, Residuals, normal_scores
+        from skewfit.models.residuals import DistanceDistribution, Residuals, normal_scores
 
         fitted, ends = data.x @ coefficients(keys), data.y.T if data.bounds is None else data.bounds.T
         odds = self.log_odds(keys, data, ends)
         scores = normal_scores(odds, rng)
         residuals = np.where(data.is_exact[:, None], data.y - fitted, np.nan)
-        return Residuals(fitted, residuals, scores**2, DistanceLaw(1, np.inf), scores, odds)
+        return Residuals(fitted, residuals, scores**2, DistanceDistribution(1, np.inf), scores, odds)
 
     def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         """(count, rows, d): new responses at the same covariates. For censored data, new bounds."""

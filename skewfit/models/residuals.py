@@ -9,7 +9,7 @@ from skewfit.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
-class DistanceLaw:
+class DistanceDistribution:
     """The law of Q, for Q/d that is F(d, nu)."""
 
     d: int
@@ -39,7 +39,7 @@ class Residuals:
     fitted: Floats  # (n, d): the location beta'x, which is not the mean
     residuals: Floats  # (n, d)
     Q: Floats
-    law: DistanceLaw
+    law: DistanceDistribution
     # Where Q is the square of a quantile residual: that, and the log odds at its row's value or two bounds.
     scores: Floats | None = None
     odds: Floats | None = None

@@ -112,7 +112,7 @@ def next_radius(radius: Floats, step: Floats, agreement: Floats) -> Floats:
 class Problem(Protocol):
     """`members` says which of the batch the points belong to."""
 
-    def expand(self, points: Floats, members: Integers) -> Quadratic: ...
+    def value_gradient_hessian(self, points: Floats, members: Integers) -> Quadratic: ...
 
     def move(self, points: Floats, steps: Floats, members: Integers) -> Floats: ...
 
@@ -133,7 +133,7 @@ def maximize(problem: Problem, starts: Floats, tolerance: float, most_steps: int
     """Climb from each start until less than `tolerance` is left to gain."""
     everyone = np.arange(len(starts))
     with np.errstate(all="ignore"):  # a trial point may overflow, and is then turned down
-        local = problem.expand(starts, everyone)
+        local = problem.value_gradient_hessian(starts, everyone)
         status = np.where(local.is_finite(), Status.RUNNING, Status.ABANDONED)
         ascent = Ascent(starts.copy(), local, np.full(len(starts), np.inf), status)
         radius = np.full(len(starts), FIRST_RADIUS)
@@ -153,7 +153,7 @@ def maximize(problem: Problem, starts: Floats, tolerance: float, most_steps: int
             predicted, before = here.gain(step)[going], here.value[going]
             members, step = members[going], step[going]
             trial = problem.move(ascent.points[members], step, members)
-            there = problem.expand(trial, members)
+            there = problem.value_gradient_hessian(trial, members)
             rounding = 1e-13 * (np.abs(before) + np.abs(here.hessian[going, -1, -1]) + 10)
             agreement = np.where(
                 there.is_finite(), (there.value - before + rounding) / (predicted + rounding), np.nan

@@ -8,7 +8,7 @@ import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.newton import Quadratic, Status
-from skewfit.search.climb import ROUGH, Precision, climb
+from skewfit.search.optimize import ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 
@@ -34,7 +34,7 @@ class Objective(ABC):
         """How many coordinates a step has."""
 
     @abstractmethod
-    def expand(self, points: Floats, tasks: Integers) -> Quadratic:
+    def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
         """The value at each point, with its derivatives in the steps of `move`."""
 
     @abstractmethod
@@ -70,7 +70,9 @@ class Objective(ABC):
     def heads_for_frontier(self, points: Floats, tasks: Integers) -> Mask:
         return np.zeros(len(points), dtype=bool)
 
-    def climb_frontier(self, starts: Starts, tolerance: float, records: Floats, softness: float) -> Runs:
+    def optimize_frontier(
+        self, starts: Starts, tolerance: float, best_so_far: Floats, softness: float
+    ) -> Runs:
         """Only a function that has a frontier is given any `starts`."""
         return Runs.none(starts.points)
 
@@ -87,7 +89,7 @@ class Objective(ABC):
 
     def explore(self) -> Runs:
         """Every run of the first stage, converged or not."""
-        return climb(self, self.starts(), ROUGH)
+        return optimize(self, self.starts(), ROUGH)
 
     def carried(self, found: Runs, earlier: "Objective") -> Starts:
         """Starts on these rows, from the distinct maxima that were `found` on the fewer of `earlier`."""
@@ -102,7 +104,7 @@ class Objective(ABC):
         """Points near the best maximum on all rows, from which a run may reach another."""
         return Starts.resuming(best[:0])
 
-    def is_dear(self, starts: Starts) -> Mask:
+    def is_expensive(self, starts: Starts) -> Mask:
         """Carried starts with a long way to go, which wait for the others."""
         return np.zeros(len(starts.tasks), dtype=bool)
 
@@ -110,7 +112,7 @@ class Objective(ABC):
         """Those of them that the others' runs have shown to be of no use."""
         return np.zeros(len(starts.tasks), dtype=bool)
 
-    def for_climbing(self) -> Self:
+    def for_optimizing(self) -> Self:
         """The same function of the same points, perhaps with cheaper steps."""
         return self
 

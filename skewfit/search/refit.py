@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from skewfit.numerics.arrays import Floats
-from skewfit.search.climb import Precision, climb
 from skewfit.search.objective import Objective
+from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import search
 
@@ -18,7 +18,7 @@ def refit(objective: Objective, maxima: Runs, starts: Starts, values: Floats, we
     """The best maximum of each standardised set (sets, p + d, rows) that has one. Tasks number the sets."""
     batch = replace(
         objective, sample=replace(objective.sample, values=values, weights=weights)
-    ).for_climbing()
+    ).for_optimizing()
     # A replicate can lose a rare level, and a run would then keep that coefficient's starting value.
     tasks = np.flatnonzero(batch.is_identified())
     if objective.shares_starts(maxima):
@@ -27,7 +27,9 @@ def refit(objective: Objective, maxima: Runs, starts: Starts, values: Floats, we
         is_easy = np.count_nonzero(~maxima.on_frontier) <= 2 and objective.sample.rows <= _FEW_ROWS
         if is_easy and (found := batch.search_together(tasks, _PRECISION)):
             runs, tasks = found[0], tasks[found[1][tasks]]
-        return (runs + climb(batch, starts.for_each(tasks), _PRECISION, runs.records(batch.tasks))).winners()
+        return (
+            runs + optimize(batch, starts.for_each(tasks), _PRECISION, runs.best_so_far(batch.tasks))
+        ).winners()
     runs = (batch.search_each(tasks, _PRECISION) or maxima[:0]).winners()
     return sum(
         (_search_one(batch, task) for task in np.setdiff1d(tasks, runs.tasks).tolist()), runs

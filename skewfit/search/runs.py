@@ -40,11 +40,11 @@ class Runs:
     def with_status(self, status: Status) -> "Runs":
         return self[self.status == status]
 
-    def records(self, tasks: int) -> Floats:
+    def best_so_far(self, tasks: int) -> Floats:
         """The best converged value of each task, or -∞."""
-        records, done = np.full(tasks, -np.inf), self.with_status(Status.CONVERGED)
-        np.maximum.at(records, done.tasks, done.values)
-        return records
+        best_so_far, done = np.full(tasks, -np.inf), self.with_status(Status.CONVERGED)
+        np.maximum.at(best_so_far, done.tasks, done.values)
+        return best_so_far
 
     def winners(self) -> "Runs":
         """The best converged run of each task that has one, in the order of the tasks."""

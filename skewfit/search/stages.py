@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from skewfit.numerics.newton import Status
-from skewfit.search.climb import FINE, ROUGH, Precision, climb
 from skewfit.search.objective import Objective
+from skewfit.search.optimize import FINE, ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 from skewfit.search.subsample import subsamples
@@ -30,7 +30,7 @@ class Search:
 
 
 def search(objective: Objective) -> Search:
-    objective = objective.for_climbing()
+    objective = objective.for_optimizing()
     # Rivals may suit different rows, so the gap between them is as noisy as any sum over a subsample.
     # Between rival slopes, one row can make a difference of 10 or more.
     per_row = 20 * bool(objective.rival_margin)
@@ -48,7 +48,7 @@ def search(objective: Objective) -> Search:
         poles += runs.with_status(Status.DIVERGED)
     if len(stages) == 1:
         runs = _polish(objective, runs)
-    elif (more := objective.improved(runs)).records(1)[0] > runs.records(1)[0] + ROUGH.frontier:
+    elif (more := objective.improved(runs)).best_so_far(1)[0] > runs.best_so_far(1)[0] + ROUGH.frontier:
         runs = _polish(objective, more)
     if not len(poles):  # polishing may be what shows one
         poles = runs.with_status(Status.DIVERGED)
@@ -75,10 +75,10 @@ def _carry(runs: Runs, earlier: Objective, stage: Objective, precision: Precisio
     starts = (
         stage.carried(found, earlier) if len(found) else Starts.resuming(runs.with_status(Status.STALLED)[:2])
     )
-    is_late = stage.is_dear(starts)
-    runs = climb(stage, starts[~is_late], precision)
+    is_late = stage.is_expensive(starts)
+    runs = optimize(stage, starts[~is_late], precision)
     late = starts[is_late]
-    return runs + climb(stage, late[~stage.is_ruled_out(late, runs)], precision, runs.records(1))
+    return runs + optimize(stage, late[~stage.is_ruled_out(late, runs)], precision, runs.best_so_far(1))
 
 
 def _hop(objective: Objective, runs: Runs) -> Runs:
@@ -88,7 +88,7 @@ def _hop(objective: Objective, runs: Runs) -> Runs:
         if not len(best) or not len((starts := objective.neighbours(best)).tasks):
             break
         # Only what converges counts: a pole that is met from here would be met on purpose.
-        more = climb(objective, starts, ROUGH, best.values).with_status(Status.CONVERGED)
+        more = optimize(objective, starts, ROUGH, best.values).with_status(Status.CONVERGED)
         if not (more.values > best.values[0] + ROUGH.frontier).any():
             return runs + more[more.values < best.values[0] - ROUGH.frontier]
         runs = _polish(objective, runs + more)
@@ -102,8 +102,8 @@ def _polish(objective: Objective, runs: Runs) -> Runs:
 
 def polished(objective: Objective, found: Runs) -> Runs:
     """Finish the leaders among distinct maxima, whose rough values could still change places."""
-    leading = found.values > found.records(objective.tasks)[found.tasks] - ROUGH.frontier
-    finished = climb(objective, Starts.resuming(found[leading]), _POLISH, softness=1e-4)
+    leading = found.values > found.best_so_far(objective.tasks)[found.tasks] - ROUGH.frontier
+    finished = optimize(objective, Starts.resuming(found[leading]), _POLISH, softness=1e-4)
     # Rounding may stop a run short of so small a tolerance.
     near_enough = (finished.status == Status.STALLED) & (finished.remaining < ROUGH.interior)
     finished.status[near_enough] = Status.CONVERGED

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from skewfit.numerics.newton import Status
-from skewfit.search.climb import ROUGH
 from skewfit.search.objective import Objective
+from skewfit.search.optimize import ROUGH
 from skewfit.search.runs import Runs
 from skewfit.search.stages import Search, polished
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 from skewfit.inference.compare import calibrated, compare
 from skewfit.inference.replicates import Resampling
-from skewfit.models.null_laws import largest_skewness_tail
+from skewfit.models.null_distributions import largest_skewness_tail
 from skewfit.models.observations import Observations
 from skewfit.models.registry import model_for, models_to_compare
 from tests import oracle
@@ -23,7 +23,7 @@ def test_each_test_on_glass_has_its_own_null_law():
     assert tests["sn", "st"].p_value == pytest.approx(stats.chi2.sf(4.5134, 1) / 2, rel=1e-4)
     both = tests["normal", "st"]
     assert both.p_value == pytest.approx(stats.chi2.sf(both.statistic, [1, 2]).mean())
-    assert tests["t", "jones-faddy"].null_law == "chi2(1)"
+    assert tests["t", "jones-faddy"].null_distribution == "chi2(1)"
 
 
 def test_a_fit_on_the_boundary_has_a_p_value_of_one():
@@ -48,7 +48,7 @@ def test_the_singular_laws_match_simulation(d):
     draws = largest_skewness(d, rng)
     assert largest_skewness_tail(d, np.quantile(draws, [0.8, 0.95])) == pytest.approx([0.2, 0.05], rel=0.15)
     draws += np.maximum(rng.standard_normal(len(draws)), 0) ** 2
-    law = model_for("st").null_law(model_for("normal"), d, has_constant=True)
+    law = model_for("st").null_distribution(model_for("normal"), d, has_constant=True)
     assert law.p_value(np.quantile(draws, 0.95)) == pytest.approx(0.05, rel=0.15)
 
 
@@ -72,7 +72,7 @@ def test_the_singular_law_is_a_tail_above_chi_squares(d):
     ],
 )
 def test_which_families_are_nested_without_a_constant(null, alternative, name):
-    assert getattr(alternative.null_law(null, 3, has_constant=False), "name", None) == name
+    assert getattr(alternative.null_distribution(null, 3, has_constant=False), "name", None) == name
 
 
 def test_the_bootstrap_agrees_with_a_regular_large_sample_law():

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import skewfit
 from skewfit.models.likelihood import Likelihood, Parameter
 from skewfit.models.model import Model
-from skewfit.models.null_laws import chi_square
+from skewfit.models.null_distributions import chi_square
 from skewfit.models.symmetric_fits import SymmetricFit
 from skewfit.numerics.newton import Quadratic
 from skewfit.search.runs import Starts
@@ -43,7 +43,7 @@ class LogisticLikelihood(Likelihood):
         fit = SymmetricFit.weighted(self.sample, self.sample.row_weights)
         return Starts.of(np.c_[fit.beta.T, -np.log(fit.root)])
 
-    def expand(self, points, tasks):
+    def value_gradient_hessian(self, points, tasks):
         values, weights = self.sample.block(self.owners(tasks))
         weights = np.ones(self.sample.rows) if weights is None else weights
         scale = np.exp(points[:, -1:])
@@ -123,7 +123,7 @@ def test_a_comparison_ranks_it_among_the_others():
 
 def test_a_model_names_those_nested_in_it():
     class Wider(Logistic):
-        def null_law(self, null, d, has_constant):
+        def null_distribution(self, null, d, has_constant):
             return chi_square(1) if null.family == "logistic" else None
 
     (test,) = skewfit.compare(draw(80)[0], family=[Logistic(), Wider("wider")]).to_dict()["tests"]

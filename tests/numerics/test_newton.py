@@ -8,7 +8,7 @@ class Plain:
     def __init__(self, value, gradient, hessian, floor=-np.inf):
         self.parts, self.floor = (value, gradient, hessian), floor
 
-    def expand(self, points, members):
+    def value_gradient_hessian(self, points, members):
         parts = [np.array([part(point) for point in points]) for part in self.parts]
         return Quadratic(*parts, np.zeros((len(points), 0, points.shape[1])), points[:, -1] - self.floor)
 

@@ -39,6 +39,6 @@ def test_a_notebook_backend_that_is_not_installed(tmp_path, sample_data):
 
 
 def test_a_figure_too_large_is_refused_before_the_fit(run, monkeypatch):
-    monkeypatch.setattr("skewfit.search.stages.climb", lambda *_, **__: pytest.fail("fitted"))
+    monkeypatch.setattr("skewfit.search.stages.optimize", lambda *_, **__: pytest.fail("fitted"))
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 30))).add_prefix("y")
     assert "figure" in run("fit", "-", "--plot", "fit.png", stdin=frame.to_csv(index=False)).error()

@@ -18,7 +18,7 @@ class TwoHumps(Objective):
     def starts(self):
         return Starts.of(np.array([[-2.0], [-0.5], [0.5], [2.0], [50.0]]))
 
-    def expand(self, points, tasks):
+    def value_gradient_hessian(self, points, tasks):
         m, n, total = points[:, 0], self.sample.total_weights[0], self.sample.y[0] @ self.sample.row_weights
         slope, bend = total - 4 * n * m * (m * m - 1), -4 * n * (3 * m * m - 1)
         return Quadratic.unconstrained(total * m - n * (m * m - 1) ** 2, slope[:, None], bend[:, None, None])

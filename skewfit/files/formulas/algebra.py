@@ -16,7 +16,7 @@ _UNREADABLE = (
 )
 
 
-def expand(words: Sequence[Word]) -> tuple[list[Term], bool]:
+def value_gradient_hessian(words: Sequence[Word]) -> tuple[list[Term], bool]:
     """The terms, those of lower order first, and whether there is an intercept."""
     parser = _Parser(words)
     terms = parser.operation(0)

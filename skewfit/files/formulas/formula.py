@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from skewfit import limits
 from skewfit.errors import InputError
-from skewfit.files.formulas.algebra import Term, Word, expand
+from skewfit.files.formulas.algebra import Term, Word, value_gradient_hessian
 from skewfit.files.formulas.atoms import Atom, column_atom, parse_atom
 from skewfit.files.formulas.formula_text import Token
 from skewfit.files.tables.table import Table
@@ -54,7 +54,7 @@ def formula_terms(
                 if token.text == "."
                 else token.text
             )
-    (terms, has_intercept), listed = expand(words), [atom for _, atom in atoms.values()]
+    (terms, has_intercept), listed = value_gradient_hessian(words), [atom for _, atom in atoms.values()]
     for term in terms:
         limits.CROSSED.check(sum(listed[place].is_categorical for place in term), "one interaction")
     _refuse_where_r_differs(terms, listed)

@@ -10,7 +10,7 @@ from skewfit.inference.profile.axis import Axis
 from skewfit.inference.profile.solver import Profiler
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Status
-from skewfit.search.climb import FINE, climb
+from skewfit.search.optimize import FINE, optimize
 from skewfit.search.runs import Runs
 
 _RUNGS_AT_ONCE = 3
@@ -25,7 +25,7 @@ def all_maxima(fit: Fit) -> Runs:
     starts = likelihood.similar_starts(maxima)
     alone = np.arange(len(starts.tasks))
     floor = np.full(len(alone), maxima.values[0] - 10)
-    runs = climb(likelihood, replace(starts, tasks=alone), FINE, floor).with_status(Status.CONVERGED)
+    runs = optimize(likelihood, replace(starts, tasks=alone), FINE, floor).with_status(Status.CONVERGED)
     return likelihood.distinct(maxima + replace(runs, tasks=0 * runs.tasks))
 
 

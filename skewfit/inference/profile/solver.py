@@ -8,7 +8,7 @@ import numpy as np
 from skewfit.inference.fit import Fit
 from skewfit.inference.profile.axis import Axis
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.search.climb import FINE, climb
+from skewfit.search.optimize import FINE, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
 
@@ -56,7 +56,7 @@ class Profiler:
         top = self.solved[[int(self.solved.values.argmax())]]
         if top.values[0] < self.peak + 1e-3:
             return top[:0]
-        freed = climb(self.likelihood, Starts.resuming(replace(top, tasks=0 * top.tasks)), FINE).winners()
+        freed = optimize(self.likelihood, Starts.resuming(replace(top, tasks=0 * top.tasks)), FINE).winners()
         return freed[freed.values > self.peak + 1e-3]
 
     def _solve(self, parameters: Floats, thorough: bool) -> Runs:

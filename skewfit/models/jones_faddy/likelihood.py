@@ -19,7 +19,7 @@ from skewfit.models.model import Keys
 from skewfit.models.poles import pole_cause, worst_ties
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.pinned import Pinned
+from skewfit.search.constrained import Constrained
 from skewfit.search.runs import Runs
 from skewfit.search.stages import Search
 
@@ -61,7 +61,7 @@ class JonesFaddyLikelihood(JonesFaddyObjective):
         return point, float(terms.sum() if data.weights is None else terms @ data.weights)
 
     def information(self, best: Runs) -> tuple[Quadratic, list[str]]:
-        local, infinite = self.expand(best.points, best.tasks), self.boundary(best)
+        local, infinite = self.value_gradient_hessian(best.points, best.tasks), self.boundary(best)
         at_limit = np.stack(shapes(best.points[0, -2:])) > _INFINITE
         held = np.eye(len(self.parameters))[-2:][at_limit]
         carried = ["xi", "beta[intercept]", "omega"] if infinite else []
@@ -82,7 +82,7 @@ class JonesFaddyLikelihood(JonesFaddyObjective):
         z = points[:, -3:-2] * (sample.y - points[:, :-3] @ sample.x) if len(points) else None
         return pole_cause(sample, z, worst_ties(self.observations), None)
 
-    def holding(self, indices: list[int], targets: Floats) -> Pinned:
+    def holding(self, indices: list[int], targets: Floats) -> Constrained:
         def ease(points: Floats) -> Floats:
             # The data fix the centred location and scale, so the tails meet a pin as far as they can.
             tails = np.minimum(1 / np.maximum(points[:, -2:], LEAST_UV) ** 2, 1e4)

@@ -9,7 +9,7 @@ from skewfit.models.model import Model
 from skewfit.models.observations import Observations
 
 if TYPE_CHECKING:
-    from skewfit.models.null_laws import NullLaw
+    from skewfit.models.null_distributions import NullDistribution
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class JonesFaddyModel(Model):
         likelihood = JonesFaddyLikelihood.of(self, observations)
         return replace(likelihood, centred=likelihood.sample.spans_constant)
 
-    def null_law(self, null: Model, d: int, has_constant: bool) -> "NullLaw | None":
-        from skewfit.models.null_laws import chi_square
+    def null_distribution(self, null: Model, d: int, has_constant: bool) -> "NullDistribution | None":
+        from skewfit.models.null_distributions import chi_square
 
         return chi_square(1) if null.family == "t" and null.nu is None else None

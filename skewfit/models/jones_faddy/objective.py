@@ -15,7 +15,7 @@ from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.climb import ROUGH, climb
+from skewfit.search.optimize import ROUGH, optimize
 from skewfit.search.runs import Runs, Starts
 
 LARGEST_SHAPE = 1e8
@@ -75,12 +75,12 @@ class JonesFaddyObjective(Likelihood):
     def explore(self) -> Runs:
         heavy = np.full(2, np.sqrt(2 * RIVAL_TAU))
         rivals = [np.r_[fit.beta[:, 0], fit.root[0, 0], heavy][None] for fit in rival_fits(self.sample)]
-        return climb(self, Starts.of(self.starts().points, *rivals), ROUGH)
+        return optimize(self, Starts.of(self.starts().points, *rivals), ROUGH)
 
     def has_heavy_tails(self, best: Runs) -> bool:
         return bool(np.min(shapes(best.points[:, -2:])) < 1)
 
-    def expand(self, points: Floats, tasks: Integers) -> Quadratic:
+    def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
         sample, size, members = self.sample, self.size, len(points)
         value, gradient, hessian = (
             np.zeros(members),

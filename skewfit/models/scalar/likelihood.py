@@ -17,17 +17,17 @@ from skewfit.models.scalar import checks, doubts, starts
 from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.models.scalar.rows import standardized, standardized_sets
 from skewfit.models.scalar.slices import slices_around
-from skewfit.models.skew_t.chart import lengths
 from skewfit.models.skew_t.model import SkewTModel
+from skewfit.models.skew_t.parametrization import lengths
 from skewfit.models.skew_t.prior import Floor
 from skewfit.numerics.arrays import Floats, Mask
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.climb import Precision, climb
+from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import Search, first_stage
 
 if TYPE_CHECKING:
-    from skewfit.models.null_laws import NullLaw
+    from skewfit.models.null_distributions import NullDistribution
 
 _ROWS_PER_PARAMETER = 25  # with which the test of a constant scale holds its size
 _PROFILE = Precision(1e-7, 1e-3)
@@ -168,7 +168,9 @@ class ScalarLikelihood(ScalarObjective):
         if self.layout.skew.columns is None or self.model.penalized or self.alpha_star(run) < 5:
             return False
         # Intervals can leave the likelihood flat in one level's alpha long before that is vast.
-        curvature = -self.expand(run.points, run.tasks).hessian[0, self.layout.a, self.layout.a]
+        curvature = -self.value_gradient_hessian(run.points, run.tasks).hessian[
+            0, self.layout.a, self.layout.a
+        ]
         return bool(np.linalg.eigvalsh(curvature)[0] < 1e-6)
 
     def reported(self, best: Runs) -> tuple[Floats, float]:
@@ -199,7 +201,7 @@ class ScalarLikelihood(ScalarObjective):
     def information(self, best: Runs) -> tuple[Quadratic, list[str]]:
         boundary = self.boundary(best)
         held = np.eye(self.size)[[*self.fixed, *[self.size - 1] * ("nu" in boundary)]]
-        return replace(self.expand(best.points, best.tasks), normals=held[None]), boundary
+        return replace(self.value_gradient_hessian(best.points, best.tasks), normals=held[None]), boundary
 
     def _scaled_residuals(self, point: Floats) -> Floats:
         """(1, rows). Only a row whose scale has collapsed onto it counts as fitted exactly."""
@@ -242,13 +244,13 @@ class ScalarLikelihood(ScalarObjective):
         columns = layout.scale.columns
         return not columns or bool(replace(self.sample, weights=1.0 * is_exact).has_full_rank(columns)[0])
 
-    def null_law(self, null: Likelihood) -> "NullLaw | None":
-        from skewfit.models.null_laws import chi_square
+    def null_distribution(self, null: Likelihood) -> "NullDistribution | None":
+        from skewfit.models.null_distributions import chi_square
 
         extra = len(self.parameters) - len(null.parameters)
         if null.model.family == self.model.family:
             return chi_square(extra) if extra > 0 and self._contains(null) else None
-        if null.model.constant or self.model.constant or super().null_law(null) is None:
+        if null.model.constant or self.model.constant or super().null_distribution(null) is None:
             return None
         assert isinstance(null.model, SkewTModel)
         on_boundary = null.model.fixed_nu == np.inf and self.model.fixed_nu is None
@@ -311,4 +313,4 @@ class ScalarLikelihood(ScalarObjective):
         sizes = lengths(normals)
         objective = replace(self, pins=(normals / sizes[:, None], (targets - shift) / sizes))
         inside = replace(Starts.of(starts.softened(self, given.points, 100.0)), tasks=given.tasks)
-        return climb(objective, inside, _PROFILE)
+        return optimize(objective, inside, _PROFILE)

@@ -17,16 +17,16 @@ from skewfit.models.scalar import starts
 from skewfit.models.scalar.derivatives import log_likelihood
 from skewfit.models.scalar.row_terms import Wanted
 from skewfit.models.scalar.rows import Layout
-from skewfit.models.skew_t.chart import TAU_UNIT, lengths
 from skewfit.models.skew_t.judging import JudgedLikelihood
 from skewfit.models.skew_t.objective import LARGEST_TAU
+from skewfit.models.skew_t.parametrization import TAU_UNIT, lengths
 from skewfit.models.skew_t.penalty import penalty_of
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import Quadratic, Status, trust_step
 from skewfit.numerics.wedge import nodes_for
-from skewfit.search.climb import Precision, climb
 from skewfit.search.objective import Objective
+from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
 
 _PULL = 0.45  # the longest step then multiplies a large alpha by 10
@@ -78,7 +78,7 @@ class ScalarObjective(JudgedLikelihood):
         pull[:, layout.a] = _PULL * points[:, layout.a] / secant
         return units, pull
 
-    def expand(self, points: Floats, tasks: Integers) -> Quadratic:
+    def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
         jet, (units, pull), slants = self.jet(points, tasks), self._steps(points), self.layout.a
         jacobian = units[:, :, None] * np.eye(self.size)
         jacobian[:, slants] += points[:, slants, None] * pull[:, None]
@@ -147,11 +147,15 @@ class ScalarObjective(JudgedLikelihood):
         is_open = not (self.is_finishing or self.model.penalized)
         return is_open & (lengths(points[:, self.layout.a]) > _STEEP)
 
-    def climb_frontier(self, starts: Starts, tolerance: float, records: Floats, softness: float) -> Runs:
+    def optimize_frontier(
+        self, starts: Starts, tolerance: float, best_so_far: Floats, softness: float
+    ) -> Runs:
         if not len(starts.tasks):
             return Runs.none(starts.points)
         inside = replace(starts, on_frontier=np.zeros(len(starts.tasks), dtype=bool))
-        return climb(replace(self, is_finishing=True), inside, Precision(tolerance / 4, tolerance), records)
+        return optimize(
+            replace(self, is_finishing=True), inside, Precision(tolerance / 4, tolerance), best_so_far
+        )
 
     def marked(self, runs: Runs) -> Runs:
         """A run is on the frontier if the likelihood is no lower with alpha four times as large."""

@@ -14,7 +14,7 @@ from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.models.scalar.row_terms import Wanted
 from skewfit.models.scalar.rows import Layout
 from skewfit.models.scalar.starts import shift_map
-from skewfit.models.skew_t.chart import lengths
+from skewfit.models.skew_t.parametrization import lengths
 from skewfit.models.skew_t.prior import Floor
 from skewfit.models.skew_t.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
 from skewfit.numerics import wedge

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
-from skewfit.models.skew_t.chart import lengths
+from skewfit.models.skew_t.parametrization import lengths
 from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
 from skewfit.numerics import skew_t_batch
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Status
-from skewfit.search.climb import ROUGH, Precision, climb
 from skewfit.search.objective import Objective
+from skewfit.search.optimize import ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def symmetric_seeds(objective: "ScalarObjective") -> Floats:
     # Each run keeps the tau that it starts with, and none competes with another.
     held = replace(objective, model=replace(objective.model, family="t", nu=1.0), pins=None)
     alone = np.arange(len(points))
-    runs = climb(held, replace(Starts.of(points), tasks=alone), _SEED, np.full(len(points), -np.inf))
+    runs = optimize(held, replace(Starts.of(points), tasks=alone), _SEED, np.full(len(points), -np.inf))
     return np.where((runs.status == Status.CONVERGED)[:, None], runs.points, points)
 
 
@@ -140,7 +140,7 @@ def edge_starts(objective: "ScalarObjective", points: Floats, alpha: float) -> F
 
 
 def explore(objective: "ScalarObjective") -> Runs:
-    runs = climb(objective, Starts.of(standard_starts(objective).points, *_rival_starts(objective)), ROUGH)
+    runs = optimize(objective, Starts.of(standard_starts(objective).points, *_rival_starts(objective)), ROUGH)
     best = objective.distinct(runs)[:2]
     if not objective.model.skewed or objective.model.method == "bayes" or not len(best):
         return runs
@@ -157,7 +157,9 @@ def explore(objective: "ScalarObjective") -> Runs:
         # An infinite skew may change its sign between any two rows.
         turned = (axes[2:6, None] + np.linspace(-1.5, 1.5, 7)[:, None] * axes[0]).reshape(-1, axes.shape[1])
         points.append(reshaped(objective, point, 20 * turned))
-    return runs + climb(replace(objective, rival_slack=0.0), Starts.of(*points), ROUGH, runs.records(1))
+    return runs + optimize(
+        replace(objective, rival_slack=0.0), Starts.of(*points), ROUGH, runs.best_so_far(1)
+    )
 
 
 def softened(objective: "ScalarObjective", points: Floats, largest: float) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.models.skew_t.chart import Chart, Point, chart_of, lengths
+from skewfit.models.skew_t.parametrization import Parametrization, Point, lengths, parametrization_of
 from skewfit.models.skew_t.row_terms import log_constant, skewed_terms, symmetric_terms
 from skewfit.models.skew_t.scalar_sums import scalar_sums
 from skewfit.numerics.arrays import Floats, Integers
@@ -40,15 +40,15 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
 
     Without `skewed` this is the symmetric t's likelihood, and eta is ignored.
     """
-    chart, n = chart_of(sample), sample.rows
-    at = chart.unpack(points)
+    parametrization, n = parametrization_of(sample), sample.rows
+    at = parametrization.unpack(points)
     slant, maps = at.slant(), at.residual_maps()
     tabulate = skewed and n >= TABULATE_FROM
-    block = max(2_048, min(_BLOCK_ROWS, _BLOCK_VALUES // chart.size))
+    block = max(2_048, min(_BLOCK_ROWS, _BLOCK_VALUES // parametrization.size))
     together = 1 if tabulate else max(1, block // n)
-    kappa = (at.tau / (1 + chart.d * at.tau))[:, None]
+    kappa = (at.tau / (1 + parametrization.d * at.tau))[:, None]
 
-    groups, sum_block = [], scalar_sums if chart.d == 1 else partial(_block_sums, chart)
+    groups, sum_block = [], scalar_sums if parametrization.d == 1 else partial(_block_sums, parametrization)
     for first in range(0, len(points), together):
         group = slice(first, first + together)
         skewing: Callable[[Floats], LogT] | None = partial(log_t, kappa=kappa[group]) if skewed else None
@@ -61,9 +61,9 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
             total = sums if total is None else tuple(map(np.add, total, sums))
         groups.append(total)
     joined, totals = list(map(np.concatenate, zip(*groups, strict=True))), sample.total_weights[owners]
-    if chart.d == 1:
+    if parametrization.d == 1:
         return _assemble_scalar(joined[0], joined[1], joined[2], at, totals, skewed)
-    return _assemble(chart, _Sums(*joined), at, slant, totals, skewed)
+    return _assemble(parametrization, _Sums(*joined), at, slant, totals, skewed)
 
 
 def skewing_for(kappa: float, rows: int, reach: float) -> Callable[[Floats], LogT]:
@@ -83,25 +83,25 @@ def skewing_at(sample: Sample, maps: Floats, tau: float, slant: Floats) -> Calla
 
 
 def _block_sums(
-    chart: Chart,
+    parametrization: Parametrization,
     values: Floats,
     weights: Floats | None,
     maps: Floats,
     tau: Floats,
     skewing: Callable[[Floats], LogT] | None,
 ) -> _Sums:
-    p, d, members, n = chart.p, chart.d, len(maps), values.shape[-1]
+    p, d, members, n = parametrization.p, parametrization.d, len(maps), values.shape[-1]
     mapped = np.empty((members, p + d + 1, n))
     mapped[:, :p] = values[:, :p]
     np.matmul(maps, values, out=mapped[:, p:])
     x, z, u, L = mapped[:, :p], mapped[:, p:-1], mapped[:, :-1], mapped[:, -1]
 
     # J up to constant factors, which `_assemble` supplies.
-    J = np.empty((members, chart.S.stop, n))
-    np.multiply(x[:, :, None], z[:, None], out=J[:, chart.B].reshape(members, p, d, n))
-    row = chart.S.start
+    J = np.empty((members, parametrization.S.stop, n))
+    np.multiply(x[:, :, None], z[:, None], out=J[:, parametrization.B].reshape(members, p, d, n))
+    row = parametrization.S.start
     for k in range(d):
-        partners = z[:, k : k + 1 if k and chart.slim else d]
+        partners = z[:, k : k + 1 if k and parametrization.slim else d]
         np.multiply(z[:, k, None], partners, out=J[:, row : row + partners.shape[1]])
         row += partners.shape[1]
     Q = np.einsum("mkn,mkn->mn", z, z)
@@ -140,36 +140,43 @@ def _assemble_scalar(with_x: Floats, mixed: Floats, plain: Floats, at: Point, n:
     return Jet(value, gradient, hessian)
 
 
-def _assemble(chart: Chart, sums: _Sums, at: Point, slant: Floats, n: Floats, skewed: bool) -> Jet:
-    p, d, members = chart.p, chart.d, len(n)
-    B, S, BS = chart.B, chart.S, slice(0, chart.S.stop)
-    factors = np.concatenate([np.full(p * d, -2.0), chart.pair_weights])
+def _assemble(
+    parametrization: Parametrization, sums: _Sums, at: Point, slant: Floats, n: Floats, skewed: bool
+) -> Jet:
+    p, d, members = parametrization.p, parametrization.d, len(n)
+    B, S, BS = parametrization.B, parametrization.S, slice(0, parametrization.S.stop)
+    factors = np.concatenate([np.full(p * d, -2.0), parametrization.pair_weights])
     with_J = sums.with_J * factors
     in_tau = sums.plain + n[:, None] * log_constant(at.tau, d)
     value = in_tau[:, 0] + n * (np.linalg.slogdet(at.root)[1] + skewed * np.log(2))
 
-    gradient, hessian = np.zeros((members, chart.size)), np.zeros((members, chart.size, chart.size))
+    gradient, hessian = (
+        np.zeros((members, parametrization.size)),
+        np.zeros((members, parametrization.size, parametrization.size)),
+    )
     gradient[:, BS], gradient[:, -1] = with_J[:, -2], in_tau[:, 1]
     hessian[:, BS, BS], hessian[:, -1, -1] = with_J[:, :-2] * factors[:, None], in_tau[:, 2]
-    with_tau = np.zeros((members, chart.size))
+    with_tau = np.zeros((members, parametrization.size))
     with_tau[:, BS] = with_J[:, -1]
 
     # Q's own second derivatives. The sums of Q x z' and Q z z' are the gradient so far.
-    hessian[:, B, B] += 2 * chart.each_response(sums.with_x)
-    turned = gradient[:, B].reshape(members, 1, p, d) @ chart.basis
-    chart.add_cross(hessian, S, B, turned.reshape(members, len(chart.basis), p * d))
-    scatter = chart.symmetric(gradient[:, S])
-    hessian[:, S, S] += chart.double_traces(scatter)
-    gradient[:, S] += n[:, None] / 2 * (chart.rows == chart.columns)
+    hessian[:, B, B] += 2 * parametrization.each_response(sums.with_x)
+    turned = gradient[:, B].reshape(members, 1, p, d) @ parametrization.basis
+    parametrization.add_cross(hessian, S, B, turned.reshape(members, len(parametrization.basis), p * d))
+    scatter = parametrization.symmetric(gradient[:, S])
+    hessian[:, S, S] += parametrization.double_traces(scatter)
+    gradient[:, S] += n[:, None] / 2 * (parametrization.rows == parametrization.columns)
 
     if skewed:
-        jacobian = chart.slant_jacobian(slant)
+        jacobian = parametrization.slant_jacobian(slant)
         with_L = sums.with_u @ jacobian
         gradient += with_L[:, -2]
         with_tau += with_L[:, -1]
         hessian += jacobian.mT @ with_L[:, :-2]
-        chart.add_cross(hessian, slice(None), BS, jacobian.mT @ (sums.mixed * factors))
-        chart.add_cross(hessian, B, chart.h, -chart.each_response(sums.with_u[:, -2, :p, None]))
+        parametrization.add_cross(hessian, slice(None), BS, jacobian.mT @ (sums.mixed * factors))
+        parametrization.add_cross(
+            hessian, B, parametrization.h, -parametrization.each_response(sums.with_u[:, -2, :p, None])
+        )
     hessian[:, -1] += with_tau
     hessian[:, :, -1] += with_tau
     return Jet(value, gradient, hessian)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
-from skewfit.models.skew_t.chart import chart_of, lengths
 from skewfit.models.skew_t.frontier import softened
+from skewfit.models.skew_t.parametrization import lengths, parametrization_of
 from skewfit.models.skew_t.starts import Seed, seeds
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.search.climb import ROUGH, Precision, climb
+from skewfit.search.optimize import ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 
@@ -27,7 +27,7 @@ _COARSE = Precision(0.5, ROUGH.frontier)
 
 def affordable(sample: Sample, wanted: int, budget: float = 1.5e8) -> int:
     """How many of `wanted` directions to try. It depends on sizes alone, never on a clock."""
-    size = chart_of(replace(sample, slim=False)).size
+    size = parametrization_of(replace(sample, slim=False)).size
     work = sample.rows * (4_000 + size * size) + 40 * size**3
     return int(np.clip(budget / work, min(wanted, 1), wanted))
 
@@ -39,7 +39,7 @@ def _has_many_terms(sample: Sample) -> bool:
 
 def standard_starts(objective: "SkewTObjective") -> Starts:
     """Interior starts for a single task."""
-    sample, model, d = objective.sample, objective.model, objective.chart.d
+    sample, model, d = objective.sample, objective.model, objective.parametrization.d
     fits = seeds(sample, model)
     free = model.fixed_nu is None
     heavy = _HEAVY_TAU if free else fits[-1].tau
@@ -91,7 +91,7 @@ def explore(objective: "SkewTObjective") -> Runs:
     """Every run of the search, converged or not."""
     sample, model = objective.sample, objective.model
     starts = Starts.of(standard_starts(objective).points, *_rival_starts(objective))
-    runs = climb(objective, starts, _COARSE if sample.slim and objective.slack else ROUGH)
+    runs = optimize(objective, starts, _COARSE if sample.slim and objective.slack else ROUGH)
     # The margin for rival slopes is not needed among the many faces.
     objective = replace(objective, rival_slack=0.0)
     if not model.skewed or model.method == "bayes":
@@ -102,12 +102,14 @@ def explore(objective: "SkewTObjective") -> Runs:
     if _is_wide_subsample(objective) and not model.penalized:
         return edges
     best = objective.distinct(edges)
-    best = best[best.on_frontier][: affordable(sample, 2 * objective.chart.d if model.penalized else 1)]
+    best = best[best.on_frontier][
+        : affordable(sample, 2 * objective.parametrization.d if model.penalized else 1)
+    ]
     runs = runs if model.penalized else edges
     # Just inside the frontier there is often a maximum that no moderate start reaches.
     sizes = (10.0, 50.0, 300.0, 1000.0) if model.penalized and sample.rows > 100 else (10.0, 50.0)
     inward = Starts.of(*[softened(objective, best.points, best.tasks, size) for size in sizes])
-    return runs + climb(objective, inward, ROUGH, runs.records(1))
+    return runs + optimize(objective, inward, ROUGH, runs.best_so_far(1))
 
 
 def _is_wide_subsample(objective: "SkewTObjective") -> bool:
@@ -118,9 +120,9 @@ def _is_wide_subsample(objective: "SkewTObjective") -> bool:
 def sharpened(objective: "SkewTObjective", runs: Runs) -> Runs:
     """A penalised maximum just inside the frontier of all the rows, which fewer rows cannot show."""
     best = objective.distinct(runs)[:1]
-    if not len(best) or lengths(objective.chart.unpack(best.points).slant())[0] < 8:
+    if not len(best) or lengths(objective.parametrization.unpack(best.points).slant())[0] < 8:
         return runs
-    edge = climb(
+    edge = optimize(
         replace(objective, model=replace(objective.model, method="mle")),
         Starts.of(best.points, on_frontier=True),
         ROUGH,
@@ -128,18 +130,18 @@ def sharpened(objective: "SkewTObjective", runs: Runs) -> Runs:
     ).winners()
     sizes = objective.sample.rows * np.array([0.03, 0.3, 2.0])
     inward = Starts.of(*[softened(objective, edge.points, edge.tasks, size) for size in sizes])
-    return runs + climb(objective, inward, ROUGH, runs.records(1))
+    return runs + optimize(objective, inward, ROUGH, runs.best_so_far(1))
 
 
 def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
     """`runs`, and more from faces of the residuals' hull, which can each hold a maximum."""
-    sample, d = objective.sample, objective.chart.d
+    sample, d = objective.sample, objective.parametrization.d
     if d == 1 and _is_wide_subsample(objective):
         return runs
     fits = seeds(sample, objective.model)
     if d == 1:
         edges = [fit.half_spaces(np.array([[1.0], [-1.0]])) for fit in fits]
-        return runs + climb(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.records(1))
+        return runs + optimize(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.best_so_far(1))
 
     if _is_wide_subsample(objective) and len(leader := runs.winners()):
         fits = [min(fits, key=lambda fit: abs(fit.tau - leader.points[0, -1]))]
@@ -149,11 +151,11 @@ def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
     faces = [_best_faces(fit, own, count, pivots) for fit, own in zip(fits, axes, strict=True)]
     # The best face of each symmetric fit shows whether the frontier is in the race at all.
     scouts = Starts.of(*[points[:1] for points in faces], on_frontier=True)
-    runs += climb(objective, scouts, ROUGH, runs.records(1) - 10 - 2 * d)
+    runs += optimize(objective, scouts, ROUGH, runs.best_so_far(1) - 10 - 2 * d)
     if _is_wide_subsample(objective):
         return runs
     leaders = objective.distinct(runs).on_frontier
-    if (not leaders.any() and sample.rows > 30 * objective.chart.size) or (
+    if (not leaders.any() and sample.rows > 30 * objective.parametrization.size) or (
         count == 1 and not leaders[:1].any()
     ):
         return runs
@@ -161,21 +163,21 @@ def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
         fit.half_spaces(np.concatenate([own, -own])[:count]) for fit, own in zip(fits, axes, strict=True)
     ]
     edges += [points[1:] for points in faces]
-    runs += climb(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.records(1))
+    runs += optimize(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.best_so_far(1))
     return hop_faces(objective, runs)
 
 
 def hop_faces(objective: "SkewTObjective", runs: Runs) -> Runs:
     """Rank the faces again with the best run's own row weights and try the leaders, while that helps."""
-    sample, d = objective.sample, objective.chart.d
+    sample, d = objective.sample, objective.parametrization.d
     for _ in range(affordable(sample, _FRONTIER_ROUNDS)):
-        best, record = objective.distinct(runs), runs.records(1)
+        best, record = objective.distinct(runs), runs.best_so_far(1)
         best = best[best.on_frontier]
         if not len(best):
             break
         faces = _faces_around(objective, sample, best.points[0], affordable(sample, 2 * d))
-        runs += climb(objective, Starts.of(faces, on_frontier=True), ROUGH, record, softness=0.01)
-        if runs.records(1)[0] < record[0] + ROUGH.frontier:
+        runs += optimize(objective, Starts.of(faces, on_frontier=True), ROUGH, record, softness=0.01)
+        if runs.best_so_far(1)[0] < record[0] + ROUGH.frontier:
             break
     return runs
 
@@ -185,32 +187,32 @@ def explore_each(objective: "SkewTObjective", tasks: Integers, precision: Precis
     samples = {
         task: replace(objective.sample, values=objective.sample.values[[task]]) for task in tasks.tolist()
     }
-    d = objective.chart.d
-    starts = none = Starts.of(np.zeros((0, (objective.chart.p + d + 1) * d + 1)))
+    d = objective.parametrization.d
+    starts = none = Starts.of(np.zeros((0, (objective.parametrization.p + d + 1) * d + 1)))
     for task, sample in samples.items():
         fits = seeds(sample, objective.model)
         directions = fits[0].skew_directions()[0][:2]
         faces = [_best_faces(fit, fit.axes(objective.units.of_y), _OWN_FACES) for fit in fits]
         inside = Starts.of(fits[-1].skewed(np.r_[directions, -directions[:1]], 2.5, fits[-1].tau))
         starts += (inside + Starts.of(*faces, on_frontier=True)).for_each(np.array([task]))
-    runs = climb(objective, starts, precision)
+    runs = optimize(objective, starts, precision)
     moved = runs[runs.on_frontier].winners()
     while len(moved):
-        starts, records = none, runs.records(objective.tasks)
+        starts, best_so_far = none, runs.best_so_far(objective.tasks)
         for point, task in zip(moved.points, moved.tasks, strict=True):
             hops = _faces_around(objective, samples[task], point, _OWN_FACES)
             starts += Starts.of(hops, on_frontier=True).for_each(task[None])
-        moved = climb(objective, starts, precision, records, softness=0.01).winners()
-        moved = moved[moved.values > records[moved.tasks] + ROUGH.frontier]
+        moved = optimize(objective, starts, precision, best_so_far, softness=0.01).winners()
+        moved = moved[moved.values > best_so_far[moved.tasks] + ROUGH.frontier]
         runs += moved
     edges = runs[runs.on_frontier].winners()
     inward = Starts(softened(objective, edges.points, edges.tasks, 10.0), edges.tasks, ~edges.on_frontier)
-    return runs + climb(objective, inward, precision, runs.records(objective.tasks))
+    return runs + optimize(objective, inward, precision, runs.best_so_far(objective.tasks))
 
 
 def _faces_around(objective: "SkewTObjective", sample: Sample, point: Floats, count: int) -> Floats:
     fit = Seed.around(sample, point)
-    own = np.linalg.solve(fit.root.T, objective.chart.unpack(point[None]).eta.T).T
+    own = np.linalg.solve(fit.root.T, objective.parametrization.unpack(point[None]).eta.T).T
     return _best_faces(fit, np.concatenate([own / lengths(own), fit.axes(objective.units.of_y)]), count)
 
 

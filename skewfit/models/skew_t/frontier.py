@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skewfit.models.skew_t.chart import Chart, lengths
 from skewfit.models.skew_t.derivatives import log_likelihood
+from skewfit.models.skew_t.parametrization import Parametrization, lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import FIRST_RADIUS, SMALLEST_RADIUS, Status, next_radius, trust_step
-from skewfit.search.climb import FINE
+from skewfit.search.optimize import FINE
 from skewfit.search.runs import Runs
 
 if TYPE_CHECKING:
@@ -28,9 +28,9 @@ _BLOCK_ROWS = 16_384
 _SAFE_SHARE = 0.99  # of the way to the boundary
 
 
-def with_alpha_star(chart: Chart, points: Floats, alpha_star: float | Floats) -> Floats:
+def with_alpha_star(parametrization: Parametrization, points: Floats, alpha_star: float | Floats) -> Floats:
     points = points.copy()
-    at = chart.unpack(points)
+    at = parametrization.unpack(points)
     at.eta[:] *= (alpha_star / lengths(at.slant()))[:, None]
     return points
 
@@ -45,8 +45,8 @@ def set_margin(
     sample, points = objective.sample, points.copy()
     if not len(points):
         return points
-    at = objective.chart.unpack(points)
-    constant = np.append(sample.constant, np.zeros(objective.chart.d))
+    at = objective.parametrization.unpack(points)
+    constant = np.append(sample.constant, np.zeros(objective.parametrization.d))
     level = sample.project(np.tile(constant, (1 if len(sample.values) == 1 else len(points), 1)), tasks)
     if level.min() > 0:
         slant = at.slant()
@@ -60,7 +60,9 @@ def set_margin(
 
 def softened(objective: "SkewTObjective", points: Floats, tasks: Integers, alpha_star: float) -> Floats:
     """Interior starts near frontier points: alpha* is finite, and the nearest row just outside."""
-    return with_alpha_star(objective.chart, set_margin(objective, points, tasks, -1 / alpha_star), alpha_star)
+    return with_alpha_star(
+        objective.parametrization, set_margin(objective, points, tasks, -1 / alpha_star), alpha_star
+    )
 
 
 def finite_alpha(objective: "SkewTObjective", points: Floats) -> Floats:
@@ -68,13 +70,13 @@ def finite_alpha(objective: "SkewTObjective", points: Floats) -> Floats:
     from scipy.special import stdtrit
 
     sample = objective.sample
-    at = objective.chart.unpack(with_alpha_star(objective.chart, points, 1.0))
-    mapped, tau, d = at.residual_maps()[0] @ sample.values[0], at.tau[0], objective.chart.d
+    at = objective.parametrization.unpack(with_alpha_star(objective.parametrization, points, 1.0))
+    mapped, tau, d = at.residual_maps()[0] @ sample.values[0], at.tau[0], objective.parametrization.d
     t = mapped[-1] * np.sqrt((1 + d * tau) / (1 + tau * np.einsum("kn,kn->n", mapped[:-1], mapped[:-1])))
     # A tail falls at least as fast as 1/t, which bounds the other rows by the nearest.
     nearest_rows = (sample.row_weights * (t.min() / t)).sum()
     needed = -stdtrit(1 / max(tau, 1e-8) + d, FRONTIER_TOLERANCE / max(nearest_rows, 1.0))
-    return with_alpha_star(objective.chart, points, needed / t.min())
+    return with_alpha_star(objective.parametrization, points, needed / t.min())
 
 
 def _smooth_part(objective: "SkewTObjective", points: Floats, tasks: Integers) -> Jet:
@@ -92,13 +94,13 @@ def _with_barrier(
 
     Also returns the map from a step to the change in L's coefficients on (x, y).
     """
-    sample, chart = objective.sample, objective.chart
-    at = chart.unpack(points)
+    sample, parametrization = objective.sample, objective.parametrization
+    at = parametrization.unpack(points)
     slant = at.slant()
-    in_u = chart.slant_jacobian(slant)
-    jacobian = at.residual_maps()[:, :-1].mT @ in_u[:, chart.p :]
-    jacobian[:, : chart.p] += in_u[:, : chart.p]
-    width = chart.p + chart.d
+    in_u = parametrization.slant_jacobian(slant)
+    jacobian = at.residual_maps()[:, :-1].mT @ in_u[:, parametrization.p :]
+    jacobian[:, : parametrization.p] += in_u[:, : parametrization.p]
+    width = parametrization.p + parametrization.d
     first, second = np.zeros((len(points), width, 1)), np.zeros((len(points), width, width))
     for start in range(0, sample.rows, _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
@@ -110,8 +112,13 @@ def _with_barrier(
         smooth.gradient + (jacobian.mT @ first)[:, :, 0],
         smooth.hessian - jacobian.mT @ second @ jacobian,
     )
-    chart.add_cross(jet.hessian, chart.B, chart.h, -chart.each_response(first[:, : chart.p]))
-    return jet, jacobian * chart.units(slant, at.tau)[:, None]
+    parametrization.add_cross(
+        jet.hessian,
+        parametrization.B,
+        parametrization.h,
+        -parametrization.each_response(first[:, : parametrization.p]),
+    )
+    return jet, jacobian * parametrization.units(slant, at.tau)[:, None]
 
 
 def _share_allowed(rates: Floats) -> Floats:
@@ -119,22 +126,24 @@ def _share_allowed(rates: Floats) -> Floats:
     return _SAFE_SHARE / np.maximum(-rates.min(axis=1), _SAFE_SHARE)
 
 
-def climb_frontier(
+def optimize_frontier(
     objective: "SkewTObjective",
     starts: Floats,
     tasks: Integers,
     tolerance: float,
-    records: Floats,
+    best_so_far: Floats,
     softness: float,
 ) -> Runs:
     """Climb until the barrier costs under `tolerance`. Less `softness` stays nearer the starting face."""
-    sample, chart, count = objective.sample, objective.chart, len(starts)
+    sample, parametrization, count = objective.sample, objective.parametrization, len(starts)
     n = sample.total_weights[objective.owners(tasks)]
     weight = softness * 10 ** np.round(
         np.log10(n / sample.rows)
     )  # of the barrier; it falls tenfold at a time
-    points = with_alpha_star(chart, starts, _NOMINAL)
-    inside = objective.settle(set_margin(objective, points, tasks, (chart.p + chart.d) * weight / n), tasks)
+    points = with_alpha_star(parametrization, starts, _NOMINAL)
+    inside = objective.settle(
+        set_margin(objective, points, tasks, (parametrization.p + parametrization.d) * weight / n), tasks
+    )
     # Pins can undo the slide, and the start may then be inside as it is.
     undone = np.flatnonzero(~(objective.slants(inside, tasks).min(axis=1) > 0))
     inside[undone] = objective.settle(points[undone], tasks[undone])
@@ -164,13 +173,13 @@ def climb_frontier(
         verdict = np.full(len(members), Status.RUNNING)
         if steps >= 4:
             hope = jet.value + 2 * cost[members] + 10 * left + 1 + objective.slack
-            verdict[hope < records[tasks[members]]] = Status.ABANDONED
+            verdict[hope < best_so_far[tasks[members]]] = Status.ABANDONED
         verdict[(radius[members] < SMALLEST_RADIUS) | (steps == _MOST_STEPS)] = Status.STALLED
         verdict[last & (left < 1e-3 * tolerance + 1e-14 * n[members])] = Status.CONVERGED
         verdict[objective.at_pole(points[members])] = Status.DIVERGED
         status[members] = verdict
         done = members[verdict == Status.CONVERGED]
-        np.maximum.at(records, tasks[done], smooth.value[done] + cost[done])
+        np.maximum.at(best_so_far, tasks[done], smooth.value[done] + cost[done])
         going = verdict == Status.RUNNING
         if not going.any():
             break

@@ -13,7 +13,6 @@ from skewfit.models.poles import pole_bound, pole_cause
 from skewfit.models.posterior import Posterior
 from skewfit.models.skew_t import quantities
 from skewfit.models.skew_t.carry import is_nearly_normal
-from skewfit.models.skew_t.chart import Point, lengths
 from skewfit.models.skew_t.frontier import (
     FRONTIER_TOLERANCE,
     finite_alpha,
@@ -23,6 +22,7 @@ from skewfit.models.skew_t.frontier import (
 )
 from skewfit.models.skew_t.model_loglik import model_loglik
 from skewfit.models.skew_t.objective import DWARFS, SkewTObjective
+from skewfit.models.skew_t.parametrization import Point, lengths
 from skewfit.models.skew_t.penalty import penalty
 from skewfit.models.skew_t.pins import Pins
 from skewfit.models.skew_t.prior import Floor
@@ -31,7 +31,7 @@ from skewfit.models.skew_t.slim import left_out_information
 from skewfit.models.skew_t.starts import seeds
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.climb import Precision, climb
+from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
 from skewfit.search.stages import Search, first_stage
@@ -46,19 +46,24 @@ _PROFILE = Precision(1e-7, 1e-3)
 class SkewTLikelihood(SkewTObjective):
     @cached_property
     def parameters(self) -> list[Parameter]:
-        data, chart, model = self.observations, self.chart, self.model
+        data, parametrization, model = self.observations, self.parametrization, self.model
         parameters = self.location_parameters()
-        parameters += map(Parameter, names.dispersions(data), (chart.rows == chart.columns).tolist())
+        parameters += map(
+            Parameter, names.dispersions(data), (parametrization.rows == parametrization.columns).tolist()
+        )
         if model.skewed:
             parameters += [Parameter(name, shape=True) for name in names.per_response("alpha", data)]
         return parameters + [Parameter("nu", positive=True, shape=True)] * (model.fixed_nu is None)
 
     def estimates(self, points: Floats) -> Floats:
-        chart, model = self.chart, self.model
-        at = chart.unpack(points)
+        parametrization, model = self.parametrization, self.model
+        at = parametrization.unpack(points)
         beta, Omega, alpha = self._natural(at)
-        pairs = Omega[:, chart.rows, chart.columns]
-        parts = [beta.reshape(len(points), chart.B.stop), np.sqrt(pairs) if chart.d == 1 else pairs]
+        pairs = Omega[:, parametrization.rows, parametrization.columns]
+        parts = [
+            beta.reshape(len(points), parametrization.B.stop),
+            np.sqrt(pairs) if parametrization.d == 1 else pairs,
+        ]
         with np.errstate(divide="ignore"):
             parts += [alpha] * model.skewed + [1 / at.tau[:, None]] * (model.fixed_nu is None)
         return np.concatenate(parts, axis=1)
@@ -72,13 +77,13 @@ class SkewTLikelihood(SkewTObjective):
         return units.of_x @ at.beta @ units.of_y, (Omega + Omega.mT) / 2, alpha
 
     def limits(self, runs: Runs) -> Floats:
-        limits, alphas = super().limits(runs), self.chart.h
+        limits, alphas = super().limits(runs), self.parametrization.h
         edge = limits[runs.on_frontier, alphas]
         limits[runs.on_frontier, alphas] = np.copysign(np.inf, edge)
         return limits
 
     def error_moments(self, points: Floats) -> Floats:
-        at = self.chart.unpack(points)
+        at = self.parametrization.unpack(points)
         spread, slant = self.units.of_y.T @ at.spread(), at.slant()
         omega = lengths(spread)
         delta = (spread @ slant[:, :, None])[:, :, 0] / (omega * np.hypot(1, lengths(slant))[:, None])
@@ -87,7 +92,7 @@ class SkewTLikelihood(SkewTObjective):
 
     def shape_keys(self, point: Floats) -> Keys:
         model = self.model
-        _, Omega, alpha = self._natural(self.chart.unpack(point))
+        _, Omega, alpha = self._natural(self.parametrization.unpack(point))
         keys: Keys = {"Omega": Omega[0].tolist()}
         if model.skewed:
             keys["alpha"] = alpha[0].tolist()
@@ -96,12 +101,14 @@ class SkewTLikelihood(SkewTObjective):
         return keys
 
     def is_on_frontier(self, run: Runs) -> bool:
-        chart = self.chart
+        parametrization = self.parametrization
         alpha_star = self.alpha_star(run)
         if run.on_frontier[0] or self.observations.has_intercept or alpha_star < 100:
             return bool(run.on_frontier[0])
         # Without an intercept, rows can be stuck at L = 0, where the barrier method cannot go.
-        further = self.expand(with_alpha_star(chart, run.points, 3 * alpha_star), run.tasks)
+        further = self.value_gradient_hessian(
+            with_alpha_star(parametrization, run.points, 3 * alpha_star), run.tasks
+        )
         return bool(further.value[0] > run.values[0] - 1e-4)
 
     def reported(self, best: Runs) -> tuple[Floats, float]:
@@ -132,54 +139,57 @@ class SkewTLikelihood(SkewTObjective):
         return self.size > _MOST_IN_A_MATRIX
 
     def information(self, best: Runs) -> tuple[Quadratic, list[str]]:
-        objective = self.for_climbing() if self.is_wide else self
+        objective = self.for_optimizing() if self.is_wide else self
         size, boundary = objective.size, self.boundary(best)
         held = np.eye(size)[[*objective.fixed_coordinates(), *[size - 1] * ("nu" in boundary)]]
-        local = objective.expand(objective.settle(best.points, best.tasks), best.tasks)
+        local = objective.value_gradient_hessian(objective.settle(best.points, best.tasks), best.tasks)
         return replace(local, normals=held[None]), boundary
 
     def varied(self, point: Floats, steps: Floats) -> Floats:
         if not self.is_wide:
             return super().varied(point, steps)
-        objective = self.for_climbing()
+        objective = self.for_optimizing()
         steps[:, objective.fixed_coordinates()] = 0.0
         point = objective.settle(point, np.zeros(1, dtype=int))
-        return objective.chart.move(point.repeat(len(steps), axis=0), steps)
+        return objective.parametrization.move(point.repeat(len(steps), axis=0), steps)
 
     def left_out_variances(self, point: Floats) -> Floats | float:
         if not self.is_wide:
             return 0.0
-        objective, chart = self.for_climbing(), self.chart
+        objective, parametrization = self.for_optimizing(), self.parametrization
         point = objective.settle(point, np.zeros(1, dtype=int))
-        across = (self.units.of_y.T @ chart.unpack(point).spread()[0])[:, 1:]
+        across = (self.units.of_y.T @ parametrization.unpack(point).spread()[0])[:, 1:]
         gram, information = across @ across.T, left_out_information(self.sample, point, self.model.skewed)
         sizes = np.diag(gram)
         of_Omega = (np.outer(sizes, sizes) + gram**2 - 2 * across**2 @ (across**2).T) / (2 * information)
         # All else feels those entries through one response's scale, which a stretch across the slant moves.
         stretch = np.zeros(objective.size)
-        stretch[objective.chart.S] = _STRETCH * (objective.chart.rows > 0)
-        moved = objective.chart.move(point.repeat(2, axis=0), np.array([stretch, -stretch]))
+        stretch[objective.parametrization.S] = _STRETCH * (objective.parametrization.rows > 0)
+        moved = objective.parametrization.move(point.repeat(2, axis=0), np.array([stretch, -stretch]))
         up, down = np.c_[self.estimates(moved), self.moments(moved)]
         variances = (np.subtract(up, down, out=np.zeros_like(up), where=up != down) / (2 * _STRETCH)) ** 2
-        for each in (variances[chart.h][: chart.d * self.model.skewed], variances[len(self.parameters) :]):
+        for each in (
+            variances[parametrization.h][: parametrization.d * self.model.skewed],
+            variances[len(self.parameters) :],
+        ):
             each *= np.resize(np.diag(of_Omega) / np.maximum(sizes**2, 1e-300), len(each))
-        variances[chart.S] = of_Omega[chart.rows, chart.columns]
+        variances[parametrization.S] = of_Omega[parametrization.rows, parametrization.columns]
         return variances
 
     def penalty(self, point: Floats) -> float | None:
         if self.model.method != "mple":
             return None
         return (
-            float(penalty(self.chart, self.chart.unpack(point), "mple").value[0])
+            float(penalty(self.parametrization, self.parametrization.unpack(point), "mple").value[0])
             if self.model.penalized
             else 0.0
         )
 
     def alpha_star(self, run: Runs) -> float:
-        return float(lengths(self.chart.unpack(run.points).slant())[0])
+        return float(lengths(self.parametrization.unpack(run.points).slant())[0])
 
     def _scaled_residuals(self, runs: Runs) -> Floats:
-        return self.chart.unpack(runs.points).residual_maps()[:, :-1] @ self.sample.values[0]
+        return self.parametrization.unpack(runs.points).residual_maps()[:, :-1] @ self.sample.values[0]
 
     def pole(self, found: Search) -> str | None:
         z = next(iter(self._scaled_residuals(found.poles[:1])), None)
@@ -196,7 +206,7 @@ class SkewTLikelihood(SkewTObjective):
 
     def fresh_starts(self, best: Runs, thorough: bool) -> Starts:
         sample = self.sample
-        if sample.rows > LARGE_SAMPLE and not is_nearly_normal(self.chart, best.points)[0]:
+        if sample.rows > LARGE_SAMPLE and not is_nearly_normal(self.parametrization, best.points)[0]:
             return Starts.resuming(best[:0])
         objective = replace(self, sample=first_stage(self))
         fit = seeds(objective.sample, self.model)[-1]
@@ -220,14 +230,14 @@ class SkewTLikelihood(SkewTObjective):
         else:
             starts = inside + edge if objective.has_frontier else inside
         # With one alpha held the others may be vast, and their climb is then slow and gains almost nothing.
-        is_slow = objective.pins is not None and objective.pins.hold_alpha and self.chart.d > 1
-        return climb(objective, starts, replace(_PROFILE, interior=2e-5) if is_slow else _PROFILE)
+        is_slow = objective.pins is not None and objective.pins.hold_alpha and self.parametrization.d > 1
+        return optimize(objective, starts, replace(_PROFILE, interior=2e-5) if is_slow else _PROFILE)
 
     def plateau(self, indices: list[int], starts: Starts) -> Runs:
         objective = self._with_pins(indices, np.ones((1, len(indices))))
         if not (objective.holds_one_alpha and objective.has_frontier):
             return Runs.none(starts.points)
-        return climb(objective, starts[starts.on_frontier], _PROFILE).winners()
+        return optimize(objective, starts[starts.on_frontier], _PROFILE).winners()
 
     def _with_pins(self, indices: list[int], targets: Floats) -> "SkewTLikelihood":
         held = [self._quantity(index, column) for index, column in zip(indices, targets.T, strict=True)]
@@ -238,13 +248,15 @@ class SkewTLikelihood(SkewTObjective):
     def _stretched(self, starts: Starts, index: int, targets: Floats) -> Starts:
         """A steep start meets a pin on one alpha best by scaling them all, which leaves its edge in place."""
         sizes, own = (
-            lengths(self.chart.unpack(starts.points).slant()),
+            lengths(self.parametrization.unpack(starts.points).slant()),
             self.estimates(starts.points)[:, index],
         )
         wanted, points = sizes * targets / np.where(own == 0, np.inf, own), starts.points.copy()
         steep = (sizes > 10) & (wanted > 10) & (wanted < DWARFS * (1 + np.abs(targets)))
         points[steep] = with_alpha_star(
-            self.chart, set_margin(self, points[steep], starts.tasks[steep], 1 / wanted[steep]), wanted[steep]
+            self.parametrization,
+            set_margin(self, points[steep], starts.tasks[steep], 1 / wanted[steep]),
+            wanted[steep],
         )
         # From a mild start, a vast alpha is a crawl along the hull's faces. One start a task always stays.
         is_kept = steep | (np.abs(targets) < _FAR_ALPHA * (1 + np.abs(own) * (own * targets > 0)))
@@ -253,18 +265,23 @@ class SkewTLikelihood(SkewTObjective):
 
     def _quantity(self, index: int, targets: Floats) -> tuple[Quantity, Floats]:
         """The parameter as a function of a point, and the targets on that function's scale."""
-        chart, of_y = self.chart, self.units.of_y
+        parametrization, of_y = self.parametrization, self.units.of_y
         if self.parameters[index].name == "nu":
             return quantities.tau, 1 / targets
-        if index >= chart.h.start:
-            response = index - chart.h.start
+        if index >= parametrization.h.start:
+            response = index - parametrization.h.start
             return partial(quantities.alpha, of_y[:, response], self.units.dual[response]), targets
-        if index < chart.S.start:
+        if index < parametrization.S.start:
             term, weights = self.units.location_weights(index)
             size = lengths(term) * lengths(weights)
             return partial(quantities.location, term / size, weights), targets / size
-        first, second = (of_y[:, k[index - chart.S.start]] for k in (chart.rows, chart.columns))
+        first, second = (
+            of_y[:, k[index - parametrization.S.start]]
+            for k in (parametrization.rows, parametrization.columns)
+        )
         if self.parameters[index].positive:
-            return partial(quantities.log_scale, first), np.log(targets) / (1 if chart.d == 1 else 2)
+            return partial(quantities.log_scale, first), np.log(targets) / (
+                1 if parametrization.d == 1 else 2
+            )
         size = lengths(first) * lengths(second)
         return partial(quantities.dispersion, first / size, second), targets / size

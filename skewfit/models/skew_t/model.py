@@ -18,7 +18,7 @@ from skewfit.numerics.wedge import CLOSE
 if TYPE_CHECKING:
     from skewfit.distributions.ensemble import Ensemble
     from skewfit.distributions.row_laws import RowLaws
-    from skewfit.models.null_laws import NullLaw
+    from skewfit.models.null_distributions import NullDistribution
     from skewfit.models.residuals import Residuals
 
 
@@ -94,8 +94,8 @@ class SkewTModel(Model):
 
         return SkewTLikelihood.of(self, observations)
 
-    def null_law(self, null: Model, d: int, has_constant: bool) -> "NullLaw | None":
-        from skewfit.models import null_laws
+    def null_distribution(self, null: Model, d: int, has_constant: bool) -> "NullDistribution | None":
+        from skewfit.models import null_distributions
 
         if not isinstance(null, SkewTModel) or null.skewed > self.skewed:
             return None
@@ -103,11 +103,11 @@ class SkewTModel(Model):
         if (frees_nu and self.fixed_nu) or not (adds_alpha or frees_nu):
             return None
         if null.fixed_nu != math.inf:
-            return null_laws.chi_square(d * adds_alpha + frees_nu)
+            return null_distributions.chi_square(d * adds_alpha + frees_nu)
         # Without a constant among the terms, the location cannot mimic a small alpha.
         if adds_alpha and has_constant and d > 1:
-            return null_laws.largest_skewness(d, with_boundary=frees_nu)
-        return null_laws.chi_square(d * adds_alpha, with_boundary=frees_nu)
+            return null_distributions.largest_skewness(d, with_boundary=frees_nu)
+        return null_distributions.chi_square(d * adds_alpha, with_boundary=frees_nu)
 
     def ensemble(
         self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool
@@ -161,7 +161,7 @@ class SkewTModel(Model):
         self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
     ) -> "Residuals":
         """For plain rows Q/d has the F(d, nu) law, whatever alpha is."""
-        from skewfit.models.residuals import DistanceLaw, Residuals
+        from skewfit.models.residuals import DistanceDistribution, Residuals
 
         if not data.is_plain:
             return super().residuals(keys, data, rng)
@@ -169,4 +169,4 @@ class SkewTModel(Model):
         residuals, omega = data.y - fitted, np.sqrt(np.diag(Omega))
         whiten = np.linalg.inv(np.linalg.cholesky(Omega / np.outer(omega, omega))) / omega
         Q = ((whiten @ residuals.T) ** 2).sum(axis=0)
-        return Residuals(fitted, residuals, Q, DistanceLaw(len(omega), self.fixed_nu or keys["nu"]))
+        return Residuals(fitted, residuals, Q, DistanceDistribution(len(omega), self.fixed_nu or keys["nu"]))

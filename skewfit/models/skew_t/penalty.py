@@ -3,7 +3,7 @@
 import numpy as np
 
 from skewfit.models.skew_t import prior, quantities
-from skewfit.models.skew_t.chart import Chart, Point
+from skewfit.models.skew_t.parametrization import Parametrization, Point
 from skewfit.numerics.jet import Jet
 
 # c1 = 1/(4 e2) and c2 = e2/e1, with e1 = (nu + 2)(nu + 3)/(3 (nu + 1)²) and
@@ -14,8 +14,13 @@ _C2 = 3 * 0.2854166, np.array([1.0, -1.0, 2.0, -1.0, -1.0])
 _TYPICAL_TAU = 0.3
 
 
-def penalty(chart: Chart, at: Point, method: str) -> Jet:
-    return penalty_of(quantities.alpha_star_squared(chart, at), quantities.tau(chart, at), chart.d, method)
+def penalty(parametrization: Parametrization, at: Point, method: str) -> Jet:
+    return penalty_of(
+        quantities.alpha_star_squared(parametrization, at),
+        quantities.tau(parametrization, at),
+        parametrization.d,
+        method,
+    )
 
 
 def penalty_of(square: Jet, tau: Jet, slants: int, method: str) -> Jet:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skewfit.models.skew_t import prior
-from skewfit.models.skew_t.chart import chart_of, lengths
 from skewfit.models.skew_t.model import SkewTModel
+from skewfit.models.skew_t.parametrization import lengths, parametrization_of
 from skewfit.models.skew_t.row_terms import log_constant
 from skewfit.models.skew_t.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
 from skewfit.numerics.arrays import Floats, Integers
@@ -45,7 +45,7 @@ class SkewTPosterior(ShapePosterior):
     @classmethod
     def around(cls, mode: Floats, sample: Sample, model: SkewTModel, floor: prior.Floor) -> "SkewTPosterior":
         """With a mode's location at 0 and its skew on the last axis, a steep edge is flat in W."""
-        at = chart_of(sample).unpack(mode[None])
+        at = parametrization_of(sample).unpack(mode[None])
         turn = np.linalg.qr(np.c_[at.eta[0], np.eye(sample.d)])[0].T[::-1]
         moved = replace(sample, values=np.r_[sample.x, turn @ (sample.y - at.beta[0].T @ sample.x)][None])
         return cls(
@@ -92,10 +92,10 @@ class SkewTPosterior(ShapePosterior):
         root, tau = maps[:, :, p:] @ self.turn, self._tau(positions)[0][:, 0]
         eta = ((skew.cosh * skew.delta)[:, None] @ root)[:, 0]
         beta = self.origin - np.linalg.solve(root, maps[:, :, :p]).mT
-        return chart_of(self.sample).pack(beta, root, eta, np.where(tau > NO_TAU, tau, 0.0))
+        return parametrization_of(self.sample).pack(beta, root, eta, np.where(tau > NO_TAU, tau, 0.0))
 
     def positions(self, points: Floats) -> Floats:
-        p, d, at = self.sample.p, self.sample.d, chart_of(self.sample).unpack(points)
+        p, d, at = self.sample.p, self.sample.d, parametrization_of(self.sample).unpack(points)
         slant = at.slant() + 1e-9
         b = slant * (np.arcsinh(lengths(slant)) / lengths(slant))[:, None]
         positions = np.zeros((len(points), self._b.stop + (self.model.fixed_nu is None)))

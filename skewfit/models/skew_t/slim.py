@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skewfit.models.skew_t.chart import chart_of, lengths
 from skewfit.models.skew_t.derivatives import skewing_at
+from skewfit.models.skew_t.parametrization import lengths, parametrization_of
 from skewfit.models.skew_t.row_terms import skewed_terms, symmetric_terms
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.eigen import symmetric_eigen
@@ -23,7 +23,7 @@ _BLOCK_ROWS = 8_192
 def aligned(sample: Sample, points: Floats, owners: Integers, skewed: bool) -> Floats:
     """The same models, turned so that the slim chart holds their whole gradient."""
     points = points.copy()
-    at = chart_of(sample).unpack(points)
+    at = parametrization_of(sample).unpack(points)
     sound = np.flatnonzero(np.isfinite(points).all(axis=1))
     for member in sound:
         root, slant = at.root[member], np.linalg.solve(at.root[member].T, at.eta[member])
@@ -52,7 +52,7 @@ def _across_the_slant(
     sample: Sample, point: Floats, owner: Integers, skewed: bool
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Blocks of z without its first entry, and each row's first and second derivatives in Q."""
-    at = chart_of(sample).unpack(point)
+    at = parametrization_of(sample).unpack(point)
     maps, tau = at.residual_maps()[0], at.tau[:, None]
     skewing = skewing_at(sample, maps, at.tau[0], at.slant()[0]) if skewed else None
     for start in range(0, sample.rows, _BLOCK_ROWS):

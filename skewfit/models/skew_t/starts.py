@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skewfit.models.skew_t.chart import chart_of, lengths
 from skewfit.models.skew_t.model import SkewTModel
+from skewfit.models.skew_t.parametrization import lengths, parametrization_of
 from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.hull import nearest_faces
@@ -19,7 +19,7 @@ class Seed(SymmetricFit):
     @classmethod
     def around(cls, sample: Sample, point: Floats) -> "Seed":
         """With the weights that the EM algorithm would give the rows at `point`."""
-        at = chart_of(sample).unpack(point[None])
+        at = parametrization_of(sample).unpack(point[None])
         z = at.residual_maps()[0, :-1] @ sample.values[0]
         return cls.weighted(sample, sample.row_weights / (1 + at.tau[0] * (z * z).sum(axis=0)), at.tau[0])
 
@@ -102,7 +102,7 @@ class Seed(SymmetricFit):
         covectors = directions @ self.root
         root = self.root + (1 / scales - 1)[:, None, None] * directions[:, :, None] * covectors[:, None]
         eta = (alpha_star / scales)[:, None] * covectors
-        return chart_of(self.sample).pack(beta, root, eta, np.full(len(directions), tau))
+        return parametrization_of(self.sample).pack(beta, root, eta, np.full(len(directions), tau))
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -13,7 +13,7 @@ from skewfit.models.skew_t.row_terms import log_constant
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.log_t import log1p
 from skewfit.numerics.newton import Status
-from skewfit.search.climb import Precision, climb
+from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
 
 if TYPE_CHECKING:
@@ -28,10 +28,10 @@ def _points(objective: "SkewTObjective", alpha: Floats, tau: Floats) -> Floats:
     delta = alpha / np.hypot(1, alpha)
     omega = 1.2 / (1 + 0.45 * tau) / (1 - 0.4 * delta**2)
     beta = -0.72 * (delta * omega * (1 + 0.45 * tau))[:, None] * objective.sample.constant
-    return objective.chart.pack(beta, 1 / omega, (alpha / omega)[:, None], tau)
+    return objective.parametrization.pack(beta, 1 / omega, (alpha / omega)[:, None], tau)
 
 
-def _edges(objective: "SkewTObjective", tasks: Integers, records: Floats) -> Starts:
+def _edges(objective: "SkewTObjective", tasks: Integers, best_so_far: Floats) -> Starts:
     """Frontier starts. Without covariates a few half t fits show which are worth the climb."""
     sample, nu = objective.sample, objective.model.fixed_nu
     taus = np.array([1e-9, 0.25, 0.7, 1.6] if nu is None else [max(1 / nu, 1e-9)])
@@ -56,10 +56,10 @@ def _edges(objective: "SkewTObjective", tasks: Integers, records: Floats) -> Sta
         values.append(n * (np.log(2 / np.sqrt(square)) + constant) - kernel)
         scales.append(np.sqrt(square))
     best = np.argmax(values, axis=0)
-    side, place = np.nonzero(np.max(values, axis=0) > records[tasks] - 3 - 0.02 * n)
+    side, place = np.nonzero(np.max(values, axis=0) > best_so_far[tasks] - 3 - 0.02 * n)
     sign, omega, tau = 1 - 2 * side, np.array(scales)[best[side, place], side, place], taus[best[side, place]]
     beta = (sign * edges[side, place])[:, None] * sample.constant
-    points = objective.chart.pack(beta, 1 / omega, (sign / omega)[:, None], tau * (tau > 1e-6))
+    points = objective.parametrization.pack(beta, 1 / omega, (sign / omega)[:, None], tau * (tau > 1e-6))
     return Starts(points, tasks[place], np.ones(len(place), dtype=bool))
 
 
@@ -92,7 +92,7 @@ def _first_starts(
         (mean - sd * lift * (1 - tau))[:, None] * sample.constant,
     )
     eta = delta / np.sqrt(1 - delta**2) / omega
-    own = objective.chart.pack(beta, 1 / omega, eta[:, None], np.full(len(tasks), tau))
+    own = objective.parametrization.pack(beta, 1 / omega, eta[:, None], np.full(len(tasks), tau))
     return Starts(own, tasks, tasks < 0)[is_clear] + shared[~is_clear.repeat(2)]
 
 
@@ -102,20 +102,23 @@ def search_together(objective: "SkewTObjective", tasks: Integers, precision: Pre
     light, heavy = (0.05, 0.4) if model.fixed_nu is None else (1 / model.fixed_nu,) * 2
     sides = np.array([1.0, -1.0] if model.skewed else [0.0])
     moments = _moments(objective, tasks)
-    runs = climb(objective, _first_starts(objective, tasks, moments, light), precision)
+    runs = optimize(objective, _first_starts(objective, tasks, moments, light), precision)
     others = np.setdiff1d(tasks, (best := runs.winners()).tasks[best.points[:, -1] < _LIGHT_TAU])
     starts = Starts.of(_points(objective, 3.5 * sides, np.full(len(sides), heavy))).for_each(others)
-    runs += climb(objective, starts, precision, runs.records(count))
+    runs += optimize(objective, starts, precision, runs.best_so_far(count))
     inside = runs[~runs.on_frontier].with_status(Status.CONVERGED)
     if model.skewed:
-        runs += climb(
-            objective, _edges(objective, tasks, runs.records(count)), precision, runs.records(count) - 2
+        runs += optimize(
+            objective,
+            _edges(objective, tasks, runs.best_so_far(count)),
+            precision,
+            runs.best_so_far(count) - 2,
         )
         near = runs[runs.on_frontier].winners()
-        near = near[near.values > runs.records(count)[near.tasks] - 2]
+        near = near[near.values > runs.best_so_far(count)[near.tasks] - 2]
         inward = [softened(objective, near.points, near.tasks, size) for size in (10.0, 50.0)]
         starts = Starts(np.concatenate(inward), np.tile(near.tasks, 2), np.zeros(2 * len(near), dtype=bool))
-        runs += climb(objective, starts, precision, runs.records(count))
+        runs += optimize(objective, starts, precision, runs.best_so_far(count))
     best, is_hard = runs.winners(), np.ones(count, dtype=bool)
     # With light tails alpha = 0 is a stationary point, at which a run from the wrong side stops.
     is_stuck = model.skewed & (best.points[:, -1] < 0.01) & (np.abs(best.points[:, -2]) < 0.25)
@@ -127,7 +130,8 @@ def search_together(objective: "SkewTObjective", tasks: Integers, precision: Pre
     for side in (inside[inside.points[:, -2] >= 0], inside[inside.points[:, -2] < 0]):
         is_hard[
             side.tasks[
-                (side.values < side.records(count)[side.tasks] - 0.01) & (np.abs(side.points[:, -2]) > 0.3)
+                (side.values < side.best_so_far(count)[side.tasks] - 0.01)
+                & (np.abs(side.points[:, -2]) > 0.3)
             ]
         ] = True
     return runs, is_hard

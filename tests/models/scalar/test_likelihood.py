@@ -118,9 +118,11 @@ def test_gradients_and_hessians_match_finite_differences(family, method, parts, 
 
     def value(steps):
         tasks = np.zeros(len(steps), dtype=int)
-        return likelihood.expand(likelihood.move(point.repeat(len(steps), 0), steps, tasks), tasks).value
+        return likelihood.value_gradient_hessian(
+            likelihood.move(point.repeat(len(steps), 0), steps, tasks), tasks
+        ).value
 
-    local, axes = likelihood.expand(point, np.zeros(1, dtype=int)), step * np.eye(size)[free]
+    local, axes = likelihood.value_gradient_hessian(point, np.zeros(1, dtype=int)), step * np.eye(size)[free]
     sums, gaps = ((axes[:, None] + sign * axes).reshape(-1, size) for sign in (1, -1))
     hessian = (value(sums) + value(-sums) - value(gaps) - value(-gaps)).reshape(len(free), -1) / (4 * step**2)
     np.testing.assert_allclose(

@@ -7,8 +7,8 @@ import pytest
 from skewfit.models.jones_faddy.likelihood import JonesFaddyLikelihood
 from skewfit.models.registry import model_for
 from skewfit.models.skew_t import derivatives, quantities
-from skewfit.models.skew_t.chart import chart_of
 from skewfit.models.skew_t.likelihood import SkewTLikelihood
+from skewfit.models.skew_t.parametrization import parametrization_of
 from skewfit.search.sample import Sample
 from tests import oracle
 
@@ -21,7 +21,7 @@ def problem(p, d, tau, seed=0, slant=1.5):
     sample = Sample(values[None], rng.uniform(0.5, 2, (1, 40)), p, np.eye(p)[0], 1e7)
     root = np.eye(d) + 0.2 * rng.standard_normal((1, d, d))
     beta, eta = 0.3 * rng.standard_normal((1, p, d)), slant * rng.standard_normal((1, d))
-    return sample, chart_of(sample).pack(beta, root, eta, np.array([tau]))
+    return sample, parametrization_of(sample).pack(beta, root, eta, np.array([tau]))
 
 
 def assert_matches_differences(function, move, point, jet, step=1e-4):
@@ -46,7 +46,7 @@ def path(request, monkeypatch):
 @pytest.mark.parametrize(("p", "d"), [(1, 1), (3, 1), (2, 2), (1, 3)])
 def test_the_value_is_the_papers_formula(path, p, d, tau):
     sample, point = problem(p, d, tau)
-    at = chart_of(sample).unpack(point)
+    at = parametrization_of(sample).unpack(point)
     Omega = np.linalg.inv(at.root[0].T @ at.root[0])
     model = {"beta": at.beta[0], "Omega": Omega, "alpha": at.eta[0] * np.sqrt(np.diag(Omega))}
     wanted = oracle.loglik(
@@ -62,11 +62,13 @@ def test_the_value_is_the_papers_formula(path, p, d, tau):
 def test_gradient_and_hessian_match_finite_differences(path, options, p, d, tau):
     sample, point = problem(p, d, tau)
     objective = SkewTLikelihood(sample=sample, model=options, observations=None, units=None)
-    jet = objective.expand(point, ONE)
+    jet = objective.value_gradient_hessian(point, ONE)
     jet.hessian[:, objective.fixed_coordinates(), objective.fixed_coordinates()] = 0.0
     tasks = ONE.repeat(5)
     move = partial(objective.move, tasks=tasks)
-    assert_matches_differences(lambda points: objective.expand(points, tasks).value, move, point, jet)
+    assert_matches_differences(
+        lambda points: objective.value_gradient_hessian(points, tasks).value, move, point, jet
+    )
 
 
 def test_derivatives_in_tau_at_infinite_nu_are_the_limits_of_those_inside(path):
@@ -94,13 +96,18 @@ def test_blocks_and_batches_change_nothing(monkeypatch):
 @pytest.mark.parametrize("name", ["location", "dispersion", "log_scale", "alpha"])
 def test_pinned_quantities_have_the_right_derivatives(name):
     sample, point = problem(3, 3, 0.2)
-    chart, vectors = (
-        chart_of(sample),
+    parametrization, vectors = (
+        parametrization_of(sample),
         np.random.default_rng(2).standard_normal((1 if name == "log_scale" else 2, 3)),
     )
-    quantity, at = partial(getattr(quantities, name), *vectors, chart), chart_of(sample).unpack(point)
-    jet = chart.for_steps(quantity(at), at.slant(), at.tau)
-    assert_matches_differences(lambda points: quantity(chart.unpack(points)).value, chart.move, point, jet)
+    quantity, at = (
+        partial(getattr(quantities, name), *vectors, parametrization),
+        parametrization_of(sample).unpack(point),
+    )
+    jet = parametrization.for_steps(quantity(at), at.slant(), at.tau)
+    assert_matches_differences(
+        lambda points: quantity(parametrization.unpack(points)).value, parametrization.move, point, jet
+    )
 
 
 @pytest.mark.parametrize("centred", [True, False])
@@ -112,5 +119,7 @@ def test_jones_faddy_derivatives_match_finite_differences(centred):
         ),
         np.array([[0.1, -0.2, 1.3, 0.7, 0.4]]),
     )
-    value = lambda points: objective.expand(points, ONE.repeat(5)).value  # noqa: E731
-    assert_matches_differences(value, partial(objective.move, tasks=ONE), point, objective.expand(point, ONE))
+    value = lambda points: objective.value_gradient_hessian(points, ONE.repeat(5)).value  # noqa: E731
+    assert_matches_differences(
+        value, partial(objective.move, tasks=ONE), point, objective.value_gradient_hessian(point, ONE)
+    )

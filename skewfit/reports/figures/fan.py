@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from skewfit.inference.views.laws import COVERAGES, Fan, Marked
+from skewfit.inference.views.fan import COVERAGES, Fan, Marked
 from skewfit.reports.figures.labels import fitted
 from skewfit.reports.figures.pieces import draw_curve, percent
 from skewfit.reports.figures.style import BLUE, VERMILION, add_caption, house_style, new_figure

@@ -16,7 +16,7 @@ _STEP = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pinned(Objective):
+class Constrained(Objective):
     """Holds `held(points)` at a row of `targets` for each task. Its derivatives are central differences."""
 
     free: Objective
@@ -52,8 +52,11 @@ class Pinned(Objective):
         steps = _STEP * np.eye(self.size)
         return (self._after(points, steps) - self._after(points, -steps)).transpose(1, 2, 0) / (2 * _STEP)
 
-    def expand(self, points: Floats, tasks: Integers) -> Quadratic:
-        local, steps = self.free.expand(points, tasks), 10 * _STEP * np.eye(self.size)[self.curved]
+    def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
+        local, steps = (
+            self.free.value_gradient_hessian(points, tasks),
+            10 * _STEP * np.eye(self.size)[self.curved],
+        )
         corners = np.array([i + j * sign for sign in (1, -1) for i, j in product(steps, steps)])
         sums = self._after(points, corners) + self._after(points, -corners)
         sums = sums.reshape(2, len(steps), len(steps), len(points), -1)

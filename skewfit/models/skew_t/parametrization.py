@@ -46,7 +46,7 @@ def lengths(vectors: Floats) -> Floats:
     return np.sqrt((vectors * vectors).sum(axis=-1))
 
 
-class Chart:
+class Parametrization:
     """The layout of points and steps for p terms and d responses. Get one from `chart_of`.
 
     A `slim` one steps only in the first row and the diagonal of S. Its points are the same.
@@ -162,8 +162,8 @@ class Chart:
         return jacobian
 
 
-_chart_for = cache(Chart)
+_parametrization_for = cache(Parametrization)
 
 
-def chart_of(sample: Sample) -> Chart:
-    return _chart_for(sample.p, sample.d, sample.slim)
+def parametrization_of(sample: Sample) -> Parametrization:
+    return _parametrization_for(sample.p, sample.d, sample.slim)

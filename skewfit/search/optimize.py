@@ -30,40 +30,40 @@ ROUGH = Precision(1e-6, 1e-2)  # enough to rank the maxima
 FINE = Precision(1e-8, 5e-5)
 
 
-def climb(
+def optimize(
     objective: "Objective",
     starts: Starts,
     precision: Precision,
-    records: Floats | None = None,
+    best_so_far: Floats | None = None,
     softness: float = 0.1,
 ) -> Runs:
     """Runs that cannot hope to reach their task's record, or each other, are abandoned.
 
     Less `softness` keeps a run on the frontier nearer to its start.
     """
-    if records is None:
-        records = np.full(objective.tasks, -np.inf)
+    if best_so_far is None:
+        best_so_far = np.full(objective.tasks, -np.inf)
     if (half := len(starts.tasks) // 2) and 2 * half * objective.size**2 > _MOST_HESSIAN_VALUES:
-        first = climb(objective, starts[np.arange(half)], precision, records, softness)
-        records = np.maximum(records, first.records(len(records)))
-        return first + climb(
-            objective, starts[np.arange(half, len(starts.tasks))], precision, records, softness
+        first = optimize(objective, starts[np.arange(half)], precision, best_so_far, softness)
+        best_so_far = np.maximum(best_so_far, first.best_so_far(len(best_so_far)))
+        return first + optimize(
+            objective, starts[np.arange(half, len(starts.tasks))], precision, best_so_far, softness
         )
-    runs = _climb_interior(objective, starts[~starts.on_frontier], precision.interior, records)
+    runs = _optimize_interior(objective, starts[~starts.on_frontier], precision.interior, best_so_far)
     edge = starts[starts.on_frontier] + Starts.resuming(runs.with_status(Status.DIVERTED))
-    records = np.maximum(records, runs.records(len(records)))
-    finished = objective.climb_frontier(edge, precision.frontier, records, softness)
+    best_so_far = np.maximum(best_so_far, runs.best_so_far(len(best_so_far)))
+    finished = objective.optimize_frontier(edge, precision.frontier, best_so_far, softness)
     return objective.marked(runs[runs.status != Status.DIVERTED] + finished)
 
 
-def _climb_interior(objective: "Objective", starts: Starts, tolerance: float, records: Floats) -> Runs:
+def _optimize_interior(objective: "Objective", starts: Starts, tolerance: float, best_so_far: Floats) -> Runs:
     """Runs that head for the frontier end as DIVERTED, and those that head for a pole as DIVERGED."""
     if not len(tasks := starts.tasks):
         return Runs.none(starts.points)
     with np.errstate(all="ignore"):
         points = objective.settle(starts.points, tasks)
     ascent = maximize(
-        _Newton(objective, tasks, records.copy(), _rivals(tasks)), points, tolerance, _MOST_STEPS
+        _Newton(objective, tasks, best_so_far.copy(), _rivals(tasks)), points, tolerance, _MOST_STEPS
     )
     inside = np.zeros(len(tasks), dtype=bool)
     return Runs(ascent.points, tasks, ascent.local.value, ascent.remaining, ascent.status, inside)
@@ -81,11 +81,11 @@ def _rivals(tasks: Integers) -> Integers:
 class _Newton:
     objective: "Objective"
     tasks: Integers
-    records: Floats  # the best maximum so far, for each task
+    best_so_far: Floats  # the best maximum so far, for each task
     pairs: Integers
 
-    def expand(self, points: Floats, members: Integers) -> Quadratic:
-        return self.objective.expand(points, self.tasks[members])
+    def value_gradient_hessian(self, points: Floats, members: Integers) -> Quadratic:
+        return self.objective.value_gradient_hessian(points, self.tasks[members])
 
     def move(self, points: Floats, steps: Floats, members: Integers) -> Floats:
         return self.objective.move(points, steps, self.tasks[members])
@@ -94,12 +94,12 @@ class _Newton:
         points, tasks, values = ascent.points[members], self.tasks[members], ascent.local.value
         verdict = np.full(len(members), Status.RUNNING)
         done = ascent.status == Status.CONVERGED
-        np.maximum.at(self.records, self.tasks[done], values[done])
+        np.maximum.at(self.best_so_far, self.tasks[done], values[done])
         if ascent.steps >= (8 if self.objective.sample.rows < LARGE_SAMPLE else 2):
             # The quadratic sees only part of a long climb, so the hope is generous.
             hope = values[members] + 20 * ascent.remaining[members] + 5 + self.objective.slack
             hope += self.objective.rival_slack
-            verdict[hope < self.records[tasks]] = Status.ABANDONED
+            verdict[hope < self.best_so_far[tasks]] = Status.ABANDONED
         verdict[self._followers(ascent)[members]] = Status.ABANDONED
         verdict[self.objective.heads_for_frontier(points, tasks)] = Status.DIVERTED
         verdict[self.objective.at_pole(points)] = Status.DIVERGED

@@ -20,7 +20,7 @@ Tail = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class NullLaw:
+class NullDistribution:
     name: str
     tail: Tail
 
@@ -28,18 +28,18 @@ class NullLaw:
         return float(self.tail(np.array([statistic]))[0]) if statistic > 1e-6 else 1.0
 
 
-def chi_square(degrees: int, with_boundary: bool = False) -> NullLaw:
+def chi_square(degrees: int, with_boundary: bool = False) -> NullDistribution:
     """`with_boundary` adds one more parameter, whose null value is at the end of its range."""
     if with_boundary:
-        return NullLaw(f"chi2({degrees}:{degrees + 1})", partial(_even_mixture, degrees))
-    return NullLaw(f"chi2({degrees})", partial(special.chdtrc, degrees))
+        return NullDistribution(f"chi2({degrees}:{degrees + 1})", partial(_even_mixture, degrees))
+    return NullDistribution(f"chi2({degrees})", partial(special.chdtrc, degrees))
 
 
-def largest_skewness(d: int, with_boundary: bool) -> NullLaw:
+def largest_skewness(d: int, with_boundary: bool) -> NullDistribution:
     name, tail = f"max skewness({d})", partial(largest_skewness_tail, d)
     if with_boundary:
-        return NullLaw(f"{name} + chi2(0:1)", partial(_plus_half_chi_square, tail))
-    return NullLaw(name, tail)
+        return NullDistribution(f"{name} + chi2(0:1)", partial(_plus_half_chi_square, tail))
+    return NullDistribution(name, tail)
 
 
 def _even_mixture(low: int, x: Floats) -> Floats:
