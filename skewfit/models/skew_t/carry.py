@@ -6,8 +6,9 @@ import numpy as np
 
 from skewfit.models.skew_t.explore import affordable
 from skewfit.models.skew_t.frontier import softened
-from skewfit.models.skew_t.parametrization import Parametrization, lengths
+from skewfit.models.skew_t.parametrization import Parametrization
 from skewfit.models.skew_t.starts import seeds
+from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Mask
 from skewfit.search.objective import Objective
 from skewfit.search.runs import Runs, Starts

@@ -10,17 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.models.skew_t.parametrization import Parametrization, Point, lengths, parametrization_of
-from skewfit.models.skew_t.row_terms import log_constant, skewed_terms, symmetric_terms
+from skewfit.models.skew_t.parametrization import Parametrization, Point, parametrization_of
 from skewfit.models.skew_t.scalar_sums import scalar_sums
+from skewfit.models.skew_t_family.row_terms import (
+    TABULATE_FROM,
+    log_constant,
+    skewed_terms,
+    skewing_for,
+    symmetric_terms,
+)
+from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.log_t import LogT, log_t
-from skewfit.numerics.log_t_table import LogTTable
 from skewfit.numerics.weighted import cross_product
 from skewfit.search.sample import Sample
 
-TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves
 _BLOCK_ROWS = 8_192
 _BLOCK_VALUES = 300_000
 
@@ -64,13 +69,6 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
     if parametrization.d == 1:
         return _assemble_scalar(joined[0], joined[1], joined[2], at, totals, skewed)
     return _assemble(parametrization, _Sums(*joined), at, slant, totals, skewed)
-
-
-def skewing_for(kappa: float, rows: int, reach: float) -> Callable[[Floats], LogT]:
-    """The cheaper way to get log T for so many rows, given a bound on |t|."""
-    if rows >= TABULATE_FROM and reach < 1e30:
-        return LogTTable(kappa, reach)
-    return partial(log_t, kappa=np.array([[kappa]]))
 
 
 def skewing_at(sample: Sample, maps: Floats, tau: float, slant: Floats) -> Callable[[Floats], LogT]:

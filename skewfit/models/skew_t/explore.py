@@ -7,8 +7,9 @@ import numpy as np
 
 from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
 from skewfit.models.skew_t.frontier import softened
-from skewfit.models.skew_t.parametrization import lengths, parametrization_of
+from skewfit.models.skew_t.parametrization import parametrization_of
 from skewfit.models.skew_t.starts import Seed, seeds
+from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.search.optimize import ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts

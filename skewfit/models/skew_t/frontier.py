@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from skewfit.models.skew_t.derivatives import log_likelihood
-from skewfit.models.skew_t.parametrization import Parametrization, lengths
+from skewfit.models.skew_t.parametrization import Parametrization
+from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import FIRST_RADIUS, SMALLEST_RADIUS, Status, next_radius, trust_step

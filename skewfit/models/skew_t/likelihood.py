@@ -22,13 +22,13 @@ from skewfit.models.skew_t.frontier import (
 )
 from skewfit.models.skew_t.model_loglik import model_loglik
 from skewfit.models.skew_t.objective import DWARFS, SkewTObjective
-from skewfit.models.skew_t.parametrization import Point, lengths
-from skewfit.models.skew_t.penalty import penalty
+from skewfit.models.skew_t.parametrization import Point
 from skewfit.models.skew_t.pins import Pins
-from skewfit.models.skew_t.prior import Floor
-from skewfit.models.skew_t.quantities import Quantity
+from skewfit.models.skew_t.quantities import Quantity, penalty
 from skewfit.models.skew_t.slim import left_out_information
 from skewfit.models.skew_t.starts import seeds
+from skewfit.models.skew_t_family.prior import Floor
+from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
 from skewfit.search.optimize import Precision, optimize

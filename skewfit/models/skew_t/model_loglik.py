@@ -6,8 +6,7 @@ import numpy as np
 
 from skewfit.models.model import coefficients
 from skewfit.models.observations import Observations
-from skewfit.models.skew_t.derivatives import skewing_for
-from skewfit.models.skew_t.row_terms import log_constant
+from skewfit.models.skew_t_family.row_terms import log_constant, skewing_for
 from skewfit.numerics.arrays import Floats
 
 _BLOCK_ROWS = 16_384

@@ -7,10 +7,11 @@ import numpy as np
 
 from skewfit.models.skew_t import carry, explore, frontier, slim, together
 from skewfit.models.skew_t.derivatives import log_likelihood
-from skewfit.models.skew_t.judging import JudgedLikelihood
-from skewfit.models.skew_t.parametrization import TAU_UNIT, Parametrization, lengths, parametrization_of
-from skewfit.models.skew_t.penalty import penalty
+from skewfit.models.skew_t.parametrization import Parametrization, parametrization_of
 from skewfit.models.skew_t.pins import Pins
+from skewfit.models.skew_t.quantities import penalty
+from skewfit.models.skew_t_family.judging import JudgedLikelihood
+from skewfit.models.skew_t_family.shapes import LARGEST_TAU, TAU_UNIT, lengths
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import Quadratic, along_constraints
@@ -18,7 +19,6 @@ from skewfit.search.objective import Objective
 from skewfit.search.optimize import Precision
 from skewfit.search.runs import Runs, Starts
 
-LARGEST_TAU = 40.0
 DWARFS = 300.0  # an alpha* this many times a held alpha is as good as infinite
 _FEW_ROWS = 2_000
 _SHARP = 150.0

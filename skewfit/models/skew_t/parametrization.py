@@ -15,11 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skewfit.models.skew_t_family.shapes import TAU_UNIT, lengths  # noqa: F401 TRANSITIONAL
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.jet import Jet
 from skewfit.search.sample import Sample
-
-TAU_UNIT = 0.3  # tau moves by amounts near 0 and by factors when large
 
 
 class Point(NamedTuple):
@@ -40,10 +39,6 @@ class Point(NamedTuple):
     def slant(self) -> Floats:
         """a, which is alpha in whitened coordinates. Its length is alpha*."""
         return (self.eta[:, None] @ self.spread())[:, 0]
-
-
-def lengths(vectors: Floats) -> Floats:
-    return np.sqrt((vectors * vectors).sum(axis=-1))
 
 
 class Parametrization:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skewfit.models.skew_t.parametrization import Parametrization, lengths
+from skewfit.models.skew_t.parametrization import Parametrization
 from skewfit.models.skew_t.quantities import Quantity
+from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
 

@@ -14,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.models.skew_t import prior
-from skewfit.models.skew_t.model import SkewTModel
-from skewfit.models.skew_t.parametrization import lengths, parametrization_of
-from skewfit.models.skew_t.row_terms import log_constant
-from skewfit.models.skew_t.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
+from skewfit.models.skew_t.parametrization import parametrization_of
+from skewfit.models.skew_t_family import prior
+from skewfit.models.skew_t_family.row_terms import log_constant
+from skewfit.models.skew_t_family.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
+from skewfit.models.skew_t_family.shapes import lengths
+from skewfit.models.skew_t_family.specification import SkewTSpecification
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.log_t_batch import log_t_of_score
 from skewfit.search.sample import Sample
@@ -43,7 +44,9 @@ class SkewTPosterior(ShapePosterior):
     turn: Floats
 
     @classmethod
-    def around(cls, mode: Floats, sample: Sample, model: SkewTModel, floor: prior.Floor) -> "SkewTPosterior":
+    def around(
+        cls, mode: Floats, sample: Sample, model: SkewTSpecification, floor: prior.Floor
+    ) -> "SkewTPosterior":
         """With a mode's location at 0 and its skew on the last axis, a steep edge is flat in W."""
         at = parametrization_of(sample).unpack(mode[None])
         turn = np.linalg.qr(np.c_[at.eta[0], np.eye(sample.d)])[0].T[::-1]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skewfit.models.skew_t.parametrization import Parametrization, Point
+from skewfit.models.skew_t_family.penalty import penalty_of
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.jet import Jet
 
@@ -70,3 +71,12 @@ def alpha_star_squared(parametrization: Parametrization, at: Point) -> Jet:
         -2 * (slant @ parametrization.basis).transpose(1, 0, 2),
     )
     return jet
+
+
+def penalty(parametrization: Parametrization, at: Point, method: str) -> Jet:
+    return penalty_of(
+        alpha_star_squared(parametrization, at),
+        tau(parametrization, at),
+        parametrization.d,
+        method,
+    )

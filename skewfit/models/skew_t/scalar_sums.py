@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skewfit.models.skew_t.row_terms import skewed_terms, symmetric_terms
+from skewfit.models.skew_t_family.row_terms import skewed_terms, symmetric_terms
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.log_t import LogT
 from skewfit.numerics.weighted import cross_product

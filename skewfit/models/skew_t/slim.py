@@ -10,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from skewfit.models.skew_t.derivatives import skewing_at
-from skewfit.models.skew_t.parametrization import lengths, parametrization_of
-from skewfit.models.skew_t.row_terms import skewed_terms, symmetric_terms
+from skewfit.models.skew_t.parametrization import parametrization_of
+from skewfit.models.skew_t_family.row_terms import skewed_terms, symmetric_terms
+from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.search.sample import Sample

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from skewfit.models.skew_t.model import SkewTModel
-from skewfit.models.skew_t.parametrization import lengths, parametrization_of
+from skewfit.models.skew_t.parametrization import parametrization_of
+from skewfit.models.skew_t_family.shapes import lengths
+from skewfit.models.skew_t_family.specification import SkewTSpecification
 from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.hull import nearest_faces
@@ -109,7 +110,7 @@ def _unit(vectors: Floats) -> Floats:
     return vectors / lengths(vectors)[:, None]
 
 
-def seeds(sample: Sample, model: SkewTModel) -> list[Seed]:
+def seeds(sample: Sample, model: SkewTSpecification) -> list[Seed]:
     """Least squares for light tails, and the robust fit that standardised the sample for heavy ones."""
     counts = sample.row_weights
     robust = robust_weights(sample)

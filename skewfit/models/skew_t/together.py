@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from skewfit.models.skew_t.frontier import softened
-from skewfit.models.skew_t.row_terms import log_constant
+from skewfit.models.skew_t_family.row_terms import log_constant
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.log_t import log1p
 from skewfit.numerics.newton import Status

@@ -1,0 +1,110 @@
+"""One row's log-likelihood as a function of Q, L and tau = 1/nu, with its derivatives.
+
+Arrays are (members, rows), and tau is (members, 1).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.log_t import LogT, log_peak, log_t, soft_log
+from skewfit.numerics.log_t_table import LogTTable
+
+TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves
+
+
+@dataclass
+class RowTerms:
+    """Partial derivatives are named by their variables, with t for tau."""
+
+    value: Floats
+    Q: Floats
+    QQ: Floats
+    t: Floats
+    Qt: Floats
+    tt: Floats
+    in_L: tuple[Floats, ...] | None = None  # L, LL, QL and Lt, where the family is skewed
+
+
+def log_constant(tau: Floats, d: int) -> Floats:
+    """The log of the d-variate t density at its centre, and its two derivatives in tau: (members, 3).
+
+    The ratio of gamma functions is a finite product for even d. For odd d it is the next even d's
+    product over a scalar t's constant. Neither form cancels as tau falls to 0.
+    """
+    tau = tau[:, None]
+    factors = np.arange(0, d, 2.0)
+    powers = np.ones(len(factors))
+    if d % 2:
+        factors, powers = np.append(factors, d), np.append(powers, -0.5)
+    rates = factors / (1 + tau * factors)
+    terms = np.stack([np.log1p(tau * factors), rates, -rates * rates], axis=1) @ powers
+    terms[:, 0] -= (d + d % 2) / 2 * np.log(2 * np.pi)
+    if d % 2:
+        damping = 1 / (1 + d * tau[:, 0])
+        value, first, second = log_peak(tau * damping[:, None]).T
+        terms[:, 0] -= value
+        terms[:, 1] -= first * damping**2
+        terms[:, 2] -= second * damping**4 - 2 * d * first * damping**3
+    return terms
+
+
+def symmetric_terms(Q: Floats, tau: Floats, d: int) -> RowTerms:
+    """-(nu + d)/2 log(1 + Q/nu)."""
+    soft, soft_t, soft_tt = soft_log(Q, tau)
+    power = -(1 + d * tau) / 2
+    damping = 1 / (1 + tau * Q)
+    slope = power * damping
+    bend = slope * damping
+    return RowTerms(
+        value=power * soft,
+        Q=slope,
+        QQ=-tau * bend,
+        t=power * soft_t - d / 2 * soft,
+        Qt=-d / 2 * damping - bend * Q,
+        tt=power * soft_tt - d * soft_t,
+    )
+
+
+def skewed_terms(Q: Floats, L: Floats, tau: Floats, d: int, skewing: Callable[[Floats], LogT]) -> RowTerms:
+    """`symmetric_terms` plus log T(L r; nu + d), where r = sqrt((nu + d)/(nu + Q))."""
+    terms = symmetric_terms(Q, tau, d)
+    shrink = 1 / (1 + d * tau)
+    kappa_t, kappa_tt = shrink**2, -2 * d * shrink**3  # of kappa = 1/(nu + d)
+    damping = 1 / (1 + tau * Q)
+    r = np.sqrt(damping / shrink)
+    t = L * r
+    F = skewing(t)
+
+    # Q and tau act on t through log r.
+    damped = Q * damping
+    r_Q = -0.5 * tau * damping
+    r_t = 0.5 * (d * shrink - damped)
+    first = F.t * t
+    curve = F.tt * t + F.t
+    mixed = curve * r_t + F.tk * kappa_t  # d/dtau of r F.t, over r
+    mixed_t = mixed * t
+
+    terms.value += F.value
+    terms.Q += first * r_Q
+    terms.QQ += (curve * t + 2 * first) * (r_Q * r_Q)
+    terms.t += first * r_t + F.k * kappa_t
+    terms.Qt += mixed_t * r_Q - 0.5 * first * (damping * damping)
+    terms.tt += (
+        (mixed_t + F.tk * kappa_t * t) * r_t
+        + 0.5 * first * (damped * damped - (d * shrink) ** 2)
+        + F.kk * kappa_t**2
+        + F.k * kappa_tt
+    )
+    terms.in_L = F.t * r, F.tt * r * r, curve * r_Q * r, mixed * r
+    return terms
+
+
+def skewing_for(kappa: float, rows: int, reach: float) -> Callable[[Floats], LogT]:
+    """The cheaper way to get log T for so many rows, given a bound on |t|."""
+    if rows >= TABULATE_FROM and reach < 1e30:
+        return LogTTable(kappa, reach)
+    return partial(log_t, kappa=np.array([[kappa]]))

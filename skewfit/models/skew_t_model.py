@@ -1,0 +1,93 @@
+"""The skew t as a `Model`: it chooses between the family's two likelihoods, and reads a saved fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skewfit.models.likelihood import Likelihood
+from skewfit.models.model import Keys, coefficients
+from skewfit.models.observations import Observations
+from skewfit.models.skew_t_family.specification import SkewTSpecification
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.wedge import CLOSE
+
+if TYPE_CHECKING:
+    from skewfit.distributions.ensemble import Ensemble
+    from skewfit.distributions.row_laws import RowLaws
+    from skewfit.models.residuals import Residuals
+
+
+@dataclass(frozen=True)
+class SkewTModel(SkewTSpecification):
+    def likelihood(self, observations: Observations) -> Likelihood:
+        if not observations.is_plain:
+            from skewfit.models.scalar.likelihood import ScalarLikelihood
+
+            return ScalarLikelihood.of(self, observations)
+        from skewfit.models.skew_t.likelihood import SkewTLikelihood
+
+        return SkewTLikelihood.of(self, observations)
+
+    def ensemble(
+        self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool
+    ) -> tuple["Ensemble", Floats | None]:
+        from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+
+        (p, d), members, has_nu = coefficients(keys).shape, len(values), names[-1] == "nu"
+        rows, columns = np.triu_indices(d)
+        beta, pairs, alpha, nu = np.split(values, np.cumsum([p * d, len(rows), d * self.skewed]), axis=1)
+        if nu.shape[1] != has_nu or not (np.isfinite(np.c_[beta, pairs, alpha]).all() and (nu > 0).all()):
+            raise ValueError("The values are not those of this model's parameters.")
+        Omega = np.empty((members, d, d))
+        Omega[:, rows, columns] = Omega[:, columns, rows] = pairs**2 if d == 1 else pairs
+        if not (variances := np.diagonal(Omega, axis1=1, axis2=2)).min() > 0:
+            raise ValueError("A scale is not positive.")
+        eta = alpha / np.sqrt(variances) if self.skewed else np.zeros((members, d))
+        nu = nu[:, 0] if has_nu else np.full(members, float(self.fixed_nu or keys["nu"]))
+        xi, slopes = (np.zeros((members, d)), beta.reshape(members, p, d)) if "beta" in keys else (beta, None)
+        return SkewTEnsemble(self.family, xi, Omega, eta, nu, is_sample), slopes
+
+    def row_laws(self, keys: Keys, data: Observations) -> "RowLaws":
+        """For one response. The data may have parts that the model lacks."""
+        from skewfit.distributions.registry import load_model
+        from skewfit.distributions.regression import Regression
+
+        located = {key: value for key, value in keys.items() if key != "xi"}
+        model = load_model(located | {"terms": data.terms, "beta": coefficients(keys)})
+        assert isinstance(model, Regression)
+        x = np.concatenate([data.x, *(data.parts[name].x for name in model.parts)], axis=1)
+        return model.varying.at(x, CLOSE)
+
+    def log_odds(self, keys: Keys, data: Observations, values: Floats) -> Floats:
+        return (
+            super().log_odds(keys, data, values)
+            if data.is_plain
+            else self.row_laws(keys, data).log_odds(values)
+        )
+
+    def quantiles(self, keys: Keys, data: Observations, shares: Floats) -> Floats:
+        return self.row_laws(keys, data).quantile(np.log(shares / (1 - shares))[:, None])
+
+    def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        if data.is_plain:
+            return super().simulate(keys, data, count, rng)
+        from skewfit.models.scalar.recensoring import recensored
+
+        y = self.row_laws(keys, data).draw((count, len(data.y)), rng)
+        return y[:, :, None] if data.bounds is None else recensored(data.bounds, y, rng)
+
+    def residuals(
+        self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
+    ) -> "Residuals":
+        """For plain rows Q/d has the F(d, nu) law, whatever alpha is."""
+        from skewfit.models.residuals import DistanceDistribution, Residuals
+
+        if not data.is_plain:
+            return super().residuals(keys, data, rng)
+        fitted, Omega = data.x @ coefficients(keys), np.array(keys["Omega"])
+        residuals, omega = data.y - fitted, np.sqrt(np.diag(Omega))
+        whiten = np.linalg.inv(np.linalg.cholesky(Omega / np.outer(omega, omega))) / omega
+        Q = ((whiten @ residuals.T) ** 2).sum(axis=0)
+        return Residuals(fitted, residuals, Q, DistanceDistribution(len(omega), self.fixed_nu or keys["nu"]))
