@@ -1,43 +1,51 @@
-"""What a command says beside its result. The shell listens as it is said; Python reads it afterwards."""
+"""The notes and warnings of one call, which the shell prints as they come and Python reads afterwards."""
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Self
 
 from skewfit.cautions import Caution, check_codes, overheard, refuse_unless_allowed
 from skewfit.files import option_values as values
 from skewfit.limits import Limit
+from skewfit.numerics.error_state import default_error_state
 
-Advance = Callable[[int], object]  # takes the number of steps just done
+# Advances a progress bar by the number of steps just done.
+Advance = Callable[[int], object]
 
 
 class Listener:
-    wants_figure = False  # so that one past a limit is refused before the work
+    """A listener is told of each note, warning and step as it happens. This one ignores them all."""
+
+    # Whether a figure will be drawn, so that one past a limit can be refused before the work.
+    wants_figure = False
 
     def note(self, message: str) -> None:
-        """What was assumed or chosen."""
+        """Hear what was assumed or chosen."""
 
     def warn(self, caution: Caution) -> None:
-        """Why the result may mislead."""
+        """Hear why the result may mislead."""
 
     def protect(self, path: str) -> None:
-        """A file that is read, though the caller may not have named it."""
+        """Hear of a file that is read and must not be overwritten, whether or not the caller named it."""
 
     def progress(self, total: int, label: str) -> AbstractContextManager[Advance]:
+        """Return a context for work of `total` steps, which gives the function that counts them."""
         return nullcontext(lambda steps: None)
 
     def working(self, label: str) -> AbstractContextManager[None]:
-        """Around work whose length is not known beforehand."""
+        """Return a context for work whose length is not known beforehand."""
         return nullcontext()
 
 
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_NOBODY = Listener()
+_listener: ContextVar[Listener] = ContextVar("listener", default=_NOBODY)
 
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
+    """Make `listener` hear every journal that this thread opens inside the block."""
     token = _listener.set(listener)
     try:
         yield
@@ -46,35 +54,43 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 def working(label: str) -> AbstractContextManager[None]:
-    return (_listener.get() or Listener()).working(label)
+    """Return a context that tells the current listener of work whose length is not known."""
+    return _listener.get().working(label)
 
 
 class Journal:
-    """One call's notes, warnings and input files. Nothing is said twice."""
+    """A journal collects one call's notes, warnings and input files, and says nothing twice.
 
-    def __init__(self, options: dict[str, Any]) -> None:
-        """Takes `strict` and `allow` out of `options`."""
-        self.is_strict = values.checked("strict", values.flag, options.pop("strict", False))
-        self.allowed = values.checked("allow", values.names, options.pop("allow", None) or ())
-        check_codes(self.allowed)
+    Under `strict`, a warning whose code is not in `allow` ends the call with a `FitError`.
+    """
+
+    def __init__(
+        self, options: dict[str, Any] | None = None, *, strict: bool = False, allow: Collection[str] = ()
+    ) -> None:
+        if options is not None:  # TRANSITIONAL
+            strict = values.checked("strict", values.flag, options.pop("strict", False))
+            allow = values.checked("allow", values.names, options.pop("allow", None) or ())
+        check_codes(allow)
+        self.is_strict, self.allowed = strict, allow
         self.notes: list[str] = []
         self.warnings: list[Caution] = []
         self.inputs: list[str] = []
-        self._listener = _listener.get() or Listener()
+        self._listener = _listener.get()
 
-    def __getstate__(self) -> dict[str, Any]:
-        """The listener belongs to this process."""
-        return vars(self) | {"_listener": Listener()}
+    def __getstate__(self) -> dict[str, object]:
+        """Return the state to pickle, without the listener, which belongs to this process."""
+        return vars(self) | {"_listener": _NOBODY}
 
     def go_on_from(self, earlier: "Journal") -> None:
-        """Take over what an inner call has already said."""
+        """Take over what an inner call has already said, without telling the listener again."""
         self.notes, self.warnings, self.inputs = earlier.notes[:], earlier.warnings[:], earlier.inputs[:]
 
     def progress(self, total: int, label: str) -> AbstractContextManager[Advance]:
+        """Return a context for work of `total` steps, which gives the function that counts them."""
         return self._listener.progress(total, label)
 
     def note(self, *messages: str) -> None:
-        """A reader's remarks may include warnings."""
+        """Record notes. Any `Caution` among them, as among a table reader's remarks, is a warning."""
         for message in messages:
             if isinstance(message, Caution):
                 self.warn(message)
@@ -83,34 +99,42 @@ class Journal:
                 self._listener.note(message)
 
     def warn(self, *cautions: Caution) -> None:
+        """Record warnings."""
         for caution in cautions:
             if caution not in self.warnings:
                 self.warnings.append(caution)
                 self._listener.warn(caution)
 
     def check_figure(self, limit: Limit, count: int) -> None:
+        """Raise `InputError` if a figure will be drawn and `count` is past its limit."""
         if self._listener.wants_figure:
             limit.check(count)
 
     def protect(self, *paths: str) -> None:
+        """Record files that were read, so that no output replaces them."""
         for path in paths:
             self.inputs.append(path)
             self._listener.protect(path)
 
-    def seed(self, given: Any) -> int:
-        """The seed to use: the one given, or else a new one, which is noted."""
+    def seed(self, given: int | None) -> int:
+        """Return the seed that was given, or else choose one and note it."""
         if given is not None:
-            return values.checked("seed", values.whole_number, given)
+            return values.checked("seed", values.whole_number, given)  # TRANSITIONAL
         chosen = secrets.randbelow(2**31)
         self.note(f"Chose seed {chosen}. Repeat this run with --seed {chosen}.")
         return chosen
 
     @contextmanager
-    def recording(self) -> Iterator["Journal"]:
-        """Doubts that the distributions raise count like any other warning, and `strict` acts at the end."""
+    def recording(self) -> Iterator[Self]:
+        """Run a command's work, or one lazy block of it.
+
+        Inside the block, what the distributions would raise as Python warnings is recorded here, and NumPy
+        has its default error state. `strict` acts when the block ends.
+        """
         token = overheard.set(self.warn)
         try:
-            yield self
+            with default_error_state():
+                yield self
         finally:
             overheard.reset(token)
         if self.is_strict:

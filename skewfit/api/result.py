@@ -1,20 +1,22 @@
-"""What every result can do."""
+"""The base class of every result, and the result whose rows are made a block at a time."""
 
 import html
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
+from typing import TYPE_CHECKING, BinaryIO, ClassVar
 
+from skewfit.api.caller_frame import CallerFrame
 from skewfit.api.journal import Journal
 from skewfit.errors import FitError, InputError
 from skewfit.files.csv_out import Columns, rows_of, write_csv
 from skewfit.files.destination import Destination, PipeFormat, write_text
 from skewfit.files.json_out import write_json, write_json_lines, write_json_rows
 from skewfit.files.outputs import Outputs, Writer
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, jsonable
+from skewfit.numerics.error_state import default_error_state
 from skewfit.reports.figures.saving import figure_format, import_matplotlib, is_figure, save_figure
 from skewfit.reports.text.rows import preview, write_row_table
 
@@ -22,58 +24,121 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+# A notebook shows this many rows of a table, as pandas does by default.
+_NOTEBOOK_ROWS = 60
+
 
 class Result(ABC):
+    """The result of a command, which can show itself as text, a table, JSON or a figure.
+
+    Every result can be pickled. `print(result)` gives its summary, notes and warnings.
+
+    Attributes
+    ----------
+    failure : str or None
+        What is missing from a result that is only partial, such as a batch in which some fits failed.
+    """
+
+    # The format that a pipe gets when none is asked for.
     pipe_format: ClassVar[PipeFormat] = "json"
 
     def __init__(self, journal: Journal, failure: str | None = None) -> None:
-        """`failure` says what is missing from a result that is only partial."""
         self._journal, self.failure = journal, failure
         if failure and journal.is_strict:
             raise FitError(failure)
 
     @abstractmethod
     def summary(self) -> str:
-        """What the command shows on a terminal, less its warnings."""
+        """Return the text that the command shows on a terminal, without its notes and warnings."""
 
     @abstractmethod
     def columns(self) -> Columns:
-        """The command's CSV."""
+        """Return the columns of the command's CSV by name, without importing pandas."""
 
     @abstractmethod
-    def to_dict(self) -> Any:
-        """The command's JSON. Infinity is "inf" or "-inf", and what does not exist is None."""
+    def to_dict(self) -> Document | list[Document]:
+        """Return the command's JSON. Infinity is "inf" or "-inf", and what does not exist is None."""
 
     @abstractmethod
-    def _figure(self) -> "Figure": ...
+    def _figure(self) -> "Figure":
+        """Build the command's figure, which `plot` then finishes."""
 
+    @property
+    def notes(self) -> list[str]:
+        """The things that were assumed or chosen, such as the columns and the seed."""
+        return list(self._journal.notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The reasons why the result may mislead."""
+        return list(map(str, self._complete_journal().warnings))
+
+    @property
+    def warning_codes(self) -> list[str]:
+        """The code of each of `warnings`, which stays the same from release to release."""
+        return [caution.code for caution in self._complete_journal().warnings]
+
+    def _complete_journal(self) -> Journal:
+        """Return the journal, once nothing more can be added to it."""
+        return self._journal
+
+    @default_error_state()
     def plot(self) -> "Figure":
-        """The command's figure."""
+        """Draw the figure of the command's `--plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which a notebook shows. It needs no display, and pyplot does not know of it.
+
+        Examples
+        --------
+        >>> figure = skewfit.fit("sample_data/glass.csv").plot()
+        >>> _ = figure.axes[0].set_xlabel("Breaking strength")
+        """
         import_matplotlib()
         from skewfit.reports.figures.labels import fit_labels
 
         return fit_labels(self._figure())
 
-    @property
-    def notes(self) -> list[str]:
-        return list(self._journal.notes)
-
-    @property
-    def warnings(self) -> list[str]:
-        return list(map(str, self._journal.warnings))
-
-    @property
-    def warning_codes(self) -> list[str]:
-        return [caution.code for caution in self._journal.warnings]
-
+    @default_error_state()
     def table(self) -> "pd.DataFrame":
-        """The command's CSV, as a data frame."""
+        """Return the command's CSV as a data frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A result with one row for each row of a frame, such as that of `predict`, keeps the frame's
+            index and the types of its columns.
+
+        Examples
+        --------
+        >>> skewfit.fit("sample_data/glass.csv").table().shape[0]
+        5
+        """
         import pandas as pd
 
         return pd.DataFrame(self.columns())
 
+    @default_error_state()
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
-        """Write the file that `-o` would, or that `--plot` would for a figure's suffix."""
+        """Write the file that the command's `-o` would write, or `--plot` for the suffix of a figure.
+
+        The file appears whole or not at all, and never replaces a file that the result was made from.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. A name that ends in .png, .pdf or .svg gets the figure.
+        format : {"json", "csv", "table", "html"}, optional
+            The format, where the suffix does not give it. Only a report has "html".
+
+        Examples
+        --------
+        >>> fit = skewfit.fit("sample_data/glass.csv")
+        >>> fit.save("glass.json")
+        >>> fit.save("glass.png")
+        """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"save needs the name of a file, not a {type(path).__name__}.")
         path = os.fspath(path)
@@ -89,7 +154,7 @@ class Result(ABC):
             outputs.write(path, writer)
 
     def write(self, destination: Destination, stream: BinaryIO) -> None:
-        """Only the form that is needed is built. A list is written as JSON Lines."""
+        """Write the result to `stream` in the destination's format. A list is written as JSON Lines."""
         if destination.format == "table":
             write_text(self.summary(), stream)
         elif destination.format == "csv":
@@ -102,31 +167,59 @@ class Result(ABC):
             write_json(document, stream)
 
     def _remarks(self) -> list[str]:
-        return [f"Warning: {text}" for text in self.warnings] + [f"Error: {self.failure}"] * bool(
-            self.failure
-        )
+        """Return the lines that the command would print on standard error."""
+        journal = self._complete_journal()
+        remarks = [f"Note: {note}" for note in journal.notes]
+        remarks += [f"Warning: {caution}" for caution in journal.warnings]
+        if self.failure:
+            remarks.append(f"Error: {self.failure}")
+        return remarks
 
+    @default_error_state()
     def __repr__(self) -> str:
         return "\n\n".join([self.summary().rstrip("\n"), *self._remarks()])
 
+    @default_error_state()
     def _repr_html_(self) -> str:
+        """Return what a notebook shows: the table between its captions, and then the remarks."""
+
         def paragraphs(texts: list[str]) -> str:
             return "".join(f"<p>{html.escape(text)}</p>" for text in texts)
 
-        head, tail = self._caption()
-        table = self.table().to_html(index=False, na_rep="-", max_rows=60)
-        return paragraphs(head) + table + paragraphs(tail + self._remarks())
+        above, below = self._caption()
+        table = self.table().to_html(index=False, na_rep="-", max_rows=_NOTEBOOK_ROWS)
+        return paragraphs(above) + table + paragraphs(below + self._remarks())
 
     def _preformatted(self) -> str:
+        """Return the printed form as HTML, for a result whose table is not what a reader wants first."""
         return f"<pre>{html.escape(repr(self))}</pre>"
 
     def _caption(self) -> tuple[list[str], list[str]]:
-        """The lines above and below the table in a notebook."""
+        """Return the lines above and below the table in a notebook."""
         return [], []
 
 
 class Rows(Result):
-    """A result that may be too long to hold. It is made a block at a time, when it is first wanted."""
+    """A table that may be too long to hold, and so is made a block at a time when it is first wanted.
+
+    Parameters
+    ----------
+    journal
+        The call's journal, which also records the warnings of later blocks.
+    blocks
+        A function that yields at least one block of columns, and the same ones each time.
+    count
+        The number of rows in all the blocks.
+    figure
+        A function that draws the result, and is given it.
+    frame
+        The caller's index and column types, for a result with one row for each of a frame's rows.
+
+    Notes
+    -----
+    `blocks` and `figure` are pickled with the result, so each must be a module's function, a `partial` of
+    one, or a method of an object that can be pickled.
+    """
 
     pipe_format = "csv"
 
@@ -136,57 +229,74 @@ class Rows(Result):
         blocks: Callable[[], Iterator[Columns]],
         count: int,
         figure: Callable[["Rows"], "Figure"],
+        frame: CallerFrame | None = None,
     ) -> None:
-        """`blocks` must give at least one block, and the same ones each time."""
         super().__init__(journal)
-        self.count, self._make_blocks, self._draw = count, blocks, figure
-        # Most faults show in the first block, and then nothing at all has been written.
-        rest = self._recorded()
-        self._first = next(rest)
-        self._rest: Iterator[Columns] | None = rest
+        self.count, self._make_blocks, self._draw, self._frame = count, blocks, figure, frame
+        self._joined: Columns | None = None
+        # Most faults show in the first block, so it is made now, before anything has been written.
+        started = self._recorded_blocks()
+        self._first = next(started)
+        self._after_first: Iterator[Columns] | None = started
         if journal.is_strict:
             self.columns()
 
-    def _recorded(self) -> Iterator[Columns]:
-        blocks = self._make_blocks()
-        while True:
+    def __getstate__(self) -> dict[str, object]:
+        """Return the state to pickle. A running generator cannot be, so the copy starts its own."""
+        return vars(self) | {"_after_first": None}
+
+    def _recorded_blocks(self) -> Iterator[Columns]:
+        """Yield each block, with the journal recording while it is made but not while it is used."""
+        with self._journal.recording():
+            blocks = self._make_blocks()
+            block = next(blocks, None)
+        while block is not None:
+            yield block
             with self._journal.recording():
                 block = next(blocks, None)
-            if block is None:
-                return
-            yield block
 
     def blocks(self) -> Iterator[Columns]:
-        """The rows in order, as mappings of columns, without holding them all."""
-        if "_joined" in vars(self):
+        """Return the rows in order, a block at a time, without holding them all.
+
+        Returns
+        -------
+        iterator of dict
+            Each block maps the names of the columns to arrays of one length.
+
+        Examples
+        --------
+        >>> draws = skewfit.simulate(skewfit.distribution(alpha=3, nu=5), 100_000, seed=1)
+        >>> sum(len(block["y"]) for block in draws.blocks())
+        100000
+        """
+        if self._joined is not None:
             return iter([self._joined])
-        rest, self._rest = self._rest, None
-        return self._recorded() if rest is None else chain([self._first], rest)
-
-    @cached_property
-    def _joined(self) -> Columns:
-        import numpy as np
-
-        blocks = list(self.blocks())
-        return {name: np.concatenate([block[name] for block in blocks]) for name in self._first}
+        rest, self._after_first = self._after_first, None
+        return self._recorded_blocks() if rest is None else chain([self._first], rest)
 
     def columns(self) -> Columns:
+        """Return the whole of each column by name. The rows are made once, and then kept."""
+        if self._joined is None:
+            import numpy as np
+
+            blocks = list(self.blocks())
+            self._joined = {name: np.concatenate([block[name] for block in blocks]) for name in self._first}
         return self._joined
 
-    @property
-    def warnings(self) -> list[str]:
-        self.columns()  # any block can add one
-        return super().warnings
+    def _complete_journal(self) -> Journal:
+        self.columns()  # any block can add a warning
+        return self._journal
 
-    @property
-    def warning_codes(self) -> list[str]:
-        self.columns()
-        return super().warning_codes
+    def table(self) -> "pd.DataFrame":
+        table = super().table()
+        return table if self._frame is None else self._frame.restore(table)
 
-    def to_dict(self) -> Any:
+    def to_dict(self) -> list[Document]:
+        """Return the command's JSON, which has a mapping for each row."""
         return jsonable([dict(zip(self._first, row, strict=True)) for row in rows_of(self.columns())])
 
     def summary(self, path: str | None = None) -> str:
+        """Return the first rows as text, and say that all were written to `path` if one is given."""
         return preview(self._first, self.count, path)
 
     def _figure(self) -> "Figure":
@@ -195,6 +305,7 @@ class Rows(Result):
     def write(
         self, destination: Destination, stream: BinaryIO, blocks: Iterator[Columns] | None = None
     ) -> None:
+        """Write the rows as they are made. The shell passes `blocks` that advance its progress bar."""
         blocks = blocks or self.blocks()
         if destination.format == "table":
             write_row_table(blocks, stream)
