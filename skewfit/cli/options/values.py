@@ -33,6 +33,10 @@ class Value(click.ParamType):
         self._parse = read
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if self.name == "family" and isinstance(value, str) and value.lstrip().startswith("{"):
+            from skewfit.files.yaml_values import parse_yaml
+
+            return parse_yaml(value, repr(value), numbers=True)
         try:
             return self._parse(value)
         except ValueError as error:

@@ -1,0 +1,286 @@
+"""The options of all commands, in the order in which `--help` shows them.
+
+To add one, declare it here. An option under `SELECTION` or `READING` reaches the field of its name in
+`Selection` or `ReadOptions`, and a fitting command finds any other in `job.options`. Then write it out in
+the signatures of its commands, which a test holds to these declarations.
+
+Two declarations share a name only where it means different things to different commands.
+"""
+
+from dataclasses import replace
+
+from skewfit.options import option as kinds
+from skewfit.options.option import (
+    FLAG,
+    INPUT,
+    NAMES,
+    NUMBER,
+    OUTPUT,
+    TEXT,
+    WHOLE_NUMBER,
+    Kind,
+    Option,
+    choice,
+)
+
+DATA_COMMANDS = ("fit", "profile", "healy", "compare", "report")  # these fit a table, or repeat a saved fit
+MODEL_COMMANDS = ("density", "simulate", "describe", "predict")  # these work on a model
+COMMANDS = (*DATA_COMMANDS, "match", *MODEL_COMMANDS)
+_RESAMPLING_COMMANDS = ("fit", "healy", "compare", "report")
+_INTERVAL_COMMANDS = ("density", "describe", "predict")
+_MOMENTS = ("mean", "sd", "skewness", "kurtosis")
+
+SELECTION = "Columns"
+FITTING = "Model and method"
+OWN = "Options"
+MODEL_KEYS = "Model, in place of a file or over its keys"
+RESAMPLING = "Random numbers and parallel work"
+WRITING = "Output"
+READING = "Reading a table"
+
+OPTIONS: list[Option] = []
+
+
+def declared(command: str) -> dict[str, Option]:
+    """Return the options that `command` takes, by name."""
+    return {option.name: option for option in OPTIONS if command in option.commands}
+
+
+def _declare(heading: str, commands: tuple[str, ...], *options: Option) -> None:
+    """Add `options` under `heading`, for `commands` unless one names its own."""
+    OPTIONS.extend(replace(each, heading=heading, commands=each.commands or commands) for each in options)
+
+
+def _model_key(name: str, kind: Kind, help: str) -> Option:
+    """Return the option for a key of a model file. In Python the model's own loader checks its value."""
+    return Option(name, kind, help, python="raw")
+
+
+# The formatter would put every argument on a line of its own, and the table could no longer be surveyed.
+# fmt: off
+_declare(
+    OWN, (),
+    Option("model", INPUT, "", MODEL_COMMANDS, is_argument=True, python="raw"),
+    Option("data", INPUT, "", (*DATA_COMMANDS, "match", "predict"), is_argument=True, python="raw"),
+)
+
+_declare(
+    SELECTION, DATA_COMMANDS,
+    Option("y", kinds.COLUMNS, "Responses, like BMI,LBM. By default, every other numeric column.",
+           short="-y", default=(), repeats="joined", recorded="always", python="raw"),
+    Option("x", kinds.COLUMNS, "Covariates. Text columns become treatment dummies.",
+           short="-x", default=(), repeats="joined", recorded="always", python="raw", overrules=("formula",)),
+    Option("formula", TEXT, "In place of -y and -x, like 'log(Fe) ~ BMI + sex'.",
+           recorded="always", overrules=("x", "y")),
+    Option("intercept", FLAG, "Fit a constant term (the default).", default=True, recorded="always"),
+    Option("weights", TEXT, "How many times each row occurs.",
+           metavar="COLUMN", recorded="always", python="raw"),
+    Option("below", TEXT, "Where the real value is below the one given, like 'wage == 0'.",
+           metavar="CONDITION", recorded="if given", python="raw"),
+    Option("above", TEXT, "Where it is above, like 'status == 1'.",
+           metavar="CONDITION", recorded="if given", python="raw"),
+    Option("up_to", TEXT, "Upper ends of intervals. An empty end is open.",
+           metavar="COLUMN", recorded="if given", python="raw"),
+    Option("rounded", NUMBER, "The response is rounded to this step.", metavar="STEP", recorded="if given"),
+    Option("scale", kinds.TERMS, "Let log omega be linear in these, like age.",
+           recorded="if given", python="raw"),
+    Option("skew", kinds.TERMS, "Let alpha be linear in these.", recorded="if given", python="raw"),
+)
+
+_declare(
+    FITTING, DATA_COMMANDS,
+    Option("family", TEXT, "st (the default), sn, sc, t, normal, cauchy or jones-faddy.",
+           ("fit", "profile", "healy", "report"),
+           metavar="NAME", default="st", recorded="always", python="raw", resets=("nu",)),
+    Option("family", NAMES, "One family joins normal, t, sn and st. Several, like t,st, stand alone.",
+           ("compare",), default="st", repeats="joined", recorded="always", python="raw", resets=("nu",)),
+    Option("nu", NUMBER, "Fix the degrees of freedom at this value, or inf.",
+           (*DATA_COMMANDS, "match"), recorded="always"),
+    Option("method", choice("mle", "mple", "bayes"),
+           "Maximum likelihood (the default), its penalised form, or the average over the posterior.",
+           default="mle", recorded="always", resets=("draws",)),
+    Option("level", NUMBER, "Of intervals and bands. The default is 0.95.", default=0.95, recorded="always"),
+    Option("draws", WHOLE_NUMBER, "Draws from the posterior: 2000 by default, and 0 for none.",
+           ("fit", "healy", "report"), recorded="if given"),
+)
+
+_declare(
+    OWN, ("fit", "report"),
+    Option("by", TEXT, {"fit": "Fit each group of rows on its own."}, metavar="COLUMN", recorded="if given"),
+    Option("each", FLAG, {"fit": "Fit each response on its own."}, default=False),
+)
+
+_declare(
+    OWN, ("profile",),
+    Option("param", NAMES, "A name in the fit's estimates, or log_nu or log_omega. Give one or two.",
+           default=(), repeats="joined"),
+    Option("range", kinds.RANGES, "For each parameter in turn.", default=(), repeats="joined"),
+    Option("points", kinds.COUNTS, "Grid points for each parameter. The default is 51.",
+           default=(), repeats="joined"),
+)
+
+_declare(
+    OWN, ("healy",),
+    Option("kind", choice("pp", "qq"),
+           "Compare probabilities (the default), or quantiles, which show the tails.", default="pp"),
+    Option("marginals", FLAG, "Add a QQ plot of each response's residuals.", default=False),
+    Option("outliers", WHOLE_NUMBER, "Name the N furthest rows; 3 by default.", default=3),
+)
+
+_declare(
+    FITTING, ("match",),
+    Option("family", TEXT, "st (the default), sn, sc, t, normal or cauchy.",
+           metavar="NAME", default="st", python="raw"),
+    Option("min_nu", NUMBER, "Keep nu at least this. A shortfall needs more than 1."),
+    Option("max_nu", NUMBER, "Keep nu at most this."),
+)
+
+_declare(
+    OWN, ("match",),
+    Option("quantiles", kinds.QUANTILE_PAIRS, "Like 0.05=-2.1, or 0.05=COLUMN.",
+           default=(), repeats="joined", overrules=_MOMENTS),
+    Option("mean", TEXT, "A number or a column, as each moment is. The default is 0.",
+           metavar="VALUE", python="raw", overrules=("quantiles",)),
+    Option("sd", TEXT, "The standard deviation. The default is 1.",
+           metavar="VALUE", python="raw", overrules=("quantiles",)),
+    Option("skewness", TEXT, "The standardised third moment.",
+           metavar="VALUE", python="raw", overrules=("quantiles",)),
+    Option("kurtosis", TEXT, "The excess kurtosis, which is 0 for the normal.",
+           metavar="VALUE", python="raw", overrules=("quantiles",)),
+    Option("along", TEXT, "The fan chart's dates or labels. By default, the first such.", metavar="COLUMN"),
+    Option("outcome", TEXT, "What really happened, to draw over the fan chart.", metavar="COLUMN"),
+)
+
+_declare(
+    OWN, ("density",),
+    Option("what", NAMES, "Any of pdf, logpdf, cdf, sf, logcdf, logsf. The default is pdf.",
+           default=(), repeats="joined"),
+    Option("at", kinds.POINTS, "Values, or one point, or a column of a table of distributions. Repeatable.",
+           repeats="listed", python="raw", overrules=("points", "grid", "quantiles")),
+    Option("points", INPUT, "A table of points, with a column for each variable.",
+           python="raw", overrules=("at", "grid", "quantiles")),
+    Option("grid", NAMES, "Evenly spaced points, for all variables or for each.",
+           metavar="LOW:HIGH:COUNT", repeats="joined", overrules=("at", "points", "quantiles")),
+    Option("quantiles", kinds.PROBABILITIES, "Find the quantiles of a scalar distribution.",
+           repeats="joined", overrules=("at", "points", "grid")),
+    Option("upper", FLAG, "Take --quantiles as probabilities above, not below.", default=False),
+    Option("marginal", NAMES, "Use the distribution of these variables only.", default=(), repeats="joined"),
+    Option("data", INPUT, "Observations to lay over the figure.", python="raw"),
+)
+
+_declare(
+    OWN, ("simulate",),
+    Option("n", WHOLE_NUMBER, "Rows to draw. The default is 1000, or those of --data.", short="-n"),
+    Option("method", choice("conditioning", "transformation", "sign-flip", "polar", "maximum"),
+           "Which of the paper's constructions to use."),
+    Option("data", INPUT, "A regression's covariates. Rows repeat if -n asks for more.", python="raw"),
+)
+
+_declare(
+    OWN, ("describe",),
+    Option("given", kinds.ASSIGNMENTS, "Condition on these values, like BMI=22.",
+           default=(), repeats="joined"),
+    Option("marginal", NAMES, "Keep these variables, in this order.", default=(), repeats="joined"),
+    Option("affine", kinds.MATRIX, "Describe a + AY for this A: weights like 0.6,0.4, or rows.", python="raw"),
+    Option("shift", kinds.NUMBERS, "The a in a + AY.", python="raw"),
+    Option("affine_names", NAMES, "Names for the variables of a + AY."),
+    Option("quantiles", kinds.PROBABILITIES, "Probabilities of the marginal quantiles.",
+           default=(), repeats="joined"),
+    Option("shortfall", kinds.PROBABILITIES, "Tail probabilities of the expected shortfalls.",
+           default=(), repeats="joined"),
+)
+
+_declare(
+    OWN, ("predict",),
+    Option("quantiles", kinds.PROBABILITIES, "Their probabilities. The default is 0.05,0.5,0.95.",
+           default=(), repeats="joined"),
+    Option("what", NAMES, "Of the observed response: any of pdf, logpdf, cdf, sf, logcdf, logsf.",
+           default=(), repeats="joined"),
+)
+
+_declare(
+    OWN, _INTERVAL_COMMANDS,
+    Option("errors", FLAG, "For a regression, use the distribution of its errors.",
+           ("density", "simulate", "describe"), default=False),
+    Option("intervals", FLAG, "Add NAME_lower and NAME_upper, from a fit's draws or covariance.",
+           default=False),
+    Option("level", NUMBER, "Of the intervals. The default is the fit's."),
+)
+
+_declare(
+    MODEL_KEYS, MODEL_COMMANDS,
+    _model_key("family", TEXT, "st (the default), sn, sc, t, normal, cauchy, jones-faddy, esn, est, "
+               "pearson7, pearson2, sun or perturbed."),
+    _model_key("names", NAMES, "The variables' names."),
+    _model_key("xi", kinds.NUMBERS, "Location, like 0 or 20.2,62."),
+    _model_key("omega", kinds.NUMBERS, "Scale."),
+    _model_key("Omega", kinds.MATRIX, "Scale matrix, like '1,0.5;0.5,2'."),
+    _model_key("alpha", kinds.NUMBERS, "Slant."),
+    _model_key("nu", NUMBER, "Degrees of freedom, or inf."),
+    _model_key("tau", kinds.NUMBERS, "Threshold of esn, est and sun."),
+    _model_key("a", NUMBER, "Left-tail parameter of jones-faddy."),
+    _model_key("b", NUMBER, "Right-tail parameter of jones-faddy."),
+    _model_key("M", NUMBER, "Exponent of pearson7."),
+    _model_key("Delta", kinds.MATRIX, "Of sun: a row a variable, a column a hidden constraint."),
+    _model_key("Gamma", kinds.MATRIX, "Of sun: the hidden constraints' correlations."),
+    _model_key("f", kinds.FAMILY, "Of perturbed: the density, like normal or '{family: t, nu: 4}'."),
+    _model_key("G", kinds.FAMILY, "Of perturbed: the skewing distribution, like logistic."),
+    _model_key("w", TEXT, "Of perturbed: an odd expression in y1, y2, ..."),
+    _model_key("constants", kinds.ASSIGNMENTS, "Of perturbed: the constants in w."),
+    _model_key("terms", NAMES, "A regression's terms, like intercept,CRSP."),
+    _model_key("beta", kinds.MATRIX, "A regression's coefficients, a row a term."),
+)
+
+_declare(
+    RESAMPLING, _RESAMPLING_COMMANDS,
+    Option("bootstrap", WHOLE_NUMBER, {
+        "fit": "Add percentile intervals from N resamples of the rows.",
+        "healy": "Simulate and refit N samples, for an envelope and a p-value.",
+        "compare": "Calibrate each test on N samples simulated from its null fit.",
+        "report": "Add percentile intervals, and calibrate the comparison, with N replicates.",
+    }, default=0),
+    Option("seed", WHOLE_NUMBER,
+           "Seed of the random numbers. Without it, one is chosen and printed; a posterior's is 0.",
+           (*_RESAMPLING_COMMANDS, "simulate"), default=0, recorded="if given"),
+    Option("jobs", kinds.INTEGER, "Work in N processes, or -1 for one a core.",
+           short="-j", python="raw", overrules=("scheduler",)),
+    Option("scheduler", TEXT, "Send the work to this Dask scheduler.",
+           metavar="ADDRESS", python="raw", overrules=("jobs",)),
+)
+
+_declare(
+    WRITING, COMMANDS,
+    Option("output", OUTPUT, "Write the numbers to this file.", short="-o", python="absent"),
+    Option("format", choice("table", "json", "csv"),
+           "By default a terminal gets a table, a pipe JSON, and -o what its suffix says.",
+           ("fit", "profile", "healy", "compare", "match", "describe"), python="absent"),
+    Option("format", choice("table", "json", "csv"),
+           "By default a terminal gets a table, a pipe CSV, and -o what its suffix says.",
+           ("density", "simulate", "predict"), python="absent"),
+    Option("format", choice("table", "json", "csv", "html"),
+           "By default a terminal gets a table, a pipe HTML, and -o what its suffix says.",
+           ("report",), python="absent"),
+    Option("plot", OUTPUT, "Draw the figure in this PNG, PDF or SVG file.",
+           (*DATA_COMMANDS, "match", "density", "predict"), python="absent"),
+    Option("residuals", OUTPUT, "Write each row's fitted value, residual, Q and probability.",
+           ("fit", "report"), python="absent"),
+    Option("quiet", FLAG, "Print no notes and no progress.", short="-q", default=False, python="absent"),
+    Option("strict", FLAG, "Fail with status 3 on any warning.", default=False),
+    Option("allow", NAMES, "Let this warning pass --strict. Repeatable.",
+           metavar="CODE", default=(), repeats="joined"),
+)
+
+_declare(
+    READING, COMMANDS,
+    Option("sep", TEXT, "The table's separator, such as ';', tab or space.",
+           metavar="CHAR", recorded="if given"),
+    Option("decimal", choice(".", ","), "The table's decimal mark.", recorded="if given"),
+    Option("encoding", TEXT, "The table's encoding, such as cp1252.", metavar="NAME", recorded="if given"),
+    Option("header", FLAG, "Whether the first row holds names.", recorded="if given"),
+    Option("na", kinds.COLUMNS, "Also read VALUE as missing. Repeatable.",
+           metavar="VALUE", default=(), repeats="joined", recorded="if given"),
+    Option("sheet", TEXT, "The sheet to read from an xlsx workbook.", metavar="NAME", recorded="if given"),
+    Option("skip", WHOLE_NUMBER, "Ignore the first N lines.", recorded="if given"),
+    Option("table", WHOLE_NUMBER, "Read the Nth of stacked tables.", recorded="if given"),
+)
+# fmt: on

@@ -1,0 +1,57 @@
+"""The options that one call was given: checked, laid over those of a weaker source, and written out again."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, TypeVar
+
+from skewfit.errors import InputError, suggestion
+from skewfit.options.declarations import declared
+from skewfit.options.values import Value
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Filled = TypeVar("Filled", bound="DataclassInstance")
+
+
+class Options(dict[str, Value]):
+    """The options of `command` that were given, by name.
+
+    Indexing by any other declared name gives its default, while `in` and `get` see only what was given. The
+    difference matters when a fit is repeated, because only a given option replaces a recorded one.
+    """
+
+    def __init__(self, command: str, given: Mapping[str, Value]) -> None:
+        super().__init__({name: value for name, value in given.items() if value is not None})
+        self.command = command
+
+    def __missing__(self, name: str) -> Value:
+        return declared(self.command)[name].default
+
+    def under(self, *headings: str) -> dict[str, Value]:
+        """Return the given options that are declared under one of `headings`."""
+        known = declared(self.command)
+        return {name: value for name, value in self.items() if known[name].heading in headings}
+
+    def fill(self, holder: type[Filled], **more: object) -> Filled:
+        """Return the dataclass `holder`, with the given options that are its fields, and `more`."""
+        return holder(**{each.name: self[each.name] for each in fields(holder) if each.name in self}, **more)
+
+
+def check_options(command: str, arguments: Mapping[str, Value]) -> Options:
+    """Return the options in the `arguments` of a public function, each parsed as it is declared.
+
+    The function passes its `locals()` before it does anything else. Keywords that its signature does not
+    spell out arrive under "others", and one that is not declared either is refused with the nearest name.
+    """
+    known = {name: option for name, option in declared(command).items() if option.python != "absent"}
+    given = {name: value for name, value in arguments.items() if name in known}
+    for name, value in arguments.get("others", {}).items():
+        if name not in known:
+            raise InputError(f"There is no option {name!r} here. {suggestion(name, known)}")
+        given[name] = value
+    options = Options(command, given)
+    for name, value in options.items():
+        if known[name].python == "parsed":
+            options[name] = known[name].parsed(value)
+    return options

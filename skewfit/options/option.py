@@ -1,0 +1,127 @@
+"""What the declaration of an option consists of, and the kinds of value that options take."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from skewfit.options import values
+from skewfit.options.values import Value
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A type of value, with its parser.
+
+    Attributes
+    ----------
+    metavar
+        What stands for the value in `--help`.
+    parse
+        Turns text, or what Python gives, into the value. It accepts its own results, and raises `ValueError`.
+    written
+        How a config may write one value: as a scalar, also as a list, or also as a mapping.
+    saved
+        The types that the value may have in a saved fit.
+    choices
+        The only words that the shell accepts, if there is such a list.
+    """
+
+    metavar: str
+    parse: Callable[[Value], object]
+    written: Literal["scalar", "list", "mapping"] = "scalar"
+    saved: tuple[type, ...] = (str,)
+    choices: tuple[str, ...] = ()
+
+
+def choice(*words: str) -> Kind:
+    """Return the kind of an option that takes one of `words`."""
+    return Kind(f"[{'|'.join(words)}]", values.text, choices=words)
+
+
+FLAG = Kind("", values.flag, saved=(bool,))
+TEXT = Kind("TEXT", values.text)
+NUMBER = Kind("NUMBER", values.number, saved=(int, float))
+WHOLE_NUMBER = Kind("N", values.whole_number, saved=(int,))
+INTEGER = Kind("N", values.integer, saved=(int,))
+INPUT = Kind("FILE", str)  # a file that the command reads, which no output may replace
+OUTPUT = Kind("FILE", str)  # a file that the command writes, which is checked before the work begins
+NAMES = Kind("NAMES", values.names, "list", (list,))
+COLUMNS = Kind("COLUMNS", values.columns, "list", (list,))
+TERMS = Kind("TERMS", values.terms, "list")
+NUMBERS = Kind("NUMBERS", values.numbers, "list")
+PROBABILITIES = Kind("PROBABILITIES", values.probabilities, "list")
+RANGES = Kind("LOW,HIGH", values.ends, "list")
+COUNTS = Kind("COUNTS", values.counts, "list")
+MATRIX = Kind("MATRIX", values.matrix, "list")
+POINTS = Kind("NUMBERS", values.points_or_names, "list")
+FAMILY = Kind("FAMILY", values.family, "mapping")
+ASSIGNMENTS = Kind("NAME=VALUE", values.assignments, "mapping")
+QUANTILE_PAIRS = Kind("P=VALUE", values.quantile_pairs, "mapping")
+
+
+@dataclass(frozen=True)
+class Option:
+    """The declaration of one option.
+
+    Attributes
+    ----------
+    name
+        The keyword in Python, the key in a config and in a saved fit, and with dashes the flag.
+    kind
+        The type of its value.
+    help
+        Its line in `--help`, or one for each command. An option without help is not shown.
+    commands
+        The commands that take it.
+    heading
+        The group that it belongs to, under which `--help` lists it.
+    default
+        Its value when it is not given. A flag whose default is not False also has a `--no-` form.
+    metavar, short
+        What stands for the value in `--help` if the kind's word is too vague, and a one-letter flag.
+    is_argument
+        Whether the shell takes it by position.
+    repeats
+        What several occurrences in the shell give: the items of all of them ("joined"), or one item each
+        ("listed"). Otherwise the last one holds.
+    recorded
+        Whether a saved fit records it, so that a repeat takes it up: "always", even as null, or "if given".
+    python
+        Whether Python's keyword is "parsed" on entry, is left "raw" for the command because it may hold an
+        array or an object, or is "absent" because it only says where the output goes.
+    overrules
+        Options that say the same thing in another way. They are dropped from a config or a saved fit when
+        this one is given.
+    resets
+        Options whose recorded value belongs to this one's, and is dropped when a fit is repeated with it.
+    """
+
+    name: str
+    kind: Kind
+    help: str | Mapping[str, str]
+    commands: tuple[str, ...] = ()
+    _: KW_ONLY
+    heading: str = "Options"
+    default: object = None
+    metavar: str | None = None
+    short: str | None = None
+    is_argument: bool = False
+    repeats: Literal["joined", "listed"] | None = None
+    recorded: Literal["always", "if given"] | None = None
+    python: Literal["parsed", "raw", "absent"] = "parsed"
+    overrules: tuple[str, ...] = ()
+    resets: tuple[str, ...] = ()
+
+    @property
+    def flag(self) -> str:
+        """The option as the shell spells it, such as `-y`, `--a` or `--up-to`."""
+        return self.short if self.short == f"-{self.name}" else f"--{self.name.replace('_', '-')}"
+
+    @property
+    def negation(self) -> str | None:
+        """The flag that turns the option off, if it has one."""
+        return f"--no-{self.flag[2:]}" if self.kind is FLAG and self.default is not False else None
+
+    def parsed(self, value: Value) -> Value:
+        """Return `value` parsed, or raise an `InputError` that names the option."""
+        return values.checked(self.name, self.kind.parse, value)
