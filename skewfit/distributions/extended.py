@@ -27,7 +27,7 @@ from skewfit.numerics.cumulative import CumulativeIntegral
 from skewfit.numerics.noncentral import NoncentralT
 from skewfit.numerics.orthant import TruncatedNormal
 from skewfit.numerics.roots import invert_increasing
-from skewfit.numerics.special import normal_hazard
+from skewfit.numerics.special import NORMAL_BEYOND, normal_hazard
 
 
 class Extended(Slanted):
@@ -38,7 +38,7 @@ class Extended(Slanted):
     def __init__(self, family: str, slant: Slant, tau: float, nu: float) -> None:
         super().__init__(family, slant)
         self.tau, self.nu = tau, nu
-        self._normal = nu > student.NORMAL_BEYOND
+        self._normal = nu > NORMAL_BEYOND
         self._alpha_0 = tau * slant.secant
         self._log_selected = float(special.log_ndtr(tau))
 

@@ -35,6 +35,20 @@ FAMILIES: dict[str, type[Distribution]] = {
     "sun": Sun,
     "perturbed": Perturbed,
 }
+_BUILT_IN = frozenset(FAMILIES)
+
+
+def register_family(family: str, kind: type[Distribution]) -> None:
+    """Make `family` a name that `distribution`, model files and saved fits may use, in this process.
+
+    `kind.from_keys` builds its members. `ScalarDistribution` is the shortest way to write such a class.
+    A name may be registered again, as when a notebook's cell is rerun, unless it is one of skewfit's own.
+    """
+    if not (isinstance(kind, type) and issubclass(kind, Distribution)):
+        raise InputError(f"The family {family!r} needs a subclass of Distribution, and got {kind!r}.")
+    if family in _BUILT_IN:
+        raise InputError(f"{family!r} is one of skewfit's own families. Choose another name.")
+    FAMILIES[family] = kind
 
 
 def distribution(family: str = "st", **keys: Any) -> Distribution:

@@ -16,11 +16,11 @@ from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.errors import InputError
 from skewfit.jsonable import jsonable
-from skewfit.numerics import student
+from skewfit.numerics import skew_t, skew_t_table, student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.orthant import log_orthant
 from skewfit.numerics.roots import invert_increasing
-from skewfit.numerics.special import LOG_2, log_complement
+from skewfit.numerics.special import LOG_2
 
 FIXED_NU = {"sn": math.inf, "normal": math.inf, "sc": 1.0, "cauchy": 1.0}
 # Each symmetric family, and the one that frees its alpha.
@@ -64,11 +64,8 @@ class SkewT(SkewElliptical):
 
     def _logpdf(self, z: Floats) -> Floats:
         linear, radius, size = self._reduce(z)
-        symmetric = student.log_t_density(size, self.nu, self.d, radius) - self.frame.log_root_determinant
-        if not self.slant.size:
-            return symmetric
-        with np.errstate(over="ignore"):
-            return symmetric + LOG_2 + self._log_skewing(self._skewing_argument(linear, radius, size))
+        spherical = skew_t.log_density(radius**2, linear if self.slant.size else None, self.nu, self.d, size)
+        return spherical - self.frame.log_root_determinant
 
     def _skewing_argument(self, linear: Floats, radius: Floats, size: Floats) -> Floats:
         return student.skewing_argument(linear, radius, size, self.nu, self.d)
@@ -77,21 +74,7 @@ class SkewT(SkewElliptical):
         return student.log_t_cdf(w, self.nu + self.d)
 
     def _tails(self, z: Floats) -> Tails:
-        alpha = self.slant.alpha[0]
-        # Mirror the law, if need be, so that its thin tail is the lower one.
-        x, h = z if alpha >= 0 else -z, np.abs(z)
-        thin = student.log_wedge(h, abs(alpha), self.nu)
-        thick = np.zeros_like(thin)
-        right = np.flatnonzero(x > 0)
-        # The thin tail is at most half of both symmetric tails, so this difference keeps its digits.
-        both = LOG_2 + student.log_t_cdf(-h[right], self.nu)
-        with np.errstate(invalid="ignore"):
-            thick[right] = both + log_complement(np.fmin(thin[right] - both, -LOG_2))
-        inner = right[thick[right] > -LOG_2]
-        below = np.where(x > 0, 0.0, thin)
-        below[inner] = np.log(student.t_central(h[inner], self.nu) + np.exp(thin[inner]))
-        thick[z == 0] = math.log(math.atan2(1, -abs(alpha)) / math.pi)
-        return Tails.from_smaller(below, thick) if alpha >= 0 else Tails.from_smaller(thick, below)
+        return Tails.from_smaller(*skew_t_table.smaller_log_tail(z, self.slant.alpha[0], self.nu))
 
     def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
         if not self.slant.size:

@@ -9,6 +9,7 @@ from skewfit.distributions.base import Distribution
 from skewfit.distributions.frame import Frame
 from skewfit.distributions.slant import Slant
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.roots import highest_point
 
 
 class Slanted(Distribution):
@@ -42,8 +43,5 @@ class Slanted(Distribution):
 
     def _highest_along_axis(self, grid: Floats) -> Floats:
         """The mode, by ever finer grids of distances along the axis of skewness."""
-        for _ in range(10):
-            best = int(np.argmax(self._logpdf(grid[:, None] * self.slant.axis)))
-            mode = grid[best] * self.slant.axis
-            grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 17)
-        return mode
+        axis = self.slant.axis
+        return highest_point(lambda distances: self._logpdf(distances[:, None] * axis), grid) * axis

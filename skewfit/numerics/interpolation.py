@@ -1,22 +1,62 @@
-"""A costly smooth function, replaced by polynomial pieces that are built when first needed."""
+"""Piecewise polynomials on a uniform grid, which is how every table in the package is read.
+
+A table maps its argument to a *position*, measured in cells from the start of its grid. `locate` splits that
+into a cell and an offset, and `evaluate` sums the cell's polynomial. Tables differ only in their map, and in
+when they fit their coefficients.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 
+# `LazyInterpolant` fits degree 12 in cells of this width. A cell where that is too little is detected.
 _WIDTH = 0.25
 _NODES = chebyshev.chebpts1(13)
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+
+
+def locate(position: Floats, cells: int) -> tuple[Integers, Floats]:
+    """Return the cell of each position, and its offset from that cell's start.
+
+    A position off the grid gets the nearest cell and an offset outside [0, 1]. NaN gets cell 0.
+    """
+    start = np.floor(np.fmin(np.fmax(position, 0), cells - 1))
+    return start.astype(np.intp), position - start
+
+
+def evaluate(coefficients: Floats, cell: Integers, offset: Floats) -> Floats:
+    """Return the polynomial of each `cell` at its `offset`, by Horner's rule.
+
+    `coefficients` is (powers, ..., cells), the highest power first. The result is (..., *cell.shape).
+    """
+    total = coefficients[0].take(cell, axis=-1, mode="clip")
+    for coefficient in coefficients[1:]:
+        total *= offset
+        total += coefficient.take(cell, axis=-1, mode="clip")
+    return total
+
+
+def chebyshev_to_powers(terms: int) -> Floats:
+    """Return the square matrix that turns Chebyshev coefficients into those of powers, the highest first."""
+    powers = np.eye(terms)
+    for k in range(2, terms):
+        powers[:, k] = 2 * np.roll(powers[:, k - 1], 1) - powers[:, k - 2]
+    return powers[::-1]
+
+
+_TO_POWERS = chebyshev_to_powers(len(_NODES))
 
 
 class LazyInterpolant:
-    """Matches `function` to about 1e-13, and calls it directly in a cell where a polynomial cannot.
+    """A table of an expensive smooth function, whose cells are fitted when they are first needed.
 
+    It matches `function` to about 1e-13, and calls it directly in a cell where a polynomial cannot.
     The function is taken to be constant beyond the whole numbers `lowest` and `highest`.
-    The cells are fixed, so a value never depends on which other values were asked for.
+    The cells are fixed, so a value never depends on which other values were asked for. Threads may share
+    a table: two that fit the same cell write the same numbers.
     """
 
     def __init__(self, function: Callable[[Floats], Floats], lowest: float, highest: float) -> None:
@@ -24,28 +64,27 @@ class LazyInterpolant:
         self._lowest, self._highest = lowest, highest
         cells = int((highest - lowest) / _WIDTH) + 1
         self._coefficients = np.zeros((len(_NODES), cells))
-        self._built = np.zeros(cells, dtype=bool)
-        self._rough = np.zeros(cells, dtype=bool)
+        self._is_fitted = np.zeros(cells, dtype=bool)
+        self._is_rough = np.zeros(cells, dtype=bool)
 
     def __call__(self, x: Floats) -> Floats:
+        # Not `locate`: shifting the position before taking its offset would round the offset.
         position = np.clip(x, self._lowest, self._highest) / _WIDTH
         start = np.floor(position)
         cell = (start - self._lowest / _WIDTH).astype(np.intp)
-        for missing in np.unique(cell[~self._built[cell]]):
-            self._build(missing)
-        values = np.asarray(
-            chebyshev.chebval(2 * (position - start) - 1, self._coefficients[:, cell], False), float
-        )
-        rough = self._rough[cell]
+        for missing in np.unique(cell[~self._is_fitted[cell]]):
+            self._fit(missing)
+        values = evaluate(self._coefficients, cell, 2 * (position - start) - 1)
+        rough = self._is_rough[cell]
         if rough.any():
             values[rough] = self._function(position[rough] * _WIDTH)
         return values
 
-    def _build(self, cell: int) -> None:
+    def _fit(self, cell: int) -> None:
         values = self._function(self._lowest + _WIDTH * (cell + (_NODES + 1) / 2))
         # Fitting the variation alone keeps a large common value out of the rounding errors.
-        self._coefficients[:, cell] = _TO_COEFFICIENTS @ (values - values[0])
-        self._coefficients[0, cell] += values[0]
-        unresolved = np.abs(self._coefficients[-2:, cell]).max()
-        self._rough[cell] = unresolved > 1e-12 + 1e-14 * np.abs(values).min()
-        self._built[cell] = True
+        series = _TO_CHEBYSHEV @ (values - values[0])
+        series[0] += values[0]
+        self._coefficients[:, cell] = _TO_POWERS @ series
+        self._is_rough[cell] = np.abs(series[-2:]).max() > 1e-12 + 1e-14 * np.abs(values).min()
+        self._is_fitted[cell] = True

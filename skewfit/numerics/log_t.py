@@ -17,6 +17,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.interpolation import chebyshev_to_powers
+from skewfit.numerics.special import soft_log_square
 
 _T_TERMS, _KAPPA_TERMS = 33, 24
 _PIECE = 2_048
@@ -92,11 +94,24 @@ def _series() -> Floats:
     return series
 
 
-def _series_in_t(kappa: Floats) -> Floats:
-    """(members, derivative in kappa, t term)."""
+@cache
+def _power_series() -> Floats:
+    """Return the series of the value as (kappa term, power), in powers of its variable, the highest first.
+
+    The coefficients fall faster than those of Chebyshev polynomials grow, so this form loses no digits.
+    """
+    return _series()[:, 0] @ chebyshev_to_powers(_T_TERMS).T
+
+
+def _kappa_basis(kappa: Floats) -> Floats:
+    """Return the Chebyshev polynomials at kappa, along its last axis, which has length 1."""
     position = np.minimum(2 * np.log1p(kappa / _KAPPA_BEND) / _KAPPA_SPAN - 1, 1.0)
-    basis = np.cos(np.arccos(position) * np.arange(_KAPPA_TERMS))
-    series = (basis @ _series().reshape(_KAPPA_TERMS, -1)).reshape(-1, 3, _T_TERMS)
+    return np.cos(np.arccos(position) * np.arange(_KAPPA_TERMS))
+
+
+def _series_in_t(kappa: Floats) -> Floats:
+    """Return each member's series in t, as (members, derivative in kappa, t term)."""
+    series = (_kappa_basis(kappa) @ _series().reshape(_KAPPA_TERMS, -1)).reshape(-1, 3, _T_TERMS)
     rate = 1 / (kappa + _KAPPA_BEND)
     series[:, 2] = (series[:, 2] - series[:, 1]) * rate**2
     series[:, 1] *= rate
@@ -136,6 +151,45 @@ def _log_peak(series: Floats) -> Floats:
 def log_peak(kappa: Floats) -> Floats:
     """The log of Student's density at 0, and its two derivatives in kappa, as (members, 3)."""
     return _log_peak(_series_in_t(kappa))
+
+
+def log_constant(tau: Floats, d: int) -> Floats:
+    """Return the log of the d-variate t density at its centre, and its two derivatives in tau = 1/nu.
+
+    tau is (members,), and the result is (members, 3).
+    The ratio of gamma functions is a finite product for even d. For odd d it is the next even d's
+    product over a scalar t's constant. Neither form cancels as tau falls to 0.
+    """
+    tau = tau[:, None]
+    factors = np.arange(0, d, 2.0)
+    powers = np.ones(len(factors))
+    if d % 2:
+        factors, powers = np.append(factors, d), np.append(powers, -0.5)
+    rates = factors / (1 + tau * factors)
+    terms = np.stack([np.log1p(tau * factors), rates, -rates * rates], axis=1) @ powers
+    terms[:, 0] -= (d + d % 2) / 2 * np.log(2 * np.pi)
+    if d % 2:
+        damping = 1 / (1 + d * tau[:, 0])
+        value, first, second = log_peak(tau * damping[:, None]).T
+        terms[:, 0] -= value
+        terms[:, 1] -= first * damping**2
+        terms[:, 2] -= second * damping**4 - 2 * d * first * damping**3
+    return terms
+
+
+def log_t_value(t: Floats, kappa: Floats) -> Floats:
+    """Return log T without its derivatives. t may be of any size, and kappa broadcasts to its shape."""
+    powers = np.moveaxis(_kappa_basis(kappa[..., None]) @ _power_series(), -1, 0)
+    size = np.abs(t)
+    x = 2 * _T_BEND / (_T_BEND + size) - 1
+    tail = np.zeros_like(x)
+    for coefficient in powers[:-1]:
+        tail += coefficient
+        tail *= x
+    # T(0) = 1/2 fixes the constant term, since x is 1 there.
+    tail -= powers[:-1].sum(axis=0) + np.log(_T_BEND + size) + np.log(2 / _T_BEND)
+    tail += (kappa - 1) / 2 * soft_log_square(size, 1.0, kappa)
+    return np.where(t > 0, np.log1p(-np.exp(tail)), tail)
 
 
 def log_t(t: Floats, kappa: Floats) -> LogT:

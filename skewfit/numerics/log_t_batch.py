@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.interpolation import locate
 from skewfit.numerics.log_t import log_t
 
 _LOWEST, _WIDTH, _CELLS = -16.0, 0.25, 92
@@ -37,10 +38,7 @@ def _series() -> tuple[Floats, Floats]:
 def log_t_of_score(z: Floats, kappa: Floats, slopes: bool) -> tuple[Floats, ...]:
     """For z (members, rows) and kappa (members,) up to 1: the value, then its `slopes` in z and in kappa."""
     basis = np.cos(np.arccos(2 * kappa[:, None] - 1) * np.arange(_DEGREE + 1))
-    u = (z - _LOWEST) / _WIDTH
-    floor = np.floor(np.fmin(np.fmax(u, 0), _CELLS - 1))
-    u -= floor
-    cells = floor.astype(np.intp)
+    cells, u = locate((z - _LOWEST) / _WIDTH, _CELLS)
     cells += _CELLS * np.arange(len(kappa))[:, None]
     series, lines = _series()
     constant, linear, square, cube = (part.take(cells) for part in basis @ series)

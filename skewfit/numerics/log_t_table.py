@@ -3,6 +3,7 @@
 import numpy as np
 
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.interpolation import evaluate
 from skewfit.numerics.log_t import LogT, log_t
 
 _CELL_WIDTH = 1 / 96
@@ -26,11 +27,4 @@ class LogTTable:
         floor = np.floor(position)
         position -= floor
         cell = floor.astype(np.intp) + self._half
-        parts = []
-        for piece in self._pieces:
-            total = piece[0].take(cell, mode="clip")
-            for coefficient in piece[1:]:
-                total *= position
-                total += coefficient.take(cell, mode="clip")
-            parts.append(total)
-        return LogT(*parts)
+        return LogT(*(evaluate(piece, cell, position) for piece in self._pieces))

@@ -15,9 +15,9 @@ from scipy import special
 
 from skewfit.numerics import cubature
 from skewfit.numerics.arrays import Floats
-from skewfit.numerics.special import LOG_2, LOG_2PI, log_complement, log_sum
+from skewfit.numerics.special import LOG_2, LOG_2PI, NORMAL_BEYOND, log_complement, log_sum
 from skewfit.numerics.staircase import Staircase, build_staircase
-from skewfit.numerics.student import NORMAL_BEYOND, log_divisor_density
+from skewfit.numerics.student import log_divisor_density
 from skewfit.numerics.tilting import minimax_tilt
 
 # The log of a factor, at most 1, at points whose coordinates run along the last axis.

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.interpolation import evaluate
 from skewfit.numerics.special import LOG_2
 from skewfit.numerics.wedge import log_wedge
 
@@ -39,12 +40,7 @@ def outer_tail(
     values = _integrated(at.ravel(), a[own], tau[own], is_thick[own], nodes, order)
     pieces = _FITTER @ values.reshape(1 + order, -1, len(_NODES)).mT
     places[used] = np.arange(len(used))
-    which, u = places[keys], 2 * (positions - cells) - 1
-    tail = pieces[:, 0].take(which, axis=1)
-    for power in range(1, len(_NODES)):
-        tail *= u
-        tail += pieces[:, power].take(which, axis=1)
-    return tail
+    return evaluate(pieces.transpose(1, 0, 2), places[keys], 2 * (positions - cells) - 1)
 
 
 def _integrated(h: Floats, a: Floats, tau: Floats, is_thick: Mask, nodes: int, order: int) -> Floats:

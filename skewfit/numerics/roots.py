@@ -116,3 +116,12 @@ def solve_increasing(
         lambda x, which: function(x, held[which]), *ends, np.full(len(held), tolerance)
     )
     return roots
+
+
+def highest_point(function: Callable[[Floats], Floats], grid: Floats) -> float:
+    """Return where a function is highest, by refining an increasing `grid` around its best point."""
+    for _ in range(10):  # Each round narrows the bracket eightfold, which ends below what rounding can tell.
+        best = int(np.argmax(function(grid)))
+        point = float(grid[best])
+        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 17)
+    return point

@@ -10,6 +10,8 @@ from skewfit.numerics.arrays import Floats
 LOG_2 = math.log(2)
 LOG_2PI = math.log(2 * math.pi)
 EPSILON = float(np.finfo(float).eps)
+# Past these degrees of freedom, x²/ν underflows before the t differs from the normal.
+NORMAL_BEYOND = 1e100
 
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _EXP_SERIES = [1 / math.factorial(k) for k in range(15, 1, -1)]
@@ -30,13 +32,17 @@ def log_sum(log_terms: Floats) -> Floats:
         return top + np.log(np.exp(log_terms - top[..., None]).sum(axis=-1))
 
 
-def log1p_square(x: Floats, factor: Floats | float) -> Floats:
-    """log(1 + (factor x)²) for positive arguments, even where the product overflows."""
+def soft_log_square(x: Floats, factor: Floats | float, tau: Floats | float) -> Floats:
+    """Return log(1 + tau r²)/tau at r = factor x >= 0, even where r overflows. At tau = 0 it is r²."""
+    is_zero, safe = np.less(tau, 1 / NORMAL_BEYOND), np.maximum(tau, 1 / NORMAL_BEYOND)
     with np.errstate(over="ignore", divide="ignore"):
-        square = (x * factor) ** 2
-        if np.isinf(square).any():
-            return np.where(np.isinf(square), 2 * (np.log(x) + np.log(factor)), np.log1p(square))
-    return np.log1p(square)
+        if is_zero.all():
+            return (x * factor) ** 2
+        shrunk = factor * np.sqrt(safe)
+        value = np.log1p((x * shrunk) ** 2)
+        if np.isinf(value).any():
+            value = np.where(np.isinf(value), 2 * (np.log(x) + np.log(shrunk)), value)
+        return np.where(is_zero, (x * factor) ** 2, value / safe) if is_zero.any() else value / safe
 
 
 def log_cosh(x: Floats) -> Floats:

@@ -14,36 +14,24 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from skewfit.numerics import wedge
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.interpolation import LazyInterpolant
 from skewfit.numerics.special import (
     LOG_2,
     LOG_2PI,
+    NORMAL_BEYOND,
     exp_remainder,
-    log1p_square,
     log_gamma_ratio,
+    soft_log_square,
     stirling_remainder,
 )
-
-# Past this, x²/ν underflows before the t differs from the normal.
-NORMAL_BEYOND = 1e100
-
-# The trapezoid rule in log s: the integrand is analytic within π/4 of the axis, so the error is exp(-39).
-_STEP = 0.125
-_OFFSETS = np.exp(np.arange(-38, 38, _STEP))
-
-
-def log_t_kernel(radius: Floats, nu: float, d: int, stretch: Floats | float = 1.0) -> Floats:
-    """log (1 + r²/ν)^(-(ν + d)/2) at r = stretch * radius, a product that may overflow."""
-    if nu > NORMAL_BEYOND:
-        with np.errstate(over="ignore"):
-            return -0.5 * (radius * stretch) ** 2
-    return -(nu + d) / 2 * log1p_square(radius, stretch / math.sqrt(nu))
 
 
 def log_t_density(radius: Floats, nu: float, d: int = 1, stretch: Floats | float = 1.0) -> Floats:
     """The log density of the spherical t in d dimensions, at distance stretch * radius from its centre."""
-    return log_gamma_ratio(nu / 2, d / 2) - d / 2 * LOG_2PI + log_t_kernel(radius, nu, d, stretch)
+    kernel = -(1 + d / nu) / 2 * soft_log_square(radius, stretch, 1 / nu)
+    return log_gamma_ratio(nu / 2, d / 2) - d / 2 * LOG_2PI + kernel
 
 
 def skewing_argument(linear: Floats, radius: Floats, size: Floats, nu: float, d: int) -> Floats:
@@ -54,28 +42,25 @@ def skewing_argument(linear: Floats, radius: Floats, size: Floats, nu: float, d:
         return linear * math.sqrt(nu + d) / np.hypot(math.sqrt(nu) / size, radius)
 
 
-def log_wedge(h: Floats, a: float, nu: float) -> Floats:
-    """log W(h, a), for h that is not NaN."""
+def tabulated_log_wedge(h: Floats, a: float, nu: float) -> Floats:
+    """Return `wedge.log_wedge` for one shape and any h but NaN, from a table that is exact to rounding."""
     secant = math.hypot(1, a)
     with np.errstate(divide="ignore"):
         log_vertex = np.log(h) + math.log(secant)
-    value = _wedge_factor(a / secant, nu)(log_vertex) - math.log(math.pi * secant)
-    return np.where(h == 0, math.log(math.atan2(1, a) / math.pi), value + log_t_kernel(h, nu, 0, secant))
+    value = _wedge_table(a / secant, nu)(log_vertex) - math.log(math.pi * secant)
+    return np.where(
+        h == 0, math.log(math.atan2(1, a) / math.pi), value - soft_log_square(h, secant, 1 / nu) / 2
+    )
 
 
 @lru_cache(maxsize=64)
-def _wedge_factor(sine: float, nu: float) -> LazyInterpolant:
-    """What is left of log W without the kernel at the wedge's vertex, as a function of its log distance."""
+def _wedge_table(sine: float, nu: float) -> LazyInterpolant:
+    """Return a table of log W less the log kernel at the wedge's vertex, by the vertex's log distance."""
 
     def integrate(log_vertex: Floats) -> Floats:
-        normal = nu > NORMAL_BEYOND
-        rate = 1 / (np.exp(-2 * log_vertex) + (0 if normal else 1 / nu))
-        reach = 1 / (1 + rate * sine + np.sqrt(rate))
-        s = reach[:, None] * _OFFSETS
-        growth = s * (2 * sine + s)
-        exponent = rate[:, None] * growth
-        decay = np.exp(-exponent / 2 if normal else -nu / 2 * np.log1p(exponent / nu))
-        return np.log(reach * _STEP * ((decay / (1 + growth)) @ _OFFSETS))
+        sines, tau = np.full((2, len(log_vertex)), [[sine], [1 / min(nu, NORMAL_BEYOND)]])
+        square = np.exp(2 * log_vertex)
+        return np.log(wedge.relative_integrals(square, sines, tau, wedge.EXACT, 0, False)[0])
 
     return LazyInterpolant(integrate, -60, 330)
 
@@ -84,7 +69,7 @@ def log_t_cdf(x: Floats, nu: float) -> Floats:
     """log P(T <= x), for x that is not NaN."""
     if nu > NORMAL_BEYOND:
         return special.log_ndtr(x)
-    tail = log_wedge(np.abs(x), 0.0, nu)
+    tail = tabulated_log_wedge(np.abs(x), 0.0, nu)
     return np.where(x <= 0, tail, np.log1p(-np.exp(tail)))
 
 

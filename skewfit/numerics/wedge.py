@@ -12,7 +12,18 @@ from skewfit.numerics.log_t import log1p
 
 # The number of nodes, by the error in the log that it keeps below: 2e-4, 3e-6, 2e-7, 1e-8 and 1e-10.
 QUICK, ROUGH, FAIR, CLOSE, FINE = 27, 41, 49, 65, 97
-_SHAPES = {QUICK: (4, 14, 4), ROUGH: (4, 19, 4), FAIR: (4, 20, 4), CLOSE: (4, 25, 4), FINE: (8, 28, 5)}
+# Even steps of 1/8 in the log of the distance. The integrand is analytic within π/4 of that axis, so the
+# error is exp(-39). This rule is meant for filling tables.
+EXACT = 689
+# Each rule's slope at its middle, its span on either side, and how sharply it bends between the two.
+_SHAPES = {
+    QUICK: (4, 14, 4),
+    ROUGH: (4, 19, 4),
+    FAIR: (4, 20, 4),
+    CLOSE: (4, 25, 4),
+    FINE: (8, 28, 5),
+    EXACT: (43, 43, 1),
+}
 _BLOCK_VALUES = 12_000
 
 
@@ -39,13 +50,15 @@ def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> 
     for in_series in (False, True):
         chosen = np.flatnonzero(is_light == in_series)
         for rows in (chosen[start : start + block] for start in range(0, len(chosen), block)):
-            sums[:, rows] = _sums(square[rows], sine[rows], tau[rows], nodes, order, in_series)
+            sums[:, rows] = relative_integrals(square[rows], sine[rows], tau[rows], nodes, order, in_series)
     sums[1:] /= sums[0]
     sums[0] = np.log(sums[0] / (np.pi * secant)) - np.log1p(square * tau) / (2 * tau)
     return sums
 
 
-def _sums(square: Floats, sine: Floats, tau: Floats, nodes: int, order: int, in_series: bool) -> Floats:
+def relative_integrals(
+    square: Floats, sine: Floats, tau: Floats, nodes: int, order: int, in_series: bool
+) -> Floats:
     """The integrals, relative to the kernel at the vertex, whose squared distance is `square`."""
     (offsets, weights), damping = _rule(nodes), 1 / (1 + square * tau)
     rate = square * damping

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
-from skewfit.numerics import skew_t_batch, wedge
+from skewfit.numerics import skew_t, wedge
 from skewfit.numerics.arrays import Floats
 
 REACHED = 1e-5  # of the quantiles' range: a smaller error counts as a match
@@ -91,7 +91,7 @@ def _starts(odds: Floats, targets: Floats, shapes: Shapes) -> tuple[np.ndarray, 
     tau = np.geomspace(ends[0] + _TAU_UNIT, ends[1] + _TAU_UNIT, count) - _TAU_UNIT
     tau[[0, -1]] = ends
     grid = np.stack(np.meshgrid(b, tau, indexing="ij"), axis=-1).reshape(-1, 2)
-    z = skew_t_batch.quantile(odds, *_shapes_of(grid))
+    z = skew_t.quantile(odds, *_shapes_of(grid))
     with np.errstate(all="ignore"):
         directions = (z - z.mean(axis=1, keepdims=True)) / np.ptp(z, axis=1, keepdims=True)
         directions = np.nan_to_num(directions / np.linalg.norm(directions, axis=1, keepdims=True))
@@ -139,7 +139,7 @@ def _descend(
     )
 
     def errors_at(points: Floats, near: Floats, members: np.ndarray) -> tuple[Floats, Floats]:
-        z = skew_t_batch.quantile(odds, *_shapes_of(points), wedge.CLOSE, near)
+        z = skew_t.quantile(odds, *_shapes_of(points), wedge.CLOSE, near)
         with np.errstate(all="ignore"):
             return z, np.nan_to_num(np.sqrt((_line(z, targets[members])[1] ** 2).mean(axis=1)), nan=np.inf)
 
@@ -177,8 +177,8 @@ def _rates(points: Floats, z: Floats) -> Floats:
     """(members, 2, quantiles): the quantiles' derivatives, from those of the log odds at which they stay."""
     alpha, nu = _shapes_of(points)
     nudge = _NUDGE * np.hypot(z, 1 / np.hypot(1, alpha))
-    here, further = (skew_t_batch.log_odds(at, alpha, nu, wedge.CLOSE) for at in (z, z + nudge))
-    moved = [skew_t_batch.log_odds(z, *_shapes_of(points + step), wedge.CLOSE) for step in _NUDGE * np.eye(2)]
+    here, further = (skew_t.log_odds(at, alpha, nu, wedge.CLOSE) for at in (z, z + nudge))
+    moved = [skew_t.log_odds(z, *_shapes_of(points + step), wedge.CLOSE) for step in _NUDGE * np.eye(2)]
     with np.errstate(all="ignore"):
         return np.nan_to_num(
             np.stack([(here - odds) / _NUDGE * nudge / (further - here) for odds in moved], axis=1),

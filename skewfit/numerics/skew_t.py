@@ -1,0 +1,120 @@
+"""The standard skew t's log density, and the scalar one's tails and quantiles.
+
+Arguments broadcast against each other, so every element may have an alpha and a nu of its own, and nu may be
+infinite. `skew_t_table.py` has faster tails for many points of one shape, and `outer_tail.py` has tails with
+derivatives.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.log_t import log_constant, log_t_value
+from skewfit.numerics.roots import solve_increasing
+from skewfit.numerics.special import LOG_2, log_complement, soft_log_square
+from skewfit.numerics.wedge import ROUGH, log_wedge
+
+LARGEST_NU = 1e10  # It stands for ∞ in the tails, where it changes a log by about z⁴/4e10.
+_LARGEST_POSITION = 340.0  # The bound on asinh z, so that z² is still a float.
+_BLOCK_VALUES = 16_384  # A few arrays of this size fit the processor's cache.
+
+
+def log_density(
+    Q: Floats, L: Floats | None, nu: Floats | float, d: int = 1, scale: Floats | float = 1.0
+) -> Floats:
+    """Return log 2 t_d(Q; nu) T(L sqrt((nu + d)/(nu + Q)); nu + d), the log density where |Omega| is 1.
+
+    Q is a point's squared Mahalanobis distance, and L its slant term alpha'z, or None for the symmetric t.
+    Where Q or L might overflow, give those of the point divided by `scale`.
+    """
+
+    def kernel(Q: Floats, tau: Floats, scale: Floats, L: Floats | None = None) -> Floats:
+        radius, inflation = np.sqrt(Q), 1 + d * tau
+        value = -inflation / 2 * soft_log_square(scale, radius, tau)
+        if L is None:
+            return value
+        t = L * np.sqrt(inflation) / np.hypot(1 / scale, radius * np.sqrt(tau))
+        return value + LOG_2 + log_t_value(t, tau / inflation)
+
+    tau = 1 / np.asarray(nu, dtype=float)
+    constant = log_constant(tau.ravel(), d)[:, 0].reshape(tau.shape)
+    arguments = [Q, tau, scale] if L is None else [Q, tau, scale, L]
+    with np.errstate(over="ignore", under="ignore", divide="ignore"):
+        return constant + _in_blocks(kernel, [np.asarray(each, dtype=float) for each in arguments])
+
+
+def _in_blocks(function: Callable[..., Floats], arguments: list[Floats]) -> Floats:
+    """Return an elementwise function of arrays that broadcast, evaluated in blocks that fit the cache."""
+    shape = np.broadcast_shapes(*(each.shape for each in arguments))
+    if math.prod(shape) <= _BLOCK_VALUES:
+        return function(*arguments)
+    axis = next(axis for axis in range(-len(shape), 0) if shape[axis] > 1)
+    step = max(1, _BLOCK_VALUES * shape[axis] // math.prod(shape))
+    result = np.empty(shape)
+    for start in range(0, shape[axis], step):
+        block = (..., slice(start, start + step), *[slice(None)] * (-axis - 1))
+        parts = [each[block] if each.ndim >= -axis and each.shape[axis] > 1 else each for each in arguments]
+        result[block] = _in_blocks(function, parts)
+    return result
+
+
+def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats:
+    """log P(Z <= z) - log P(Z > z), which holds the digits of both tails."""
+    from scipy import special  # A plain fit needs the density, and nothing of SciPy.
+
+    shape = np.broadcast_shapes(z.shape, alpha.shape, nu.shape)
+    z, alpha, nu = (np.broadcast_to(part, shape).ravel() for part in (z, alpha, np.minimum(nu, LARGEST_NU)))
+    # Mirror each law, if need be, so that its thin tail is the lower one.
+    side, h = np.where(alpha < 0, -1.0, 1.0), np.abs(z)
+    tail = log_wedge(h, np.abs(alpha), 1 / nu, nodes)[0]
+    odds = tail - log_complement(tail)
+    right = np.flatnonzero(side * z > 0)
+    h, nu, thin = h[right], nu[right], tail[right]
+    both = 2 * special.stdtr(nu, -h)
+    log_both, tiny = np.log(np.maximum(both, 1e-300)), both < 1e-290
+    log_both[tiny] = LOG_2 + log_wedge(h[tiny], 0 * h[tiny], 1 / nu[tiny], nodes)[0]
+    odds[right] = (
+        np.log(1 - both + np.exp(thin)) - log_both - np.log1p(-np.exp(np.minimum(thin - log_both, -LOG_2)))
+    )
+    return (side * odds).reshape(shape)
+
+
+def quantile(
+    odds: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH, near: Floats | None = None
+) -> Floats:
+    """Where `log_odds` is `odds`, which may be known to be `near` some values.
+
+    It is infinite past about 1e147.
+    """
+    shape = np.broadcast_shapes(odds.shape, alpha.shape, nu.shape)
+    odds, alpha, nu = (np.broadcast_to(part, shape).ravel() for part in (odds, alpha, nu))
+    rows, z = np.flatnonzero(np.isfinite(odds)), odds.astype(float)
+    wanted, alpha, nu, secant = np.arcsinh(odds[rows]), alpha[rows], nu[rows], np.hypot(1, alpha[rows])
+
+    def miss(x: Floats, which: Integers) -> Floats:
+        found = np.arcsinh(
+            log_odds(
+                np.sinh(x.clip(-_LARGEST_POSITION, _LARGEST_POSITION)) / secant[which],
+                alpha[which],
+                nu[which],
+                nodes,
+            )
+        )
+        return np.where(np.abs(x) > _LARGEST_POSITION, x, found - wanted[which])
+
+    # A rough guess: the half normal on the thick side, and a narrow normal on the thin one.
+    score = odds[rows] / (1.6 + np.sqrt(np.abs(odds[rows])) / 6)
+    guesses = np.arcsinh(
+        score
+        + 0.7 * alpha * np.exp(np.minimum(0.9 * score * np.sign(alpha), 0))
+        + (secant - 1) * score * 0.6 * (score * alpha > 0)
+    )
+    widths = np.full(len(rows), 0.4)
+    if near is not None:
+        known = np.isfinite(own := np.arcsinh(near.ravel()[rows] * secant))
+        guesses[known], widths[known] = own[known], 0.01
+    x = solve_increasing(miss, guesses, widths, 1e-8 if nodes == ROUGH else 1e-12)
+    z[rows] = np.where(np.abs(x) < _LARGEST_POSITION - 1e-6, np.sinh(x) / secant, np.copysign(np.inf, x))
+    return z.reshape(shape)
