@@ -1,4 +1,4 @@
-"""The options of all commands, in the order in which `--help` shows them.
+"""The options of all commands.
 
 To add one, declare it here. An option under `SELECTION` or `READING` reaches the field of its name in
 `Selection` or `ReadOptions`, and a fitting command finds any other in `job.options`. Then write it out in
@@ -32,11 +32,12 @@ _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
 
 SELECTION = "Columns"
 FITTING = "Model and method"
-OWN = "Options"
+OWN = "This command"
 MODEL_KEYS = "Model, in place of a file or over its keys"
 RESAMPLING = "Random numbers and parallel work"
 WRITING = "Output"
 READING = "Reading a table"
+HEADINGS = (SELECTION, OWN, FITTING, MODEL_KEYS, RESAMPLING, WRITING, READING)  # as `--help` orders them
 
 OPTIONS: list[Option] = []
 
@@ -56,12 +57,34 @@ def _model_key(name: str, kind: Kind, help: str) -> Option:
     return Option(name, kind, help, python="raw")
 
 
+def _format(for_a_pipe: str, *commands: str) -> Option:
+    """Return `--format` for `commands`. Its default is the format that a pipe gets."""
+    formats = dict.fromkeys(("table", "json", "csv", for_a_pipe))
+    help = f"By default a terminal gets a table, a pipe {for_a_pipe.upper()}, and -o what its suffix says."
+    return Option("format", choice(*formats), help, commands, default=for_a_pipe, python="absent")
+
+
 # The formatter would put every argument on a line of its own, and the table could no longer be surveyed.
 # fmt: off
 _declare(
     OWN, (),
     Option("model", INPUT, "", MODEL_COMMANDS, is_argument=True, python="raw"),
     Option("data", INPUT, "", (*DATA_COMMANDS, "match", "predict"), is_argument=True, python="raw"),
+)
+
+_declare(
+    FITTING, DATA_COMMANDS,
+    Option("family", TEXT, "st (the default), sn, sc, t, normal, cauchy or jones-faddy.",
+           ("fit", "profile", "healy", "report"),
+           metavar="NAME", default="st", recorded="always", python="raw", resets=("nu",)),
+    Option("family", NAMES, "One family joins normal, t, sn and st. Several, like t,st, stand alone.",
+           ("compare",), default="st", repeats="joined", recorded="always", python="raw", resets=("nu",)),
+    Option("nu", NUMBER, "Fix the degrees of freedom at this value, or inf.",
+           (*DATA_COMMANDS, "match"), recorded="always"),
+    Option("method", choice("mle", "mple", "bayes"),
+           "Maximum likelihood (the default), its penalised form, or the average over the posterior.",
+           default="mle", recorded="always", resets=("draws",)),
+    Option("level", NUMBER, "Of intervals and bands. The default is 0.95.", default=0.95, recorded="always"),
 )
 
 _declare(
@@ -88,20 +111,36 @@ _declare(
 )
 
 _declare(
-    FITTING, DATA_COMMANDS,
-    Option("family", TEXT, "st (the default), sn, sc, t, normal, cauchy or jones-faddy.",
-           ("fit", "profile", "healy", "report"),
-           metavar="NAME", default="st", recorded="always", python="raw", resets=("nu",)),
-    Option("family", NAMES, "One family joins normal, t, sn and st. Several, like t,st, stand alone.",
-           ("compare",), default="st", repeats="joined", recorded="always", python="raw", resets=("nu",)),
-    Option("nu", NUMBER, "Fix the degrees of freedom at this value, or inf.",
-           (*DATA_COMMANDS, "match"), recorded="always"),
-    Option("method", choice("mle", "mple", "bayes"),
-           "Maximum likelihood (the default), its penalised form, or the average over the posterior.",
-           default="mle", recorded="always", resets=("draws",)),
-    Option("level", NUMBER, "Of intervals and bands. The default is 0.95.", default=0.95, recorded="always"),
+    READING, COMMANDS,
+    Option("sep", TEXT, "The table's separator, such as ';', tab or space.",
+           metavar="CHAR", recorded="if given"),
+    Option("decimal", choice(".", ","), "The table's decimal mark.", recorded="if given"),
+    Option("encoding", TEXT, "The table's encoding, such as cp1252.", metavar="NAME", recorded="if given"),
+    Option("header", FLAG, "Whether the first row holds names.", recorded="if given"),
+    Option("na", kinds.COLUMNS, "Also read VALUE as missing. Repeatable.",
+           metavar="VALUE", default=(), repeats="joined", recorded="if given"),
+    Option("sheet", TEXT, "The sheet to read from an xlsx workbook.", metavar="NAME", recorded="if given"),
+    Option("skip", WHOLE_NUMBER, "Ignore the first N lines.", recorded="if given"),
+    Option("table", WHOLE_NUMBER, "Read the Nth of stacked tables.", recorded="if given"),
+)
+
+_declare(
+    RESAMPLING, _RESAMPLING_COMMANDS,
     Option("draws", WHOLE_NUMBER, "Draws from the posterior: 2000 by default, and 0 for none.",
            ("fit", "healy", "report"), recorded="if given"),
+    Option("bootstrap", WHOLE_NUMBER, {
+        "fit": "Add percentile intervals from N resamples of the rows.",
+        "healy": "Simulate and refit N samples, for an envelope and a p-value.",
+        "compare": "Calibrate each test on N samples simulated from its null fit.",
+        "report": "Add percentile intervals, and calibrate the comparison, with N replicates.",
+    }, default=0),
+    Option("seed", WHOLE_NUMBER,
+           "Seed of the random numbers. Without it, one is chosen and printed; a posterior's is 0.",
+           (*_RESAMPLING_COMMANDS, "simulate"), recorded="if given"),
+    Option("jobs", kinds.INTEGER, "Work in N processes, or -1 for one a core.",
+           short="-j", python="raw", overrules=("scheduler",)),
+    Option("scheduler", TEXT, "Send the work to this Dask scheduler.",
+           metavar="ADDRESS", python="raw", overrules=("jobs",)),
 )
 
 _declare(
@@ -181,7 +220,8 @@ _declare(
     Option("given", kinds.ASSIGNMENTS, "Condition on these values, like BMI=22.",
            default=(), repeats="joined"),
     Option("marginal", NAMES, "Keep these variables, in this order.", default=(), repeats="joined"),
-    Option("affine", kinds.MATRIX, "Describe a + AY for this A: weights like 0.6,0.4, or rows.", python="raw"),
+    Option("affine", kinds.MATRIX, "Describe a + AY for this A: weights like 0.6,0.4, or rows.",
+           python="raw"),
     Option("shift", kinds.NUMBERS, "The a in a + AY.", python="raw"),
     Option("affine_names", NAMES, "Names for the variables of a + AY."),
     Option("quantiles", kinds.PROBABILITIES, "Probabilities of the marginal quantiles.",
@@ -229,37 +269,16 @@ _declare(
     _model_key("constants", kinds.ASSIGNMENTS, "Of perturbed: the constants in w."),
     _model_key("terms", NAMES, "A regression's terms, like intercept,CRSP."),
     _model_key("beta", kinds.MATRIX, "A regression's coefficients, a row a term."),
-)
-
-_declare(
-    RESAMPLING, _RESAMPLING_COMMANDS,
-    Option("bootstrap", WHOLE_NUMBER, {
-        "fit": "Add percentile intervals from N resamples of the rows.",
-        "healy": "Simulate and refit N samples, for an envelope and a p-value.",
-        "compare": "Calibrate each test on N samples simulated from its null fit.",
-        "report": "Add percentile intervals, and calibrate the comparison, with N replicates.",
-    }, default=0),
-    Option("seed", WHOLE_NUMBER,
-           "Seed of the random numbers. Without it, one is chosen and printed; a posterior's is 0.",
-           (*_RESAMPLING_COMMANDS, "simulate"), default=0, recorded="if given"),
-    Option("jobs", kinds.INTEGER, "Work in N processes, or -1 for one a core.",
-           short="-j", python="raw", overrules=("scheduler",)),
-    Option("scheduler", TEXT, "Send the work to this Dask scheduler.",
-           metavar="ADDRESS", python="raw", overrules=("jobs",)),
+    Option("scale", kinds.FAMILY, "The terms and coefficients of log omega.", python="only"),
+    Option("skew", kinds.FAMILY, "The terms and coefficients of alpha.", python="only"),
 )
 
 _declare(
     WRITING, COMMANDS,
     Option("output", OUTPUT, "Write the numbers to this file.", short="-o", python="absent"),
-    Option("format", choice("table", "json", "csv"),
-           "By default a terminal gets a table, a pipe JSON, and -o what its suffix says.",
-           ("fit", "profile", "healy", "compare", "match", "describe"), python="absent"),
-    Option("format", choice("table", "json", "csv"),
-           "By default a terminal gets a table, a pipe CSV, and -o what its suffix says.",
-           ("density", "simulate", "predict"), python="absent"),
-    Option("format", choice("table", "json", "csv", "html"),
-           "By default a terminal gets a table, a pipe HTML, and -o what its suffix says.",
-           ("report",), python="absent"),
+    _format("json", "fit", "profile", "healy", "compare", "match", "describe"),
+    _format("csv", "density", "simulate", "predict"),
+    _format("html", "report"),
     Option("plot", OUTPUT, "Draw the figure in this PNG, PDF or SVG file.",
            (*DATA_COMMANDS, "match", "density", "predict"), python="absent"),
     Option("residuals", OUTPUT, "Write each row's fitted value, residual, Q and probability.",
@@ -270,17 +289,4 @@ _declare(
            metavar="CODE", default=(), repeats="joined"),
 )
 
-_declare(
-    READING, COMMANDS,
-    Option("sep", TEXT, "The table's separator, such as ';', tab or space.",
-           metavar="CHAR", recorded="if given"),
-    Option("decimal", choice(".", ","), "The table's decimal mark.", recorded="if given"),
-    Option("encoding", TEXT, "The table's encoding, such as cp1252.", metavar="NAME", recorded="if given"),
-    Option("header", FLAG, "Whether the first row holds names.", recorded="if given"),
-    Option("na", kinds.COLUMNS, "Also read VALUE as missing. Repeatable.",
-           metavar="VALUE", default=(), repeats="joined", recorded="if given"),
-    Option("sheet", TEXT, "The sheet to read from an xlsx workbook.", metavar="NAME", recorded="if given"),
-    Option("skip", WHOLE_NUMBER, "Ignore the first N lines.", recorded="if given"),
-    Option("table", WHOLE_NUMBER, "Read the Nth of stacked tables.", recorded="if given"),
-)
 # fmt: on

@@ -88,7 +88,8 @@ class Option:
         Whether a saved fit records it, so that a repeat takes it up: "always", even as null, or "if given".
     python
         Whether Python's keyword is "parsed" on entry, is left "raw" for the command because it may hold an
-        array or an object, or is "absent" because it only says where the output goes.
+        array or an object, or is "absent" because it says where the output goes. One that is in Python
+        "only" is raw, and has no flag or config key.
     overrules
         Options that say the same thing in another way. They are dropped from a config or a saved fit when
         this one is given.
@@ -101,14 +102,14 @@ class Option:
     help: str | Mapping[str, str]
     commands: tuple[str, ...] = ()
     _: KW_ONLY
-    heading: str = "Options"
+    heading: str = ""
     default: object = None
     metavar: str | None = None
     short: str | None = None
     is_argument: bool = False
     repeats: Literal["joined", "listed"] | None = None
     recorded: Literal["always", "if given"] | None = None
-    python: Literal["parsed", "raw", "absent"] = "parsed"
+    python: Literal["parsed", "raw", "absent", "only"] = "parsed"
     overrules: tuple[str, ...] = ()
     resets: tuple[str, ...] = ()
 
