@@ -1,16 +1,16 @@
 """Time the work that people repeat beside an earlier release, and the work that only later ones can do.
 
-    python benchmarks/everyday.py [--only repeated,wide,scalar,laws] [--baseline COMMIT] [--shared FOLDER]
+    python benchmarks/everyday.py [--only repeated,wide,scalar,matching] [--baseline COMMIT] [--shared FOLDER]
 
 Times are wall seconds of the whole process on one job, unless marked.
 """
 
 import argparse
-import subprocess
 import tempfile
 from pathlib import Path
 
 from processes import Run, python, skewfit
+from releases import source_of
 from speed import GLASS, ROOT, WORKLOADS, show
 
 ATHLETES = [ROOT / "sample_data" / "ais.csv", "-y", "BMI,Bfat,SSF,LBM"]
@@ -32,13 +32,7 @@ class Bench:
 
     def released(self, *arguments: object) -> Run:
         """The baseline's source, from git, with the libraries that are installed here."""
-        source = self.folder / "baseline"
-        if not source.exists():
-            source.mkdir()
-            archive = subprocess.run(
-                ["git", "archive", self.baseline, "skewfit"], cwd=ROOT, capture_output=True, check=True
-            )
-            subprocess.run(["tar", "x"], input=archive.stdout, cwd=source, check=True)
+        source = source_of(self.baseline, self.folder)
         script = (
             f"import runpy, sys; sys.path.insert(0, {str(source)!r}); runpy.run_module('skewfit', None, "
             "'__main__')"
@@ -62,7 +56,10 @@ class Bench:
         show(["Work", "Seconds", "With draws", self.baseline, "Ratio", "Goal", "Met"], header=True)
         for label, goal, arguments in works:
             is_fit = arguments[0] == "fit"
-            ours, theirs = skewfit(*arguments, *["--draws", 0] * is_fit, repeats=3), self.released(*arguments)
+            ours, theirs = (
+                skewfit(*arguments, *(["--draws", 0] if is_fit else []), repeats=3),
+                self.released(*arguments),
+            )
             ratio, default = (
                 theirs.seconds / ours.seconds,
                 f"{skewfit(*arguments).seconds:.1f}" if is_fit else "",
@@ -70,7 +67,7 @@ class Bench:
             times = [
                 f"{ours.seconds:.1f}",
                 default,
-                f"{theirs.seconds:.1f}" + " (stopped)" * (theirs.output is None),
+                f"{theirs.seconds:.1f}" + (" (stopped)" if theirs.output is None else ""),
             ]
             show([label, *times, f"{ratio:.1f}", f"≥ {goal}", verdict(ratio >= goal)])
 
@@ -110,13 +107,13 @@ class Bench:
             )
         _show_goals("Censored rows and a varying scale, in process", goals)
 
-    def laws(self) -> None:
-        given, laws = ["--quantiles", "0.05=q05,0.25=q25,0.75=q75,0.95=q95"], self.folder / "laws.csv"
+    def matching(self) -> None:
+        given, matched = ["--quantiles", "0.05=q05,0.25=q25,0.75=q75,0.95=q95"], self.folder / "matched.csv"
         quarters = self.shared / "reference" / "growth_quantiles.csv"
         quarters = quarters if quarters.exists() else self.data("forecasts", 171)
         goals = [
-            ("`match`, 171 rows, s", skewfit("match", quarters, *given, "-o", laws, repeats=3).seconds, 2),
-            ("`describe` on those laws, s", skewfit("describe", laws, repeats=3).seconds, 3),
+            ("`match`, 171 rows, s", skewfit("match", quarters, *given, "-o", matched, repeats=3).seconds, 2),
+            ("`describe` on those distributions, s", skewfit("describe", matched, repeats=3).seconds, 3),
             ("`match`, 10,000 rows, s", skewfit("match", self.data("forecasts", 10_000), *given).seconds, 30),
             ("`report` on glass, s", skewfit("report", GLASS, "-o", self.folder / "glass.html").seconds, 10),
         ]
@@ -131,7 +128,7 @@ def _show_goals(title: str, goals: list[tuple[str, float, float]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", default="repeated,wide,scalar,laws", help="any of: %(default)s")
+    parser.add_argument("--only", default="repeated,wide,scalar,matching", help="any of: %(default)s")
     parser.add_argument("--baseline", default="a5ea6f7", help="a commit of this repository")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="a folder of real data")
     arguments = parser.parse_args()

@@ -21,7 +21,7 @@ from processes import PATIENCE, Run, has_r, python, run, skewfit, sn
 
 ROOT = Path(__file__).resolve().parent.parent
 GLASS, WORKLOADS = ROOT / "sample_data" / "glass.csv", Path(__file__).with_name("workloads.py")
-HEAVY = {"numpy", "scipy", "pandas", "matplotlib", "pyarrow", "formulaic"}
+HEAVY = {"numpy", "scipy", "pandas", "matplotlib", "pyarrow"}
 FIT_COLUMNS = ["Work", "skewfit, s", "MB", "log-likelihood", "`sn`, s", "MB", "log-likelihood", "Ratio"]
 
 

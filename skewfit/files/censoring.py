@@ -80,7 +80,7 @@ _LIMIT_AND_ENDS = (
 
 def _refuse(table: Table, rows: Mask, fault: str) -> None:
     if rows.any():
-        count = f" ({np.count_nonzero(rows):,} rows are like this.)" * int(np.count_nonzero(rows) > 1)
+        count = f" ({rows.sum():,} rows are like this.)" if rows.sum() > 1 else ""
         raise InputError(f"{table.place(int(rows.argmax()))}: {fault}{count}")
 
 
@@ -94,7 +94,9 @@ def censored_column(atom: Atom, table: Table, censoring: Censoring) -> str | Non
         )
     if censoring and not own:
         raise InputError(f"{atom.name} has no column of its own to be censored. Make it a column.")
-    return next(iter(limited or own * bool(censoring)), None)
+    if limited:
+        return limited[0]
+    return own[0] if censoring else None
 
 
 def transformed(atom: Atom, table: Table, column: str, bounds: Floats) -> tuple[Floats, Transformed | None]:

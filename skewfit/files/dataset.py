@@ -1,20 +1,21 @@
-"""From a table and a selection of its columns to the arrays that a fit works on."""
+"""This module turns a table and a selection of its columns into the arrays that a fit works on."""
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from skewfit import limits
+from skewfit.cautions import Caution
 from skewfit.errors import InputError, quoted
 from skewfit.files.censoring import censored_column, counted, counts_of, rounding_notes, transformed
 from skewfit.files.formulas.atoms import Atom, settle
 from skewfit.files.formulas.complete_rows import complete_rows
 from skewfit.files.formulas.factors import Categorical, Factor, Transformed, finite_numbers
 from skewfit.files.formulas.lags import with_lags
-from skewfit.files.formulas.recipe import Recipe
+from skewfit.files.formulas.recipe import Design, Recipe, columns_of
 from skewfit.files.screening import dropped_non_detects, lump, missing_codes
 from skewfit.files.selection import SCALAR_OPTIONS, Choice, Selection, choose_columns
 from skewfit.files.tables.table import Table
@@ -24,119 +25,123 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 __all__ = ["Dataset", "Selection", "build_dataset"]
 
 
+_LOCATION = "location"
+
+
+class Transform(TypedDict):
+    """This is what a saved fit records of a response that is arithmetic on one column."""
+
+    column: str
+    expression: str
+    range: list[float]  # the least and the greatest value of the column
+
+
 @dataclass(frozen=True)
 class Dataset:
+    """A dataset holds the arrays that a fit works on, and how they were made from a table."""
+
     observations: Observations
-    lines: Integers  # the line in the file of each kept row
-    rows: Integers  # its number among the file's data rows, from 1
     rows_read: int
-    rows_dropped: int
     notes: tuple[str, ...]  # the table's own included; some are warnings
     selection: Selection  # resolved: building from it again gives the same observations
-    design: dict[str, Any]  # strict JSON, for `files.design.design_matrix`
-    part_designs: dict[str, Any]
-    transforms: dict[str, Any]  # of each response that is arithmetic on one column, and the range of that
+    design: Design
+    part_designs: dict[str, Design]  # of a scale or a skew that varies
+    transforms: dict[str, Transform]  # by the name of the response
     censoring: dict[str, float] | None  # how many rows are of each kind
     covariates: Mapping[str, bool]  # the columns behind all the terms, and whether each is categories
     kept: Table  # the rows in use, with any lagged columns
 
+    @property
+    def lines(self) -> Integers:
+        """These are the lines of the file on which the kept rows start."""
+        return self.kept.lines
+
+    @property
+    def rows(self) -> Integers:
+        """These are the kept rows' numbers among the file's data rows, from 1."""
+        return self.kept.rows
+
+    @property
+    def rows_dropped(self) -> int:
+        return self.rows_read - self.kept.n_rows
+
     def covariate(self, name: str) -> Floats:
-        """The values of one of `covariates`, or the codes of its categories."""
-        return (
-            self.kept.labels(name).codes.astype(float) if self.covariates[name] else self.kept.numbers(name)
-        )
+        """Return the values of one of `covariates`, or the codes of its categories."""
+        if self.covariates[name]:
+            return self.kept.labels(name).codes.astype(float)
+        return self.kept.numbers(name)
 
 
 def build_dataset(table: Table, selection: Selection) -> Dataset:
-    """Rows with a missing value in a used column are dropped. The fit checks counts, rank and variation."""
+    """Return the selected columns as arrays, without the rows that have a missing value in any of them.
+
+    The fit itself checks that the rows are enough, vary, and have full rank.
+    """
     choice = choose_columns(table, selection)
-    selection, notes = choice.selection, list(choice.notes)
+    selection = choice.selection
     limits.RESPONSES.check(len(choice.responses))
     censored = _censored_column(choice, table)
-    designs = ({} if selection.design is None else {"": selection.design}) | dict(selection.part_designs)
-    terms, saved = (
-        {"": choice.terms, **choice.parts},
-        {key: Recipe.from_dict(d) for key, d in designs.items()},
-    )
-    uses = [
-        (column, atom.is_categorical)
-        for each in terms.values()
-        for atom in each.atoms
-        for column in atom.columns
-    ]
-    covariates = _merged([*uses, *(use for recipe in saved.values() for use in recipe.columns.items())])
+    terms = {_LOCATION: choice.terms, **choice.parts}
+    designs = {_LOCATION: selection.design, **selection.part_designs}
+    saved = {part: Recipe.from_dict(design) for part, design in designs.items() if design is not None}
+    atoms = [atom for each in terms.values() for atom in each.atoms]
+    covariates = columns_of([*atoms, *(factor for recipe in saved.values() for factor in recipe.factors)])
     in_responses = [column for atom in choice.responses for column in atom.columns]
-    numeric = [*filter(None, [selection.weights]), *(name for name in in_responses if name != censored)]
-    columns = _merged([*((name, False) for name in numeric), *covariates.items()])
-    measured = [name for name, is_label in columns.items() if not is_label and table.has(name)]
+    exact = [*filter(None, [selection.weights]), *(name for name in in_responses if name != censored)]
+    columns = dict.fromkeys(exact, False) | {
+        name: kind for name, kind in covariates.items() if name not in exact
+    }
+    measured = [name for name, is_categorical in columns.items() if not is_categorical and table.has(name)]
+
     table, about_lags = with_lags(table, columns, next(iter(selection.reserved), None))
-    notes += about_lags
+    notes = [*choice.notes, *about_lags]
     raw, missing = choice.censoring.bounds(table, censored) if censored else (None, None)
     complete, gaps = complete_rows(table, columns, missing)
     kept = _kept(table, complete, gaps, notes)
+    raw = None if raw is None else raw[complete]
 
-    names, raw = (
-        tuple(selection.aliases.get(name, name) for name in selection.y),
-        None if raw is None else raw[complete],
-    )
     y, bounds, transforms = _responses(choice.responses, kept, censored, raw)
     recipes = {
-        key: saved.get(key) or Recipe.crossing([settle(atom, kept) for atom in each.atoms], each.products)
-        for key, each in terms.items()
+        part: saved.get(part) or Recipe.crossing([settle(atom, kept) for atom in each.atoms], each.products)
+        for part, each in terms.items()
     }
-    notes += dict.fromkeys(
-        _notes_on_levels([factor for recipe in recipes.values() for factor in recipe.factors])
-    )
-    recipe, weights = (
-        recipes.pop(""),
-        None if selection.weights is None else _weights(kept, selection.weights),
-    )
-    parts = {name: Part(own.matrix(kept), own.names) for name, own in recipes.items()}
-    observations = Observations(y, recipe.matrix(kept), names, recipe.names, weights, bounds, parts)
+    notes += _notes_on_levels(factor for recipe in recipes.values() for factor in recipe.factors)
+    location = recipes.pop(_LOCATION)
+    weights = None if selection.weights is None else _weights(kept, selection.weights)
+    parts = {part: Part(recipe.matrix(kept), recipe.names) for part, recipe in recipes.items()}
+    names = tuple(selection.aliases.get(name, name) for name in selection.y)
+    observations = Observations(y, location.matrix(kept), names, location.names, weights, bounds, parts)
 
-    counts = None if raw is None else counts_of(raw, weights)
     for column in measured:
         notes += dropped_non_detects(table, column)
         notes += missing_codes(column, kept.numbers(column), column in in_responses)
+    counts = None if raw is None else counts_of(raw, weights)
     if censored and raw is not None and counts:
-        notes += [
-            f"The values of {censored!r} are {counted(counts)}.",
-            *rounding_notes(raw, selection.rounded),
-        ]
-        notes += dropped_non_detects(table, censored)
-        notes += missing_codes(
-            censored, kept.limits(censored)[0][np.isfinite(raw).all(axis=1)], not selection.up_to
-        )
-    if not any(getattr(note, "code", None) == "missing-code" for note in notes):
-        exact = observations if bounds is None else observations.take(observations.is_exact)
-        for name, values in zip(names, exact.y.T, strict=True):
-            notes += lump(name, values, exact.weights)
+        notes.append(f"The values of {censored!r} are {counted(counts)}.")
+        notes += [*rounding_notes(raw, selection.rounded), *dropped_non_detects(table, censored)]
+        bounded = kept.limits(censored)[0][np.isfinite(raw).all(axis=1)]
+        notes += missing_codes(censored, bounded, not selection.up_to)
+    # A code for a missing value is a lump of ties too, and its own warning has the better remedy.
+    if not any(isinstance(note, Caution) and note.code == "missing-code" for note in notes):
+        uncensored = observations if bounds is None else observations.take(observations.is_exact)
+        for name, values in zip(names, uncensored.y.T, strict=True):
+            notes += lump(name, values, uncensored.weights)
     return Dataset(
-        observations,
-        kept.lines,
-        kept.rows,
-        table.n_rows,
-        table.n_rows - kept.n_rows,
-        (*table.notes, *notes),
-        selection,
-        recipe.to_dict(),
-        {name: own.to_dict() for name, own in recipes.items()},
-        transforms,
-        counts if choice.censoring or bounds is not None else None,
-        covariates,
-        kept,
+        observations=observations,
+        rows_read=table.n_rows,
+        notes=(*table.notes, *notes),
+        selection=selection,
+        design=location.to_dict(),
+        part_designs={part: recipe.to_dict() for part, recipe in recipes.items()},
+        transforms=transforms,
+        censoring=counts if choice.censoring or bounds is not None else None,
+        covariates=covariates,
+        kept=kept,
     )
 
 
-def _merged(uses: Iterable[tuple[str, bool]]) -> dict[str, bool]:
-    """Each column, and whether it is read only as categories."""
-    columns: dict[str, bool] = {}
-    for column, is_categorical in uses:
-        columns[column] = columns.get(column, True) and is_categorical
-    return columns
-
-
 def _censored_column(choice: Choice, table: Table) -> str | None:
+    """Return the column whose values may be intervals, which only a lone response can have."""
     if len(choice.responses) == 1:
         return censored_column(choice.responses[0], table, choice.censoring)
     if given := [key for key in SCALAR_OPTIONS if getattr(choice.selection, key) is not None]:
@@ -148,6 +153,7 @@ def _censored_column(choice: Choice, table: Table) -> str | None:
 
 
 def _kept(table: Table, complete: Mask, gaps: str, notes: list[str]) -> Table:
+    """Return the complete rows, and add a note on any others."""
     if complete.all() and table.n_rows:
         return table
     if not complete.any():
@@ -164,9 +170,13 @@ def _kept(table: Table, complete: Mask, gaps: str, notes: list[str]) -> Table:
 
 def _responses(
     atoms: Sequence[Atom], table: Table, censored: str | None, raw: Floats | None
-) -> tuple[Floats, Floats | None, dict[str, Any]]:
-    """y, its bounds unless every row is exact, and what a saved fit records of each transform."""
-    y, bounds, transforms = np.empty((table.n_rows, len(atoms))), None, {}
+) -> tuple[Floats, Floats | None, dict[str, Transform]]:
+    """Return y, its bounds unless every row is exact, and what a saved fit records of each transform.
+
+    `raw` holds the bounds (rows, 2) of the `censored` column, in that column's own units.
+    """
+    y, bounds = np.empty((table.n_rows, len(atoms))), None
+    transforms: dict[str, Transform] = {}
     for place, atom in enumerate(atoms):
         factor: Factor | None
         if censored and raw is not None:
@@ -197,7 +207,7 @@ def _weights(table: Table, column: str) -> Floats:
     return weights.copy()
 
 
-def _notes_on_levels(factors: Sequence[Factor]) -> list[str]:
+def _notes_on_levels(factors: Iterable[Factor]) -> list[str]:
     notes = []
     for factor in factors:
         if isinstance(factor, Categorical):
@@ -206,16 +216,15 @@ def _notes_on_levels(factors: Sequence[Factor]) -> list[str]:
                 f"{quoted(factor.levels, 5)}."
             )
             notes += lookalike_notes(factor.name, factor.levels)
-    return notes
+    return list(dict.fromkeys(notes))
 
 
 def lookalike_notes(column: str, levels: Sequence[str]) -> list[str]:
-    """A note if two levels differ only in case, width or a full stop, which is usually a slip."""
+    """Return a note if two levels differ only in case, width or a full stop, which is usually a slip."""
     seen: dict[str, str] = {}
     for level in levels:
-        if (
-            first := seen.setdefault(unicodedata.normalize("NFKC", level).casefold().rstrip("."), level)
-        ) != level:
+        first = seen.setdefault(unicodedata.normalize("NFKC", level).casefold().rstrip("."), level)
+        if first != level:
             return [
                 f"{first!r} and {level!r} in {column!r} are kept apart. If they are one, spell them alike."
             ]

@@ -1,4 +1,4 @@
-"""The covariates of new rows, for a model that has been fitted or written by hand."""
+"""This module builds the covariates of new rows, for a model that was fitted or written by hand."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ from skewfit.numerics.arrays import Floats, Mask
 
 @dataclass(frozen=True)
 class DesignMatrix:
+    """This is the design matrix of new rows, with what a caller needs to report on it."""
+
     x: Floats  # a row for every row of the table: all NaN where a covariate is missing
     terms: tuple[str, ...]
     complete: Mask
@@ -27,10 +29,10 @@ class DesignMatrix:
 def design_matrix(
     design: object, table: Table, terms: Sequence[str] | None = None, by: str | None = None
 ) -> DesignMatrix:
-    """x from a saved fit's `design`, which must then agree with the model's `terms` if those are given.
+    """Return the design matrix from a saved fit's `design`, which must agree with `terms` if given.
 
-    For a hand-written model, `design` is `None` and the names in `terms` say what to do. Lags stay
-    within the groups of the column `by`, if the table has it.
+    For a hand-written model, `design` is `None` and the names in `terms` say what to do. Lags stay within
+    the groups of the column `by`, if the table has it.
     """
     if design is None and terms is not None:
         limits.TERMS.check(len(terms), "the model")

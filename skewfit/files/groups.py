@@ -1,4 +1,4 @@
-"""A table split by the labels of one column, for `fit --by`."""
+"""This module splits a table by the labels of one column, for `fit --by`."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from skewfit.files.tables.table import Table
 
 @dataclass(frozen=True)
 class Groups:
-    """Iterates over (label, table), in sorted order of label: by value where all labels are numbers."""
+    """The groups iterate as (label, table), sorted by label, or by value where all labels are numbers."""
 
     column: str
     members: tuple[tuple[str, Table], ...]
@@ -28,7 +28,7 @@ class Groups:
 
 
 def groups(table: Table, column: str) -> Groups:
-    """Each group keeps its rows in the order of the file."""
+    """Split the table by a column. Each group keeps its rows in the order of the file."""
     column = table.resolve(column)
     labels = table.labels(column)
     limits.GROUPS.check(len(labels.levels), f"column {column!r}")

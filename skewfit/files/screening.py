@@ -1,4 +1,4 @@
-"""Warnings about values that a fit would take at their word: codes, dropped non-detects and lumps of ties."""
+"""This module warns of values that a fit would take at their word: codes, non-detects and ties."""
 
 import re
 
@@ -7,16 +7,19 @@ import numpy as np
 from skewfit.cautions import TIES_REMEDY, Caution
 from skewfit.errors import quoted
 from skewfit.files.tables.table import Table
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 
+# These are the usual spellings of a missing value: nines, eights, sevens and the ends of machine types.
 _CODE = re.compile(
     r"-?(9{2,}[0-8]?|9+\.9+|8{3,}|7{3,}|3276[78]|65535|1e\+\d\d|9\.9\d*e\+\d\d|9{4,}\.?\d*)|-9"
 )
-_SAMPLED_ROWS = 20_000
-_LUMP_SHARE = 0.03
+_SAMPLED_ROWS = 20_000  # a lump that matters has hundreds of rows in a sample of this size
+# By judgement, a lump is this many times as common as rounding explains, and this fraction of all rows.
+_LUMP_RATIO, _LUMP_FRACTION = 2.5, 0.03
 
 
 def dropped_non_detects(table: Table, column: str) -> list[Caution]:
+    """Warn where --na has made cells such as <0.5 missing."""
     if not (words := table.dropped_as_censored(column)) or not np.isnan(table.limits(column)[0]).any():
         return []
     text = (
@@ -28,8 +31,7 @@ def dropped_non_detects(table: Table, column: str) -> list[Caution]:
 
 
 def missing_codes(column: str, values: Floats, is_response: bool) -> list[Caution]:
-    """Extreme values that stand far from the rest, and are spelled like codes or else are repeated."""
-    codes: dict[float, int] = {}
+    """Warn of extreme values that stand far from the rest, and are spelled like codes or are repeated."""
     if not len(values) or not any(
         _CODE.fullmatch(f"{end:.10g}") or (is_response and np.count_nonzero(values == end) > 2)
         for end in (values.min(), values.max())
@@ -38,23 +40,20 @@ def missing_codes(column: str, values: Floats, is_response: bool) -> list[Cautio
     distinct, counts = np.unique(values, return_counts=True)
     is_spelled = {value: bool(_CODE.fullmatch(f"{value:.10g}")) for value in [*distinct[:3], *distinct[-3:]]}
     plain = distinct[~np.isin(distinct, [value for value, spelled in is_spelled.items() if spelled])]
+    codes: dict[float, int] = {}
     for value, spelled in is_spelled.items():
         count, rest = int(counts[distinct == value][0]), plain[plain != value]
-        if len(rest) < (2 if spelled else 10):
-            continue
-        gap, spread = max(rest[0] - value, value - rest[-1]), np.ptp(np.quantile(rest, [0.02, 0.98]))
-        is_long = len(f"{abs(value):.10g}") > 2
         if spelled:
-            is_impossible = value < 0 <= rest[0] and len(rest) > 10 and (is_long or count > 1)
-            is_code = is_impossible or gap > spread * (0.5 if count > 1 else 1 if is_long else np.inf)
+            is_code = _is_spelled_code(value, count, rest)
         else:
-            is_code = is_response and count > 2 and gap > 2 * spread and count > np.median(counts)
+            is_repeated = count > max(2, np.median(counts))
+            is_code = is_response and is_repeated and len(rest) >= 10 and _lies_apart(value, rest, ranges=2)
         if is_code:
             codes[value] = count
     if not codes:
         return []
     listed = " and ".join(
-        f"{value:.10g} in {count:,} row{'s' * (count > 1)}" for value, count in codes.items()
+        f"{value:.10g} in {count:,} {'row' if count == 1 else 'rows'}" for value, count in codes.items()
     )
     remedy = " ".join(f"--na={value:.15g}" for value in codes)
     text = (
@@ -64,26 +63,39 @@ def missing_codes(column: str, values: Floats, is_response: bool) -> list[Cautio
     return [Caution("missing-code", text)]
 
 
+def _is_spelled_code(value: float, count: int, rest: Floats) -> bool:
+    """Tell whether a value such as 999 or -9 is a code. One 99 on its own may well be real."""
+    if len(rest) < 2 or (count == 1 and len(f"{abs(value):.10g}") <= 2):
+        return False
+    is_only_negative = value < 0 <= rest[0] and len(rest) > 10
+    return is_only_negative or _lies_apart(value, rest, ranges=0.5 if count > 1 else 1)
+
+
+def _lies_apart(value: float, rest: Floats, ranges: float) -> bool:
+    """Tell whether a value is beyond the sorted `rest` by so many times the range of their middle 96%."""
+    return max(rest[0] - value, value - rest[-1]) > ranges * np.ptp(np.quantile(rest, [0.02, 0.98]))
+
+
 def lump(name: str, values: Floats, weights: Floats | None) -> list[Caution]:
-    """One value that is far commoner than rounding explains, to judge by its neighbours and runners-up."""
-    rows = (
-        np.random.default_rng(0).integers(len(values), size=_SAMPLED_ROWS)
-        if len(values) > _SAMPLED_ROWS
-        else slice(None)
-    )
+    """Warn of one value that is far commoner than rounding explains, to judge by the other counts."""
+    rows: Integers | slice = slice(None)
+    if len(values) > _SAMPLED_ROWS:
+        rows = np.random.default_rng(0).integers(len(values), size=_SAMPLED_ROWS)
     distinct, places = np.unique(values[rows], return_inverse=True)
     counts = np.bincount(places, None if weights is None else weights[rows])
     if len(distinct) < 5:
         return []
     top = int(counts.argmax())
+    # Rounding would make the value's neighbours, or the third commonest value, about as common.
     usual = max(np.sort(counts)[-3], *counts[max(top - 1, 0) : top], *counts[top + 1 : top + 2])
-    chance = 3 * np.sqrt(usual) + 2 * (np.sort(counts)[-2] > 1)  # more, where other values tie too
-    if counts[top] <= 2.5 * usual + chance or counts[top] - usual < _LUMP_SHARE * counts.sum():
+    noise = 3 * np.sqrt(usual) + (2 if np.sort(counts)[-2] > 1 else 0)  # more, where other values tie too
+    if counts[top] <= _LUMP_RATIO * usual + noise or counts[top] - usual < _LUMP_FRACTION * counts.sum():
         return []
-    share = np.average(values == distinct[top], weights=weights)
+    fraction = np.average(values == distinct[top], weights=weights)
     text = (
-        f"{share:.0%} of the values of {name!r} equal {distinct[top] + 0.0:.10g} exactly, far more than "
-        "rounding explains. No continuous law has such a lump of ties, so the fit gets too sharp a peak and "
-        f"the wrong tails. {TIES_REMEDY} Otherwise fit the other rows, and allow for that share separately."
+        f"{fraction:.0%} of the values of {name!r} equal {distinct[top] + 0.0:.10g} exactly, far more than "
+        "rounding explains. No continuous distribution has such a lump of ties, so the fit gets too sharp a "
+        f"peak and the wrong tails. {TIES_REMEDY} Otherwise fit the other rows, and allow for the tied ones "
+        "separately."
     )
     return [Caution("ties", text)]

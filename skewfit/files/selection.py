@@ -1,9 +1,8 @@
-"""Which columns of a table are responses, covariates and weights."""
+"""This module settles which columns of a table are responses, covariates and weights."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted, suggestion
@@ -13,6 +12,7 @@ from skewfit.files.formulas.conditions import parse_condition
 from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
 from skewfit.files.formulas.formula_text import right_side, split_formula
 from skewfit.files.formulas.lags import source_of
+from skewfit.files.formulas.recipe import Design
 from skewfit.files.option_values import split_names
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import PARTS
@@ -23,9 +23,10 @@ SCALAR_OPTIONS = ("below", "above", "up_to", "rounded", "scale", "skew")
 
 @dataclass(frozen=True)
 class Selection:
-    """Each item of `y` and `x` is a column's name, or several names separated by commas.
+    """A selection holds the options that choose columns, as the user gave them.
 
-    Beside a formula that has responses, `y` chooses among them.
+    Each item of `y` and `x` is a column's name, or several names separated by commas. Beside a formula
+    that has responses, `y` chooses among them.
     """
 
     y: tuple[str, ...] = ()
@@ -40,14 +41,14 @@ class Selection:
     scale: str | None = None
     skew: str | None = None
     reserved: tuple[str, ...] = ()  # never taken unasked, such as the column of --by
-    design: dict[str, Any] | None = None  # a saved fit's, in place of working the covariates out again
-    part_designs: Mapping[str, Any] = field(default_factory=dict)  # likewise, for the scale and the skew
+    design: Design | None = None  # a saved fit's, in place of working the covariates out again
+    part_designs: Mapping[str, Design] = field(default_factory=dict)  # likewise, for the scale and the skew
     aliases: Mapping[str, str] = field(default_factory=dict)  # a response's name, by that of its column
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A selection that has been checked against a table's columns, though not against its rows."""
+    """A choice is a selection that has been checked against a table's columns, though not its rows."""
 
     selection: Selection  # with `y` filled in, and every name as the file spells it
     responses: tuple[Atom, ...]
@@ -58,6 +59,7 @@ class Choice:
 
 
 def choose_columns(table: Table, selection: Selection) -> Choice:
+    """Check a selection against a table, and choose the responses if it names none."""
     y, x = selection.y, tuple(_columns(selection.x, table, "-x"))
     weights = None if selection.weights is None else table.resolve(selection.weights)
     reserved = tuple(map(table.resolve, selection.reserved))
@@ -113,6 +115,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
 
 
 def _censoring(selection: Selection, table: Table) -> Censoring:
+    """Return the checked options that make the response an interval."""
     if selection.rounded is not None and not 0 < selection.rounded < float("inf"):
         raise InputError(f"--rounded takes the step, like 1 or 0.01, and cannot be {selection.rounded:g}.")
     below, above = (
@@ -125,6 +128,7 @@ def _censoring(selection: Selection, table: Table) -> Censoring:
 
 
 def _part(name: str, selection: Selection, table: Table, other_columns: Callable[[], list[str]]) -> Terms:
+    """Return the terms of --scale or --skew."""
     text = getattr(selection, name)
     if name in selection.part_designs:
         return Terms((), ())
@@ -143,6 +147,7 @@ def _part(name: str, selection: Selection, table: Table, other_columns: Callable
 
 
 def _columns(items: Sequence[str], table: Table, option: str) -> list[str]:
+    """Return the columns that the items of -y or -x name, as the file spells them."""
     names = [table.resolve(name) for item in items for name in _split(item, table, option)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{option} names the column {repeated[0]!r} more than once. Give it once.")
@@ -150,7 +155,7 @@ def _columns(items: Sequence[str], table: Table, option: str) -> list[str]:
 
 
 def _split(item: str, table: Table, option: str) -> list[str]:
-    """The names in a list with commas. The longest run of pieces that is a column's name stays whole."""
+    """Split a list of names at its commas, except where a run of the pieces is itself a column's name."""
     if item in table.names:
         return [item]
     pieces, names = item.split(","), []
@@ -166,7 +171,7 @@ def _split(item: str, table: Table, option: str) -> list[str]:
 
 
 def _refuse_mixture(atom: Atom, table: Table) -> None:
-    """Words with a few numbers among them may be categories, or measurements with many stray words."""
+    """Refuse words with a few numbers among them, which may be categories or spoilt measurements."""
     if atom.expression is None and not atom.is_categorical and not table.is_numeric(atom.name):
         try:
             table.numbers(atom.name)
@@ -176,12 +181,14 @@ def _refuse_mixture(atom: Atom, table: Table) -> None:
 
 
 def _response(atom: Atom, table: Table) -> Atom:
+    """Return the atom as a response, and refuse a basis or categories."""
     if atom.basis or not atom.columns or (atom.is_categorical and not table.is_text(atom.name)):
         raise InputError(f"{atom.name} cannot be a response. Give a column of numbers, or arithmetic on one.")
     return replace(atom, is_categorical=False)
 
 
 def _among(responses: Sequence[Atom], y: Sequence[str]) -> list[Atom]:
+    """Return the responses of a formula that -y chooses."""
     by_name = {atom.name: atom for atom in responses}
     if unknown := [name for name in y if name not in by_name]:
         raise InputError(
@@ -191,6 +198,7 @@ def _among(responses: Sequence[Atom], y: Sequence[str]) -> list[Atom]:
 
 
 def _default_responses(table: Table, used: Collection[str], notes: list[str]) -> list[str]:
+    """Return the numeric columns that are not `used` and are no row index, and note the choice."""
     free = [name for name in table.names if name not in used]
     numeric = [name for name in free if table.is_numeric(name)]
     numeric = numeric or [name for name in free if table.has_limits(name)]
@@ -198,7 +206,7 @@ def _default_responses(table: Table, used: Collection[str], notes: list[str]) ->
         if len(free) == 1:
             table.numbers(free[0])  # names the first cell that is no number
         raise InputError(
-            f"{table.name} has no {'other ' * bool(used)}column of numbers to fit. Its columns are "
+            f"{table.name} has no {'other ' if used else ''}column of numbers to fit. Its columns are "
             f"{quoted(table.names)}. Name the response with -y, and check --sep and --decimal."
         )
     # Where nothing else is left, a column that counts from 1 is the data after all.
@@ -214,6 +222,7 @@ def _default_responses(table: Table, used: Collection[str], notes: list[str]) ->
 
 
 def _check_responses(responses: Sequence[Atom], in_terms: Collection[str], table: Table) -> None:
+    """Refuse a response that is repeated, is also a covariate, or is text."""
     if len({atom.identity for atom in responses}) < len(responses):
         raise InputError("The formula has the same response twice. Give each once.")
     for atom in responses:

@@ -1,4 +1,4 @@
-"""The one whitelist of arithmetic and functions, for a perturbed law's `w` and for formulas.
+"""This module is the one whitelist of arithmetic, for formulas and a perturbed distribution's `w`.
 
 Text is parsed, checked, and evaluated by walking its tree. Nothing reaches `eval`, and every number is a
 float, so an expression can neither run code nor spend hours on an enormous integer.
@@ -8,10 +8,8 @@ import ast
 import functools
 import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,9 +18,11 @@ from skewfit import limits
 from skewfit.errors import InputError, suggestion
 from skewfit.numerics.arrays import Floats
 
+Operation = Callable[..., Floats]
 
-def _indicator(compare: Callable[..., Any]) -> Callable[..., Any]:
-    """A comparison as 0 or 1. NaN stays NaN, where NumPy would quietly answer false."""
+
+def _indicator(compare: np.ufunc) -> Operation:
+    """Return a comparison that gives 0 or 1. NaN stays NaN, where NumPy would quietly answer false."""
     return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
 
 
@@ -32,7 +32,9 @@ def _choose(condition: Floats, if_true: Floats, if_false: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _Function:
-    apply: Callable[..., Any]
+    """This is a function on the whitelist, with the fewest and the most arguments that it takes."""
+
+    apply: Operation
     fewest: int = 1
     most: float = 1
 
@@ -51,7 +53,7 @@ FUNCTIONS = {
     "where": _Function(_choose, 3, 3),
 }
 CONSTANTS = {"pi": math.pi, "e": math.e}
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Operation] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -69,27 +71,28 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _SPELLINGS = {"^": "**", "−": "-", "#": "?"}  # "?" is a syntax error, where "#" would hide what follows it
 _TOKEN = re.compile(
     r"""(?P<string>'[^']*'|"[^"]*")|`(?P<quoted>[^`]*)`|(?<![\w.])(?P<name>[^\W\d][\w.]*)|[\^−#]|\s+"""
+    r"|(?P<glued>(?<=[\w.])(?:and|or|not|i[fns]|else|for))"  # as in 1or, of which Python's parser would warn
 )
 
 
 @dataclass(frozen=True)
 class _Step:
-    """An operation on other steps, on variables (by name) and on numbers."""
+    """A step is an operation on other steps, on variables (by name) and on numbers."""
 
-    apply: Callable[..., Any]
+    apply: Operation
     operands: tuple["_Step | str | float", ...]
 
 
 @dataclass(frozen=True)
 class Expression:
-    """Checked arithmetic. Call it with a mapping from each name in `variables` to an array."""
+    """An expression is checked arithmetic. Call it with an array for each name in `variables`."""
 
     text: str
     variables: tuple[str, ...]  # those that the text really uses
     constants: Mapping[str, float]
 
     def __call__(self, values: Mapping[str, ArrayLike]) -> Floats:
-        """The value, broadcast over all of `values`. NaN and infinity are the caller's to look for."""
+        """Return the value, broadcast over all of `values`. It may be NaN or infinite."""
         arrays = {name: np.asarray(value, dtype=np.float64) for name, value in values.items()}
         with np.errstate(all="ignore"):
             result = _evaluate(self._root, arrays)
@@ -100,7 +103,7 @@ class Expression:
     def _root(self) -> _Step | str | float:
         return _Checker(self.variables, self.constants).step(parse_syntax(self.text))
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # Worker processes get the text, because the steps hold functions that do not pickle.
         return Expression, (self.text, self.variables, dict(self.constants))
 
@@ -115,9 +118,10 @@ def parse_expression(
 
 
 def parse_syntax(text: str) -> ast.expr:
-    """The tree of `text`, of bounded size but not yet checked against the whitelist.
+    """Return the syntax tree of `text`, of bounded size but not yet checked against the whitelist.
 
-    Names are hidden from Python's parser, so `lambda`, `Sepal.Length` and anything in backquotes are names.
+    Names are hidden from Python's parser, so `lambda`, `Sepal.Length` and anything in backquotes are
+    names.
     """
     limits.EXPRESSION_CHARACTERS.check(len(text), "the expression")
     names: dict[str, str] = {}
@@ -126,11 +130,13 @@ def parse_syntax(text: str) -> ast.expr:
         if token.lastgroup in ("quoted", "name"):
             names[placeholder := f"_{len(names)}"] = token[token.lastgroup]
             return f" {placeholder} "
-        return token["string"] or _SPELLINGS.get(token[0], " ")
+        if token["string"]:
+            # A lone backslash stands for itself, and Python's parser would warn of it.
+            return repr(token["string"][1:-1].replace("\\\\", "\\"))
+        return "?" if token["glued"] else _SPELLINGS.get(token[0], " ")
 
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(_TOKEN.sub(hide, text).strip(), mode="eval").body
+        tree = ast.parse(_TOKEN.sub(hide, text).strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         if not isinstance(error, SyntaxError | ValueError) or "too many nested" in str(error):
             raise InputError(
@@ -149,6 +155,7 @@ def parse_syntax(text: str) -> ast.expr:
 
 
 def _depth(tree: ast.AST) -> int:
+    """Return how deeply the operations of a tree are nested, without recursion."""
     depth, level = 0, [tree]
     while level:
         depth += any(isinstance(node, ast.expr) for node in level)
@@ -161,7 +168,7 @@ def _shortened(text: str) -> str:
 
 
 def piece(node: ast.AST) -> str:
-    """A part of an expression, in quotes, for a message."""
+    """Return a part of an expression, in quotes, for a message."""
     try:
         return _shortened(ast.unparse(node))
     except (ValueError, RecursionError):
@@ -169,7 +176,7 @@ def piece(node: ast.AST) -> str:
 
 
 class _Checker:
-    """Turns a tree into steps, and refuses whatever is not on the whitelist."""
+    """The checker turns a syntax tree into steps, and refuses whatever is not on the whitelist."""
 
     def __init__(self, variables: Collection[str], constants: Mapping[str, float]) -> None:
         self.variables = variables
@@ -221,7 +228,7 @@ def _function(name: str, call: ast.Call) -> _Function:
     return function
 
 
-def _evaluate(step: _Step | str | float, arrays: Mapping[str, Floats]) -> Any:
+def _evaluate(step: _Step | str | float, arrays: Mapping[str, Floats]) -> Floats | np.float64:
     if isinstance(step, _Step):
         return step.apply(*[_evaluate(operand, arrays) for operand in step.operands])
     return arrays[step] if isinstance(step, str) else np.float64(step)

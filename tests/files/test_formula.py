@@ -1,4 +1,6 @@
 import random
+import subprocess
+import sys
 from dataclasses import replace
 
 import formulaic
@@ -8,6 +10,8 @@ import pytest
 
 from skewfit.errors import InputError
 from skewfit.files.dataset import Selection, build_dataset
+from skewfit.files.tables.in_memory import table_of
+from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.reader import read_table
 
 ODD = b"y,Sepal.Length,body mass,dose,lambda,2020\n1.5,2,3,10,1,5\n-2.5,4,1,2,2,6\n3.5,8,2,10,4,8\n"
@@ -41,6 +45,35 @@ def observations(table, formula, **selection):
 def test_columns_equal_those_of_formulaic_on_its_own(athletes, right):
     expected = formulaic.model_matrix(right, pd.read_csv(athletes.path), context={}).to_numpy(float)
     np.testing.assert_allclose(observations(athletes, f"Fe ~ {right}").x, expected, rtol=1e-10, atol=1e-12)
+
+
+def test_random_interactions_get_the_dummies_of_formulaic():
+    pick, rng = random.Random(1), np.random.default_rng(1)
+    frame = pd.DataFrame({name: rng.choice(list("pqr"), 300) for name in "abcd"})
+    frame[["x", "y"]] = rng.normal(size=(300, 2))
+    table, compared = table_of(list(frame.items()), ReadOptions()), 0
+    for _ in range(60):
+        terms = [
+            ":".join(sorted(pick.sample("abcdx", pick.randint(1, 3)))) for _ in range(pick.randint(1, 4))
+        ]
+        right = " + ".join([pick.choice("01"), *terms])
+        try:
+            ours = observations(table, f"y ~ {right}").x
+        except InputError as error:
+            assert "programs disagree" in str(error)
+            continue
+        np.testing.assert_array_equal(ours, formulaic.model_matrix(right, frame, context={}).to_numpy(float))
+        compared += 1
+    assert compared > 40
+
+
+def test_a_formula_loads_no_library_that_plain_columns_do_not(athletes):
+    script = f"""
+import sys, skewfit
+skewfit.fit({athletes.path!r}, formula="Fe ~ sex * poly(Ht, 2)", family="normal")
+print([name for name in ("formulaic", "pandas", "pyarrow") if name in sys.modules])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 
 @pytest.mark.parametrize("intercept", [True, False])

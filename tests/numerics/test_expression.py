@@ -86,3 +86,10 @@ def test_random_text_ends_in_numbers_or_an_input_error():
         assert (values.dtype, values.shape) == (np.float64, X.shape)
         accepted += 1
     assert accepted > 200
+
+
+@pytest.mark.parametrize("text", ["1if x else 2", "1or x", "0x1for x", "x + '\\d'"])
+def test_pythons_parser_is_given_nothing_to_warn_of(text, recwarn):
+    with pytest.raises(InputError):
+        parse_expression(text, ["x"], {})
+    assert not recwarn.list

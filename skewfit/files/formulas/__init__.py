@@ -1,1 +1,1 @@
-"""From columns and formulas to the columns of x. `files.dataset` and `files.design` are the ways in."""
+"""This package turns formulas into columns of numbers. `files.dataset` and `files.design` call it."""

@@ -1,15 +1,15 @@
-"""The factors that a user asks for, before the kept rows have settled their levels, means and knots."""
+"""This module reads one factor of a formula, and settles its levels, means and knots on the kept rows."""
 
 import ast
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.formulas.factors import (
+    BasisSettings,
     Categorical,
     Factor,
     Numeric,
@@ -20,83 +20,86 @@ from skewfit.files.formulas.factors import (
 )
 from skewfit.files.formulas.lags import lagged
 from skewfit.files.tables.table import Table
-from skewfit.numerics.arrays import Floats
 from skewfit.numerics.expression import CONSTANTS, parse_expression, parse_syntax, piece
 
 _MEASUREMENT = re.compile(r"[<>~]?\s*[-+]?\d[\d.,]*\s*[^\d\s]{1,8}")
 _STATEFUL = ("center", "scale", "standardize")
-# The arguments after the first, in order, with their defaults.
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "poly": {"degree": 1},
-    "bs": {"df": None, "knots": None, "degree": 3, "lower_bound": None, "upper_bound": None},
-}
+# Each basis's default degree, and the names of its arguments after the first.
+_BASES = {"poly": (1, ("degree",)), "bs": (3, ("df", "knots", "degree", "lower_bound", "upper_bound"))}
+_MOST_LEVELS_WITH_UNITS = 20  # a few labels such as "5 mg" are doses, and more are measurements
 
 
 @dataclass(frozen=True)
 class Atom:
+    """An atom is a factor as the user asked for it, checked against a table's columns but not yet its
+    rows.
+    """
+
     name: str
     columns: tuple[str, ...]
     is_categorical: bool = False
     baseline: str | None = None
     expression: str | None = None  # checked arithmetic, unless the atom is a column as it stands
     basis: str | None = None  # poly or bs
-    settings: tuple[tuple[str, Any], ...] = ()
+    settings: BasisSettings | None = None
 
     @property
     def identity(self) -> object:
-        """Equal for two spellings of one factor."""
+        """This value is equal for two spellings of one factor."""
         return self.columns, self.is_categorical, self.expression, self.basis, self.settings
 
     @property
     def learns(self) -> bool:
-        """Whether its values depend on the rows that it was first given."""
+        """Tell whether the atom's values depend on the rows on which it is settled."""
         nodes = ast.walk(parse_syntax(self.expression)) if self.expression else ()
         return self.basis is not None or any(_called(node) in _STATEFUL for node in nodes)
 
 
 def column_atom(name: str, table: Table) -> Atom:
-    """A covariate by name. Only a column without a single number is taken for categories."""
+    """Return the atom of a column. Only a column without a single number is taken for categories."""
     column = table.resolve(name)
     return Atom(column, (column,), table.is_text(column))
 
 
 def parse_atom(text: str, table: Table) -> Atom:
-    """One factor of a formula, checked against the whitelist."""
+    """Return the atom that the text of one factor stands for, checked against the whitelist."""
     tree, name = parse_syntax(text), " ".join(text.split())
     if isinstance(tree, ast.Name):
         return column_atom(tree.id, table)
-    basis, settings = None, {}
+    basis, settings = None, None
     if isinstance(tree, ast.Call) and tree.args:
         if _called(tree) in ("C", "factor", "as.factor"):
             return _categorical_atom(tree, table)
-        if (called := _called(tree)) in _SETTINGS:
-            basis, settings, tree = called, _settings(tree, _SETTINGS[called]), tree.args[0]
+        if (called := _called(tree)) in _BASES:
+            basis, settings, tree = called, _settings(tree, called), tree.args[0]
     tree = _Resolver(table).visit(tree)
     columns = tuple(dict.fromkeys(node.id for node in variables_in(tree)))
     expression = _written(tree)
     parse_expression(_Learner(name, None).written_out(expression), columns)
-    return Atom(name, columns, expression=expression, basis=basis, settings=tuple(settings.items()))
+    return Atom(name, columns, expression=expression, basis=basis, settings=settings)
 
 
 def settle(atom: Atom, table: Table) -> Factor:
-    """The factor that `atom` becomes on the complete rows in `table`."""
+    """Return the factor that `atom` becomes on the complete rows in `table`."""
     if atom.is_categorical:
         return Categorical(atom.name, _levels(atom, table))
     if atom.expression is None:
         return Numeric(atom.name)
     factor = Transformed(atom.name, _Learner(atom.name, table).written_out(atom.expression))
-    if atom.basis is None:
+    if atom.settings is None:
         return factor
-    build = _polynomial if atom.basis == "poly" else _spline
-    return build(factor, factor.values(table), **dict(atom.settings))
+    if atom.basis == "poly":
+        return Polynomial.orthogonal_on(factor, factor.values(table), atom.settings.degree)
+    return Spline.spanning(factor, factor.values(table), atom.settings)
 
 
 def _called(node: ast.AST) -> str | None:
+    """Return the name of the function that a node calls, if it is a call."""
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
 
 
 def _written(tree: ast.expr) -> str:
-    """The tree as text, with its columns in backquotes."""
+    """Return a syntax tree as text, with its columns in backquotes."""
     variables = variables_in(tree)
     for node in variables:
         node.id = f"`{node.id}`"
@@ -112,7 +115,7 @@ def _written(tree: ast.expr) -> str:
 
 
 class _Resolver(ast.NodeTransformer):
-    """Spells columns as the file does, and takes off each `I()`."""
+    """This pass spells columns as the file does, takes off each `I()`, and writes out lags."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -124,7 +127,7 @@ class _Resolver(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         called = _called(node)
-        if called in (*_SETTINGS, "C"):
+        if called in (*_BASES, "C"):
             raise InputError(
                 f"{piece(node)} cannot be used here. Write {called}(column) as a term of its own."
             )
@@ -137,7 +140,7 @@ class _Resolver(ast.NodeTransformer):
 
 
 def _shifted(call: ast.Call, called: str) -> ast.expr:
-    """All arithmetic is row by row, so the lag of an expression is that expression of lagged columns."""
+    """Write out `lag` or `diff`. The lag of an expression is that expression of lagged columns."""
     match call.args:
         case [now]:
             rows = 1
@@ -154,7 +157,10 @@ def _shifted(call: ast.Call, called: str) -> ast.expr:
 
 
 class _Learner(ast.NodeTransformer):
-    """Writes out `center` and `scale` with the mean and standard deviation of `table`, or else 0 and 1."""
+    """This pass writes out `center` and `scale`, with the mean and standard deviation in `table`.
+
+    Without a table it uses 0 and 1, which is enough to check the expression.
+    """
 
     def __init__(self, name: str, table: Table | None) -> None:
         self.name = name
@@ -181,6 +187,7 @@ class _Learner(ast.NodeTransformer):
 
 
 def _categorical_atom(call: ast.Call, table: Table) -> Atom:
+    """Return the atom of `C(column)`, or of `C(column, 'level')` in any of its usual spellings."""
     column, *rest = [*call.args, *(keyword.value for keyword in call.keywords)]
     match rest:
         case [ast.Call(func=ast.Name(id="Treatment" | "contr.treatment"), args=args, keywords=keywords)]:
@@ -198,9 +205,10 @@ def _categorical_atom(call: ast.Call, table: Table) -> Atom:
 
 
 def _levels(atom: Atom, table: Table) -> tuple[str, ...]:
+    """Return the levels of a categorical atom in the table, with its baseline first."""
     levels = table.labels(atom.name).levels
     is_guessed = table.is_text(atom.name) and not table.is_declared(atom.name)
-    if len(levels) > 20 and all(map(_MEASUREMENT.fullmatch, levels)) and is_guessed:
+    if len(levels) > _MOST_LEVELS_WITH_UNITS and all(map(_MEASUREMENT.fullmatch, levels)) and is_guessed:
         raise InputError(
             f"Column {atom.name!r} holds numbers with units, such as {quoted(levels[:2])}, which would "
             f"become {len(levels)} categories. Remove the units, or start each label with a letter."
@@ -219,27 +227,37 @@ def _levels(atom: Atom, table: Table) -> tuple[str, ...]:
     return (atom.baseline, *(level for level in levels if level != atom.baseline))
 
 
-def _settings(call: ast.Call, defaults: dict[str, Any]) -> dict[str, Any]:
-    given: dict[str | None, ast.expr] = dict(zip(defaults, call.args[1:], strict=False))
+def _settings(call: ast.Call, basis: str) -> BasisSettings:
+    """Return the checked arguments of a call to `poly` or `bs`."""
+    degree, names = _BASES[basis]
+    given: dict[str | None, ast.expr] = dict(zip(names, call.args[1:], strict=False))
     given |= {keyword.arg: keyword.value for keyword in call.keywords}
-    if len(given) != len(call.args) - 1 + len(call.keywords) or not set(given) <= set(defaults):
-        raise InputError(f"{piece(call)} has an unknown or repeated argument. Use {quoted(defaults)}.")
-    settings = dict(defaults)
-    for key, node in given.items():
-        if key != "knots":
-            settings[str(key)] = _number(node)
-        elif isinstance(node, ast.List | ast.Tuple):
-            settings[key] = tuple(map(_number, node.elts))
-        else:
-            is_vector = isinstance(node, ast.Call) and _called(node) == "c"
-            settings[key] = tuple(map(_number, getattr(node, "args", []) if is_vector else [node]))
-    for key, limit in [("degree", limits.DEGREE), ("df", limits.TERMS)]:
-        if (count := settings.get(key)) is not None:
-            if count < 1 or count != int(count):
-                raise InputError(f"The {key} in {piece(call)} is {count:g}. Give a whole number from 1 up.")
-            limit.check(count, piece(call))
-            settings[key] = int(count)
-    return settings
+    if len(given) != len(call.args) - 1 + len(call.keywords) or not set(given) <= set(names):
+        raise InputError(f"{piece(call)} has an unknown or repeated argument. Use {quoted(names)}.")
+
+    def count(name: str, limit: limits.Limit) -> int | None:
+        if name not in given:
+            return None
+        if (value := _number(given[name])) < 1 or value != int(value):
+            raise InputError(f"The {name} in {piece(call)} is {value:g}. Give a whole number from 1 up.")
+        limit.check(int(value), piece(call))
+        return int(value)
+
+    knots = _numbers(given["knots"]) if "knots" in given else None
+    lower, upper = (
+        _number(given[name]) if name in given else None for name in ("lower_bound", "upper_bound")
+    )
+    return BasisSettings(
+        count("degree", limits.DEGREE) or degree, count("df", limits.TERMS), knots, lower, upper
+    )
+
+
+def _numbers(node: ast.expr) -> tuple[float, ...]:
+    """Return the numbers in `[1, 2]`, `(1, 2)`, R's `c(1, 2)` or a lone `1`."""
+    match node:
+        case ast.List(elts=items) | ast.Tuple(elts=items) | ast.Call(func=ast.Name(id="c"), args=items):
+            return tuple(map(_number, items))
+    return (_number(node),)
 
 
 def _number(node: ast.expr) -> float:
@@ -247,35 +265,3 @@ def _number(node: ast.expr) -> float:
     if not np.isfinite(number):
         raise InputError(f"{piece(node)} is not a finite number. Correct the formula.")
     return number
-
-
-def _polynomial(factor: Transformed, values: Floats, degree: int) -> Polynomial:
-    from formulaic.transforms import poly
-
-    if len(np.unique(values)) <= degree:
-        raise InputError(f"{factor.name} needs more than {degree} distinct values. Lower the degree.")
-    state: dict[str, dict[int, float]] = {}
-    with np.errstate(all="ignore"):
-        poly(values, degree=degree, _state=state)
-    centres, norms = (tuple(float(v) for _, v in sorted(state[key].items())) for key in ("alpha", "norms2"))
-    return Polynomial(factor.name, factor.expression, centres, norms)
-
-
-def _spline(
-    factor: Transformed,
-    values: Floats,
-    df: int | None,
-    knots: tuple[float, ...] | None,
-    degree: int,
-    lower_bound: float | None,
-    upper_bound: float | None,
-) -> Spline:
-    if df is not None:
-        if knots is not None or df < degree:
-            raise InputError(
-                f"{factor.name} needs either knots, or a df of at least {degree}. Give just one."
-            )
-        knots = tuple(np.quantile(values, np.linspace(0, 1, df - degree + 2)[1:-1]).tolist())
-    lower = float(values.min()) if lower_bound is None else lower_bound
-    upper = float(values.max()) if upper_bound is None else upper_bound
-    return Spline(factor.name, factor.expression, degree, (lower, *sorted(knots or ()), upper))

@@ -1,4 +1,4 @@
-"""The rows that have a value in every column used."""
+"""This module finds the rows that have a value in every column that is used."""
 
 from collections.abc import Mapping
 
@@ -11,9 +11,10 @@ from skewfit.numerics.arrays import Mask
 def complete_rows(
     table: Table, columns: Mapping[str, bool], known: Mapping[str, Mask] | None = None
 ) -> tuple[Mask, str]:
-    """A mask of them, and words on where the gaps are. `columns` tells which are read as categories.
+    """Return a mask of the complete rows, and words for a message on where the gaps are.
 
-    `known` has the missing rows of further columns.
+    `columns` tells for each column whether it is read as categories. `known` has the missing rows of
+    further columns.
     """
     complete = np.ones(table.n_rows, bool)
     counts = []
@@ -30,4 +31,5 @@ def complete_rows(
     lines = table.lines[~complete]
     listed = ", ".join(map(str, lines[:5].tolist())) + (", ..." if len(lines) > 5 else "")
     gaps = ", ".join(counts[:8]) + (", ..." if len(counts) > 8 else "")
-    return complete, f"{gaps}; {table.contents.unit}{'s' * (len(lines) > 1)} {listed}"
+    unit = table.contents.unit + ("s" if len(lines) > 1 else "")
+    return complete, f"{gaps}; {unit} {listed}"

@@ -1,13 +1,14 @@
-"""The factors that terms multiply together. Each holds all it needs to be worked out again on new rows.
+"""A factor is what a term multiplies together. Each holds all it needs to be worked out on new rows.
 
-`parts(table)` assumes that no row lacks a value in the factor's `columns`.
+A factor reads some `columns` of a table, and gives one or more `parts`, each an array with a value for
+every row. `parts(table)` assumes that no row lacks a value in those columns.
 """
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from skewfit.numerics.expression import Expression, parse_expression, parse_synt
 
 
 def finite_numbers(table: Table, column: str) -> Floats:
-    """A column with NaN for its missing values, and no infinite ones."""
+    """Return a column with NaN for its missing values, and refuse infinite ones."""
     numbers = table.numbers(column)
     if (infinite := np.isinf(numbers)).any():
         raise InputError(
@@ -31,7 +32,7 @@ def finite_numbers(table: Table, column: str) -> Floats:
 
 
 def require_finite(values: Floats, name: str, table: Table, columns: tuple[str, ...]) -> Floats:
-    """Refuse a row that a transform has ruined. Dropping it would bias the fit without a word."""
+    """Return the values, or refuse a row that a transform has ruined: dropping it would bias the fit."""
     ruined = ~np.isfinite(values)
     if ruined.any():
         row = int(ruined.argmax())
@@ -45,14 +46,14 @@ def require_finite(values: Floats, name: str, table: Table, columns: tuple[str, 
 
 
 def variables_in(tree: ast.AST) -> list[ast.Name]:
-    """The names in a tree that stand for values rather than functions."""
+    """Return the names in a syntax tree that stand for values rather than functions."""
     functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
     return [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in functions]
 
 
 @dataclass(frozen=True)
 class Numeric:
-    """A column as it stands."""
+    """This factor is a column of numbers as it stands."""
 
     kind: ClassVar[str] = "column"
     name: str
@@ -71,7 +72,7 @@ class Numeric:
 
 @dataclass(frozen=True)
 class Categorical:
-    """An indicator for each level. The first level is the baseline."""
+    """This factor has an indicator for each level of a column. The first level is the baseline."""
 
     kind: ClassVar[str] = "categorical"
     name: str
@@ -101,7 +102,10 @@ class Categorical:
 
 @dataclass(frozen=True)
 class Transformed:
-    """Arithmetic on columns. What `center` and `scale` learnt is written into the expression as numbers."""
+    """This factor is arithmetic on columns.
+
+    The means and standard deviations of `center` and `scale` are written into the expression as numbers.
+    """
 
     kind: ClassVar[str] = "expression"
     name: str
@@ -121,10 +125,11 @@ class Transformed:
         return [self.name]
 
     def at(self, columns: Mapping[str, Floats]) -> Floats:
-        """At any values, with no check of the result."""
+        """Return the expression at any values of its columns, with no check of the result."""
         return self._checked(columns)
 
     def values(self, table: Table) -> Floats:
+        """Return the expression in each row of the table, and refuse a row where it is not finite."""
         values = self.at({column: finite_numbers(table, column) for column in self.columns})
         return require_finite(np.broadcast_to(values, table.n_rows), self.name, table, self.columns)
 
@@ -133,8 +138,19 @@ class Transformed:
 
 
 @dataclass(frozen=True)
+class BasisSettings:
+    """These are the arguments of `poly` or `bs` after the first. `poly` has only the degree."""
+
+    degree: int
+    df: int | None = None
+    knots: tuple[float, ...] | None = None
+    lower_bound: float | None = None
+    upper_bound: float | None = None
+
+
+@dataclass(frozen=True)
 class Polynomial(Transformed):
-    """R's orthonormal polynomials, kept as the coefficients of their three-term recurrence."""
+    """This factor is R's orthonormal polynomials, kept as the coefficients of their recurrence."""
 
     kind: ClassVar[str] = "poly"
     centres: tuple[float, ...]
@@ -148,22 +164,44 @@ class Polynomial(Transformed):
                 f"{self.name} overflows or vanishes. Lower the degree, or use scale() inside it."
             )
 
+    @classmethod
+    def orthogonal_on(cls, factor: Transformed, values: Floats, degree: int) -> "Polynomial":
+        """Return the polynomials in `factor` that are orthonormal over these values of it."""
+        if len(np.unique(values)) <= degree:
+            raise InputError(f"{factor.name} needs more than {degree} distinct values. Lower the degree.")
+        powers: list[Floats] = [np.ones(len(values))]
+        centres, norms = [], [np.float64(len(values))]
+        with np.errstate(all="ignore"):
+            for _ in range(degree):
+                centres.append(np.sum(values * powers[-1] ** 2) / norms[-1])
+                powers.append(_next_polynomial(values, powers, centres[-1], norms))
+                norms.append(np.sum(powers[-1] ** 2))
+        return cls(factor.name, factor.expression, tuple(map(float, centres)), tuple(map(float, norms)))
+
     @property
     def part_names(self) -> list[str]:
         return [f"{self.name}[{power + 1}]" for power in range(len(self.centres))]
 
     def parts(self, table: Table) -> list[Floats]:
-        from formulaic.transforms import poly
-
-        state = {"alpha": dict(enumerate(self.centres)), "norms2": dict(enumerate(self.norms))}
+        values = self.values(table)
+        powers: list[Floats] = [np.ones(table.n_rows)]
         with np.errstate(all="ignore"):
-            basis = np.asarray(poly(self.values(table), degree=len(self.centres), _state=state))
-        return [require_finite(part, self.name, table, self.columns) for part in basis.T]
+            for centre in self.centres:
+                powers.append(_next_polynomial(values, powers, centre, self.norms))
+            basis = np.array(powers[1:]) / np.sqrt(self.norms[1:])[:, None]
+        return [require_finite(part, self.name, table, self.columns) for part in basis]
+
+
+def _next_polynomial(values: Floats, powers: list[Floats], centre: float, norms: Sequence[float]) -> Floats:
+    """Return the monic orthogonal polynomial that follows `powers`, by Forsythe's (1957) recurrence."""
+    degree = len(powers) - 1
+    following = (values - centre) * powers[degree]
+    return following - norms[degree] / norms[degree - 1] * powers[degree - 1] if degree else following
 
 
 @dataclass(frozen=True)
 class Spline(Transformed):
-    """B-splines without the first, as R's `bs` gives them."""
+    """This factor is a basis of B-splines without the first, as R's `bs` gives them."""
 
     kind: ClassVar[str] = "bs"
     degree: int
@@ -176,6 +214,20 @@ class Spline(Transformed):
             raise InputError(
                 f"The knots of {self.name} must lie inside the range of the data. Use fewer knots or others."
             )
+
+    @classmethod
+    def spanning(cls, factor: Transformed, values: Floats, settings: BasisSettings) -> "Spline":
+        """Return the splines in `factor`. Knots and bounds that are not set come from these values of it."""
+        knots, degree = settings.knots, settings.degree
+        if settings.df is not None:
+            if knots is not None or settings.df < degree:
+                raise InputError(
+                    f"{factor.name} needs either knots, or a df of at least {degree}. Give just one."
+                )
+            knots = tuple(np.quantile(values, np.linspace(0, 1, settings.df - degree + 2)[1:-1]).tolist())
+        lower = float(values.min()) if settings.lower_bound is None else settings.lower_bound
+        upper = float(values.max()) if settings.upper_bound is None else settings.upper_bound
+        return cls(factor.name, factor.expression, degree, (lower, *sorted(knots or ()), upper))
 
     @property
     def part_names(self) -> list[str]:
@@ -196,4 +248,5 @@ class Spline(Transformed):
 
 
 Factor = Numeric | Categorical | Transformed
-KINDS: dict[str, Any] = {kind.kind: kind for kind in (Numeric, Categorical, Transformed, Polynomial, Spline)}
+_CLASSES: tuple[type[Factor], ...] = (Numeric, Categorical, Transformed, Polynomial, Spline)
+KINDS = {factor.kind: factor for factor in _CLASSES}  # by their names in a saved fit

@@ -1,4 +1,4 @@
-"""A formula cut into factors and operators, so that formulaic never sees a word that the user wrote."""
+"""This module cuts the text of a formula into factors and operators."""
 
 import re
 from collections.abc import Iterator
@@ -17,12 +17,14 @@ _NESTING = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|[(){}\[\],]""")
 
 @dataclass(frozen=True)
 class Token:
+    """A token is an operator, a bracket or a number, or else the whole text of a factor such as `log(x)`."""
+
     text: str
     is_factor: bool = False
 
 
 def split_formula(formula: str) -> tuple[list[str], list[Token]]:
-    """The text of each response, and the tokens to the right of the tilde."""
+    """Return the text of each response, and the tokens to the right of the tilde."""
     limits.EXPRESSION_CHARACTERS.check(len(formula), "the formula")
     tokens = list(_tokens(formula))
     tildes = [place for place, token in enumerate(tokens) if token == Token("~")]
@@ -42,7 +44,7 @@ def split_formula(formula: str) -> tuple[list[str], list[Token]]:
 
 
 def right_side(text: str, option: str) -> list[Token]:
-    """The tokens of an option that takes a formula's right side, with or without the tilde."""
+    """Return the tokens of an option that takes a formula's right side, with or without the tilde."""
     limits.EXPRESSION_CHARACTERS.check(len(text), option)
     tokens = list(_tokens(text.strip().removeprefix("~")))
     if not tokens or Token("~") in tokens:
@@ -51,6 +53,7 @@ def right_side(text: str, option: str) -> list[Token]:
 
 
 def _tokens(formula: str) -> Iterator[Token]:
+    """Yield the tokens of a formula. A call is one token, whatever its arguments hold."""
     at = 0
     while found := _TOKEN.match(formula, at):
         kind, at = str(found.lastgroup), found.end()
@@ -70,7 +73,7 @@ def _tokens(formula: str) -> Iterator[Token]:
 
 
 def _argument_ends(text: str, start: int) -> list[int]:
-    """The places of the commas, and last of the closing bracket, in the call that opens before `start`."""
+    """Return where each argument ends, in the call whose bracket opens just before `start`."""
     ends: list[int] = []
     depth = 1
     for found in _NESTING.finditer(text, start):
@@ -83,7 +86,7 @@ def _argument_ends(text: str, start: int) -> list[int]:
 
 
 def _unbound(response: str) -> list[str]:
-    """The responses in R's `cbind(a, b)`."""
+    """Return the responses in R's `cbind(a, b)`, or else the one response as it is."""
     opening = re.match(r"cbind\s*\(", response)
     if opening is None:
         return [response]

@@ -61,9 +61,8 @@ def _in_time_order(table: Table, groups: Integers) -> tuple[Integers, Integers, 
     if times and times.in_days and not breaks.all():
         steps = np.diff(times.values[order])
         holes = ~breaks & (steps > max(_SHORTEST_GAP, 1.5 * np.quantile(steps[~breaks], 0.9)))
-        notes += [f"No lag reaches across the {holes.sum():,} long gap(s) in {times.column!r}."] * bool(
-            holes.any()
-        )
+        if holes.any():
+            notes.append(f"No lag reaches across the {holes.sum():,} long gap(s) in {times.column!r}.")
         breaks |= holes
     elif len(table.names) == 1 and table.n_rows > 1:
         # In a lone column a blank line is how a missing value looks.
@@ -79,7 +78,7 @@ def _times(table: Table, order: Integers, in_group: np.ndarray) -> tuple[Times |
             if times.in_days and not steps.all() and len({each.column for each in found}) == 1:
                 break
             newest = f"The newest {times.column!r} comes first, so lags look down the file, at earlier rows."
-            return times, [newest] * bool(steps.max() <= 0)
+            return times, [newest] if steps.max() <= 0 else []
     for times in (each for each in found if each.in_days):
         starts = np.r_[0, np.cumsum(~in_group)]
         if (

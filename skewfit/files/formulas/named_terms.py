@@ -1,4 +1,4 @@
-"""The recipe of a hand-written model, worked out from the names of its terms."""
+"""This module works out the recipe of a hand-written model from the names of its terms."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _CROSSED_PART = re.compile(r"(?:`[^`]*`|[^:])+")
 
 
 def recipe_from_names(terms: Sequence[str], table: Table) -> tuple[Recipe, list[str]]:
-    """Terms such as `intercept`, `BMI`, `sex=male`, `log(Fe)` and `BMI:sex=male`. Also gives notes."""
+    """Return the recipe of terms such as `BMI`, `sex=male`, `log(Fe)` and `BMI:sex=male`, and any notes."""
     numeric: dict[str, Factor] = {}
     levels: dict[str, list[str]] = {}
     products = []
@@ -43,7 +43,7 @@ def recipe_from_names(terms: Sequence[str], table: Table) -> tuple[Recipe, list[
 
 
 def _parts(term: str, table: Table) -> list[str]:
-    """A colon crosses two factors, unless it belongs to a column's name or to a level."""
+    """Split a term at its colons, except at one that belongs to a column's name or to a level."""
     if term == INTERCEPT:
         return []
     if table.has(term):
@@ -60,6 +60,7 @@ def _parts(term: str, table: Table) -> list[str]:
 
 
 def _column_and_level(part: str, table: Table) -> tuple[str, str] | None:
+    """Return the column and the level in a part such as `sex=male`, or None for another kind of part."""
     if table.has(part):
         return None
     for sign in re.finditer("=", part):
@@ -69,6 +70,7 @@ def _column_and_level(part: str, table: Table) -> tuple[str, str] | None:
 
 
 def _numeric_factor(part: str, table: Table) -> Factor:
+    """Return the factor of a column or of arithmetic, which must not depend on the fitted rows."""
     if table.has(part) or "(" not in part.partition("=")[0]:
         return Numeric(table.resolve(part if table.has(part) else part.partition("=")[0]))
     if part.endswith("]") or (atom := parse_atom(part, table)).learns or atom.is_categorical:
@@ -80,7 +82,7 @@ def _numeric_factor(part: str, table: Table) -> Factor:
 
 
 def _with_baseline(column: str, named: list[str], table: Table, notes: list[str]) -> Categorical:
-    """The terms do not name the baseline, so it is the one level in the data that they leave out."""
+    """Return a categorical factor whose baseline is the one level in the data that no term names."""
     others = [level for level in table.labels(column).levels if level not in named]
     for other in others:
         if other.casefold() in map(str.casefold, named):

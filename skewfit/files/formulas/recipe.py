@@ -1,9 +1,10 @@
-"""How to make x from a table, in a form that a saved fit can hold."""
+"""This module makes the design matrix from a table, in a way that a saved fit can record."""
 
 import itertools
 import math
+import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, get_args
 
@@ -11,23 +12,39 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
+from skewfit.files.formulas.atoms import Atom
+from skewfit.files.formulas.contrasts import Coding
 from skewfit.files.formulas.factors import KINDS, Categorical, Factor, require_finite
-from skewfit.files.formulas.formula import Coding
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import INTERCEPT
 from skewfit.numerics.arrays import Floats
 
 Term = tuple[tuple[int, int], ...]  # a product: the place of each factor, and of its part
+Design = dict[str, object]  # a recipe as a saved fit holds it
+
+
+def columns_of(factors: Iterable[Factor | Atom]) -> dict[str, bool]:
+    """Return the columns that the factors or atoms read, and whether each is read only as categories."""
+    columns: dict[str, bool] = {}
+    for factor in factors:
+        is_categorical = (
+            factor.is_categorical if isinstance(factor, Atom) else isinstance(factor, Categorical)
+        )
+        for column in factor.columns:
+            columns[column] = columns.get(column, True) and is_categorical
+    return columns
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """A recipe lists the factors of a linear predictor, and the product of their parts that each term is."""
+
     factors: tuple[Factor, ...]
     terms: tuple[Term, ...]
 
     @classmethod
     def crossing(cls, factors: Sequence[Factor], products: Sequence[Coding]) -> "Recipe":
-        """A term for each combination of parts in each product. The first factor varies fastest, as in R."""
+        """Return a term for each combination of parts in each product. The first varies fastest, as in R."""
         sizes = [len(factor.part_names) for factor in factors]
         choices = [
             [[(place, part) for part in range(reduced, sizes[place])] for place, reduced in product]
@@ -44,20 +61,17 @@ class Recipe:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """These are the names of the terms, such as `intercept` and `BMI:sex=male`."""
         parts = [factor.part_names for factor in self.factors]
         return tuple(":".join(parts[place][part] for place, part in term) or INTERCEPT for term in self.terms)
 
     @property
     def columns(self) -> dict[str, bool]:
-        """The columns that it reads, and whether each is read only as categories."""
-        columns: dict[str, bool] = {}
-        for factor in self.factors:
-            for column in factor.columns:
-                columns[column] = columns.get(column, True) and isinstance(factor, Categorical)
-        return columns
+        """These are the columns that the recipe reads, with whether each is read only as categories."""
+        return columns_of(self.factors)
 
     def matrix(self, table: Table) -> Floats:
-        """x for a table whose rows are complete."""
+        """Return the design matrix (rows, terms) of a table whose rows are complete."""
         parts = [factor.parts(table) for factor in self.factors]
         x = np.ones((table.n_rows, len(self.terms)))
         for column, term, name in zip(x.T, self.terms, self.names, strict=True):
@@ -68,8 +82,8 @@ class Recipe:
                 require_finite(column, name, table, ())
         return x
 
-    def to_dict(self) -> dict[str, Any]:
-        def plain(factor: Factor) -> dict[str, Any]:
+    def to_dict(self) -> Design:
+        def plain(factor: Factor) -> dict[str, object]:
             return {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(factor).items()}
 
         return {
@@ -79,7 +93,7 @@ class Recipe:
 
     @classmethod
     def from_dict(cls, saved: object) -> "Recipe":
-        """The recipe in a saved fit, which anybody may have edited."""
+        """Return the recipe in a saved fit. Anybody may have edited that, so every part is checked."""
         if not isinstance(saved, dict) or set(saved) != {"factors", "terms"}:
             raise _damaged("it must have the keys 'factors' and 'terms'")
         factors = tuple(map(_factor, _list(saved["factors"], "factors")))
@@ -104,23 +118,25 @@ def _damaged(reason: str) -> InputError:
     return InputError(f"The 'design' of the saved fit is damaged: {reason}. Fit the model again.")
 
 
-def _list(value: object, key: str) -> list[Any]:
+def _list(value: object, key: str) -> list[object]:
     if not isinstance(value, list) or len(value) > limits.TERMS.most + 2:
         raise _damaged(f"{key!r} must hold lists of at most {limits.TERMS.most:,} items")
     return value
 
 
-def _typed(value: Any, wanted: Any, key: str) -> Any:
+def _typed(value: object, wanted: object, key: str) -> Any:
+    """Return a saved value as the type `wanted`: a string, a count, a float or a tuple of one of those."""
     if get_args(wanted):
         return tuple(_typed(item, get_args(wanted)[0], key) for item in _list(value, key))
-    if wanted is float and type(value) in (int, float) and abs(value) <= float(np.finfo(float).max):
+    if wanted is float and (type(value) is int or type(value) is float) and abs(value) <= sys.float_info.max:
         return float(value)
-    if type(value) is wanted and (wanted is str or (wanted is int and value >= 0)):
+    if (wanted is str and type(value) is str) or (wanted is int and type(value) is int and value >= 0):
         return value
     raise _damaged(f"{key!r} holds a value of the wrong type")
 
 
 def _factor(saved: object) -> Factor:
+    """Return the factor that a saved mapping describes."""
     if not isinstance(saved, dict) or not isinstance(saved.get("kind"), str) or saved["kind"] not in KINDS:
         raise _damaged("a factor is of an unknown kind")
     kind = KINDS[saved["kind"]]
