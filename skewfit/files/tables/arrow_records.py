@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from skewfit.files.tables.cells import Cells
+from skewfit.files.tables.cells import Cells, floats_of
 from skewfit.files.tables.records import filler, is_comment, split_line
 from skewfit.files.tables.spelling import MISSING_WORDS
 from skewfit.numerics.arrays import Floats, Integers
@@ -101,7 +100,7 @@ def _parse(
     if count < len(forms):
         return None
     mark = next((form for form in forms if form in (".", ",")), ".")
-    types: dict[str | None, Any] = {mark: pa.float64()}
+    types: dict[str | None, pa.DataType] = {mark: pa.float64()}
     if WHOLE in forms and b"x" not in block and b"X" not in block:  # Arrow reads 0x10 as 16
         types[WHOLE] = pa.int64()
     wanted = [types.get(form, pa.binary()) for form in forms] + [pa.binary()] * (count - len(forms))
@@ -124,23 +123,9 @@ def _parse(
         if column.type == pa.binary():
             columns.append(Cells.of_arrow(pa.concat_arrays(column.chunks)))
             continue
-        columns.append(numbers := floats_of(column))
+        columns.append(numbers := floats_of(column.chunks))
         if np.count_nonzero(np.isnan(numbers)) != column.null_count:  # Arrow knows more spellings of NaN
             return None
     if any(isinstance(extra, Cells) and extra.data.strip() for extra in columns[len(forms) :]):
         return None
     return columns[: len(forms)]
-
-
-def floats_of(column: Any) -> Floats:
-    """A chunked Arrow array of float64 or int64, with NaN for null."""
-    numbers, start = np.empty(len(column)), 0
-    stored = np.dtype(np.int64 if str(column.type) == "int64" else np.float64)
-    for chunk in filter(len, column.chunks):
-        validity, data = chunk.buffers()
-        part = numbers[start : (start := start + len(chunk))]
-        part[:] = np.frombuffer(data, stored, len(chunk), 8 * chunk.offset)
-        if chunk.null_count:
-            bits = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")
-            part[bits[chunk.offset : chunk.offset + len(chunk)] == 0] = np.nan
-    return numbers

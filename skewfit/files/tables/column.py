@@ -1,7 +1,6 @@
 """One column of a file, as numbers or as labels. Nothing is judged until somebody asks for it."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,16 +9,20 @@ import numpy as np
 
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.decimal_mark import AMBIGUOUS, CERTAIN, OTHER, Verdict, choose_mark, mark_shown
+from skewfit.files.tables.labels import Labels, tidy
 from skewfit.files.tables.limits import with_limits
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.spelling import CENSORED, MISSING_WORDS, Kind, is_plain_number, limit_in
 from skewfit.files.tables.values import GrowingValues, Values, read_values
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
+EXACT_INTEGERS = 2**53  # from here on, neighbouring integers become the same float
+
 _PERCENT_SIGNS = {"%", "‰", "％"}
 _MARK_NAMES = {".": "point", ",": "comma"}
+# Judgements: a column is plainly words if this fraction of a sample of so many cells is.
 _SAMPLED_CELLS = 500
-_GUARD = re.compile(r"^\s*'+(?=\s*[-=+@＝＋－＠])")
+_WORD_FRACTION = 0.9
 # What R, readr, pandas and spreadsheet users call a column of row numbers.
 _INDEX_NAMES = re.compile(r"unnamed: ?0(\.\d+)?|\.\.\.1|__index_level_\d+__|row[._ ]?names?", re.IGNORECASE)
 _IDENTIFIER_NAMES = re.compile(r"id|index|row|obs|#", re.IGNORECASE)
@@ -27,7 +30,7 @@ _IDENTIFIER_NAMES = re.compile(r"id|index|row|obs|#", re.IGNORECASE)
 
 @dataclass
 class Context:
-    """What the columns of one file share."""
+    """The options, the separator and the sibling columns, which help to read each column of a table."""
 
     options: ReadOptions
     sep: str | None = None
@@ -35,53 +38,39 @@ class Context:
 
     @cached_property
     def marks_shown(self) -> set[str]:
+        """The decimal marks that the table's numeric columns leave no doubt of."""
         return {mark for column in self.columns if column.is_numeric and (mark := mark_shown(column.values))}
 
 
 @dataclass(frozen=True)
-class Labels:
-    """A column as categories."""
-
-    codes: Integers  # a place in `levels`, or -1 for a missing value
-    levels: tuple[str, ...]  # sorted: by value where all are numbers
-
-    def take(self, rows: Integers | Mask | slice) -> "Labels":
-        """Those rows, and only the levels that they hold."""
-        codes = self.codes[rows]
-        present = np.unique(codes[codes >= 0])
-        renumbered = np.where(codes >= 0, np.searchsorted(present, codes), -1)
-        return Labels(renumbered, tuple(self.levels[code] for code in present.tolist()))
-
-
-@dataclass(frozen=True)
 class ParsedNumbers:
-    """A column as numbers."""
+    """A column as numbers, once its decimal mark is settled."""
 
-    numbers: Floats
-    faults: Mask | None  # the cells that cannot be read
-    mark: str | None
+    numbers: Floats  # (rows,), read-only
+    faults: Mask | None  # (rows,): the cells that cannot be read, if there are any
+    mark: str | None  # the decimal mark, or None if it is ambiguous
     notes: tuple[str, ...]  # each completes "In column x, ..."
 
 
-def tidy(text: str) -> str:
-    """Text without the differences that nobody can see, or the quote that guards it from a spreadsheet."""
-    text = _GUARD.sub("", text) if "'" in text else text
-    return " ".join((text if text.isascii() else unicodedata.normalize("NFC", text)).split())
-
-
 def mostly_words(runs: Sequence[Cells]) -> bool:
-    """A quick look at evenly spaced cells, which spares reading a million names as numbers."""
+    """Return whether evenly spaced cells are words, which spares reading a million names as numbers."""
     step = max(1, sum(map(len, runs)) // _SAMPLED_CELLS)
     sample = [run[row].strip() for run in runs for row in range(0, len(run), step)]
-    return sum(cell not in MISSING_WORDS and not is_plain_number(cell) for cell in sample) > 0.9 * len(sample)
+    return sum(
+        cell not in MISSING_WORDS and not is_plain_number(cell) for cell in sample
+    ) > _WORD_FRACTION * len(sample)
 
 
 class Column:
-    """`load_cells` may read the file again: the text of a large numeric column is too big to keep."""
+    """A column of text, which is converted to numbers or to labels when either is first asked for.
+
+    `load_cells` may read the file again, because the text of a large numeric column is too big to keep. It
+    must be picklable. A reader that has the `values` already passes them too.
+    """
 
     is_declared = False  # to be categories, by its source
     is_index = False  # of the data frame that it came from
-    fault: tuple[int, str] | None = None  # a row, and why it makes the whole column unusable
+    fault: str | None = None  # the message for whoever uses a column that is wholly unusable
 
     def __init__(
         self, name: str, context: Context, load_cells: Callable[[], list[Cells]], values: Values | None = None
@@ -95,8 +84,9 @@ class Column:
     def _cells(self) -> list[Cells]:
         return self._load_cells()
 
-    @property
+    @cached_property
     def values(self) -> Values:
+        """The number and the kind of each cell, before the decimal mark is settled."""
         if self._values is None:
             grown = GrowingValues()
             for run in self._cells:
@@ -106,10 +96,11 @@ class Column:
 
     @property
     def is_converted(self) -> bool:
-        """Whether `values` are at hand, in which case the text may not be."""
+        """Whether `values` can be had without the text, which may be expensive to load."""
         return self._values is not None
 
     def text(self, row: int) -> str:
+        """Return the text of the cell in `row`, counted from 0."""
         for run in self._cells:
             if row < len(run):
                 return run[row].strip()
@@ -118,33 +109,33 @@ class Column:
 
     @cached_property
     def dropped_as_censored(self) -> list[str]:
+        """The values of --na that occur in the column and look like limits, such as <0.5."""
         words = [word for word in self._context.options.na if CENSORED.fullmatch(word) or limit_in(word)]
-        present = {
-            cell.decode().strip() for run in (self._cells if words else ()) for cell in run.distinct()[1]
-        }
+        present = {text.strip() for text in self._coded()[0]} if words else set()
         return [word for word in words if word in present]
 
     @cached_property
     def limited(self) -> "tuple[Column, np.ndarray] | None":
-        """The column with the limit of each cell such as <0.5 for its number, and each row's side."""
+        """The column with each cell such as <0.5 read as its limit, and each row's side. None if none is."""
         if not (found := with_limits(self.values, lambda: self._cells)):
             return None
-        return Column(self.name, self._context, lambda: self._cells, found[0]), found[1]
+        return Column(self.name, self._context, self._cells.copy, found[0]), found[1]
 
     @cached_property
     def is_numeric(self) -> bool:
-        """Whether it has numbers, and no fewer of them than words."""
+        """Whether the column has numbers, and no fewer of them than words."""
         if not self.is_converted and not self._context.options.na and mostly_words(self._cells):
             return False
         return self.values.number_count >= max(1, self.values.count(Kind.WORD))
 
     @cached_property
     def is_text(self) -> bool:
-        """Whether it has words and not one number."""
+        """Whether the column has words and not one number."""
         return not self.values.number_count and self.values.count(Kind.WORD) > 0
 
     @cached_property
     def is_row_index(self) -> bool:
+        """Whether the column, by its name or by its values, only counts or identifies the rows."""
         if self.is_index or _INDEX_NAMES.fullmatch(self.name):
             return True
         numbers = self.values.numbers
@@ -152,11 +143,13 @@ class Column:
             return False
         numbers = numbers[~np.isnan(numbers)]
         if _IDENTIFIER_NAMES.fullmatch(self.name) and (numbers == np.floor(numbers)).all():
-            return len(np.unique(numbers)) == len(numbers)
+            is_rounded = (np.abs(numbers) >= EXACT_INTEGERS).any()
+            return len(self.labels.levels if is_rounded else np.unique(numbers)) >= len(numbers)
         return len(numbers) > 2 and numbers[0] in (0, 1) and bool((numbers[1:] == numbers[:-1] + 1).all())
 
     @cached_property
     def parsed(self) -> ParsedNumbers:
+        """The column as numbers, with the cells that cannot be read and the guesses that were made."""
         values, options = self.values, self._context.options
         if options.decimal:
             verdict = Verdict(options.decimal)
@@ -179,13 +172,14 @@ class Column:
 
     @property
     def _clashing_units(self) -> list[str]:
-        """A currency sign may be left off some cells, but 12% beside 0.12 cannot be reconciled."""
+        """Two units that cannot both be meant, or none. $12 may stand beside 12, but not 12% beside 0.12."""
         units = sorted(self.values.units, key=self.values.units.__getitem__)
         if not _PERCENT_SIGNS.intersection(units):
             units = [unit for unit in units if unit]
         return units[:2] if len(units) > 1 else []
 
     def _notes(self, verdict: Verdict) -> tuple[str, ...]:
+        """Return what the user should know of how the numbers were read."""
         values, notes = self.values, []
         if verdict.mark and not self._context.options.decimal:
             other = OTHER[verdict.mark]
@@ -204,7 +198,7 @@ class Column:
         return tuple(notes)
 
     def explain_fault(self, row: int, lines: Integers) -> tuple[int, str]:
-        """The row to blame for the fault at `row`, and a sentence that starts with that cell's text."""
+        """Return the row to blame for the fault at `row`, and a sentence that starts with its cell's text."""
         kind, mark = self.values.kinds[row], self.parsed.mark
         text = repr(self.text(row)[:60])
         if kind == Kind.WORD:
@@ -242,38 +236,46 @@ class Column:
             "Use one decimal mark throughout."
         )
 
-    @cached_property
-    def labels(self) -> Labels:
+    def _coded(self) -> tuple[list[str], Integers]:
+        """Return the distinct texts, and each row's place among them or -1 for a null."""
         places: dict[bytes, int] = {}
         runs = []
         for run in self._cells:
             codes, distinct = run.distinct()
-            runs.append(
-                np.array([places.setdefault(cell, len(places)) for cell in distinct], np.int32)[codes]
-            )
-        missing = MISSING_WORDS.union(self._context.options.na)
-        return self._labelled([cell.decode() for cell in places], np.concatenate(runs), missing)
+            renumbered = np.array([places.setdefault(cell, len(places)) for cell in distinct], np.int32)
+            runs.append(renumbered[codes])
+        return [cell.decode() for cell in places], np.concatenate(runs)
 
-    def _labelled(self, texts: Sequence[str], codes: Integers, missing: frozenset[str]) -> Labels:
-        """`codes` index `texts`, or are -1."""
-        texts = list(map(tidy, texts))
+    @cached_property
+    def labels(self) -> Labels:
+        """The column as categories. Among declared categories, NA is a label like any other."""
+        texts, codes = self._coded()
+        texts, na = list(map(tidy, texts)), self._context.options.na
+        missing = frozenset(na) if self.is_declared else MISSING_WORDS.union(na)
         if all(text in missing or is_plain_number(text) for text in texts):
             # A table with gaps often comes back from other programs with 1.0 for 1.
             texts = [re.sub(r"^(-?\d+)[.,]00?$", r"\1", text) for text in texts]
-            levels = sorted(set(texts) - missing)
             mark = None if self.is_declared else self.parsed.mark
-            sizes = _under_mark(read_values(Cells.of(levels)), mark or ".")
-            levels = [levels[place] for place in np.argsort(sizes, kind="stable")]
+            levels = _sorted_by_value(list(set(texts) - missing), mark or ".")
         else:
             levels = sorted(set(texts) - missing)
         code_of = {level: code for code, level in enumerate(levels)}
-        return Labels(
-            np.array([*(code_of.get(text, -1) for text in texts), -1], np.int32)[codes], tuple(levels)
-        )
+        renumbered = np.array([*(code_of.get(text, -1) for text in texts), -1], np.int32)
+        return Labels(renumbered[codes], tuple(levels))
+
+
+def _sorted_by_value(levels: list[str], mark: str) -> list[str]:
+    """Return labels that are numbers in increasing order. Long integers are compared digit for digit."""
+    sizes = _under_mark(read_values(Cells.of(levels)), mark).tolist()
+    exact = [
+        int(level) if abs(size) >= EXACT_INTEGERS and level.removeprefix("-").isdigit() else size
+        for level, size in zip(levels, sizes, strict=True)
+    ]
+    return [level for _, level in sorted(zip(exact, levels, strict=True))]
 
 
 def _under_mark(values: Values, mark: str) -> Floats:
-    """The numbers, given the decimal mark. A cell such as 1,234 was read as 1.234, so rounding is exact."""
+    """Return the numbers under a decimal mark. A cell such as 1,234 was read as 1.234, and is rescaled."""
     thousands = values.kinds == AMBIGUOUS[OTHER[mark]].value
     if not thousands.any():
         return values.numbers

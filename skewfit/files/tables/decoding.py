@@ -96,7 +96,7 @@ def _with_line_feeds(block: bytes) -> bytes:
 
 def _wide_encoding(source: Source) -> str | None:
     """UTF-16 or UTF-32, by its mark or by where the zero bytes fall. `None` for single bytes."""
-    start = source.start(4096)
+    start = source.read(4096)
     if encoding := marked_encoding(start):
         return encoding
     even, odd = start[0::2].count(0), start[1::2].count(0)

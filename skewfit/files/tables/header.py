@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
 from skewfit.errors import quoted
-from skewfit.files.tables.column import tidy
 from skewfit.files.tables.extent import Shape
+from skewfit.files.tables.labels import tidy
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import Record, filled_width
 from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number, kind_of, limit_in

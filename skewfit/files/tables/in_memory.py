@@ -1,36 +1,55 @@
 """Tables from Python objects: arrays, lists, mappings, pandas, Polars and Arrow.
 
 Their types are taken at their word. Numbers are numbers, and text is categories even if it spells numbers.
-Only a column that mixes the two is read as a file's would be.
+Only a column that mixes the two is read as a file's would be. A column that is none of these is refused
+only when it is used. No library is imported unless the data come from it.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Set
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from skewfit.errors import InputError
-from skewfit.files.tables.column import Column, Context
+from skewfit.files.tables.column import EXACT_INTEGERS, Column, Context
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Contents, Table
-from skewfit.files.tables.typed import CategoryColumn, arrow_column, coded_cells, number_column
+from skewfit.files.tables.typed import (
+    CategoryColumn,
+    NumberColumn,
+    as_float64,
+    coded_cells,
+    stored_numbers,
+    unusable_column,
+)
 
-Named = list[tuple[str, Any]]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Data: TypeAlias = Any  # a caller's table, column or cell, from any library
+Named = list[tuple[str, Data]]  # columns with their names
+
+_LIBRARIES = ("pandas", "polars", "pyarrow")
+_MISSING_TYPES = ("NoneType", "NAType", "NaTType")  # by name, because two of them are pandas'
+_NOT_VALUES = (complex, np.complexfloating, list, tuple, dict, set, np.ndarray)
+_POLARS_ONLY_TYPES = ("Object", "Int128", "UInt128")  # Arrow has nothing to hold these
 
 
-def is_table(data: Any) -> bool:
-    """Whether `data` brings the names of its columns."""
+def is_table(data: Data) -> bool:
+    """Return whether `data` brings the names of its columns."""
     has_fields = getattr(getattr(data, "dtype", None), "names", None)
     is_frame = any(hasattr(type(data), key) for key in ("columns", "column_names", "read_all"))
     return isinstance(data, Mapping) or is_frame or bool(has_fields)
 
 
-def named_columns(data: Any, stem: str) -> Named:
-    """Columns without names are called `stem`, or `stem` with a number."""
-    pairs = [(str(name), column) for name, column in (_fields if is_table(data) else _unnamed)(data, stem)]
+def named_columns(data: Data, stem: str) -> Named:
+    """Return the columns of a table or an array. Unnamed ones are called `stem`, or `stem` with a number."""
+    found = _table_columns(data, stem) if is_table(data) else _array_columns(data, stem)
+    pairs = [(str(name), column) for name, column in found]
     for name, count in Counter(name for name, _ in pairs).items():
         if count > 1:
             raise InputError(f"{stem} has {count} columns named {name!r}. Rename or drop one.")
@@ -39,11 +58,13 @@ def named_columns(data: Any, stem: str) -> Named:
     return pairs
 
 
-def _fields(data: Any, stem: str) -> Any:
+def _table_columns(data: Data, stem: str) -> Iterable[tuple[object, Data]]:
     if hasattr(data, "items"):
         return data.items()
     if isinstance(data, np.ndarray):
         return [(name, data[name]) for name in data.dtype.names or ()]
+    if hasattr(type(data), "get_columns") and _library(data) == "polars":
+        return [(column.name, column) for column in data.get_columns()]
     if not hasattr(type(data), "__arrow_c_stream__"):
         raise InputError(f"Cannot read {stem}, a {type(data).__name__}. Collect it into a data frame first.")
     import pyarrow as pa
@@ -52,11 +73,14 @@ def _fields(data: Any, stem: str) -> Any:
     return zip(table.column_names, table.columns, strict=True)
 
 
-def _unnamed(data: Any, stem: str) -> Named:
-    if _library(data) in ("pandas", "polars", "pyarrow"):
+def _array_columns(data: Data, stem: str) -> Named:
+    if _library(data):
         name = getattr(data, "name", None)
         return [(stem if name is None or str(name) == "" else name, data)]
-    array = _array(data, stem)
+    try:
+        array = _array(data)
+    except ValueError:
+        raise InputError(f"The rows of {stem} differ in length. Give each row the same columns.") from None
     if array.ndim not in (1, 2):
         raise InputError(f"{stem} must be one column or a table of rows, but its shape is {array.shape}.")
     if array.ndim == 1 or array.shape[1] == 1:
@@ -65,29 +89,53 @@ def _unnamed(data: Any, stem: str) -> Named:
 
 
 def table_of(columns: Named, options: ReadOptions | None = None, flags_are_numbers: bool = False) -> Table:
-    """True and false are categories, as in a file, unless `flags_are_numbers`."""
+    """Return the table of `columns`, whose values are copied.
+
+    True and false are categories, as in a file, unless `flags_are_numbers`.
+    """
     options = options or ReadOptions()
     if given := [key for key, value in vars(options).items() if value not in (None, ()) and key != "na"]:
         raise InputError(f"{given[0]} says how to read a file, and these data are in memory. Leave it out.")
+    rows = _count_rows(columns)
+    _check_alignment(columns)
     context = Context(replace(options, decimal="."))
     for name, values in columns:
-        context.columns.append(_column(name, values, context, flags_are_numbers))
-    first, n = columns[0][0], len(columns[0][1])
+        try:
+            column = _column(name, values, context, flags_are_numbers)
+        except MemoryError:
+            raise
+        except Exception as error:  # the cells are the caller's objects, whose methods may raise anything
+            column = unusable_column(name, context, rows, str(error).rstrip("."))
+        context.columns.append(column)
+    make_frame = partial(_frame_of, list(columns))
+    return Table(None, None, Contents(context.columns, np.arange(1, rows + 1), [], "row", make_frame))
+
+
+def _count_rows(columns: Named) -> int:
+    """Return the number of rows, which every column must have."""
+    first, expected = columns[0]
     for name, values in columns:
-        if len(values) != n:
+        is_sequence = hasattr(values, "__len__") and not isinstance(values, str | bytes | Mapping | Set)
+        if not is_sequence or getattr(values, "ndim", 1) == 0:
+            raise InputError(f"{name!r} must be one column of values, but it is a {type(values).__name__}.")
+        if len(values) != len(expected):
             raise InputError(
-                f"{first!r} has {n} rows but {name!r} has {len(values)}. Give them the same rows."
+                f"{first!r} has {len(expected)} rows but {name!r} has {len(values)}. Give them the same rows."
             )
-    if not n:
+    if not len(expected):
         raise InputError("The data have no rows. Check the step that made them.")
-    _check_alignment(columns)
-    return Table(None, None, Contents(context.columns, np.arange(1, n + 1), [], unit="row"))
+    return len(expected)
+
+
+def _indexes(columns: Named) -> "list[tuple[str, pd.Index]]":
+    return [(name, values.index) for name, values in columns if hasattr(values, "reindex_like")]
 
 
 def _check_alignment(columns: Named) -> None:
-    indexed = [(name, values.index) for name, values in columns if hasattr(values, "reindex_like")]
-    for name, index in indexed[1:]:
-        first, expected = indexed[0]
+    """Refuse pandas columns that have the same rows in different orders."""
+    indexes = _indexes(columns)
+    for name, index in indexes[1:]:
+        first, expected = indexes[0]
         if not index.equals(expected) and index.isin(expected).all():
             raise InputError(
                 f"{first!r} and {name!r} have the same index in different orders, and rows are matched by "
@@ -95,77 +143,120 @@ def _check_alignment(columns: Named) -> None:
             )
 
 
-def _library(values: Any) -> str:
-    """Found without importing any."""
-    roots = (kind.__module__.partition(".")[0] for kind in type(values).__mro__)
-    return next((root for root in roots if root in ("pandas", "polars", "pyarrow")), "")
+def _library(values: Data) -> str | None:
+    """Return which of the data frame libraries `values` comes from, without importing any."""
+    packages = (kind.__module__.partition(".")[0] for kind in type(values).__mro__)
+    return next((package for package in packages if package in _LIBRARIES), None)
 
 
-def _column(name: str, values: Any, context: Context, flags_are_numbers: bool) -> Column:
-    library = _library(values) if hasattr(values, "__len__") and not is_table(values) else ""
-    if library in ("polars", "pyarrow"):
-        values = values.to_arrow() if library == "polars" else values
+def _without_polars(values: Data) -> Data:
+    """Return a Polars column as an Arrow array or a list, and any other column as it is."""
+    if _library(values) != "polars":
+        return values
+    return values.to_list() if str(values.dtype) in _POLARS_ONLY_TYPES else values.to_arrow()
+
+
+def _column(name: str, values: Data, context: Context, flags_are_numbers: bool) -> Column:
+    """Convert one column of any library. Raise an exception if it has neither numbers nor labels."""
+    if is_table(values):
+        raise ValueError("it must be one column of values, but it is a table")
+    values = _without_polars(values)
+    if _library(values) == "pyarrow":
+        from skewfit.files.tables.arrow_columns import arrow_column
+
         if column := arrow_column(name, values, context):
             return column
         values = values.to_pylist()
-    elif library == "pandas":
+    elif _library(values) == "pandas":
         import pandas as pd
 
         series = pd.Series(values, copy=False)
         if series.dtype.name == "category":
-            return CategoryColumn(
-                name, context, list(map(str, series.cat.categories)), series.cat.codes.to_numpy()
-            )
-        if series.dtype.kind in "iuf":
-            values = series.to_numpy(dtype=float, na_value=np.nan)
-        else:
+            levels = series.cat.categories
+            levels = as_float64(levels.to_numpy()).tolist() if levels.dtype.kind == "f" else levels
+            return CategoryColumn(name, context, list(map(str, levels)), series.cat.codes.to_numpy())
+        if series.dtype.kind not in "iuf":
             values = np.where(series.isna(), None, series.to_numpy(dtype=object))
-    array = _array(values, repr(name))
+        elif not isinstance(series.dtype, np.dtype):
+            # Only without its gaps does a nullable column convert to its own type.
+            present, missing = series.dropna().to_numpy(), series.isna().to_numpy()
+            values = np.ma.array(np.zeros(len(series), present.dtype), mask=missing)
+            values.data[~missing] = present
+    array = _array(values)
     if array.ndim != 1:
-        raise InputError(f"{name!r} must be one column of values, but its shape is {array.shape}.")
+        raise ValueError(f"it must be one column of values, but its shape is {array.shape}")
     if array.dtype.kind in "iuf" or (array.dtype.kind == "b" and flags_are_numbers):
-        return number_column(name, context, array.astype(np.float64))
+        missing = np.ma.getmaskarray(array).copy() if np.ma.isMaskedArray(array) else None
+        return NumberColumn(name, context, np.asarray(array), missing)
     if array.dtype.kind in "mM":
-        array = np.where(np.isnat(array), None, array.astype(str))  # type: ignore[call-overload]
+        array = np.ma.array(array.astype(str), mask=np.isnat(array))
     return _object_column(name, array.tolist(), context, flags_are_numbers)
 
 
-def _array(values: Any, name: str) -> np.ndarray:
+def _array(values: Data) -> np.ndarray:
+    """Return `values` as an array, of objects wherever one common type would change some of them."""
     if np.ma.isMaskedArray(values):
-        return np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"The rows of {name} differ in length. Give each row the same columns.") from None
-    # NumPy turns a list that mixes words and numbers into words alone.
-    return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
+        return values
+    array = np.asarray(values)
+    is_changed = array.dtype.kind in "US"  # numbers among words have become words
+    if array.dtype.kind == "f" and isinstance(values, list | tuple):
+        cells = values if array.ndim == 1 else np.asarray(values, dtype=object).flat
+        is_widened = array.itemsize > 4 and not {np.float32, np.float16}.isdisjoint(map(type, cells))
+        is_changed = is_widened or bool((np.abs(array) >= np.float64(EXACT_INTEGERS)).any())
+    return np.asarray(values, dtype=object) if is_changed else array
 
 
-def _object_column(name: str, cells: Sequence[Any], context: Context, flags_are_numbers: bool) -> Column:
-    kinds = {kind for kind in map(type, cells) if kind.__name__ not in ("NoneType", "NAType", "NaTType")}
-    if odd := [kind for kind in kinds if issubclass(kind, complex | list | tuple | dict | set | np.ndarray)]:
-        raise InputError(
-            f"The column {name!r} holds a {odd[0].__name__}. Give a real number or a label a row."
-        )
+def _object_column(name: str, cells: list[Data], context: Context, flags_are_numbers: bool) -> Column:
+    """Convert Python objects to numbers, to categories, or where they mix the two to text like a file's."""
+    kinds = {kind for kind in set(map(type, cells)) if kind.__name__ not in _MISSING_TYPES}
+    if odd := [kind.__name__ for kind in kinds if issubclass(kind, _NOT_VALUES)]:
+        raise ValueError(f"it holds a {min(odd)}")
     cells = [cell if type(cell) in kinds and cell == cell else None for cell in cells]
     kinds = set(map(type, cells)) - {type(None)}
     numeric = {
         kind for kind in kinds if hasattr(kind, "__float__") and not issubclass(kind, str | np.datetime64)
     }
     if kinds == numeric:
-        try:
-            numbers = np.array([np.nan if cell is None else float(cell) for cell in cells])
-        except (OverflowError, TypeError, ValueError) as error:
-            raise InputError(
-                f"The column {name!r} has a value that is no float ({error}). Correct it."
-            ) from None
+        numbers = stored_numbers(cells)
         if flags_are_numbers or not kinds or not kinds <= {bool, np.bool_}:
-            return number_column(name, context, numbers)
-        return CategoryColumn(
-            name, context, ["False", "True"], np.nan_to_num(numbers, nan=-1).astype(int), numbers
-        )
+            return NumberColumn(name, context, numbers)
+        flags = np.nan_to_num(numbers, nan=-1).astype(int)
+        return CategoryColumn(name, context, ["False", "True"], flags, numbers)
     places: dict[str, int] = {}
-    codes = [-1 if cell is None else places.setdefault(str(cell), len(places)) for cell in cells]
+    codes = np.array([-1 if cell is None else places.setdefault(str(cell), len(places)) for cell in cells])
     if numeric:
-        return Column(name, context, partial(coded_cells, list(places), np.array(codes)))
-    return CategoryColumn(name, context, list(places), np.array(codes))
+        return Column(name, context, partial(coded_cells, list(places), codes))
+    return CategoryColumn(name, context, list(places), codes)
+
+
+def _frame_of(columns: Named) -> "pd.DataFrame":
+    """Return the caller's columns as one frame, with their types and the first pandas index among them."""
+    import pandas as pd
+
+    frame = pd.DataFrame({name: _series_of(values).reset_index(drop=True) for name, values in columns})
+    if indexes := _indexes(columns):
+        frame.index = indexes[0][1]
+    return frame
+
+
+def _series_of(values: Data) -> "pd.Series":
+    """Return one column in the pandas type that is nearest to its own, and that changes no value."""
+    import pandas as pd
+
+    with suppress(TypeError, ValueError, NotImplementedError):  # what pandas cannot hold stays as objects
+        column = _without_polars(values)
+        if _library(column) == "pyarrow":
+            if not (
+                column.null_count and str(column.type).startswith(("int", "uint"))
+            ):  # these would become floats
+                with suppress(ValueError, NotImplementedError):
+                    return column.to_pandas()
+            return pd.Series(pd.arrays.ArrowExtensionArray(column))
+        if np.ma.isMaskedArray(column) and column.dtype.kind in "iu":
+            return pd.Series(pd.arrays.IntegerArray(column.data, np.ma.getmaskarray(column)))
+        if hasattr(column, "dtype"):
+            return pd.Series(column, dtype=column.dtype if column.dtype == object else None)
+    cells = values.to_numpy() if is_table(values) and hasattr(values, "to_numpy") else values
+    objects = pd.Series(list(cells), dtype=object)
+    inferred = objects.infer_objects()
+    return objects if inferred.dtype.kind == "f" and (inferred.abs() >= EXACT_INTEGERS).any() else inferred

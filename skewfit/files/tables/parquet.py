@@ -1,57 +1,53 @@
-"""Parquet files."""
+"""The reader of Parquet files."""
 
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
 
 from skewfit.errors import InputError
+from skewfit.files.tables.arrow_columns import PANDAS_TYPES, arrow_cells, arrow_column
 from skewfit.files.tables.column import Column, Context
 from skewfit.files.tables.header import column_names
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.source import Source
 from skewfit.files.tables.table import Contents
-from skewfit.files.tables.typed import arrow_cells, arrow_column
 
 
 def read_parquet(source: Source, options: ReadOptions) -> Contents:
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    with source.opened() as stream:
-        content = stream.read()
+    """Read a Parquet file. Its columns of text are read as those of a CSV file are."""
+    content = source.read()
     try:
-        table = parquet.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
-        table.validate(full=True)
+        table = _load(content)
         names = column_names(table.column_names)
-        # Parquet has no categories of numbers, so pandas notes them beside the schema.
+        # Parquet has no categories of numbers and no index, so pandas notes them beside the schema.
         frame = table.schema.pandas_metadata or {}
-        noted, indexes = frame.get("columns", []), frame.get("index_columns", [])
-        categories = {
-            column.get("field_name") for column in noted if column.get("pandas_type") == "categorical"
-        }
     except (pa.ArrowException, OSError, ValueError) as error:
         reason = " ".join(str(error).split())[:200]
         raise InputError(
             f"{source.name} is not a readable Parquet file ({reason}). Write it again."
         ) from None
 
+    types = {column.get("field_name"): column.get("pandas_type") for column in frame.get("columns", [])}
     context = Context(options)
-    for name, field, column in zip(names, table.schema, table.columns, strict=True):
-        extension = (
-            getattr(field.type, "extension_name", None)
-            or (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
-        )
-        if extension.startswith("pandas.") and extension[7:] in ("period", "interval"):
-            import pandas as pd
-
-            # Only pandas knows how to spell these, and it must be imported before they are read.
-            values = pd.read_parquet(pa.BufferReader(content), columns=[field.name]).reset_index()[field.name]
-            column = pa.chunked_array(
-                [pa.array(values.astype(str).where(values.notna()), pa.string(), from_pandas=True)]
-            )
-        typed = arrow_column(
-            name, column, context, field.name in categories or extension.startswith("pandas.")
-        )
-        context.columns.append(typed or Column(name, context, partial(arrow_cells, column)))
-        context.columns[-1].is_index = field.name in indexes
+    for name, field, array in zip(names, table.schema, table.columns, strict=True):
+        typed = arrow_column(name, array, context, is_category=types.get(field.name) == "categorical")
+        column = typed or Column(name, context, partial(arrow_cells, array))
+        column.is_index = field.name in frame.get("index_columns", [])
+        context.columns.append(column)
     return Contents(context.columns, np.arange(1, table.num_rows + 1), [], unit="row")
+
+
+def _load(content: bytes) -> pa.Table:
+    """Return the checked table, in which pandas' periods and intervals have their own types."""
+    schema = parquet.ParquetFile(pa.BufferReader(content)).schema_arrow
+    if any(
+        (field.metadata or {}).get(b"ARROW:extension:name", b"").decode() in PANDAS_TYPES for field in schema
+    ):
+        import pandas as pd
+
+        pa.array(pd.interval_range(0, 1).array)  # pandas registers both types when it first converts either
+    table = parquet.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+    table.validate(full=True)
+    return table

@@ -45,7 +45,7 @@ def read_table(source: str, options: ReadOptions | None = None, content: bytes |
 
 
 def _reader_for(source: Source, options: ReadOptions) -> Callable[[Source, ReadOptions], Contents]:
-    start = source.start(256)
+    start = source.read(256)
     if start.startswith(b"PK\x03\x04"):
         from skewfit.files.tables.workbook import read_workbook
 

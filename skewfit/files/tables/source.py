@@ -8,19 +8,19 @@ import lzma
 import os
 import re
 import stat
-import sys
 import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO
 
 from skewfit.errors import InputError, suggestion
-from skewfit.files.streams import source_name
+from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
 
-CHUNK_BYTES = 1 << 22
+CHUNK_BYTES = 1 << 22  # a judgement: enough for the fixed cost of a block not to matter, and little memory
 
-_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+# By the first bytes of each format.
+_DECOMPRESSORS: dict[bytes, Callable[..., IO[bytes]]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -34,16 +34,15 @@ class Source:
         self.path = path
         self.name = source_name(path)
         self._content = content
-        self._version: tuple[int, int] | None = None
+        self._version: tuple[int, int] | None = None  # a regular file's size and time of change
         if content is None:
             with self._failures_explained():
                 self._content = self._drain_unless_regular()
 
     def _drain_unless_regular(self) -> bytes | None:
-        if self.path == "-":
-            if sys.stdin is None or sys.stdin.isatty():
-                raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file.")
-            return sys.stdin.buffer.read()
+        """Return all the bytes of a pipe, or None for a regular file, whose version is noted instead."""
+        if self.path == STANDARD_INPUT:
+            return read_bytes(self.path)
         if "\0" in self.path:
             raise FileNotFoundError
         with open(self.path, "rb") as stream:
@@ -58,6 +57,7 @@ class Source:
 
     @contextmanager
     def _raw(self) -> Iterator[IO[bytes]]:
+        """Open the bytes as they are stored, and check afterwards that the file has not changed."""
         if self._content is not None:
             yield io.BytesIO(self._content)
             return
@@ -69,25 +69,27 @@ class Source:
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:
-        """The bytes from their start, decompressed."""
+        """Open the bytes at their start, decompressed."""
         with self._failures_explained(), self._raw() as stream:
             start = stream.read(16)
             stream.seek(0)
             unpack = next((opener for mark, opener in _DECOMPRESSORS.items() if re.match(mark, start)), None)
             yield unpack(stream) if unpack else stream
 
-    def start(self, size: int) -> bytes:
+    def read(self, size: int = -1) -> bytes:
+        """Return the first `size` decompressed bytes, or all of them."""
         with self.opened() as stream:
             return stream.read(size)
 
     def chunks(self) -> Iterator[bytes]:
+        """Yield all the decompressed bytes, a chunk at a time."""
         with self.opened() as stream:
             while chunk := stream.read(CHUNK_BYTES):
                 yield chunk
 
     @contextmanager
     def hashing(self) -> Iterator[Callable[[], str]]:
-        """Gives a function that returns the SHA-256 of the raw bytes, which a thread works out meanwhile."""
+        """Yield a function that returns the SHA-256 of the raw bytes, which a thread works out meanwhile."""
         with ThreadPoolExecutor(1) as pool:
             yield pool.submit(self._sha256).result
 
@@ -100,6 +102,7 @@ class Source:
 
     @contextmanager
     def _failures_explained(self) -> Iterator[None]:
+        """Turn the errors of the file system and the decompressors into `InputError`."""
         try:
             yield
         except FileNotFoundError:
@@ -115,6 +118,7 @@ class Source:
 
 
 def _nearest_file(path: str) -> str:
+    """Return a sentence that names a file with a similar name, if its folder has one."""
     folder, name = os.path.split(path)
     try:
         hint = suggestion(name, sorted(os.listdir(folder or ".")))

@@ -3,50 +3,67 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.streams import source_name
-from skewfit.files.tables.column import Column, Labels, tidy
+from skewfit.files.tables.column import Column, Context
+from skewfit.files.tables.labels import Labels, tidy
+from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.typed import NumberColumn
 from skewfit.numerics.arrays import Floats, Integers, Mask
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _folded(name: str) -> str:
+    """Return a name without the letter case, spaces and underscores in which users' spellings differ."""
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
 @dataclass
 class Contents:
-    """Every row of a file, as a format's reader hands them over."""
+    """The columns of every row of a source, as the reader of its format hands them over."""
 
     columns: Sequence[Column]
-    lines: Integers
-    notes: list[str]
+    lines: Integers  # (rows,): where each row starts, counted from 1
+    notes: list[str]  # the guesses about the file as a whole
     unit: str = "line"  # what `lines` counts
+    make_frame: "Callable[[], pd.DataFrame] | None" = None  # only for data in memory
     row_count: int | None = None  # where a last row of totals is left out
     used: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the notes on columns read as numbers
 
     @cached_property
     def by_name(self) -> dict[str, list[Column]]:
-        """Columns under their folded names."""
+        """The columns under their folded names."""
         found = defaultdict(list)
         for column in self.columns:
             found[_folded(column.name)].append(column)
         return dict(found)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Leave the caller's own objects out of a pickle, since any of them may refuse to go in."""
+        return vars(self) | {"make_frame": None}
+
 
 @dataclass(frozen=True)
 class Table:
-    """All the rows of a file or some of them. The whole file settles a column's type and decimal mark."""
+    """All the rows of a source or some of them.
+
+    The whole source settles a column's type and decimal mark. A bad cell raises `InputError` only when its
+    column is asked for, and only if its row is among those chosen.
+    """
 
     path: str | None  # None for a table in memory
     sha256: str | None  # of the raw bytes
     contents: Contents
-    chosen: Integers | slice = field(default_factory=lambda: slice(None))
+    chosen: Integers | slice = field(default_factory=lambda: slice(None))  # places among the contents' rows
 
     @property
     def name(self) -> str:
@@ -56,6 +73,11 @@ class Table:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.contents.columns)
+
+    @property
+    def unit(self) -> str:
+        """What `lines` counts, for messages: "line" or "row"."""
+        return self.contents.unit
 
     @property
     def lines(self) -> Integers:
@@ -81,61 +103,79 @@ class Table:
             for note in notes:
                 columns_of[note].append(name)
         about_columns = [
-            f"In column{'s' * (len(names) > 1)} {quoted(names)}, {note}."
+            f"In {'columns' if len(names) > 1 else 'column'} {quoted(names)}, {note}."
             for note, names in columns_of.items()
         ]
         return (*self.contents.notes, *about_columns)
 
     def take(self, rows: Integers | Mask) -> "Table":
-        """The table of those rows, given by place (from 0) or by mask."""
+        """Return the table of those rows, given by place (from 0) or by mask."""
         places = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp)
         return replace(self, chosen=places if isinstance(self.chosen, slice) else self.chosen[places])
 
     def whole(self) -> "Table":
+        """Return the table of all the source's data rows."""
         return replace(self, chosen=slice(self.contents.row_count))
 
+    def original_frame(self) -> "pd.DataFrame | None":
+        """Return these rows of the caller's columns, with their own types and their pandas index.
+
+        The result is None for a file, and for a table that has been through a pickle.
+        """
+        return self.contents.make_frame().iloc[self.chosen].copy() if self.contents.make_frame else None
+
     def has(self, name: str) -> bool:
+        """Return whether some column goes by `name`, spelled as loosely as `resolve` allows."""
         return _folded(name) in self.contents.by_name
 
     def resolve(self, name: str) -> str:
-        """The file's own spelling of `name`, which may differ in letter case, spaces and underscores."""
+        """Return the source's spelling of `name`, which may differ in letter case, spaces and underscores."""
         return self._column(name).name
 
     def is_numeric(self, name: str) -> bool:
-        """Whether the column is mainly numbers. `numbers` refuses the words that remain."""
+        """Return whether the column is mainly numbers. `numbers` refuses the words that remain."""
         return any(column.is_numeric for column in self._matches(name))
 
     def is_text(self, name: str) -> bool:
-        """Whether the column has words and no numbers, or its source says that it is categories."""
+        """Return whether the column has words and no numbers, or its source declares it categories."""
         return self._column(name).is_text
 
     def is_declared(self, name: str) -> bool:
-        """Whether its source says that the column is categories."""
+        """Return whether the source declares the column to be categories."""
         return self._column(name).is_declared
 
     def has_numbers(self, name: str) -> bool:
+        """Return whether any cell of the column, in any row of the source, is a number."""
         return self._column(name).values.number_count > 0
 
     def is_row_index(self, name: str) -> bool:
-        """Whether a numeric column, by its name or by its values, only counts or identifies the rows."""
+        """Return whether a numeric column, by its name or its values, only counts or identifies rows."""
         return self._column(name).is_row_index
 
+    def is_unnamed_index(self, name: str) -> bool:
+        """Return whether the column is a data frame's unnamed index, of any type, that was saved with it."""
+        return self.resolve(name).startswith("__index_level_")
+
     def numbers(self, name: str) -> Floats:
-        """The column as floats, read-only, with NaN for a missing value. Infinities are kept."""
+        """Return the column as read-only floats (rows,), with NaN for a missing value. Infinities stay."""
         return self._numbers(self._usable(name))
 
     def has_limits(self, name: str) -> bool:
-        """Whether any cell, in any row of the file, is like <0.5."""
+        """Return whether any cell of the column, in any row of the source, is like <0.5."""
         return self._column(name).limited is not None
 
     def limits(self, name: str) -> tuple[Floats, np.ndarray]:
-        """`numbers`, with the limit of each cell such as <0.5, and -1, 0 or 1 for below, exact or above."""
+        """Return `numbers` with each cell such as <0.5 read as its limit, and each row's side.
+
+        The sides (rows,) are -1 for below the limit, 0 for exact and 1 for above.
+        """
         column = self._usable(name)
         if column.limited is None:
             return self._numbers(column), np.zeros(self.n_rows, np.int8)
         return self._numbers(column.limited[0]), column.limited[1][self.chosen]
 
     def _numbers(self, column: Column) -> Floats:
+        """Return the chosen rows' numbers and keep the column's notes, or refuse its first bad cell."""
         parsed = column.parsed
         if parsed.faults is not None and (faults := parsed.faults[self.chosen]).any():
             row, explanation = column.explain_fault(int(self.rows[faults.argmax()]) - 1, self.contents.lines)
@@ -144,43 +184,48 @@ class Table:
         return parsed.numbers[self.chosen]
 
     def labels(self, name: str) -> Labels:
-        """The column as categories, whether it holds words or numbers."""
+        """Return the column as categories, whether it holds words or numbers."""
         return self._usable(name).labels.take(self.chosen)
 
     def text(self, name: str) -> list[str | None]:
-        """Each row's label, or `None` where it is missing."""
+        """Return each row's label, or None where it is missing."""
         labels = self.labels(name)
         levels = [*labels.levels, None]
         return [levels[code] for code in labels.codes.tolist()]
 
     def place(self, row: int, column: str | None = None) -> str:
-        """Where a row (counted from 0) or one of its cells is, to open a message."""
+        """Return where a row (counted from 0) or one of its cells is, to open a message."""
         return self._place(int(self.lines[row]), column)
 
     def _place(self, line: int, column: str | None) -> str:
-        return f"{self.name}, {self.contents.unit} {line}" + (f", column {column!r}" if column else "")
+        return f"{self.name}, {self.unit} {line}" + (f", column {column!r}" if column else "")
 
     def dropped_as_censored(self, name: str) -> list[str]:
-        """Cells such as <0.5, anywhere in the file's column, that --na has made missing."""
+        """Return the cells such as <0.5, in any row of the source, that --na has made missing."""
         return self._column(name).dropped_as_censored
 
-    def with_columns(self, columns: Sequence[Column]) -> "Table":
+    def with_numbers(self, columns: Mapping[str, Floats]) -> "Table":
+        """Return the table with more columns. Each has a number for every one of `contents.lines`."""
+        context = Context(ReadOptions(decimal="."))
+        return self.with_columns([NumberColumn(name, context, values) for name, values in columns.items()])
+
+    def with_columns(self, columns: Sequence[Column]) -> "Table":  # TRANSITIONAL
         return replace(self, contents=replace(self.contents, columns=[*self.contents.columns, *columns]))
 
     def _usable(self, name: str) -> Column:
         column = self._column(name)
         if column.fault:
-            raise InputError(
-                f"{self._place(int(self.contents.lines[column.fault[0]]), column.name)}: {column.fault[1]}"
-            )
+            raise InputError(column.fault)
         return column
 
     def _matches(self, name: str) -> list[Column]:
+        """Return the columns that `name` could mean. An exact spelling hides the looser ones."""
         alike = self.contents.by_name.get(_folded(name), [])
         exact = [column for column in alike if column.name == name]
         return exact or [column for column in alike if column.name == tidy(name)] or alike
 
     def _column(self, name: str) -> Column:
+        """Return the one column that `name` means, or explain why there is none."""
         matches = self._matches(name)
         if len(matches) == 1:
             return matches[0]

@@ -1,22 +1,31 @@
-"""Columns whose source says what they are, as Parquet files and data frames do."""
+"""Columns whose source declares their type, as Parquet files and data frames do.
+
+A value keeps its meaning: an integer keeps all its digits as a label, and a single-precision number stands
+for the decimal that it prints as. So the results are those of the same table written as CSV.
+"""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import cached_property, partial
-from typing import Any
+from numbers import Integral
+from typing import SupportsFloat
 
 import numpy as np
 
-from skewfit.files.tables.arrow_records import floats_of
 from skewfit.files.tables.cells import Cells
-from skewfit.files.tables.column import Column, Context, Labels
+from skewfit.files.tables.column import EXACT_INTEGERS, Column, Context
 from skewfit.files.tables.values import Values
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, Mask
 
-_ROWS_A_RUN = 100_000
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that a float holds exactly
+_CHUNK = 1 << 15  # values converted at once, so that the temporary arrays stay in the processor's cache
 
 
 class CategoryColumn(Column):
-    """`codes` index `texts`, with -1 for a missing value. Labels that are numbers can serve as such."""
+    """A column of declared categories. Labels that are numbers can also serve as numbers.
+
+    `codes` (rows,) index `texts`, with -1 for a missing value. A text of None is a missing value too.
+    """
 
     is_declared = is_text = True
     is_numeric = False
@@ -25,81 +34,117 @@ class CategoryColumn(Column):
         self,
         name: str,
         context: Context,
-        texts: Sequence[str],
+        texts: Sequence[str | None],
         codes: Integers,
         numbers: Floats | None = None,
     ) -> None:
-        super().__init__(
-            name,
-            context,
-            partial(coded_cells, texts, codes),
-            None if numbers is None else Values.stored(numbers),
-        )
-        self._texts, self._codes = texts, codes
+        is_missing = np.array([*(text is None for text in texts), True])
+        self._texts, self._codes = [text or "" for text in texts], np.where(is_missing[codes], -1, codes)
+        values = None if numbers is None else Values.stored(numbers)
+        super().__init__(name, context, partial(coded_cells, self._texts, self._codes), values)
+
+    def _coded(self) -> tuple[list[str], Integers]:
+        return self._texts, self._codes
+
+
+class NumberColumn(Column):
+    """A column of numbers that come in binary, so that no decimal mark applies to them.
+
+    `stored` (rows,) has any integer or float type, or is the result of `stored_numbers`. It is copied. A
+    missing value is NaN, or is marked in `missing` (rows,).
+    """
+
+    def __init__(self, name: str, context: Context, stored: np.ndarray, missing: Mask | None = None) -> None:
+        super().__init__(name, context, self._spelled_cells)
+        self._stored, self._missing = stored.copy(), missing
 
     @cached_property
-    def labels(self) -> Labels:
-        return self._labelled(self._texts, self._codes, frozenset(self._context.options.na))
+    def values(self) -> Values:
+        numbers = as_float64(self._stored)
+        np.add(numbers, 0.0, out=numbers)  # -0 becomes 0, as in every other form
+        if self._missing is not None:
+            numbers[self._missing] = np.nan
+        return Values.stored(numbers)
+
+    @property
+    def is_converted(self) -> bool:
+        return True
+
+    def _coded(self) -> tuple[list[str], Integers]:
+        numbers = self.values.numbers
+        present, codes = ~np.isnan(numbers), np.full(len(numbers), -1)
+        exact = self._stored if self._stored.dtype.kind in "iuO" else numbers
+        distinct, codes[present] = np.unique(exact[present], return_inverse=True)
+        return [repr(value).removesuffix(".0") for value in distinct.tolist()], codes
+
+    def _spelled_cells(self) -> list[Cells]:
+        return coded_cells(*self._coded())
 
 
-def number_column(name: str, context: Context, numbers: Floats) -> Column:
-    """Takes `numbers` over."""
-    np.add(numbers, 0.0, out=numbers)  # -0 becomes 0, as in every other form
-    return Column(name, context, partial(_number_cells, numbers), Values.stored(numbers))
+def number_column(name: str, context: Context, numbers: Floats) -> Column:  # TRANSITIONAL
+    return NumberColumn(name, context, numbers)
 
 
-def arrow_column(name: str, column: Any, context: Context, is_category: bool = False) -> Column | None:
-    """None where it is neither numbers nor categories."""
-    import pyarrow as pa
-
-    if isinstance(column, pa.Array):
-        column = pa.chunked_array([column])
-    if is_category or pa.types.is_dictionary(column.type):
-        coded = (
-            column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
-        ).combine_chunks()
-        codes = np.nan_to_num(floats_of(pa.chunked_array([coded.indices.cast(pa.float64())])), nan=-1)
-        return CategoryColumn(name, context, list(map(str, coded.dictionary.to_pylist())), codes.astype(int))
-    if pa.types.is_decimal(column.type) or pa.types.is_float32(column.type):
-        column = column.cast(pa.string())  # 0.1 in single precision means 0.1, as it would in a CSV file
-    elif not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)):
-        return None
-    elif pa.types.is_integer(column.type):
-        # Identifiers can have more digits than a float holds, so their text comes from the integers.
-        numbers = floats_of(column.cast(pa.float64(), safe=False))
-        return Column(name, context, partial(arrow_cells, column), Values.stored(numbers))
-    return number_column(name, context, floats_of(column.cast(pa.float64(), safe=False)))
+def unusable_column(name: str, context: Context, rows: int, reason: str) -> Column:
+    """Return a stand-in for a column that has neither numbers nor labels. Using it raises `InputError`."""
+    column = CategoryColumn(name, context, [], np.full(rows, -1), np.full(rows, np.nan))
+    column.fault = f"The column {name!r} cannot be used: {reason}. Give a real number or a label a row."
+    return column
 
 
 def coded_cells(texts: Sequence[str], codes: Integers) -> list[Cells]:
+    """Return the text of each row, which is empty where its code is -1."""
     return [Cells.of([texts[code] if code >= 0 else "" for code in codes.tolist()])]
 
 
-def _number_cells(numbers: Floats) -> list[Cells]:
-    return [
-        Cells.of([repr(value).removesuffix(".0") if value == value else "" for value in numbers.tolist()])
-    ]
+def stored_numbers(cells: Sequence[SupportsFloat | None]) -> np.ndarray:
+    """Return Python's numbers as floats, or as objects if some are integers that a float would round."""
+    cells = [Decimal(str(cell)) if isinstance(cell, np.float32 | np.float16) else cell for cell in cells]
+    numbers = np.array([np.nan if cell is None else float(cell) for cell in cells])
+    large = np.flatnonzero(np.isfinite(numbers) & (np.abs(numbers) >= EXACT_INTEGERS)).tolist()
+    stored = numbers.astype(object) if large else numbers
+    for row in large:
+        if isinstance(cell := cells[row], Integral | Decimal):
+            stored[row] = int(cell)
+    return stored
 
 
-def arrow_cells(column: Any) -> list[Cells]:
-    import pyarrow as pa
+def as_float64(stored: np.ndarray) -> Floats:
+    """Return the numbers in double precision, where a narrower float becomes its shortest decimal.
 
-    runs = []
-    for start in range(0, len(column), _ROWS_A_RUN):
-        part = column.slice(start, _ROWS_A_RUN)
-        try:
-            if isinstance(part.type, pa.BaseExtensionType) or pa.types.is_fixed_size_binary(part.type):
-                raise pa.ArrowNotImplementedError
-            texts = pa.concat_arrays(part.cast(pa.string()).chunks)
-        except pa.ArrowException:  # lists, structures and identifiers have no text, but must stay distinct
-            runs.append(Cells.of(["" if cell is None else _spelled(cell) for cell in part.to_pylist()]))
-            continue
-        if texts.null_count:
-            runs.append(Cells.of([text or "" for text in texts.to_pylist()]))
-        else:
-            runs.append(Cells.of_arrow(texts))
-    return runs
+    Plain widening would turn a single-precision 0.1 into 0.10000000149, which is not `<= 0.1`.
+    """
+    with np.errstate(all="ignore"):
+        if stored.dtype.kind != "f" or stored.itemsize >= 8:
+            return stored.astype(np.float64, copy=False)
+        if stored.itemsize == 2:
+            return _printed(stored)
+        chunks = np.split(stored, range(_CHUNK, len(stored), _CHUNK))
+        return np.concatenate([_shortest_decimals(chunk) for chunk in chunks])
 
 
-def _spelled(cell: object) -> str:
-    return f"0x{cell.hex()}" if isinstance(cell, bytes) else str(cell)
+def _printed(narrow: np.ndarray) -> Floats:
+    """Return the decimals that the floats print as. This is the definition, and is slow."""
+    distinct, codes = np.unique(narrow, return_inverse=True)
+    return np.array([float(np.format_float_scientific(value)) for value in distinct])[codes]
+
+
+def _shortest_decimals(singles: np.ndarray) -> Floats:
+    """Return `_printed(singles)` by arithmetic: round to fewer digits while that gives the same single.
+
+    Nine digits always identify a single. One that needs fewer than six is found at six, with trailing zeros.
+    """
+    wide = singles.astype(np.float64)
+    exponents = np.floor(np.log10(np.abs(wide)))
+    # Outside this range a power of ten is inexact, or the rounding is to the left of the point.
+    is_in_range = (exponents >= -14) & (exponents <= 5)
+    exponents = np.where(is_in_range, exponents, 0).astype(np.intp)
+    decimals = wide
+    for digits in (9, 8, 7, 6):
+        scale = _POWERS_OF_TEN[digits - 1 - exponents]
+        rounded = np.rint(wide * scale) / scale
+        decimals = np.where(rounded.astype(np.float32) == singles, rounded, decimals)
+    # An integer below 2**24 is its own shortest decimal.
+    rest = ~is_in_range & np.isfinite(wide) & ((np.abs(wide) >= 2**24) | (wide != np.rint(wide)))
+    decimals[rest] = _printed(singles[rest])
+    return decimals

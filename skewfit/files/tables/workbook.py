@@ -69,7 +69,9 @@ def read_workbook(source: Source, options: ReadOptions) -> Contents:
                 table_end(body[1:], body[0], Shape.of(body[:SAMPLED_RECORDS], options.na), header.names)
                 or end
             )
-        contents = _contents([row for row in body if not (end and row.line >= end.line)], header, options)
+        contents = _contents(
+            [row for row in body if not (end and row.line >= end.line)], header, options, source.name
+        )
         contents.notes += [*notes, *preamble_note(first, header, "row"), *header.notes]
         return Part(contents, end.line if end else None)
 
@@ -86,7 +88,7 @@ def _squared(records: list[Record], name: str) -> list[Record]:
     return [Record(line, (cells + [""] * width)[margin:width]) for line, cells, *_ in records]
 
 
-def _contents(body: list[Record], header: Header, options: ReadOptions) -> Contents:
+def _contents(body: list[Record], header: Header, options: ReadOptions, source: str) -> Contents:
     context = Context(options)
     for place, name in enumerate(header.names):
         texts = [record.fields[place] for record in body]
@@ -97,7 +99,7 @@ def _contents(body: list[Record], header: Header, options: ReadOptions) -> Conte
         if (
             row := next((k for k, text in enumerate(texts) if isinstance(text, _Uncalculated)), None)
         ) is not None:
-            column.fault = row, _UNCALCULATED
+            column.fault = f"{source}, row {body[row].line}, column {name!r}: {_UNCALCULATED}"
     return Contents(context.columns, np.array([record.line for record in body], dtype=int), [], unit="row")
 
 
