@@ -80,7 +80,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
 
     def other_columns() -> list[str]:
         rest = [name for name in table.names if name not in set_aside | in_responses]
-        others = [name for name in rest if not (table.is_numeric(name) and table.is_row_index(name))]
+        others = [name for name in rest if not _is_index(name, table)]
         notes.append(f"The dot in the formula stands for {quoted(others) or 'no column'}.")
         return others
 
@@ -112,6 +112,10 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     names = tuple(atom.name for atom in responses)
     resolved = replace(selection, y=names, x=x, weights=weights, reserved=reserved)
     return Choice(resolved, tuple(responses), terms, parts, censoring, tuple(notes))
+
+
+def _is_index(name: str, table: Table) -> bool:
+    return table.is_unnamed_index(name) or (table.is_numeric(name) and table.is_row_index(name))
 
 
 def _censoring(selection: Selection, table: Table) -> Censoring:

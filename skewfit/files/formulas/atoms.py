@@ -19,6 +19,7 @@ from skewfit.files.formulas.factors import (
     variables_in,
 )
 from skewfit.files.formulas.lags import lagged
+from skewfit.files.tables.labels import find_level
 from skewfit.files.tables.table import Table
 from skewfit.numerics.expression import CONSTANTS, parse_expression, parse_syntax, piece
 
@@ -197,6 +198,8 @@ def _categorical_atom(call: ast.Call, table: Table) -> Atom:
             baseline = None
         case ast.Name(id=name), [ast.Constant(value=str() | int() | float() as level)]:
             baseline = str(level)
+        case ast.Name(id=name), [ast.Name(id=truth)] if truth.lower() in ("true", "false"):
+            baseline = truth
         case _:
             raise InputError(
                 f"{piece(call)} is not allowed. Write C(column), or C(column, 'level') to set the baseline."
@@ -221,10 +224,10 @@ def _levels(atom: Atom, table: Table) -> tuple[str, ...]:
         )
     if atom.baseline is None:
         return levels
-    if atom.baseline not in levels:
+    if (baseline := find_level(atom.baseline, levels)) < 0:
         hint = suggestion(atom.baseline, levels)
         raise InputError(f"Column {atom.name!r} has no level {atom.baseline!r} for a baseline. {hint}")
-    return (atom.baseline, *(level for level in levels if level != atom.baseline))
+    return (levels[baseline], *levels[:baseline], *levels[baseline + 1 :])
 
 
 def _settings(call: ast.Call, basis: str) -> BasisSettings:

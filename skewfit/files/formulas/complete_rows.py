@@ -31,5 +31,5 @@ def complete_rows(
     lines = table.lines[~complete]
     listed = ", ".join(map(str, lines[:5].tolist())) + (", ..." if len(lines) > 5 else "")
     gaps = ", ".join(counts[:8]) + (", ..." if len(counts) > 8 else "")
-    unit = table.contents.unit + ("s" if len(lines) > 1 else "")
+    unit = table.unit + ("s" if len(lines) > 1 else "")
     return complete, f"{gaps}; {unit} {listed}"

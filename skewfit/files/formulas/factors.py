@@ -13,7 +13,6 @@ from typing import ClassVar
 import numpy as np
 
 from skewfit.errors import InputError, suggestion
-from skewfit.files.tables.column import tidy
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import treatment_dummies
 from skewfit.numerics.arrays import Floats
@@ -88,8 +87,7 @@ class Categorical:
 
     def parts(self, table: Table) -> list[Floats]:
         labels = table.labels(self.name)
-        code_of = {tidy(level): code for code, level in enumerate(self.levels)}
-        codes = np.array([code_of.get(level, -1) for level in labels.levels], int)[labels.codes]
+        codes = labels.places_in(self.levels)
         if (unseen := codes < 0).any():
             row = int(unseen.argmax())
             level = labels.levels[labels.codes[row]]

@@ -6,11 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from skewfit.cautions import Caution
-from skewfit.files.tables.column import Context
-from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.files.tables.times import Times, times_in
-from skewfit.files.tables.typed import number_column
 from skewfit.numerics.arrays import Integers
 
 _LAGGED = re.compile(r"lag\((.+), ([0-9]{1,9})\)")
@@ -36,7 +33,7 @@ def with_lags(table: Table, names: Iterable[str], by: str | None = None) -> tupl
         return table, []
     groups = table.labels(by).codes if by and table.has(by) else np.zeros(table.n_rows, dtype=int)
     order, stretches, notes = _in_time_order(table, groups)
-    columns, context, places = [], Context(ReadOptions(decimal=".")), table.rows[order] - 1
+    columns, places = {}, table.rows[order] - 1
     for name, (source, rows) in wanted.items():
         values, column = table.numbers(source)[order], np.full(len(table.contents.lines), np.nan)
         gaps = stretches + np.cumsum(np.isnan(values))
@@ -44,8 +41,8 @@ def with_lags(table: Table, names: Iterable[str], by: str | None = None) -> tupl
         earlier = np.maximum(np.arange(len(values)) - rows, 0)
         is_whole = (np.arange(len(values)) >= rows) & (gaps - np.isnan(values) == gaps[earlier])
         column[places[is_whole]] = values[earlier[is_whole]]
-        columns.append(number_column(name, context, column))
-    return table.with_columns(columns), notes
+        columns[name] = column
+    return table.with_numbers(columns), notes
 
 
 def _in_time_order(table: Table, groups: Integers) -> tuple[Integers, Integers, list[str]]:

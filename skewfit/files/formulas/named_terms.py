@@ -7,6 +7,7 @@ from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.formulas.atoms import parse_atom, settle
 from skewfit.files.formulas.factors import Categorical, Factor, Numeric
 from skewfit.files.formulas.recipe import Recipe
+from skewfit.files.tables.labels import find_level
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import INTERCEPT
 
@@ -83,7 +84,7 @@ def _numeric_factor(part: str, table: Table) -> Factor:
 
 def _with_baseline(column: str, named: list[str], table: Table, notes: list[str]) -> Categorical:
     """Return a categorical factor whose baseline is the one level in the data that no term names."""
-    others = [level for level in table.labels(column).levels if level not in named]
+    others = [level for level in table.labels(column).levels if find_level(level, named) < 0]
     for other in others:
         if other.casefold() in map(str.casefold, named):
             raise InputError(f"The model has no level {other!r} of {column!r}. {suggestion(other, named)}")
