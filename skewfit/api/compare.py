@@ -1,34 +1,79 @@
-"""`compare`: are the skewness and the heavy tails needed?"""
+"""The function `compare`, which asks whether the skewness and the heavy tails are needed."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Never
 
 from skewfit import limits
 from skewfit.api.job import job_for, resampling_for
 from skewfit.api.journal import Journal, working
 from skewfit.api.result import Result
+from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.cautions import warning_fields
 from skewfit.errors import InputError
-from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns
 from skewfit.inference import compare as comparing
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, jsonable
+from skewfit.models.model import Model
 from skewfit.models.registry import models_to_compare
+from skewfit.options import check_options, declared
 from skewfit.reports.text.compare import comparison_columns, comparison_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True)
+class ComparedFit:
+    """One family's fit in a comparison. `model` has the keys of a model file."""
+
+    family: str
+    parameters: int
+    loglik: float
+    aic: float
+    bic: float
+    boundary: list[str]
+    model: Document
+    penalized_loglik: float | None = None
+
+
 class CompareResult(Result):
-    def __init__(self, found: comparing.Comparison, more: dict[str, Any], journal: Journal) -> None:
+    """The fits of several families to the same data, and the tests between them.
+
+    Attributes
+    ----------
+    fits : dict of ComparedFit
+        Each family's `loglik`, `aic`, `bic`, number of `parameters` and `model`.
+    failures : dict of str
+        The reason, for each family that has no proper maximum.
+    tests : list of RatioTest
+        Each likelihood-ratio test's `null`, `alternative`, `statistic`, `p_value` and `bootstrap_p_value`.
+    best : dict of str
+        The family with the least "aic", and that with the least "bic".
+    n : int
+        The number of rows, counting weights.
+    method : str
+        "mple" if any family's likelihood is penalised, and otherwise "mle".
+    """
+
+    def __init__(self, found: comparing.Comparison, more: Document, journal: Journal) -> None:
         failures = (
             f"The family {family!r} could not be fitted; the output has the others. {reason}"
             for family, reason in found.failures.items()
         )
         super().__init__(journal, next(failures, None))
-        self._found, self._document = found, found.to_dict() | warning_fields(journal.warnings) | more
+        document = found.to_dict() | warning_fields(journal.warnings) | more
+        self._found, self._document = found, document
+        self.fits: dict[str, ComparedFit] = {
+            fit["family"]: ComparedFit(**fit) for fit in document["fits"] if "error" not in fit
+        }
+        self.failures: dict[str, str] = found.failures
+        self.tests: list[comparing.RatioTest] = found.tests
+        self.best: dict[str, str] = document["best"]
+        self.n: int = document["n"]
+        self.method: str = document["method"]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         return jsonable(self._document)
 
     def summary(self) -> str:
@@ -50,21 +95,83 @@ class CompareResult(Result):
         return overlay_figure(overlay_view(list(fits.values()), fits[self._found.best("aic")]))
 
 
-def compare(data: Any = None, **options: Any) -> CompareResult:
+def compare(
+    data: DataSource | None = None,
+    *,
+    y: NamesOrValues | None = None,
+    x: NamesOrValues | None = None,
+    formula: str | None = None,
+    intercept: bool | None = None,
+    weights: str | Numbers | None = None,
+    below: str | Numbers | None = None,
+    above: str | Numbers | None = None,
+    up_to: str | Numbers | None = None,
+    rounded: float | None = None,
+    scale: NamesOrValues | None = None,
+    skew: NamesOrValues | None = None,
+    family: str | Model | Sequence[str | Model] | None = None,
+    nu: float | None = None,
+    method: str | None = None,
+    level: float | None = None,
+    bootstrap: int = 0,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | int | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
+) -> CompareResult:
     """Fit several families, and test each against those that contain it.
 
-    `data` is a fit, or anything that `fit` takes. The keywords are the options of `skewfit compare`.
+    Parameters
+    ----------
+    data : path, data frame, array or fit, optional
+        Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew
+        The columns and what they mean, as for `fit`.
+    family : str, Model or list of them, optional
+        One family joins "normal", "t", "sn" and "st". Several stand alone.
+    nu : float, optional
+        The value at which to fix the degrees of freedom, in the families that have them free.
+    method, level
+        As for `fit`. A comparison needs maxima, so "bayes" is taken as "mle".
+    bootstrap : int, default 0
+        The number of samples simulated from each null fit, to calibrate its tests.
+    seed, jobs, scheduler
+        The seed of those samples and where they are fitted, as for `fit`.
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a file, as for `fit`.
+    strict, allow
+        Whether warnings are errors, and the codes of those that are not, as for `fit`.
+
+    Returns
+    -------
+    CompareResult
+        The fits and the tests. A family that cannot be fitted is among its `failures`.
+
+    Examples
+    --------
+    >>> result = skewfit.compare("sample_data/glass.csv")
+    >>> list(result.fits), result.best["aic"]
+    (['normal', 't', 'sn', 'st'], 'st')
+    >>> [test.alternative for test in result.tests if test.null == "normal" and test.p_value < 0.05]
+    ['t', 'sn', 'st']
     """
-    with Journal(options).recording() as journal:
-        start = resampling_for(options)
+    options = check_options("compare", locals())
+    if "family" in options:
+        options["family"] = _listed(options["family"])
+    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
         job = job_for(data, options, journal).maximising("compare", journal)
-        families = (
-            values.checked("family", values.names, job.family) if isinstance(job.family, str) else job.family
-        )
-        models = models_to_compare(
-            families if isinstance(families, list | tuple) else [families], job.nu, job.method
-        )
-        resampling = start(journal)
+        models = models_to_compare(_listed(job.options["family"]), job.options["nu"], job.method)
+        resampling = resampling_for(options, journal)
         observations = job.dataset(journal).observations
         journal.check_figure(limits.PLOTTED_VARIABLES, len(observations.names))
         if "skew" in observations.parts and not any("skew" in m.taken(observations).parts for m in models):
@@ -76,3 +183,10 @@ def compare(data: Any = None, **options: Any) -> CompareResult:
                 found = comparing.calibrated(found, resampling.reporting_to(advance))
         journal.warn(*found.warnings)
         return CompareResult(found, {"bootstrap": resampling.to_dict()} if resampling else {}, journal)
+
+
+def _listed(family: str | Model | Sequence[str | Model]) -> Sequence[str | Model]:
+    """Return one family, names with commas, or a list of families, as a list."""
+    if isinstance(family, str):
+        return declared("compare")["family"].parsed(family)
+    return family if isinstance(family, Sequence) else [family]

@@ -1,79 +1,209 @@
-"""`fit`: one data set, or each group or response."""
+"""The function `fit`, which fits one data set, or each group or response."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Never
 
 from skewfit import limits
 from skewfit.api.fit_result import FitResult
-from skewfit.api.job import is_source, job_for, resampling_for
+from skewfit.api.given_columns import names_columns_of
+from skewfit.api.job import Job, is_source, job_for, resampling_for
 from skewfit.api.journal import Journal, working
+from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.errors import InputError
-from skewfit.files import option_values as values
 from skewfit.files.tables.in_memory import is_table
 from skewfit.inference.methods import with_posterior
+from skewfit.models.model import Model
+from skewfit.options import Options, check_options
 
 if TYPE_CHECKING:
     from skewfit.api.fit_batch import FitBatch
 
 
 def fit(
-    y: Any = None,
-    x: Any = None,
-    family: Any = None,
+    data_or_y: DataSource | None = None,
+    /,
+    x: NamesOrValues | None = None,
+    family: str | Model | None = None,
     nu: float | None = None,
     method: str | None = None,
-    weights: Any = None,
+    weights: str | Numbers | None = None,
     intercept: bool | None = None,
     level: float | None = None,
     *,
-    data: Any = None,
+    data: DataSource | None = None,
+    y: NamesOrValues | None = None,
     formula: str | None = None,
+    below: str | Numbers | None = None,
+    above: str | Numbers | None = None,
+    up_to: str | Numbers | None = None,
+    rounded: float | None = None,
+    scale: NamesOrValues | None = None,
+    skew: NamesOrValues | None = None,
     by: str | None = None,
     each: bool = False,
-    **options: Any,
+    draws: int | None = None,
+    bootstrap: int = 0,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | int | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
 ) -> "FitResult | FitBatch":
     """Fit y_i ~ St(beta'x_i, Omega, alpha, nu), or a related family.
 
-    Either `y`, `x` and `weights` hold the values, matched by position, or they name columns of `data`: a
-    path, a data frame, a mapping of columns or an earlier fit. Every long option of `skewfit fit` that
-    affects its numbers is a keyword, with the same default. `by` and `each` give a batch of fits.
+    Either `y`, `x` and the like name columns of the data, or they hold the values, matched by position. A
+    keyword that is None is not given: it takes the value of the fit that is repeated, or else its default.
 
-    Raises `InputError` for bad input, and `FitError` where the likelihood has no proper maximum.
+    Parameters
+    ----------
+    data_or_y : path, data frame, array or fit, optional
+        The data, if it is a path or a fit, or a table whose columns other keywords name. Otherwise `y`.
+    x : str, list of str or array, optional
+        The covariates. Text columns become treatment dummies.
+    family : str or Model, default "st"
+        One of "st", "sn", "sc", "t", "normal", "cauchy" and "jones-faddy", or a model of your own.
+    nu : float, optional
+        The value at which to fix the degrees of freedom, which may be infinite.
+    method : {"mle", "mple", "bayes"}, default "mle"
+        Maximum likelihood, its penalised form, or the average over the posterior.
+    weights : str or array, optional
+        How many times each row occurs.
+    intercept : bool, default True
+        Whether to fit a constant term.
+    level : float, default 0.95
+        The level of intervals and bands.
+    data : path, data frame, mapping of columns or fit, optional
+        The table. An earlier fit stands for its data and options.
+    y : str, list of str or array, optional
+        The responses. By default, every numeric column that has no other use.
+    formula : str, optional
+        The responses and the covariates together, like "log(Fe) ~ BMI + sex".
+    below, above : str or array of bool, optional
+        The rows whose real value is below, or above, the one given, as a condition like "status == 1".
+    up_to : str or array, optional
+        The upper ends of intervals whose lower ends are `y`. A missing end is open.
+    rounded : float, optional
+        The step to which the response is rounded.
+    scale, skew : str, list of str or array, optional
+        The terms in which log omega, or alpha, is linear, like "age + sex" or ["age", "sex"].
+    by : str, optional
+        The column whose groups of rows are each fitted on their own.
+    each : bool, default False
+        Whether to fit each response on its own.
+    draws : int, optional
+        The number of draws from the posterior: 2000 where it is used, and 0 for none.
+    bootstrap : int, default 0
+        The number of resamples of the rows, for percentile intervals.
+    seed : int, optional
+        The seed of the random numbers. By default a bootstrap's is chosen and noted, and a posterior's is 0.
+    jobs : int, default 1
+        The number of processes for replicates or groups, or -1 for one a core.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of `jobs`.
+    sep, decimal, encoding : str, optional
+        A file's separator, decimal mark and encoding. They are detected by default.
+    header : bool, optional
+        Whether a file's first row holds names. It is detected by default.
+    na : str or list of str, optional
+        Further values that are read as missing.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or counted from 1.
+    skip : int, optional
+        The number of lines to ignore at the top of a file.
+    table : int, optional
+        Which of a file's stacked tables to read, counted from 1.
+    strict : bool, default False
+        Whether any warning, or a partial result, raises `FitError`.
+    allow : str or list of str, optional
+        The codes of the warnings that pass under `strict`.
+
+    Returns
+    -------
+    FitResult or FitBatch
+        The fit, or with `by` or `each` a batch of them.
+
+    Raises
+    ------
+    InputError
+        If the data or a keyword cannot be used.
+    FitError
+        If the likelihood has no proper maximum.
+
+    Examples
+    --------
+    >>> ais = pd.read_csv("sample_data/ais.csv")
+    >>> result = skewfit.fit(ais, y="BMI", x=["Ht", "sex"])
+    >>> list(result.estimates)
+    ['beta[intercept]', 'beta[Ht]', 'beta[sex=male]', 'omega', 'alpha', 'nu']
+    >>> skewfit.fit(result, family="normal").loglik < result.loglik
+    True
     """
-    by = by or None
-    names_columns = formula or by or isinstance(x, str) or isinstance(weights, str)
-    if data is None and (is_source(y) or (is_table(y) and names_columns)):
-        data, y = y, None
-    options |= {"y": y, "x": x, "formula": formula, "weights": weights, "intercept": intercept}
-    options |= {"family": family, "nu": nu, "method": method, "level": level}
-    with Journal(options).recording() as journal:
-        jobs, scheduler, seed = (options.get(key) for key in ("jobs", "scheduler", "seed"))
-        resamples, start = options.get("bootstrap"), resampling_for(options)
-        job = job_for(data, options | {"seed": seed}, journal, whole=by is not None)
-        model, sampling = job.model, job.sampling
-        if resamples and model.method == "bayes":
-            raise InputError(
-                "--bootstrap resamples a maximum, and --method bayes has intervals of its own. Leave one out."
-            )
-        if sampling.draws and not model.has_posterior:
-            raise InputError(f"The family {model.family!r} has no posterior to draw from. Leave --draws out.")
-        resampling = start(journal)
-        if values.checked("each", values.flag, each) or by is not None:
-            from skewfit.api.fit_batch import fit_batch
-            from skewfit.inference.parallel import Workers
+    options = check_options("fit", locals())
+    if data_or_y is not None:
+        role = "data" if _is_the_data(data_or_y, options) else "y"
+        if role in options:
+            raise InputError("The first argument stands for data or y, and both are given. Leave one out.")
+        options[role] = data_or_y
+    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+        job = job_for(options["data"], options, journal)
+        if not (options["by"] or options["each"]):
+            return fit_one(job, options, journal)
+        from skewfit.api.fit_batch import fit_batch
+        from skewfit.inference.parallel import Workers
 
-            column = None if by is None else job.table.resolve(values.checked("by", values.text, by))
-            return fit_batch(job, column, each, resampling, Workers.of(jobs, scheduler), journal)
+        _check_method(job, options)
+        resampling, workers = resampling_for(options, journal), Workers.of(jobs, scheduler)
+        column = job.table.resolve(options["by"]) if options["by"] else None
+        return fit_batch(job, column, options["each"], resampling, workers, journal)
 
-        dataset = job.dataset(journal)
-        journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
-        found = job.fit(dataset, model)
-        with working("Drawing from the posterior"):
-            found = with_posterior(found, sampling)
+
+def fit_one(job: Job, options: Options, journal: Journal) -> FitResult:
+    """Return the fit of `job`, with the bootstrap that `options` ask for."""
+    _check_method(job, options)
+    resampling, dataset = resampling_for(options, journal), job.dataset(journal)
+    journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
+    found = job.fit(dataset, job.model)
+    with working("Drawing from the posterior"):
+        found = with_posterior(found, job.sampling)
+    journal.warn(*found.warnings)
+    if resampling:
+        from skewfit.inference.bootstrap import bootstrap
+
+        with journal.progress(resampling.replicates, "Bootstrap") as advance:
+            found = bootstrap(found, resampling.reporting_to(advance))
         journal.warn(*found.warnings)
-        if resampling:
-            from skewfit.inference.bootstrap import bootstrap
+    return FitResult.of(found.to_dict(), job, dataset, journal)
 
-            with journal.progress(resampling.replicates, "Bootstrap") as advance:
-                found = bootstrap(found, resampling.reporting_to(advance))
-            journal.warn(*found.warnings)
-        return FitResult.of(found.to_dict(), job, dataset, journal)
+
+def _is_the_data(first: object, options: Options) -> bool:
+    """Return whether the first argument of `fit` is the data, as against the values of the responses."""
+    if "data" in options:
+        return False
+    if "y" in options or is_source(first):
+        return True
+    if not is_table(first):
+        return False
+    x = options["x"]
+    if options["formula"] or options["by"] or isinstance(x, str) or isinstance(options["weights"], str):
+        return True
+    covariates = [x] if "x" in options else [options["scale"], options["skew"]]
+    return any(names_columns_of(first, value) for value in covariates)
+
+
+def _check_method(job: Job, options: Options) -> None:
+    """Raise `InputError` for a bootstrap or draws that the method or the family cannot give."""
+    model, sampling = job.model, job.sampling
+    if options["bootstrap"] and model.method == "bayes":
+        raise InputError(
+            "--bootstrap resamples a maximum, and --method bayes has intervals of its own. Leave one out."
+        )
+    if sampling.draws and not model.has_posterior:
+        raise InputError(f"The family {model.family!r} has no posterior to draw from. Leave --draws out.")

@@ -17,7 +17,7 @@ from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset
 from skewfit.files.model_files import SavedFit, read_model
-from skewfit.files.saved_fits import provenance, saved_options
+from skewfit.files.saved_fits import saved_options
 from skewfit.inference.estimates import Estimate
 from skewfit.inference.fit import Convergence, Fit
 from skewfit.jsonable import jsonable
@@ -62,15 +62,9 @@ class FitResult(Result, Fitted):
         cls, found: dict[str, Any], job: Job, dataset: Dataset, journal: Journal, **labels: str
     ) -> "FitResult":
         """`found` is a `Fit.to_dict()`, and the `journal` has its warnings among those about the data."""
-        sections = provenance(job.table, dataset, job.reading, job.model, job.level)
-        sections["options"] |= {} if job.draws is None else {"draws": job.draws}
-        sections["options"] |= (
-            {"seed": job.seed}
-            if found.keys() & {"draws", "posterior"} or (dataset.censoring and job.seed)
-            else {}
-        )
+        sections = job.provenance(dataset, found)
         if job.group:
-            sections["options"]["by"], labels = job.group[0], {"group": job.group[1]} | labels
+            labels = {"group": job.group[1]} | labels
         return cls(SavedFit.made(labels, found | warning_fields(journal.warnings) | sections), job, journal)
 
     def __getattr__(self, name: str) -> Any:

@@ -1,37 +1,63 @@
-"""`healy`: does the model fit?"""
+"""The function `healy`, which asks whether the model fits."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, Never
 
 from skewfit import limits
-from skewfit.api.checks import checks_of
+from skewfit.api.checks import CheckResult, checks_by_name, checks_of
 from skewfit.api.job import job_for, resampling_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
+from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.cautions import warning_fields
 from skewfit.errors import InputError
-from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset
 from skewfit.inference import healy as checking
 from skewfit.inference.methods import at_mode
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, jsonable
+from skewfit.models.model import Model
 from skewfit.models.registry import model_for
+from skewfit.options import check_options
 from skewfit.reports.text.fit import heading
 from skewfit.reports.text.healy import healy_columns, healy_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_REFERENCE_FAMILY = "normal"  # Healy's plot shows its fit beside that of the chosen family
+
 
 class HealyResult(Result):
+    """Healy's plot of the distances Q, and the checks of the residuals.
+
+    Attributes
+    ----------
+    checks : dict of CheckResult
+        Each check's `passed`, `p_value`, `finding` and `remedy`, by its name.
+    panels : dict of DistancePanel
+        For the normal family and the chosen one: the `nominal` and `observed` values, the band's `lower`
+        and `upper`, `max_gap`, `anderson_darling`, the `outliers`, and after a bootstrap its `p_value`.
+    marginals : dict of Panel
+        The QQ plot of each response's residuals, if they were asked for.
+    kind : str
+        "pp" or "qq".
+    level : float
+        The level of the bands.
+    """
+
     def __init__(
-        self, found: checking.Healy, title: str, dataset: Dataset, more: dict[str, Any], journal: Journal
+        self, found: checking.Healy, title: str, dataset: Dataset, more: Document, journal: Journal
     ) -> None:
         super().__init__(journal)
         self._found, self._title, self._lines = found, title, dataset.lines
         self._document = found.to_dict(dataset.lines, dataset.rows) | warning_fields(journal.warnings) | more
+        self.checks: dict[str, CheckResult] = checks_by_name(jsonable(more["checks"]))
+        self.panels: dict[str, checking.DistancePanel] = {panel.family: panel for panel in found.panels}
+        self.marginals: dict[str, checking.Panel] = found.marginals
+        self.kind: str = found.kind
+        self.level: float = found.level
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         return jsonable(self._document)
 
     def summary(self) -> str:
@@ -50,37 +76,107 @@ class HealyResult(Result):
 
 
 def healy(
-    data: Any = None, *, kind: str = "pp", marginals: bool = False, outliers: int = 3, **options: Any
+    data: DataSource | None = None,
+    *,
+    kind: Literal["pp", "qq"] = "pp",
+    marginals: bool = False,
+    outliers: int = 3,
+    y: NamesOrValues | None = None,
+    x: NamesOrValues | None = None,
+    formula: str | None = None,
+    intercept: bool | None = None,
+    weights: str | Numbers | None = None,
+    below: str | Numbers | None = None,
+    above: str | Numbers | None = None,
+    up_to: str | Numbers | None = None,
+    rounded: float | None = None,
+    scale: NamesOrValues | None = None,
+    skew: NamesOrValues | None = None,
+    family: str | Model | None = None,
+    nu: float | None = None,
+    method: str | None = None,
+    level: float | None = None,
+    draws: int | None = None,
+    bootstrap: int = 0,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | int | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
 ) -> HealyResult:
-    """Compare each row's distance Q with its law, for the normal fit and for the chosen family, and test
-    the residuals for what Q cannot show.
+    """Compare each row's distance Q with its distribution, and test the residuals for what Q cannot show.
 
-    `data` is a fit, or anything that `fit` takes. The keywords are the options of `skewfit healy`.
+    Parameters
+    ----------
+    data : path, data frame, array or fit, optional
+        Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
+    kind : {"pp", "qq"}, default "pp"
+        Whether to compare probabilities, or quantiles, which show the tails.
+    marginals : bool, default False
+        Whether to add a QQ plot of each response's residuals.
+    outliers : int, default 3
+        How many of the furthest rows to name.
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew
+        The columns and what they mean, as for `fit`.
+    family, nu, method, level, draws
+        The model to check, as for `fit`. The normal family is shown beside it.
+    bootstrap : int, default 0
+        The number of samples to simulate and refit, for an envelope and a p-value.
+    seed, jobs, scheduler
+        The seed of those samples and where they are fitted, as for `fit`.
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a file, as for `fit`.
+    strict, allow
+        Whether warnings are errors, and the codes of those that are not, as for `fit`.
+
+    Returns
+    -------
+    HealyResult
+        The panels and the checks. Each check that fails is also a warning.
+
+    Examples
+    --------
+    >>> result = skewfit.healy("sample_data/glass.csv")
+    >>> result.checks["shape"].passed
+    True
+    >>> result.panels["st"].max_gap < result.panels["normal"].max_gap
+    True
     """
-    if kind not in ("pp", "qq"):
+    options = check_options("healy", locals())
+    if options["kind"] not in ("pp", "qq"):
         raise InputError(f"kind cannot be {kind!r}. Give 'pp' or 'qq'.")
-    outliers = values.checked("outliers", values.whole_number, outliers)
-    marginals = values.checked("marginals", values.flag, marginals)
-    with Journal(options).recording() as journal:
-        seed, start = options.get("seed"), resampling_for(options)
-        job = job_for(data, options | {"seed": seed}, journal)
-        resampling, dataset = start(journal), job.dataset(journal)
-        panels = 1 + (job.model.family != "normal") + marginals * len(dataset.observations.names)
-        journal.check_figure(limits.PANELS, panels)
-        fits = [job.fit(dataset, job.model)]
-        if job.method == "bayes":
-            fits = [at_mode(fits[0])] if resampling else fits
-            used = "highest mode, to which replicates can be refitted" if resampling else "central model"
-            journal.note(f"The check is of the posterior's {used}.")
-        if job.model.family != "normal":
-            fits.insert(0, job.fit(dataset, model_for("normal")))
+    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+        job = job_for(data, options, journal)
+        resampling, dataset = resampling_for(options, journal), job.dataset(journal)
+        references = [] if job.model.family == _REFERENCE_FAMILY else [model_for(_REFERENCE_FAMILY)]
+        marginal_panels = len(dataset.observations.names) if options["marginals"] else 0
+        journal.check_figure(limits.PANELS, 1 + len(references) + marginal_panels)
+
+        fit = job.fit(dataset, job.model)
+        if job.method == "bayes" and resampling:
+            fit = at_mode(fit)
+            journal.note("The check is of the posterior's highest mode, to which replicates can be refitted.")
+        elif job.method == "bayes":
+            journal.note("The check is of the posterior's central model.")
+        fits = [*(job.fit(dataset, model) for model in references), fit]
         if dataset.observations.bounds is not None:
             journal.note(f"Censored rows are placed at random in their intervals, with --seed {job.seed}.")
-        with journal.progress(resampling.replicates * len(fits) if resampling else 0, "Bootstrap") as advance:
+        with journal.progress(options["bootstrap"] * len(fits), "Bootstrap") as advance:
+            reporting = resampling.reporting_to(advance) if resampling else None
             found = checking.healy(
-                fits, kind, outliers, marginals, resampling and resampling.reporting_to(advance), job.seed
+                fits, options["kind"], options["outliers"], options["marginals"], reporting, job.seed
             )
-        journal.warn(*fits[-1].warnings, *found.warnings)
-        more: dict[str, Any] = {"checks": checks_of(fits[-1], dataset, job.seed, journal)}
-        more |= {"bootstrap": resampling.to_dict()} if resampling else {}
-        return HealyResult(found, heading(fits[-1].keys, job.model), dataset, more, journal)
+        journal.warn(*fit.warnings, *found.warnings)
+        more: Document = {"checks": checks_of(fit, dataset, job.seed, journal)}
+        if resampling:
+            more["bootstrap"] = resampling.to_dict()
+        return HealyResult(found, heading(fit.keys, job.model), dataset, more, journal)

@@ -1,31 +1,65 @@
-"""`profile`: the deviance profile of one or two parameters."""
+"""The function `profile`, which gives the deviance profile of one or two parameters."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Never
 
 from skewfit.api.job import job_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
+from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.cautions import warning_fields
-from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns
 from skewfit.inference.profile import deviance
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, jsonable
+from skewfit.models.model import Model
+from skewfit.numerics.arrays import Floats
+from skewfit.options import check_options
 from skewfit.reports.text.profile import profile_columns, profile_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# These say only that standard errors fail, for which a profile is the remedy.
+# These warnings of the fit say only that standard errors fail, for which a profile is the remedy.
 _ANSWERED = ("frontier", "infinite-shape", "singular-information")
 
 
 class ProfileResult(Result):
+    """The deviance over a grid of one or two parameters.
+
+    Attributes
+    ----------
+    parameters : list of str
+        The names of the parameters.
+    grid : ndarray or list of ndarray
+        The values of one parameter, or those of each of two.
+    deviance : ndarray
+        The deviance, with an axis for each parameter. It is NaN where there is no proper maximum.
+    interval : Interval or None
+        For one parameter, the likelihood interval's `lower`, `upper`, `level` and `deviance`.
+    contours : dict of float
+        For two parameters, the deviance that bounds each confidence region, by its level.
+    estimates : dict of float
+        The value of each parameter at the maximum.
+    loglik : float
+        The log-likelihood at the maximum.
+    model : dict
+        The model at the maximum, with the keys of a model file.
+    """
+
     def __init__(self, found: deviance.Profile, journal: Journal) -> None:
         super().__init__(journal)
-        self._found, self.interval = found, found.interval
+        document = found.to_dict() | warning_fields(journal.warnings)
+        self._found, self._document = found, document
+        self.parameters: list[str] = document["parameters"]
+        self.grid: Floats | list[Floats] = document["grid"]
+        self.deviance: Floats = found.deviance
+        self.interval: deviance.Interval | None = found.interval
+        self.contours: dict[float, float] = {} if found.interval else found.contours
+        self.estimates: dict[str, float] = document["estimates"]
+        self.loglik: float = document["loglik"]
+        self.model: Document = document["model"]
 
-    def to_dict(self) -> dict[str, Any]:
-        return jsonable(self._found.to_dict() | warning_fields(self._journal.warnings))
+    def to_dict(self) -> Document:
+        return jsonable(self._document)
 
     def summary(self) -> str:
         return profile_summary(self._found)
@@ -43,18 +77,75 @@ class ProfileResult(Result):
 
 
 def profile(
-    data: Any = None, param: Any = (), *, range: Any = (), points: Any = (), **options: Any
+    data: DataSource | None = None,
+    param: Names | None = None,
+    *,
+    range: Numbers | None = None,
+    points: Numbers | None = None,
+    y: NamesOrValues | None = None,
+    x: NamesOrValues | None = None,
+    formula: str | None = None,
+    intercept: bool | None = None,
+    weights: str | Numbers | None = None,
+    below: str | Numbers | None = None,
+    above: str | Numbers | None = None,
+    up_to: str | Numbers | None = None,
+    rounded: float | None = None,
+    scale: NamesOrValues | None = None,
+    skew: NamesOrValues | None = None,
+    family: str | Model | None = None,
+    nu: float | None = None,
+    method: str | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | int | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
 ) -> ProfileResult:
-    """Maximise the likelihood with one or two parameters held at each point of a grid.
+    """Maximise the likelihood with one or two parameters fixed at each point of a grid.
 
-    `data` is a fit, or anything that `fit` takes. The keywords are the options of `skewfit profile`.
+    Parameters
+    ----------
+    data : path, data frame, array or fit, optional
+        Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
+    param : str or list of str
+        One or two names from the fit's estimates, or "log_nu" or "log_omega".
+    range : sequence of float, optional
+        The low and the high end of the grid, for each parameter in turn. By default they are found.
+    points : int or sequence of int, default 51
+        The number of grid points for each parameter.
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew
+        The columns and what they mean, as for `fit`.
+    family, nu, method, level
+        As for `fit`. A profile needs a maximum, so "bayes" is taken as "mle".
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a file, as for `fit`.
+    strict, allow
+        Whether warnings are errors, and the codes of those that are not, as for `fit`.
+
+    Returns
+    -------
+    ProfileResult
+        The deviances, with a likelihood interval for one parameter and confidence regions for two.
+
+    Examples
+    --------
+    >>> result = skewfit.profile("sample_data/glass.csv", "alpha", points=11)
+    >>> result.interval.lower < result.estimates["alpha"] < result.interval.upper
+    True
     """
-    names, ends = values.checked("param", values.names, param), values.checked("range", values.ends, range)
-    counts = values.checked("points", values.counts, points)
-    with Journal(options).recording() as journal:
+    options = check_options("profile", locals())
+    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
         job = job_for(data, options, journal).maximising("profile", journal)
         fit = job.fit(job.dataset(journal), job.model)
-        with journal.progress(100, "Profile") as advance:
-            found = deviance.profile(fit, names, ends, counts, advance)
+        with journal.progress(100, "Profile") as advance:  # it counts in per cent
+            found = deviance.profile(fit, options["param"], options["range"], options["points"], advance)
         journal.warn(*(caution for caution in fit.warnings if caution.code not in _ANSWERED), *found.warnings)
         return ProfileResult(found, journal)

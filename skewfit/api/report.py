@@ -1,52 +1,84 @@
-"""`report`: a fit, its tails, its rivals and its checks on one page."""
+"""The function `report`, which puts a fit, its tails, its rivals and its checks on one page."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, BinaryIO
-
-import numpy as np
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, BinaryIO, Literal, Never
 
 from skewfit import limits
-from skewfit.api.checks import checks_of
-from skewfit.api.compare import compare
-from skewfit.api.fit import fit
+from skewfit.api.checks import CheckResult, checks_by_name, checks_of
+from skewfit.api.compare import CompareResult, compare
+from skewfit.api.fit import fit_one
 from skewfit.api.fit_result import FitResult
-from skewfit.api.given_model import given_model
 from skewfit.api.healy import healy
+from skewfit.api.job import job_for
 from skewfit.api.journal import Journal, Listener, listening, working
-from skewfit.api.predict import quantiles_at
+from skewfit.api.report_tails import tail_quantiles
 from skewfit.api.result import Result
+from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.cautions import warning_fields
 from skewfit.errors import FitError, InputError
 from skewfit.files.csv_out import Columns, columns_of
-from skewfit.files.dataset import Dataset
 from skewfit.files.destination import Destination, write_text
-from skewfit.files.saved_fits import command_line
-from skewfit.inference.methods import is_drawn_unasked
-from skewfit.jsonable import jsonable
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.files.formulas.formula_text import split_formula
+from skewfit.files.streams import STANDARD_INPUT
+from skewfit.jsonable import Document, jsonable
+from skewfit.models.model import Model
+from skewfit.options import Options, check_options, command_arguments
 from skewfit.reports.text.fit import heading
 from skewfit.reports.text.report import report_summary, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SHARES = (0.01, 0.05, 0.5, 0.95, 0.99)
+# With more responses than this, a QQ plot of each would crowd the page. The number is a judgement.
 _MOST_MARGINALS = 4
-_MOST_LEVELS = 6
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the checks and the warnings amount to, as a word and as a sentence."""
+
+    status: Literal["passed", "caution", "untested", "failed"]
+    text: str
 
 
 class Report(Result):
-    """`fit` is the fit itself, to save or to predict from."""
+    """A fit with its checks, its tail quantiles and its rivals. `save("report.html")` writes the page.
+
+    Attributes
+    ----------
+    verdict : Verdict
+        The `status`, which is "passed", "caution", "untested" or "failed", and its `text`.
+    fit : FitResult
+        The fit itself, to save or to predict from.
+    checks : dict of CheckResult
+        Each check's `passed`, `p_value`, `finding` and `remedy`, by its name.
+    quantiles : dict
+        The `probabilities`, and `rows` that each have the quantiles' `values`, `lower` and `upper`.
+    comparison : CompareResult or None
+        The rival families, unless they could not be compared.
+    command : str
+        The line for a POSIX shell that repeats the report.
+    """
 
     pipe_format = "html"
 
-    def __init__(self, fitted: FitResult, sections: dict[str, Any], journal: Journal) -> None:
+    def __init__(
+        self, fitted: FitResult, comparison: CompareResult | None, sections: Document, journal: Journal
+    ) -> None:
         super().__init__(journal)
-        self.fit, self._document = fitted, jsonable(sections | warning_fields(journal.warnings))
-        self._document = {"verdict": verdict(self._document)} | self._document
+        document = jsonable(sections | warning_fields(journal.warnings))
+        self._document = {"verdict": verdict(document)} | document
+        self.verdict: Verdict = Verdict(**self._document["verdict"])
+        self.fit: FitResult = fitted
+        self.checks: dict[str, CheckResult] = checks_by_name(document["checks"])
+        self.quantiles: Document = sections["quantiles"]
+        self.comparison: CompareResult | None = comparison
+        self.command: str = sections["command"]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         return jsonable(self._document)
 
     def summary(self) -> str:
@@ -56,7 +88,7 @@ class Report(Result):
         return columns_of(self._document["checks"])
 
     def html(self) -> str:
-        """The page, with its figures inside it."""
+        """Return the page, with its figures inside it."""
         from skewfit.reports.pages.report import report_page
 
         with working("Drawing"), listening(Listener()):
@@ -75,6 +107,7 @@ class Report(Result):
         return self.fit._figure()
 
     def _figures(self) -> Iterator[tuple[str, "Figure"]]:
+        """Yield the page's figures by name, leaving out those that cannot be drawn."""
         d = len(self.fit.model["names"])
         if d <= limits.PLOTTED_VARIABLES.most:
             yield "fit", self.fit.plot()
@@ -82,115 +115,141 @@ class Report(Result):
             yield "healy", healy(self.fit, marginals=d <= _MOST_MARGINALS).plot()
 
 
-def report(data: Any = None, *, by: str | None = None, each: bool = False, **options: Any) -> Report:
-    """Fit, check the fit, compare families, and give tail quantiles. `save("report.html")` writes the page.
+def report(
+    data: DataSource | None = None,
+    *,
+    y: NamesOrValues | None = None,
+    x: NamesOrValues | None = None,
+    formula: str | None = None,
+    intercept: bool | None = None,
+    weights: str | Numbers | None = None,
+    below: str | Numbers | None = None,
+    above: str | Numbers | None = None,
+    up_to: str | Numbers | None = None,
+    rounded: float | None = None,
+    scale: NamesOrValues | None = None,
+    skew: NamesOrValues | None = None,
+    family: str | Model | None = None,
+    nu: float | None = None,
+    method: str | None = None,
+    level: float | None = None,
+    by: str | None = None,
+    each: bool = False,
+    draws: int | None = None,
+    bootstrap: int = 0,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | int | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
+) -> Report:
+    """Fit, check the fit, compare families, and give tail quantiles.
 
-    `data` is a fit, or anything that `fit` takes. The keywords are the options of `skewfit fit`.
+    Parameters
+    ----------
+    data : path, data frame, array or fit, optional
+        Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew
+        The columns and what they mean, as for `fit`.
+    family, nu, method, level, draws
+        The model and how it is fitted, as for `fit`.
+    by, each
+        These are refused, since a report is of one fit. Report on one fit of a batch instead.
+    bootstrap : int, default 0
+        The number of replicates, for percentile intervals and to calibrate the comparison.
+    seed, jobs, scheduler
+        The seed of the random numbers and where replicates are fitted, as for `fit`.
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a file, as for `fit`.
+    strict, allow
+        Whether warnings are errors, and the codes of those that are not, as for `fit`.
+
+    Returns
+    -------
+    Report
+        The verdict and the parts behind it. `save("report.html")` writes the page.
+
+    Examples
+    --------
+    >>> result = skewfit.report("sample_data/glass.csv", draws=0)
+    >>> result.verdict.status
+    'passed'
+    >>> result.command
+    'skewfit report sample_data/glass.csv -y strength --draws 0'
     """
+    options = check_options("report", locals())
     if by or each:
         raise InputError(
             "A report is of one fit, and --by and --each make several. Name the group in -x and --scale, "
             "choose one response with -y, or report on the saved fit of one group."
         )
-    with Journal(options).recording() as journal:
-        fitted = fit(data=data, **options)
-        assert isinstance(fitted, FitResult)
-        journal.go_on_from(fitted._journal)
-        (dataset, job), saved = fitted._with_data, fitted._brief()
+    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+        # The fit keeps a journal of its own, since the warnings of the checks are the report's.
+        with Journal().recording() as of_fit:
+            job = job_for(data, options, of_fit)
+            fitted = fit_one(job, options, of_fit)
+        journal.go_on_from(of_fit)
+        (dataset, _), saved = fitted._with_data, fitted._brief()
         checks = checks_of(fitted._fit, dataset, job.seed, journal)
         # What the side results have to say belongs beside them, and is no fault of this fit.
         with working("Comparing and drawing from the posterior"), listening(Listener()):
-            tails, posterior = _tails(fitted, dataset)
-            families = _families(fitted, {key: options.get(key) for key in ("jobs", "scheduler")})
+            tails, posterior = tail_quantiles(fitted)
+            comparison, families = _comparison(fitted, options)
         sections = {
             "title": heading(saved["model"], job.model),
             "checks": checks,
             "fit": saved | ({"posterior": posterior} if posterior else {}),
             "quantiles": tails,
             "comparison": families,
-            "command": command_line("report", saved),
+            "command": _command(saved, job.seed),
         }
-    return Report(fitted, sections, journal)
+    return Report(fitted, comparison, sections, journal)
 
 
-def _families(fitted: FitResult, workers: dict[str, Any]) -> dict[str, Any]:
-    resampled = fitted.bootstrap
-    calibration = (
-        {"bootstrap": resampled["replicates"], "seed": resampled["seed"], **workers} if resampled else {}
-    )
+def _comparison(fitted: FitResult, options: Options) -> tuple[CompareResult | None, Document]:
+    """Return the comparison of families and its section, which says why if there is none."""
+    resampled = fitted.bootstrap or {}
     try:
-        return compare(fitted, **calibration).to_dict()
+        found = compare(
+            fitted,
+            bootstrap=options["bootstrap"],
+            seed=resampled.get("seed"),
+            jobs=options["jobs"],
+            scheduler=options["scheduler"],
+        )
     except (FitError, InputError) as error:
-        return {"fits": [], "tests": [], "warnings": [str(error)]}
+        return None, {"fits": [], "tests": [], "warnings": [str(error)]}
+    return found, found.to_dict()
 
 
-def _tails(fitted: FitResult, dataset: Dataset) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    """With the posterior's estimates, where its intervals take the place of doubtful ones."""
-    (_, job), (tails, journal) = fitted._with_data, _quantiles(fitted, dataset)
-    is_wanted = job.draws != 0 and (job.draws is not None or is_drawn_unasked(fitted._fit))
-    if not (job.model.has_posterior and is_wanted and any(w.code == "wald" for w in journal.warnings)):
-        return tails, None
-    try:
-        drawn = fit(data=fitted, method="bayes", draws=job.draws)
-    except (FitError, InputError):
-        return tails, None
-    assert isinstance(drawn, FitResult)
-    tails, saved = _quantiles(drawn, dataset)[0], drawn._brief()
-    tails["warnings"] += [
-        text for text in drawn.warnings if text not in (*fitted.warnings, *tails["warnings"])
-    ]
-    return tails, {key: saved[key] for key in ("estimates", "moments", "sampling")}
+def _command(saved: Document, seed: int) -> str:
+    """Return the lines for a POSIX shell that repeat the report on the `saved` fit.
 
-
-def _quantiles(fitted: FitResult, dataset: Dataset) -> tuple[dict[str, Any], Journal]:
-    data, journal, rows = dataset.observations, Journal({}), _typical_rows(fitted, dataset)
-    with journal.recording():
-        given = given_model(fitted, {}, journal, True, None)
-        taken = fitted.options.taken(data)
-        x = np.concatenate([taken.x[rows], *(part.x[rows] for part in taken.parts.values())], axis=1)
-        found = quantiles_at(given, x, _SHARES, journal)
-    first, kept = f"quantile_{_SHARES[0]}", dataset.kept.take(rows)
-    suffixes = [
-        key.removeprefix(first)
-        for key in found
-        if key.startswith(first) and not key.endswith(("_lower", "_upper"))
-    ]
-    at = {
-        name: [kept.labels(name).levels[code] for code in kept.labels(name).codes]
-        if is_text
-        else kept.numbers(name)
-        for name, is_text in dataset.covariates.items()
-    }
-    cells = [
-        {"response": suffix[1:-1] or data.names[0], "at": {name: own[k] for name, own in at.items()}}
-        | {
-            field: [
-                found.get(f"quantile_{share}{suffix}{end}", np.full(len(rows), np.nan))[k]
-                for share in _SHARES
-            ]
-            for field, end in (("values", ""), ("lower", "_lower"), ("upper", "_upper"))
-        }
-        for suffix in suffixes
-        for k in range(len(rows))
-    ]
-    source = "posterior" if fitted.sampling else "covariance"
-    return {
-        "probabilities": _SHARES,
-        "source": source,
-        "rows": cells,
-        "warnings": list(map(str, journal.warnings)),
-    }, journal
-
-
-def _typical_rows(fitted: FitResult, dataset: Dataset) -> Integers:
-    """One for each of a few levels, or else those low, central and high in the covariate or the location."""
-    data = dataset.observations
-    order: Floats = data.x @ fitted.beta[:, 0]
-    if len(dataset.covariates) == 1:
-        order = dataset.covariate(next(iter(dataset.covariates)))
-    elif data.parts and not np.ptp(order):
-        order = next(iter(data.parts.values())).x[:, -1]
-    distinct, firsts = np.unique(order, return_index=True)
-    if len(distinct) <= _MOST_LEVELS:
-        return firsts
-    return firsts[np.unique(np.searchsorted(distinct, np.quantile(order, [0.1, 0.5, 0.9], method="nearest")))]
+    The report may use the `seed` where the fit did not, and so did not record it.
+    """
+    options = {name: tuple(v) if isinstance(v, list) else v for name, v in saved["options"].items()}
+    if resampled := saved.get("bootstrap"):
+        options |= {"bootstrap": resampled["replicates"], "seed": resampled["seed"]}
+    else:
+        options["seed"] = seed or None
+    if options["formula"] and len(options["y"]) == len(split_formula(options["formula"])[0]):
+        del options["y"]
+    path = saved["data"]["path"]
+    options["data"] = "DATA" if path in (None, STANDARD_INPUT) else path
+    if "by" not in options:
+        return shlex.join(["skewfit", *command_arguments("report", options)])
+    of_group = {"data": "FIT", "seed": options["seed"], "bootstrap": options.get("bootstrap")}
+    return (
+        f"{shlex.join(['skewfit', *command_arguments('fit', options)])}\n"
+        f"# Save the line of the group {saved.get('group')!r} as FIT.\n"
+        f"{shlex.join(['skewfit', *command_arguments('report', of_group)])}"
+    )

@@ -1,30 +1,26 @@
-"""A table from a path or from memory, with the reader's options."""
+"""The table at a path or in memory."""
 
 import os
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from skewfit.api.journal import Journal
-from skewfit.files import option_values as values
 from skewfit.files.model_files import TableFile
 from skewfit.files.tables.options import ReadOptions
+from skewfit.options import declared
+from skewfit.options.values import Value
 
 if TYPE_CHECKING:
     from skewfit.files.tables.table import Table
 
-READER_OPTIONS = tuple(option.name for option in fields(ReadOptions))
+
+def read_options(options: dict[str, Value]) -> ReadOptions:  # TRANSITIONAL
+    taken = {f.name: value for f in fields(ReadOptions) if (value := options.pop(f.name, None)) is not None}
+    return ReadOptions(**{name: declared("fit")[name].parsed(value) for name, value in taken.items()})
 
 
-def read_options(options: dict[str, Any]) -> ReadOptions:
-    """Takes the reader's out of `options`."""
-    parsers: dict[str, Any] = {"header": values.flag, "na": values.columns}
-    parsers |= dict.fromkeys(("skip", "table"), values.whole_number)
-    taken = {key: value for key in READER_OPTIONS if (value := options.pop(key, None)) is not None}
-    return ReadOptions(**{key: values.checked(key, parsers.get(key, str), v) for key, v in taken.items()})
-
-
-def table_for(data: Any, reading: ReadOptions, journal: Journal, stem: str = "x") -> "Table":
-    """The table in a file or in memory. Columns without names are called after `stem`."""
+def table_for(data: object, reading: ReadOptions, journal: Journal, stem: str = "x") -> "Table":
+    """Return the table in a file or in memory. Columns without names are called after `stem`."""
     from skewfit.files.tables.in_memory import named_columns, table_of
     from skewfit.files.tables.reader import read_table
 

@@ -1,1 +1,1 @@
-"""A file per command: parse options, call, write."""
+"""The shell: it parses the declared options, calls the public function of the same name, and writes."""

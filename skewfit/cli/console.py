@@ -1,4 +1,4 @@
-"""Notes, warnings and progress, all on standard error."""
+"""The notes, warnings and progress of a command, which all go to standard error."""
 
 import sys
 import threading
@@ -11,10 +11,15 @@ import click
 from skewfit.api.journal import Advance, Listener
 from skewfit.cautions import Caution, check_codes, refuse_unless_allowed
 
+# Work that ends sooner than this shows no clock or no bar, which would only flicker. Both are judgements.
 QUIET_SECONDS = 1.5
+_BAR_DELAY_SECONDS = 0.5
+_TICK_SECONDS = 0.5  # often enough that the clock skips no second
 
 
 class Console(Listener):
+    """A console prints what a call says as it is said, and keeps the warnings for `--strict`."""
+
     def __init__(self, quiet: bool, strict: bool, allow: Collection[str]) -> None:
         check_codes(allow)
         self._quiet, self._strict, self._allowed = quiet, strict, allow
@@ -29,22 +34,26 @@ class Console(Listener):
         _say(f"Warning: {caution} [{caution.code}]")
 
     def enforce_strict(self) -> None:
+        """Raise `FitError` under `--strict` if there has been a warning that is not allowed."""
         if self._strict:
             refuse_unless_allowed(self._warnings, self._allowed)
 
     @contextmanager
     def progress(self, total: int, label: str) -> Iterator[Advance]:
-        """Only a terminal sees the bar."""
+        """Show a progress bar, if a terminal is there to see it."""
         if not self._is_watched:
             yield lambda steps: None
             return
         from tqdm import tqdm
 
-        with tqdm(total=total, desc=label, unit="", leave=False, delay=0.5, file=sys.stderr) as bar:
+        with tqdm(
+            total=total, desc=label, unit="", leave=False, delay=_BAR_DELAY_SECONDS, file=sys.stderr
+        ) as bar:
             yield bar.update
 
     @contextmanager
     def working(self, label: str) -> Iterator[None]:
+        """Show the time so far, if a terminal is there to see it."""
         if not self._is_watched:
             yield
             return
@@ -63,10 +72,10 @@ class Console(Listener):
 
 
 def _tick(label: str, done: threading.Event) -> None:
-    """A line with the time so far, which is wiped at the end."""
+    """Keep a line with the time so far up to date until `done` is set, and then wipe it."""
     start, line = time.monotonic(), ""
     with suppress(OSError):
-        while not done.wait(0.5 if line else QUIET_SECONDS):
+        while not done.wait(_TICK_SECONDS if line else QUIET_SECONDS):
             line = f"{label}: {time.monotonic() - start:.0f} s"
             click.echo(f"\r{line}", err=True, nl=False)
         if line:

@@ -1,33 +1,22 @@
-"""The `skewfit` command: finds the subcommand, runs it, and turns its end into an exit status."""
+"""The `skewfit` command, which runs a subcommand and turns its end into an exit status."""
 
 import gc
+import logging
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
 from types import FrameType
 from typing import NoReturn
 
 import click
 
-from skewfit.cli.options.shared import examples
+from skewfit.cli.commands import subcommand
+from skewfit.cli.parser import examples
 from skewfit.errors import FitError, InputError, suggestion
+from skewfit.options.declarations import COMMANDS
 from skewfit.version import __version__
-
-COMMANDS = (
-    "fit",
-    "profile",
-    "healy",
-    "compare",
-    "report",
-    "match",
-    "density",
-    "simulate",
-    "describe",
-    "predict",
-)
 
 # Threaded BLAS adds up in an order that depends on the number of threads, and so changes the last digits.
 _THREAD_VARIABLES = (
@@ -40,21 +29,21 @@ _THREAD_VARIABLES = (
 
 
 class _Stopped(BaseException):
-    """Raised by a signal, so that half-written files are removed on the way out."""
+    """A signal raises this, so that half-written files are removed on the way out."""
 
     def __init__(self, number: int) -> None:
         self.number = number
 
 
 class _Commands(click.Group):
-    """Imports `commands/<name>.py` only when its command is wanted."""
+    """The group of subcommands, each of which is built only when it is wanted."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            return getattr(import_module(f"skewfit.cli.commands.{cmd_name}"), cmd_name)
+            return subcommand(cmd_name)
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):
             ctx.fail(f"No such command {cmd_name!r}. {suggestion(cmd_name, COMMANDS)}")
         return None
@@ -64,9 +53,11 @@ class _Commands(click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples(
-        "skewfit fit glass.csv",
-        "skewfit fit glass.csv | skewfit simulate - -n 1000 --seed 1",
-        "skewfit density --help",
+        [
+            "skewfit fit glass.csv",
+            "skewfit fit glass.csv | skewfit simulate - -n 1000 --seed 1",
+            "skewfit density --help",
+        ]
     ),
 )
 @click.version_option(__version__, prog_name="skewfit", message="%(prog)s %(version)s")
@@ -105,8 +96,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
-    """The entry point: prepares the process, then runs the command line."""
+    """Prepare the process, run its command line and exit. This is the entry point."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    # Its remarks on fonts and caches would stand among the command's own notes.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # A signal that the caller ignores, as nohup does, stays ignored.
     known = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
     caught = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]
@@ -131,7 +124,7 @@ def _fail(status: int, message: str) -> int:
 
 
 def _abandon_broken_streams() -> None:
-    """Python flushes again on exit, and would complain of a closed pipe or a full disk a second time."""
+    """Discard what cannot be flushed, or Python would report a closed pipe or a full disk again on exit."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()

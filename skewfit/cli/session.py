@@ -1,23 +1,21 @@
-"""One run of a command: where its results go."""
+"""The outputs of one run of a command, which are checked before the work and written together after it."""
 
 import sys
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, BinaryIO
 
-import click
-
-from skewfit.api.journal import listening
 from skewfit.api.result import Result, Rows
+from skewfit.cli.call import Call, density_points
 from skewfit.cli.console import Console
-from skewfit.cli.options.config import config_option
-from skewfit.cli.options.shared import Decorator, bundle, list_option
-from skewfit.cli.options.values import InputPath, OutputPath
 from skewfit.errors import FitError, InputError
 from skewfit.files.csv_out import Columns, length_of, write_csv
-from skewfit.files.destination import FORMATS, Destination, PipeFormat, write_text
+from skewfit.files.destination import Destination, PipeFormat, write_text
 from skewfit.files.outputs import Outputs, Writer
+from skewfit.files.streams import STANDARD_INPUT
 from skewfit.files.targets import STANDARD_OUTPUT, is_standard_output
+from skewfit.options import Options, declared
+from skewfit.options.option import INPUT, OUTPUT, Kind
 from skewfit.reports.figures.saving import figure_format, save_figure
 
 if TYPE_CHECKING:
@@ -25,75 +23,77 @@ if TYPE_CHECKING:
 
 
 class Session(Console):
-    """Listens to a command's call to `api`, and puts all its outputs in place together in `deliver`.
+    """A session listens to the call of a public function, and then delivers its result.
 
-    Creating it checks every `OutputPath` option, against every `InputPath` too.
+    Creating one checks the path of every output, and that none would replace an input.
     """
 
-    def __init__(
-        self,
-        pipe_format: PipeFormat,
-        output: str | None,
-        format: str | None,
-        quiet: bool,
-        strict: bool,
-        allow: tuple[str, ...],
-        config: str | None,
-    ) -> None:
-        super().__init__(quiet, strict, allow)
-        self._output = STANDARD_OUTPUT if output is None else output
-        self.has_output = output is not None
+    def __init__(self, call: Call) -> None:
+        options = self._options = call.options
+        super().__init__(options["quiet"], options["strict"], options["allow"])
+        self._output = options.get("output", STANDARD_OUTPUT)
         self._to_file = not is_standard_output(self._output)
         self._on_terminal = bool(sys.stdout and sys.stdout.isatty())
-        self._destination = partial(Destination.of, self._output, format, on_terminal=self._on_terminal)
-        self._destination(pipe_format)  # refuses a bad suffix before the work
-        self._pending: list[tuple[str, Writer]] = []
+        self.wants_figure = "plot" in options
 
-        targets = {"standard output" if output is None else "--output": self._output} | _paths(OutputPath)
-        self.wants_figure = "--plot" in targets
+        # A bad suffix is refused before the work.
+        self._destination(options["format"])
         if self.wants_figure:
-            figure_format(targets["--plot"])
-        inputs = _paths(InputPath)
-        piped = [name for name, path in inputs.items() if path == "-"]
+            figure_format(options["plot"])
+        # A config's path is protected even where a flag overrules it.
+        inputs = _paths(Options(options.command, call.configured | call.typed), INPUT)
+        if call.config is not None:
+            inputs["--config"] = call.config
+        piped = [name for name, path in inputs.items() if path == STANDARD_INPUT]
         if len(piped) > 1:
             raise InputError(f"{' and '.join(piped)} cannot both be standard input. Put one in a file.")
-        self._outputs = Outputs(targets)
+        unnamed = {} if "output" in options else {"standard output": STANDARD_OUTPUT}
+        self._outputs = Outputs(unnamed | _paths(options, OUTPUT))
         for path in inputs.values():
             self.protect(path)
-        click.get_current_context().with_resource(listening(self))
 
     def protect(self, path: str) -> None:
         self._outputs.protect(path)
 
-    def add_csv(self, path: str, columns: Columns) -> None:
-        """A further table, for an option such as `--residuals`."""
-        separator = Destination.of(path, "csv", "csv").separator
-        self._pending.append((path, partial(write_csv, [columns], separator=separator)))
-
-    def deliver(self, result: Result, plot: str | None = None, numbers: bool = True) -> None:
-        """Write the result, its figure and everything added. A partial result then ends in its failure."""
-        if plot:
-            self._pending.append((plot, partial(self._write_figure, result.plot(), figure_format(plot))))
+    def deliver(self, result: Result) -> None:
+        """Write every output of `result`, or none. A partial result is written, and then ends in failure."""
+        options = self._options
+        writers = self._extras(result)
         destination = self._destination(result.pipe_format)
         write, summary = partial(result.write, destination), result.summary
         if isinstance(result, Rows):
             write = partial(result.write, destination, blocks=self._with_progress(result))
             summary = partial(result.summary, self._output)
-        if numbers:
-            self._pending.append((self._output, write))
+        has_numbers = options.command != "density" or bool(density_points(options))
+        if has_numbers:
+            writers.append((self._output, write))
+
         self.enforce_strict()
         with self._outputs as outputs:
-            for path, writer in self._pending:
+            for path, writer in writers:
                 outputs.write(path, writer)
-            # Streaming can add warnings of its own.
-            self.enforce_strict()
-        if numbers and self._to_file and self._on_terminal:
+            self.enforce_strict()  # rows that are made as they are written can add warnings
+        if has_numbers and self._to_file and self._on_terminal:
             self._outputs.write(STANDARD_OUTPUT, partial(write_text, summary()))
         if result.failure:
             raise FitError(result.failure)
 
+    def _destination(self, pipe_format: PipeFormat) -> Destination:
+        return Destination.of(self._output, self._options.get("format"), pipe_format, self._on_terminal)
+
+    def _extras(self, result: Result) -> list[tuple[str, Writer]]:
+        """Return the paths and the writers of `--residuals` and `--plot`."""
+        writers: list[tuple[str, Writer]] = []
+        if path := self._options.get("residuals"):
+            fit = getattr(result, "fit", result)  # a report holds its fit
+            separator = Destination.of(path, "csv", "csv").separator
+            writers.append((path, partial(write_csv, [fit.residual_columns()], separator=separator)))
+        if path := self._options.get("plot"):
+            writers.append((path, partial(self._write_figure, result.plot(), figure_format(path))))
+        return writers
+
     def _with_progress(self, rows: Rows) -> Iterator[Columns]:
-        # On a terminal that shows the rows themselves, a bar would break into them.
+        """Yield the blocks of `rows` under a progress bar, unless the terminal shows the rows themselves."""
         if self._on_terminal and not self._to_file:
             yield from rows.blocks()
             return
@@ -107,30 +107,10 @@ class Session(Console):
             self.note(note)
 
 
-def session_options(pipe_format: PipeFormat) -> Decorator:
-    """The options of every command. Passes `session: Session`. Put it above the other bundles."""
-    return bundle(
-        "session",
-        partial(Session, pipe_format),
-        output=click.option("-o", "--output", type=OutputPath(), help="Write the numbers to this file."),
-        format=click.option(
-            "--format",
-            type=click.Choice(list(dict.fromkeys([*FORMATS, pipe_format])), case_sensitive=False),
-            help=f"By default a terminal gets a table, a pipe {pipe_format.upper()}, and -o what its "
-            "suffix says.",
-        ),
-        quiet=click.option("-q", "--quiet", is_flag=True, help="Print no notes and no progress."),
-        strict=click.option("--strict", is_flag=True, help="Fail with status 3 on any warning."),
-        allow=list_option("--allow", metavar="CODE", help="Let this warning pass --strict. Repeatable."),
-        config=config_option,
-    )
-
-
-def _paths(kind: type[click.Path]) -> dict[str, str]:
-    """The running command's paths of one kind, by the flag or argument that gave them."""
-    ctx = click.get_current_context()
+def _paths(options: Options, kind: Kind) -> dict[str, str]:
+    """Return the given paths of one kind, by the flag or the argument that gave them."""
     return {
-        param.opts[-1] if isinstance(param, click.Option) else param.human_readable_name: path
-        for param in ctx.command.params
-        if isinstance(param.type, kind) and (path := ctx.params.get(str(param.name))) is not None
+        name.upper() if option.is_argument else option.flag: options[name]
+        for name, option in declared(options.command).items()
+        if option.kind is kind and name in options
     }

@@ -1,4 +1,4 @@
-"""The options that one call was given: checked, laid over those of a weaker source, and written out again."""
+"""The options that one call was given: checked, and laid over those of a weaker source."""
 
 from collections.abc import Mapping
 from dataclasses import fields
@@ -32,6 +32,13 @@ class Options(dict[str, Value]):
         """Return the given options that are declared under one of `headings`."""
         known = declared(self.command)
         return {name: value for name, value in self.items() if known[name].heading in headings}
+
+    def over(self, weaker: Mapping[str, Value]) -> "Options":
+        """Return these options, and those of a config or a saved fit that they do not replace or overrule."""
+        known = declared(self.command)
+        overruled = {other for name in self for other in known[name].overrules}
+        merged = {name: value for name, value in weaker.items() if name not in overruled} | self
+        return Options(self.command, {name: merged.get(name) for name in known})
 
     def fill(self, holder: type[Filled], **more: object) -> Filled:
         """Return the dataclass `holder`, with the given options that are its fields, and `more`."""

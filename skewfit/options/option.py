@@ -1,6 +1,6 @@
 """What the declaration of an option consists of, and the kinds of value that options take."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -8,7 +8,7 @@ from skewfit.options import values
 from skewfit.options.values import Value
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kind:
     """A type of value, with its parser.
 
@@ -86,6 +86,7 @@ class Option:
         ("listed"). Otherwise the last one holds.
     recorded
         Whether a saved fit records it, so that a repeat takes it up: "always", even as null, or "if given".
+        Such an option also reaches the `Job` of every command that fits.
     python
         Whether Python's keyword is "parsed" on entry, is left "raw" for the command because it may hold an
         array or an object, or is "absent" because it says where the output goes. One that is in Python
@@ -126,3 +127,9 @@ class Option:
     def parsed(self, value: Value) -> Value:
         """Return `value` parsed, or raise an `InputError` that names the option."""
         return values.checked(self.name, self.kind.parse, value)
+
+    def combined(self, occurrences: Sequence[Value]) -> Value:
+        """Return the value that the parsed `occurrences` of the flag give together."""
+        if self.repeats == "joined":
+            return tuple(item for occurrence in occurrences for item in occurrence)
+        return tuple(occurrences) if self.repeats == "listed" else occurrences[-1]

@@ -1,4 +1,8 @@
-"""The values of options, as the shell, a config or Python gives them. Each parser raises `ValueError`."""
+"""The parsers of options' values, as the shell, a config or Python gives them.
+
+Each accepts text, the Python objects that mean the same, and its own results. It raises `ValueError` with a
+message that continues "Invalid value for OPTION:".
+"""
 
 import math
 import re
@@ -11,9 +15,11 @@ from skewfit.errors import InputError
 # An option's value. Its type depends on the option's name, which a type checker cannot follow.
 Value: TypeAlias = Any
 Parsed = TypeVar("Parsed")
+Matrix: TypeAlias = tuple[float, ...] | tuple[tuple[float, ...], ...]
 
 
-def checked(option: str, parse: Callable[[Any], Parsed], value: Any) -> Parsed:
+def checked(option: str, parse: Callable[[Value], Parsed], value: Value) -> Parsed:
+    """Return `parse(value)`, or raise an `InputError` that names the option."""
     try:
         return parse(value)
     except ValueError as error:
@@ -21,7 +27,7 @@ def checked(option: str, parse: Callable[[Any], Parsed], value: Any) -> Parsed:
 
 
 def split_names(text: str) -> list[str]:
-    """Split at commas, except inside brackets (`Omega[BMI,LBM]`) and double quotes (`"mass, kg"`)."""
+    """Split `text` at commas, except inside brackets (`Omega[BMI,LBM]`) and double quotes (`"mass, kg"`)."""
     names, depth, in_quotes = [""], 0, False
     for character in text:
         if character == "," and depth == 0 and not in_quotes:
@@ -30,14 +36,62 @@ def split_names(text: str) -> list[str]:
         names[-1] += character
         if character == '"':
             in_quotes = not in_quotes
-        elif not in_quotes:
-            depth = max(0, depth + (character in "([") - (character in ")]"))
+        elif not in_quotes and character in "([":
+            depth += 1
+        elif not in_quotes and character in ")]":
+            depth = max(0, depth - 1)
     stripped = (name.strip() for name in names)
     return [name[1:-1] if len(name) > 1 and name[0] == name[-1] == '"' else name for name in stripped]
 
 
-def number(value: Any) -> float:
-    """A float, where `inf`, YAML's `.inf` and the Unicode minus are accepted."""
+def _listed(value: Value) -> list[Value]:
+    """Return the items of a list or an array. One value stands for a list of it, and None for no items."""
+    if value is None:
+        return []
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def flag(value: object) -> bool:
+    """Return True or False, for which 1 and 0 may stand."""
+    if not isinstance(value, Hashable) or value not in (True, False):
+        raise ValueError("it takes True or False.")
+    return bool(value)
+
+
+def text(value: object) -> str:
+    """Return text. A whole number is text too, as the label of a data frame's column."""
+    if not isinstance(value, str | Integral):
+        raise ValueError(f"it takes text, such as the name of a column, not a {type(value).__name__}.")
+    return str(value)
+
+
+def names(value: object) -> tuple[str, ...]:
+    """Return the names in a list, or in text with commas."""
+    listed = split_names(value) if isinstance(value, str) else _listed(value)
+    if not all(isinstance(name, str) and name for name in listed):
+        raise ValueError(f"{value!r} is not a list of names. Write it like BMI,LBM.")
+    return tuple(listed)
+
+
+def columns(value: object) -> tuple[str, ...]:
+    """Return the items unsplit, because only the table can tell a comma in a name from one between names."""
+    return tuple(map(text, _listed(value)))
+
+
+def terms(value: object) -> str:
+    """Return the right side of a formula, from itself or from a list of its terms."""
+    listed = columns(value)
+    if not listed:
+        raise ValueError("it has no terms. Name a column, or leave it out.")
+    if len(listed) == 1 or not any("`" in term for term in listed):
+        return ",".join(listed)  # in a list with commas, a column's name needs no backquotes
+    # Text with a backquote is read as a formula and never split, so the sum is written here.
+    return " + ".join(term if "`" in term else " + ".join(split_names(term)) for term in listed)
+
+
+def number(value: object) -> float:
+    """Return a float, where `inf`, YAML's `.inf` and the Unicode minus are accepted."""
     text = str(value).strip().replace("−", "-").lower().replace(".inf", "inf")
     try:
         return float(text)
@@ -45,66 +99,57 @@ def number(value: Any) -> float:
         raise ValueError(f"{value!r} is not a number. Write it like 0.5, -2e-3 or inf.") from None
 
 
-def _listed(value: Any) -> Any:
-    """One value stands for a list of it, and None for an empty one."""
-    if value is None:
-        return ()
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+def whole_number(value: object) -> int:
+    """Return a whole number of 0 or more, which may be written like 1e6."""
+    if (digits := str(value).strip()).isdecimal():
+        return int(digits)  # a long seed would lose digits as a float
+    size = number(value)
+    if not (math.isfinite(size) and size >= 0 and size.is_integer()):
+        raise ValueError(f"{value!r} is not a whole number of 0 or more. Write it like 1000 or 1e6.")
+    return int(size)
 
 
-def names(value: Any) -> tuple[str, ...]:
-    listed = split_names(value) if isinstance(value, str) else _listed(value)
-    if not all(isinstance(name, str) and name for name in listed):
-        raise ValueError(f"{value!r} is not a list of names. Write it like BMI,LBM.")
-    return tuple(listed)
+def integer(value: object) -> int:
+    """Return a whole number that may be negative."""
+    try:
+        return int(str(value))
+    except ValueError:
+        raise ValueError(f"{value!r} is not a valid integer.") from None
 
 
-def columns(value: Any) -> tuple[str, ...]:
-    """Left unsplit, because only the table can tell a comma in a name from one between names."""
-    return tuple(map(text, _listed(value)))
-
-
-def terms(value: Any) -> str:
-    """The right side of a formula, or a list of its terms."""
-    if not (listed := columns(value)):
-        raise ValueError("it has no terms. Name a column, or leave it out.")
-    return ",".join(listed)
-
-
-def text(value: Any) -> str:
-    """A whole number is text too, as the label of a data frame's column."""
-    if not isinstance(value, str | Integral):
-        raise ValueError(f"it takes text, such as the name of a column, not a {type(value).__name__}.")
-    return str(value)
-
-
-def flag(value: Any) -> bool:
-    if not isinstance(value, Hashable) or value not in (True, False):
-        raise ValueError("it takes True or False.")
-    return bool(value)
-
-
-def numbers(value: Any) -> tuple[float, ...]:
+def numbers(value: object) -> tuple[float, ...]:
+    """Return the numbers in a list, or in text with commas or spaces."""
     if isinstance(value, str):
         parts = value.strip().removeprefix("[").removesuffix("]").split(",")
         value = [item for part in parts for item in part.split() or [""]]
     return tuple(map(number, _listed(value)))
 
 
-def ends(value: Any) -> tuple[float, ...]:
-    """The low and the high end of one range, or of several."""
+def counts(value: object) -> tuple[int, ...]:
+    """Return a list of whole numbers."""
+    return tuple(map(whole_number, numbers(value)))
+
+
+def probabilities(value: object) -> tuple[float, ...]:
+    """Return a list of numbers from 0 to 1."""
+    found = numbers(value)
+    for probability in found:
+        if not 0 <= probability <= 1:
+            raise ValueError(
+                f"{probability:g} is not a probability. Give values from 0 to 1, like 0.05,0.95."
+            )
+    return found
+
+
+def ends(value: object) -> tuple[float, ...]:
+    """Return the low and the high end of one range, or of each of several in turn."""
     if isinstance(value, str):
         return numbers(value.replace(":", ","))
     return tuple(end for item in _listed(value) for end in numbers(item))
 
 
-def counts(value: Any) -> tuple[int, ...]:
-    return tuple(map(whole_number, numbers(value)))
-
-
-def matrix(value: Any) -> tuple[Any, ...]:
-    """Rows from `1,0;0,1` or `[[1,0],[0,1]]`. Numbers with no sign of rows stay a flat tuple."""
+def matrix(value: Value) -> Matrix:
+    """Return the rows of `1,0;0,1` or `[[1,0],[0,1]]`. Numbers with no sign of rows stay a flat tuple."""
     if isinstance(value, str):
         if nested := re.fullmatch(r"\s*\[\s*\[(.*)\]\s*\]\s*", value, re.DOTALL):
             value = re.split(r"\]\s*,\s*\[", nested[1])
@@ -120,7 +165,18 @@ def matrix(value: Any) -> tuple[Any, ...]:
     return rows
 
 
-def assignments(value: Any) -> tuple[tuple[str, float], ...]:
+def points_or_names(value: object) -> Matrix | str:
+    """Return points as `matrix` does. Text with letters is kept, since it may name columns."""
+    try:
+        return matrix(value)
+    except ValueError:
+        if isinstance(value, str) and re.search(r"[^\W\d_]", value):
+            return value
+        raise
+
+
+def assignments(value: object) -> tuple[tuple[str, float], ...]:
+    """Return the (name, number) pairs of a mapping, or of text like `BMI=22,LBM=60`."""
     if isinstance(value, Mapping):
         value = tuple(value.items())
     if isinstance(value, tuple) and all(isinstance(pair, tuple) for pair in value):
@@ -131,71 +187,34 @@ def assignments(value: Any) -> tuple[tuple[str, float], ...]:
     return tuple((name.strip(), number(item)) for name, _, item in pairs)
 
 
-def family(value: Any) -> Any:
-    """A bare name, or a family with its parameter as a model file has it: `{family: t, nu: 4}`."""
+def family(value: object) -> object:
+    """Return a bare name as it is, or a mapping like `{family: t, nu: 4}` with its parameters as numbers."""
     if not isinstance(value, dict):
         return value
     shapes = {key: numbers(item) for key, item in value.items() if key != "family"}
     return value | {key: item if len(item) > 1 else item[0] for key, item in shapes.items() if item}
 
 
-def probabilities(value: Any) -> tuple[float, ...]:
-    shares = numbers(value)
-    for share in shares:
-        if not 0 <= share <= 1:
-            raise ValueError(f"{share:g} is not a probability. Give values from 0 to 1, like 0.05,0.95.")
-    return shares
-
-
-def whole_number(value: Any) -> int:
-    if (digits := str(value).strip()).isdecimal():
-        return int(digits)
-    size = number(value)
-    if not (math.isfinite(size) and size >= 0 and size.is_integer()):
-        raise ValueError(f"{value!r} is not a whole number of 0 or more. Write it like 1000 or 1e6.")
-    return int(size)
-
-
-def integer(value: Value) -> int:
-    """Return a whole number that may be negative."""
-    try:
-        return int(str(value))
-    except ValueError:
-        raise ValueError(f"{value!r} is not a valid integer.") from None
-
-
-def quantile_pairs(value: Any) -> tuple[tuple[float, Any], ...]:
-    """Rising probabilities, each with its value or the name of its column. 5% is 0.05."""
-    items = (
-        list(value.items())
-        if hasattr(value, "items")
-        else split_names(value)
-        if isinstance(value, str)
-        else _listed(value)
-    )
+def quantile_pairs(value: Value) -> tuple[tuple[float, Value], ...]:
+    """Return rising probabilities, each with its value or the name of its column."""
+    if hasattr(value, "items"):
+        items = list(value.items())
+    else:
+        items = split_names(value) if isinstance(value, str) else _listed(value)
     pairs = [item.split("=", 1) if isinstance(item, str) else _listed(item) for item in items]
     if not all(len(pair) == 2 for pair in pairs):
         raise ValueError(
             f"{str(value)[:60]!r} is not a list of probabilities with values. Write it like "
             "0.05=-2.1,0.95=4.4."
         )
-
-    def share(text: Any) -> float:
-        return (
-            number(text.strip()[:-1]) / 100
-            if isinstance(text, str) and text.strip().endswith("%")
-            else number(text)
-        )
-
-    found = [(share(key), item.strip().strip('"') if isinstance(item, str) else item) for key, item in pairs]
+    found = [
+        (_probability(key), item.strip().strip('"') if isinstance(item, str) else item) for key, item in pairs
+    ]
     return tuple(sorted(found, key=lambda pair: pair[0]))
 
 
-def points_or_names(value: Any) -> Any:
-    """Text that is not numbers is kept, since it may name columns."""
-    try:
-        return matrix(value)
-    except ValueError:
-        if isinstance(value, str) and re.search(r"[^\W\d_]", value):
-            return value
-        raise
+def _probability(value: object) -> float:
+    """Return a number, where 5% is 0.05."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return number(value.strip()[:-1]) / 100
+    return number(value)

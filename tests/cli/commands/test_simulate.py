@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skewfit.cli.commands.simulate import METHODS
 from skewfit.distributions.base import SAMPLING_METHODS
+from skewfit.options import declared
 
+METHODS = declared("simulate")["method"].kind.choices
 SKEW_NORMAL = ("simulate", "--family", "sn", "--xi", 1, "--omega", 2, "--alpha", 3)
 REGRESSION = (
     "simulate",

@@ -1,1 +1,0 @@
-"""A file for each command: parse its options, call `api`, write the result."""

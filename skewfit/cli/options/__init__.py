@@ -1,1 +1,0 @@
-"""Options that several commands share. Imports no numerical library, for a quick `--help`."""

@@ -1,0 +1,94 @@
+"""The click parameters and the `--help` that follow from the declarations of the options."""
+
+from collections.abc import Iterable
+
+import click
+
+from skewfit.options import Option, declared
+from skewfit.options.declarations import HEADINGS
+from skewfit.options.option import FAMILY, FLAG, INPUT, OUTPUT, Kind
+from skewfit.options.values import Value
+
+
+def in_the_shell(command: str) -> dict[str, Option]:
+    """Return the options that `command` takes as flags, as arguments or from a config."""
+    return {name: option for name, option in declared(command).items() if option.python != "only"}
+
+
+def examples(lines: Iterable[str]) -> str:
+    """Return the end of a command's help. The leading mark keeps click from rewrapping the lines."""
+    return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+class _Parsed(click.ParamType):
+    """A value that is read by its kind's parser, whose `ValueError` becomes a usage error."""
+
+    def __init__(self, kind: Kind) -> None:
+        self.name, self._kind = kind.metavar, kind
+
+    def convert(self, value: Value, param: click.Parameter | None, ctx: click.Context | None) -> object:
+        if self._kind is FAMILY and isinstance(value, str) and value.lstrip().startswith("{"):
+            from skewfit.files.yaml_values import parse_yaml
+
+            return parse_yaml(value, repr(value), numbers=True)
+        try:
+            return self._kind.parse(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def click_type(kind: Kind) -> click.ParamType:
+    """Return the type with which click converts the text of one value."""
+    if kind is FLAG:
+        return click.BOOL
+    if kind in (INPUT, OUTPUT):
+        # The readers and writers explain a missing or unusable file themselves.
+        return click.Path(allow_dash=True, readable=False)
+    if kind.choices:
+        return click.Choice(kind.choices, case_sensitive=False)
+    return _Parsed(kind)
+
+
+def _parameter(option: Option, command: str) -> click.Parameter:
+    """Return the parameter for `option`. Its default is left to the library."""
+    if option.is_argument:
+        return click.Argument([option.name], type=click_type(option.kind), required=False)
+    help = option.help if isinstance(option.help, str) else option.help.get(command)
+    flag = f"{option.flag}/{option.negation}" if option.negation else option.flag
+    spellings = [option.short, flag] if option.short and option.short != flag else [flag]
+    if option.kind is FLAG:
+        return click.Option([*spellings, option.name], is_flag=True, help=help, hidden=not help)
+    return click.Option(
+        [*spellings, option.name],
+        type=click_type(option.kind),
+        metavar=option.metavar or option.kind.metavar,
+        multiple=option.repeats is not None,
+        help=help,
+        hidden=not help,
+    )
+
+
+def parameters(command: str) -> list[click.Parameter]:
+    """Return the parameters of `command`. The last is `--config`, which is a source of the others."""
+    config = click.Option(
+        ["--config"],
+        type=click_type(INPUT),
+        metavar=INPUT.metavar,
+        help="Take options from this YAML file. Flags win.",
+    )
+    return [*(_parameter(option, command) for option in in_the_shell(command).values()), config]
+
+
+class CommandWithHeadings(click.Command):
+    """A command whose help lists the options under their declared headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        headings = {name: option.heading for name, option in declared(str(self.name)).items()}
+        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in HEADINGS}
+        for param in self.get_params(ctx):
+            if isinstance(param, click.Option) and (line := param.get_help_record(ctx)):
+                sections.setdefault(headings.get(str(param.name), "General"), []).append(line)
+        for heading, lines in sections.items():
+            if lines:
+                with formatter.section(heading):
+                    formatter.write_dl(lines)
