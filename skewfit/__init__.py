@@ -4,7 +4,7 @@ Only the names in ``__all__`` are public.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from skewfit.errors import AccuracyWarning, FitError, InputError
 from skewfit.version import __version__
@@ -42,11 +42,12 @@ __all__ = [
     "simulate",
 ]
 
+# The module of each function that is not in `api` under its own name.
 _HOMES = {"distribution": "distributions.registry", "load": "api.fit_result"}
 
 
-def __getattr__(name: str) -> Any:
-    """Functions are loaded on first use, so that `skewfit --help` imports no numerical library."""
+def __getattr__(name: str) -> object:
+    """Load a public function when it is first used, so that `skewfit --help` imports no numerical library."""
     if name not in __all__:
         raise AttributeError(f"module 'skewfit' has no attribute {name!r}")
     return getattr(import_module("skewfit." + _HOMES.get(name, f"api.{name}")), name)

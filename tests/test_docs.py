@@ -40,7 +40,7 @@ def checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", [page.relative_to(ROOT).as_posix() for page in PAGES if any(commands(page))])
 def test_commands_run_and_print_what_is_shown(checkout, name):
     for command, shown in commands(ROOT / name):
-        as_on_a_terminal = command + " --format table" * bool(shown)
+        as_on_a_terminal = f"{command} --format table" if shown else command
         done = subprocess.run(
             ["bash", "-o", "pipefail", "-c", as_on_a_terminal], capture_output=True, text=True
         )

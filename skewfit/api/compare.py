@@ -62,7 +62,7 @@ class CompareResult(Result):
             for family, reason in found.failures.items()
         )
         super().__init__(journal, next(failures, None))
-        document = found.to_dict() | warning_fields(journal.warnings) | more
+        document: Document = found.to_dict() | warning_fields(journal.warnings) | more
         self._found, self._document = found, document
         self.fits: dict[str, ComparedFit] = {
             fit["family"]: ComparedFit(**fit) for fit in document["fits"] if "error" not in fit

@@ -143,8 +143,8 @@ def fit(
     >>> result = skewfit.fit(ais, y="BMI", x=["Ht", "sex"])
     >>> list(result.estimates)
     ['beta[intercept]', 'beta[Ht]', 'beta[sex=male]', 'omega', 'alpha', 'nu']
-    >>> skewfit.fit(result, family="normal").loglik < result.loglik
-    True
+    >>> skewfit.fit(result, family="normal").model["terms"]
+    ['intercept', 'Ht', 'sex=male']
     """
     options = check_options("fit", locals())
     if data_or_y is not None:

@@ -47,7 +47,7 @@ class ProfileResult(Result):
 
     def __init__(self, found: deviance.Profile, journal: Journal) -> None:
         super().__init__(journal)
-        document = found.to_dict() | warning_fields(journal.warnings)
+        document: Document = found.to_dict() | warning_fields(journal.warnings)
         self._found, self._document = found, document
         self.parameters: list[str] = document["parameters"]
         self.grid: Floats | list[Floats] = document["grid"]

@@ -236,7 +236,7 @@ def _command(saved: Document, seed: int) -> str:
 
     The report may use the `seed` where the fit did not, and so did not record it.
     """
-    options = {name: tuple(v) if isinstance(v, list) else v for name, v in saved["options"].items()}
+    options = dict(saved["options"])
     if resampled := saved.get("bootstrap"):
         options |= {"bootstrap": resampled["replicates"], "seed": resampled["seed"]}
     else:

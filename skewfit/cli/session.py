@@ -85,7 +85,10 @@ class Session(Console):
         """Return the paths and the writers of `--residuals` and `--plot`."""
         writers: list[tuple[str, Writer]] = []
         if path := self._options.get("residuals"):
+            from skewfit.api.fit_result import FitResult
+
             fit = getattr(result, "fit", result)  # a report holds its fit
+            assert isinstance(fit, FitResult)
             separator = Destination.of(path, "csv", "csv").separator
             writers.append((path, partial(write_csv, [fit.residual_columns()], separator=separator)))
         if path := self._options.get("plot"):

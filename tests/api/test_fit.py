@@ -23,9 +23,9 @@ def test_the_normal_family_is_least_squares_with_its_textbook_errors():
     np.testing.assert_allclose(
         result.covariance[:3, :3], omega**2 * np.linalg.inv(design.T @ design), rtol=1e-6
     )
-    reach = stats.norm.ppf(0.95) / np.sqrt(404)
+    half_width = stats.norm.ppf(0.95) / np.sqrt(404)
     assert (result.estimates["omega"].lower, result.estimates["omega"].upper) == pytest.approx(
-        omega * np.exp([-reach, reach])
+        omega * np.exp([-half_width, half_width])
     )
     assert (result.aic, result.bic) == pytest.approx(np.array([8, 4 * np.log(202)]) - 2 * result.loglik)
 

@@ -121,3 +121,43 @@ REFUSALS = {
 def test_bad_input_raises_input_error(message):
     with pytest.raises(skewfit.InputError, match=message):
         skewfit.fit(**REFUSALS[message])
+
+
+@pytest.mark.parametrize("kind", ["pandas", "polars", "arrow", "lists"])
+def test_the_first_argument_is_the_data_where_keywords_name_its_columns(kind):
+    slope, constant = np.polyfit(FRAME["x"], FRAME["y"], 1)
+    fit = skewfit.fit(TABLES[kind](), y="y", x=["x"], family="normal")
+    np.testing.assert_allclose(fit.beta[:, 0], [constant, slope])
+
+
+def test_the_first_argument_is_otherwise_the_responses():
+    assert skewfit.fit(FRAME[["y", "x"]], family="normal").model["names"] == ["y", "x"]
+    assert skewfit.fit(FRAME[["y", "x"]], x=["x"], family="normal").model["names"] == ["y"]
+    assert skewfit.fit("y", data=FRAME, family="normal").model["names"] == ["y"]
+    with pytest.raises(skewfit.InputError, match="both are given"):
+        skewfit.fit(FRAME, data=FRAME, y="y")
+
+
+@pytest.mark.parametrize(
+    ("listed", "written"),
+    [
+        (["x", "g"], "x + g"),
+        (pd.Index(["x", "my dose"]), "x + `my dose`"),
+        (["`my dose`", "I(x**2)", "g"], "`my dose` + I(x**2) + g"),
+    ],
+)
+def test_a_list_of_terms_is_their_sum(listed, written, tmp_path):
+    frame = FRAME.rename(columns={"dose": "my dose"})
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    wanted = skewfit.fit(data=frame, y="y", scale=written, family="normal").estimates
+    for data in (frame, tmp_path / "data.csv"):
+        found = skewfit.fit(data, y="y", scale=listed, family="normal").estimates
+        assert {k: e.estimate for k, e in found.items()} == {
+            k: pytest.approx(e.estimate) for k, e in wanted.items()
+        }
+
+
+def test_a_list_with_a_label_for_each_row_is_a_column():
+    named = skewfit.fit(FRAME, y="y", scale="g", family="normal")
+    listed = skewfit.fit(FRAME, y="y", scale=list(FRAME["g"]), family="normal")
+    assert listed.loglik == pytest.approx(named.loglik)

@@ -65,6 +65,7 @@ def test_the_numbers_are_those_of_the_other_commands(sample_data):
         "ais.csv -y BMI,LBM -x sex --no-intercept --nu 8 --method mple --bootstrap 9 --seed 2 --draws 0",
         "glass.csv --family jones-faddy",
         "frontier.csv --draws 200",
+        "glass.csv --draws 200 --seed 5",
         "marietta.csv --formula 'marietta ~ lag(marietta)' --method bayes --draws 200",
     ],
 )
@@ -102,3 +103,14 @@ def test_python_writes_the_page_from_arrays(tmp_path):
 def test_a_note_is_given_once(run, sample_data):
     said = run("report", sample_data / "ais.csv", "-y", "Ht", "-x", "sex", "--draws", 0).ok().stderr
     assert said.count("2 categories") == 1
+
+
+def test_the_command_keeps_a_seed_that_only_the_report_uses(sample_data):
+    report = skewfit.report(sample_data / "glass.csv", draws=200, seed=5)
+    assert "seed" not in report.fit.to_dict()["options"] and report.quantiles["source"] == "posterior"
+    assert report.command.endswith("--draws 200 --seed 5")
+
+
+def test_the_command_keeps_a_bootstraps_seed_of_zero(sample_data):
+    report = skewfit.report(sample_data / "glass.csv", family="normal", draws=0, bootstrap=2, seed=0)
+    assert report.command.endswith("--bootstrap 2 --seed 0")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-MODELS = sorted((Path(__file__).parents[3] / "configs" / "models").glob("*.yaml"))
+MODELS = sorted((Path(__file__).parents[2] / "configs" / "models").glob("*.yaml"))
 ONE_OF_EACH = [path for path in MODELS if "beta" not in path.name]
 
 

@@ -1,0 +1,79 @@
+"""The public functions spell out the declared options, document each, and have examples that run."""
+
+import doctest
+import inspect
+import re
+import typing
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import skewfit
+from skewfit.api.fit_batch import FitBatch
+from skewfit.options import declared
+from skewfit.options.declarations import COMMANDS
+from tests.conftest import ROOT
+
+FUNCTIONS = [name for name in skewfit.__all__ if inspect.isfunction(getattr(skewfit, name))]
+POSITIONAL = {
+    "fit": ["data_or_y", "x", "family", "nu", "method", "weights", "intercept", "level"],
+    "profile": ["data", "param"],
+    "density": ["model"],
+    "describe": ["model"],
+    "simulate": ["model", "n"],
+    "predict": ["model", "data"],
+}
+
+
+def keywords(command):
+    parameters = inspect.signature(getattr(skewfit, command)).parameters
+    return {name: p for name, p in parameters.items() if p.kind not in (p.POSITIONAL_ONLY, p.VAR_KEYWORD)}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_signature_has_the_declared_options_and_defaults(command):
+    options = {name: option for name, option in declared(command).items() if option.python != "absent"}
+    assert set(keywords(command)) == set(options)
+    for name, parameter in keywords(command).items():
+        # Any other default would look as if it were given, and replace the option of a repeated fit.
+        allowed = [None] if options[name].recorded else [None, options[name].default]
+        assert parameter.default in allowed, name
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_positional_order_is_the_released_one(command):
+    parameters = inspect.signature(getattr(skewfit, command)).parameters.values()
+    found = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    assert found == POSITIONAL.get(command, ["data"])
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_keyword_is_typed_and_documented(command):
+    function = getattr(skewfit, command)
+    hints = typing.get_type_hints(function, localns={"FitBatch": FitBatch})
+    assert [
+        name for name in [*keywords(command), "return"] if hints.get(name, typing.Any) is typing.Any
+    ] == []
+    section = re.search(r"(?s)Parameters\n-+\n(.*?)\n\n\w+\n-+\n", inspect.getdoc(function))[1]
+    headings = [line.partition(" : ")[0] for line in section.splitlines() if not line.startswith(" ")]
+    assert set(keywords(command)) - set(re.findall(r"\w+", " ".join(headings))) == set()
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_mistyped_keyword_gets_the_nearest_name(command):
+    with pytest.raises(skewfit.InputError, match=r"no option 'encodng' here\. Did you mean 'encoding'"):
+        getattr(skewfit, command)(encodng=None)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_the_example_runs(name, tmp_path, monkeypatch):
+    for folder in ("sample_data", "configs"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    monkeypatch.chdir(tmp_path)
+    names = {"skewfit": skewfit, "np": np, "pd": pd, name: getattr(skewfit, name)}
+    example = doctest.DocTestParser().get_doctest(
+        inspect.getdoc(getattr(skewfit, name)), names, name, None, 0
+    )
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert attempted and not failed
