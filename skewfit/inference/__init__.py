@@ -1,1 +1,1 @@
-"""From a model's maxima to estimates, intervals, tests and checks. Knows no family."""
+"""From a model's maxima to estimates, intervals, tests and checks. Nothing here knows a family."""

@@ -12,7 +12,7 @@ from skewfit.numerics.arrays import Floats
 
 
 def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
-    """The fit, with its `bootstrap` filled in."""
+    """Return the fit with its `bootstrap` filled in."""
     refitter = Refitter.of(fit.likelihood, fit.search)
     batches = resampling.run(partial(resampled_estimates, refitter), fit.observations)
     estimates = np.concatenate(batches)
@@ -31,15 +31,12 @@ def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
         )
         warnings.append(Caution("frontier-bootstrap", text))
     ends = percentile_interval(estimates, fit.level).T.tolist()
-    counts = np.isinf(estimates).sum(axis=0).tolist()
+    infinite = zip(fit.likelihood.parameters, np.isinf(estimates).sum(axis=0).tolist(), strict=True)
     summary = {
         "method": "percentile",
-        "replicates": resampling.replicates,
-        "seed": resampling.seed,
+        **resampling.to_dict(),
         "failed": failed,
-        "infinite": {
-            s.name: count for s, count in zip(fit.likelihood.parameters, counts, strict=True) if s.shape
-        },
+        "infinite": {parameter.name: count for parameter, count in infinite if parameter.shape},
         "intervals": {
             name: {"lower": a, "upper": b} for name, (a, b) in zip(fit.estimates, ends, strict=True)
         },
@@ -48,7 +45,7 @@ def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
 
 
 def resampled_estimates(refitter: Refitter, batch: Batch) -> Floats:
-    """A row of estimates for each replicate of the batch that has a proper maximum."""
+    """Return the estimates (replicates, parameters) of the batch's replicates that have a proper maximum."""
     sample = refitter.likelihood.sample
     total = sample.total_weights[0]
     counts = batch.rng.multinomial(round(total), sample.row_weights / total, size=batch.count)
@@ -57,4 +54,4 @@ def resampled_estimates(refitter: Refitter, batch: Batch) -> Floats:
     counts = np.take_along_axis(counts, order, axis=1)
     rows = np.where(counts > 0, order, order[:, :1])
     values = np.ascontiguousarray(sample.values[0][:, rows].transpose(1, 0, 2))
-    return refitter.likelihood.limits(refitter.fit_standardized(values, counts.astype(np.float64)))
+    return refitter.likelihood.limits.estimates(refitter.fit_standardized(values, counts.astype(np.float64)))

@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 
@@ -12,17 +11,22 @@ from skewfit.cautions import Caution, warning_fields
 from skewfit.errors import FitError
 from skewfit.inference.fit import Fit, fit_observations
 from skewfit.inference.replicates import Batch, Refitter, Resampling, Simulator, simulated_p_value
+from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.models.observations import INTERCEPT, Observations
 from skewfit.numerics.arrays import Floats
 
+_INVERTED = -0.01  # a ratio below this is more than the error of the two searches
+
 
 @dataclass(frozen=True)
 class RatioTest:
+    """A likelihood-ratio test between two families, given by their labels."""
+
     null: str
     alternative: str
     statistic: float
-    null_distribution: str
+    null_law: str  # the name of the null distribution, under its key in the output
     p_value: float
     bootstrap_p_value: float | None = None
     bootstrap_failed: int = 0
@@ -30,6 +34,8 @@ class RatioTest:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The fits of several families, by their labels, and the tests between them."""
+
     fits: dict[str, Fit]
     failures: dict[str, str]  # the reason, for each family that has no proper maximum
     tests: list[RatioTest]
@@ -37,14 +43,15 @@ class Comparison:
     data: Observations
 
     def best(self, criterion: str) -> str:
-        """The family with the least `aic` or `bic`."""
+        """Return the family with the least `aic` or `bic`."""
         return min(self.fits, key=lambda family: getattr(self.fits[family], criterion))
 
     @property
     def nulls(self) -> list[str]:
+        """The families that are the null of some test."""
         return list(dict.fromkeys(test.null for test in self.tests))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         fits = [
             {
                 "family": family,
@@ -68,10 +75,11 @@ class Comparison:
 
 
 def compare(observations: Observations, candidates: list[Model]) -> Comparison:
+    """Fit every candidate, and test each against every other that contains it."""
     fits, failures = {}, {}
     for model in candidates + _constant_versions(observations, candidates):
         try:
-            fits[model.label] = fit_observations(observations, model)
+            fits[model.label] = fit_observations(observations, model, profile_intervals=False)
         except FitError as error:
             failures[model.label] = str(error)
     if not fits:
@@ -80,18 +88,18 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
 
     tests, doubts = [], defaultdict(list)
     for null, alternative in permutations(fits.values(), 2):
-        if law := alternative.likelihood.null_distribution(null.likelihood):
+        if reference := alternative.likelihood.tests.null_distribution(null.likelihood):
             names = null.model.label, alternative.model.label
             statistic = 2 * (_objective(alternative) - _objective(null))
-            if statistic < -0.01:
+            if statistic < _INVERTED:
                 text = (
                     f"{names[1]} contains {names[0]}, yet its best proper maximum is lower: from that fit "
-                    "its likelihood climbs to a pole. The test between them means nothing; fix --nu."
+                    "its likelihood rises to a pole. The test between them means nothing; fix --nu."
                 )
                 warnings.append(Caution("inverted-test", text))
-            if doubt := alternative.likelihood.test_doubt(null.model, null.keys, alternative.search.best):
+            if doubt := alternative.likelihood.tests.doubt(null.model, null.keys, alternative.search.best):
                 doubts[doubt].append(" against ".join(names))
-            tests.append(RatioTest(*names, max(statistic, 0.0), law.name, law.p_value(statistic)))
+            tests.append(RatioTest(*names, max(statistic, 0.0), reference.name, reference.p_value(statistic)))
     for doubt, pairs in doubts.items():
         text = f"The large-sample p-value is too small for {', '.join(pairs)}: {doubt}. Add --bootstrap 999."
         warnings.append(Caution("uncalibrated", text))
@@ -99,19 +107,22 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
 
 
 def _constant_versions(data: Observations, candidates: list[Model]) -> list[Model]:
-    """The largest model, with each part that varies held constant in turn."""
+    """Return the largest model with each part that varies made constant in turn."""
     largest = max(candidates, key=lambda model: model.size(model.taken(data)))
     parts = largest.taken(data).parts
     return [replace(largest, constant=(name,)) for name, part in parts.items() if part.terms != (INTERCEPT,)]
 
 
 def _objective(fit: Fit) -> float:
-    """The penalty is 0 at alpha = 0 and bounded in n, so the penalised ratio has the same null laws."""
+    """Return what the fit maximised.
+
+    The penalty is 0 at alpha = 0 and bounded in n, so a penalised ratio has the same null distribution.
+    """
     return fit.loglik if fit.penalized_loglik is None else fit.penalized_loglik
 
 
 def calibrated(comparison: Comparison, resampling: Resampling) -> Comparison:
-    """With each test's p-value also found by simulating from its null family's fit."""
+    """Return the comparison with each test's p-value also found by simulating from its null family's fit."""
     tests = list(comparison.tests)
     warnings = [warning for warning in comparison.warnings if warning.code != "uncalibrated"]
     for stream, null in enumerate(comparison.nulls):
@@ -131,7 +142,7 @@ def calibrated(comparison: Comparison, resampling: Resampling) -> Comparison:
 
 
 def simulated_ratios(simulator: Simulator, refitters: list[Refitter], batch: Batch) -> Floats:
-    """(replicates, alternatives): each later family against the first, and NaN where either failed."""
+    """Return each later family's ratio to the first, as (replicates, alternatives). A failure is NaN."""
     samples = simulator.draw(batch)
     values = np.full((batch.count, len(refitters)), np.nan)
     for column, refitter in enumerate(refitters):

@@ -3,22 +3,25 @@
 import math
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
 from skewfit.errors import InputError
-from skewfit.models.likelihood import Parameter
+from skewfit.jsonable import Document
+from skewfit.models.core import Parameter
 from skewfit.numerics.arrays import Floats
 
-# The standard error of 1/nu grows about as this plus 1/nu does.
-_TAU_UNIT = 0.3
-_LARGE_SHAPE = 10.0
+_TAU_UNIT = 0.3  # the standard error of 1/nu grows about as this plus 1/nu does
+_LARGE_SHAPE = 10.0  # a judgement: past this alpha, the density is hard to tell from that at infinity
+_ONE_SD = [0.1587, 0.8413]  # the probabilities of a normal variable's mean less and plus one deviation
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """NaN stands for what does not exist. Only a slope has `z` and `p_value`, which test it against 0."""
+    """An estimate with its standard error and interval.
+
+    NaN stands for what does not exist. Only a slope has `z` and `p_value`, which test it against 0.
+    """
 
     estimate: float
     se: float = math.nan
@@ -28,38 +31,42 @@ class Estimate:
     p_value: float | None = None
 
     @classmethod
-    def from_dict(cls, saved: dict[str, Any] | None) -> "Estimate":
+    def from_dict(cls, saved: Document | None) -> "Estimate":
+        """Return the estimate that a saved fit holds, where null stands for NaN."""
         values = saved or {"estimate": None}
         return cls(**{key: math.nan if value is None else float(value) for key, value in values.items()})
 
     @classmethod
     def wald(cls, estimate: float, se: float, level: float, parameter: Parameter) -> "Estimate":
-        """A positive parameter's interval is symmetric in its log, and so stays positive.
+        """Return the estimate with its Wald interval, which for a positive parameter is symmetric in its log.
 
-        Where that, or a large alpha's, would say nothing, the data cannot tell the parameter from ∞. The
-        interval is then made for its reciprocal, and is open on that side.
+        Where that interval, or a large alpha's, would say nothing, the data cannot tell the parameter from ∞.
+        The interval is then made for its reciprocal, and is usually open on that side.
         """
-        reach = NormalDist().inv_cdf((1 + level) / 2) * se * np.array([-1.0, 1.0])
+        margins = critical_value(level) * se * np.array([-1.0, 1.0])
+        is_large = parameter.shape and "[" not in parameter.name and abs(estimate) > _LARGE_SHAPE
+        may_be_infinite = se > estimate if parameter.positive else is_large and margins[1] > abs(estimate)
         with np.errstate(all="ignore"):
-            ends = estimate * np.exp(reach / estimate) if parameter.positive else estimate + reach
-            is_large = parameter.shape and "[" not in parameter.name and abs(estimate) > _LARGE_SHAPE
-            if parameter.positive and parameter.shape and se > estimate:
+            if not may_be_infinite:
+                ends = estimate * np.exp(margins / estimate) if parameter.positive else estimate + margins
+            elif parameter.positive and parameter.shape:
                 base = _TAU_UNIT + 1 / estimate
-                ends = 1 / np.maximum(base * np.exp(-reach / (base * estimate**2)) - _TAU_UNIT, 0.0)
-            elif se > estimate if parameter.positive else is_large and reach[1] > abs(estimate):
-                ends = np.sort(estimate / np.maximum(1 + reach / abs(estimate), 0.0))
+                ends = 1 / np.maximum(base * np.exp(-margins / (base * estimate**2)) - _TAU_UNIT, 0.0)
+            else:
+                ends = np.sort(estimate / np.maximum(1 + margins / abs(estimate), 0.0))
         found = cls(float(estimate), float(se), *ends.tolist())
         return found.tested(found.estimate / found.se) if parameter.slope else found
 
     def tested(self, z: float) -> "Estimate":
+        """Return the estimate with the two-sided test that has this z statistic."""
         return replace(self, z=z, p_value=math.erfc(abs(z) / math.sqrt(2)))
 
     @classmethod
     def of_draws(cls, draws: Floats, offset: float, level: float, parameter: Parameter) -> "Estimate":
-        """The median, the standard deviation and the central interval of `draws` plus `offset`."""
+        """Return the median, the standard deviation and the central interval of `draws` plus `offset`."""
         median, lower, upper = (np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2]) + offset).tolist()
         # A shape's posterior has so long a tail that its standard deviation does not exist.
-        se = float(np.ptp(np.quantile(draws, [0.1587, 0.8413])) / 2 if parameter.shape else draws.std(ddof=1))
+        se = float(np.ptp(np.quantile(draws, _ONE_SD)) / 2 if parameter.shape else draws.std(ddof=1))
         if parameter.positive and parameter.shape:
             # No draw is infinite, so the interval is opened where that makes it shorter in 1/nu.
             bound = float(np.quantile(draws, 1 - level))
@@ -71,10 +78,10 @@ class Estimate:
 
     @classmethod
     def of_moment(cls, draws: Floats, level: float, is_even: bool) -> "Estimate":
-        shares = [0.5, (1 - level) / 2, (1 + level) / 2, 0.1587, 0.8413]
-        median, lower, upper, below, above = quantiles_of(
-            draws, shares, math.inf if is_even else None
-        ).tolist()
+        """Summarise a moment's draws, which are NaN where it does not exist. An even one is then infinite."""
+        probabilities = [0.5, (1 - level) / 2, (1 + level) / 2, *_ONE_SD]
+        missing = math.inf if is_even else None
+        median, lower, upper, below, above = quantiles_of(draws, probabilities, missing).tolist()
         if not math.isfinite(median):
             return cls(math.nan)
         return cls(median, (above - below) / 2 if above < math.inf else math.nan, lower, upper)
@@ -83,25 +90,32 @@ class Estimate:
         return {key: value for key, value in vars(self).items() if value is not None}
 
 
-def quantiles_of(draws: Floats, shares: list[float], missing: float | None = None) -> Floats:
-    """Along the first axis, as order statistics, which are safe with infinite values.
+def quantiles_of(draws: Floats, probabilities: list[float], missing: float | None = None) -> Floats:
+    """Return quantiles along the first axis as order statistics, which are safe with infinite values.
 
     A draw in which the quantity does not exist counts as `missing`. Where that is None it is left out, and
     the answer is NaN if most are.
     """
     ordered = np.sort(draws if missing is None else np.where(np.isnan(draws), missing, draws), axis=0)
     counts = np.count_nonzero(~np.isnan(ordered), axis=0)
-    ranks = np.multiply.outer(shares, np.maximum(counts - 1, 0)).round().astype(int)
+    ranks = np.multiply.outer(probabilities, np.maximum(counts - 1, 0)).round().astype(int)
     return np.where(2 * counts > len(draws), np.take_along_axis(ordered, ranks, axis=0), np.nan)
 
 
-def saved_estimates(estimates: dict[str, Estimate], moments: dict[str, Estimate]) -> dict[str, Any]:
+def saved_estimates(estimates: dict[str, Estimate], moments: dict[str, Estimate]) -> Document:
+    """Return the `estimates` and `moments` of a saved fit. A moment that does not exist is null."""
     return {
         "estimates": {name: value.to_dict() for name, value in estimates.items()},
         "moments": {name: None if math.isnan(m.estimate) else m.to_dict() for name, m in moments.items()},
     }
 
 
+def critical_value(level: float) -> float:
+    """Return the half-width of a normal variable's central interval, in standard deviations."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
 def check_level(level: float) -> None:
+    """Raise `InputError` for a confidence level that is no probability."""
     if not 0 < level < 1:
         raise InputError(f"The confidence level must lie between 0 and 1, such as 0.95, but it is {level:g}.")

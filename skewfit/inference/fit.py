@@ -1,10 +1,10 @@
 """From observations to a fit: search, judge what was found, and attach its uncertainty."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,22 +13,27 @@ from skewfit.errors import FitError, InputError
 from skewfit.inference.estimates import Estimate, check_level, saved_estimates
 from skewfit.inference.rivals import slope_warnings
 from skewfit.inference.standard_errors import uncertainty, with_profile_intervals
-from skewfit.models.checks import check_observations
+from skewfit.jsonable import Document
 from skewfit.models.likelihood import Likelihood
-from skewfit.models.model import Keys, Model, coefficients
+from skewfit.models.model import Model, coefficients
 from skewfit.models.observations import Observations
+from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
+from skewfit.search.batches import search_together
 from skewfit.search.runs import Runs
 from skewfit.search.stages import Search, search
-from skewfit.search.together import search_together
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
     from skewfit.inference.posterior.fit import PosteriorFit
 
-_MOST_OTHER_MAXIMA = 10
-_TOGETHER_ROWS = range(30, 2_001)  # with fewer, a few close rows can hold a maximum
-_PROMISED_GAP = 1e-3
+_MOST_OTHER_MAXIMA = 10  # that a saved fit lists
+# The sizes of groups that are searched together. With fewer rows a few close ones can hold a maximum, and
+# with more a search has stages.
+_TOGETHER_ROWS = range(30, 2_001)
+_PROMISED_GAP = 1e-3  # how far below the maximum a fit's log-likelihood may be without a warning
+_LARGEST_ROUNDING_LOSS = 1.0  # past this the saved model is a different one, and the fit is refused
+_UNCONVERGED_EXCESS = 0.01  # the accuracy of a rough run, so a smaller excess shows nothing
 _SINGULAR = Caution(
     "singular-information",
     "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there are "
@@ -44,11 +49,14 @@ class Convergence:
     positive_definite: bool | None  # whether the information is; None at infinite alpha, which has none
     starts: int
     poles: int  # runs discarded for collapsing onto a pole
-    other_maxima: list[dict[str, Any]]
+    other_maxima: list[Document]
 
 
 @dataclass(frozen=True)
 class Fit:
+    """A fitted model with its uncertainty, and the search from which profiles and replicates start."""
+
+    model: Model
     likelihood: Likelihood = field(repr=False)
     search: Search = field(repr=False)
     keys: Keys
@@ -57,17 +65,13 @@ class Fit:
     moments: dict[str, Estimate]
     loglik: float
     penalized_loglik: float | None
-    boundary: list[str]
+    boundary: list[str]  # the shapes that are infinite
     on_frontier: bool
     convergence: Convergence
     warnings: list[Caution]
     level: float
-    bootstrap: dict[str, Any] | None = None
+    bootstrap: Document | None = None
     posterior: "PosteriorFit | None" = None  # the source of the estimates, or else their stand-in
-
-    @property
-    def model(self) -> Model:
-        return self.likelihood.model
 
     @property
     def observations(self) -> Observations:
@@ -75,6 +79,7 @@ class Fit:
 
     @property
     def n(self) -> float:
+        """The total weight of the rows, as an integer where it is one."""
         total = self.observations.total_weight
         return int(total) if total.is_integer() else total
 
@@ -88,18 +93,23 @@ class Fit:
 
     @property
     def beta(self) -> Floats:
+        """The location's coefficients, as (terms, responses)."""
         return coefficients(self.keys)
 
     @property
     def errors(self) -> "Distribution":
+        """The distribution of the responses less their location."""
         return self.model.errors(self.keys)
 
     def with_maximum(self, higher: Runs) -> "Fit":
-        return fit_at(self.likelihood, replace(self.search, maxima=higher + self.search.maxima), self.level)
+        """Return the fit at a higher maximum that was found later, as by a profile."""
+        found = replace(self.search, maxima=higher + self.search.maxima)
+        return fit_at(self.model, self.likelihood, found, self.level)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The keys of a saved fit that do not depend on where the data came from."""
-        summaries, drawn = saved_estimates(self.estimates, self.moments), dict[str, Any]()
+    def to_dict(self) -> Document:
+        """Return the keys of a saved fit that do not depend on where the data came from."""
+        summaries = saved_estimates(self.estimates, self.moments)
+        drawn: Document = {}
         if self.posterior and self.model.method == "bayes":
             draws = {"names": list(self.estimates), "values": self.posterior.values}
             drawn = {"sampling": self.posterior.sampling, "draws": draws}
@@ -123,92 +133,79 @@ class Fit:
         }
 
 
-def checked_likelihood(observations: Observations, model: Model) -> Likelihood:
-    observations = model.taken(observations)
-    check_observations(observations, model.size(observations))
-    return model.likelihood(observations)
-
-
 def maximize(observations: Observations, model: Model) -> tuple[Likelihood, Search]:
-    """The search alone. Its list of maxima may be empty."""
-    likelihood = checked_likelihood(observations, model)
-    return likelihood, search(likelihood)
+    """Return the likelihood and its search alone, whose list of maxima may be empty."""
+    likelihood = model.checked_likelihood(observations)
+    return likelihood, search(likelihood.strategy)
 
 
-def fit_observations(observations: Observations, model: Model, level: float = 0.95) -> Fit:
+def fit_observations(
+    observations: Observations, model: Model, level: float = 0.95, profile_intervals: bool = True
+) -> Fit:
+    """Return the fit at the highest proper maximum, or raise `FitError` if there is none.
+
+    A caller that shows no intervals can save time by turning `profile_intervals` off. All are then Wald's.
+    """
     check_level(level)
-    return fit_at(*maximize(observations, model), level)
+    return fit_at(model, *maximize(observations, model), level, profile_intervals)
 
 
 def fit_several(datasets: Sequence[Observations], model: Model, level: float) -> list[Fit | None]:
-    """Those that can be searched together.
+    """Return the fits of the small data sets that can be searched together, which is faster.
 
-    Any other is None, and is for `fit_observations` to fit or refuse.
+    The place of any other holds None, and that set is for `fit_observations` to fit or refuse.
     """
-    likelihoods: dict[int, Likelihood] = {}
-    fits: list[Fit | None] = [None] * len(datasets)
+    # Sets within a factor of two in size share a batch, since they waste the least on padding.
+    batches: dict[int, dict[int, Likelihood]] = defaultdict(dict)
     for place, data in enumerate(datasets):
-        if data.is_plain and not data.is_regression and data.y.size == len(data.y) in _TOGETHER_ROWS:
+        is_scalar_sample = data.is_plain and not data.is_regression and len(data.names) == 1
+        if is_scalar_sample and len(data.y) in _TOGETHER_ROWS:
             with suppress(InputError, FitError):
-                likelihoods[place] = checked_likelihood(data, model)
-    # Sets of like size waste the least on padding.
-    for _, alike in groupby(
-        sorted(likelihoods, key=lambda k: likelihoods[k].sample.rows),
-        lambda k: likelihoods[k].sample.rows.bit_length(),
-    ):
-        places = list(alike)
-        for place, found in zip(places, search_together([likelihoods[k] for k in places]), strict=True):
+                likelihood = model.checked_likelihood(data)
+                batches[likelihood.sample.rows.bit_length()][place] = likelihood
+    fits: list[Fit | None] = [None] * len(datasets)
+    for batch in batches.values():
+        searches = search_together([likelihood.strategy for likelihood in batch.values()])
+        for (place, likelihood), found in zip(batch.items(), searches, strict=True):
             with suppress(InputError, FitError):
-                fit = None if found is None else fit_at(likelihoods[place], found, level)
+                fit = None if found is None else fit_at(model, likelihood, found, level)
                 # Ties can allow a pole, and maxima beside it, that only the whole search meets.
-                fits[place] = None if fit is None or any(w.code == "pole" for w in fit.warnings) else fit
+                if fit and not any(warning.code == "pole" for warning in fit.warnings):
+                    fits[place] = fit
     return fits
 
 
-def fit_at(likelihood: Likelihood, found: Search, level: float) -> Fit:
-    likelihood.check_maximum(found)
-    pole, best = likelihood.pole(found), found.best
-    if not len(best) or (pole and len(found.poles) and likelihood.is_left_over(found)):
-        cause = pole or f"none of {found.starts} runs converged"
-        remedy = "Try --method mple, a fixed --nu, or fewer columns."
-        if pole:
-            remedy = (
-                f"{TIES_REMEDY} Otherwise model the tied rows separately, fix a larger --nu, or use "
-                "--family sn."
-            )
-        raise FitError(f"No proper maximum: {cause}. {remedy}")
-    point, loglik = likelihood.reported(best)
+def fit_at(
+    model: Model, likelihood: Likelihood, found: Search, level: float, profile_intervals: bool = True
+) -> Fit:
+    """Return the fit at the best maximum that was `found`, or raise `FitError` if that is no estimate."""
+    limits, best = likelihood.limits, found.best
+    limits.check_maximum(found)
+    pole = limits.pole(found)
+    if not len(best) or (pole and len(found.poles) and limits.is_left_over(found)):
+        raise _no_maximum(found, pole)
+    point, loglik = limits.reported(best)
     penalty = likelihood.penalty(point)
     rounding_loss = float(best.values[0]) + likelihood.log_jacobian - (loglik - (penalty or 0.0))
-    if not abs(rounding_loss) < 1 + 1e-12 * abs(loglik):
-        raise InputError(
-            "The fitted model does not survive rounding to floating point: the responses are nearly "
-            "collinear, or a column varies only in its last digits. Leave out a response, or subtract a "
-            "constant first."
-        )
-    on_frontier = likelihood.is_on_frontier(best)
-    # On the frontier, errors for the other parameters would take the edge as known. But a finite alpha often
-    # gives this estimate by chance, and the interval for omega then misses more often than not.
-    errors = uncertainty(likelihood, point, None if on_frontier else likelihood.information(best), level)
-    errors = with_profile_intervals(errors, likelihood, best, level)
+    rounding_warnings = _judge_rounding(rounding_loss, loglik)
 
+    errors = uncertainty(likelihood, best, point, level)
+    if profile_intervals:
+        errors = with_profile_intervals(errors, likelihood, best, level)
     keys = likelihood.keys(point)
-    warnings = likelihood.limit_warnings(best) + _search_warnings(found, pole)
-    warnings += slope_warnings(likelihood, keys, found.maxima)
+    warnings = limits.warnings(best) + _search_warnings(found, pole)
+    warnings += slope_warnings(model, likelihood, keys, found.maxima)
     if errors.positive_definite is False:
         warnings.append(_SINGULAR)
-    if rounding_loss > _PROMISED_GAP + 1e-12 * abs(loglik):
-        text = (
-            f"Rounding the estimates to floating point costs {rounding_loss:.2g} in log-likelihood. "
-            "Subtract a constant from a column that varies only in its last digits, or drop a nearly "
-            "collinear response."
-        )
-        warnings.append(Caution("rounding", text))
-    distance = float(best.remaining[0]) + max(rounding_loss, 0.0) * bool(best.on_frontier[0])
+
+    distance = float(best.remaining[0])
+    if best.on_frontier[0]:  # a finite point stands in for the limit, and falls short of it
+        distance += max(rounding_loss, 0.0)
     others = [
         _describe(likelihood, found.maxima[[k]]) for k in range(1, len(found.maxima))[:_MOST_OTHER_MAXIMA]
     ]
     return Fit(
+        model=model,
         likelihood=likelihood,
         search=found,
         keys=keys,
@@ -217,15 +214,46 @@ def fit_at(likelihood: Likelihood, found: Search, level: float) -> Fit:
         moments=errors.moments,
         loglik=loglik,
         penalized_loglik=None if penalty is None else loglik - penalty,
-        boundary=likelihood.boundary(best),
-        on_frontier=on_frontier,
+        boundary=limits.boundary(best),
+        on_frontier=limits.is_on_frontier(best),
         convergence=Convergence(distance, errors.positive_definite, found.starts, len(found.poles), others),
-        warnings=warnings,
+        warnings=warnings + rounding_warnings,
         level=level,
     )
 
 
+def _no_maximum(found: Search, pole: str | None) -> FitError:
+    if pole:
+        return FitError(
+            f"No proper maximum: {pole}. {TIES_REMEDY} Otherwise model the tied rows separately, fix a "
+            "larger --nu, or use --family sn."
+        )
+    return FitError(
+        f"No proper maximum: none of {found.starts} runs converged. Try --method mple, a fixed --nu, or "
+        "fewer columns."
+    )
+
+
+def _judge_rounding(loss: float, loglik: float) -> list[Caution]:
+    """Warn of, or refuse, a `loss` of log-likelihood from writing the estimates in the user's units."""
+    noise = 1e-12 * abs(loglik)  # of the sum itself
+    if not abs(loss) < _LARGEST_ROUNDING_LOSS + noise:
+        raise InputError(
+            "The fitted model does not survive rounding to floating point: the responses are nearly "
+            "collinear, or a column varies only in its last digits. Leave out a response, or subtract a "
+            "constant first."
+        )
+    if loss <= _PROMISED_GAP + noise:
+        return []
+    text = (
+        f"Rounding the estimates to floating point costs {loss:.2g} in log-likelihood. Subtract a constant "
+        "from a column that varies only in its last digits, or drop a nearly collinear response."
+    )
+    return [Caution("rounding", text)]
+
+
 def _search_warnings(found: Search, pole: str | None) -> list[Caution]:
+    """Warn of a pole, and of a run that stalled above the best maximum."""
     warnings = []
     if pole:
         text = (
@@ -233,7 +261,7 @@ def _search_warnings(found: Search, pole: str | None) -> list[Caution]:
             f"{TIES_REMEDY} Otherwise check that a continuous model suits these data, or fix --nu."
         )
         warnings.append(Caution("pole", text))
-    if (excess := found.stalled.values.max(initial=-np.inf) - found.best.values[0]) > 0.01:
+    if (excess := found.stalled.values.max(initial=-np.inf) - found.best.values[0]) > _UNCONVERGED_EXCESS:
         text = (
             f"A run that did not converge ended {excess:.3g} above this maximum, so a higher one or a pole "
             "may exist. Look with `skewfit profile`, or fix --nu."
@@ -242,11 +270,12 @@ def _search_warnings(found: Search, pole: str | None) -> list[Caution]:
     return warnings
 
 
-def _describe(likelihood: Likelihood, run: Runs) -> dict[str, Any]:
-    values = zip(likelihood.parameters, likelihood.limits(run)[0], strict=True)
+def _describe(likelihood: Likelihood, run: Runs) -> Document:
+    """Return what a saved fit says of a lower maximum: its value and its shapes."""
+    values = zip(likelihood.parameters, likelihood.limits.estimates(run)[0], strict=True)
     key = "penalized_loglik" if likelihood.model.penalized else "loglik"
     return {
         key: float(run.values[0]) + likelihood.log_jacobian,
-        "boundary": likelihood.boundary(run),
+        "boundary": likelihood.limits.boundary(run),
         "estimates": {parameter.name: value for parameter, value in values if parameter.shape},
     }

@@ -1,8 +1,10 @@
-"""Healy's (1968) check: the ordered distances Q against their law, and each response against its marginal."""
+"""Healy's (1968) check: the ordered squared distances Q against their distribution under the model.
+
+Q cannot see the direction of a skew, so each response can also be set against its marginal distribution.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,52 +21,58 @@ from skewfit.inference.replicates import (
     percentile_interval,
     simulated_p_value,
 )
+from skewfit.jsonable import Document
 from skewfit.models.residuals import DistanceDistribution
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.weighted import thinned
 
+# A panel is thinned to this many points, which a figure cannot tell from all. Its statistics use every row.
 _MOST_POINTS = 10_000
-_MOST_QUANTILES = 2_000
+_MOST_QUANTILES = 2_000  # in a marginal panel, where each point costs three quantiles
 
 
 @dataclass(frozen=True)
 class Outlier:
+    """One of the rows with the largest Q."""
+
     index: int  # among the observations
     Q: float
-    tail_probability: float
-    nominal: float
+    tail_probability: float  # of a larger Q
+    nominal: float  # this and the next are its place in the panel
     observed: float
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Ordered values beside what the model expects, with a pointwise band."""
+    """Ordered values beside what the model expects, with a pointwise band. Each array is (points,)."""
 
     nominal: Floats
     observed: Floats
     lower: Floats
     upper: Floats
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         return {key: getattr(self, key) for key in ("nominal", "observed", "lower", "upper")}
 
 
 @dataclass(frozen=True)
 class DistancePanel(Panel):
-    """In probabilities for the kind `pp`, and in Q for `qq`. `max_gap` is in probability for both."""
+    """The panel of Q: in probabilities for the kind `pp`, and in Q for `qq`. `max_gap` is a probability."""
 
     family: str
     title: str
     max_gap: float
     anderson_darling: float
     outliers: list[Outlier]
-    p_value: float | None = None
-    failed: int = 0
+    p_value: float | None = None  # of that statistic, from the bootstrap
+    failed: int = 0  # replicates that could not be refitted
 
 
 @dataclass(frozen=True)
 class Healy:
-    kind: str
+    """The whole check: a panel of Q for each fit, and one for each response if those were asked for."""
+
+    kind: str  # pp or qq
     level: float
     panels: list[DistancePanel]
     marginals: dict[str, Panel]
@@ -72,8 +80,8 @@ class Healy:
     warnings: list[Caution] = field(default_factory=list)
     is_plain: bool = True  # or else the residuals are quantile residuals
 
-    def to_dict(self, lines: Integers, rows: Integers) -> dict[str, Any]:
-        """`lines` and `rows` give each observation's place in its file."""
+    def to_dict(self, lines: Integers, rows: Integers) -> Document:
+        """Return the check as JSON has it. `lines` and `rows` give each observation's place in its file."""
         panels = []
         for panel in self.panels:
             outliers = [
@@ -86,23 +94,10 @@ class Healy:
                 for outlier in panel.outliers
             ]
             tested = {"p_value": panel.p_value, "failed": panel.failed} if self.replicates else {}
-            panels.append(
-                {
-                    "family": panel.family,
-                    "max_gap": panel.max_gap,
-                    "anderson_darling": panel.anderson_darling,
-                    **tested,
-                    "outliers": outliers,
-                }
-                | panel.to_dict()
-            )
+            statistics = {key: getattr(panel, key) for key in ("family", "max_gap", "anderson_darling")}
+            panels.append(statistics | tested | {"outliers": outliers} | panel.to_dict())
         marginals = [{"name": name} | panel.to_dict() for name, panel in self.marginals.items()]
-        return {
-            "kind": self.kind,
-            "level": self.level,
-            "panels": panels,
-            "marginals": marginals,
-        }
+        return {"kind": self.kind, "level": self.level, "panels": panels, "marginals": marginals}
 
 
 def healy(
@@ -113,8 +108,9 @@ def healy(
     resampling: Resampling | None = None,
     seed: int = 0,
 ) -> Healy:
-    """A panel for each fit of the same data. The marginals are those of the last.
+    """Return a panel for each fit of the same data, and if `marginals` the marginal panels of the last.
 
+    Each panel lists `outliers` rows. With `resampling` its band allows for the fitting, and it has a p-value.
     The `seed` places each censored row within its interval.
     """
     panels, warnings = [], []
@@ -122,20 +118,13 @@ def healy(
         panels.append(_distance_panel(fit, Placed.of(fit, seed), kind, outliers, resampling, stream))
         if resampling:
             warnings += resampling.failure_warnings(panels[-1].failed, f"of {fit.model.family!r}")
-    each = _marginal_panels(fits[-1], seed) if marginals else {}
-    return Healy(
-        kind,
-        fits[-1].level,
-        panels,
-        each,
-        resampling.replicates if resampling else 0,
-        warnings,
-        fits[-1].observations.is_plain,
-    )
+    last, replicates = fits[-1], resampling.replicates if resampling else 0
+    each = _marginal_panels(last, seed) if marginals else {}
+    return Healy(kind, last.level, panels, each, replicates, warnings, last.observations.is_plain)
 
 
 def _ordered(values: Floats, given: Floats | None) -> tuple[Integers, Floats]:
-    """The rows in order, each as often as its weight where that can be done, and the weights left."""
+    """Return the indices that sort the values, and their weights. Whole weights become repeated indices."""
     order = np.argsort(values, kind="stable")
     weights = np.ones(len(order)) if given is None else given[order]
     if given is not None and can_repeat_rows(given):
@@ -145,19 +134,22 @@ def _ordered(values: Floats, given: Floats | None) -> tuple[Integers, Floats]:
 
 
 def _positions(weights: Floats) -> Floats:
-    """(i - 1/2)/n, for unit weights."""
+    """Return the plotting positions, which for unit weights are (i - 1/2)/n."""
     return (np.cumsum(weights) - weights / 2) / weights.sum()
 
 
 def _band(positions: Floats, n: float, level: float) -> Floats:
-    """(2, points): where a uniform order statistic lies, with the model taken as known."""
+    """Return the intervals (2, points) of uniform order statistics, which take the model as known."""
     rank = positions * n + 0.5
     return special.betaincinv(rank, n + 1 - rank, np.array([[1 - level], [1 + level]]) / 2)
 
 
-def _anderson_darling(law: DistanceDistribution, Q: Floats, weights: Floats) -> float:
-    """Of the ordered Q. It weighs the tails, where these families differ and the largest gap is blind."""
-    below, above = np.log(np.maximum([law.cdf(Q), law.sf(Q)], 1e-300))
+def _anderson_darling(distribution: DistanceDistribution, Q: Floats, weights: Floats) -> float:
+    """Return the Anderson-Darling statistic of the ordered Q.
+
+    It weighs the tails, where these families differ and the largest gap is blind.
+    """
+    below, above = np.log(np.maximum([distribution.cdf(Q), distribution.sf(Q)], 1e-300))
     positions = _positions(weights)
     return float(-weights @ (1 + 2 * (positions * below + (1 - positions) * above)))
 
@@ -165,74 +157,67 @@ def _anderson_darling(law: DistanceDistribution, Q: Floats, weights: Floats) -> 
 def _distance_panel(
     fit: Fit, placed: Placed, kind: str, count: int, resampling: Resampling | None, stream: int
 ) -> DistancePanel:
-    law, (order, weights) = placed.law, _ordered(placed.Q, placed.weights)
-    Q, positions, order = placed.Q[order], _positions(weights), placed.rows[order]
-    probabilities, shown = law.cdf(Q), thinned(len(order), _MOST_POINTS)
-    max_gap = float(np.abs(probabilities - positions).max())
-    statistic = _anderson_darling(law, Q, weights)
+    """Return one fit's panel with `count` outliers. Its replicates come from the random `stream`."""
+    distribution, (order, weights) = placed.distribution, _ordered(placed.Q, placed.weights)
+    Q, positions, rows = placed.Q[order], _positions(weights), placed.rows[order]
+    probabilities, shown = distribution.cdf(Q), thinned(len(Q), _MOST_POINTS)
+    statistic = _anderson_darling(distribution, Q, weights)
 
     band, p_value, failed = _band(positions[shown], fit.n, fit.level), None, 0
     if resampling:
         simulator = Simulator.of(fit)
-        work = partial(_simulated_gaps, simulator, Refitter.piloted(simulator, fit.model), shown)
+        work = partial(_replicates, simulator, Refitter.piloted(simulator, fit.model), shown)
         simulated = np.concatenate(resampling.run(work, simulator.design, stream))
         failed = resampling.replicates - len(simulated)
         if len(simulated):
-            band, p_value = (
-                percentile_interval(simulated[:, 1:], fit.level),
-                simulated_p_value(statistic, simulated[:, 0]),
-            )
+            band = percentile_interval(simulated[:, 1:], fit.level)
+            p_value = simulated_p_value(statistic, simulated[:, 0])
 
-    scale, observed = (law.ppf, Q) if kind == "qq" else (np.asarray, probabilities)
-    lasts = len(order) - 1 - np.sort(np.unique(order[::-1], return_index=True)[1])[:count]
+    scale, observed = (distribution.ppf, Q) if kind == "qq" else (np.asarray, probabilities)
+    # A row that is repeated for its weight is listed once, at its last place.
+    furthest = len(rows) - 1 - np.sort(np.unique(rows[::-1], return_index=True)[1])[:count]
     outliers = [
-        Outlier(
-            int(order[k]), float(Q[k]), float(law.sf(Q[k])), float(scale(positions[k])), float(observed[k])
-        )
-        for k in lasts
+        Outlier(int(rows[k]), *map(float, (Q[k], distribution.sf(Q[k]), scale(positions[k]), observed[k])))
+        for k in furthest
     ]
     lower, upper = scale(band)
     return DistancePanel(
-        scale(positions[shown]),
-        observed[shown],
-        lower,
-        upper,
-        fit.model.family,
-        fit.model.title,
-        max_gap,
-        statistic,
-        outliers,
-        p_value,
-        failed,
+        nominal=scale(positions[shown]),
+        observed=observed[shown],
+        lower=lower,
+        upper=upper,
+        family=fit.model.family,
+        title=fit.model.title,
+        max_gap=float(np.abs(probabilities - positions).max()),
+        anderson_darling=statistic,
+        outliers=outliers,
+        p_value=p_value,
+        failed=failed,
     )
 
 
-def _simulated_gaps(simulator: Simulator, refitter: Refitter, shown: Integers, batch: Batch) -> Floats:
-    """A row for each replicate: its statistic, then its ordered probabilities at `shown`."""
+def _replicates(simulator: Simulator, refitter: Refitter, shown: Integers, batch: Batch) -> Floats:
+    """Return a row for each refitted replicate: its statistic, then its ordered probabilities at `shown`."""
     samples = simulator.draw(batch)
     runs, n = refitter.fit(samples), samples.shape[1]
     rng = np.random.default_rng([*batch.seed, 1])
     rows = np.empty((len(runs), 1 + len(shown)))
     for row, point, task in zip(rows, runs.points, runs.tasks, strict=True):
-        distances = simulator.model.residuals(
-            refitter.likelihood.keys(point[None]), simulator.design.with_responses(samples[task]), rng
-        )
-        Q = np.sort(distances.Q)
-        row[0], row[1:] = _anderson_darling(distances.law, Q, np.ones(n)), distances.law.cdf(Q[shown])
+        data = simulator.design.with_responses(samples[task])
+        found = simulator.model.residuals(refitter.likelihood.keys(point[None]), data, rng)
+        Q, distribution = np.sort(found.Q), found.distribution
+        row[0], row[1:] = _anderson_darling(distribution, Q, np.ones(n)), distribution.cdf(Q[shown])
     return rows
 
 
 def _marginal_panels(fit: Fit, seed: int) -> dict[str, Panel]:
-    """Residuals against the errors' law, or where rows have no one such law, quantile residuals."""
+    """Return the residuals against the errors' distribution, or quantile residuals if rows' differ."""
     data, panels = fit.observations, {}
     values: Floats
     for index, name in enumerate(data.names):
         if data.is_plain:
-            values, given, ppf = (
-                (data.y - data.x @ fit.beta)[:, index],
-                data.weights,
-                fit.errors.marginal(index).ppf,
-            )
+            values, given = (data.y - data.x @ fit.beta)[:, index], data.weights
+            ppf = fit.errors.marginal(index).ppf
         else:
             placed = Placed.of(fit, seed)
             values, given, ppf = placed.scores(fit)[:, 0], placed.weights, special.ndtri

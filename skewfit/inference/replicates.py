@@ -13,20 +13,26 @@ from skewfit.errors import FitError, InputError
 from skewfit.inference.fit import Fit, maximize
 from skewfit.inference.parallel import Workers, counting
 from skewfit.models.likelihood import Likelihood
-from skewfit.models.model import Keys, Model
+from skewfit.models.model import Model
 from skewfit.models.observations import Observations
+from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
-from skewfit.search.refit import refit
+from skewfit.search.batches import refit
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import Search
 
 Outcome = TypeVar("Outcome")
-_MOST_EXPANDED_ROWS = 5_000_000
-_PILOT_TRIES = 20
+_MOST_EXPANDED_ROWS = 5_000_000  # that weights may stand for in a simulated sample, which bounds its memory
+_PILOT_TRIES = 20  # a family that fails on this many simulated samples would fail on most replicates
+# A batch holds about this many values, but where the sets are tiny the work is still split in two or more.
+# Each batch has its own seed, so a change to these numbers changes the draws.
+_BATCH_VALUES, _SMALL_BATCH, _LARGEST_BATCH = 32_000, 50, 500
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Some replicates that are drawn from one seed and fitted together."""
+
     count: int
     seed: tuple[int, ...]
 
@@ -51,17 +57,19 @@ class Resampling:
         return {"replicates": self.replicates, "seed": self.seed}
 
     def reporting_to(self, progress: Callable[[int], object]) -> "Resampling":
-        """`progress` receives the number of replicates just finished."""
+        """Return this resampling with `progress`, which receives the number of replicates just finished."""
         return replace(self, progress=progress)
 
     def run(self, function: Callable[[Batch], Outcome], data: Observations, stream: int = 0) -> list[Outcome]:
-        """`function` of each batch, in order. Different `stream`s draw different numbers."""
-        size = int(np.clip(32_000 // data.y.size, 1, max(50, min((self.replicates + 1) // 2, 500))))
+        """Return `function` of each batch, in order. Different `stream`s draw different numbers."""
+        most = np.clip((self.replicates + 1) // 2, _SMALL_BATCH, _LARGEST_BATCH)
+        size = int(np.clip(_BATCH_VALUES // data.y.size, 1, most))
         counts = [min(size, self.replicates - start) for start in range(0, self.replicates, size)]
         batches = [Batch(count, (self.seed, stream, index)) for index, count in enumerate(counts)]
         return self.workers.map(function, batches, counting(self.progress, counts))
 
     def failure_warnings(self, failed: int, of: str) -> list[Caution]:
+        """Warn that some replicates `of` a kind could not be fitted, or raise `FitError` if none could."""
         if failed == self.replicates:
             raise FitError(
                 f"None of the {failed:,} bootstrap replicates {of} could be fitted. Leave out --bootstrap, "
@@ -77,12 +85,12 @@ class Resampling:
 
 
 def can_repeat_rows(weights: Floats) -> bool:
-    """Whether the weights are whole numbers, and few enough in all."""
+    """Return whether the weights are whole numbers, and few enough in all."""
     return not (weights % 1).any() and bool(weights.sum() <= _MOST_EXPANDED_ROWS)
 
 
 def _one_row_each(data: Observations) -> Observations | None:
-    """The rows repeated by their weights, or None where those are fractions or too many."""
+    """Return the rows repeated by their weights, or None where those are fractions or too many."""
     if data.weights is None:
         return data
     if not can_repeat_rows(data.weights):
@@ -100,7 +108,7 @@ class Simulator:
 
     @classmethod
     def of(cls, fit: Fit, data: Observations | None = None) -> "Simulator":
-        """`data` may have parts that this fit ignores, for the sake of larger models."""
+        """Return the fit's simulator. `data` may have parts that only larger models use."""
         if (design := _one_row_each(data or fit.observations)) is None:
             raise InputError(
                 f"Simulating a sample needs weights that are whole numbers and add up to at most "
@@ -109,7 +117,7 @@ class Simulator:
         return cls(design, fit.model, fit.keys)
 
     def draw(self, batch: Batch) -> Floats:
-        """(replicates, rows, d), or for censored rows their bounds."""
+        """Return new responses (replicates, rows, d), or for censored rows their bounds."""
         return self.model.simulate(self.keys, self.design, batch.count, batch.rng)
 
 
@@ -123,10 +131,12 @@ class Refitter:
 
     @classmethod
     def of(cls, likelihood: Likelihood, found: Search) -> "Refitter":
-        return cls(likelihood, found.maxima, likelihood.similar_starts(found.maxima))
+        """Return the refitter for samples like that of `likelihood`."""
+        return cls(likelihood, found.maxima, likelihood.strategy.similar_starts(found.maxima))
 
     @classmethod
     def piloted(cls, simulator: Simulator, model: Model) -> "Refitter":
+        """Return the model's refitter for the simulator's samples, from a whole search of one of them."""
         for attempt in range(_PILOT_TRIES):
             pilot = simulator.design.with_responses(simulator.draw(Batch(1, (attempt,)))[0])
             with suppress(FitError):
@@ -139,21 +149,22 @@ class Refitter:
         )
 
     def fit(self, y: Floats) -> Runs:
-        """Values are the objective in the user's units, and tasks number the samples that had a maximum."""
+        """Return the maximum of each simulated sample that has one, with its value in the user's units."""
         values, log_jacobians = self.likelihood.standardized(y)
         runs = self.fit_standardized(values, None)
         return replace(runs, values=runs.values + log_jacobians[runs.tasks])
 
     def fit_standardized(self, values: Floats, weights: Floats | None) -> Runs:
-        return refit(self.likelihood, self.maxima, self.starts, values, weights)
+        """Return the maximum of each set of a `Sample` that has one. The runs' tasks number the sets."""
+        return refit(self.likelihood.strategy, self.maxima, self.starts, values, weights)
 
 
 def simulated_p_value(observed: float, simulated: Floats) -> float:
-    """Counts the observed sample as one of the draws, so that it is never 0."""
+    """Return the Monte Carlo p-value. It counts the observed sample as a draw, and so is never 0."""
     return float((1 + (simulated >= observed - 1e-6).sum()) / (1 + len(simulated)))
 
 
 def percentile_interval(values: Floats, level: float) -> Floats:
-    """(2, ...): order statistics along the first axis, and so safe with infinite values."""
+    """Return the ends (2, ...) as order statistics along the first axis, which allows infinite values."""
     rank = max(1, int((len(values) + 1) * (1 - level) / 2 + 1e-9))
     return np.sort(values, axis=0)[[rank - 1, -rank]]

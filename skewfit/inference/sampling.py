@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from skewfit.errors import InputError
 
-DEFAULT_DRAWS = 2_000
-_LEAST_DRAWS = 100
+DEFAULT_DRAWS = 2_000  # if independent, they give a 95% interval's ends to 0.06 standard deviations
+_LEAST_DRAWS = 100  # with fewer, only one or two lie beyond each end
 
 
 @dataclass(frozen=True)

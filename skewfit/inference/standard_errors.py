@@ -1,75 +1,77 @@
 """Standard errors from the observed information, carried to the user's parameters by the delta method."""
 
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
-from skewfit.inference.estimates import Estimate
-from skewfit.models.likelihood import Likelihood, Parameter
+from skewfit.inference.estimates import Estimate, critical_value
+from skewfit.models.core import Parameter
+from skewfit.models.likelihood import Likelihood
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.newton import Quadratic, tangent_projector
 from skewfit.search.runs import Runs
 
-_STEP = 1e-5
-_POINTS_AT_ONCE = 128
+_STEP = 1e-5  # near the cube root of rounding error, which is best for a central difference
+_POINTS_AT_ONCE = 128  # bounds the memory where there are thousands of parameters
+_LEAST_EIGENVALUE = 1e-11  # of the information with a unit diagonal; a smaller one is lost in rounding
+_LEAST_SHAPE_ERROR = 0.01  # times 1/sqrt(n). A normal sample's skewness has sqrt(6) times that.
 
 
 @dataclass(frozen=True)
 class Uncertainty:
+    """The estimates and the moments of a fit, with their errors and intervals."""
+
     estimates: dict[str, Estimate]
-    covariance: Floats
+    covariance: Floats  # (parameters, parameters), or empty where the information is wide
     moments: dict[str, Estimate]
-    positive_definite: bool | None
+    positive_definite: bool | None  # whether the information is; None on the frontier
 
 
-def uncertainty(
-    likelihood: Likelihood, point: Floats, information: tuple[Quadratic, list[str]] | None, level: float
-) -> Uncertainty:
-    """`point` is the reported form of the best maximum. Without `information` there are no errors."""
-    if information is None:
+def uncertainty(likelihood: Likelihood, best: Runs, point: Floats, level: float) -> Uncertainty:
+    """Return the Wald intervals at the maximum `best`, whose reported form is `point`."""
+    if likelihood.limits.is_on_frontier(best):
+        # Errors for the other parameters would take the edge as known. But a finite alpha often gives this
+        # estimate by chance, and the interval for omega then misses more often than not.
         return _without_errors(likelihood, point)
-    local, lacking = information
-    factor = _inverse_root(local.hessian[0], tangent_projector(local.normals)[0])
-    definite = not np.isnan(factor).any()
-    # The last coordinate may have little room below it, or none where it is held.
+    information, parameters, count = likelihood.information, likelihood.parameters, len(likelihood.parameters)
+    local, lacking = information.at(best)
+    factor = _covariance_factor(local)
+    # The last coordinate may have little room below it, or none where it is fixed.
     steps = np.full(len(factor), _STEP)
     steps[-1] = min(_STEP, 1e-3 * local.room[0])
+    is_free = factor.any(axis=1)
+    values, jacobian = _values_and_jacobian(likelihood, point, np.diag(steps)[is_free])
 
-    parameters, count = likelihood.parameters, len(likelihood.parameters)
-    free = factor.any(axis=1)
-    centre, jacobian = _jacobian(likelihood, point, np.diag(steps)[free])
-    root, of_moments = np.split(jacobian @ factor[free], [count])
-    root[[parameter.name in lacking for parameter in parameters]] = np.nan
-    covariance = np.zeros((0, 0)) if likelihood.is_wide else root @ root.T
-    variances = (np.r_[root, of_moments] ** 2).sum(axis=1) + likelihood.left_out_variances(point)
-    values, errors = centre[:count] + likelihood.offsets, np.sqrt(variances[:count])
-    estimates = {
-        parameter.name: Estimate.wald(value, error, level, parameter)
-        for parameter, value, error in zip(parameters, values, errors, strict=True)
-    }
-
-    labels, shifts = likelihood.moment_labels()
-    values, errors = centre[count:] + shifts, np.sqrt(variances[count:])
+    # From here on, the rows are the parameters and then the moments.
+    factor, is_definite = jacobian @ factor[is_free], not np.isnan(factor).any()
+    factor[:count][[parameter.name in lacking for parameter in parameters]] = np.nan
+    errors = np.sqrt((factor**2).sum(axis=1) + information.left_out_variances(point))
+    labels, offsets = likelihood.moment_labels()
     if likelihood.model.penalized:
-        # The penalty can hold alpha at 0, where the skewness is flat in it and its error would read as 0.
-        shapes = np.array([label.startswith(("skewness", "kurtosis")) for label in labels])
-        errors[shapes & (errors < 0.01 / np.sqrt(likelihood.observations.total_weight))] = np.nan
-    moments = {
-        label: Estimate.wald(value, error, level, Parameter(label, positive=label.startswith("sd")))
-        for label, value, error in zip(labels, values, errors, strict=True)
-    }
-    return Uncertainty(estimates, covariance, moments, definite)
+        # The penalty can keep alpha at 0, where the skewness is flat in it and its error would read as 0.
+        is_shape = np.array([label.startswith(("skewness", "kurtosis")) for label in labels], dtype=bool)
+        is_tiny = errors[count:] < _LEAST_SHAPE_ERROR / np.sqrt(likelihood.observations.total_weight)
+        errors[count:][is_shape & is_tiny] = np.nan
+    values += np.r_[likelihood.offsets, offsets]
+    moments = [Parameter(label, positive=label.startswith("sd")) for label in labels]
+    found = [
+        (quantity.name, Estimate.wald(value, error, level, quantity))
+        for quantity, value, error in zip(parameters + moments, values, errors, strict=True)
+    ]
+    covariance = np.zeros((0, 0)) if information.is_wide else factor[:count] @ factor[:count].T
+    return Uncertainty(dict(found[:count]), covariance, dict(found[count:]), is_definite)
 
 
 def with_profile_intervals(
     found: Uncertainty, likelihood: Likelihood, best: Runs, level: float
 ) -> Uncertainty:
-    """Where the model knows the Wald intervals to fail. The tests of slopes change with them."""
-    estimates, reach = dict(found.estimates), NormalDist().inv_cdf((1 + level) / 2)
+    """Replace the Wald intervals that the model knows to fail. The tests of slopes change with them."""
+    if not found.positive_definite:
+        return found
+    estimates = dict(found.estimates)
     values, errors = np.array([(each.estimate, each.se) for each in estimates.values()]).T
-    better = likelihood.profile_intervals(best, values, errors, reach) if found.positive_definite else None
+    better = likelihood.information.profile_intervals(best, values, errors, critical_value(level))
     if better is None:
         return found
     for parameter, (lower, upper, z) in zip(likelihood.parameters, better.tolist(), strict=False):
@@ -80,38 +82,37 @@ def with_profile_intervals(
 
 def _without_errors(likelihood: Likelihood, point: Floats) -> Uncertainty:
     def bare(labels: list[str], values: Floats) -> dict[str, Estimate]:
-        return {label: Estimate(v) for label, v in zip(labels, values.tolist(), strict=True)}
+        return dict(zip(labels, map(Estimate, values.tolist()), strict=True))
 
-    estimates = bare(
-        [parameter.name for parameter in likelihood.parameters],
-        likelihood.estimates(point)[0] + likelihood.offsets,
-    )
-    labels, shifts = likelihood.moment_labels()
-    moments = bare(labels, likelihood.moments(point)[0] + shifts)
-    return Uncertainty(
-        estimates, np.full((0 if likelihood.is_wide else len(estimates),) * 2, np.nan), moments, None
-    )
+    names = [parameter.name for parameter in likelihood.parameters]
+    estimates = bare(names, likelihood.estimates(point)[0] + likelihood.offsets)
+    labels, offsets = likelihood.moment_labels()
+    moments = bare(labels, likelihood.moments(point)[0] + offsets)
+    size = 0 if likelihood.information.is_wide else len(names)
+    return Uncertainty(estimates, np.full((size, size), np.nan), moments, None)
 
 
-def _inverse_root(hessian: Floats, projector: Floats) -> Floats:
-    """F with F F' the inverse of the information on the free coordinates; NaN where there is none."""
-    held = np.eye(len(hessian)) - projector
-    information = -projector @ hessian @ projector
-    scale = np.sqrt(np.abs(np.diag(information + held)))
-    values, vectors = symmetric_eigen((information + held) / np.outer(scale, scale))
-    if not values[0] > 1e-11:
+def _covariance_factor(local: Quadratic) -> Floats:
+    """Return F such that F F' inverts the information on the free coordinates, or NaN if it is singular."""
+    hessian, projector = local.hessian[0], tangent_projector(local.normals)[0]
+    information = -projector @ hessian @ projector + (np.eye(len(hessian)) - projector)
+    scale = np.sqrt(np.abs(np.diag(information)))
+    values, vectors = symmetric_eigen(information / np.outer(scale, scale))
+    if not values[0] > _LEAST_EIGENVALUE:
         return np.full_like(hessian, np.nan)
     return projector @ (vectors / np.sqrt(values) / scale[:, None])
 
 
-def _jacobian(likelihood: Likelihood, point: Floats, moves: Floats) -> tuple[Floats, Floats]:
-    """The estimates and the moments, and their central differences under a change that touches no data."""
-    columns, steps = [], moves.sum(axis=1)
+def _values_and_jacobian(likelihood: Likelihood, point: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """Return the estimates and then the moments, with their central differences (values, steps).
+
+    Each of the `steps` is along one coordinate. No rows of data are touched.
+    """
+    columns, lengths = [], steps.sum(axis=1)
     for start in range(0, len(steps), _POINTS_AT_ONCE):
-        some = moves[start : start + _POINTS_AT_ONCE]
-        moved = likelihood.varied(point, np.concatenate([some, -some]))
-        points = np.concatenate([point, moved])
+        some = steps[start : start + _POINTS_AT_ONCE]
+        points = np.concatenate([point, likelihood.information.varied(point, np.concatenate([some, -some]))])
         values = np.concatenate([likelihood.estimates(points), likelihood.moments(points)], axis=1)
         up, down = values[1:].reshape(2, len(some), -1)
-        columns.append(np.subtract(up, down, out=np.zeros_like(up), where=up != down))
-    return values[0], np.concatenate(columns).T / np.where(steps > 0, 2 * steps, 1.0)
+        columns.append(np.subtract(up, down, out=np.zeros_like(up), where=up != down))  # both may be infinite
+    return values[0], np.concatenate(columns).T / np.where(lengths > 0, 2 * lengths, 1.0)

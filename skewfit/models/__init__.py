@@ -1,1 +1,1 @@
-"""A folder for each likelihood that can be fitted. `model.py` and `likelihood.py` are their interface."""
+"""The families that can be fitted. `model.py` and `likelihood.py` are their interface."""

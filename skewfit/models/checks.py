@@ -8,10 +8,11 @@ from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats
 
 # Omega holds squares, and its covariance fourth powers, which must fit a float.
-_SMALLEST_SPREAD, _LARGEST_VALUE = 1e-70, 1e70
+_SMALLEST_RANGE, _LARGEST_VALUE = 1e-70, 1e70
 
 
 def check_observations(observations: Observations, parameters: int) -> None:
+    """Raise `InputError` if a model with that many parameters cannot be fitted to the observations."""
     y, x, weights = observations.y, observations.x, observations.weights
     d, p = y.shape[1], x.shape[1]
     limits.RESPONSES.check(d)
@@ -28,22 +29,23 @@ def check_observations(observations: Observations, parameters: int) -> None:
     if weights is not None and not weights.all():
         y, x = y[weights > 0], x[weights > 0]
     for name, column in zip(observations.terms, x.T, strict=True):
-        _spread(name, column)
+        _checked_range(name, column)
     for name, column in zip(observations.names, y.T, strict=True):
-        if _spread(name, column) == 0:
+        if _checked_range(name, column) == 0:
             raise InputError(
                 f"The response {name!r} is constant: every value is {column[0]:g}. Choose a column that "
                 "varies."
             )
 
 
-def _spread(name: str, column: Floats) -> float:
+def _checked_range(name: str, column: Floats) -> float:
+    """Return the column's range, or raise `InputError` if floating point cannot hold its variances."""
     low, high = float(column.min()), float(column.max())
     if not np.isfinite([low, high]).all():
         raise InputError(
             f"The column {name!r} has infinite values. Remove those rows, or mark them as missing."
         )
-    if max(-low, high) > _LARGEST_VALUE or 0 < high - low < _SMALLEST_SPREAD:
+    if max(-low, high) > _LARGEST_VALUE or 0 < high - low < _SMALLEST_RANGE:
         raise InputError(
             f"The column {name!r} runs from {low:g} to {high:g}, and its variances would not fit in floating "
             "point. Change its units, or mark a placeholder value as missing with --na."
@@ -61,6 +63,7 @@ def _check_weights(weights: Floats) -> None:
 
 
 def _check_row_count(observations: Observations, parameters: int) -> None:
+    """Require more values than parameters, and enough rows to leave residuals in every direction."""
     d, p, weights = observations.y.shape[1], observations.x.shape[1], observations.weights
     needed = max(p + d + 1, parameters // d + 1)
     rows = len(observations.y) if weights is None else int(np.count_nonzero(weights))
@@ -78,15 +81,20 @@ def _check_row_count(observations: Observations, parameters: int) -> None:
 
 
 def check_rank(factor: Floats, offset: float, observations: Observations) -> None:
-    """`factor` is the triangular factor of the scaled (x, y), and `offset` their largest centre."""
+    """Raise `InputError`, with the columns' names, if one is a linear combination of those before it.
+
+    `factor` is the triangular factor of the scaled (x, y), and `offset` their largest centre.
+    """
     sizes = np.sqrt((factor * factor).sum(axis=0))
     # A large offset has already cost the columns some of their digits.
     dependent = np.flatnonzero(np.diag(factor) <= (1e-9 + 1e-15 * offset) * sizes)
     if not dependent.size:
         return
     labels, column, p = observations.terms + observations.names, dependent[0], len(observations.terms)
-    shares = np.abs(np.linalg.solve(factor[:column, :column], factor[:column, column])) * sizes[:column]
-    others = [labels[k] for k in np.flatnonzero(shares > 1e-6 * sizes[column])]
+    contributions = (
+        np.abs(np.linalg.solve(factor[:column, :column], factor[:column, column])) * sizes[:column]
+    )
+    others = [labels[k] for k in np.flatnonzero(contributions > 1e-6 * sizes[column])]
     relation = f"a linear combination of {quoted(others)}" if others else "constant"
     if column < p:
         raise InputError(

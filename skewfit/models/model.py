@@ -1,85 +1,93 @@
-"""What to fit: a family, and how."""
+"""What inference asks of a family: its likelihood on some data, and its distribution at given values."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from skewfit.errors import InputError
+from skewfit.models.checks import check_observations
+from skewfit.models.likelihood import Likelihood
 from skewfit.models.observations import Observations
+from skewfit.models.specification import Keys, Specification
 from skewfit.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
     from skewfit.distributions.ensemble import Ensemble
-    from skewfit.models.likelihood import Likelihood
-    from skewfit.models.null_distributions import NullDistribution
     from skewfit.models.residuals import Residuals
-
-Keys = dict[str, Any]  # those of a model file: a model with values for its parameters
 
 
 @dataclass(frozen=True)
-class Model(ABC):
-    """The defaults are for y = beta'x + error, where the errors' law is one of `distributions`."""
+class Model(Specification, ABC):
+    """A family that can be fitted.
 
-    family: str
-    nu: float | None = None  # where the user holds it
-    method: str = "mle"
-    constant: tuple[str, ...] = ()  # the parts whose terms it ignores, as the null model of a test
+    A subclass supplies `title`, `distribution`, `parameter_count` and `likelihood`. The other methods suit
+    y = beta'x + error. They take the `keys` of a model file, and so also serve a saved fit without its data.
+    """
 
-    has_posterior: ClassVar[bool] = False
+    # The errors' class. It travels with the model to worker processes, where nothing has been registered.
+    # skewfit's own families are known everywhere by name, and leave this unset so that it loads lazily.
+    distribution: ClassVar["type[Distribution] | None"] = None
+    has_posterior: ClassVar[bool] = False  # whether its likelihood has a `posterior`
+    takes_parts: ClassVar[bool] = False  # whether it fits censored rows, and a scale or skew that varies
     tail_shapes: ClassVar[tuple[str, ...]] = ()  # the parameters that are infinite for a light tail
+
+    def __post_init__(self) -> None:
+        """Refuse the options that the family has no use for. A model that takes them overrides this."""
+        if self.nu is not None or self.method != "mle":
+            raise InputError(
+                f"The family {self.family!r} has no nu to fix, and no method but maximum likelihood. "
+                "Leave out --nu and --method, or use --family st."
+            )
 
     @property
     @abstractmethod
     def title(self) -> str:
-        """As it stands inside a sentence."""
-
-    @property
-    def label(self) -> str:
-        """What tells it from the others in a comparison."""
-        return self.family + "".join(f" (constant {part})" for part in self.constant)
-
-    @property
-    def penalized(self) -> bool:
-        """Whether what is maximised differs from the likelihood."""
-        return False
+        """The family's name as it stands inside a sentence."""
 
     @abstractmethod
     def parameter_count(self, p: int, d: int) -> int:
-        """For p terms and d responses."""
+        """Return the number of free parameters for p terms and d responses."""
+
+    @abstractmethod
+    def likelihood(self, observations: Observations) -> Likelihood:
+        """Return the likelihood of checked observations, or raise `InputError` if they do not suit it."""
+
+    @property
+    def skewed(self) -> bool:
+        """Whether the distribution can be asymmetric."""
+        return True
 
     def size(self, data: Observations) -> int:
-        """The number of parameters on these data."""
+        """Return the number of free parameters on these data."""
         more = sum(len(part.terms) - 1 for part in data.parts.values())
         return self.parameter_count(data.x.shape[1], data.y.shape[1]) + more
 
     def taken(self, data: Observations) -> Observations:
-        """The data without the parts that it has no use for. Raises `InputError` for what it cannot fit."""
-        if not data.is_plain:
+        """Return the data without the parts that the model ignores. Refuse any that it cannot fit."""
+        if not (data.is_plain or self.takes_parts):
             raise InputError(
                 f"The family {self.family!r} takes no censored rows, --scale or --skew. Use --family st."
             )
         return data
 
-    @abstractmethod
-    def likelihood(self, observations: Observations) -> "Likelihood":
-        """Raises `InputError` for data that it cannot take."""
-
-    def null_distribution(self, null: "Model", d: int, has_constant: bool) -> "NullDistribution | None":
-        """The law of the likelihood ratio where `null` is strictly nested in this model, or else None."""
-        return None
+    def checked_likelihood(self, observations: Observations) -> Likelihood:
+        """Return the likelihood of any observations, or raise `InputError` with why they cannot be fitted."""
+        observations = self.taken(observations)
+        check_observations(observations, self.size(observations))
+        return self.likelihood(observations)
 
     def errors(self, keys: Keys) -> "Distribution":
-        """The law of y less its location, with omega = 1 or alpha = 0 where that varies."""
+        """Return the distribution of y less its location, with omega = 1 or alpha = 0 where that varies."""
         from skewfit.distributions.registry import from_model
         from skewfit.distributions.varying import split_parts
 
         shape = {key: value for key, value in split_parts(keys)[0].items() if key not in ("terms", "beta")}
-        return from_model(shape | {"xi": [0.0] * len(keys["names"])})
+        shape["xi"] = [0.0] * len(keys["names"])
+        return from_model(shape) if self.distribution is None else self.distribution.from_keys(self.family, shape)
 
     def ensemble(
         self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool
@@ -100,18 +108,21 @@ class Model(ABC):
         ), None
 
     def log_odds(self, keys: Keys, data: Observations, values: Floats) -> Floats:
-        """For one response: log F - log(1 - F) of each row's law, at `values` (any, rows)."""
-        law, errors = self.errors(keys), values - data.x @ coefficients(keys)[:, 0]
-        return law.logcdf(errors) - law.logsf(errors)
+        """Return log F - log(1 - F) of each row's distribution at `values` (any, rows), for one response."""
+        errors, residuals = self.errors(keys), values - data.x @ coefficients(keys)[:, 0]
+        return errors.logcdf(residuals) - errors.logsf(residuals)
 
-    def quantiles(self, keys: Keys, data: Observations, shares: Floats) -> Floats:
-        """(shares, rows), for one response."""
-        return data.x @ coefficients(keys)[:, 0] + self.errors(keys).ppf(shares)[:, None]
+    def quantiles(self, keys: Keys, data: Observations, probabilities: Floats) -> Floats:
+        """Return each row's quantiles, as (probabilities, rows), for one response."""
+        return data.x @ coefficients(keys)[:, 0] + self.errors(keys).ppf(probabilities)[:, None]
 
     def residuals(
         self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
     ) -> "Residuals":
-        """For one response, Q is the square of the quantile residual. Only a censored row's needs `rng`."""
+        """Return each row's distance from the model. Only a censored row needs `rng`.
+
+        This default is for one response, and its Q is the square of the quantile residual.
+        """
         from skewfit.models.residuals import DistanceDistribution, Residuals, normal_scores
 
         fitted, ends = data.x @ coefficients(keys), data.y.T if data.bounds is None else data.bounds.T
@@ -121,11 +132,11 @@ class Model(ABC):
         return Residuals(fitted, residuals, scores**2, DistanceDistribution(1, np.inf), scores, odds)
 
     def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
-        """(count, rows, d): new responses at the same covariates. For censored data, new bounds."""
+        """Return new responses (count, rows, d) at the same covariates, or for censored data new bounds."""
         errors = self.errors(keys).rvs(count * len(data.y), random_state=rng)
         return data.x @ coefficients(keys) + errors.reshape(count, *data.y.shape)
 
 
 def coefficients(keys: Keys) -> Floats:
-    """A row for each term and a column for each response. Without covariates the one row is xi."""
+    """Return beta, as (terms, responses). Without covariates the one row is xi."""
     return np.array(keys["beta"] if "beta" in keys else [keys["xi"]])

@@ -4,12 +4,13 @@ from skewfit.models.observations import Observations
 
 
 def per_response(symbol: str, observations: Observations) -> list[str]:
+    """Return the symbol alone for one response, and else with each response's name in brackets."""
     names = observations.names
     return [symbol] if len(names) == 1 else [f"{symbol}[{name}]" for name in names]
 
 
 def locations(observations: Observations) -> list[str]:
-    """In the order of beta's rows."""
+    """Return the names of xi or beta, in the order of beta's rows."""
     if not observations.is_regression:
         return per_response("xi", observations)
     if len(observations.names) == 1:
@@ -18,7 +19,7 @@ def locations(observations: Observations) -> list[str]:
 
 
 def dispersions(observations: Observations) -> list[str]:
-    """In the order of Omega's upper triangle, by rows."""
+    """Return the name omega, or those of Omega's upper triangle, by rows."""
     names = observations.names
     if len(names) == 1:
         return ["omega"]

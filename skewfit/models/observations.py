@@ -8,8 +8,6 @@ import numpy as np
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 INTERCEPT = "intercept"
-
-
 PARTS = ("scale", "skew")  # what may have terms of its own, beside the location
 
 
@@ -30,8 +28,7 @@ class Observations:
     names: tuple[str, ...]  # the d responses
     terms: tuple[str, ...]  # the p columns of x
     weights: Floats | None = None  # (n,) frequencies
-    # The rest is for one response. Equal bounds are an exact value. In another row, y stands for the
-    # interval.
+    # The rest is for one response. Equal bounds are an exact value, and otherwise y is a stand-in.
     bounds: Floats | None = None  # (n, 2)
     parts: Mapping[str, Part] = field(default_factory=dict)
 
@@ -42,18 +39,20 @@ class Observations:
 
     @property
     def is_exact(self) -> Mask:
+        """Whether each row is an exact value, and not censored."""
         return np.ones(len(self.y), bool) if self.bounds is None else self.bounds[:, 0] == self.bounds[:, 1]
 
     @property
     def ends(self) -> Floats:
-        """(n, 2): the bounds of one response, whether or not any row is censored."""
+        """The bounds (n, 2) of one response, whether or not any row is censored."""
         return self.y[:, [0, 0]] if self.bounds is None else self.bounds
 
     def with_bounds(self, bounds: Floats) -> "Observations":
+        """Return these rows with other bounds (n, 2) for their one response."""
         return replace(self, y=stand_ins(bounds)[:, None], bounds=bounds)
 
     def with_responses(self, sample: Floats) -> "Observations":
-        """`sample` is one of those that `Model.simulate` gives: bounds, if these rows have them."""
+        """Return these rows with one of the samples from `Model.simulate`: bounds, if they have them."""
         return replace(self, y=sample) if self.bounds is None else self.with_bounds(sample)
 
     @property
@@ -70,6 +69,7 @@ class Observations:
         return float(len(self.y) if self.weights is None else self.weights.sum())
 
     def take(self, rows: Integers | Mask) -> "Observations":
+        """Return some of the rows."""
         weights = None if self.weights is None else self.weights[rows]
         bounds = None if self.bounds is None else self.bounds[rows]
         parts = {name: replace(part, x=part.x[rows]) for name, part in self.parts.items()}
@@ -77,7 +77,7 @@ class Observations:
 
 
 def stand_ins(bounds: Floats) -> Floats:
-    """The middle of each interval, or its one finite end."""
+    """Return the middle of each interval, or its one finite end."""
     lower, upper = bounds[..., 0], bounds[..., 1]
     return np.where(np.isinf(lower), upper, lower) / 2 + np.where(np.isinf(upper), lower, upper) / 2
 
@@ -85,9 +85,10 @@ def stand_ins(bounds: Floats) -> Floats:
 def treatment_dummies(
     name: str, codes: Integers, levels: Sequence[str], drop_first: bool
 ) -> dict[str, Floats]:
-    """Indicator columns named `name=level`. `codes` index the sorted `levels`, whose first is the baseline.
+    """Return indicator columns named `name=level`.
 
-    A model without an intercept keeps every level of its first text covariate.
+    `codes` index the sorted `levels`, whose first is the baseline. A model without an intercept keeps every
+    level of its first text covariate.
     """
     kept = range(1 if drop_first else 0, len(levels))
     return {f"{name}={levels[code]}": (codes == code).astype(np.float64) for code in kept}

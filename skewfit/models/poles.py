@@ -8,8 +8,8 @@ from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats
 from skewfit.search.sample import Sample
 
-_WORRYING_NU = 0.25
-_SAMPLED_ROWS = 20_000
+_WORRYING_NU = 0.25  # a judgement: a pole below this is far from any usual fit, and needs no warning
+_SAMPLED_ROWS = 20_000  # in which the commonest value is looked for
 
 
 @dataclass(frozen=True)
@@ -17,12 +17,17 @@ class Ties:
     """The tied rows that allow a pole at the largest nu."""
 
     description: str
-    share: float
+    fraction: float  # of the total weight
     nu: float  # the likelihood is unbounded for any smaller nu
+
+    share = property(lambda self: self.fraction)  # TRANSITIONAL
 
 
 def worst_ties(observations: Observations) -> Ties | None:
-    """A share s of the rows in a q-dimensional plane gives a pole for nu < (d s - q)/(1 - s)."""
+    """Return the tied values or tied rows that allow a pole at the largest nu, if any do.
+
+    A fraction s of the rows in a q-dimensional plane gives a pole for nu < (d s - q)/(1 - s).
+    """
     y, n, d = observations.y, observations.total_weight, observations.y.shape[1]
     if not observations.has_intercept:
         # Then a location that is the same in every row can only be 0.
@@ -36,45 +41,40 @@ def worst_ties(observations: Observations) -> Ties | None:
             # An interval that holds the value loses nothing as the scale shrinks onto it.
             holds = ~observations.is_exact & (np.ptp(np.sign(observations.bounds - value), axis=1) > 0)
             rest = min(float(holds.sum() if weights is None else weights @ holds), n - count - 1e-9)
-        found.append(
-            (f"{count:,.0f} of the {n:,.0f} values of {name!r} equal {value + 0.0:.10g}", count, d - 1)
-        )
+        text = f"{count:,.0f} of the {n:,.0f} values of {name!r} equal {value + 0.0:.10g}"
+        found.append((text, count, d - 1))
     if d > 1 and min(count for _, count, _ in found) > 1:
         row, count = _commonest(y, weights)
-        found.append(
-            (
-                f"{count:,.0f} of the {n:,.0f} rows equal ({', '.join(f'{v + 0.0:.10g}' for v in row)})",
-                count,
-                0,
-            )
-        )
+        values = ", ".join(f"{value + 0.0:.10g}" for value in row)
+        found.append((f"{count:,.0f} of the {n:,.0f} rows equal ({values})", count, 0))
     ties = [Ties(text, s / n, (d * s - q * n) / (n - s - rest)) for text, s, q in found if s > 1]
     return max((tie for tie in ties if tie.nu > 0), key=lambda tie: tie.nu, default=None)
 
 
 def _commonest(rows: Floats, weights: Floats | None) -> tuple[Floats, float]:
-    """The row of most weight, and that weight. Rows with NaN count for nothing."""
+    """Return the row of most weight, and that weight. Rows with NaN count for nothing."""
     # A tie large enough to matter shows in a sample, and is then counted in full.
     few = weights is None and len(rows) > _SAMPLED_ROWS
     some = rows[np.random.default_rng(0).integers(len(rows), size=_SAMPLED_ROWS)] if few else rows
     order = np.lexsort(some.T)
     firsts = np.flatnonzero(np.r_[True, (some[order[1:]] != some[order[:-1]]).any(axis=1)])
-    shares = ~np.isnan(some[order]).any(axis=1) * (1.0 if weights is None else weights[order])
-    row = some[order[firsts[np.add.reduceat(shares, firsts).argmax()]]]
+    counts = ~np.isnan(some[order]).any(axis=1) * (1.0 if weights is None else weights[order])
+    row = some[order[firsts[np.add.reduceat(counts, firsts).argmax()]]]
     same = (rows == row).all(axis=1)
     return row, float(same.sum() if weights is None else weights @ same)
 
 
 def pole_cause(sample: Sample, z: Floats | None, ties: Ties | None, fixed_nu: float | None) -> str | None:
-    """The ties where they account for the pole, or else a count of rows. None where there is no worry.
+    """Return the cause of a pole in words, or None if there is no reason to worry.
 
+    The cause is the ties where they account for it, and otherwise a count of rows that are fitted exactly.
     `z` (d, rows) holds the scaled residuals of a run that collapsed, if one did.
     """
     if z is None and (ties is None or ties.nu <= (fixed_nu or _WORRYING_NU)):
         return None
     exact = 0.0 if z is None else _exact_weight(sample, z)
     n = sample.total_weights[0]
-    if ties is not None and (ties.share * n >= exact - 0.5 or ties.nu > _WORRYING_NU):
+    if ties is not None and (ties.fraction * n >= exact - 0.5 or ties.nu > _WORRYING_NU):
         return f"{ties.description}, so the likelihood is unbounded for nu below {ties.nu:.3g}"
     return (
         f"the model can fit {exact:,.0f} of the {n:,.0f} rows exactly in some direction, "
@@ -83,15 +83,15 @@ def pole_cause(sample: Sample, z: Floats | None, ties: Ties | None, fixed_nu: fl
 
 
 def pole_bound(sample: Sample, z: Floats) -> float:
-    """The nu below which the posterior is improper, if the rows that `z` fits exactly lie on one plane.
+    """Return the nu below which the posterior is improper, if the exactly fitted rows lie on one plane.
 
     Integrating over the plane makes up for the p + d - 1 rows that any plane can be put through.
     """
     exact, n = _exact_weight(sample, z), sample.total_weights[0]
-    return float(
-        max(exact - (sample.p + sample.d - 1) - (sample.d - 1) * (n - exact), 0) / max(n - exact, 1e-9)
-    )
+    excess = exact - (sample.p + sample.d - 1) - (sample.d - 1) * (n - exact)
+    return float(max(excess, 0) / max(n - exact, 1e-9))
 
 
 def _exact_weight(sample: Sample, z: Floats) -> float:
+    """Return the weight of the rows whose scaled residuals stay small as the scale collapses."""
     return float(sample.row_weights @ (np.abs(z).max(axis=0) < np.sqrt(sample.sharpest)))

@@ -14,8 +14,9 @@ _BLOCK_VALUES = 12_000  # of members times rows, which then fit the processor's 
 
 @dataclass(frozen=True, kw_only=True)
 class Posterior(ABC):
-    """A *position* holds the parameters in unconstrained coordinates, in which the density is nearly normal.
+    """The optional part of a model that --method bayes needs.
 
+    A *position* holds the parameters in unconstrained coordinates, in which the density is nearly normal.
     The samplers may swap `sample` for a few weighted rows that stand for it.
     """
 
@@ -23,46 +24,48 @@ class Posterior(ABC):
 
     @abstractmethod
     def positions(self, points: Floats) -> Floats:
-        """From points of the likelihood."""
+        """Return the position of each point of the likelihood."""
 
     @abstractmethod
-    def points(self, positions: Floats) -> Floats: ...
+    def points(self, positions: Floats) -> Floats:
+        """Return the likelihood's point for each position."""
 
     @abstractmethod
     def log_prior(self, positions: Floats) -> tuple[Floats, Floats]:
-        """With the Jacobian of the coordinates. Gives the values and their gradients."""
+        """Return the log prior, with the Jacobian of the coordinates, and its gradient."""
 
     @abstractmethod
     def row_terms(
         self, positions: Floats, rows: slice, weights: Floats | None
     ) -> tuple[Floats, Floats | None]:
-        """Each row's log-likelihood (members, rows), and given `weights` the gradient of the weighted sum."""
+        """Return each row's log-likelihood (members, rows), and given `weights` their sum's gradient."""
 
     def leap(self, positions: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Proposals for the moves that following the gradient makes slowly, and their log Hastings ratios."""
+        """Return proposals for moves that the gradient makes slowly, and their log Hastings ratios."""
         return positions, np.zeros(len(positions))
 
     def has_collapsed(self, positions: Floats) -> bool:
-        """Whether any of them is on its way into a pole."""
+        """Return whether any of the positions is on its way into a pole."""
         return False
 
     def narrowed(self) -> "Posterior":
-        """With a prior that stays further from the poles. Raises `FitError` where there is none."""
+        """Return the posterior with a prior further from the poles, or raise `FitError` if there is none."""
         raise NotImplementedError
 
     def warnings(self, positions: Floats) -> list[Caution]:
-        """Where the prior, and not the data, has decided something."""
+        """Return warnings of where the prior, and not the data, has decided something."""
         return []
 
     def prior_keys(self) -> dict[str, float]:
-        """What a saved fit records of the prior."""
+        """Return what a saved fit records of the prior."""
         return {}
 
     def log_density(self, positions: Floats) -> Floats:
-        """Up to a constant. It is -∞ where it cannot be computed."""
+        """Return the log density up to a constant, or -∞ where it cannot be computed."""
         return self._evaluate(positions, False)[0]
 
     def with_gradient(self, positions: Floats) -> tuple[Floats, Floats]:
+        """Return `log_density` and its gradient."""
         return self._evaluate(positions, True)
 
     def _evaluate(self, positions: Floats, with_gradient: bool) -> tuple[Floats, Floats]:

@@ -1,19 +1,51 @@
-"""The families that can be fitted, by name. A new one is one more entry in `MODELS`."""
+"""The families that can be fitted, by name."""
 
 from collections.abc import Sequence
 
 from skewfit.errors import InputError, suggestion
 from skewfit.models.jones_faddy.model import JonesFaddyModel
 from skewfit.models.model import Model
-from skewfit.models.skew_t.model import FAMILIES, SkewTModel
+from skewfit.models.skew_t_family.specification import FAMILIES
+from skewfit.models.skew_t_model import SkewTModel
 
 MODELS: dict[str, type[Model]] = {**dict.fromkeys(FAMILIES, SkewTModel), "jones-faddy": JonesFaddyModel}
 METHODS = ("mle", "mple", "bayes")
 _USUALLY_COMPARED = ("normal", "t", "sn", "st")
 
 
+def register(family: str, model: type[Model]) -> None:
+    """Add a family, which every command then accepts by its name.
+
+    Parameters
+    ----------
+    family : str
+        The name, as ``family=``, ``--family`` and model files give it. A second call with the same name
+        replaces the first, but skewfit's own families cannot be replaced.
+    model : type
+        The subclass of ``skewfit.models.model.Model`` that fits it. Its attribute ``distribution`` is the
+        subclass of ``skewfit.Distribution`` that a fit's keys describe.
+
+    Examples
+    --------
+    The file ``examples/logistic.py`` defines a family in full, and registers it like this.
+
+    >>> skewfit.register("logistic", LogisticModel)  # doctest: +SKIP
+    >>> skewfit.fit("sample_data/glass.csv", family="logistic")  # doctest: +SKIP
+    """
+    from skewfit.distributions.registry import register_family
+
+    if not isinstance(family, str) or not family or "," in family:
+        raise InputError(f"A family's name must be text without commas, and is {family!r}.")
+    if not (isinstance(model, type) and issubclass(model, Model)):
+        raise InputError(f"The family {family!r} needs a subclass of Model, and got {model!r}.")
+    if model.distribution is None:
+        raise InputError(f"{model.__name__} has no distribution. Set that attribute to a Distribution class.")
+    register_family(family, model.distribution)
+    MODELS[family] = model
+
+
 def model_for(family: str | Model = "st", nu: float | None = None, method: str = "mle") -> Model:
-    """A `Model` in place of a name stands for itself."""
+    """Return the model of that family and options. A `Model` in place of a name stands for itself."""
     if isinstance(family, Model):
         return family
     if not isinstance(family, str) or family not in MODELS:
@@ -24,7 +56,10 @@ def model_for(family: str | Model = "st", nu: float | None = None, method: str =
 
 
 def models_to_compare(families: Sequence[str | Model], nu: float | None, method: str) -> list[Model]:
-    """One family joins the usual four, and several stand alone. `nu` is for those that have it free."""
+    """Return the models of a comparison: one family joins the usual four, and several stand alone.
+
+    `nu` is for the families that have it free, and `method` for those that have a penalty.
+    """
     chosen = list(dict.fromkeys(families if len(families) > 1 else [*_USUALLY_COMPARED, *families]))
     if nu is not None and not {"t", "st"} & set(chosen):
         raise InputError("--nu fixes nu in the families t and st, and neither is compared. Leave it out.")

@@ -10,23 +10,23 @@ from skewfit.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class DistanceDistribution:
-    """The law of Q, for Q/d that is F(d, nu)."""
+    """The distribution of a squared distance Q, such that Q/d is F(d, nu)."""
 
     d: int
     nu: float
 
     @property
     def _is_chi_square(self) -> bool:
-        # Past this the F law is the chi-square to every digit that matters, and its functions lose theirs.
+        # Past this F is chi-square to every digit that matters, and its own functions lose theirs.
         return self.nu > 1e9
 
     def cdf(self, Q: Floats) -> Floats:
         return special.chdtr(self.d, Q) if self._is_chi_square else special.fdtr(self.d, self.nu, Q / self.d)
 
     def sf(self, Q: Floats) -> Floats:
-        return (
-            special.chdtrc(self.d, Q) if self._is_chi_square else special.fdtrc(self.d, self.nu, Q / self.d)
-        )
+        if self._is_chi_square:
+            return special.chdtrc(self.d, Q)
+        return special.fdtrc(self.d, self.nu, Q / self.d)
 
     def ppf(self, probabilities: Floats) -> Floats:
         if self._is_chi_square:
@@ -36,20 +36,27 @@ class DistanceDistribution:
 
 @dataclass(frozen=True)
 class Residuals:
+    """The residuals of a model's rows, and their squared distances."""
+
     fitted: Floats  # (n, d): the location beta'x, which is not the mean
     residuals: Floats  # (n, d)
-    Q: Floats
-    law: DistanceDistribution
+    Q: Floats  # (n,)
+    distribution: DistanceDistribution  # of Q, if the model is true
     # Where Q is the square of a quantile residual: that, and the log odds at its row's value or two bounds.
     scores: Floats | None = None
     odds: Floats | None = None
 
+    law = property(lambda self: self.distribution)  # TRANSITIONAL
+
 
 def normal_scores(odds: Floats, rng: np.random.Generator | None) -> Floats:
-    """Quantile residuals (Dunn and Smyth 1996). Between two log odds the probability is drawn evenly."""
+    """Return quantile residuals (Dunn and Smyth 1996) from log odds (1 or 2, rows).
+
+    Between the two log odds of a censored row, the probability is drawn evenly.
+    """
     below, above = special.log_expit(odds), special.log_expit(-odds)
     if len(odds) > 1:
-        share = (rng or np.random.default_rng(0)).uniform(1e-16, 1, odds.shape[1])
-        shares = np.array([np.log1p(-share), np.log(share)])
-        below, above = (np.logaddexp(*(tail + shares))[None] for tail in (below, above))
+        fraction = (rng or np.random.default_rng(0)).uniform(1e-16, 1, odds.shape[1])
+        log_fractions = np.array([np.log1p(-fraction), np.log(fraction)])
+        below, above = (np.logaddexp(*(tail + log_fractions))[None] for tail in (below, above))
     return np.copysign(special.ndtri_exp(np.maximum(np.minimum(below, above), -1e300)), below - above)[0]

@@ -7,50 +7,59 @@ others with very heavy tails. No reweighting of least squares gets there.
 import numpy as np
 
 from skewfit.models.symmetric_fits import SymmetricFit
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 from skewfit.search.sample import Sample
 
-RIVAL_TAU = 1.5
+RIVAL_TAU = 1.5  # 1/nu of a rival start: tails heavy enough to ignore half of the rows
 _ROWS_PER_TERM = 8  # with fewer, any p rows are a large part and make a pole
-_MOST_ROWS = 600
-_SHARES = (0.3, 0.5)
-_REFINED, _STEPS, _KEPT = 10, 6, 4
+_MOST_ROWS = 600  # enough to tell lines apart, since the search refines them on all rows
+_FRACTIONS = (0.3, 0.5)  # of the rows that a fit follows
+# Random sets of p rows: at most, and within budgets for the work and for the residuals that are held.
+_MOST_TRIES, _MOST_WORK, _MOST_RESIDUALS = 300, 3e8, 1e6
+# For each fraction: the candidates that are refined, the steps that each takes, and the fits that are kept.
+_REFINED, _STEPS, _KEPT = 10, 6, 2
+_LEAST_PARTING = 2  # a new fit's median squared distance from each other one, in units of its own scatter
+_LEAST_SCATTER = 1e-11  # a fit with less is exact on its rows, and would lead only to a pole
+_FADING = 30  # the squared distance over which a row's weight falls by e: the scatter is of the closest rows
 
 
 def rival_fits(sample: Sample) -> list[SymmetricFit]:
-    """The few that differ, each with the weights and the scale of the rows that it follows."""
+    """Return a few fits that differ, each with the weights and the scale of the rows that it follows."""
     p, d = sample.p, sample.d
     if p == sample.spans_constant or sample.rows < _ROWS_PER_TERM * (p + d - 1):
         return []
-    # Evenly by weight, in an order that no change of units affects.
+    # The rows are taken evenly by weight, in an order that no change of units affects.
     order = np.argsort((sample.y**2).sum(axis=0), kind="stable")
     running, n = np.cumsum(sample.row_weights[order]), min(sample.rows, max(_MOST_ROWS, _ROWS_PER_TERM * p))
     rows = order[np.searchsorted(running, (np.arange(n) + 0.5) / n * running[-1])]
     x, y = sample.x[:, rows].T, sample.y[:, rows].T
-    if not (tries := int(min(300, 3e8 / (n * p * p), 1e6 / (n * d)))):
+    if not (tries := int(min(_MOST_TRIES, _MOST_WORK / (n * p * p), _MOST_RESIDUALS / (n * d)))):
         return []
     picks = np.random.default_rng(0).integers(n, size=(tries, p))
     candidates = np.concatenate([_solved(x[picks], y[picks]), _solved(*_halves(x, y, tries // 3))])
 
     found: list[tuple[Floats, Floats]] = []
-    for share in _SHARES:
-        count = max(int(share * n), 2 * (p + d))
-        betas = candidates[
-            np.argsort(np.linalg.det(_closest(x, y, candidates, count)[1]), kind="stable")[:_REFINED]
-        ]
+    for fraction in _FRACTIONS:
+        count = max(int(fraction * n), 2 * (p + d))
+        volumes = np.linalg.det(_closest(x, y, candidates, count)[1])
+        betas = candidates[np.argsort(volumes, kind="stable")[:_REFINED]]
         for _ in range(_STEPS):
             closest = _closest(x, y, betas, count)[0]
             betas = _solved(x[closest], y[closest], betas)
-        scatters, room = _closest(x, y, betas, count)[1], len(found) + _KEPT // len(_SHARES)
+        scatters, most = _closest(x, y, betas, count)[1], len(found) + _KEPT
         for k in np.argsort(np.linalg.det(scatters), kind="stable"):
-            is_new = all(np.median(_squares(x @ (betas[k] - other), scatters[k])) > 2 for other, _ in found)
-            if is_new and np.linalg.eigvalsh(scatters[k])[0] > 1e-11 and len(found) < room:
+            partings = (np.median(_squares(x @ (betas[k] - other), scatters[k])) for other, _ in found)
+            is_new = all(parting > _LEAST_PARTING for parting in partings)
+            if is_new and np.linalg.eigvalsh(scatters[k])[0] > _LEAST_SCATTER and len(found) < most:
                 found.append((betas[k], scatters[k]))
     return [_following(sample, *fit) for fit in found]
 
 
 def _halves(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
-    """The low, middle and high half by each covariate. With many terms, no p random rows are all sound."""
+    """Return the low, middle and high half of the rows by each covariate.
+
+    They are candidates too, because with many terms no p random rows are all on one line.
+    """
     n = len(x)
     ranks = np.argsort(x, axis=0, kind="stable").T[:most]
     rows = np.concatenate([ranks[:, start : start + n // 2] for start in (0, n // 4, n - n // 2)])
@@ -58,17 +67,17 @@ def _halves(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
 
 
 def _solved(x: Floats, y: Floats, before: Floats | float = 0.0) -> Floats:
-    """Least squares on each set of rows. What they leave open, such as an absent level, stays `before`."""
+    """Return least squares on each set of rows. What they leave open, as an absent level, stays `before`."""
     return np.linalg.solve(x.mT @ x + 1e-8 * np.eye(x.shape[2]), x.mT @ y + 1e-8 * before)
 
 
 def _squares(residuals: Floats, scatter: Floats) -> Floats:
-    """In units of `scatter`, for each response."""
+    """Return the squared Mahalanobis distances of the residuals, over the number of responses."""
     return np.einsum("...k,...k->...", residuals @ np.linalg.inv(scatter), residuals) / scatter.shape[-1]
 
 
-def _closest(x: Floats, y: Floats, betas: Floats, count: int) -> tuple[np.ndarray, Floats]:
-    """For each beta, its `count` closest rows and their scatter, by which several responses are measured."""
+def _closest(x: Floats, y: Floats, betas: Floats, count: int) -> tuple[Integers, Floats]:
+    """Return each beta's `count` closest rows and their scatter, by which closeness is itself measured."""
     residuals, d = y - x @ betas, y.shape[1]
     scatters = np.eye(d)[None]
     for _ in range(1 if d == 1 else 3):
@@ -80,7 +89,7 @@ def _closest(x: Floats, y: Floats, betas: Floats, count: int) -> tuple[np.ndarra
 
 
 def _following(sample: Sample, beta: Floats, scatter: Floats) -> SymmetricFit:
+    """Return the weighted fit of the whole sample that follows the rows near `beta`."""
     squares = _squares((sample.y - beta.T @ sample.x).T, scatter)
-    return SymmetricFit.weighted(
-        sample, sample.row_weights * np.exp(-np.minimum(squares / 30, 40)), RIVAL_TAU
-    )
+    weights = sample.row_weights * np.exp(-np.minimum(squares / _FADING, 40))  # none may underflow
+    return SymmetricFit.weighted(sample, weights, RIVAL_TAU)

@@ -1,15 +1,17 @@
 """The skew t as a `Model`: it chooses between the family's two likelihoods, and reads a saved fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skewfit.errors import InputError
 from skewfit.models.likelihood import Likelihood
-from skewfit.models.model import Keys, coefficients
-from skewfit.models.observations import Observations
-from skewfit.models.skew_t_family.specification import SkewTSpecification
+from skewfit.models.model import Model, coefficients
+from skewfit.models.observations import INTERCEPT, Observations
+from skewfit.models.skew_t_family.specification import FAMILIES, SkewTSpecification
+from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.wedge import CLOSE
 
@@ -20,7 +22,31 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class SkewTModel(SkewTSpecification):
+class SkewTModel(SkewTSpecification, Model):
+    """This is the skew t, or a family nested in it, as inference uses it."""
+
+    has_posterior = True
+    takes_parts = True
+    tail_shapes = ("nu",)
+
+    def parameter_count(self, p: int, d: int) -> int:
+        return p * d + d * (d + 1) // 2 + d * self.skewed + (self.fixed_nu is None)
+
+    @property
+    def title(self) -> str:
+        return FAMILIES[self.family].title
+
+    def taken(self, data: Observations) -> Observations:
+        """Return the data without the parts (`--scale`, `--skew`) that this model does not use."""
+        unused = self.constant + ("skew",) * (not self.skewed)
+        parts = {name: part for name, part in data.parts.items() if name not in unused}
+        if self.method == "mple" and "skew" in parts and parts["skew"].terms != (INTERCEPT,):
+            raise InputError(
+                "The penalty of --method mple is for one alpha, and --skew gives each row its own. Use "
+                "--method bayes, or leave out --skew."
+            )
+        return replace(data, parts=parts)
+
     def likelihood(self, observations: Observations) -> Likelihood:
         if not observations.is_plain:
             from skewfit.models.scalar.likelihood import ScalarLikelihood

@@ -16,12 +16,19 @@ from skewfit.numerics.weighted import triangular_factor, weighted_quantiles
 from skewfit.search.sample import Sample
 
 _MERGE_UP_TO = 50_000  # rows; sorting more would cost more than it is likely to save
-_BLOCK_ROWS = 16_384
+_BLOCK_ROWS = 16_384  # that are transformed at once, so that no second copy of the data is made
+# Rounds of reweighting. They only precondition the search, so large data get by with few.
+_ROUNDS, _FEW_ROUNDS, _MOST_ROUND_WORK = 10, 3, 3e7
+_MOST_SHRINKING = 100  # of the scale by reweighting; any more is taken for the way into a pole
+_SHARPEST = 1e2, 1e7  # the bounds of `Sample.sharpest`; the upper is about 1/sqrt(rounding error)
 
 
 @dataclass(frozen=True)
 class Units:
-    """In the user's units, beta is offset + of_x beta of_y, and a residual (a row) is r of_y."""
+    """The map from standardised numbers to the user's.
+
+    In the user's units beta is `offset + of_x @ beta @ of_y`, and a row of residuals is `r @ of_y`.
+    """
 
     offset: Floats  # (p, d)
     of_x: Floats  # (p, p)
@@ -30,12 +37,12 @@ class Units:
     log_jacobian: float  # what each row adds to the log-likelihood in the user's units
 
     def location_weights(self, index: int) -> tuple[Floats, Floats]:
-        """u and v such that the location of that index is u' beta v, for the standardised beta."""
+        """Return u and v such that the location of that index is u' beta v, for the standardised beta."""
         term, response = divmod(index, len(self.of_y))
         return self.of_x[term], self.of_y[:, response]
 
     def standardized(self, x: Floats, y: Floats) -> Floats:
-        """(sets, p + d, rows), from covariates (rows, p) and several sets of responses (sets, rows, d)."""
+        """Return a `Sample`'s values, from covariates (rows, p) and sets of responses (sets, rows, d)."""
         covariates = np.broadcast_to(x @ self.of_x, (len(y), *x.shape))
         return np.ascontiguousarray(
             np.concatenate([covariates, (y - x @ self.offset) @ self.dual], axis=2).mT
@@ -43,7 +50,10 @@ class Units:
 
 
 def standardize(observations: Observations, extras: Sequence[Floats] = ()) -> tuple[Sample, Units]:
-    """`extras` are columns to carry along as they are. Raises `InputError` where the others are collinear."""
+    """Return the standardised rows and the way back, or raise `InputError` if the columns are collinear.
+
+    `extras` are further columns, which are carried along as they are.
+    """
     p, d = observations.x.shape[1], observations.y.shape[1]
     whole, weights = _distinct_rows([*observations.x.T, *observations.y.T, *extras], observations.weights)
     values = whole[: p + d]
@@ -52,17 +62,15 @@ def standardize(observations: Observations, extras: Sequence[Floats] = ()) -> tu
     centres, scales = _centres_and_scales(values, counts, observations.has_intercept)
     values -= centres[:, None]
     values /= scales[:, None]
+    largest_centre = np.abs(centres / scales).max()
     if (p, d) == (1, 1) and observations.has_intercept:
         R = _scalar_map(values[1], counts)
     else:
-        R = _whitening_map(values, counts, np.abs(centres / scales).max(), observations)
+        R = _whitening_map(values, counts, largest_centre, observations)
     # A scale cannot be told from 0 once it nears the rounding error of the user's numbers.
-    rounding = (
-        1e-14
-        * (1 + np.abs(centres / scales).max())
-        * np.linalg.norm(inverse := np.linalg.inv(R[p:, p:]), 2 if d > 1 else None)
-    )
-    sharpest = float(np.clip(1 / rounding, 1e2, 1e7))
+    inverse = np.linalg.inv(R[p:, p:])
+    rounding = 1e-14 * (1 + largest_centre) * np.linalg.norm(inverse, 2 if d > 1 else None)
+    sharpest = float(np.clip(1 / rounding, *_SHARPEST))
 
     of_x = np.linalg.inv(R[:p, :p]) / scales[:p, None]
     if observations.has_intercept:
@@ -81,7 +89,7 @@ def standardize(observations: Observations, extras: Sequence[Floats] = ()) -> tu
 
 
 def _whitening_map(values: Floats, counts: Floats, offset: float, observations: Observations) -> Floats:
-    """Whitens the `values` in place, and gives R such that a row was R' times what it now is."""
+    """Whiten the `values` in place, and return R such that a row was R' times what it now is."""
     p, d = observations.x.shape[1], observations.y.shape[1]
     # Shrinking a row changes no rank, and stops one wild row from making the columns look alike.
     shrunk = counts / (p + d + np.einsum("kn,kn->n", values, values))
@@ -98,40 +106,42 @@ def _whitening_map(values: Floats, counts: Floats, offset: float, observations: 
         _transform(values, np.linalg.inv(factor))
         R = factor @ R
         # Where most rows can be fitted exactly, further rounds would follow them into the pole.
-        if not rounds_left or np.linalg.norm(unreweighted[p:, p:] @ np.linalg.inv(R[p:, p:]), 2) > 100:
+        if (
+            not rounds_left
+            or np.linalg.norm(unreweighted[p:, p:] @ np.linalg.inv(R[p:, p:]), 2) > _MOST_SHRINKING
+        ):
             break
         factor = triangular_factor(values, counts / (2 + np.einsum("kn,kn->n", values[p:], values[p:])))
     return R
 
 
 def _rounds(values: Floats) -> int:
-    """Many rows, or many terms, make a round dear and leave the next little to do."""
-    return (
-        10 if values.shape[-1] <= _MERGE_UP_TO and values.size * len(values) ** (values.ndim - 1) < 3e7 else 3
-    )
+    """Return how many rounds of reweighting the values (columns, rows) can afford."""
+    columns, rows = values.shape
+    return _ROUNDS if rows <= _MERGE_UP_TO and rows * columns**2 < _MOST_ROUND_WORK else _FEW_ROUNDS
 
 
 def _scalar_map(y: Floats, counts: Floats) -> Floats:
-    """The same for one response and no covariate, in far fewer operations."""
+    """Do as `_whitening_map` does for one response and no covariate, in far fewer operations."""
     sign = _canonical_order(y[None], counts, 0)[0, 0]
     y *= sign
     weights, widening = counts / (3 + y * y), np.sqrt(2)
     centre, scale, first = 0.0, 1.0, None
-    for _ in range(_rounds(y)):
+    for _ in range(_rounds(y[None])):
         total = weights.sum()
         shift = weights @ y / total
         y -= shift
-        spread = np.sqrt(weights @ (y * y) / total) * widening
-        y /= spread
-        centre, scale, first, widening = centre + scale * shift, scale * spread, first or spread, 1.0
-        if first > 100 * scale:
+        factor = np.sqrt(weights @ (y * y) / total) * widening
+        y /= factor
+        centre, scale, first, widening = centre + scale * shift, scale * factor, first or factor, 1.0
+        if first > _MOST_SHRINKING * scale:
             break
         weights = counts / (2 + y * y)
     return np.array([[1.0, sign * centre], [0.0, sign * scale]])
 
 
 def _distinct_rows(columns: list[Floats], weights: Floats | None) -> tuple[Floats, Floats | None]:
-    """A fresh (columns, rows) array without rows of no weight, and with repeats merged into weights."""
+    """Return a fresh array (columns, rows) and its weights, with repeats merged and no weightless rows."""
     values = np.array(columns)
     if weights is not None and not weights.all():
         values, weights = np.ascontiguousarray(values[:, weights > 0]), weights[weights > 0]
@@ -145,7 +155,7 @@ def _distinct_rows(columns: list[Floats], weights: Floats | None) -> tuple[Float
 
 
 def _centres_and_scales(values: Floats, counts: Floats, has_intercept: bool) -> tuple[Floats, Floats]:
-    """Medians, and median distances from them that ties cannot bring to 0."""
+    """Return each column's median, and a median distance from it that ties cannot bring to 0."""
     stride = -(-values.shape[1] // _MERGE_UP_TO)
     some, counts = values[:, ::stride], counts[::stride]
     centres, scales = np.zeros((2, len(values)))
@@ -164,7 +174,7 @@ def _centres_and_scales(values: Floats, counts: Floats, has_intercept: bool) -> 
 
 
 def _canonical_order(y: Floats, counts: Floats, p: int) -> Floats:
-    """A signed permutation of the columns that points each response's skew up, the strongest first."""
+    """Return a signed permutation of the columns that points each response's skew up, the strongest first."""
     stride = -(-y.shape[1] // _MERGE_UP_TO)
     skew = np.arcsinh(y[:, ::stride]) @ counts[::stride]
     permutation = np.eye(p + len(y))

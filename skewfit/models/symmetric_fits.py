@@ -11,15 +11,18 @@ from skewfit.search.sample import Sample
 
 @dataclass(frozen=True)
 class SymmetricFit:
+    """A weighted least-squares fit of the responses, with the scatter of its residuals."""
+
     sample: Sample
-    weights: Floats
-    beta: Floats
-    root: Floats  # whitens a residual
+    weights: Floats  # (rows,), adding up to 1
+    beta: Floats  # (p, d)
+    root: Floats  # (d, d): the inverse of the scatter's Cholesky factor, which whitens a residual
     z: Floats  # (d, rows): whitened residuals
     tau: float  # 1/nu, of the tails that go with the weights
 
     @classmethod
     def weighted(cls, sample: Sample, weights: Floats, tau: float = 0.0) -> Self:
+        """Return the fit with these weights (rows,), which need not add up to 1."""
         x, y, weights = sample.x, sample.y, weights / weights.sum()
         gram = (x * weights) @ x.T
         # The ridge matters only where a subsample has lost a rare level.
@@ -31,5 +34,5 @@ class SymmetricFit:
 
 
 def robust_weights(sample: Sample) -> Floats:
-    """Those of the t regression that standardised the sample."""
+    """Return the rows' weights in the t regression with nu = 2 that standardised the sample."""
     return sample.row_weights / (2 + (sample.y**2).sum(axis=0))

@@ -14,10 +14,16 @@ from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.jet import Jet
 
+# The region's half-width, where a step of 1 is a large one. Below the smallest, a step is lost in rounding.
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.4, 2.0, 1e-13
+# The usual rule, with its usual values: the region shrinks after a step that makes less than the first of
+# these fractions of its predicted gain, and grows after a full step that makes more than the second.
+_POOR_AGREEMENT, _GOOD_AGREEMENT = 0.2, 0.7
 
 
 class Status(IntEnum):
+    """How a run stands."""
+
     RUNNING = 0
     CONVERGED = 1
     STALLED = 2  # out of steps, or no step helps
@@ -35,15 +41,17 @@ class Quadratic(Jet):
 
     @classmethod
     def unconstrained(cls, value: Floats, gradient: Floats, hessian: Floats) -> "Quadratic":
+        """Return the expansion of a function whose steps may go in any direction."""
         members, size = gradient.shape
         return cls(value, gradient, hessian, np.zeros((members, 0, size)), np.full(members, np.inf))
 
     def gain(self, step: Floats) -> Floats:
+        """Return the predicted gain from each member's step."""
         return (step * (self.gradient + 0.5 * (self.hessian @ step[:, :, None])[:, :, 0])).sum(axis=1)
 
 
 def along_constraints(local: Quadratic, constraints: list[Jet]) -> Quadratic:
-    """The function on the curved surface where the constraints hold. Its Hessian is the Lagrangian's."""
+    """Return the expansion on the surface where the constraints hold, with the Lagrangian's Hessian."""
     normals = np.stack([constraint.gradient for constraint in constraints], axis=1)
     gram = normals @ normals.mT * (1 + 1e-12 * np.eye(len(constraints))) + 1e-300 * np.eye(len(constraints))
     multipliers = np.linalg.solve(gram, normals @ local.gradient[:, :, None])
@@ -54,7 +62,7 @@ def along_constraints(local: Quadratic, constraints: list[Jet]) -> Quadratic:
 
 
 def tangent_projector(normals: Floats) -> Floats:
-    """(members, k, k): removes the span of each member's normals."""
+    """Return the projections (members, k, k) that remove the span of each member's normals."""
     projector = np.broadcast_to(np.eye(normals.shape[2]), (len(normals), *[normals.shape[2]] * 2))
     for index in range(normals.shape[1]):
         normal = normals[:, index, :, None]
@@ -65,6 +73,7 @@ def tangent_projector(normals: Floats) -> Floats:
 
 
 def _box_step(gradient: Floats, hessian: Floats, normals: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    """Return the best step within the box and orthogonal to the normals, and the gain within a unit box."""
     projector = None
     if normals.any():
         projector = tangent_projector(normals)
@@ -83,11 +92,14 @@ def _box_step(gradient: Floats, hessian: Floats, normals: Floats, radius: Floats
 
 
 def trust_step(local: Quadratic, radius: Floats) -> tuple[Floats, Floats]:
-    """The step for each member, and what the quadratic says is still to be gained."""
+    """Return the step for each member, and what the quadratic says is still to be gained.
+
+    The last coordinate is fixed where it is at its bound and would fall, and no step crosses that bound.
+    """
     at_bound = local.room <= 0
-    hold = np.zeros((len(radius), 1, local.gradient.shape[1]))
-    hold[:, 0, -1] = at_bound & (local.gradient[:, -1] <= 0)
-    normals = np.concatenate([hold, local.normals], axis=1)
+    bound = np.zeros((len(radius), 1, local.gradient.shape[1]))
+    bound[:, 0, -1] = at_bound & (local.gradient[:, -1] <= 0)
+    normals = np.concatenate([bound, local.normals], axis=1)
     step, remaining = _box_step(local.gradient, local.hessian, normals, radius)
     blocked = np.flatnonzero(at_bound & (step[:, -1] < 0))
     if blocked.size:
@@ -101,27 +113,30 @@ def trust_step(local: Quadratic, radius: Floats) -> tuple[Floats, Floats]:
 
 
 def next_radius(radius: Floats, step: Floats, agreement: Floats) -> Floats:
-    """`agreement` is the actual gain over the predicted one, and NaN where the step failed."""
+    """Return the next radius. `agreement` is the actual gain over the predicted, or NaN for a failure."""
     length = np.sqrt((step * step).sum(axis=1))
-    grown = np.where(
-        (agreement > 0.7) & (length > 0.9 * radius), np.minimum(2 * radius, LARGEST_RADIUS), radius
-    )
-    return np.where(agreement > 0.2, grown, np.minimum(radius, length) / 3)
+    should_grow = (agreement > _GOOD_AGREEMENT) & (length > 0.9 * radius)
+    grown = np.where(should_grow, np.minimum(2 * radius, LARGEST_RADIUS), radius)
+    return np.where(agreement > _POOR_AGREEMENT, grown, np.minimum(radius, length) / 3)
 
 
 class Problem(Protocol):
-    """`members` says which of the batch the points belong to."""
+    """The functions to maximise. `members` says which of the batch the points belong to."""
 
-    def value_gradient_hessian(self, points: Floats, members: Integers) -> Quadratic: ...
+    def value_gradient_hessian(self, points: Floats, members: Integers) -> Quadratic:
+        """Return the expansion at each point."""
 
-    def move(self, points: Floats, steps: Floats, members: Integers) -> Floats: ...
+    def move(self, points: Floats, steps: Floats, members: Integers) -> Floats:
+        """Return each point after its step."""
 
     def review(self, ascent: "Ascent", members: Integers) -> Integers:
-        """A `Status` for each running member: a problem may end a run for reasons of its own."""
+        """Return a `Status` for each running member: a problem may end a run for reasons of its own."""
 
 
 @dataclass
 class Ascent:
+    """The state of a batch of runs, with a row for each."""
+
     points: Floats
     local: Quadratic
     remaining: Floats  # the estimated gain still to be had
@@ -130,7 +145,7 @@ class Ascent:
 
 
 def maximize(problem: Problem, starts: Floats, tolerance: float, most_steps: int) -> Ascent:
-    """Climb from each start until less than `tolerance` is left to gain."""
+    """Ascend from each start until less than `tolerance` is left to gain."""
     everyone = np.arange(len(starts))
     with np.errstate(all="ignore"):  # a trial point may overflow, and is then turned down
         local = problem.value_gradient_hessian(starts, everyone)
@@ -142,9 +157,8 @@ def maximize(problem: Problem, starts: Floats, tolerance: float, most_steps: int
             step, ascent.remaining[members] = trust_step(here, radius[members])
             verdict = problem.review(ascent, members)
             running = verdict == Status.RUNNING
-            verdict[running & ((radius[members] < SMALLEST_RADIUS) | (ascent.steps >= most_steps))] = (
-                Status.STALLED
-            )
+            is_spent = (radius[members] < SMALLEST_RADIUS) | (ascent.steps >= most_steps)
+            verdict[running & is_spent] = Status.STALLED
             verdict[running & (ascent.remaining[members] < tolerance)] = Status.CONVERGED
             status[members] = verdict
             going = np.flatnonzero(verdict == Status.RUNNING)
@@ -154,6 +168,7 @@ def maximize(problem: Problem, starts: Floats, tolerance: float, most_steps: int
             members, step = members[going], step[going]
             trial = problem.move(ascent.points[members], step, members)
             there = problem.value_gradient_hessian(trial, members)
+            # Where both gains are lost in the rounding of the value, the step counts as a success.
             rounding = 1e-13 * (np.abs(before) + np.abs(here.hessian[going, -1, -1]) + 10)
             agreement = np.where(
                 there.is_finite(), (there.value - before + rounding) / (predicted + rounding), np.nan

@@ -1,148 +1,138 @@
-"""What the search needs to know of a function."""
+"""The function that the search maximises, and the two optional parts that each run consults."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.newton import Quadratic, Status
-from skewfit.search.optimize import ROUGH, Precision, optimize
+from skewfit.search.constraints import Constraints
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 
+# Maxima closer than this in value count as one. It is twice the accuracy that a fit promises.
 _SAME_VALUE = 2e-3
+
+ObjectiveT = TypeVar("ObjectiveT", bound="Objective", covariant=True)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Objective(ABC):
-    """A batch of *tasks*: one for a fit, one per replicate for a bootstrap, one per point for a profile.
+    """A function of the rows of a sample, for a batch of tasks.
 
-    A *point* holds the parameters in any way that suits the function, and a *step* moves it. Both are rows
-    of a batch. Each run works on one task, and competes only with the other runs of that task. The search
-    swaps `sample` for subsamples and replicates, so nothing else may depend on the rows.
+    The search swaps `sample` for subsamples and replicates with `dataclasses.replace`, so no other field may
+    depend on the rows. For the same reason a part is a property, made afresh from the current objective.
     """
 
     sample: Sample
+    constraints: Constraints | None = None  # the optimiser applies them, so the hooks need not
     slack: float = 0.0  # how far behind the best a maximum may be and still be wanted
-    rival_slack: float = 0.0  # and how much further, if it is an interior one that may have other slopes
+    rival_slack: float = 0.0  # how much further, for an interior one that may have other slopes
 
     @property
     @abstractmethod
     def size(self) -> int:
-        """How many coordinates a step has."""
+        """The number of coordinates of a step."""
 
     @abstractmethod
     def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
-        """The value at each point, with its derivatives in the steps of `move`."""
+        """Return the value at each point for its task, with derivatives in the steps of `move`."""
 
     @abstractmethod
     def starts(self) -> Starts:
-        """Points that between them reach every maximum of the first task."""
+        """Return points from which runs reach every maximum of the first task."""
 
-    def move(self, points: Floats, steps: Floats, tasks: Integers) -> Floats:
-        """A step of 1 should be a large one, in every coordinate."""
+    def move(self, points: Floats, steps: Floats) -> Floats:
+        """Return each point after its step. A step of 1 should be a large one, in every coordinate."""
         return points + steps
 
     def settle(self, points: Floats, tasks: Integers) -> Floats:
-        """Nearby points that meet their tasks' constraints, or NaN where none is found."""
+        """Return the points in the form that steps need. The optimiser calls this before every evaluation."""
         return points
 
     def at_pole(self, points: Floats) -> Mask:
-        """Whether each point is on its way to an infinite value."""
+        """Return whether each point is on its way to a pole."""
         return np.zeros(len(points), dtype=bool)
+
+    @property
+    def frontier(self) -> "Frontier[Objective]":
+        """The part that finishes runs on a frontier."""
+        return Frontier(self)
+
+    @property
+    def duplicates(self) -> "Duplicates[Objective]":
+        """The part that tells which runs lead to the same maximum."""
+        return Duplicates(self)
+
+    # The rest is not for overriding.
 
     @property
     def tasks(self) -> int:
-        return len(self.sample.values)
+        """The number of tasks: one for each row of the constraints' targets, or else for each data set."""
+        return len(self.sample.values if self.constraints is None else self.constraints.targets)
 
     def owners(self, tasks: Integers) -> Integers:
-        """The data set of each task."""
+        """Return the index of each task's data set."""
         return tasks if len(self.sample.values) > 1 else np.zeros_like(tasks)
 
-    def is_identified(self) -> Mask:
-        """For each data set, whether its rows can tell the parameters apart."""
-        return self.sample.has_full_rank(slice(None))
+    def feasible(self, points: Floats, tasks: Integers) -> Floats:
+        """Return the points settled and brought to their tasks' constraints, or NaN where that fails."""
+        points = self.settle(points, tasks)
+        return points if self.constraints is None else self.constraints.restore(points, tasks)
 
-    # A *frontier* is a limit of the parameters that Newton's method cannot reach.
-
-    def heads_for_frontier(self, points: Floats, tasks: Integers) -> Mask:
-        return np.zeros(len(points), dtype=bool)
-
-    def optimize_frontier(
-        self, starts: Starts, tolerance: float, best_so_far: Floats, softness: float
-    ) -> Runs:
-        """Only a function that has a frontier is given any `starts`."""
-        return Runs.none(starts.points)
-
-    def marked(self, runs: Runs) -> Runs:
-        """For a function that can tell only at their ends which runs are on its frontier."""
-        return runs
-
-    # The rest steers the search, for a function whose maxima are hard to find.
-
-    @property
-    def rival_margin(self) -> float:
-        """How far behind the best a maximum on all rows is still worth finishing."""
-        return 0.0
-
-    def explore(self) -> Runs:
-        """Every run of the first stage, converged or not."""
-        return optimize(self, self.starts(), ROUGH)
-
-    def carried(self, found: Runs, earlier: "Objective") -> Starts:
-        """Starts on these rows, from the distinct maxima that were `found` on the fewer of `earlier`."""
-        slack = 2 * self.sample.d + earlier.slack + earlier.rival_slack
-        return Starts.resuming(found[found.values > found.values[0] - slack])
-
-    def improved(self, runs: Runs) -> Runs:
-        """The runs on all rows, and any more that the best of them suggests."""
-        return runs
-
-    def neighbours(self, best: Runs) -> Starts:
-        """Points near the best maximum on all rows, from which a run may reach another."""
-        return Starts.resuming(best[:0])
-
-    def is_expensive(self, starts: Starts) -> Mask:
-        """Carried starts with a long way to go, which wait for the others."""
-        return np.zeros(len(starts.tasks), dtype=bool)
-
-    def is_ruled_out(self, starts: Starts, runs: Runs) -> Mask:
-        """Those of them that the others' runs have shown to be of no use."""
-        return np.zeros(len(starts.tasks), dtype=bool)
-
-    def for_optimizing(self) -> Self:
-        """The same function of the same points, perhaps with cheaper steps."""
-        return self
-
-    def search_together(self, tasks: Integers, precision: Precision) -> tuple[Runs, Mask] | None:
-        """A short search of these tasks from shared starts, and for every task whether that may
-        have failed.
-        """
-        return None
-
-    def search_each(self, tasks: Integers, precision: Precision) -> Runs | None:
-        """A short search of these tasks at once, each from starts of its own. None if there is none."""
-        return None
-
-    def shares_starts(self, maxima: Runs) -> bool:
-        """Whether data like these, which have `maxima`, can do without a whole search of their own."""
-        return True
-
-    def places(self, points: Floats) -> Floats | None:
-        """Coordinates in which two maxima always differ by more than a tenth, if it has any."""
-        return None
-
-    def may_coincide(self, points: Floats) -> Mask:
-        """(points, points): False for a pair of maxima that differ even if their values are equal."""
-        return np.ones((len(points), len(points)), dtype=bool)
+    def restricted(self, local: Quadratic, points: Floats) -> Quadratic:
+        """Return the expansion `local` on the surface where the constraints hold, if there are any."""
+        return local if self.constraints is None else self.constraints.restrict(local, points)
 
     def distinct(self, runs: Runs) -> Runs:
-        """One converged run for each maximum of each task, the best first."""
+        """Return one converged run for each maximum of each task, the best first."""
         done = runs.with_status(Status.CONVERGED)
         done = done[np.argsort(-done.values, kind="stable")]
         alike = np.abs(done.values[:, None] - done.values) < _SAME_VALUE
         alike &= done.tasks[:, None] == done.tasks
-        alike &= (done.on_frontier[:, None] == done.on_frontier) & self.may_coincide(done.points)
-        return done[np.tril(alike, -1).sum(axis=1) == 0]
+        alike &= done.on_frontier[:, None] == done.on_frontier
+        alike &= self.duplicates.may_coincide(done.points)
+        return done[~np.tril(alike, -1).any(axis=1)]
+
+
+@dataclass(frozen=True)
+class Frontier(Generic[ObjectiveT]):
+    """How runs reach an objective's frontier. The default is for an objective that has none."""
+
+    objective: ObjectiveT
+
+    def is_ahead(self, points: Floats, tasks: Integers) -> Mask:
+        """Return which points are heading for the frontier, so that `optimize` should take them over."""
+        return np.zeros(len(points), dtype=bool)
+
+    def optimize(self, starts: Starts, tolerance: float, best_so_far: Floats, softness: float) -> Runs:
+        """Return the runs from one or more starts on the frontier.
+
+        A run may be abandoned if it cannot reach `best_so_far` (tasks,). Less `softness` keeps it nearer to
+        its start.
+        """
+        raise NotImplementedError
+
+    def marked(self, runs: Runs) -> Runs:
+        """Return the runs with `on_frontier` set, for an objective that can tell only where they end."""
+        return runs
+
+
+@dataclass(frozen=True)
+class Duplicates(Generic[ObjectiveT]):
+    """Which runs lead to the same maximum. The default goes by the values of finished runs alone."""
+
+    objective: ObjectiveT
+
+    def places(self, points: Floats) -> Floats | None:
+        """Return coordinates (points, any) in which two maxima always differ by more than a tenth.
+
+        A run that comes closer than that to a higher one is abandoned, which saves its remaining steps.
+        """
+        return None
+
+    def may_coincide(self, points: Floats) -> Mask:
+        """Return a mask (points, points) that is False for maxima that differ even if their values agree."""
+        return np.ones((len(points), len(points)), dtype=bool)

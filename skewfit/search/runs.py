@@ -10,11 +10,13 @@ from skewfit.numerics.newton import Status
 
 @dataclass(frozen=True)
 class Runs:
+    """Where a batch of runs ended. Every field has a row for each run, and `+` joins two batches."""
+
     points: Floats
     tasks: Integers
     values: Floats  # the objective; on the frontier, its limit
     remaining: Floats  # the estimated gain still to be had
-    status: Integers
+    status: Integers  # of `Status`
     on_frontier: Mask
 
     def __len__(self) -> int:
@@ -28,12 +30,13 @@ class Runs:
 
     @classmethod
     def none(cls, points: Floats) -> "Runs":
+        """Return an empty batch, for points of the same length as these."""
         empty, counts = np.zeros(0), np.zeros(0, dtype=int)
         return cls(points[:0], counts, empty, empty, counts, np.zeros(0, dtype=bool))
 
     @classmethod
     def at(cls, points: Floats) -> "Runs":
-        """Interior points that no climb has reached, and which have no value."""
+        """Return interior points that no run has reached, as runs whose values are NaN."""
         unknown, zeros = np.full(len(points), np.nan), np.zeros(len(points), dtype=int)
         return cls(points, zeros, unknown, unknown, zeros, np.zeros(len(points), dtype=bool))
 
@@ -41,13 +44,13 @@ class Runs:
         return self[self.status == status]
 
     def best_so_far(self, tasks: int) -> Floats:
-        """The best converged value of each task, or -∞."""
+        """Return the best converged value of each task, or -∞."""
         best_so_far, done = np.full(tasks, -np.inf), self.with_status(Status.CONVERGED)
         np.maximum.at(best_so_far, done.tasks, done.values)
         return best_so_far
 
     def winners(self) -> "Runs":
-        """The best converged run of each task that has one, in the order of the tasks."""
+        """Return the best converged run of each task that has one, in the order of the tasks."""
         done = self.with_status(Status.CONVERGED)
         order = np.lexsort((-done.values, done.tasks))
         return done[order[np.unique(done.tasks[order], return_index=True)[1]]]
@@ -55,28 +58,34 @@ class Runs:
 
 @dataclass(frozen=True)
 class Starts:
+    """Where a batch of runs begins. Every field has a row for each run, and `+` joins two batches."""
+
     points: Floats
     tasks: Integers
     on_frontier: Mask
 
     @classmethod
     def of(cls, *points: Floats, on_frontier: bool = False) -> "Starts":
-        """Starts for a single task."""
+        """Return the batches of points as starts for a single task."""
         joined = np.concatenate(points)
         return cls(joined, np.zeros(len(joined), dtype=int), np.full(len(joined), on_frontier))
 
     @classmethod
     def resuming(cls, runs: Runs) -> "Starts":
+        """Return starts where the runs ended."""
         return cls(runs.points, runs.tasks, runs.on_frontier)
 
     def __add__(self, other: "Starts") -> "Starts":
         return Starts(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
-    def __getitem__(self, members: Integers | Mask) -> "Starts":
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, members: Integers | Mask | slice) -> "Starts":
         return Starts(*(part[members] for part in vars(self).values()))
 
     def for_each(self, tasks: Integers) -> "Starts":
-        """Every start, for every one of the tasks."""
+        """Return every start for every one of the tasks."""
         count = len(tasks)
         return Starts(
             np.tile(self.points, (count, 1)),

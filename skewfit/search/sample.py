@@ -7,7 +7,7 @@ import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
-# With more rows than this the likelihood is close to quadratic, and each pass over them is dear.
+# With more rows than this the likelihood is close to quadratic, and each pass over them is expensive.
 LARGE_SAMPLE = 5_000
 
 
@@ -17,14 +17,15 @@ class Sample:
 
     values: Floats  # (sets, p + d + extras, rows): the covariates, the responses, and what else a row has
     weights: Floats | None  # (sets, rows)
-    p: int
+    p: int  # the number of terms
     constant: Floats  # (p,): c such that c'x is 1 in every row or, without an intercept, as near as can be
     sharpest: float  # a scale of less than 1/sharpest has collapsed onto rows that are fitted exactly
-    extras: int = 0
+    extras: int = 0  # the number of further columns, which only the model understands
     slim: bool = False  # whether steps leave out coordinates that hardly matter
 
     @property
     def d(self) -> int:
+        """The number of responses."""
         return self.values.shape[1] - self.p - self.extras
 
     @property
@@ -33,24 +34,25 @@ class Sample:
 
     @property
     def x(self) -> Floats:
-        """(p, rows), of the first set."""
+        """The covariates (p, rows) of the first set."""
         return self.values[0, : self.p]
 
     @property
     def y(self) -> Floats:
-        """(d, rows), of the first set."""
+        """The responses (d, rows) of the first set."""
         return self.values[0, self.p : self.p + self.d]
 
     @property
     def row_weights(self) -> Floats:
-        """(rows,), of the first set."""
+        """The weights (rows,) of the first set."""
         return np.broadcast_to(1.0, self.rows) if self.weights is None else self.weights[0]
 
     @cached_property
     def total_weights(self) -> Floats:
-        return (
-            np.full(len(self.values), float(self.rows)) if self.weights is None else self.weights.sum(axis=1)
-        )
+        """The sum of each set's weights."""
+        if self.weights is None:
+            return np.full(len(self.values), float(self.rows))
+        return self.weights.sum(axis=1)
 
     @cached_property
     def spans_constant(self) -> bool:
@@ -59,22 +61,22 @@ class Sample:
 
     @cached_property
     def extent(self) -> Floats:
-        """The largest size of each of the p + d columns."""
+        """The largest absolute value of each column."""
         return np.maximum(self.values.max(axis=(0, 2)), -self.values.min(axis=(0, 2)))
 
     def has_full_rank(self, columns: slice) -> Mask:
-        """For each set."""
+        """Return for each set whether those columns are independent, on the rows that have weight."""
         values = self.values[:, columns] * (1 if self.weights is None else self.weights[:, None] > 0)
         spectra = np.linalg.svd(values, compute_uv=False)
         return spectra[:, -1] > 1e-12 * spectra[:, 0]
 
     def block(self, owners: Integers, rows: slice = slice(None)) -> tuple[Floats, Floats | None]:
-        """Some rows and their weights, with a leading axis that broadcasts against `owners`."""
+        """Return some rows' values and weights, with a leading axis that broadcasts against `owners`."""
         sets = slice(None) if len(self.values) == 1 else owners
         return self.values[sets, :, rows], None if self.weights is None else self.weights[sets, rows]
 
     def project(self, maps: Floats, owners: Integers) -> Floats:
-        """(members, rows): one linear function of (x, y) for each member, at its owner's rows."""
+        """Return each member's linear function of the columns at its owner's rows, as (members, rows)."""
         if len(self.values) == 1:
             return maps @ self.values[0]
         return (maps[:, None] @ self.values[owners])[:, 0]

@@ -9,38 +9,44 @@ from skewfit.numerics.newton import Status
 from skewfit.search.objective import Objective
 from skewfit.search.optimize import FINE, ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
-from skewfit.search.sample import Sample
-from skewfit.search.subsample import subsamples
+from skewfit.search.strategy import Strategy
+from skewfit.search.subsample import stage_sizes, subsamples
 
-_GROWTH = 12  # of the rows from one stage to the next
-_MOST_HOPS = 4
-_POLISH = replace(FINE, interior=1e-14)
+# Maxima may suit different rows, so the gap between two is as noisy as any sum over a subsample. These are
+# the allowances for that, in units of the square root of the rows. Between rival slopes one row can make a
+# difference of 10 or more.
+_SLACK, _RIVAL_SLACK = 2, 20
+_MOST_HOPS = 4  # a bound on the cost, since every hop but the last must find a higher maximum
+_MOST_STALLED = 2  # the runs that go on from a stage where none converged
+_POLISH = replace(FINE, interior=1e-14)  # a gain this small leaves the estimates good to about 7 digits
+_POLISH_SOFTNESS = 1e-4  # a run that is being polished must stay on its own face of the frontier
 
 
 @dataclass(frozen=True)
 class Search:
+    """What a search found."""
+
     maxima: Runs  # distinct, on all rows, the best first; empty where there is none
-    poles: Runs
-    stalled: Runs  # on all rows
-    starts: int
+    poles: Runs  # the runs that diverged, at any stage
+    stalled: Runs  # the runs on all rows that did not converge
+    starts: int  # the number of runs of the first stage
 
     @property
     def best(self) -> Runs:
+        """The highest maximum as a batch of one, or an empty batch."""
         return self.maxima[:1]
 
 
-def search(objective: Objective) -> Search:
-    objective = objective.for_optimizing()
-    # Rivals may suit different rows, so the gap between them is as noisy as any sum over a subsample.
-    # Between rival slopes, one row can make a difference of 10 or more.
-    per_row = 20 * bool(objective.rival_margin)
+def search(strategy: Strategy[Objective]) -> Search:
+    """Find the maxima of the strategy's objective, which has one task."""
+    strategy = strategy.for_optimizing()
+    objective = strategy.objective
+    rival_slack = _RIVAL_SLACK if strategy.rival_margin else 0
     stages = [
-        replace(
-            objective, sample=some, slack=2 * np.sqrt(some.rows), rival_slack=per_row * np.sqrt(some.rows)
-        )
-        for some in subsamples(objective.sample, _stage_sizes(objective))
+        strategy.on(some, _SLACK * np.sqrt(some.rows), rival_slack * np.sqrt(some.rows))
+        for some in subsamples(objective.sample, stage_sizes(objective))
     ]
-    stages.append(replace(objective, rival_slack=objective.rival_margin))
+    stages.append(strategy.on(objective.sample, rival_slack=strategy.rival_margin))
     runs = stages[0].explore()
     starts, poles = len(runs), runs.with_status(Status.DIVERGED)
     for earlier, stage in pairwise(stages):
@@ -48,7 +54,7 @@ def search(objective: Objective) -> Search:
         poles += runs.with_status(Status.DIVERGED)
     if len(stages) == 1:
         runs = _polish(objective, runs)
-    elif (more := objective.improved(runs)).best_so_far(1)[0] > runs.best_so_far(1)[0] + ROUGH.frontier:
+    elif (more := strategy.improved(runs)).best_so_far(1)[0] > runs.best_so_far(1)[0] + ROUGH.frontier:
         runs = _polish(objective, more)
     if not len(poles):  # polishing may be what shows one
         poles = runs.with_status(Status.DIVERGED)
@@ -56,36 +62,21 @@ def search(objective: Objective) -> Search:
     return Search(objective.distinct(runs), poles, runs.with_status(Status.STALLED), starts)
 
 
-def _stage_sizes(objective: Objective) -> list[int]:
-    first, rows = max(1_000, 8 * objective.size), objective.sample.rows
-    if rows <= 2 * first:
-        return []
-    count = max(1, round(np.log(rows / first) / np.log(_GROWTH)))
-    return [int(size) for size in np.geomspace(first, rows, count + 1)[:-1]]
-
-
-def first_stage(objective: Objective) -> Sample:
-    """The rows on which many starts can be afforded."""
-    return (subsamples(objective.sample, _stage_sizes(objective)[:1]) or [objective.sample])[0]
-
-
-def _carry(runs: Runs, earlier: Objective, stage: Objective, precision: Precision) -> Runs:
+def _carry(
+    runs: Runs, earlier: Strategy[Objective], stage: Strategy[Objective], precision: Precision
+) -> Runs:
     """Continue on more rows from each maximum that chance alone could have put behind the best."""
-    found = earlier.distinct(runs)
-    starts = (
-        stage.carried(found, earlier) if len(found) else Starts.resuming(runs.with_status(Status.STALLED)[:2])
-    )
-    is_late = stage.is_expensive(starts)
-    runs = optimize(stage, starts[~is_late], precision)
-    late = starts[is_late]
-    return runs + optimize(stage, late[~stage.is_ruled_out(late, runs)], precision, runs.best_so_far(1))
+    if len(found := earlier.objective.distinct(runs)):
+        return stage.resume(stage.carried(found, earlier), precision)
+    return stage.resume(Starts.resuming(runs.with_status(Status.STALLED)[:_MOST_STALLED]), precision)
 
 
-def _hop(objective: Objective, runs: Runs) -> Runs:
+def _hop(strategy: Strategy[Objective], runs: Runs) -> Runs:
     """Try the best maximum's neighbours, and then those of any better one."""
+    objective = strategy.objective
     for _ in range(_MOST_HOPS):
         best = objective.distinct(runs)[:1]
-        if not len(best) or not len((starts := objective.neighbours(best)).tasks):
+        if not len(best) or not len(starts := strategy.neighbours(best)):
             break
         # Only what converges counts: a pole that is met from here would be met on purpose.
         more = optimize(objective, starts, ROUGH, best.values).with_status(Status.CONVERGED)
@@ -96,6 +87,7 @@ def _hop(objective: Objective, runs: Runs) -> Runs:
 
 
 def _polish(objective: Objective, runs: Runs) -> Runs:
+    """Return the runs with their leading maxima polished, and without duplicates of any maximum."""
     found = objective.distinct(runs)
     return polished(objective, found) + runs[runs.status != Status.CONVERGED] if len(found) else runs
 
@@ -103,7 +95,7 @@ def _polish(objective: Objective, runs: Runs) -> Runs:
 def polished(objective: Objective, found: Runs) -> Runs:
     """Finish the leaders among distinct maxima, whose rough values could still change places."""
     leading = found.values > found.best_so_far(objective.tasks)[found.tasks] - ROUGH.frontier
-    finished = optimize(objective, Starts.resuming(found[leading]), _POLISH, softness=1e-4)
+    finished = optimize(objective, Starts.resuming(found[leading]), _POLISH, softness=_POLISH_SOFTNESS)
     # Rounding may stop a run short of so small a tolerance.
     near_enough = (finished.status == Status.STALLED) & (finished.remaining < ROUGH.interior)
     finished.status[near_enough] = Status.CONVERGED

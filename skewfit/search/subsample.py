@@ -1,17 +1,37 @@
-"""A few weighted rows that stand for many."""
+"""A few weighted rows that stand for many, on which the early stages of a search run."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers
+from skewfit.search.objective import Objective
 from skewfit.search.sample import Sample
 
-_POOL_ROWS = 200_000
+# The first stage's rows, at least and for each parameter, and their growth from one stage to the next. These
+# are judgements: fewer rows mislead more often, and more cost time.
+_FIRST_ROWS, _FIRST_ROWS_PER_PARAMETER, _GROWTH = 1_000, 8, 12
+_EXTREMES_PER_COLUMN, _ROWS_PER_EXTREME = 10, 20  # how many outlying rows are kept, but one in 20 at most
+_POOL_ROWS = 200_000  # the most that are sorted to take quantiles from, which bounds the cost
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
+def stage_sizes(objective: Objective) -> list[int]:
+    """Return the number of rows of each stage before the last, which has them all."""
+    first, rows = max(_FIRST_ROWS, _FIRST_ROWS_PER_PARAMETER * objective.size), objective.sample.rows
+    if rows <= 2 * first:
+        return []
+    count = max(1, round(np.log(rows / first) / np.log(_GROWTH)))
+    return [int(size) for size in np.geomspace(first, rows, count + 1)[:-1]]
+
+
+def first_stage(objective: Objective) -> Sample:
+    """Return the rows on which many starts can be afforded."""
+    return (subsamples(objective.sample, stage_sizes(objective)[:1]) or [objective.sample])[0]
+
+
 def subsamples(sample: Sample, sizes: list[int]) -> list[Sample]:
+    """Return a subsample of about each size. They depend on the rows alone, and on no random numbers."""
     if not sizes:
         return []
     extremes = _extreme_rows(sample)
@@ -19,32 +39,31 @@ def subsamples(sample: Sample, sizes: list[int]) -> list[Sample]:
 
 
 def _extreme_rows(sample: Sample) -> Integers:
-    """Rows that an even draw would miss: they decide the frontier, the tails and the rare levels."""
+    """Return the rows that an even draw would miss: they decide the frontier, the tails and rare levels."""
     picks = [sample.values[0].argmin(axis=1), sample.values[0].argmax(axis=1)]
     for part in (sample.x, sample.y) if sample.p > 1 else (sample.y,):
-        count = min(10 * len(part), sample.rows // 20)
+        count = min(_EXTREMES_PER_COLUMN * len(part), sample.rows // _ROWS_PER_EXTREME)
         picks.append(np.argpartition(np.einsum("kn,kn->n", part, part), -count)[-count:])
     return np.unique(np.concatenate(picks))
 
 
 def _subsample(sample: Sample, size: int, extremes: Integers) -> Sample:
-    """The extreme rows, and `size` evenly spaced quantiles of the rest. The weights add up to `size`."""
+    """Return the extreme rows and `size` evenly spaced quantiles of the rest, with `size` in weight."""
     pooled = np.full(sample.rows, sample.rows <= max(_POOL_ROWS, 4 * size))
     # Unlike a fixed stride, the golden ratio falls in step with no period in the file.
     pooled[(np.arange(max(_POOL_ROWS, 2 * size)) * _GOLDEN % 1 * sample.rows).astype(int)] = True
     pooled[extremes] = False
     pool = np.flatnonzero(pooled)
     pool = pool[np.argsort(_sort_key(sample.y[:, pool]))]
-    weights, total = sample.row_weights, sample.total_weights[0]
-    running = np.cumsum(weights[pool])
+    running = np.cumsum(sample.row_weights[pool])
     drawn = pool[np.searchsorted(running, (np.arange(size) + 0.5) / size * running[-1])]
     rows, counts = np.unique(drawn, return_counts=True)
-    own = weights[extremes] * (size / total)
-    shares = np.concatenate([counts * (1 - own.sum() / size), own])
+    extreme_weights = sample.row_weights[extremes] * (size / sample.total_weights[0])
+    weights = np.concatenate([counts * (1 - extreme_weights.sum() / size), extreme_weights])
     values = np.ascontiguousarray(sample.values[:, :, np.concatenate([rows, extremes])])
-    return replace(sample, values=values, weights=shares[None])
+    return replace(sample, values=values, weights=weights[None])
 
 
 def _sort_key(y: Floats) -> Floats:
-    """Distance from the centre, signed so that a single response is simply sorted."""
+    """Return each row's squared distance from the centre, signed so that one response is simply sorted."""
     return np.copysign(np.einsum("kn,kn->n", y, y), y[0])

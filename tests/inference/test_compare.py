@@ -23,7 +23,7 @@ def test_each_test_on_glass_has_its_own_null_law():
     assert tests["sn", "st"].p_value == pytest.approx(stats.chi2.sf(4.5134, 1) / 2, rel=1e-4)
     both = tests["normal", "st"]
     assert both.p_value == pytest.approx(stats.chi2.sf(both.statistic, [1, 2]).mean())
-    assert tests["t", "jones-faddy"].null_distribution == "chi2(1)"
+    assert tests["t", "jones-faddy"].null_law == "chi2(1)"
 
 
 def test_a_fit_on_the_boundary_has_a_p_value_of_one():

@@ -125,7 +125,7 @@ def test_in_a_large_sample_the_interval_is_walds():
 def test_a_higher_maximum_is_announced_and_used():
     fit = oracle.inner_fit(np.random.default_rng(0).uniform(size=60), family="sn")
     search = fit.search
-    lesser = fit_at(fit.likelihood, replace(search, maxima=search.maxima[1:]), 0.95)
+    lesser = fit_at(fit.model, fit.likelihood, replace(search, maxima=search.maxima[1:]), 0.95)
     result = profile(lesser, ["omega"], points=[9])
     assert result.fit.loglik == pytest.approx(fit.loglik, abs=1e-3) and lesser.loglik < fit.loglik - 0.1
     assert "above the fit's" in result.warnings[0]

@@ -9,13 +9,13 @@ from scipy import stats
 
 import skewfit
 from skewfit.inference.replicates import Batch, Refitter, Simulator
-from skewfit.models.skew_t import likelihood, slim
-from skewfit.search import refit
+from skewfit.models.skew_t import information, slim
+from skewfit.search import batches
 
 
 def wide(rows, d, size, seed=1):
-    law = skewfit.distribution("st", Omega=0.5 + 0.5 * np.eye(d), alpha=np.resize([size, -size / 2], d), nu=6)
-    return law.rvs(rows, random_state=seed) * np.arange(1, d + 1)
+    distribution = skewfit.distribution("st", Omega=0.5 + 0.5 * np.eye(d), alpha=np.resize([size, -size / 2], d), nu=6)
+    return distribution.rvs(rows, random_state=seed) * np.arange(1, d + 1)
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,7 @@ def test_slim_steps_reach_the_maximum_of_whole_steps(monkeypatch, rows, options)
 def test_errors_without_the_whole_information_are_near_those_with_it(monkeypatch, family):
     y = wide(4000, 9, 1.0)
     whole = skewfit.fit(y, family=family)
-    monkeypatch.setattr(likelihood, "_MOST_IN_A_MATRIX", 10)
+    monkeypatch.setattr(information, "_MOST_IN_A_MATRIX", 10)
     quick = skewfit.fit(y, family=family)
     assert quick.to_dict()["covariance"] == {"names": [], "matrix": []}
     for part in ("estimates", "moments"):
@@ -66,10 +66,10 @@ def test_replicates_with_hulls_of_their_own_reach_the_whole_searchs_maxima(sampl
     table = pd.read_csv(sample_data / "ais.csv")[["Ht", "Wt", "RCC"]][:60]
     simulator = Simulator.of(skewfit.fit(table, family="t")._fit)
     refitter = Refitter.piloted(simulator, skewfit.fit(table, draws=0)._fit.model)
-    assert not refitter.likelihood.shares_starts(refitter.maxima)
+    assert not refitter.likelihood.strategy.shares_starts(refitter.maxima)
     values, _ = refitter.likelihood.standardized(simulator.draw(Batch(8, (1,))))
     batch = replace(refitter.likelihood, sample=replace(refitter.likelihood.sample, values=values))
-    alone = [refit._search_one(batch, task).values[0] for task in range(8)]
+    alone = [batches._search_one(batch.strategy, task).values[0] for task in range(8)]
     np.testing.assert_allclose(refitter.fit_standardized(values, None).values, alone, atol=2e-3)
 
 
@@ -79,6 +79,6 @@ def test_one_alpha_of_several_has_a_deviance_no_higher_than_that_of_the_others_l
     deviance = skewfit.profile(fit, "alpha[BMI]", range=[-10, 30], points=5).columns()["deviance"]
     # Whatever alpha[BMI] is, a vast alpha[Fe] gives twice a t density above the least Fe.
     xi, y = [table.BMI.median(), table.Fe.min() - 1e-6], table.to_numpy()
-    law = stats.multivariate_t(xi, 0.7 * (y - xi).T @ (y - xi) / len(y), df=7)
-    assert deviance.max() <= 2 * (fit.loglik - (law.logpdf(y) + np.log(2)).sum())
+    distribution = stats.multivariate_t(xi, 0.7 * (y - xi).T @ (y - xi) / len(y), df=7)
+    assert deviance.max() <= 2 * (fit.loglik - (distribution.logpdf(y) + np.log(2)).sum())
     assert deviance[2:] == pytest.approx([deviance[2]] * 3, abs=1e-3)

@@ -1,30 +1,35 @@
-"""From a posterior's modes to draws, by whichever sampler suits it."""
+"""The way from a posterior's modes to its draws, by whichever sampler suits it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from skewfit.inference.posterior.coreset import with_coreset
 from skewfit.inference.posterior.hamiltonian import hamiltonian_draws
-from skewfit.inference.posterior.importance import Mixture, importance_draws
+from skewfit.inference.posterior.importance import ADAPTED_UP_TO, Mixture, importance_draws
 from skewfit.models.posterior import Posterior
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
 
-_MOST_MODES = 4
-_CORESET_ROUNDS = 3
-_CHECKED_DRAWS = 40
+_MOST_MODES = 4  # that start a sampler
+_NEGLIGIBLE_DROP = 15  # a mode this far below the best, and half a unit for each coordinate, has no weight
+_CORESET_ROWS, _CORESET_ROWS_PER_PARAMETER = 600, 35  # the larger of the two is taken
+_CORESET_ROUNDS = 3  # each has more pilots than the last
+_CORESET_BIAS = 0.2  # the most that is accepted, in posterior standard deviations
+_CHECKED_DRAWS = 40  # at which the density is computed on all rows
 
 
 @dataclass(frozen=True)
 class Draws:
+    """Equally weighted draws, and the posterior that they come from, whose prior may have been narrowed."""
+
     posterior: Posterior
-    positions: Floats
-    effective: float
+    positions: Floats  # (draws, size)
+    effective: float  # how many independent draws they are worth
     sampler: str
 
     def central(self) -> Floats:
-        """(1, size): the medians, or the best draw where those fall between two modes."""
+        """Return one position (1, size): the medians, or the best draw if those fall between two modes."""
         some = self.positions[:: max(1, len(self.positions) // _CHECKED_DRAWS)]
         candidates = np.r_[np.median(self.positions, axis=0)[None], some]
         values = self.posterior.log_density(candidates)
@@ -32,60 +37,65 @@ class Draws:
 
 
 def draw(posterior: Posterior, modes: Floats, count: int, seed: int) -> Draws:
-    """`modes` are points of the likelihood, the best first."""
+    """Return `count` draws, narrowing the prior for as long as they collapse into a pole of the likelihood.
+
+    `modes` are points of the likelihood, the best first.
+    """
     while True:
-        found = _draw_from_all_rows(posterior, modes, count, np.random.default_rng(seed))
+        found = _draw_once(posterior, modes, count, np.random.default_rng(seed))
         if not posterior.has_collapsed(found.positions):
             return found
         posterior = posterior.narrowed()
 
 
-def _draw_from_all_rows(posterior: Posterior, modes: Floats, count: int, rng: np.random.Generator) -> Draws:
+def _draw_once(posterior: Posterior, modes: Floats, count: int, rng: np.random.Generator) -> Draws:
+    """Return draws from all the rows if they are few, and otherwise from a coreset that is then checked."""
     mixture = _normal_approximations(posterior, posterior.positions(modes[:_MOST_MODES]))
-    size = mixture.centres.shape[1]
-    rows = max(600, 35 * size)
+    rows = max(_CORESET_ROWS, _CORESET_ROWS_PER_PARAMETER * mixture.size)
     if posterior.sample.rows <= 2 * rows:
-        return Draws(posterior, *_sample(posterior, mixture, count, rng))
-    pilots = mixture.draw(3 * size + 40, rng)
+        return _sample(posterior, mixture, count, rng)
+    pilot_count = 3 * mixture.size + _CHECKED_DRAWS
+    pilots = mixture.draw(pilot_count, rng)
     pilots = pilots[np.isfinite(posterior.log_prior(pilots)[0])]
     for _ in range(_CORESET_ROUNDS):
         few = with_coreset(posterior, pilots, rows, rng)
-        positions, effective, sampler = _sample(few, mixture, count, rng)
-        fresh = positions[rng.permutation(count)[: 3 * size + _CHECKED_DRAWS]]
+        found = replace(_sample(few, mixture, count, rng), posterior=posterior)
+        fresh = found.positions[rng.permutation(count)[:pilot_count]]
         # The old pilots stay, in case these draws have strayed to where the few rows mislead.
         pilots, checked = np.r_[fresh, pilots], fresh[:_CHECKED_DRAWS]
-        # Spread evenly over the coordinates, this error would shift each by that share of its deviation.
-        error = np.std(posterior.log_density(checked) - few.log_density(checked)) / np.sqrt(size)
-        if error < 0.2:
-            return Draws(posterior, positions, effective, sampler)
-    return Draws(posterior, positions, min(effective, 1 / error**2), sampler)
+        # If the error falls evenly on the coordinates, it shifts each by this many standard deviations.
+        bias = np.std(posterior.log_density(checked) - few.log_density(checked)) / np.sqrt(mixture.size)
+        if bias < _CORESET_BIAS:
+            return found
+    return replace(found, effective=min(found.effective, 1 / bias**2))
 
 
-def _sample(
-    posterior: Posterior, mixture: Mixture, count: int, rng: np.random.Generator
-) -> tuple[Floats, float, str]:
-    size = mixture.centres.shape[1]
-    is_worth_trying = size <= 12 or posterior.sample.total_weights[0] > 2 * size**2
+def _sample(posterior: Posterior, mixture: Mixture, count: int, rng: np.random.Generator) -> Draws:
+    """Return draws by importance sampling where that works, and otherwise by Hamiltonian Monte Carlo."""
+    is_nearly_normal = posterior.sample.total_weights[0] > 2 * mixture.size**2
+    is_worth_trying = mixture.size <= ADAPTED_UP_TO or is_nearly_normal
     if is_worth_trying and (found := importance_draws(posterior, mixture, count, rng)):
-        return *found, "importance"
-    return *hamiltonian_draws(posterior, mixture, count, rng), "hamiltonian"
+        return Draws(posterior, *found, "importance")
+    return Draws(posterior, *hamiltonian_draws(posterior, mixture, count, rng), "hamiltonian")
 
 
 def _normal_approximations(posterior: Posterior, centres: Floats) -> Mixture:
-    """At each mode that has any weight. No direction gets a deviation above about 1 unless the data agree."""
-    size, roots = centres.shape[1], []
-    step = 1e-3 / np.sqrt(posterior.sample.total_weights[0])
+    """Return a mixture of Laplace's approximations at those modes that have any weight, the heaviest first.
+
+    No direction gets a standard deviation above about 1, unless the rows are so many that they show it.
+    """
+    size, n, factors = centres.shape[1], posterior.sample.total_weights[0], []
+    step, least = 1e-3 / np.sqrt(n), min(1.0, 100 / n)
     heights = posterior.log_density(centres)
-    close = heights >= heights.max() - 15 - size / 2
+    close = heights >= heights.max() - _NEGLIGIBLE_DROP - size / 2
     centres, heights = centres[close], heights[close]
     for centre in centres:
         gradients = posterior.with_gradient(centre + step * np.r_[np.zeros((1, size)), np.eye(size)])[1]
         curvature = (gradients[0] - gradients[1:]) / step
         values, vectors = symmetric_eigen((curvature + curvature.T) / 2)
-        least = min(1.0, 100 / posterior.sample.total_weights[0])
-        roots.append(vectors / np.sqrt(np.maximum(np.abs(values), np.where(values > 0, least, 1.0))))
-    masses = heights + np.linalg.slogdet(np.array(roots))[1]
-    order = np.argsort(-masses, kind="stable")
-    # The approximations are rough, so the lesser modes get more than they seem to deserve.
-    shares = np.exp((masses[order] - masses.max()) / 2) + 1e-6
-    return Mixture(shares / shares.sum(), centres[order], np.array(roots)[order])
+        factors.append(vectors / np.sqrt(np.maximum(np.abs(values), np.where(values > 0, least, 1.0))))
+    log_masses = heights + np.linalg.slogdet(np.array(factors))[1]
+    order = np.argsort(-log_masses, kind="stable")
+    # The approximations are rough, so square roots give the lesser modes more than they seem to deserve.
+    masses = np.exp((log_masses[order] - log_masses.max()) / 2) + 1e-6
+    return Mixture(masses / masses.sum(), centres[order], np.array(factors)[order])

@@ -1,7 +1,6 @@
 """A model's posterior on its data: the draws, and their medians and intervals."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -9,9 +8,9 @@ from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import FitError
 from skewfit.inference.estimates import Estimate, saved_estimates
-from skewfit.inference.fit import checked_likelihood
-from skewfit.inference.posterior.draws import draw
+from skewfit.inference.posterior.draws import Draws, draw
 from skewfit.inference.sampling import DEFAULT_DRAWS, Sampling
+from skewfit.jsonable import Document
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
@@ -19,34 +18,41 @@ from skewfit.numerics.arrays import Floats
 from skewfit.search.sample import Sample
 from skewfit.search.stages import Search, search
 
-_ENOUGH_DRAWS = 100  # effective ones; an interval's end is then good to about a quarter of a deviation
+_ENOUGH_DRAWS = 100  # effective ones; an interval's end is then good to a quarter of a standard deviation
+_MOST_MORE = 20  # times as many draws is the most that a warning suggests
+_BITS = 24  # that the rows keep, which is seven digits
+_SHARPEST = 1e5  # a scale this far below the rows' has collapsed, since their rounding is not far beneath
 
 
 @dataclass(frozen=True)
 class PosteriorFit:
+    """Draws in the user's units, and their summaries."""
+
     likelihood: Likelihood
     search: Search  # for the modes
-    central: Floats  # one point of the likelihood
+    central: Floats  # (1, any): the point of the likelihood that stands for the draws
     values: Floats  # (draws, parameters)
     estimates: dict[str, Estimate]
     moments: dict[str, Estimate]
-    sampling: dict[str, Any]
+    sampling: Document  # how the draws were made, as a saved fit records it
     warnings: list[Caution]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
+        """Return the summaries as a saved fit has them, without the draws."""
         return {**saved_estimates(self.estimates, self.moments), "sampling": self.sampling}
 
 
 def fit_posterior(observations: Observations, model: Model, level: float, sampling: Sampling) -> PosteriorFit:
+    """Search for the posterior's modes, draw from it, and summarise the draws with intervals at `level`."""
     model, count = replace(model, method="bayes"), sampling.draws or DEFAULT_DRAWS
     size = model.size(model.taken(observations))
     limits.SAMPLED_PARAMETERS.check(size)
     limits.DRAWN_VALUES.check(count * size)
-    likelihood = checked_likelihood(observations, model)
+    likelihood = model.checked_likelihood(observations)
     likelihood = replace(likelihood, sample=_canonical(likelihood.sample))
     # Starts follow the user's axes, and those too must not carry the last digits of the units.
     axes = np.eye(len(observations.names))
-    found = search(replace(likelihood, units=replace(likelihood.units, of_y=axes)))
+    found = search(replace(likelihood, units=replace(likelihood.units, of_y=axes)).strategy)
     posterior = likelihood.posterior(found)
     modes = found.maxima.points if len(found.maxima) else likelihood.starts().points
     draws = draw(posterior, modes, count, sampling.seed)
@@ -67,49 +73,42 @@ def fit_posterior(observations: Observations, model: Model, level: float, sampli
         label: Estimate.of_moment(column + shift, level, label.startswith(("sd", "kurtosis")))
         for label, column, shift in zip(labels, moments.T, shifts, strict=True)
     }
-    warnings = draws.posterior.warnings(draws.positions)
-    if draws.effective < _ENOUGH_DRAWS:
-        more = int(min(np.ceil(2 * _ENOUGH_DRAWS / draws.effective), 20)) * max(count, 1_000)
-        more = min(more, limits.DRAWN_VALUES.most // size)
-        remedy = f"Use --draws {more}, or fit a smaller model." if more > count else "Fit a smaller model."
-        text = (
-            f"The {count:,} draws are worth only {draws.effective:.0f} independent ones, so the posterior's "
-            f"intervals are rough and may be too short. {remedy}"
-        )
-        warnings.append(Caution("few-draws", text))
-    record: dict[str, Any] = {
-        "draws": count,
-        "effective_draws": round(draws.effective),
-        "seed": sampling.seed,
-    }
-    record |= {"sampler": draws.sampler, **draws.posterior.prior_keys()}
     means = moments[:, 0] if labels[:1] == ["mean"] else likelihood.error_moments(points)[:, 0, 0]
-    record["share_with_mean"] = float(np.isfinite(means).mean())
-    central = draws.posterior.points(draws.central())
-    return PosteriorFit(
-        likelihood, found, central, values + likelihood.offsets, estimates, summaries, record, warnings
+    report: Document = {"draws": count, "effective_draws": round(draws.effective), "seed": sampling.seed}
+    report |= {"sampler": draws.sampler, **draws.posterior.prior_keys()}
+    report["share_with_mean"] = float(np.isfinite(means).mean())
+    warnings = draws.posterior.warnings(draws.positions) + _few_draws_warnings(draws, size)
+    central, values = draws.posterior.points(draws.central()), values + likelihood.offsets
+    return PosteriorFit(likelihood, found, central, values, estimates, summaries, report, warnings)
+
+
+def _few_draws_warnings(draws: Draws, size: int) -> list[Caution]:
+    """Return a warning if the draws are worth too few, with a number that should give twice enough."""
+    if not draws.effective < _ENOUGH_DRAWS:
+        return []
+    count, factor = len(draws.positions), int(min(np.ceil(2 * _ENOUGH_DRAWS / draws.effective), _MOST_MORE))
+    more = min(factor * max(count, 1_000), limits.DRAWN_VALUES.most // size)
+    remedy = f"Use --draws {more}, or fit a smaller model." if more > count else "Fit a smaller model."
+    text = (
+        f"The {count:,} draws are worth only {draws.effective:.0f} independent ones, so the posterior's "
+        f"intervals are rough and may be too short. {remedy}"
     )
+    return [Caution("few-draws", text)]
 
 
 def _canonical(sample: Sample) -> Sample:
-    """Rounded to seven digits and sorted. A sampler is chaotic, so other units must give the same bits."""
+    """Return the rows rounded and sorted. A sampler is chaotic, so other units must give the same bits."""
 
     def rounded(values: Floats) -> Floats:
-        fractions, exponents = np.frexp(np.round(values * 2**24) / 2**24)
-        return np.ldexp(np.round(fractions * 2**24) / 2**24, exponents) + 0.0
+        fractions, exponents = np.frexp(np.round(values * 2**_BITS) / 2**_BITS)
+        return np.ldexp(np.round(fractions * 2**_BITS) / 2**_BITS, exponents) + 0.0
 
     values = rounded(sample.values)
     order = np.lexsort(values[0])
-    values, weights = np.ascontiguousarray(values[:, :, order]), sample.weights
-    constant = (
-        np.linalg.lstsq(values[0, : sample.p].T, np.ones(sample.rows))[0]
-        if sample.spans_constant
-        else rounded(sample.constant)
-    )
-    return replace(
-        sample,
-        values=values,
-        weights=None if weights is None else weights[:, order],
-        constant=constant,
-        sharpest=1e5,
-    )
+    values = np.ascontiguousarray(values[:, :, order])
+    weights = None if sample.weights is None else sample.weights[:, order]
+    if sample.spans_constant:
+        constant = np.linalg.lstsq(values[0, : sample.p].T, np.ones(sample.rows))[0]
+    else:
+        constant = rounded(sample.constant)
+    return replace(sample, values=values, weights=weights, constant=constant, sharpest=_SHARPEST)

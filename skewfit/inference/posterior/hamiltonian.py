@@ -9,88 +9,98 @@ from skewfit.models.posterior import Posterior
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
 
+_CHAINS, _FEW_ROWS = 32, 500  # with more rows the batch saves less time, and there are half as many chains
+_START_SCATTER = 0.3  # around the modes, in standard deviations
 _WINDOWS = (4, 4, 6, 9, 12)  # iterations of the warm-up between changes of the metric
-_ACCEPTANCE = 0.72
-_PATH_LENGTH = 2.0  # in standard deviations
-_MOST_LEAPFROGS = 20
-_WANTED_SHARE = 0.2  # of the draws, as their effective number
+_SETTLING = 4  # iterations more, in which the step adapts at half the rate to the last metric
+_ACCEPTANCE = 0.72  # the rate aimed at, a little above the 0.65 that is best for a normal density
+_ADAPTATION = 1.2  # the change in the log of the step, for each unit by which that rate is missed
+_LONGEST_STEP = 1.2  # in standard deviations; leapfrogs on a normal density diverge from 2
+_PATH_LENGTH, _MOST_LEAPFROGS = 2.0, 20  # of a trajectory; the length is in standard deviations
+_RIDGE = 0.02  # is added to the estimated covariances, which are about 1 under a good metric
+_LEAST_ITERATIONS = 20  # of each chain, for its autocorrelations
+_WANTED_FRACTION = 0.2  # of the draws, as their effective number
 _GRADIENTS_PER_DRAW = 32  # the most that is spent, summed over the chains
 
 
 @dataclass
 class _Chains:
+    """The state of every chain, and the tuning that they have in common."""
+
     posterior: Posterior
     rng: np.random.Generator
-    positions: Floats
-    values: Floats
-    gradients: Floats
-    root: Floats  # of the metric: a step is root @ momentum
-    modes: Floats
+    positions: Floats  # (chains, size)
+    values: Floats  # (chains,): the log density
+    gradients: Floats  # (chains, size)
+    factor: Floats  # (size, size): factor factor' is the inverse metric, so a velocity is factor @ momentum
+    modes: Floats  # (modes, size)
     step: float = 0.3
 
     @property
     def leapfrogs(self) -> int:
         return int(np.clip(np.ceil(_PATH_LENGTH / self.step), 2, _MOST_LEAPFROGS))
 
-    def _accept(
-        self, positions: Floats, values: Floats, gradients: Floats, correction: Floats | float
-    ) -> float:
+    def advance(self) -> float:
+        """Make one iteration of every chain, and return the trajectories' mean chance of acceptance."""
+        rate = self._follow_trajectory()
+        self._leap()
+        return rate
+
+    def _follow_trajectory(self) -> float:
+        """Propose the end of a leapfrog trajectory from fresh momenta."""
+        # Varied steps avoid resonance, and the short ones free a chain that is against a steep edge.
+        steps = self.step * 1.3 * np.sqrt(self.rng.uniform(0.03, 1, (len(self.positions), 1)))
+        positions, momenta = self.positions, self.rng.standard_normal(self.positions.shape)
+        energy, force = (momenta * momenta).sum(axis=1), self.gradients @ self.factor
+        with np.errstate(all="ignore"):
+            for _ in range(self.leapfrogs):
+                momenta = momenta + steps / 2 * force
+                positions = positions + steps * (momenta @ self.factor.T)
+                values, gradients = self.posterior.with_gradient(positions)
+                force = gradients @ self.factor
+                momenta = momenta + steps / 2 * force
+            return self._accept(positions, values, gradients, (energy - (momenta * momenta).sum(axis=1)) / 2)
+
+    def _leap(self) -> None:
+        """Propose the model's own move, or for some chains a jump by the difference between two modes."""
+        count = len(self.positions)
+        leaps, log_ratios = self.posterior.leap(self.positions, self.rng)
+        origins, ends = self.rng.integers(len(self.modes), size=(2, count))
+        jumping = (origins != ends) & (self.rng.random(count) < 0.5)
+        positions = np.where(jumping[:, None], self.positions + self.modes[ends] - self.modes[origins], leaps)
+        self._accept(positions, *self.posterior.with_gradient(positions), np.where(jumping, 0.0, log_ratios))
+
+    def _accept(self, positions: Floats, values: Floats, gradients: Floats, log_ratios: Floats) -> float:
+        """Take each proposal by the Metropolis-Hastings rule, and return the mean chance of that."""
         with np.errstate(invalid="ignore"):
-            chances = np.nan_to_num(np.exp(np.minimum(values - self.values + correction, 0.0)))
+            chances = np.nan_to_num(np.exp(np.minimum(values - self.values + log_ratios, 0.0)))
         taken = self.rng.random(len(chances)) < chances
         self.positions[taken], self.values[taken] = positions[taken], values[taken]
         self.gradients[taken] = gradients[taken]
         return float(chances.mean())
 
-    def advance(self) -> float:
-        """A trajectory, then a leap. Gives the trajectories' rate of acceptance."""
-        rng, count = self.rng, len(self.positions)
-        # Varied steps avoid resonance, and the short ones free a chain that is against a steep edge.
-        steps = self.step * 1.3 * np.sqrt(rng.uniform(0.03, 1, (count, 1)))
-        positions, momenta = self.positions, rng.standard_normal(self.positions.shape)
-        energy, force = (momenta * momenta).sum(axis=1), self.gradients @ self.root
-        with np.errstate(all="ignore"):
-            for _ in range(self.leapfrogs):
-                momenta = momenta + steps / 2 * force
-                positions = positions + steps * (momenta @ self.root.T)
-                values, gradients = self.posterior.with_gradient(positions)
-                force = gradients @ self.root
-                momenta = momenta + steps / 2 * force
-            rate = self._accept(positions, values, gradients, (energy - (momenta * momenta).sum(axis=1)) / 2)
-        positions, correction = self.posterior.leap(self.positions, rng)
-        # Some go instead by the difference between two modes, which may take them from one to the other.
-        origins, ends = rng.integers(len(self.modes), size=(2, count))
-        jumping = (origins != ends) & (rng.random(count) < 0.5)
-        positions = np.where(
-            jumping[:, None], self.positions + self.modes[ends] - self.modes[origins], positions
-        )
-        self._accept(positions, *self.posterior.with_gradient(positions), np.where(jumping, 0.0, correction))
-        return rate
-
     def warm_up(self, iterations: int) -> None:
+        """Run one window that adapts the step, and then replace any lost chain and update the metric."""
         positions, gradients, values = [], [], []
         for _ in range(iterations):
-            self.step = min(self.step * np.exp(1.2 * (self.advance() - _ACCEPTANCE)), 1.2)
+            self.step = min(self.step * np.exp(_ADAPTATION * (self.advance() - _ACCEPTANCE)), _LONGEST_STEP)
             positions.append(self.positions.copy())
             gradients.append(self.gradients.copy())
             values.append(self.values.copy())
-        # A chain far below the rest is in a mode of no weight, or has not arrived.
-        heights, size = np.mean(values[iterations // 2 :], axis=0), len(self.root)
+        # A chain far below the rest is in a mode of no weight, or has not arrived. A normal's log density
+        # has the standard deviation sqrt(size / 2), so the margin is 6 and about 3.5 of those.
+        heights, size = np.mean(values[iterations // 2 :], axis=0), len(self.factor)
         sound = np.flatnonzero(heights >= np.quantile(heights, 0.75) - 6 - 2.5 * np.sqrt(size))
-        sources = np.arange(len(heights))
-        lost = np.setdiff1d(sources, sound)
-        sources[lost] = self.rng.choice(sound, len(lost))
-        self.positions, self.values, self.gradients = (
-            self.positions[sources],
-            self.values[sources],
-            self.gradients[sources],
-        )
+        lost = np.setdiff1d(np.arange(len(heights)), sound)
+        sources = self.rng.choice(sound, len(lost))
+        for state in (self.positions, self.values, self.gradients):
+            state[lost] = state[sources]
         kept = (np.array(part)[iterations // 4 :, sound].reshape(-1, size) for part in (positions, gradients))
-        self.root = _better_root(self.root, *kept)
+        self.factor = _updated_factor(self.factor, *kept)
 
 
-def _better_root(root: Floats, positions: Floats, gradients: Floats) -> Floats:
-    """The geometric mean of the positions' covariance and the inverse of the gradients'.
+def _updated_factor(factor: Floats, positions: Floats, gradients: Floats) -> Floats:
+    """Return a factor of the geometric mean of the positions' covariance and the gradients' inverse one.
 
     For a normal density that is exact from few draws. Directions that they do not span stay as they were.
     """
@@ -99,49 +109,59 @@ def _better_root(root: Floats, positions: Floats, gradients: Floats) -> Floats:
         values, vectors = symmetric_eigen(matrix)
         return (vectors * np.maximum(values, 1e-12) ** exponent) @ vectors.T
 
-    ridge = 0.02 * np.eye(len(root))
-    spread = np.atleast_2d(np.cov(np.linalg.solve(root, positions.T))) + ridge
-    stiffness = np.atleast_2d(np.cov(root.T @ gradients.T)) + ridge
-    half = power(stiffness, 0.5)
-    return root @ np.linalg.solve(half, power(half @ spread @ half, 0.25))
+    ridge = _RIDGE * np.eye(len(factor))
+    covariance = np.atleast_2d(np.cov(np.linalg.solve(factor, positions.T))) + ridge
+    half = power(np.atleast_2d(np.cov(factor.T @ gradients.T)) + ridge, 0.5)
+    return factor @ np.linalg.solve(half, power(half @ covariance @ half, 0.25))
+
+
+def _warm_chains(posterior: Posterior, mixture: Mixture, rng: np.random.Generator) -> _Chains:
+    """Return chains that started near the mixture's centres, and have finished their tuning."""
+    owners = resample(
+        mixture.proportions, _CHAINS if posterior.sample.rows <= _FEW_ROWS else _CHAINS // 2, rng
+    )
+    scatter = np.array([mixture.factors[k] @ rng.standard_normal(mixture.size) for k in owners])
+    starts = mixture.centres[owners] + _START_SCATTER * scatter
+    chains = _Chains(
+        posterior, rng, starts, *posterior.with_gradient(starts), mixture.factors[0], mixture.centres
+    )
+    for iterations in _WINDOWS:
+        chains.warm_up(iterations)
+    for _ in range(_SETTLING):
+        chains.step *= np.exp(_ADAPTATION / 2 * (chains.advance() - _ACCEPTANCE))
+    return chains
 
 
 def hamiltonian_draws(
     posterior: Posterior, mixture: Mixture, count: int, rng: np.random.Generator
 ) -> tuple[Floats, float]:
-    """`count` draws and their effective number, which is the least of any coordinate."""
-    size = mixture.centres.shape[1]
-    members = 32 if posterior.sample.rows <= 500 else 16
-    owners = resample(mixture.shares, members, rng)
-    positions = mixture.centres[owners] + 0.3 * np.array(
-        [mixture.roots[k] @ rng.standard_normal(size) for k in owners]
-    )
-    chains = _Chains(
-        posterior, rng, positions, *posterior.with_gradient(positions), mixture.roots[0], mixture.centres
-    )
-    for iterations in _WINDOWS:
-        chains.warm_up(iterations)
-    for _ in range(4):
-        chains.step *= np.exp(0.6 * (chains.advance() - _ACCEPTANCE))
+    """Return draws (count, size) and their effective number, which is the least of any coordinate.
 
-    least = max(-(-count // members), 20)
-    most = max(least, _GRADIENTS_PER_DRAW * count // (members * (chains.leapfrogs + 1)))
-    path, wanted = list[Floats](), least
+    The chains run on until that number is high enough or the budget is spent, and are then thinned.
+    """
+    chains = _warm_chains(posterior, mixture, rng)
+    members, path = len(chains.positions), list[Floats]()
+    wanted = max(-(-count // members), _LEAST_ITERATIONS)
+    most = max(wanted, _GRADIENTS_PER_DRAW * count // (members * (chains.leapfrogs + 1)))
     while True:
         while len(path) < wanted:
             chains.advance()
             path.append(chains.positions.copy())
         every = np.array(path).transpose(1, 0, 2)
         effective = effective_draws(every)
-        if effective >= _WANTED_SHARE * count or wanted >= most:
+        if effective >= _WANTED_FRACTION * count or wanted >= most:
             break
-        wanted = min(most, int(wanted * np.clip(1.1 * _WANTED_SHARE * count / effective, 1.2, 2)))
+        # The estimate is noisy, so the chains grow by a tenth more than it asks, within bounds.
+        wanted = min(most, int(wanted * np.clip(1.1 * _WANTED_FRACTION * count / effective, 1.2, 2)))
     picks = np.linspace(0, members * len(path) - 1, count).round().astype(int)
-    return every.reshape(-1, size)[picks], min(effective, count)
+    return every.reshape(-1, mixture.size)[picks], min(effective, count)
 
 
 def effective_draws(chains: Floats) -> float:
-    """Of (chains, iterations, size), from ranks and with each chain halved (Vehtari and others 2021)."""
+    """Return the least effective sample size of any coordinate of (chains, iterations, size).
+
+    It is computed from ranks, with each chain split in two (Vehtari and others 2021).
+    """
     members, length, size = 2 * len(chains), chains.shape[1] // 2, chains.shape[2]
     flat = chains[:, : 2 * length].reshape(-1, size)
     ranks = flat.argsort(axis=0).argsort(axis=0).reshape(members, length, size).astype(float)
@@ -151,6 +171,7 @@ def effective_draws(chains: Floats) -> float:
     within = covariances[0] * length / (length - 1)
     correlations = 1 - (within - covariances) / (covariances[0] + ranks.mean(axis=1).var(axis=0, ddof=1))
     correlations[0] = 1.0
+    # Geyer's initial monotone sequence cuts off the noise at long lags.
     pairs = correlations[: length // 2 * 2].reshape(-1, 2, size).sum(axis=1)
     times = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum(axis=0) - 1
     return float(members * length / max(times.max(), 1.0))

@@ -1,6 +1,8 @@
-"""Adaptive importance sampling from a mixture of t laws (Cappé, Douc, Guillin, Marin and Robert 2008).
+"""Adaptive importance sampling from a mixture of t distributions (Cappé, Douc, Guillin, Marin and Robert
+2008).
 
-With few parameters, or many rows, it gives nearly independent draws and weighs rival modes rightly.
+With few parameters, or many rows, it gives nearly independent draws and weighs rival modes rightly. The
+*efficiency* of a proposal is the effective number of its weighted draws, over their actual number.
 """
 
 from dataclasses import dataclass
@@ -8,144 +10,175 @@ from dataclasses import dataclass
 import numpy as np
 
 from skewfit.models.posterior import Posterior
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 
-_ADAPTED_UP_TO = 12  # parameters; with more, a fitted mixture is worse than the normal approximation
-_COMPONENTS = 5
-_MOST_ROUNDS = 8
-_LEAST_EFFICIENCY = 0.1
+ADAPTED_UP_TO = 12  # parameters; with more, a fitted mixture is worse than the normal approximation
+_EXTRA_COMPONENTS = 4  # beside one for each mode
+_TRIAL_DRAWS, _TRIAL_DRAWS_PER_PARAMETER = 300, 60  # their sum is drawn in each round
+_EM_STEPS = 4  # in each round
+# The efficiency that ends the adaptation in each round. None does in the first two, since a proposal that
+# has missed a tail can look efficient.
+_ENOUGH_EFFICIENCY = (np.inf, np.inf, 0.5, 0.5, 0.2, 0.2, 0.2, 0.2)
+_LEAST_EFFICIENCY = 0.1  # below this, further draws from a proposal are given up
+_SCALE_PER_COVARIANCE = 0.85  # a t's scale matrix is less than its covariance
+_LEAST_PROPORTION = 0.01  # is added to each component's, so that none dies out
 
 
 @dataclass(frozen=True)
 class Mixture:
-    shares: Floats  # (components,)
+    """A mixture of multivariate t distributions over positions."""
+
+    proportions: Floats  # (components,)
     centres: Floats  # (components, size)
-    roots: Floats  # (components, size, size): a scale matrix is root root'
+    factors: Floats  # (components, size, size): a scale matrix is factor factor'
 
     @property
-    def freedom(self) -> float:
-        size = self.centres.shape[1]
-        return 6.0 if size <= _ADAPTED_UP_TO else 2.0 * size
+    def size(self) -> int:
+        return self.centres.shape[1]
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The tails are heavy in few dimensions. In many, heavy tails would waste most of the draws."""
+        return 6.0 if self.size <= ADAPTED_UP_TO else 2.0 * self.size
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        owners = resample(self.shares, count, rng)
-        steps = rng.standard_normal((count, self.centres.shape[1]))
-        steps /= np.sqrt(rng.chisquare(self.freedom, (count, 1)) / self.freedom)
-        for component, root in enumerate(self.roots):
-            steps[owners == component] = steps[owners == component] @ root.T
+        """Return random positions (count, size)."""
+        owners = resample(self.proportions, count, rng)
+        steps = rng.standard_normal((count, self.size))
+        steps /= np.sqrt(rng.chisquare(self.degrees_of_freedom, (count, 1)) / self.degrees_of_freedom)
+        for component, factor in enumerate(self.factors):
+            steps[owners == component] = steps[owners == component] @ factor.T
         return self.centres[owners] + steps
 
     def log_parts(self, positions: Floats) -> Floats:
-        """(components, positions): they add up to the density, but for a constant."""
-        z = (positions - self.centres[:, None]) @ np.linalg.inv(self.roots).mT
-        kernel = -(self.freedom + z.shape[2]) / 2 * np.log1p(np.einsum("cnk,cnk->cn", z, z) / self.freedom)
-        return kernel + (np.log(self.shares) - np.linalg.slogdet(self.roots)[1])[:, None]
+        """Return the log of each component's part of the density (components, positions), less a constant."""
+        z, nu = (positions - self.centres[:, None]) @ np.linalg.inv(self.factors).mT, self.degrees_of_freedom
+        kernel = -(nu + self.size) / 2 * np.log1p(np.einsum("cnk,cnk->cn", z, z) / nu)
+        return kernel + (np.log(self.proportions) - np.linalg.slogdet(self.factors)[1])[:, None]
 
-    def defended(self) -> "Mixture":
-        """With wider and longer copies, so that a tail that the fit has missed still gets its points."""
-        size, count = self.centres.shape[1], len(self.shares)
+    def defensive(self) -> "Mixture":
+        """Return the mixture with a tenth of its mass in wider copies, and a tenth in longer ones.
+
+        A tail that the fit has missed then still gets some draws.
+        """
         # A long tail runs along a coordinate, and most likely along the one that is widest already.
-        widest = (self.roots**2).sum(axis=2).mean(axis=0).argmax()
-        longer = self.roots @ self.roots.mT
-        longer[:, widest, widest] *= 16
+        widest = (self.factors**2).sum(axis=2).mean(axis=0).argmax()
+        longer, count = self.factors @ self.factors.mT, len(self.proportions)
+        longer[:, widest, widest] *= 4**2
         return Mixture(
-            np.r_[0.8 * self.shares, np.full(2 * count, 0.1 / count)],
+            np.r_[0.8 * self.proportions, np.full(2 * count, 0.1 / count)],
             np.tile(self.centres, (3, 1)),
-            np.r_[self.roots, (1 + 2 / np.sqrt(size)) * self.roots, np.linalg.cholesky(longer)],
+            np.r_[self.factors, (1 + 2 / np.sqrt(self.size)) * self.factors, np.linalg.cholesky(longer)],
         )
 
     def split(self, count: int, rng: np.random.Generator) -> "Mixture":
-        """Jittered copies, from which EM can find a shape."""
-        owners = np.r_[np.arange(len(self.shares)), resample(self.shares, count, rng)]
-        jitter = (self.roots[owners] @ rng.standard_normal((len(owners), self.centres.shape[1], 1)))[:, :, 0]
-        return Mixture(
-            np.full(len(owners), 1 / len(owners)), self.centres[owners] + jitter / 2, self.roots[owners]
-        )
+        """Return the mixture with `count` more components, all jittered so that EM can find a shape."""
+        owners = np.r_[np.arange(len(self.proportions)), resample(self.proportions, count, rng)]
+        factors = self.factors[owners]
+        jitter = (factors @ rng.standard_normal((len(owners), self.size, 1)))[:, :, 0]
+        return Mixture(np.full(len(owners), 1 / len(owners)), self.centres[owners] + jitter / 2, factors)
 
     def refitted(self, positions: Floats, weights: Floats) -> "Mixture":
-        """One step of EM. A component that few points speak for keeps most of its old shape."""
+        """Return the mixture after one step of EM. A component with few draws keeps most of its old shape."""
         parts = self.log_parts(positions)
         parts = np.exp(parts - parts.max(axis=0))
         parts *= weights / parts.sum(axis=0)
         totals = parts.sum(axis=1, keepdims=True) + 1e-300
         parts /= totals
-        counts = 1 / ((parts * parts).sum(axis=1) + 1e-12) * (totals[:, 0] > 1e-12)
-        trust = (counts / (counts + 2 * positions.shape[1]))[:, None]
+        counts = np.where(totals[:, 0] > 1e-12, 1 / ((parts * parts).sum(axis=1) + 1e-12), 0.0)
+        trust = (counts / (counts + 2 * self.size))[:, None]
         centres = trust * (parts @ positions) + (1 - trust) * self.centres
         gaps = positions - centres[:, None]
-        scatter = 0.85 * (gaps * parts[:, :, None]).mT @ gaps  # a t is wider than its scale
-        scales = trust[:, None] * scatter + (1 - trust[:, None]) * (self.roots @ self.roots.mT)
-        shares = totals[:, 0] / totals.sum() + 0.01
-        return Mixture(shares / shares.sum(), centres, np.linalg.cholesky(scales))
+        scatter = _SCALE_PER_COVARIANCE * (gaps * parts[:, :, None]).mT @ gaps
+        scales = trust[:, None] * scatter + (1 - trust[:, None]) * (self.factors @ self.factors.mT)
+        proportions = totals[:, 0] / totals.sum() + _LEAST_PROPORTION
+        return Mixture(proportions / proportions.sum(), centres, np.linalg.cholesky(scales))
 
 
-def resample(weights: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Systematically: each index about as often as its weight deserves."""
+def resample(weights: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """Return `count` indices by systematic resampling, each about as often as its weight deserves."""
     running = np.cumsum(weights)
     return np.searchsorted(running, (rng.random() + np.arange(count)) / count * running[-1])
 
 
 def effective_count(weights: Floats) -> float:
-    shares = weights / weights.sum()  # tiny weights' squares would underflow
-    return float(1 / (shares @ shares))
-
-
-def _weighed(
-    posterior: Posterior, mixture: Mixture, count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    positions = mixture.draw(count, rng)
-    return positions, posterior.log_density(positions) - np.logaddexp.reduce(mixture.log_parts(positions))
-
-
-def _normalised(log_weights: Floats) -> Floats:
-    weights = np.exp(np.maximum(log_weights, -1e300) - max(log_weights.max(), -1e300))
-    return weights / weights.sum()
+    """Return Kish's effective sample size."""
+    fractions = weights / weights.sum()  # tiny weights' squares would underflow
+    return float(1 / (fractions @ fractions))
 
 
 def importance_draws(
     posterior: Posterior, mixture: Mixture, count: int, rng: np.random.Generator
 ) -> tuple[Floats, float] | None:
-    """`count` equally weighted draws and their effective number, or None where no good proposal is found."""
-    size = mixture.centres.shape[1]
-    adapts, trial = size <= _ADAPTED_UP_TO, 300 + 60 * min(size, _ADAPTED_UP_TO)
+    """Return equally weighted draws (count, size) and their effective number, or None if no proposal works.
+
+    Each round tries the proposal, and either goes on drawing from it or refits it to the draws so far.
+    """
+    size, adapts = mixture.size, mixture.size <= ADAPTED_UP_TO
+    trial = _TRIAL_DRAWS + _TRIAL_DRAWS_PER_PARAMETER * min(size, ADAPTED_UP_TO)
     seen, credit = np.empty((0, size)), np.empty(0)
-    mixture = mixture.split(_COMPONENTS - 1, rng) if adapts else mixture
-    for rounds in range(_MOST_ROUNDS if adapts else 1):
-        proposal = mixture.defended()
-        positions, log_weights = _weighed(posterior, proposal, trial, rng)
-        efficiency = effective_count(weights := _normalised(log_weights)) / trial
-        if efficiency > (2 * _LEAST_EFFICIENCY if rounds > 3 or not adapts else 0.5) and (
-            rounds > 1 or not adapts
-        ):
-            # Once under way, the rate may fall as rare large weights turn up.
-            while (effective := effective_count(weights)) < count and effective > _LEAST_EFFICIENCY * len(
-                weights
-            ):
-                more = int(min(1.05 * (count / effective - 1) * len(weights) + 100, 2 * count))
-                positions, log_weights = map(
-                    np.concatenate,
-                    zip((positions, log_weights), _weighed(posterior, proposal, more, rng), strict=True),
-                )
-                weights = _normalised(log_weights)
-            if effective >= count:
-                order = rng.permutation(len(weights))
-                chosen = order[resample(weights[order], count, rng)]
-                return positions[chosen], 1 / (1 / effective + _resampling_noise(weights, count))
+    mixture = mixture.split(_EXTRA_COMPONENTS, rng) if adapts else mixture
+    for enough in _ENOUGH_EFFICIENCY if adapts else _ENOUGH_EFFICIENCY[-1:]:
+        proposal = mixture.defensive()
+        positions, log_weights = _weighted_draws(posterior, proposal, trial, rng)
+        is_efficient = effective_count(_normalised(log_weights)) / trial > enough
+        if is_efficient:
+            positions, log_weights = _extended(posterior, proposal, positions, log_weights, count, rng)
+        weights = _normalised(log_weights)
+        if is_efficient and effective_count(weights) >= count:
+            return _equally_weighted(positions, weights, count, rng)
         if not adapts:
             break
-        # A few huge weights would pull the whole mixture onto their points.
+        # A few huge weights would pull the whole mixture onto their draws.
         weights = np.minimum(weights, np.sort(weights)[-3 * size] + 1e-300)
-        seen, credit = (
-            np.r_[seen, positions],
-            np.r_[credit / 2, weights / weights.sum() * effective_count(weights)],
-        )
+        # Each round counts by its effective number, and half as much with every later round.
+        seen = np.r_[seen, positions]
+        credit = np.r_[credit / 2, weights / weights.sum() * effective_count(weights)]
         kept = np.sort(np.argsort(credit, kind="stable")[-2 * trial :])
         seen, credit = seen[kept], credit[kept]
-        for _ in range(4):
+        for _ in range(_EM_STEPS):
             mixture = mixture.refitted(seen, credit)
     return None
 
 
-def _resampling_noise(weights: Floats, count: int) -> float:
-    fractions = count * weights % 1
-    return float(fractions @ (1 - fractions)) / count**2
+def _weighted_draws(
+    posterior: Posterior, proposal: Mixture, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return positions from the proposal, and the logs of their importance weights."""
+    positions = proposal.draw(count, rng)
+    return positions, posterior.log_density(positions) - np.logaddexp.reduce(proposal.log_parts(positions))
+
+
+def _extended(
+    posterior: Posterior,
+    proposal: Mixture,
+    positions: Floats,
+    log_weights: Floats,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Add draws until they are worth `count`, or until rare large weights have spoilt the efficiency."""
+    while (
+        _LEAST_EFFICIENCY * len(positions) < (effective := effective_count(_normalised(log_weights))) < count
+    ):
+        # A few more than seem to be needed usually save another pass.
+        more = int(min(1.05 * (count / effective - 1) * len(positions) + 100, 2 * count))
+        new_positions, new_log_weights = _weighted_draws(posterior, proposal, more, rng)
+        positions, log_weights = np.r_[positions, new_positions], np.r_[log_weights, new_log_weights]
+    return positions, log_weights
+
+
+def _normalised(log_weights: Floats) -> Floats:
+    """Return weights that add up to 1, and are equal if every log weight is -∞."""
+    weights = np.exp(np.maximum(log_weights, -1e300) - max(log_weights.max(), -1e300))
+    return weights / weights.sum()
+
+
+def _equally_weighted(
+    positions: Floats, weights: Floats, count: int, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """Return `count` resampled positions, and an effective number that allows for the resampling's noise."""
+    order = rng.permutation(len(weights))
+    chosen, remainders = order[resample(weights[order], count, rng)], count * weights % 1
+    noise = float(remainders @ (1 - remainders)) / count**2
+    return positions[chosen], 1 / (1 / effective_count(weights) + noise)

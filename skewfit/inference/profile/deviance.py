@@ -1,8 +1,7 @@
 """The deviance profile of one or two parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,29 +12,36 @@ from skewfit.errors import InputError
 from skewfit.inference.fit import Fit
 from skewfit.inference.profile.axis import Axis, choose_axes
 from skewfit.inference.profile.scan import Scan, all_maxima
-from skewfit.inference.profile.solver import Profiler
+from skewfit.inference.profile.solver import Profiler, Progress
+from skewfit.jsonable import Document
 from skewfit.limits import SMALLEST_NU
 from skewfit.numerics.arrays import Floats, Mask
 
 CONTOUR_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)
-_POINTS = 51
-_CONTOUR_HEIGHT = 11.5  # a little above the outermost contour
-_ABOVE = -2e-3  # a deviance below this is above the fit by more than any tolerance
-_MOST_RESTARTS = 3
-
-Progress = Callable[[int], object]  # hears of each stage, as its share of 100
+_POINTS = 51  # along each axis, unless the user says otherwise
+# A curve is drawn until the deviance is this far above the interval's level, and at least to this height.
+_CURVE_MARGIN, _LEAST_CURVE_HEIGHT = 3.5, 7.0
+_CONTOUR_HEIGHT = 11.5  # a little above the outermost contour, which is at 9.2
+_ABOVE = -2e-3  # a deviance below this is above the fit by more than the 1e-3 that a fit promises
+_MOST_RESTARTS = 3  # from a higher maximum
+# A range is wide if a positive parameter changes by this factor, or another shape passes this size.
+_WIDE_RATIO, _WIDE_SHAPE = 10, 12
 
 
 @dataclass(frozen=True)
 class Interval:
-    level: float
+    """The values of one parameter whose deviance is at most a chi-square's quantile. An open end is ±∞."""
+
+    level: float  # of confidence
     lower: float
     upper: float
-    deviance: float
+    deviance: float  # at either end
 
 
 @dataclass(frozen=True)
 class Profile:
+    """The deviance on a grid, measured from `fit`, which is at the highest maximum that was found."""
+
     fit: Fit
     axes: list[Axis]
     grids: list[Floats]  # in the user's values
@@ -46,7 +52,8 @@ class Profile:
 
     @property
     def estimates(self) -> list[float]:
-        best = self.fit.likelihood.limits(self.fit.search.best)[0]
+        """The user's value of each profiled parameter at the maximum."""
+        best = self.fit.likelihood.limits.estimates(self.fit.search.best)[0]
         return [float(axis.values(best[axis.index])) for axis in self.axes]
 
     @property
@@ -54,10 +61,11 @@ class Profile:
         """The deviance that bounds a region, by the region's confidence level."""
         return {level: float(special.chdtri(2, 1 - level)) for level in CONTOUR_LEVELS}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
+        """Return the profile as the JSON of `skewfit profile` gives it."""
         names, fit = [axis.name for axis in self.axes], self.fit
         grid = self.grids if len(names) > 1 else self.grids[0]
-        document: dict[str, Any] = {"parameters": names, "grid": grid, "deviance": self.deviance}
+        document: Document = {"parameters": names, "grid": grid, "deviance": self.deviance}
         if self.interval:
             document["interval"] = vars(self.interval)
             document["landmarks"] = [{"value": at, "deviance": value} for at, value in self.landmarks.items()]
@@ -76,7 +84,11 @@ def profile(
     points: Sequence[int] = (),
     progress: Progress = lambda percent: None,
 ) -> Profile:
-    """`ranges` holds a low and a high value for each of the first parameters; the others choose their own."""
+    """Return the profile of the named parameters, starting again if it finds a higher maximum.
+
+    `ranges` has a low and a high value for each of the first parameters, and the others choose their own.
+    `points` has the size of each grid, or one size for all.
+    """
     axes = choose_axes(fit, list(names))
     counts = _counts(points, len(axes))
     given = _given_grids(axes, ranges, counts)
@@ -98,9 +110,10 @@ def profile(
 def _curve(
     fit: Fit, axes: list[Axis], given: list[Floats], counts: list[int], progress: Progress
 ) -> tuple[Profile, Profiler]:
+    """Return the profile of one parameter with its interval, and the profiler that has its solutions."""
     (axis,), profiler = axes, Profiler(fit, axes)
     level = float(special.chdtri(1, 1 - fit.level))
-    height = max(level + 3.5, 7.0)
+    height = max(level + _CURVE_MARGIN, _LEAST_CURVE_HEIGHT)
     scan = Scan.outwards(fit, profiler, all_maxima(fit), height)
     grids = given or [_own_grid(axis, scan.span(height, level), counts[0])]
     progress(25)
@@ -120,7 +133,11 @@ def _curve(
 def _regions(
     fit: Fit, axes: list[Axis], given: list[Floats], counts: list[int], progress: Progress
 ) -> tuple[Profile, Profiler]:
-    """Each range comes from that parameter's own profile, which is the regions' shadow on its axis."""
+    """Return the profile of two parameters, and the profiler that has its solutions.
+
+    A range that is not given comes from that parameter's own profile, which is the regions' projection on its
+    axis.
+    """
     profiler, grids = Profiler(fit, axes), list(given)
     maxima = all_maxima(fit) if len(given) < len(axes) else fit.search.best
     for axis, count in list(zip(axes, counts, strict=True))[len(given) :]:
@@ -128,17 +145,17 @@ def _regions(
         grids.append(_own_grid(axis, scan.span(_CONTOUR_HEIGHT, float(special.chdtri(1, 0.05))), count))
         profiler.solved += scan.profiler.solved
     progress(25)
-    deviance = profiler.on_grid(
-        [axis.parameters(grid) for axis, grid in zip(axes, grids, strict=True)], progress
-    )
+    deviance = profiler.on_grid(list(map(Axis.parameters, axes, grids)), progress)
     return Profile(fit, axes, grids, deviance, None, {}, _pole_warnings(deviance)), profiler
 
 
 def _is_improper(deviance: Floats) -> Mask:
+    """Return where no run converged, or the likelihood is above the fit's on its way to a pole."""
     return ~(deviance >= _ABOVE)
 
 
 def _pole_warnings(deviance: Floats) -> list[Caution]:
+    """Return a warning if any of the deviances has to be left empty."""
     if not _is_improper(deviance).any():
         return []
     text = (
@@ -150,6 +167,7 @@ def _pole_warnings(deviance: Floats) -> list[Caution]:
 
 
 def _landmarks(profiler: Profiler, axis: Axis) -> dict[float, float]:
+    """Return the deviance at the value of a shape that gives a simpler model: 0, or ∞ if it is positive."""
     if not axis.parameter.shape:
         return {}
     nested = np.inf if axis.parameter.positive else 0.0
@@ -157,6 +175,7 @@ def _landmarks(profiler: Profiler, axis: Axis) -> dict[float, float]:
 
 
 def _counts(points: Sequence[int], axes: int) -> list[int]:
+    """Return the size of each axis's grid, having checked it."""
     counts = list(points) * axes if len(points) == 1 else list(points) or [_POINTS] * axes
     if len(counts) != axes or min(counts) < 2:
         raise InputError("--points takes one count of 2 or more, or one for each parameter, like 51,31.")
@@ -165,39 +184,35 @@ def _counts(points: Sequence[int], axes: int) -> list[int]:
 
 
 def _given_grids(axes: list[Axis], ranges: Sequence[float], counts: list[int]) -> list[Floats]:
+    """Return a grid of the user's values for each axis that has a range."""
     if len(ranges) % 2 or len(ranges) > 2 * len(axes):
         raise InputError("--range takes a low and a high value for each parameter, like --range -5,1.")
-    grids: list[Floats] = []
-    for axis, low, high, count in zip(axes, ranges[::2], ranges[1::2], counts, strict=False):
-        may_be_open = axis.parameter.positive and axis.parameter.shape and not axis.logged
-        if not (-np.inf < low < high and (high < np.inf or may_be_open)):
-            raise InputError(
-                f"The range of {axis.name} must rise from one finite value to another, not {low:g} to "
-                f"{high:g}."
-            )
-        least = SMALLEST_NU if axis.parameter.shape else 1e-300
-        if axis.parameter.positive and not (
-            (axis.logged or low > 0) and axis.parameters(np.array(low)) >= least
-        ):
-            bound = (
-                f"at {float(axis.values(np.array(least))):.3g} or above"
-                if axis.parameter.shape
-                else "above 0"
-            )
-            raise InputError(f"The range of {axis.name} starts at {low:g}. Start it {bound}.")
-        with np.errstate(divide="ignore"):
-            grids.append(
-                np.linspace(low, high, count) if high < np.inf else 1 / np.linspace(1 / low, 0, count)
-            )
-    return grids
+    return [_given_grid(*each) for each in zip(axes, ranges[::2], ranges[1::2], counts, strict=False)]
+
+
+def _given_grid(axis: Axis, low: float, high: float, count: int) -> Floats:
+    """Return even steps over the user's range, or in the reciprocal if that ends at an infinite shape."""
+    parameter = axis.parameter
+    may_be_open = parameter.positive and parameter.shape and not axis.logged
+    if not (-np.inf < low < high and (high < np.inf or may_be_open)):
+        raise InputError(
+            f"The range of {axis.name} must rise from one finite value to another, not {low:g} to {high:g}."
+        )
+    least = SMALLEST_NU if parameter.shape else 1e-300
+    if parameter.positive and not ((axis.logged or low > 0) and axis.parameters(np.array(low)) >= least):
+        bound = f"at {float(axis.values(np.array(least))):.3g} or above" if parameter.shape else "above 0"
+        raise InputError(f"The range of {axis.name} starts at {low:g}. Start it {bound}.")
+    with np.errstate(divide="ignore"):
+        return np.linspace(low, high, count) if high < np.inf else 1 / np.linspace(1 / low, 0, count)
 
 
 def _own_grid(axis: Axis, span: Floats, count: int) -> Floats:
-    """Even steps in the values themselves where the range is narrow, and in positions where it is wide."""
+    """Return values over a span of positions: in even steps if it is narrow, or else even in position."""
     low, high = axis.values(axis.at(span))
-    is_wide = high > 10 * low if axis.parameter.positive else axis.parameter.shape and max(-low, high) > 12
-    return (
-        axis.values(axis.at(np.linspace(span[0], span[1], count)))
-        if is_wide
-        else np.linspace(low, high, count)
-    )
+    if axis.parameter.positive:
+        is_wide = high > _WIDE_RATIO * low
+    else:
+        is_wide = axis.parameter.shape and max(-low, high) > _WIDE_SHAPE
+    if is_wide:
+        return axis.values(axis.at(np.linspace(span[0], span[1], count)))
+    return np.linspace(low, high, count)

@@ -1,12 +1,10 @@
-"""Reading a point of Jones and Faddy's skew t."""
+"""The optional parts of Jones and Faddy's skew t, and the likelihood that has them."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from skewfit.cautions import Caution
-from skewfit.distributions.moments import jones_faddy_moments
 from skewfit.models.jones_faddy.objective import (
     LARGEST_SHAPE,
     LEAST_UV,
@@ -14,60 +12,54 @@ from skewfit.models.jones_faddy.objective import (
     log_density,
     shapes,
 )
-from skewfit.models.likelihood import Likelihood, Parameter
-from skewfit.models.model import Keys
+from skewfit.models.parts import FixedParameters, Information, Limits, Profiling
 from skewfit.models.poles import pole_cause, worst_ties
+from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.constrained import Constrained
-from skewfit.search.runs import Runs
+from skewfit.search.optimize import ROUGH, optimize
+from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import Search
+from skewfit.search.strategy import Strategy
 
-_INFINITE = LARGEST_SHAPE / 100
+_INFINITE = LARGEST_SHAPE / 100  # a shape past this is reported as infinite
+_MOST_TAIL_WEIGHT = 1e4  # in `_FixedParameters.directions`, so that the other coordinates can still move
 
 
-class JonesFaddyLikelihood(JonesFaddyObjective):
-    @cached_property
-    def parameters(self) -> list[Parameter]:
-        tails = [Parameter(name, positive=True, shape=True) for name in "ab"]
-        return [*self.location_parameters(), Parameter("omega", positive=True), *tails]
+class _Strategy(Strategy[JonesFaddyObjective]):
+    """A search that also tries other slopes, which heavy tails can make into maxima."""
 
-    def estimates(self, points: Floats) -> Floats:
-        plain, unit = self.plain(points), self.units.of_y[0, 0]
-        # Standardising may have reversed the response, which swaps the tails.
-        tails = plain[:, -2:] if unit > 0 else plain[:, :-3:-1]
-        return np.column_stack([plain[:, :-3] @ self.units.of_x.T * unit, abs(unit) / plain[:, -3], tails])
+    def explore(self) -> Runs:
+        objective, heavy = self.objective, np.full(2, np.sqrt(2 * RIVAL_TAU))  # a = b = nu/2 gives the t
+        rivals = [np.r_[fit.beta[:, 0], fit.root[0, 0], heavy][None] for fit in rival_fits(objective.sample)]
+        return optimize(objective, Starts.of(objective.starts().points, *rivals), ROUGH)
 
-    def limits(self, runs: Runs) -> Floats:
-        limits = super().limits(runs)
-        limits[:, -2:][limits[:, -2:] > _INFINITE] = np.inf
-        return limits
+    def has_heavy_tails(self, best: Runs) -> bool:
+        """Return whether a tail is too heavy for a variance."""
+        return bool(np.min(shapes(best.points[:, -2:])) < 1)
 
-    def error_moments(self, points: Floats) -> Floats:
-        return np.array([jones_faddy_moments(*row[-3:]) for row in self.estimates(points)])[:, :, None]
 
-    def shape_keys(self, point: Floats) -> Keys:
-        omega, a, b = self.estimates(point)[0, -3:].tolist()
-        return {"Omega": [[omega**2]], "a": a, "b": b}
+class _Limits(Limits[JonesFaddyObjective]):
+    """The limits at infinite a or b, where a tail is light."""
+
+    def estimates(self, runs: Runs) -> Floats:
+        estimates = super().estimates(runs)
+        estimates[:, -2:][estimates[:, -2:] > _INFINITE] = np.inf
+        return estimates
 
     def boundary(self, run: Runs) -> list[str]:
-        return [name for name, value in zip("ab", self.limits(run)[0, -2:], strict=True) if np.isinf(value)]
+        return [
+            name for name, value in zip("ab", self.estimates(run)[0, -2:], strict=True) if np.isinf(value)
+        ]
 
     def reported(self, best: Runs) -> tuple[Floats, float]:
-        point, data = best.points, self.observations
-        estimates = self.estimates(point)[0] + self.offsets
+        """Return the point and the score of its uncentred estimates, which lose digits near a limit."""
+        data, estimates = self.likelihood.observations, super().estimates(best)[0]
         z = (data.y[:, 0] - data.x @ estimates[:-3]) / estimates[-3]
         terms = log_density(z, estimates[-2:-1], estimates[-1:], centred=False)[0] - np.log(estimates[-3])
-        return point, float(terms.sum() if data.weights is None else terms @ data.weights)
+        return best.points, float(terms.sum() if data.weights is None else terms @ data.weights)
 
-    def information(self, best: Runs) -> tuple[Quadratic, list[str]]:
-        local, infinite = self.value_gradient_hessian(best.points, best.tasks), self.boundary(best)
-        at_limit = np.stack(shapes(best.points[0, -2:])) > _INFINITE
-        held = np.eye(len(self.parameters))[-2:][at_limit]
-        carried = ["xi", "beta[intercept]", "omega"] if infinite else []
-        return replace(local, normals=held[None]), infinite + carried
-
-    def limit_warnings(self, best: Runs) -> list[Caution]:
+    def warnings(self, best: Runs) -> list[Caution]:
         if not (infinite := self.boundary(best)):
             return []
         text = (
@@ -78,18 +70,56 @@ class JonesFaddyLikelihood(JonesFaddyObjective):
         return [Caution("infinite-shape", text)]
 
     def pole(self, found: Search) -> str | None:
-        sample, points = self.sample, found.poles.points[:1]
+        sample, points = self.likelihood.sample, found.poles.points[:1]
         z = points[:, -3:-2] * (sample.y - points[:, :-3] @ sample.x) if len(points) else None
-        return pole_cause(sample, z, worst_ties(self.observations), None)
+        return pole_cause(sample, z, worst_ties(self.likelihood.observations), None)
 
-    def holding(self, indices: list[int], targets: Floats) -> Constrained:
-        def ease(points: Floats) -> Floats:
-            # The data fix the centred location and scale, so the tails meet a pin as far as they can.
-            tails = np.minimum(1 / np.maximum(points[:, -2:], LEAST_UV) ** 2, 1e4)
-            return np.c_[np.ones_like(points[:, :-2]), tails]
 
-        is_shape = [self.parameters[index].shape for index in indices]
+class _Information(Information[JonesFaddyObjective]):
+    """The information with an infinite shape fixed. xi and omega run off with it, and get no errors."""
+
+    def at(self, best: Runs) -> tuple[Quadratic, list[str]]:
+        local, infinite = super().at(best)[0], self.likelihood.limits.boundary(best)
+        fixed = np.eye(self.likelihood.size)[-2:][np.stack(shapes(best.points[0, -2:])) > _INFINITE]
+        lacking = [*infinite, "xi", "beta[intercept]", "omega"] if infinite else []
+        return replace(local, normals=fixed[None]), lacking
+
+
+class _FixedParameters(FixedParameters):
+    """Constraints that are met by moving the tails, since the data fix the centred location and scale."""
+
+    curved = slice(-3, None)
+
+    def directions(self, points: Floats, normals: Floats) -> Floats:
+        tails = np.minimum(1 / np.maximum(points[:, -2:], LEAST_UV) ** 2, _MOST_TAIL_WEIGHT)
+        return normals * np.c_[np.ones_like(points[:, :-2]), tails][:, None]
+
+
+class _Profiling(Profiling[JonesFaddyObjective]):
+    """Profiles with steps in the logs of u and v: omega follows 1/a, so only there is a constraint flat."""
+
+    def constrained(self, indices: list[int], targets: Floats) -> JonesFaddyObjective:
+        likelihood = replace(self.likelihood, in_logs=True)
+        is_shape = [likelihood.parameters[index].shape for index in indices]
         targets = np.where(is_shape, np.minimum(targets, _INFINITE), targets)
-        # omega follows 1/a, so the surface that a pin leaves is flat only in logs.
-        pinned = Likelihood.holding(replace(self, in_logs=True), indices, targets)
-        return replace(pinned, curved=slice(-3, None), ease=ease)
+        return replace(likelihood, constraints=_FixedParameters.at(likelihood, indices, targets))
+
+
+class JonesFaddyLikelihood(JonesFaddyObjective):
+    """Jones and Faddy's skew t on its data."""
+
+    @property
+    def strategy(self) -> _Strategy:
+        return _Strategy(self)
+
+    @property
+    def limits(self) -> _Limits:
+        return _Limits(self)
+
+    @property
+    def information(self) -> _Information:
+        return _Information(self)
+
+    @property
+    def profiling(self) -> _Profiling:
+        return _Profiling(self)

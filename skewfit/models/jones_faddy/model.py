@@ -7,6 +7,7 @@ from skewfit.errors import InputError
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
+from skewfit.models.specification import Specification
 
 if TYPE_CHECKING:
     from skewfit.models.null_distributions import NullDistribution
@@ -14,14 +15,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class JonesFaddyModel(Model):
-    tail_shapes = ("a", "b")
+    """The family has a shape for each tail, a for the left and b for the right."""
 
-    def __post_init__(self) -> None:
-        if self.nu is not None or self.method != "mle":
-            raise InputError(
-                "The family 'jones-faddy' has no nu to fix, and no method but maximum likelihood. "
-                "Leave out --nu and --method, or use --family st."
-            )
+    tail_shapes = ("a", "b")
 
     @property
     def title(self) -> str:
@@ -41,7 +37,8 @@ class JonesFaddyModel(Model):
         likelihood = JonesFaddyLikelihood.of(self, observations)
         return replace(likelihood, centred=likelihood.sample.spans_constant)
 
-    def null_distribution(self, null: Model, d: int, has_constant: bool) -> "NullDistribution | None":
+    def null_distribution(self, null: Specification, d: int, has_constant: bool) -> "NullDistribution | None":
+        """Return chi-square(1) for the t with a free nu, which is the case a = b, and otherwise None."""
         from skewfit.models.null_distributions import chi_square
 
         return chi_square(1) if null.family == "t" and null.nu is None else None

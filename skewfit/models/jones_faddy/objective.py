@@ -1,60 +1,66 @@
 """The likelihood of Jones and Faddy's (2003) skew t, for one response.
 
-A point is (beta, root, u, v), the shape of a skew t's for d = 1, with a = 1/u² and b = 1/v². Light tails
-send a or b to infinity, which is then an ordinary maximum at u = 0 or v = 0. Since xi and omega run off with
-them, beta and 1/root are normally those of the *centred* law, whose location and scale stay put.
+A point is (beta, 1/scale, u, v), with a = 1/u² and b = 1/v². Light tails send a or b to infinity, which is
+then an ordinary maximum at u = 0 or v = 0. Since xi and omega run off with them, beta and the scale are
+normally those of the *centred* distribution, whose location and scale stay put.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from skewfit.distributions.moments import jones_faddy_moments
+from skewfit.models.core import Parameter
 from skewfit.models.likelihood import Likelihood
-from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
+from skewfit.models.specification import Keys
 from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.optimize import ROUGH, optimize
-from skewfit.search.runs import Runs, Starts
+from skewfit.search.runs import Starts
 
-LARGEST_SHAPE = 1e8
-LEAST_UV = 3e-4  # a step in logs cannot leave 0
-_SMALLEST_SHAPE = 0.01
-# (u, v): light and heavy tails, in balance and to either side.
+LARGEST_SHAPE = 1e8  # a or b at u = 0 or v = 0, which stands in for infinity
+LEAST_UV = 3e-4  # a step in logs cannot leave 0, and from here a shape is already far past its limit
+_SMALLEST_SHAPE = 0.01  # a tail like the t's with nu = 0.02: a run that gets there is on its way to a pole
+_UV_UNIT = 0.05  # a step of 1 changes u or v by this plus their length, so that it can reach and leave 0
+# (u, v): three light and three heavy pairs of tails, in balance and to either side.
 _SHAPE_STARTS = np.array([[0.3, 0.3], [0.05, 0.5], [0.5, 0.05], [1.0, 1.0], [0.3, 1.3], [1.3, 0.3]])
-_BLOCK_VALUES = 8_192
-# Derivatives in u and v are central differences on these offsets; those in beta and root are exact.
+_BLOCK_VALUES = 8_192  # members times rows at a time, which fit the processor's cache
+# Derivatives in u and v are central differences on these offsets, and the others are exact. The step is the
+# fourth root of rounding error, as a second difference needs.
 _STEP = 1e-4
 _OFFSETS = _STEP * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]])
 
 
 def shapes(uv: Floats) -> tuple[Floats, Floats]:
-    """a and b, from the last axis."""
+    """Return a and b, from u and v in the last axis."""
     both = 1 / (1 / LARGEST_SHAPE + uv * uv)
     return both[..., 0], both[..., 1]
 
 
 def centring(a: Floats, b: Floats) -> tuple[Floats, Floats]:
-    """The centre and spread of the standard law: where its logit's mode lies, and the local scale there."""
+    """Return the standard distribution's centre, where its logit has its mode, and the local scale there."""
     half_log = np.log(a / b) / 2
     return np.sqrt(a + b) * np.sinh(half_log), np.sqrt(a + b) * np.cosh(half_log) * np.sqrt(1 / a + 1 / b) / 2
 
 
 def log_density(z: Floats, a: Floats, b: Floats, centred: bool) -> tuple[Floats, Floats, Floats]:
-    """The log density and its two derivatives in z. `a` and `b` broadcast against `z`."""
-    centre, spread = centring(a, b) if centred else (0.0, 1.0)
-    rate = spread / np.sqrt(a + b)
+    """Return the log density and its first two derivatives in z. `a` and `b` broadcast against `z`."""
+    centre, scale = centring(a, b) if centred else (0.0, 1.0)
+    rate = scale / np.sqrt(a + b)
     w = centre / np.sqrt(a + b) + rate * z
-    root = np.sqrt(1 + w * w)
-    value = log_logit_beta_density(2 * np.arcsinh(w) - np.log(a / b), a, b) + np.log(2 * rate / root)
-    first = (a - b - (a + b + 1) * w / root) / root
-    second = -((a + b + 1) / root**2 + first * w) / root**2
+    cosh = np.sqrt(1 + w * w)
+    value = log_logit_beta_density(2 * np.arcsinh(w) - np.log(a / b), a, b) + np.log(2 * rate / cosh)
+    first = (a - b - (a + b + 1) * w / cosh) / cosh
+    second = -((a + b + 1) / cosh**2 + first * w) / cosh**2
     return value, first * rate, second * rate**2
 
 
 @dataclass(frozen=True, kw_only=True)
 class JonesFaddyObjective(Likelihood):
+    """The core of the model. A step is in beta (in scales), in the log of 1/scale, and in u and v."""
+
     centred: bool = True  # which needs an intercept
     in_logs: bool = False  # whether u and v move by factors even when centred
 
@@ -63,6 +69,7 @@ class JonesFaddyObjective(Likelihood):
         return self.sample.p + 3
 
     def starts(self) -> Starts:
+        """Return least squares with each light pair of tails, and a robust fit with every pair."""
         light = SymmetricFit.weighted(self.sample, self.sample.row_weights)
         robust = SymmetricFit.weighted(self.sample, robust_weights(self.sample))
         points = [
@@ -72,84 +79,82 @@ class JonesFaddyObjective(Likelihood):
         ]
         return Starts.of(np.array(points))
 
-    def explore(self) -> Runs:
-        heavy = np.full(2, np.sqrt(2 * RIVAL_TAU))
-        rivals = [np.r_[fit.beta[:, 0], fit.root[0, 0], heavy][None] for fit in rival_fits(self.sample)]
-        return optimize(self, Starts.of(self.starts().points, *rivals), ROUGH)
-
-    def has_heavy_tails(self, best: Runs) -> bool:
-        return bool(np.min(shapes(best.points[:, -2:])) < 1)
-
     def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
-        sample, size, members = self.sample, self.size, len(points)
-        value, gradient, hessian = (
-            np.zeros(members),
-            np.zeros((members, size)),
-            np.zeros((members, size, size)),
-        )
-        together = max(1, _BLOCK_VALUES // sample.rows)
-        for first in range(0, members, together):
+        sample, owners = self.sample, self.owners(tasks)
+        value, gradient = np.zeros(len(points)), np.zeros_like(points)
+        upper, together = np.zeros((*points.shape, self.size)), max(1, _BLOCK_VALUES // sample.rows)
+        for first in range(0, len(points), together):
             group = slice(first, first + together)
             for start in range(0, sample.rows, _BLOCK_VALUES):
-                block = sample.block(self.owners(tasks[group]), slice(start, start + _BLOCK_VALUES))
-                self._add_block(points[group], *block, value[group], gradient[group], hessian[group])
-        n = sample.total_weights[self.owners(tasks)]
-        value += n * np.log(points[:, -3])
-        gradient[:, -3] += n
-        hessian = np.triu(hessian) + np.triu(hessian, 1).mT
-        return Quadratic.unconstrained(value, gradient, hessian)
+                block = sample.block(owners[group], slice(start, start + _BLOCK_VALUES))
+                value[group] += self._add_block(points[group], *block, gradient[group], upper[group])
+        value += sample.total_weights[owners] * np.log(points[:, -3])
+        gradient[:, -3] += sample.total_weights[owners]
+        return Quadratic.unconstrained(value, gradient, np.triu(upper) + np.triu(upper, 1).mT)
 
     def _add_block(
-        self,
-        points: Floats,
-        values: Floats,
-        weights: Floats | None,
-        value: Floats,
-        gradient: Floats,
-        upper: Floats,
-    ) -> None:
+        self, points: Floats, values: Floats, weights: Floats | None, gradient: Floats, upper: Floats
+    ) -> Floats:
+        """Return some rows' sum of log densities, and add to the gradient and the Hessian's upper half."""
         p = self.sample.p
         x = np.broadcast_to(values[:, :p], (len(points), p, values.shape[2]))
         z = points[:, -3, None] * (values[:, p] - (points[:, None, :p] @ x)[:, 0])
-        a, b = shapes(self.moved_shapes(points[:, -2:], _OFFSETS[:, None]))
+        a, b = shapes(self._moved_shapes(points[:, -2:], _OFFSETS[:, None]))
+        # Each of these is (offsets, members, rows).
         terms, first, second = log_density(z, a[:, :, None], b[:, :, None], self.centred)
         if weights is not None:
             terms, first, second = terms * weights, first * weights, second * weights
-        in_z = np.concatenate([-x, z[:, None]], axis=1)
-        totals, slopes = terms.sum(axis=2), (in_z @ first[..., None])[..., 0]
-        value += totals[0]
+        z_gradient = np.concatenate([-x, z[:, None]], axis=1)
+        totals, slopes = terms.sum(axis=2), (z_gradient @ first[..., None])[..., 0]
         gradient[:, :-2] += slopes[0]
-        upper[:, :-2, :-2] += (in_z * second[0][:, None]) @ in_z.mT
-        upper[:, :-2, -3] += slopes[0]  # z's own second derivatives all involve log root
-        bends = (totals[1::2] - 2 * totals[0] + totals[2::2]) / _STEP**2
+        upper[:, :-2, :-2] += (z_gradient * second[0][:, None]) @ z_gradient.mT
+        upper[:, :-2, -3] += slopes[0]  # z's own second derivatives all involve the scale
+        curvatures = (totals[1::2] - 2 * totals[0] + totals[2::2]) / _STEP**2
         for k, column in enumerate((-2, -1)):
             gradient[:, column] += (totals[1 + 2 * k] - totals[2 + 2 * k]) / (2 * _STEP)
             upper[:, :-2, column] += (slopes[1 + 2 * k] - slopes[2 + 2 * k]) / (2 * _STEP)
-            upper[:, column, column] += bends[k]
-        upper[:, -2, -1] += (bends[2] - bends[0] - bends[1]) / 2
+            upper[:, column, column] += curvatures[k]
+        upper[:, -2, -1] += (curvatures[2] - curvatures[0] - curvatures[1]) / 2
+        return totals[0]
 
-    def moved_shapes(self, uv: Floats, steps: Floats) -> Floats:
+    def _moved_shapes(self, uv: Floats, steps: Floats) -> Floats:
+        """Return u and v after a step. Uncentred, omega follows 1/a in a valley that only logs straighten."""
         if self.centred and not self.in_logs:
-            return np.abs(uv + steps * (0.05 + np.hypot(*uv.T))[:, None])
-        # Uncentred, omega follows 1/a: a valley that is straight only in logs.
+            return np.abs(uv + steps * (_UV_UNIT + np.hypot(*uv.T))[:, None])
         return uv * np.exp(steps)
 
-    def move(self, points: Floats, steps: Floats, tasks: Integers) -> Floats:
-        root = points[:, -3:-2]
-        beta, uv = points[:, :-3] + steps[:, :-3] / root, self.moved_shapes(points[:, -2:], steps[:, -2:])
-        return np.concatenate([beta, root * np.exp(steps[:, -3:-2]), uv], axis=1)
+    def move(self, points: Floats, steps: Floats) -> Floats:
+        inverse_scale, uv = points[:, -3:-2], self._moved_shapes(points[:, -2:], steps[:, -2:])
+        beta = points[:, :-3] + steps[:, :-3] / inverse_scale
+        return np.concatenate([beta, inverse_scale * np.exp(steps[:, -3:-2]), uv], axis=1)
 
     def settle(self, points: Floats, tasks: Integers) -> Floats:
+        """Return the points with u and v off 0, if they move by factors."""
         return np.c_[points[:, :-2], np.maximum(points[:, -2:], LEAST_UV / 10)] if self.in_logs else points
-
-    def plain(self, points: Floats) -> Floats:
-        """(beta, 1/omega, a, b) of the law as Jones and Faddy write it."""
-        a, b = shapes(points[:, -2:])
-        centre, spread = centring(a, b) if self.centred else (0.0, 1.0)
-        root = points[:, -3] * spread
-        return np.column_stack([points[:, :-3] - (centre / root)[:, None] * self.sample.constant, root, a, b])
 
     def at_pole(self, points: Floats) -> Mask:
         a, b = shapes(points[:, -2:])
         scale = (1.0 if self.centred else centring(a, b)[1]) / points[:, -3]
         return (scale * self.sample.sharpest < 1) | (np.minimum(a, b) < _SMALLEST_SHAPE)
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        tails = [Parameter(name, positive=True, shape=True) for name in "ab"]
+        return [*self.location_parameters(), Parameter("omega", positive=True), *tails]
+
+    def estimates(self, points: Floats) -> Floats:
+        """Return beta, omega, a and b as Jones and Faddy write them, without the centring."""
+        (a, b), unit = shapes(points[:, -2:]), self.units.of_y[0, 0]
+        centre, scale = centring(a, b) if self.centred else (0.0, 1.0)
+        inverse_omega = points[:, -3] * scale
+        beta = points[:, :-3] - (centre / inverse_omega)[:, None] * self.sample.constant
+        # Standardising may have reversed the response, which swaps the tails.
+        tails = (a, b) if unit > 0 else (b, a)
+        return np.column_stack([beta @ self.units.of_x.T * unit, abs(unit) / inverse_omega, *tails])
+
+    def error_moments(self, points: Floats) -> Floats:
+        return np.array([jones_faddy_moments(*row[-3:]) for row in self.estimates(points)])[:, :, None]
+
+    def shape_keys(self, point: Floats) -> Keys:
+        omega, a, b = self.estimates(point)[0, -3:].tolist()
+        return {"Omega": [[omega**2]], "a": a, "b": b}

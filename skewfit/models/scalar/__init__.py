@@ -1,1 +1,12 @@
-"""The skew t for one response, whose rows may be intervals and whose scale and skew may have terms."""
+"""The skew t for one response, whose rows may be intervals and whose scale and skew may have terms.
+
+From the bottom up: `rows.py` lays out the data and a point, `row_terms.py` and `derivatives.py` compute the
+log-likelihood, and `objective.py` is the model's core. Each optional part has a file of its own, and
+`likelihood.py` joins them to the core.
+
+As alpha grows without bound, the density comes to stop at a sharp *edge*. That limit is the *frontier*. A
+*pole* is where the likelihood is unbounded, because the scale shrinks onto rows that are fitted exactly.
+
+Unless its comment gives a source, a constant here is a judgement. tests/models/scalar/test_search.py has a
+problem for each heuristic of the search, on which the fit is worse or slower without it.
+"""

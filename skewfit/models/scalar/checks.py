@@ -13,26 +13,34 @@ _FLAT = 1e-4  # a curvature in log omega so small that its standard error is 100
 
 
 def check_cuts(data: Observations, parameters: int) -> None:
-    """Rows alike in their covariates say no more than the distribution function at each of their limits."""
+    """Raise `FitError` if the rows have fewer distinct limits than the model has `parameters`.
+
+    Rows alike in their covariates say no more than the distribution function at each of their limits.
+    """
     data = data if data.weights is None else data.take(data.weights > 0)
+    # Many distinct values among the first rows settle it, without sorting all the rows' limits.
     if data.bounds is None or np.count_nonzero(np.diff(np.sort(data.y[:1000, 0]))) > 2 * parameters:
         return
     patterns = np.concatenate([data.x, *(part.x for part in data.parts.values())], axis=1)
     cuts = np.c_[np.repeat(patterns, 2, axis=0), data.bounds.ravel()]
     if (count := len(np.unique(cuts[np.isfinite(cuts[:, -1])], axis=0))) < parameters:
+        limits = "limits" if count > 1 else "limit"
         raise FitError(
-            f"Too few bins: the rows have {count} distinct limit{'s' * (count > 1)}, which cannot fix this "
+            f"Too few bins: the rows have {count} distinct {limits}, which cannot fix this "
             f"model's {parameters} parameters. Use finer bins, or a smaller model such as --family normal."
         )
 
 
 def check_location(data: Observations, sample: Sample, of_x: Floats) -> None:
-    """Some change of beta must not take every row that it moves further into that row's open interval."""
-    reach = sample.values[0, -1]
-    is_open = np.isinf(reach)
+    """Raise `FitError` if some change of beta takes every row that it moves further into an open interval.
+
+    This is like separation in a logistic regression. `of_x` takes beta to the user's terms.
+    """
+    extents = sample.values[0, -1]
+    is_open = np.isinf(extents)
     if not is_open.any():
         return
-    free = np.eye(sample.p)
+    free = np.eye(sample.p)  # its rows span the changes of beta that move no exact or closed row
     if not is_open.all():
         _, sizes, axes = np.linalg.svd(triangular_factor(sample.x, 1.0 * ~is_open))
         free = axes[sizes < 1e-9 * max(sizes[0], 1.0)]
@@ -40,7 +48,8 @@ def check_location(data: Observations, sample: Sample, of_x: Floats) -> None:
         return
     from scipy.optimize import linprog
 
-    pushes = np.unique(np.round((free @ sample.x[:, is_open] * np.sign(reach[is_open])).T, 9), axis=0)
+    # A linear programme seeks the change that pushes the open rows furthest in, and none of them out.
+    pushes = np.unique(np.round((free @ sample.x[:, is_open] * np.sign(extents[is_open])).T, 9), axis=0)
     found = linprog(-pushes.sum(axis=0), -pushes, np.full(len(pushes), 1e-8), bounds=(-1, 1))
     if not found.success or -found.fun < 1e-3:
         return
@@ -50,7 +59,8 @@ def check_location(data: Observations, sample: Sample, of_x: Floats) -> None:
     if not (terms := _moved_terms(change, data.x, data.terms)) or (moved.all() and side != "on either side"):
         raise FitError(
             f"No finite maximum: every row is censored {side}, so nothing says how far beyond its limit the "
-            "law lies. Check --below and --above, or add rows that are exact or censored on the other side."
+            "distribution lies. Check --below and --above, or add rows that are exact or censored on the "
+            "other side."
         )
     raise FitError(
         f"No finite maximum: the {np.count_nonzero(moved):,} rows that {quoted(terms, 6)} can single out are "
@@ -60,12 +70,17 @@ def check_location(data: Observations, sample: Sample, of_x: Floats) -> None:
 
 
 def _moved_terms(change: Floats, x: Floats, terms: tuple[str, ...]) -> list[str]:
+    """Return the terms, other than the intercept, that take any real part in a change of coefficients."""
     effects = np.abs(change) * np.ptp(x, axis=0)
     return [t for t, e in zip(terms, effects, strict=True) if t != INTERCEPT and e > 1e-3 * effects.max()]
 
 
 def check_scale(data: Observations, hessian: Floats, p: int, matrix: Floats) -> None:
-    """`hessian` is in beta and log omega's coefficients, which `matrix` takes to the user's."""
+    """Raise `FitError` if the likelihood is flat along some change of the scale.
+
+    `hessian` is in beta's `p` coefficients and then log omega's, which `matrix` takes to the user's.
+    """
+    # The Schur complement is the scale's information once the location is maximised out.
     sizes = np.sqrt(np.abs(np.diag(hessian)[:p])) + 1e-150
     across = hessian[p:, :p] / sizes
     location = np.linalg.pinv(hessian[:p, :p] / np.outer(sizes, sizes), 1e-12, hermitian=True)
@@ -75,6 +90,7 @@ def check_scale(data: Observations, hessian: Floats, p: int, matrix: Floats) -> 
 
 
 def scale_refusal(data: Observations, change: Floats) -> FitError:
+    """Return the error for a scale that runs off along this `change` of the user's coefficients."""
     part = data.parts.get("scale")
     if part and (terms := _moved_terms(change, part.x, part.terms)):
         return FitError(

@@ -9,19 +9,19 @@ import numpy as np
 
 from skewfit.models.scalar.row_terms import PAIRS, Skewing, Wanted, row_terms
 from skewfit.models.scalar.rows import Layout
-from skewfit.models.skew_t.derivatives import TABULATE_FROM, skewing_for
+from skewfit.models.skew_t_family.row_terms import TABULATE_FROM, skewing_for
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.weighted import cross_product
 from skewfit.search.sample import Sample
 
-_BLOCK_VALUES = 8_192
+_BLOCK_VALUES = 8_192  # members times rows at a time, which fit the processor's cache
 
 
 def log_likelihood(sample: Sample, layout: Layout, points: Floats, owners: Integers, wanted: Wanted) -> Jet:
-    """Of each point on its owner's rows."""
+    """Return the log-likelihood of each point on its owner's rows, with derivatives in its numbers."""
     n, jet = sample.rows, Jet.constant(np.zeros(len(points)), layout.size)
-    together, places = max(1, _BLOCK_VALUES // n), _places(layout)
+    together, places = max(1, _BLOCK_VALUES // n), [layout.beta, layout.gamma, layout.a, slice(-1, None)]
     for first in range(0, len(points), together):
         group = slice(first, first + together)
         skewing = _table(sample, layout, points[group], owners[group]) if wanted.skewed else None
@@ -38,31 +38,32 @@ def log_likelihood(sample: Sample, layout: Layout, points: Floats, owners: Integ
     return jet
 
 
-def _places(layout: Layout) -> list[slice]:
-    return [layout.beta, layout.gamma, layout.a, slice(layout.size - 1, None)]
-
-
 def block_terms(
     layout: Layout, points: Floats, values: Floats, wanted: Wanted, skewing: Skewing | None = None
 ) -> tuple[list[Floats], list[Floats | None]]:
-    """`row_terms`, and the features that its four variables are linear in. None stands for a lone 1."""
+    """Return `row_terms` for some rows, and the features that each of its four variables is linear in.
+
+    A feature is (1 or members, terms, rows), or None for a lone 1.
+    """
     log_scales = layout.log_scales(points, values)
     sharpness = np.exp(-log_scales)
     z, alpha = layout.residuals(points, values) * sharpness, layout.skew.at(points[:, layout.a], values)
-    reach = values[:, -1] * sharpness if layout.is_censored else None
-    terms, is_exact = row_terms(z, reach, alpha, points[:, -1:], wanted, skewing)
+    extent = values[:, -1] * sharpness if layout.is_censored else None
+    terms, is_exact = row_terms(z, extent, alpha, points[:, -1:], wanted, skewing)
     terms[0] = terms[0] - log_scales * is_exact
     in_location = values[:, : layout.p] * sharpness[:, None] if wanted.order else None
     return terms, [in_location, layout.scale.of(values), layout.skew.of(values), None]
 
 
 def gradient_of(terms: Sequence[Floats], features: Sequence[Floats | None]) -> Floats:
+    """Return the gradient (members, size), from the weighted terms and features of `block_terms`."""
     return np.concatenate(
         [_cross(own, term, None)[:, :, 0] for own, term in zip(features, terms[1:5], strict=True)], axis=1
     )
 
 
 def _cross(first: Floats | None, term: Floats, second: Floats | None) -> Floats:
+    """Return the sum over the rows of first × term × second', as (members, first's terms, second's)."""
     if first is None:
         return term.sum(axis=1)[:, None, None] if second is None else term[:, None] @ second.mT
     if first is second:
@@ -71,20 +72,20 @@ def _cross(first: Floats | None, term: Floats, second: Floats | None) -> Floats:
 
 
 def _table(sample: Sample, layout: Layout, point: Floats, owner: Integers) -> Skewing | None:
-    """With so many rows a group is one point.
+    """Return a table of log T for one point, where the rows are so many that it pays, or else None.
 
-    |t| is at most |alpha| sqrt(nu + 1), and |alpha z| for any nu.
+    The table must cover every argument t, and |t| is at most |alpha| sqrt(nu + 1), and at most |alpha z| for
+    nu = ∞.
     """
     if sample.rows < TABULATE_FROM:
         return None
-    extent, tau, sizes = sample.extent[None, :, None], point[0, -1], np.abs(point)
-    alpha = layout.skew.at(sizes[:, layout.a], extent).max()
-    if tau > 1e-12:
-        return skewing_for(tau / (1 + tau), sample.rows, alpha * np.sqrt(1 + 1 / tau))
-    return skewing_for(tau / (1 + tau), sample.rows, alpha * _largest_score(sample, layout, point, owner))
+    alpha, tau = layout.skew.at(np.abs(point[:, layout.a]), sample.extent[None, :, None]).max(), point[0, -1]
+    factor = np.sqrt(1 + 1 / tau) if tau > 1e-12 else _largest_score(sample, layout, point, owner)
+    return skewing_for(tau / (1 + tau), sample.rows, alpha * factor)
 
 
 def _largest_score(sample: Sample, layout: Layout, point: Floats, owner: Integers) -> float:
+    """Return a bound on |z| over the point's rows and the finite ends of their intervals."""
     values = sample.block(owner)[0]
     furthest = np.abs(layout.residuals(point, values))
     if layout.is_censored:

@@ -1,7 +1,7 @@
-"""The likelihood as the search sees it.
+"""The core of the model: the log-likelihood, the steps of the search, and what a point means.
 
 Intervals, and a skew that is infinite in only some rows, leave the frontier no simple limit to solve. So
-Newton's method goes there itself. Its steps in alpha's coefficients a are projective,
+Newton's method goes there itself. Its steps h in alpha's coefficients a are projective,
 
     a becomes (a + sqrt(S) h) / (1 - `_PULL` a'h / S),    where S² = 1 + a'a,
 
@@ -9,197 +9,227 @@ which makes them linear in 1/|a| once that is small. The ridge that leads to the
 straight, and each step or two gains a digit.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from skewfit.models.scalar import starts
+from skewfit.distributions.moments import skew_t_moments
+from skewfit.models.core import Parameter
+from skewfit.models.observations import INTERCEPT
 from skewfit.models.scalar.derivatives import log_likelihood
 from skewfit.models.scalar.row_terms import Wanted
-from skewfit.models.scalar.rows import Layout
-from skewfit.models.skew_t.judging import JudgedLikelihood
-from skewfit.models.skew_t.objective import LARGEST_TAU
-from skewfit.models.skew_t.parametrization import TAU_UNIT, lengths
-from skewfit.models.skew_t.penalty import penalty_of
+from skewfit.models.scalar.rows import Layout, standardized_sets
+from skewfit.models.skew_t_family.parts import FamilyLikelihood
+from skewfit.models.skew_t_family.penalty import penalty_of
+from skewfit.models.skew_t_family.shapes import LARGEST_TAU, TAU_UNIT, lengths
+from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
-from skewfit.numerics.newton import Quadratic, Status, trust_step
+from skewfit.numerics.newton import Quadratic, trust_step
 from skewfit.numerics.wedge import nodes_for
-from skewfit.search.objective import Objective
-from skewfit.search.optimize import Precision, optimize
-from skewfit.search.runs import Runs, Starts
+from skewfit.search.runs import Runs
 
-_PULL = 0.45  # the longest step then multiplies a large alpha by 10
-_STEEP = 1e3  # past this alpha, a run stops at the frontier's tolerance
-_SAMPLED_ROWS = 5_000
+_PULL = 0.45  # the longest step, which is 2, then multiplies a large alpha by 10
+_BRAKED_FROM = 0.999  # in |a|/S, which is an alpha of 22
+_WATCHED_ROWS = 50_000  # about the most whose scales are watched for a pole; one caught late is no loss
+# A scale this many times below the robust one has collapsed: with tau past its bound, or on tied rows.
+_SHARP_IF_HEAVY, _SHARP_IF_TIED = 100, 1e3
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScalarObjective(JudgedLikelihood):
+class ScalarObjective(FamilyLikelihood):
+    """The model without its starts and optional parts. `Layout` says what the numbers of a point are."""
+
     layout: Layout
-    # Linear functions of a point that are held (pins, size), and their values in each task.
-    pins: tuple[Floats, Floats] | None = None
-    is_finishing: bool = False
+    is_finishing: bool = False  # whether its runs have already been handed to the frontier's optimiser
 
     @property
     def size(self) -> int:
         return self.layout.size
 
     @property
-    def tasks(self) -> int:
-        return len(self.sample.values if self.pins is None else self.pins[1])
-
-    @property
     def fixed(self) -> Integers:
-        fixed = [] if self.model.skewed else list(range(self.size))[self.layout.a]
-        return np.array(fixed + [self.size - 1] * (self.model.fixed_nu is not None), dtype=int)
+        """The places in a point that are no parameters of this family, and that no step moves."""
+        places = [] if self.model.skewed else list(range(self.size))[self.layout.a]
+        return np.array(places if self.model.fixed_nu is None else [*places, self.size - 1], dtype=int)
 
     def jet(self, points: Floats, tasks: Integers) -> Jet:
-        """The objective, with derivatives in the numbers of a point."""
+        """Return the objective, with derivatives in the numbers of a point and not in its steps."""
         model, nodes = self.model, nodes_for(self.sample.total_weights.max())
         wanted = Wanted(2, model.skewed, model.fixed_nu is None, nodes)
         with np.errstate(all="ignore"):
             jet = log_likelihood(self.sample, self.layout, points, self.owners(tasks), wanted)
-        return jet - self._penalty(points, model.method) if model.penalized else jet
+        return jet - self._penalty(points) if model.penalized else jet
 
-    def _penalty(self, points: Floats, method: str) -> Jet:
-        slants, a = self.layout.a, points[:, self.layout.a]
+    def _penalty(self, points: Floats) -> Jet:
+        """Return the method's penalty, which is a function of a'a and tau."""
+        skew, a = self.layout.a, points[:, self.layout.a]
         square, tau = Jet.constant((a * a).sum(axis=1), self.size), Jet.constant(points[:, -1], self.size)
-        square.gradient[:, slants], square.hessian[:, slants, slants] = 2 * a, 2 * np.eye(a.shape[1])
+        square.gradient[:, skew], square.hessian[:, skew, skew] = 2 * a, 2 * np.eye(a.shape[1])
         tau.gradient[:, -1] = 1.0
-        return penalty_of(square, tau, a.shape[1], method)
+        return penalty_of(square, tau, a.shape[1], self.model.method)
+
+    def penalty(self, point: Floats) -> float | None:
+        return float(self._penalty(point).value[0]) if self.model.method == "mple" else None
+
+    # Steps
 
     def _steps(self, points: Floats) -> tuple[Floats, Floats]:
-        """What a step of 1 adds to each coordinate, and the vector whose product with it divides a."""
+        """Return what a step of 1 adds to each number, and the vector whose product with a step divides a."""
         layout, units, pull = self.layout, np.ones_like(points), np.zeros_like(points)
         secant = np.hypot(1, lengths(points[:, layout.a]))[:, None]
+        # The sharper the edge, the less the location can move.
         units[:, layout.beta] = np.exp(layout.typical_log_scale(points))[:, None] / secant**0.25
         units[:, layout.a], units[:, -1] = np.sqrt(secant), TAU_UNIT + points[:, -1]
         pull[:, layout.a] = _PULL * points[:, layout.a] / secant
         return units, pull
 
-    def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
-        jet, (units, pull), slants = self.jet(points, tasks), self._steps(points), self.layout.a
-        jacobian = units[:, :, None] * np.eye(self.size)
-        jacobian[:, slants] += points[:, slants, None] * pull[:, None]
-        jacobian[:, :, self.fixed] = 0.0
-        gradient = (jet.gradient[:, None] @ jacobian)[:, 0]
-        hessian = jacobian.mT @ jet.hessian @ jacobian
-        bend = gradient[:, slants, None] * pull[:, None, slants]
-        hessian[:, slants, slants] += bend + bend.mT
-        hessian[:, self.fixed, self.fixed] = -1.0
-        # A projective step keeps to a plane, so pins add nothing to the Hessian.
-        normals = jacobian[:, :0] if self.pins is None else self.pins[0] @ jacobian
-        local = Quadratic(jet.value, gradient, hessian, normals, points[:, -1] / units[:, -1])
-        self._brake(local, pull)
-        return local
-
-    def _brake(self, local: Quadratic, pull: Floats) -> None:
-        """Holds a large alpha back while the rest has more to gain, as a barrier method waits to be centred.
-
-        The curvature that it adds vanishes at a maximum.
-        """
-        steep = np.flatnonzero((lengths(pull) > 0.999 * _PULL) & local.is_finite())
-        if steep.size:
-            held, along = local.take(steep), pull[steep] / _PULL
-            held.normals = np.concatenate([held.normals, along[:, None]], axis=1)
-            unsettled = trust_step(held, np.ones(len(steep)))[1]
-            local.hessian[steep] -= unsettled[:, None, None] * along[:, :, None] * along[:, None]
-
-    def move(self, points: Floats, steps: Floats, tasks: Integers) -> Floats:
+    def move(self, points: Floats, steps: Floats) -> Floats:
         units, pull = self._steps(points)
         units[:, self.fixed] = 0.0
         moved = points + steps * units
+        # A long step in several coefficients at once must not pass through infinity.
         moved[:, self.layout.a] /= np.maximum(1 - (pull * steps).sum(axis=1, keepdims=True), 0.02)
         moved[moved[:, -1] < 1e-14, -1] = 0.0
-        return self.settle(moved, tasks)
+        return moved
 
-    def settle(self, points: Floats, tasks: Integers) -> Floats:
-        if self.pins is None:
-            return points
-        normals, targets = self.pins
-        settled = points + (targets[tasks] - points @ normals.T) @ np.linalg.solve(
-            normals @ normals.T, normals
-        )
-        settled[:, -1] = np.maximum(settled[:, -1], 0.0)
-        return settled
+    def jacobian(self, points: Floats) -> Floats:
+        """Return the derivatives of `move` at a step of 0, as (members, numbers of a point, steps)."""
+        units, pull = self._steps(points)
+        jacobian = units[:, :, None] * np.eye(self.size)
+        jacobian[:, self.layout.a] += points[:, self.layout.a, None] * pull[:, None]
+        jacobian[:, :, self.fixed] = 0.0
+        return jacobian
+
+    def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
+        jet, jacobian, skew = self.jet(points, tasks), self.jacobian(points), self.layout.a
+        units, pull = self._steps(points)
+        gradient = (jet.gradient[:, None] @ jacobian)[:, 0]
+        hessian = jacobian.mT @ jet.hessian @ jacobian
+        of_move = gradient[:, skew, None] * pull[:, None, skew]  # from the second derivatives of `move`
+        hessian[:, skew, skew] += of_move + of_move.mT
+        hessian[:, self.fixed, self.fixed] = -1.0
+        local = Quadratic(jet.value, gradient, hessian, jacobian[:, :0], points[:, -1] / units[:, -1])
+        self._brake(local, points, pull)
+        return local
+
+    def _brake(self, local: Quadratic, points: Floats, pull: Floats) -> None:
+        """Add curvature along a large alpha, so that it waits while the other parameters have more to gain.
+
+        A barrier method waits to be centred in the same way. What is added vanishes at a maximum.
+        """
+        steep = np.flatnonzero((lengths(pull) > _BRAKED_FROM * _PULL) & local.is_finite())
+        if steep.size:
+            rest, along = self.restricted(local.take(steep), points[steep]), pull[steep] / _PULL
+            rest.normals = np.concatenate([rest.normals, along[:, None]], axis=1)
+            remaining = trust_step(rest, np.ones(len(steep)))[1]
+            local.hessian[steep] -= remaining[:, None, None] * along[:, :, None] * along[:, None]
 
     def least_log_scales(self, points: Floats) -> Floats:
-        # A run that is caught a few steps late is no loss, so some of very many rows will do.
-        values = self.sample.values[:1, :, :: 1 + self.sample.rows // (10 * _SAMPLED_ROWS)]
+        """Return each point's least log omega over the rows, or over some of very many."""
+        values = self.sample.values[:1, :, :: 1 + self.sample.rows // _WATCHED_ROWS]
         return self.layout.log_scales(points, values).min(axis=1)
 
     def at_pole(self, points: Floats) -> Mask:
-        sharpness = -self.least_log_scales(points)
-        collapsed = (sharpness > np.log(self.sample.sharpest)) | (
-            (points[:, -1] > LARGEST_TAU) & (sharpness > np.log(100))
-        )
+        sharpness, tau = -self.least_log_scales(points), points[:, -1]
+        collapsed = sharpness > np.log(self.sample.sharpest)
+        collapsed |= (tau > LARGEST_TAU) & (sharpness > np.log(_SHARP_IF_HEAVY))
         # At the frontier the way into a pole is slow, so one that ties account for is called early.
-        if (is_sharp := sharpness > np.log(1e3)).any() and self._ties:
-            collapsed |= is_sharp & (points[:, -1] * self._ties.nu > 1)
+        if (is_sharp := sharpness > np.log(_SHARP_IF_TIED)).any() and self.ties:
+            collapsed |= is_sharp & (tau * self.ties.nu > 1)
         return collapsed
 
-    def is_identified(self) -> Mask:
-        blocks = [slice(self.layout.p + 1), self.layout.scale.columns, self.layout.skew.columns]
-        return np.all([self.sample.has_full_rank(block) for block in blocks if block], axis=0)
+    # The user's units
 
-    def heads_for_frontier(self, points: Floats, tasks: Integers) -> Mask:
-        is_open = not (self.is_finishing or self.model.penalized)
-        return is_open & (lengths(points[:, self.layout.a]) > _STEEP)
+    @cached_property
+    def log_jacobian(self) -> float:
+        return self._log_jacobian_of(self.observations.is_exact)
 
-    def optimize_frontier(
-        self, starts: Starts, tolerance: float, best_so_far: Floats, softness: float
-    ) -> Runs:
-        if not len(starts.tasks):
-            return Runs.none(starts.points)
-        inside = replace(starts, on_frontier=np.zeros(len(starts.tasks), dtype=bool))
-        return optimize(
-            replace(self, is_finishing=True), inside, Precision(tolerance / 4, tolerance), best_so_far
-        )
+    def _log_jacobian_of(self, is_exact: Mask) -> float:
+        """Return the sum over the exact rows alone, since an interval's probability has no units."""
+        weights = self.observations.weights
+        return self.units.log_jacobian * float(is_exact.sum() if weights is None else weights @ is_exact)
 
-    def marked(self, runs: Runs) -> Runs:
-        """A run is on the frontier if the likelihood is no lower with alpha four times as large."""
-        slants, sizes = self.layout.a, lengths(runs.points[:, self.layout.a])
-        steep = np.flatnonzero((sizes > 5) & (runs.status == Status.CONVERGED))
-        is_held = self.pins is not None and self.pins[0][:, slants].any()
-        if not len(steep) or self.is_finishing or self.model.penalized or is_held:
-            return runs
-        further, edge = runs.points[steep], np.zeros(len(runs), dtype=bool)
-        further[:, slants] *= 4
-        gains = self.jet(further, runs.tasks[steep]).value - runs.values[steep]
-        # Where only some rows' alpha is infinite, scaling them all does harm.
-        is_vast = (sizes[steep] > 30 * self.sample.total_weights[0] + _STEEP) & bool(self.layout.skew.columns)
-        edge[steep] = ((gains > -2e-3) & (gains < 0.1)) | is_vast
-        return replace(runs, on_frontier=edge)
+    def standardized(self, samples: Floats) -> tuple[Floats, Floats]:
+        is_exact = samples[:, :, 0] == samples[:, :, -1]
+        values = standardized_sets(self.observations, self.units, self.layout, samples)
+        return values, np.array([self._log_jacobian_of(own) for own in is_exact])
 
-    def starts(self) -> Starts:
-        return starts.standard_starts(self)
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        def linear(name: str, shape: bool) -> list[Parameter]:
+            return [Parameter(f"{name}[{t}]", shape=shape, slope=t != INTERCEPT) for t in parts[name].terms]
 
-    def explore(self) -> Runs:
-        return starts.explore(self)
+        parts, parameters = self.observations.parts, self.location_parameters()
+        parameters += linear("scale", False) if "scale" in parts else [Parameter("omega", positive=True)]
+        if self.model.skewed:
+            is_constant = self.layout.skew.columns is None
+            parameters += linear("skew", is_constant) if "skew" in parts else [Parameter("alpha", shape=True)]
+        if self.model.fixed_nu is None:
+            parameters.append(Parameter("nu", positive=True, shape=True))
+        return parameters
 
-    def carried(self, found: Runs, earlier: Objective) -> Starts:
-        return starts.carried(self, found, earlier)
+    @cached_property
+    def to_user(self) -> tuple[Floats, Floats]:
+        """The matrix (size, size) and the shift (size,) of the affine map that is `coefficients`."""
+        layout, unit = self.layout, self.units.of_y[0, 0]
+        matrix, shift = np.eye(self.size), np.zeros(self.size)
+        matrix[layout.beta, layout.beta] = self.units.of_x * unit
+        matrix[layout.gamma, layout.gamma] = layout.scale.matrix
+        matrix[layout.a, layout.a] = layout.skew.matrix * np.sign(unit)
+        log_unit = np.log(abs(unit)) - layout.log_unit
+        shift[layout.gamma] = layout.scale.matrix @ layout.scale.constant * log_unit
+        return matrix, shift
 
-    def neighbours(self, best: Runs) -> Starts:
-        """Rows at high leverage can hold maxima along the scale's slopes too."""
-        inside = Runs.at(starts.softened(self, best.points, 20.0))
-        found = super().neighbours(inside)
-        if not (
-            self.layout.scale.columns and self.has_heavy_tails(best) and self.sample.rows <= _SAMPLED_ROWS
-        ):
-            return found
-        slopes = np.eye(self.size)[self.layout.gamma][1:3]
-        return found + Starts.of(*[inside.points + size * slopes for size in (-1.5, -0.5, 0.5, 1.5)])
+    def coefficients(self, points: Floats) -> Floats:
+        """Return the points as coefficients of the user's terms, less the location's offset."""
+        return points @ self.to_user[0].T + self.to_user[1]
 
-    def places(self, points: Floats) -> Floats:
-        layout, places, a = self.layout, points.copy(), points[:, self.layout.a]
-        # Under heavy tails, and at an edge, single rows can hold maxima of their own.
-        sharpness = np.exp(-layout.typical_log_scale(points)) * np.hypot(1, lengths(a)) * (1 + points[:, -1])
-        places[:, layout.beta] *= sharpness[:, None]
-        places[:, layout.a], places[:, -1] = np.arcsinh(a), np.log(TAU_UNIT + points[:, -1])
-        return np.c_[places, np.sign(a @ layout.skew.constant)]
+    def estimates(self, points: Floats) -> Floats:
+        values = self.coefficients(points)
+        if "scale" not in self.observations.parts:
+            values[:, self.layout.gamma] = np.exp(values[:, self.layout.gamma])
+        with np.errstate(divide="ignore"):
+            values[:, -1] = 1 / points[:, -1]
+        return np.delete(values, self.fixed, axis=1)
 
-    def may_coincide(self, points: Floats) -> Mask:
-        a = points[:, self.layout.a]
-        return a @ a.T > -1
+    def alpha_star(self, run: Runs) -> float:
+        """Return the root mean square of the rows' alphas."""
+        return float(lengths(run.points[0, self.layout.a]))
+
+    def error_moments(self, points: Floats) -> Floats:
+        """Return the moments at the first coefficients. Those that vary between rows are dropped later."""
+        layout, values = self.layout, self.coefficients(points)
+        omega = np.ones(len(points)) if layout.scale.columns else np.exp(values[:, layout.gamma.start])
+        alpha = values[:, layout.a.start]
+        with np.errstate(divide="ignore"):
+            moments = skew_t_moments(omega, alpha / np.hypot(1, alpha), 1 / points[:, -1])
+        return np.stack(moments, axis=1)[..., None]
+
+    @property
+    def _common_moments(self) -> slice:
+        """The moments that all rows have in common: under a varying scale, the skewness and kurtosis."""
+        if self.layout.skew.columns:
+            return slice(0)
+        return slice(2, 4) if self.layout.scale.columns else slice(None)
+
+    def moments(self, points: Floats) -> Floats:
+        return super().moments(points)[:, self._common_moments]
+
+    def moment_labels(self) -> tuple[list[str], Floats]:
+        labels, offsets = super().moment_labels()
+        return labels[self._common_moments], offsets[self._common_moments]
+
+    def shape_keys(self, point: Floats) -> Keys:
+        def linear(name: str, coefficients: Floats) -> Keys:
+            return {name: {"terms": list(parts[name].terms), "coefficients": coefficients.tolist()}}
+
+        values, parts = self.coefficients(point)[0], self.observations.parts
+        gamma, a = values[self.layout.gamma], values[self.layout.a]
+        keys: Keys = linear("scale", gamma) if "scale" in parts else {"Omega": [np.exp(2 * gamma).tolist()]}
+        if self.model.skewed:
+            keys |= linear("skew", a) if "skew" in parts else {"alpha": a.tolist()}
+        if self.model.family in ("st", "t"):
+            keys["nu"] = float(self.model.nu or self.estimates(point)[0, -1])
+        return keys

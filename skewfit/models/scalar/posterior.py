@@ -1,6 +1,6 @@
-"""The posterior, in coordinates that keep the centre and the spread apart from the skew.
+"""The posterior, in coordinates that keep the mean and the scale apart from the skew.
 
-A position is (m, g, b, s), with b and s as in `shape_posterior.py`. m and g are the coefficients of what
+A position is (m, g, b, s), with b and s as in `ShapePosterior`. m and g are the coefficients of what
 would be the mean and the log of the standard deviation under the skew normal. The map to beta and gamma is
 triangular, so a prior that is flat in those is flat in these.
 """
@@ -14,38 +14,35 @@ from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.models.scalar.row_terms import Wanted
 from skewfit.models.scalar.rows import Layout
 from skewfit.models.scalar.starts import shift_map
-from skewfit.models.skew_t.parametrization import lengths
-from skewfit.models.skew_t.prior import Floor
-from skewfit.models.skew_t.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
+from skewfit.models.skew_t_family.prior import Floor
+from skewfit.models.skew_t_family.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
+from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics import wedge
 from skewfit.numerics.arrays import Floats
 
-_C = np.sqrt(2 / np.pi)
+_HALF_NORMAL_MEAN = np.sqrt(2 / np.pi)
+_CHECKED_DRAWS = 200  # about the most that are examined for a collapsed scale
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScalarPosterior(ShapePosterior):
+    """The posterior of a `ScalarObjective`, under a prior that is flat in beta and gamma."""
+
     layout: Layout
-    drift: (
-        Floats  # (skew terms, p): how the mean's coefficients follow those of delta, at a typical scale of 1
-    )
+    drift: Floats  # (skew terms, p): how the mean's coefficients follow delta's, at a typical scale of 1
     least_at_mode: float  # of the rows' log scales
 
     @classmethod
     def around(cls, mode: Floats, objective: ScalarObjective, floor: Floor) -> "ScalarPosterior":
+        """Return the posterior, in coordinates that suit the rows' scales at the point `mode`."""
         sample, layout = objective.sample, objective.layout
         terms = layout.skew.of(sample.values[0])
         drift = (np.ones((1, sample.rows)) if terms is None else terms) @ shift_map(objective, mode).T
-        drift *= _C * np.exp(-layout.typical_log_scale(mode[None]))
+        drift *= _HALF_NORMAL_MEAN * np.exp(-layout.typical_log_scale(mode[None]))
         n, least = sample.total_weights[0], objective.least_log_scales(mode[None])[0]
+        model = objective.model
         return cls(
-            sample=sample,
-            model=objective.model,
-            floor=floor,
-            n=n,
-            layout=layout,
-            drift=drift,
-            least_at_mode=least,
+            sample=sample, model=model, floor=floor, n=n, layout=layout, drift=drift, least_at_mode=least
         )
 
     @property
@@ -53,20 +50,18 @@ class ScalarPosterior(ShapePosterior):
         return self.layout.a if self.model.skewed else slice(self.layout.a.start, self.layout.a.start)
 
     def _skew(self, b: Floats) -> tuple[Floats, Floats, Floats]:
-        """What it adds to gamma, its own coefficients a, and what it takes off beta at a typical
-        scale of 1.
-        """
+        """Return what the skew b adds to gamma, its coefficients a, and what it takes off beta at scale 1."""
         r = np.sqrt((b * b).sum(axis=-1, keepdims=True) + 1e-12)
-        widening = -np.log(1 - (_C * np.tanh(r)) ** 2) / 2 * self.layout.scale.spans_constant
+        widening = -np.log(1 - (_HALF_NORMAL_MEAN * np.tanh(r)) ** 2) / 2
+        if not self.layout.scale.spans_constant:
+            widening = np.zeros_like(r)
         return widening * self.layout.scale.constant, b * np.sinh(r) / r, (b * np.tanh(r) / r) @ self.drift
 
     def points(self, positions: Floats) -> Floats:
         layout, tau = self.layout, self._tau(positions)[0][:, 0]
         points = np.zeros((len(positions), layout.size))
-        points[:, : self._b.start], points[:, -1] = (
-            positions[:, : self._b.start],
-            np.where(tau > NO_TAU, tau, 0.0),
-        )
+        points[:, : self._b.start] = positions[:, : self._b.start]
+        points[:, -1] = np.where(tau > NO_TAU, tau, 0.0)
         if self.model.skewed:
             widening, points[:, layout.a], shift = self._skew(positions[:, self._b])
             points[:, layout.gamma] += widening
@@ -99,9 +94,8 @@ class ScalarPosterior(ShapePosterior):
         if model.skewed:
             b, scale = positions[:, self._b], np.exp(layout.typical_log_scale(points))[:, None]
             pull = -slopes[:, layout.beta] * scale
-            gradient[:, layout.gamma] += (pull * self._skew(b)[2]).sum(
-                axis=1, keepdims=True
-            ) * layout.scale.constant
+            through_shift = (pull * self._skew(b)[2]).sum(axis=1, keepdims=True)
+            gradient[:, layout.gamma] += through_shift * layout.scale.constant
             # A complex step differentiates the change of coordinates exactly.
             rates = (part.imag / 1e-30 for part in self._skew(b[:, None] + 1e-30j * np.eye(b.shape[1])))
             outer = gradient[:, layout.gamma], slopes[:, layout.a], pull
@@ -113,6 +107,7 @@ class ScalarPosterior(ShapePosterior):
         return terms[0], gradient
 
     def has_collapsed(self, positions: Floats) -> bool:
-        points = self.points(positions[:: 1 + len(positions) // 200])
+        """Return whether some row's scale, in some draw, is far below both the mode's and the robust one."""
+        points = self.points(positions[:: 1 + len(positions) // _CHECKED_DRAWS])
         least = self.layout.log_scales(points, self.sample.values).min()
         return bool(least < min(self.least_at_mode, 0.0) - np.log(COLLAPSED))

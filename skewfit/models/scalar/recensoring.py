@@ -1,5 +1,6 @@
-"""Censoring simulated responses as the real ones were (the conditional bootstrap of Davison and Hinkley
-1997).
+"""Censoring simulated responses as the real ones were.
+
+This is the conditional bootstrap of Davison and Hinkley (1997).
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ from skewfit.numerics.empirical import kaplan_meier
 
 
 def recensored(bounds: Floats, y: Floats, rng: np.random.Generator) -> Floats:
-    """(sets, rows, 2), from the real rows' `bounds` and new responses (sets, rows)."""
+    """Return bounds (sets, rows, 2) for new responses (sets, rows), from the real rows' `bounds`."""
     lower, upper = _binned(bounds, y, rng)
     ceiling, floor = _upper_limits(bounds, y.shape, rng), -_upper_limits(-bounds[:, ::-1], y.shape, rng)
     lower, upper = np.maximum(lower, floor), np.minimum(upper, ceiling)
@@ -18,9 +19,9 @@ def recensored(bounds: Floats, y: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _binned(bounds: Floats, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Bins that do not overlap serve every row, and others only their own.
+    """Return the lower and upper ends of the bin of each new response, or the response if it is exact.
 
-    Either is repeated to fill gaps.
+    Bins that do not overlap serve every row, and others only their own. Either is repeated to fill gaps.
     """
     widths = bounds[:, 1] - bounds[:, 0]
     is_open, is_bin = np.isinf(widths), np.isfinite(widths) & (widths > 0)
@@ -40,9 +41,10 @@ def _binned(bounds: Floats, y: Floats, rng: np.random.Generator) -> tuple[Floats
 
 
 def _upper_limits(bounds: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """A row's own where it has one.
+    """Return the limit (sets, rows) above which each new response is censored, or ∞ if there is none.
 
-    Otherwise one of the others' above its value, as Kaplan and Meier weigh them.
+    A censored row keeps its own. Any other draws one of those above its value, from the Kaplan-Meier estimate
+    of the limits' distribution.
     """
     lower, upper = bounds.T
     is_above = np.isinf(upper)

@@ -6,12 +6,12 @@ t = 1/nu. Arrays are (members, rows), and tau is (members, 1). The values lack t
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.models.skew_t.row_terms import log_constant, skewed_terms, symmetric_terms
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.models.skew_t_family.row_terms import log_constant, skewed_terms, symmetric_terms
+from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.log_t import LogT, log_t, soft_log
 from skewfit.numerics.log_t_batch import log_t_of_score
 from skewfit.numerics.outer_tail import outer_tail
@@ -23,10 +23,12 @@ PAIRS = [(i, j) for i in range(4) for j in range(i, 4)]
 _COUNTS = (1, 5, 15)
 _NARROW = 2e-5  # in scales: a narrower interval is its width times the density, to more digits than F has
 
-Skewing = Callable[[Floats], LogT]
+Skewing = Callable[[Floats], LogT]  # log T(t; nu + 1) with its derivatives, for the batch's nu
 
 
 class Wanted(NamedTuple):
+    """How much of the row terms to compute."""
+
     order: int  # of the derivatives. Below the second, the values are good to about 1e-6.
     skewed: bool
     in_tau: bool  # whether the derivatives in tau will be used
@@ -35,50 +37,45 @@ class Wanted(NamedTuple):
 
 def row_terms(
     z: Floats,
-    reach: Floats | None,
+    extent: Floats | None,
     alpha: Floats,
     tau: Floats,
     wanted: Wanted,
     skewing: Skewing | None = None,
 ) -> tuple[list[Floats], Floats | float]:
-    """The terms, and how many times each row's -s must be added.
+    """Return the terms up to the wanted order, and how many times each row's -s must be added.
 
-    `reach` is 0 for an exact row, half the width of an interval around z, or ±∞ for all beyond z.
+    `extent` is 0 for an exact row, half the width of an interval around z, or ±∞ for all beyond z. It is None
+    where every row is exact.
     """
-    if reach is None:
+    if extent is None:
         return _of_point(z, _log_density(z, alpha, tau, wanted, skewing)), 1.0
     is_shared, alpha = alpha.shape[1] == 1, np.broadcast_to(alpha, z.shape)
-    is_point = np.abs(reach) * (1 + np.abs(alpha) * (np.abs(alpha * z) < 10)) < _NARROW / 2
-    is_closed = np.isfinite(reach) & ~is_point
-    first = np.where(is_closed, z - reach, z)
+    # Within ten of its own widths, the edge makes the density change alpha times as fast.
+    is_point = np.abs(extent) * (1 + np.abs(alpha) * (np.abs(alpha * z) < 10)) < _NARROW / 2
+    is_closed = np.isfinite(extent) & ~is_point
+    first = np.where(is_closed, z - extent, z)
     density = _log_density(first, alpha, tau, wanted, skewing)
     terms = np.array(_of_point(first, density))
-    narrow = is_point & (reach > 0)
-    terms[0][narrow] += np.log(2 * reach[narrow])
+    narrow = is_point & (extent > 0)
+    terms[0][narrow] += np.log(2 * extent[narrow])
     if not is_point.all():
         at, own_tau = np.nonzero(~is_point), np.broadcast_to(tau, z.shape)[~is_point]
-        laws = at[0] if is_shared else None
-        ends = [_end(first[at], alpha[at], own_tau, laws, [part[at] for part in density], wanted)]
+        # Rows that share a member's alpha can share a table of its tail.
+        members = at[0] if is_shared else None
+        ends = [_end(first[at], alpha[at], own_tau, members, [part[at] for part in density], wanted)]
         closed, columns = is_closed[at], np.flatnonzero(is_closed.any(axis=0))
         if len(columns):
-            last, kept = np.where(is_closed, z + reach, 0.0)[:, columns], is_closed[:, columns]
+            last, kept = np.where(is_closed, z + extent, 0.0)[:, columns], is_closed[:, columns]
             at_last = _log_density(last, alpha[:, columns], tau, wanted, None) if wanted.order else []
-            ends.append(
-                _end(
-                    last[kept],
-                    alpha[is_closed],
-                    own_tau[closed],
-                    laws if laws is None else laws[closed],
-                    [part[kept] for part in at_last],
-                    wanted,
-                )
-            )
-        terms[:, at[0], at[1]] = _log_probability(ends, reach[at] > 0, closed, wanted.order)
-    return list(terms), reach == 0
+            own, at_last = members if members is None else members[closed], [part[kept] for part in at_last]
+            ends.append(_end(last[kept], alpha[is_closed], own_tau[closed], own, at_last, wanted))
+        terms[:, at[0], at[1]] = _log_probability(ends, extent[at] > 0, closed, wanted.order)
+    return list(terms), extent == 0
 
 
 def _of_point(z: Floats, in_z: list[Floats]) -> list[Floats]:
-    """From the value and the derivatives z, a, t, zz, za, zt, aa, at, tt, to those in m, s, a and t."""
+    """Return an exact row's terms, from the derivatives that `_log_density` gives."""
     if len(in_z) == 1:
         return in_z
     value, by_z, by_a, by_t, *second = in_z
@@ -93,14 +90,20 @@ def _of_point(z: Floats, in_z: list[Floats]) -> list[Floats]:
 def _log_density(
     z: Floats, alpha: Floats, tau: Floats, wanted: Wanted, skewing: Skewing | None
 ) -> list[Floats]:
+    """Return the log density, then its derivatives in z, a and t, then zz, za, zt, aa, at and tt.
+
+    The list stops at the wanted order.
+    """
     constant, Q = log_constant(tau[:, 0], 1), z * z
+    if wanted.skewed:
+        constant[:, 0] += LOG_2
     if wanted.order < 2:
         return _quick_log_density(z, alpha, np.maximum(tau, 1e-30), constant, wanted)
     if wanted.skewed:
         row = skewed_terms(Q, alpha * z, tau, 1, skewing or partial(log_t, kappa=tau / (1 + tau)))
     else:
         row = symmetric_terms(Q, tau, 1)
-    value, twice = row.value + (constant[:, :1] + LOG_2 * wanted.skewed), 2 * z
+    value, twice = row.value + constant[:, :1], 2 * z
     t, tt = row.t + constant[:, 1:2], row.tt + constant[:, 2:]
     by_z, zz, zt = twice * row.Q, 2 * row.Q + 4 * Q * row.QQ, twice * row.Qt
     if row.in_L is None:
@@ -116,9 +119,10 @@ def _log_density(
 def _quick_log_density(
     z: Floats, alpha: Floats, tau: Floats, constant: Floats, wanted: Wanted
 ) -> list[Floats]:
+    """Return the log density and perhaps its first derivatives, to about 1e-6, as the samplers need them."""
     lift, scaled = 1 + tau, tau * z * z
     log_A, A = np.log1p(scaled), 1 + scaled
-    value = log_A * (-lift / (2 * tau)) + (constant[:, :1] + LOG_2 * wanted.skewed)
+    value = log_A * (-lift / (2 * tau)) + constant[:, :1]
     if wanted.skewed:
         L = alpha * z + 1e-100
         ratio = L / A
@@ -140,20 +144,23 @@ def _quick_log_density(
 class _End(NamedTuple):
     """One end of some intervals. Its *outer tail* is the probability beyond it, seen from xi."""
 
-    is_right: np.ndarray
+    is_right: Mask
     log_tail: Floats
-    # F's derivatives in the order of the terms, as a sum of pieces: a log factor, and what it multiplies.
+    # F's derivatives as a sum of pieces: a log factor, and what it multiplies at each place among the terms.
     pieces: list[tuple[Floats, dict[int, Floats]]]
 
 
 def _end(
-    z: Floats, alpha: Floats, tau: Floats, laws: Integers | None, density: list[Floats], wanted: Wanted
+    z: Floats, alpha: Floats, tau: Floats, members: Integers | None, density: list[Floats], wanted: Wanted
 ) -> _End:
-    is_right, order = z > 0, wanted.order * wanted.in_tau
-    tail = outer_tail(z, alpha, tau, wanted.nodes, order, laws)
+    """Return one end of the intervals, from flat arrays of their rows and of the `density` terms there."""
+    is_right, order = z > 0, wanted.order if wanted.in_tau else 0
+    tail = outer_tail(z, alpha, tau, wanted.nodes, order, members)
     if not wanted.order:
         return _End(is_right, tail[0], [])
     log_f, by_z, by_a, by_t = density[:4]
+    # Derivatives in m or s are multiples of the density. Those in a alone have a closed form, a multiple of
+    # the t's kernel at z sqrt(1 + alpha²). Only those in t alone need the integral.
     bent, widening = z * by_z + 1, 1 + alpha * alpha
     of_density = {1: -np.ones_like(z), 2: -z, 5: by_z, 6: bent, 7: -by_a, 8: -by_t}
     of_density |= {9: z * bent, 10: -z * by_a, 11: -z * by_t}
@@ -169,8 +176,11 @@ def _end(
     return _End(is_right, tail[0], pieces)
 
 
-def _log_probability(ends: list[_End], is_lower: np.ndarray, closed: np.ndarray, order: int) -> Floats:
-    """The first end is the lower one where `is_lower`. The second is the upper one of the `closed` rows."""
+def _log_probability(ends: list[_End], is_lower: Mask, closed: Mask, order: int) -> Floats:
+    """Return the terms (count, intervals) of the log of each interval's probability P.
+
+    The first end is the lower one where `is_lower`. The second is the upper one of the `closed` intervals.
+    """
     first, count = ends[0], _COUNTS[order]
     # An infinite end has no outer tail.
     is_right, log_tail = is_lower.copy(), np.full(len(closed), -np.inf)
@@ -180,13 +190,17 @@ def _log_probability(ends: list[_End], is_lower: np.ndarray, closed: np.ndarray,
     one_side = larger + np.log(-np.expm1(smaller - larger))
     terms = np.zeros((count, len(closed)))
     terms[0] = np.where(is_right == first.is_right, one_side, np.log1p(-np.exp(larger) - np.exp(smaller)))
-    sides: list[tuple[Any, Floats | float]] = [(slice(None), np.where(is_lower, -1.0, 1.0)), (closed, 1.0)]
+    sides: list[tuple[slice | Mask, Floats | float]] = [
+        (slice(None), np.where(is_lower, -1.0, 1.0)),
+        (closed, 1.0),
+    ]
     for end, (rows, sign) in zip(ends, sides, strict=False):
         for log_factor, parts in end.pieces:
             factor = sign * np.exp(log_factor - terms[0, rows])
             for place, part in parts.items():
                 if place < count:
                     terms[place, rows] += factor * part
+    # So far these are P''/P, and the second derivatives of log P lack the products of its first.
     for place, (i, j) in enumerate(PAIRS if order > 1 else (), 5):
         terms[place] -= terms[1 + i] * terms[1 + j]
     return terms

@@ -1,7 +1,8 @@
-"""The skew-t log-likelihood for any d, with its exact gradient and Hessian, for a batch of points.
+"""This module sums the log-likelihood over rows, with its exact gradient and Hessian, for a batch of points.
 
-Each row depends on the parameters only through Q, L and tau, so the Hessian is a few weighted cross
-products. They are summed over blocks that fit the processor's cache.
+Each row depends on the parameters only through Q, L and tau, so by the chain rule the Hessian is a few
+weighted cross products of the gradients of Q and L. They are summed over blocks of rows. The rows' weights
+may be any that are not negative, and may differ between the members of a batch.
 """
 
 from collections.abc import Callable
@@ -26,12 +27,15 @@ from skewfit.numerics.log_t import LogT, log_t
 from skewfit.numerics.weighted import cross_product
 from skewfit.search.sample import Sample
 
-_BLOCK_ROWS = 8_192
-_BLOCK_VALUES = 300_000
+# A block has about this many values of J, so that it stays in the processor's cache, within these rows.
+_BLOCK_VALUES, _FEWEST_ROWS, _MOST_ROWS = 300_000, 2_048, 8_192
 
 
 class _Sums(NamedTuple):
-    """Over rows. J is the gradient of Q in (B, S), and u = (x, z)."""
+    """These are sums over rows, for each member. J is the gradient of Q in (B, S), and u = (x, z).
+
+    In the comments, Q, QL and so on are the partial derivatives of `RowTerms`.
+    """
 
     plain: Floats  # value, t, tt
     with_J: Floats  # [QQ J; Q; Qt] J'
@@ -41,19 +45,20 @@ class _Sums(NamedTuple):
 
 
 def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: bool) -> Jet:
-    """The log-likelihood of each point on its owner's rows, with derivatives in the chart's (B, S, h, tau).
+    """Return each point's log-likelihood, with derivatives in (B, S, h, tau).
 
-    Without `skewed` this is the symmetric t's likelihood, and eta is ignored.
+    `owners` says which of the sample's data sets each point is for. Without `skewed` this is the symmetric
+    t's likelihood, and eta is ignored.
     """
-    parametrization, n = parametrization_of(sample), sample.rows
-    at = parametrization.unpack(points)
+    layout, n = parametrization_of(sample), sample.rows
+    at = layout.unpack(points)
     slant, maps = at.slant(), at.residual_maps()
     tabulate = skewed and n >= TABULATE_FROM
-    block = max(2_048, min(_BLOCK_ROWS, _BLOCK_VALUES // parametrization.size))
+    block = max(_FEWEST_ROWS, min(_MOST_ROWS, _BLOCK_VALUES // layout.size))
     together = 1 if tabulate else max(1, block // n)
-    kappa = (at.tau / (1 + parametrization.d * at.tau))[:, None]
+    kappa = (at.tau / (1 + layout.d * at.tau))[:, None]
 
-    groups, sum_block = [], scalar_sums if parametrization.d == 1 else partial(_block_sums, parametrization)
+    groups, sum_block = [], scalar_sums if layout.d == 1 else partial(_block_sums, layout)
     for first in range(0, len(points), together):
         group = slice(first, first + together)
         skewing: Callable[[Floats], LogT] | None = partial(log_t, kappa=kappa[group]) if skewed else None
@@ -66,40 +71,42 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
             total = sums if total is None else tuple(map(np.add, total, sums))
         groups.append(total)
     joined, totals = list(map(np.concatenate, zip(*groups, strict=True))), sample.total_weights[owners]
-    if parametrization.d == 1:
+    if layout.d == 1:
         return _assemble_scalar(joined[0], joined[1], joined[2], at, totals, skewed)
-    return _assemble(parametrization, _Sums(*joined), at, slant, totals, skewed)
+    return _assemble(layout, _Sums(*joined), at, slant, totals, skewed)
 
 
 def skewing_at(sample: Sample, maps: Floats, tau: float, slant: Floats) -> Callable[[Floats], LogT]:
+    """Return the way to compute log T at one point, whose `residual_maps` are `maps`."""
     kappa = tau / (1 + sample.d * tau)
     # |t| is at most alpha* sqrt(nu + d), and at most |L| sqrt(1 + d/nu), which is the finite one at nu = ∞.
-    reach = np.abs(maps[-1]) @ sample.extent / np.sqrt(1 - sample.d * kappa)
-    return skewing_for(
-        kappa, sample.rows, min(reach, lengths(slant) / np.sqrt(kappa)) if kappa > 0 else reach
-    )
+    largest = np.abs(maps[-1]) @ sample.extent / np.sqrt(1 - sample.d * kappa)
+    if kappa > 0:
+        largest = min(largest, lengths(slant) / np.sqrt(kappa))
+    return skewing_for(kappa, sample.rows, largest)
 
 
 def _block_sums(
-    parametrization: Parametrization,
+    layout: Parametrization,
     values: Floats,
     weights: Floats | None,
     maps: Floats,
     tau: Floats,
     skewing: Callable[[Floats], LogT] | None,
 ) -> _Sums:
-    p, d, members, n = parametrization.p, parametrization.d, len(maps), values.shape[-1]
+    """Return the sums over one block of rows, whose `values` are (members or 1, p + d, rows)."""
+    p, d, members, n = layout.p, layout.d, len(maps), values.shape[-1]
     mapped = np.empty((members, p + d + 1, n))
     mapped[:, :p] = values[:, :p]
     np.matmul(maps, values, out=mapped[:, p:])
     x, z, u, L = mapped[:, :p], mapped[:, p:-1], mapped[:, :-1], mapped[:, -1]
 
     # J up to constant factors, which `_assemble` supplies.
-    J = np.empty((members, parametrization.S.stop, n))
-    np.multiply(x[:, :, None], z[:, None], out=J[:, parametrization.B].reshape(members, p, d, n))
-    row = parametrization.S.start
+    J = np.empty((members, layout.S.stop, n))
+    np.multiply(x[:, :, None], z[:, None], out=J[:, layout.B].reshape(members, p, d, n))
+    row = layout.S.start
     for k in range(d):
-        partners = z[:, k : k + 1 if k and parametrization.slim else d]
+        partners = z[:, k : k + 1 if k and layout.slim else d]
         np.multiply(z[:, k, None], partners, out=J[:, row : row + partners.shape[1]])
         row += partners.shape[1]
     Q = np.einsum("mkn,mkn->mn", z, z)
@@ -119,17 +126,16 @@ def _block_sums(
 
 
 def _products(features: Floats, factor: Floats, *extra: Floats) -> Floats:
-    """[factor F; extra] F', summed over rows, for features F."""
+    """Return [factor F; extra] F', summed over rows, for features F (members, k, rows)."""
     return np.concatenate([cross_product(features, factor), np.stack(extra, axis=1) @ features.mT], axis=1)
 
 
 def _assemble_scalar(with_x: Floats, mixed: Floats, plain: Floats, at: Point, n: Floats, skewed: bool) -> Jet:
+    """Return the log-likelihood of one response from `scalar_sums` and the total weights `n`."""
     (members, p, _), constant = mixed.shape, n[:, None] * log_constant(at.tau, 1)
-    value = plain[:, 0] + constant[:, 0] + n * (np.log(np.abs(at.root[:, 0, 0])) + skewed * np.log(2))
-    gradient, hessian = (
-        np.concatenate([mixed[:, :, 0], plain[:, 1:4]], axis=1),
-        np.empty((members, p + 3, p + 3)),
-    )
+    value = plain[:, 0] + constant[:, 0] + n * (np.log(np.abs(at.whitener[:, 0, 0])) + skewed * np.log(2))
+    gradient = np.concatenate([mixed[:, :, 0], plain[:, 1:4]], axis=1)
+    hessian = np.empty((members, p + 3, p + 3))
     hessian[:, :p, :p], hessian[:, :p, p:], hessian[:, p:, :p] = with_x, mixed[:, :, 1:], mixed[:, :, 1:].mT
     hessian[:, p:, p:] = plain[:, [[4, 5, 6], [5, 7, 8], [6, 8, 9]]]
     gradient[:, p] += n / 2
@@ -138,43 +144,37 @@ def _assemble_scalar(with_x: Floats, mixed: Floats, plain: Floats, at: Point, n:
     return Jet(value, gradient, hessian)
 
 
-def _assemble(
-    parametrization: Parametrization, sums: _Sums, at: Point, slant: Floats, n: Floats, skewed: bool
-) -> Jet:
-    p, d, members = parametrization.p, parametrization.d, len(n)
-    B, S, BS = parametrization.B, parametrization.S, slice(0, parametrization.S.stop)
-    factors = np.concatenate([np.full(p * d, -2.0), parametrization.pair_weights])
+def _assemble(layout: Parametrization, sums: _Sums, at: Point, slant: Floats, n: Floats, skewed: bool) -> Jet:
+    """Return the log-likelihood from the sums and the total weights `n`, by the chain rule."""
+    p, d, members = layout.p, layout.d, len(n)
+    B, S, BS = layout.B, layout.S, slice(0, layout.S.stop)
+    factors = np.concatenate([np.full(p * d, -2.0), layout.pair_weights])
     with_J = sums.with_J * factors
     in_tau = sums.plain + n[:, None] * log_constant(at.tau, d)
-    value = in_tau[:, 0] + n * (np.linalg.slogdet(at.root)[1] + skewed * np.log(2))
+    value = in_tau[:, 0] + n * (np.linalg.slogdet(at.whitener)[1] + skewed * np.log(2))
 
-    gradient, hessian = (
-        np.zeros((members, parametrization.size)),
-        np.zeros((members, parametrization.size, parametrization.size)),
-    )
+    gradient, hessian = np.zeros((members, layout.size)), np.zeros((members, layout.size, layout.size))
     gradient[:, BS], gradient[:, -1] = with_J[:, -2], in_tau[:, 1]
     hessian[:, BS, BS], hessian[:, -1, -1] = with_J[:, :-2] * factors[:, None], in_tau[:, 2]
-    with_tau = np.zeros((members, parametrization.size))
+    with_tau = np.zeros((members, layout.size))
     with_tau[:, BS] = with_J[:, -1]
 
     # Q's own second derivatives. The sums of Q x z' and Q z z' are the gradient so far.
-    hessian[:, B, B] += 2 * parametrization.each_response(sums.with_x)
-    turned = gradient[:, B].reshape(members, 1, p, d) @ parametrization.basis
-    parametrization.add_cross(hessian, S, B, turned.reshape(members, len(parametrization.basis), p * d))
-    scatter = parametrization.symmetric(gradient[:, S])
-    hessian[:, S, S] += parametrization.double_traces(scatter)
-    gradient[:, S] += n[:, None] / 2 * (parametrization.rows == parametrization.columns)
+    hessian[:, B, B] += 2 * layout.each_response(sums.with_x)
+    turned = gradient[:, B].reshape(members, 1, p, d) @ layout.basis
+    layout.add_cross(hessian, S, B, turned.reshape(members, len(layout.basis), p * d))
+    scatter = layout.symmetric(gradient[:, S])
+    hessian[:, S, S] += layout.double_traces(scatter)
+    gradient[:, S] += n[:, None] / 2 * (layout.rows == layout.columns)
 
     if skewed:
-        jacobian = parametrization.slant_jacobian(slant)
+        jacobian = layout.slant_jacobian(slant)
         with_L = sums.with_u @ jacobian
         gradient += with_L[:, -2]
         with_tau += with_L[:, -1]
         hessian += jacobian.mT @ with_L[:, :-2]
-        parametrization.add_cross(hessian, slice(None), BS, jacobian.mT @ (sums.mixed * factors))
-        parametrization.add_cross(
-            hessian, B, parametrization.h, -parametrization.each_response(sums.with_u[:, -2, :p, None])
-        )
+        layout.add_cross(hessian, slice(None), BS, jacobian.mT @ (sums.mixed * factors))
+        layout.add_cross(hessian, B, layout.h, -layout.each_response(sums.with_u[:, -2, :p, None]))
     hessian[:, -1] += with_tau
     hessian[:, :, -1] += with_tau
     return Jet(value, gradient, hessian)

@@ -1,224 +1,185 @@
-"""The search from many starts, on a sample small enough to afford them."""
+"""This module searches from many starts, on a sample that is small enough to afford them.
 
+The frontier needs starts of its own. There every row must lie inside the edge, and the likelihood rises as
+the edge moves inwards, until it rests on the outermost rows. With one response those are the least and the
+greatest residual. With d responses the edge rests on d rows, which make a *face* of the residuals' convex
+hull. Every face can hold a local maximum, and there are far too many to try. But for given row weights the
+likelihood falls with a face's distance from the centre, so the nearest faces are tried, and then ranked again
+with the weights of the best run.
+
+No count depends on a clock, so a search is repeatable. `tests/models/skew_t/test_heuristics.py` has samples
+that need each rule. The values of the constants are judgements.
+"""
+
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import reduce
+from operator import add
 
 import numpy as np
 
-from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
 from skewfit.models.skew_t.frontier import softened
-from skewfit.models.skew_t.parametrization import parametrization_of
-from skewfit.models.skew_t.starts import Seed, seeds
-from skewfit.models.skew_t_family.shapes import lengths
+from skewfit.models.skew_t.objective import SkewTObjective
+from skewfit.models.skew_t.starts import (
+    VECTOR_ALPHA,
+    PreliminaryFit,
+    affordable,
+    preliminary_fits,
+    rival_starts,
+)
+from skewfit.models.skew_t_family.shapes import unit_vectors
 from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.hull import nearest_faces
 from skewfit.search.optimize import ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 
-if TYPE_CHECKING:
-    from skewfit.models.skew_t.objective import SkewTObjective
-
-_HEAVY_TAU = 1.2
-_FRONTIER_ROUNDS = 6
-_OWN_FACES = 3
-_MANY_COEFFICIENTS = 200
 # With many responses a subsample's last gains come from a vast alpha, which more rows would only undo.
 _COARSE = Precision(0.5, ROUGH.frontier)
 
+# Just inside the frontier there is often a maximum that no moderate start reaches. These are the alpha* from
+# which to look for it. A penalised maximum grows steeper with the rows, and so gets more.
+INWARD = (10.0, 50.0)
+_STEEPER_INWARD, _STEEPER_FROM_ROWS = (300.0, 1000.0), 100
+_INWARD_PER_ROW = np.array([0.03, 0.3, 2.0])  # after subsamples, as multiples of all the rows
+_SHARPEN_FROM = 8  # the alpha* of a penalised maximum from which its edge is worth a look
+_SHARPEN_GAP = 30  # of log-likelihood, by which that edge may lie behind
 
-def affordable(sample: Sample, wanted: int, budget: float = 1.5e8) -> int:
-    """How many of `wanted` directions to try. It depends on sizes alone, never on a clock."""
-    size = parametrization_of(replace(sample, slim=False)).size
-    work = sample.rows * (4_000 + size * size) + 40 * size**3
-    return int(np.clip(budget / work, min(wanted, 1), wanted))
-
-
-def _has_many_terms(sample: Sample) -> bool:
-    """Each step is then dear, and the errors' shape is plain from a first fit's residuals."""
-    return sample.p * sample.d > _MANY_COEFFICIENTS and sample.rows > 7 * sample.p
-
-
-def standard_starts(objective: "SkewTObjective") -> Starts:
-    """Interior starts for a single task."""
-    sample, model, d = objective.sample, objective.model, objective.parametrization.d
-    fits = seeds(sample, model)
-    free = model.fixed_nu is None
-    heavy = _HEAVY_TAU if free else fits[-1].tau
-    if not model.skewed and heavy <= 0.25:
-        return Starts.of(*[fit.centred(fit.tau) for fit in fits])
-    if _has_many_terms(sample):
-        robust = fits[-1]
-        side = robust.skew_directions()[0][:1]
-        return Starts.of(
-            robust.skewed(np.r_[side, -side], 1.5, robust.tau) if model.skewed else robust.centred(robust.tau)
-        )
-    points = []
-    for fit in fits:
-        axes = fit.axes(objective.units.of_y)
-        directions, skewness = fit.skew_directions()
-        sides = np.concatenate([directions[:1], -directions[:1]])
-        if d > 1:
-            sides = np.concatenate([sides, directions[1:3], axes, -axes])[: affordable(sample, 2 * d + 4)]
-        if not model.skewed:
-            points.append(fit.centred(fit.tau))
-        elif d == 1:
-            points += [fit.skewed(sides, alpha_star, fit.tau) for alpha_star in (1.5, 8.0)]
-        else:
-            points.append(fit.skewed(sides, 2.5, fit.tau))
-        if model.skewed and fit is fits[0]:
-            points.append(fit.matched(directions[:1], skewness[:1], fit.tau))
-    if heavy > 0.25:
-        robust = fits[-1]
-        points += [robust.centred(heavy), robust.off_centre(sides[:4], heavy)]
-        if model.skewed and free:
-            points.append(robust.skewed(sides[:2], 6.0, heavy))
-    return Starts.of(*points)
+_TRIAL_GAP = 10  # of log-likelihood, plus 2 d, by which a first face may lie behind and still be finished
+_ROWS_PER_PARAMETER = 30  # with fewer, other faces are tried even if the first ones all fell behind
+_MOST_RANKINGS = 6
+_STAY_ON_FACE = 0.01  # the `softness` that keeps a run near the face where it starts
+_FACES_PER_REPLICATE = 3
+# A walk over the hull, or a pivot from a face to the next, costs about rows·d². These bound their totals.
+_WALK_BUDGET, _PIVOT_BUDGET = 1e7, 1e10
+_WALKS_PER_PAIR, _FEWEST_WALKS = 12, 2
+_PIVOTS_PER_RESPONSE, _FEWEST_PIVOTS = 6, 20
 
 
-def _rival_starts(objective: "SkewTObjective") -> list[Floats]:
-    """Normal tails cannot set rows aside, and so have no such rivals."""
-    model, points = objective.model, []
-    tau = 1 / model.fixed_nu if model.fixed_nu else RIVAL_TAU
-    for fit in rival_fits(objective.sample) if tau else ():
-        seed = Seed(**vars(fit))
-        points.append(seed.centred(tau))
-        if model.skewed:
-            side = seed.axes(objective.units.of_y)[:1]
-            points.append(seed.skewed(np.r_[side, -side], 3.0, tau))
-    return points
-
-
-def explore(objective: "SkewTObjective") -> Runs:
-    """Every run of the search, converged or not."""
+def explore(objective: SkewTObjective) -> Runs:
+    """Return every run of the first stage, converged or not: inside, on the frontier, and just inside it."""
     sample, model = objective.sample, objective.model
-    starts = Starts.of(standard_starts(objective).points, *_rival_starts(objective))
-    runs = optimize(objective, starts, _COARSE if sample.slim and objective.slack else ROUGH)
-    # The margin for rival slopes is not needed among the many faces.
-    objective = replace(objective, rival_slack=0.0)
+    starts = Starts.of(objective.starts().points, *rival_starts(sample, model, objective.units.of_y))
+    runs = optimize(objective, starts, _COARSE if objective.is_slim_subsample else ROUGH)
     if not model.skewed or model.method == "bayes":
         return runs
-    # A penalised maximum can sit near any face that the plain likelihood favours.
-    plain = replace(objective, model=replace(model, method="mle"))
-    edges = explore_frontier(plain, runs[:0] if model.penalized else runs)
-    if _is_wide_subsample(objective) and not model.penalized:
-        return edges
-    best = objective.distinct(edges)
-    best = best[best.on_frontier][
-        : affordable(sample, 2 * objective.parametrization.d if model.penalized else 1)
-    ]
-    runs = runs if model.penalized else edges
-    # Just inside the frontier there is often a maximum that no moderate start reaches.
-    sizes = (10.0, 50.0, 300.0, 1000.0) if model.penalized and sample.rows > 100 else (10.0, 50.0)
-    inward = Starts.of(*[softened(objective, best.points, best.tasks, size) for size in sizes])
-    return runs + optimize(objective, inward, ROUGH, runs.best_so_far(1))
+    objective = replace(objective, rival_slack=0.0)  # the margin for rival slopes would keep too many faces
+    if model.penalized:
+        # A penalised maximum can sit near any face that the plain likelihood favours.
+        edges, count = _explore_frontier(_unpenalized(objective), runs[:0]), affordable(sample, 2 * sample.d)
+    else:
+        edges = runs = _explore_frontier(objective, runs)
+        count = 0 if objective.is_wide_subsample else 1
+    sizes = INWARD + _STEEPER_INWARD if model.penalized and sample.rows > _STEEPER_FROM_ROWS else INWARD
+    edges = objective.distinct(edges)
+    return with_inward_runs(objective, runs, edges[edges.on_frontier][:count], sizes)
 
 
-def _is_wide_subsample(objective: "SkewTObjective") -> bool:
-    """Its best face is luck. If the frontier wins on all rows, their own faces are searched."""
-    return objective.slack > 0 and (objective.sample.slim or _has_many_terms(objective.sample))
+def with_inward_runs(
+    objective: SkewTObjective, runs: Runs, edges: Runs, sizes: Iterable[float], precision: Precision = ROUGH
+) -> Runs:
+    """Return `runs`, and more from just inside each of the frontier's `edges`, at each alpha* of `sizes`."""
+    starts = reduce(add, (softened(objective, Starts.resuming(edges), size) for size in sizes))
+    return runs + optimize(objective, starts, precision, runs.best_so_far(objective.tasks))
 
 
-def sharpened(objective: "SkewTObjective", runs: Runs) -> Runs:
-    """A penalised maximum just inside the frontier of all the rows, which fewer rows cannot show."""
+def sharpened(objective: SkewTObjective, runs: Runs) -> Runs:
+    """Return `runs`, and more for a penalised maximum so near the frontier that no subsample shows it."""
     best = objective.distinct(runs)[:1]
-    if not len(best) or lengths(objective.parametrization.unpack(best.points).slant())[0] < 8:
+    if not len(best) or objective.alpha_star(best) < _SHARPEN_FROM:
         return runs
-    edge = optimize(
-        replace(objective, model=replace(objective.model, method="mle")),
-        Starts.of(best.points, on_frontier=True),
-        ROUGH,
-        best.values - 30,
-    ).winners()
-    sizes = objective.sample.rows * np.array([0.03, 0.3, 2.0])
-    inward = Starts.of(*[softened(objective, edge.points, edge.tasks, size) for size in sizes])
-    return runs + optimize(objective, inward, ROUGH, runs.best_so_far(1))
+    start = Starts.of(best.points, on_frontier=True)
+    edge = optimize(_unpenalized(objective), start, ROUGH, best.values - _SHARPEN_GAP).winners()
+    return with_inward_runs(objective, runs, edge, objective.sample.rows * _INWARD_PER_ROW)
 
 
-def explore_frontier(objective: "SkewTObjective", runs: Runs) -> Runs:
-    """`runs`, and more from faces of the residuals' hull, which can each hold a maximum."""
-    sample, d = objective.sample, objective.parametrization.d
-    if d == 1 and _is_wide_subsample(objective):
+def _unpenalized(objective: SkewTObjective) -> SkewTObjective:
+    return replace(objective, model=replace(objective.model, method="mle"))
+
+
+def _explore_frontier(objective: SkewTObjective, runs: Runs) -> Runs:
+    """Return `runs`, and more from the most promising faces of each preliminary fit's residuals."""
+    sample, d, is_wide = objective.sample, objective.sample.d, objective.is_wide_subsample
+    if d == 1 and is_wide:
         return runs
-    fits = seeds(sample, objective.model)
+    fits = preliminary_fits(sample, objective.model)
     if d == 1:
-        edges = [fit.half_spaces(np.array([[1.0], [-1.0]])) for fit in fits]
-        return runs + optimize(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.best_so_far(1))
+        return _with_edge_runs(objective, runs, [fit.half_spaces(np.array([[1.0], [-1.0]])) for fit in fits])
 
-    if _is_wide_subsample(objective) and len(leader := runs.winners()):
+    if is_wide and len(leader := runs.winners()):
         fits = [min(fits, key=lambda fit: abs(fit.tau - leader.points[0, -1]))]
-    axes = [fit.axes(objective.units.of_y) for fit in fits]
-    count = affordable(sample, 2 * d)
-    pivots = d if _is_wide_subsample(objective) else None
-    faces = [_best_faces(fit, own, count, pivots) for fit, own in zip(fits, axes, strict=True)]
-    # The best face of each symmetric fit shows whether the frontier is in the race at all.
-    scouts = Starts.of(*[points[:1] for points in faces], on_frontier=True)
-    runs += optimize(objective, scouts, ROUGH, runs.best_so_far(1) - 10 - 2 * d)
-    if _is_wide_subsample(objective):
+    axes, count = [fit.axes(objective.units.of_y) for fit in fits], affordable(sample, 2 * d)
+    faces = [_best_faces(fit, own, count, is_wide) for fit, own in zip(fits, axes, strict=True)]
+    # The best face of each fit shows whether the frontier competes at all.
+    trials = Starts.of(*[points[:1] for points in faces], on_frontier=True)
+    runs += optimize(objective, trials, ROUGH, runs.best_so_far(1) - _TRIAL_GAP - 2 * d)
+    on_frontier = objective.distinct(runs).on_frontier
+    is_far_behind = not on_frontier.any() and sample.rows > _ROWS_PER_PARAMETER * objective.size
+    if is_wide or is_far_behind or (count == 1 and not on_frontier[:1].any()):
         return runs
-    leaders = objective.distinct(runs).on_frontier
-    if (not leaders.any() and sample.rows > 30 * objective.parametrization.size) or (
-        count == 1 and not leaders[:1].any()
-    ):
-        return runs
-    edges = [
-        fit.half_spaces(np.concatenate([own, -own])[:count]) for fit, own in zip(fits, axes, strict=True)
-    ]
-    edges += [points[1:] for points in faces]
-    runs += optimize(objective, Starts.of(*edges, on_frontier=True), ROUGH, runs.best_so_far(1))
-    return hop_faces(objective, runs)
+    # A response that is bounded on one side puts an edge across its own axis.
+    bounds = [fit.half_spaces(np.r_[own, -own][:count]) for fit, own in zip(fits, axes, strict=True)]
+    return rerank_faces(objective, _with_edge_runs(objective, runs, bounds + [each[1:] for each in faces]))
 
 
-def hop_faces(objective: "SkewTObjective", runs: Runs) -> Runs:
-    """Rank the faces again with the best run's own row weights and try the leaders, while that helps."""
-    sample, d = objective.sample, objective.parametrization.d
-    for _ in range(affordable(sample, _FRONTIER_ROUNDS)):
-        best, record = objective.distinct(runs), runs.best_so_far(1)
-        best = best[best.on_frontier]
-        if not len(best):
+def _with_edge_runs(objective: SkewTObjective, runs: Runs, points: list[Floats]) -> Runs:
+    return runs + optimize(objective, Starts.of(*points, on_frontier=True), ROUGH, runs.best_so_far(1))
+
+
+def rerank_faces(objective: SkewTObjective, runs: Runs) -> Runs:
+    """Return `runs`, and more from the faces that the best edge's row weights favour, while that helps."""
+    sample = objective.sample
+    for _ in range(affordable(sample, _MOST_RANKINGS)):
+        maxima, best_so_far = objective.distinct(runs), runs.best_so_far(1)
+        if not len(edges := maxima[maxima.on_frontier]):
             break
-        faces = _faces_around(objective, sample, best.points[0], affordable(sample, 2 * d))
-        runs += optimize(objective, Starts.of(faces, on_frontier=True), ROUGH, record, softness=0.01)
-        if runs.best_so_far(1)[0] < record[0] + ROUGH.frontier:
+        faces = _faces_around(objective, sample, edges.points[0], affordable(sample, 2 * sample.d))
+        runs += optimize(objective, faces, ROUGH, best_so_far, _STAY_ON_FACE)
+        if runs.best_so_far(1)[0] < best_so_far[0] + ROUGH.frontier:
             break
     return runs
 
 
-def explore_each(objective: "SkewTObjective", tasks: Integers, precision: Precision) -> Runs:
-    """A shorter search of many data sets at once, where each has a hull of its own."""
-    samples = {
-        task: replace(objective.sample, values=objective.sample.values[[task]]) for task in tasks.tolist()
-    }
-    d = objective.parametrization.d
-    starts = none = Starts.of(np.zeros((0, (objective.parametrization.p + d + 1) * d + 1)))
+def explore_each(objective: SkewTObjective, tasks: Integers, precision: Precision) -> Runs:
+    """Return the runs of a shorter search of many unweighted data sets at once, each on its own hull."""
+    whole = objective.sample
+    samples = {task: replace(whole, values=whole.values[[task]]) for task in tasks.tolist()}
+    starts = none = Starts.of(np.zeros((0, (whole.p + whole.d + 1) * whole.d + 1)))
     for task, sample in samples.items():
-        fits = seeds(sample, objective.model)
+        fits = preliminary_fits(sample, objective.model)
         directions = fits[0].skew_directions()[0][:2]
-        faces = [_best_faces(fit, fit.axes(objective.units.of_y), _OWN_FACES) for fit in fits]
-        inside = Starts.of(fits[-1].skewed(np.r_[directions, -directions[:1]], 2.5, fits[-1].tau))
+        faces = [_best_faces(fit, fit.axes(objective.units.of_y), _FACES_PER_REPLICATE) for fit in fits]
+        inside = Starts.of(fits[-1].skewed(np.r_[directions, -directions[:1]], VECTOR_ALPHA, fits[-1].tau))
         starts += (inside + Starts.of(*faces, on_frontier=True)).for_each(np.array([task]))
     runs = optimize(objective, starts, precision)
     moved = runs[runs.on_frontier].winners()
-    while len(moved):
+    while len(moved):  # as in `rerank_faces`, for all the sets that the last ranking helped
         starts, best_so_far = none, runs.best_so_far(objective.tasks)
         for point, task in zip(moved.points, moved.tasks, strict=True):
-            hops = _faces_around(objective, samples[task], point, _OWN_FACES)
-            starts += Starts.of(hops, on_frontier=True).for_each(task[None])
-        moved = optimize(objective, starts, precision, best_so_far, softness=0.01).winners()
+            starts += _faces_around(objective, samples[task], point, _FACES_PER_REPLICATE).for_each(
+                task[None]
+            )
+        moved = optimize(objective, starts, precision, best_so_far, _STAY_ON_FACE).winners()
         moved = moved[moved.values > best_so_far[moved.tasks] + ROUGH.frontier]
         runs += moved
-    edges = runs[runs.on_frontier].winners()
-    inward = Starts(softened(objective, edges.points, edges.tasks, 10.0), edges.tasks, ~edges.on_frontier)
-    return runs + optimize(objective, inward, precision, runs.best_so_far(objective.tasks))
+    return with_inward_runs(objective, runs, runs[runs.on_frontier].winners(), INWARD[:1], precision)
 
 
-def _faces_around(objective: "SkewTObjective", sample: Sample, point: Floats, count: int) -> Floats:
-    fit = Seed.around(sample, point)
-    own = np.linalg.solve(fit.root.T, objective.parametrization.unpack(point[None]).eta.T).T
-    return _best_faces(fit, np.concatenate([own / lengths(own), fit.axes(objective.units.of_y)]), count)
+def _faces_around(objective: SkewTObjective, sample: Sample, point: Floats, count: int) -> Starts:
+    """Return starts on the `count` best faces under a point's row weights. One walk begins at its edge."""
+    fit = PreliminaryFit.around(sample, point)
+    own = unit_vectors(np.linalg.solve(fit.root.T, objective.layout.unpack(point[None]).eta.T).T)
+    return Starts.of(_best_faces(fit, np.r_[own, fit.axes(objective.units.of_y)], count), on_frontier=True)
 
 
-def _best_faces(fit: Seed, normals: Floats, count: int, pivots: int | None = None) -> Floats:
+def _best_faces(fit: PreliminaryFit, normals: Floats, count: int, is_brief: bool = False) -> Floats:
+    """Return points on the `count` faces that are nearest the fit's centre, the nearest first.
+
+    Walks over the hull begin along `normals` (any, d), and along as many fixed pseudo-random directions.
+    """
     d, rows = fit.z.shape
-    walks = int(np.clip(1e7 / (rows * d * d), 2, 12 * d * (d - 1)))
-    pivots = int(np.clip(1e10 / (rows * d * d), 20, pivots or 6 * d))
-    return fit.half_spaces(fit.faces(walks, normals[:walks], pivots)[:count])
+    walks = int(np.clip(_WALK_BUDGET / (rows * d * d), _FEWEST_WALKS, _WALKS_PER_PAIR * d * (d - 1)))
+    most_pivots = d if is_brief else _PIVOTS_PER_RESPONSE * d
+    pivots = int(np.clip(_PIVOT_BUDGET / (rows * d * d), _FEWEST_PIVOTS, most_pivots))
+    directions = np.r_[normals[:walks], np.random.default_rng(0).standard_normal((walks, d))]
+    return fit.half_spaces(nearest_faces(fit.z, directions, pivots)[:count])

@@ -1,87 +1,125 @@
-"""Maxima at infinite alpha.
+"""This module finds maxima on the frontier, where alpha* is infinite.
 
-The limit is twice a t density on the half space L >= 0: a smooth likelihood under one inequality for each
-row. The chart keeps L linear in the step, so a primal-dual barrier method solves it in a few dozen steps,
-and never needs log T. A point on the frontier is held with alpha* = `_NOMINAL`; only its direction counts.
+The density there is twice a t density on the half space L >= 0. So the problem is a smooth likelihood under
+one inequality for each row. The parametrisation keeps L linear in a step, and a primal-dual barrier method
+solves it in a few dozen steps without ever needing log T. The method maximises
+
+    log-likelihood + mu · (the sum of log L over the rows),
+
+and divides mu by ten whenever it is near that maximum. Each row also has a *dual*, an estimate of mu/L that
+gives a better curvature just after mu has fallen. A point on the frontier is stored with alpha* = `_NOMINAL`,
+and only the direction of its slant counts.
 """
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 
 from skewfit.models.skew_t.derivatives import log_likelihood
+from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t.parametrization import Parametrization
 from skewfit.models.skew_t_family.shapes import lengths
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import FIRST_RADIUS, SMALLEST_RADIUS, Status, next_radius, trust_step
+from skewfit.search.objective import Frontier
 from skewfit.search.optimize import FINE
-from skewfit.search.runs import Runs
+from skewfit.search.runs import Runs, Starts
 
-if TYPE_CHECKING:
-    from skewfit.models.skew_t.objective import SkewTObjective
-
-# The barrier and the finite alpha that is reported may each cost this much log-likelihood.
-FRONTIER_TOLERANCE = FINE.frontier
 _NOMINAL = 1e8
+_BLOCK_ROWS = 16_384  # bounds the memory of the temporary arrays
+_SAFE_FRACTION = 0.99  # of the way to the boundary, as is usual in barrier methods
+_ROUNDING = 1e-13  # the relative error of a log-likelihood
+# The rest are judgements.
+DWARFS = 300.0  # an alpha* this many times a fixed alpha is as good as infinite
+_TURNING_ALPHA = 3.0  # a mild alpha*, at which a slant turns easily to meet a constraint
 _MOST_STEPS = 200
-_BLOCK_ROWS = 16_384
-_SAFE_SHARE = 0.99  # of the way to the boundary
+_FRESH_RADIUS = 0.05  # the least trust radius after mu falls
+# After some steps, a run is abandoned if it would be behind even with a multiple of its predicted gain, twice
+# the barrier's cost and a margin.
+_TRIAL_STEPS, _GAIN_FACTOR, _GAIN_MARGIN = 4, 10, 1
 
 
-def with_alpha_star(parametrization: Parametrization, points: Floats, alpha_star: float | Floats) -> Floats:
+class SkewTFrontier(Frontier[SkewTObjective]):
+    """This part hands runs whose alpha* is growing without end to the barrier method."""
+
+    def is_ahead(self, points: Floats, tasks: Integers) -> Mask:
+        """Return which points have every row inside their edge, so that a larger alpha* is always better."""
+        objective = self.objective
+        if not objective.has_frontier:
+            return np.zeros(len(points), dtype=bool)
+        is_ahead = objective.depths(points, tasks).min(axis=1) > 0
+        if objective.constraints and objective.fixes_one_alpha:
+            # The other alphas must also dwarf the fixed one, so that its size no longer matters.
+            fixed = np.abs(objective.constraints.targets[tasks, 0])
+            is_ahead &= objective.layout.unpack(points).alpha_star() > DWARFS * (1 + fixed)
+        return is_ahead
+
+    def optimize(self, starts: Starts, tolerance: float, best_so_far: Floats, softness: float) -> Runs:
+        objective, points, fixed = self.objective, starts.points, self.objective.constraints
+        with np.errstate(all="ignore"):
+            if fixed and objective.fixes_one_alpha:
+                # Beside infinite alphas, any finite one is 0.
+                objective = replace(
+                    objective, constraints=replace(fixed, targets=np.zeros_like(fixed.targets))
+                )
+                points = with_alpha_star(objective.layout, points, _TURNING_ALPHA)
+                points = objective.feasible(points, starts.tasks)
+            return _barrier_method(objective, points, starts.tasks, tolerance, best_so_far.copy(), softness)
+
+
+def with_alpha_star(layout: Parametrization, points: Floats, alpha_star: float | Floats) -> Floats:
+    """Return the points with their slants scaled to the length `alpha_star`, and their edges in place."""
     points = points.copy()
-    at = parametrization.unpack(points)
-    at.eta[:] *= (alpha_star / lengths(at.slant()))[:, None]
+    at = layout.unpack(points)
+    at.eta[:] *= (alpha_star / at.alpha_star())[:, None]
     return points
 
 
-def set_margin(
-    objective: "SkewTObjective", points: Floats, tasks: Integers, margin: float | Floats
-) -> Floats:
-    """Slide the half space until the nearest row is `margin` inside it, in units of the scale.
+def set_margin(objective: SkewTObjective, points: Floats, tasks: Integers, margin: float | Floats) -> Floats:
+    """Return the points with each edge slid until the nearest row is `margin` scales inside it.
 
     Without an intercept that may be impossible, and the points are then returned as they came.
     """
     sample, points = objective.sample, points.copy()
     if not len(points):
         return points
-    at = objective.parametrization.unpack(points)
-    constant = np.append(sample.constant, np.zeros(objective.parametrization.d))
+    at = objective.layout.unpack(points)
+    constant = np.append(sample.constant, np.zeros(objective.layout.d))
     level = sample.project(np.tile(constant, (1 if len(sample.values) == 1 else len(points), 1)), tasks)
     if level.min() > 0:
         slant = at.slant()
         alpha_star = lengths(slant)[:, None]
-        depth = objective.slants(points, tasks) / alpha_star
+        depth = objective.depths(points, tasks) / alpha_star
         slide = ((depth - np.reshape(margin, (-1, 1))) / level).min(axis=1)
-        inward = (at.spread() @ (slant / alpha_star)[:, :, None]).mT
+        inward = (at.factor() @ (slant / alpha_star)[:, :, None]).mT
         at.beta[:] += slide[:, None, None] * sample.constant[:, None] * inward
     return points
 
 
-def softened(objective: "SkewTObjective", points: Floats, tasks: Integers, alpha_star: float) -> Floats:
-    """Interior starts near frontier points: alpha* is finite, and the nearest row just outside."""
-    return with_alpha_star(
-        objective.parametrization, set_margin(objective, points, tasks, -1 / alpha_star), alpha_star
-    )
+def softened(objective: SkewTObjective, edges: Starts, alpha_star: float) -> Starts:
+    """Return interior starts near frontier ones, with a finite alpha* and the nearest row just outside."""
+    points = set_margin(objective, edges.points, edges.tasks, -1 / alpha_star)
+    points = with_alpha_star(objective.layout, points, alpha_star)
+    return Starts(points, edges.tasks, np.zeros(len(edges), dtype=bool))
 
 
-def finite_alpha(objective: "SkewTObjective", points: Floats) -> Floats:
-    """One frontier point, with the smallest alpha* that comes within the tolerance of the limit."""
+def finite_alpha(objective: SkewTObjective, points: Floats) -> Floats:
+    """Return one frontier point with a finite alpha*, just large enough to lose under `FINE.frontier`."""
     from scipy.special import stdtrit
 
     sample = objective.sample
-    at = objective.parametrization.unpack(with_alpha_star(objective.parametrization, points, 1.0))
-    mapped, tau, d = at.residual_maps()[0] @ sample.values[0], at.tau[0], objective.parametrization.d
+    at = objective.layout.unpack(with_alpha_star(objective.layout, points, 1.0))
+    mapped, tau, d = at.residual_maps()[0] @ sample.values[0], at.tau[0], objective.layout.d
     t = mapped[-1] * np.sqrt((1 + d * tau) / (1 + tau * np.einsum("kn,kn->n", mapped[:-1], mapped[:-1])))
     # A tail falls at least as fast as 1/t, which bounds the other rows by the nearest.
     nearest_rows = (sample.row_weights * (t.min() / t)).sum()
-    needed = -stdtrit(1 / max(tau, 1e-8) + d, FRONTIER_TOLERANCE / max(nearest_rows, 1.0))
-    return with_alpha_star(objective.parametrization, points, needed / t.min())
+    needed = -stdtrit(1 / max(tau, 1e-8) + d, FINE.frontier / max(nearest_rows, 1.0))
+    return with_alpha_star(objective.layout, points, needed / t.min())
 
 
-def _smooth_part(objective: "SkewTObjective", points: Floats, tasks: Integers) -> Jet:
-    """The limit's log-likelihood, for points whose half space holds every row."""
+def _smooth_part(objective: SkewTObjective, points: Floats, tasks: Integers) -> Jet:
+    """Return the log-likelihood at infinite alpha*, for points that have every row inside their edge."""
     owners = objective.owners(tasks)
     jet = log_likelihood(objective.sample, points, owners, skewed=False)
     jet.value += objective.sample.total_weights[owners] * np.log(2)
@@ -89,19 +127,20 @@ def _smooth_part(objective: "SkewTObjective", points: Floats, tasks: Integers) -
 
 
 def _with_barrier(
-    objective: "SkewTObjective", smooth: Jet, points: Floats, tasks: Integers, pull: Floats, stiffness: Floats
+    objective: SkewTObjective, smooth: Jet, points: Floats, tasks: Integers, pull: Floats, stiffness: Floats
 ) -> tuple[Jet, Floats]:
-    """Add the barrier, whose derivatives in each row's L are `pull` and -`stiffness`.
+    """Add the barrier's derivatives to `smooth`, which in each row's L are `pull` and -`stiffness`.
 
-    Also returns the map from a step to the change in L's coefficients on (x, y).
+    Those are (members, rows). The second result, (members, p + d, size), takes a step to the change in L's
+    coefficients on (x, y).
     """
-    sample, parametrization = objective.sample, objective.parametrization
-    at = parametrization.unpack(points)
+    sample, layout = objective.sample, objective.layout
+    at = layout.unpack(points)
     slant = at.slant()
-    in_u = parametrization.slant_jacobian(slant)
-    jacobian = at.residual_maps()[:, :-1].mT @ in_u[:, parametrization.p :]
-    jacobian[:, : parametrization.p] += in_u[:, : parametrization.p]
-    width = parametrization.p + parametrization.d
+    in_u = layout.slant_jacobian(slant)
+    jacobian = at.residual_maps()[:, :-1].mT @ in_u[:, layout.p :]
+    jacobian[:, : layout.p] += in_u[:, : layout.p]
+    width = layout.p + layout.d
     first, second = np.zeros((len(points), width, 1)), np.zeros((len(points), width, width))
     for start in range(0, sample.rows, _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
@@ -113,43 +152,39 @@ def _with_barrier(
         smooth.gradient + (jacobian.mT @ first)[:, :, 0],
         smooth.hessian - jacobian.mT @ second @ jacobian,
     )
-    parametrization.add_cross(
-        jet.hessian,
-        parametrization.B,
-        parametrization.h,
-        -parametrization.each_response(first[:, : parametrization.p]),
-    )
-    return jet, jacobian * parametrization.units(slant, at.tau)[:, None]
+    layout.add_cross(jet.hessian, layout.B, layout.h, -layout.each_response(first[:, : layout.p]))
+    return jet, jacobian * layout.units(slant, at.tau)[:, None]
 
 
-def _share_allowed(rates: Floats) -> Floats:
-    """How much of a step keeps every 1 + rate positive."""
-    return _SAFE_SHARE / np.maximum(-rates.min(axis=1), _SAFE_SHARE)
+def _fraction_allowed(rates: Floats) -> Floats:
+    """Return the fraction of each member's step that keeps 1 + rate positive in all rows."""
+    return _SAFE_FRACTION / np.maximum(-rates.min(axis=1), _SAFE_FRACTION)
 
 
-def optimize_frontier(
-    objective: "SkewTObjective",
+def _barrier_method(
+    objective: SkewTObjective,
     starts: Floats,
     tasks: Integers,
     tolerance: float,
     best_so_far: Floats,
     softness: float,
 ) -> Runs:
-    """Climb until the barrier costs under `tolerance`. Less `softness` stays nearer the starting face."""
-    sample, parametrization, count = objective.sample, objective.parametrization, len(starts)
+    """Maximise from each start until the barrier costs less than `tolerance`.
+
+    The first mu is `softness`, so a smaller one keeps a run nearer to the face where it starts. A run's value
+    includes the barrier's estimated cost, and so is that of the limit.
+    """
+    sample, layout, count = objective.sample, objective.layout, len(starts)
     n = sample.total_weights[objective.owners(tasks)]
-    weight = softness * 10 ** np.round(
-        np.log10(n / sample.rows)
-    )  # of the barrier; it falls tenfold at a time
-    points = with_alpha_star(parametrization, starts, _NOMINAL)
-    inside = objective.settle(
-        set_margin(objective, points, tasks, (parametrization.p + parametrization.d) * weight / n), tasks
-    )
-    # Pins can undo the slide, and the start may then be inside as it is.
-    undone = np.flatnonzero(~(objective.slants(inside, tasks).min(axis=1) > 0))
-    inside[undone] = objective.settle(points[undone], tasks[undone])
+    weight = softness * 10 ** np.round(np.log10(n / sample.rows))  # mu, in proportion to a row's weight
+    points = with_alpha_star(layout, starts, _NOMINAL)
+    margin = (layout.p + layout.d) * weight / n
+    inside = objective.feasible(set_margin(objective, points, tasks, margin), tasks)
+    # Constraints can undo the slide, and the start may then be inside as it is.
+    undone = np.flatnonzero(~(objective.depths(inside, tasks).min(axis=1) > 0))
+    inside[undone] = objective.feasible(points[undone], tasks[undone])
     points = inside
-    L = objective.slants(points, tasks)
+    L = objective.depths(points, tasks)
     smooth, logs, duals = _smooth_part(objective, points, tasks), np.log(L).sum(axis=1), weight[:, None] / L
     status = np.where(smooth.is_finite() & np.isfinite(logs), Status.RUNNING, Status.ABANDONED)
     radius, remaining, cost = np.full(count, FIRST_RADIUS), np.full(count, np.inf), np.zeros(count)
@@ -159,25 +194,24 @@ def optimize_frontier(
         if not members.size:
             break
         mu, inverse, dual = weight[members], 1 / L[members], duals[members]
-        pull = mu[:, None] * inverse
-        jet, jacobian = _with_barrier(
-            objective, smooth.take(members), points[members], tasks[members], pull, dual * inverse
-        )
-        local = objective.constrained(jet, points[members], hold_alpha_star=True)
+        here, own, pull = points[members], tasks[members], mu[:, None] * inverse
+        jet, jacobian = _with_barrier(objective, smooth.take(members), here, own, pull, dual * inverse)
+        local = objective.restricted(objective.in_steps(jet, here, fix_alpha_star=True), here)
         step, left = trust_step(local, radius[members])
         # Each row that presses on the boundary costs mu: those whose barrier is stiffer than the likelihood.
         stiff = pull * inverse * (_NOMINAL**2 / n[members, None])
         cost[members] = mu * (stiff / (1 + stiff)).sum(axis=1)
         remaining[members] = left
-        last = (cost[members] < tolerance) | (mu < 1e-13 * n[members])
+        last = (cost[members] < tolerance) | (mu < _ROUNDING * n[members])
 
+        # Decide which runs end here.
         verdict = np.full(len(members), Status.RUNNING)
-        if steps >= 4:
-            hope = jet.value + 2 * cost[members] + 10 * left + 1 + objective.slack
-            verdict[hope < best_so_far[tasks[members]]] = Status.ABANDONED
+        if steps >= _TRIAL_STEPS:
+            attainable = jet.value + 2 * cost[members] + _GAIN_FACTOR * left + _GAIN_MARGIN + objective.slack
+            verdict[attainable < best_so_far[own]] = Status.ABANDONED
         verdict[(radius[members] < SMALLEST_RADIUS) | (steps == _MOST_STEPS)] = Status.STALLED
         verdict[last & (left < 1e-3 * tolerance + 1e-14 * n[members])] = Status.CONVERGED
-        verdict[objective.at_pole(points[members])] = Status.DIVERGED
+        verdict[objective.at_pole(here)] = Status.DIVERGED
         status[members] = verdict
         done = members[verdict == Status.CONVERGED]
         np.maximum.at(best_so_far, tasks[done], smooth.value[done] + cost[done])
@@ -185,30 +219,30 @@ def optimize_frontier(
         if not going.any():
             break
 
-        rates = (
-            sample.project((jacobian @ step[:, :, None])[:, :, 0], objective.owners(tasks[members])) * inverse
-        )
-        share = _share_allowed(rates)
+        # Shorten the step so that every L stays positive, and likewise the duals' step.
+        rates = sample.project((jacobian @ step[:, :, None])[:, :, 0], objective.owners(own)) * inverse
+        fraction = _fraction_allowed(rates)
         dual_rates = pull / dual - 1 - rates
-        duals[members] = dual * (1 + _share_allowed(dual_rates)[:, None] * dual_rates)
-        step *= share[:, None]
+        duals[members] = dual * (1 + _fraction_allowed(dual_rates)[:, None] * dual_rates)
+        step *= fraction[:, None]
         predicted = local.gain(step)[going]
         centred = ((left < 2 * mu) & ~last)[going]
-        members, step, mu, share = members[going], step[going], mu[going], share[going]
+        members, step, mu, fraction = members[going], step[going], mu[going], fraction[going]
 
-        trial = objective.move(points[members], step, tasks[members])
-        trial_L = objective.slants(trial, tasks[members])
+        # Take the step if it helps, and lower mu where the run was already near the maximum for it.
+        trial = objective.feasible(objective.move(points[members], step), tasks[members])
+        trial_L = objective.depths(trial, tasks[members])
         trial_smooth, trial_logs = _smooth_part(objective, trial, tasks[members]), np.log(trial_L).sum(axis=1)
         gained = trial_smooth.value - smooth.value[members] + mu * (trial_logs - logs[members])
-        rounding = 1e-13 * (np.abs(smooth.value[members]) + n[members])
+        rounding = _ROUNDING * (np.abs(smooth.value[members]) + n[members])
         agreement = np.where(trial_smooth.is_finite(), (gained + rounding) / (predicted + rounding), np.nan)
         better = np.flatnonzero(agreement > 0)
         # A step that the boundary cut short says little about the radius.
-        judged = (share > 0.5) | ~(agreement > 0)
+        judged = (fraction > 0.5) | ~(agreement > 0)
         radius[members[judged]] = next_radius(radius[members], step, agreement)[judged]
         moved = members[better]
         points[moved], L[moved], logs[moved] = trial[better], trial_L[better], trial_logs[better]
         smooth.put(moved, trial_smooth.take(better))
         weight[members[centred]] /= 10
-        radius[members[centred]] = np.maximum(radius[members[centred]], 0.05)
+        radius[members[centred]] = np.maximum(radius[members[centred]], _FRESH_RADIUS)
     return Runs(points, tasks, smooth.value + cost, remaining, status, np.ones(count, dtype=bool))

@@ -1,203 +1,147 @@
-"""The skew t's likelihood as the search sees it."""
+"""This module has the skew t's log-likelihood as a function for the search to maximise."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
-from skewfit.models.skew_t import carry, explore, frontier, slim, together
+from skewfit.models.skew_t import slim
+from skewfit.models.skew_t.constraints import FixedQuantities
 from skewfit.models.skew_t.derivatives import log_likelihood
 from skewfit.models.skew_t.parametrization import Parametrization, parametrization_of
-from skewfit.models.skew_t.pins import Pins
 from skewfit.models.skew_t.quantities import penalty
-from skewfit.models.skew_t_family.judging import JudgedLikelihood
-from skewfit.models.skew_t_family.shapes import LARGEST_TAU, TAU_UNIT, lengths
+from skewfit.models.skew_t.starts import has_many_terms, standard_starts
+from skewfit.models.skew_t_family.parts import FamilyLikelihood
+from skewfit.models.skew_t_family.shapes import LARGEST_TAU, TAU_UNIT, lengths, unit_vectors
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
-from skewfit.numerics.newton import Quadratic, along_constraints
-from skewfit.search.objective import Objective
-from skewfit.search.optimize import Precision
+from skewfit.numerics.newton import Quadratic
+from skewfit.search.objective import Duplicates
 from skewfit.search.runs import Runs, Starts
 
-DWARFS = 300.0  # an alpha* this many times a held alpha is as good as infinite
-_FEW_ROWS = 2_000
-_SHARP = 150.0
+# A start far too wide for the data also sends nu down for a while. So a large tau counts as a pole only once
+# the scale is this many times below the robust one. A judgement.
+_SHRUNKEN = 100
 
 
 @dataclass(frozen=True, kw_only=True)
-class SkewTObjective(JudgedLikelihood):
-    pins: Pins | None = None  # a row of targets for each task
+class SkewTObjective(FamilyLikelihood):
+    """This is all of the likelihood that the search uses. `SkewTLikelihood` adds the reading of a point."""
+
+    constraints: FixedQuantities | None = None
 
     @property
-    def parametrization(self) -> Parametrization:
+    def layout(self) -> Parametrization:
+        """The layout of points and steps, which follows the sample's sizes."""
         return parametrization_of(self.sample)
 
     @property
     def size(self) -> int:
-        return self.parametrization.size
+        return self.layout.size
 
     @property
-    def tasks(self) -> int:
-        return len(self.sample.values if self.pins is None else self.pins.targets)
+    def fixes_alpha(self) -> bool:
+        """Whether the alpha of some response is constrained."""
+        return self.constraints is not None and self.constraints.fixes_alpha
 
     @property
-    def holds_one_alpha(self) -> bool:
-        """Whether the only pin is one alpha of several.
+    def fixes_one_alpha(self) -> bool:
+        """Whether the only constraint is on one alpha of several.
 
-        The others can then grow without end. The limit is an edge parallel to the held response's axis,
-        and is the same whatever value is held.
+        The others can then grow without end. The limit is an edge parallel to that response's axis, and is
+        the same whatever the fixed value.
         """
-        pins = self.pins
-        return pins is not None and pins.hold_alpha and len(pins.quantities) == 1 and self.sample.d > 1
+        fixed = self.constraints
+        return fixed is not None and fixed.fixes_alpha and len(fixed.quantities) == 1 and self.sample.d > 1
 
     @property
     def has_frontier(self) -> bool:
-        held = self.pins is not None and self.pins.hold_alpha and not self.holds_one_alpha
-        return self.model.skewed and not self.model.penalized and not held
+        """Whether a maximum can lie at infinite alpha*, which a penalty or a constraint may prevent."""
+        is_free = self.fixes_one_alpha or not self.fixes_alpha
+        return self.model.skewed and not self.model.penalized and is_free
 
-    def for_optimizing(self) -> Self:
-        return replace(self, sample=replace(self.sample, slim=self.sample.d >= slim.SLIM_FROM))
+    @property
+    def is_slim_subsample(self) -> bool:
+        """Whether the rows are a subsample, which is what has slack, and there are many responses."""
+        return self.slack > 0 and self.sample.slim
+
+    @property
+    def is_wide_subsample(self) -> bool:
+        """Whether the rows are a subsample, and there are many responses or terms.
+
+        An edge then has so many parameters that some edge fits the subsample by chance, and says nothing of
+        the other rows. So little is spent on its frontier. If the frontier wins on all rows, it is searched.
+        """
+        return self.is_slim_subsample or (self.slack > 0 and has_many_terms(self.sample))
 
     def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
         jet = log_likelihood(self.sample, points, self.owners(tasks), self.model.skewed)
         if self.model.penalized:
-            jet -= penalty(self.parametrization, self.parametrization.unpack(points), self.model.method)
-        return self.constrained(jet, points)
+            jet -= penalty(self.layout, self.layout.unpack(points), self.model.method)
+        return self.in_steps(jet, points)
 
-    def constrained(self, jet: Jet, points: Floats, hold_alpha_star: bool = False) -> Quadratic:
-        """Derivatives in the chart's steps, with all that the options and pins hold fixed."""
-        parametrization = self.parametrization
-        at = parametrization.unpack(points)
+    def in_steps(self, jet: Jet, points: Floats, fix_alpha_star: bool = False) -> Quadratic:
+        """Turn derivatives in (B, S, h, tau) into those in steps, leaving out what the family fixes."""
+        layout, at, fixed = self.layout, self.layout.unpack(points), self.fixed_coordinates()
         slant = at.slant()
-        jets = [parametrization.for_steps(jet, slant, at.tau)]
-        jets += [] if self.pins is None else self.pins.value_gradient_hessian(parametrization, points)
-        if (fixed := self.fixed_coordinates()).size:
-            for each in jets:
-                each.gradient[:, fixed] = each.hessian[:, fixed] = each.hessian[:, :, fixed] = 0.0
-            jets[0].hessian[:, fixed, fixed] = -1.0
-        normals = np.zeros((len(points), int(hold_alpha_star), parametrization.size))
-        normals[:, :, parametrization.h] = slant[:, None]
-        local = Quadratic(
-            **vars(jets[0]), normals=normals, room=at.tau / parametrization.units(slant, at.tau)[:, -1]
-        )
-        return local if self.pins is None else along_constraints(local, jets[1:])
+        jet = layout.for_steps(jet, slant, at.tau)
+        if fixed.size:
+            jet.gradient[:, fixed] = jet.hessian[:, fixed] = jet.hessian[:, :, fixed] = 0.0
+            jet.hessian[:, fixed, fixed] = -1.0
+        normals = np.zeros((len(points), 1 if fix_alpha_star else 0, layout.size))
+        normals[:, :, layout.h] = slant[:, None]
+        return Quadratic(**vars(jet), normals=normals, room=at.tau / (TAU_UNIT + at.tau))
 
     def fixed_coordinates(self) -> Integers:
-        parametrization = self.parametrization
-        fixed = [] if self.model.skewed else list(range(parametrization.h.start, parametrization.h.stop))
-        return np.array(fixed + [parametrization.size - 1] * (self.model.fixed_nu is not None), dtype=int)
-
-    def move(self, points: Floats, steps: Floats, tasks: Integers) -> Floats:
-        steps[:, self.fixed_coordinates()] = 0.0
-        return self.settle(self.parametrization.move(points, steps), tasks)
-
-    def settle(self, points: Floats, tasks: Integers) -> Floats:
-        """The points, brought to their tasks' pinned values, or turned as the slim chart needs."""
-        if self.sample.slim:
-            return slim.aligned(self.sample, points, self.owners(tasks), self.model.skewed)
-        return points if self.pins is None else self.pins.take(tasks).restore(self.parametrization, points)
-
-    def slants(self, points: Floats, tasks: Integers) -> Floats:
-        """L in every row: (members, rows)."""
-        return self.sample.project(
-            self.parametrization.unpack(points).residual_maps()[:, -1], self.owners(tasks)
-        )
-
-    def at_pole(self, points: Floats) -> Mask:
-        at = self.parametrization.unpack(points)
-        sharpness = lengths(at.root).max(axis=1)
-        # A start far too wide for the data also sends nu down for a while, and is no pole.
-        return (sharpness > self.sample.sharpest) | ((at.tau > LARGEST_TAU) & (sharpness > 100))
-
-    def heads_for_frontier(self, points: Floats, tasks: Integers) -> Mask:
-        if not self.has_frontier:
-            return np.zeros(len(points), dtype=bool)
-        # With L > 0 in every row a larger alpha is always better, so no maximum lies ahead.
-        is_inside = self.slants(points, tasks).min(axis=1) > 0
-        if self.pins is None or not self.holds_one_alpha:
-            return is_inside
-        # Unless one is held. The others must then dwarf it, so that its size no longer matters.
-        held = np.abs(self.pins.targets[tasks, 0])
-        return is_inside & (lengths(self.parametrization.unpack(points).slant()) > DWARFS * (1 + held))
-
-    def optimize_frontier(
-        self, starts: Starts, tolerance: float, best_so_far: Floats, softness: float
-    ) -> Runs:
-        if not len(starts.tasks):
-            return Runs.none(starts.points)
-        objective, points = self, starts.points
-        with np.errstate(all="ignore"):
-            if self.pins is not None and self.holds_one_alpha:
-                objective = replace(self, pins=replace(self.pins, targets=0 * self.pins.targets))
-                points = objective.settle(
-                    frontier.with_alpha_star(self.parametrization, points, 3.0), starts.tasks
-                )
-            return frontier.optimize_frontier(
-                objective, points, starts.tasks, tolerance, best_so_far.copy(), softness
-            )
+        """Return the coordinates of a step that the family fixes: h if it is symmetric, and perhaps tau."""
+        is_fixed = np.zeros(self.size, dtype=bool)
+        is_fixed[self.layout.h], is_fixed[-1] = not self.model.skewed, self.model.fixed_nu is not None
+        return np.flatnonzero(is_fixed)
 
     def starts(self) -> Starts:
-        return explore.standard_starts(self)
+        return standard_starts(self.sample, self.model, self.units.of_y)
 
-    def explore(self) -> Runs:
-        return explore.explore(self)
+    def move(self, points: Floats, steps: Floats) -> Floats:
+        steps[:, self.fixed_coordinates()] = 0.0
+        return self.layout.move(points, steps)
 
-    def carried(self, found: Runs, earlier: Objective) -> Starts:
-        return carry.carried_starts(self, found, earlier)
+    def settle(self, points: Floats, tasks: Integers) -> Floats:
+        """Return the points, rotated if slim steps need that."""
+        if self.sample.slim:
+            return slim.aligned(self.sample, points, self.owners(tasks), self.model.skewed)
+        return points
 
-    def is_expensive(self, starts: Starts) -> Mask:
-        return starts.on_frontier | (lengths(self.parametrization.unpack(starts.points).slant()) > _SHARP)
+    def at_pole(self, points: Floats) -> Mask:
+        at = self.layout.unpack(points)
+        sharpness = lengths(at.whitener).max(axis=1)
+        return (sharpness > self.sample.sharpest) | ((at.tau > LARGEST_TAU) & (sharpness > _SHRUNKEN))
 
-    def is_ruled_out(self, starts: Starts, runs: Runs) -> Mask:
-        return carry.is_crossed(self, starts, runs)
+    def alpha_star(self, run: Runs) -> float:
+        return float(self.layout.unpack(run.points).alpha_star()[0])
 
-    def improved(self, runs: Runs) -> Runs:
-        if self.model.penalized and self.model.method == "mple":
-            return explore.sharpened(self, runs)
-        has_faces = self.parametrization.d > 1 and self.distinct(runs).on_frontier[:1].any()
-        return explore.hop_faces(self, runs) if has_faces else runs
+    def depths(self, points: Floats, tasks: Integers) -> Floats:
+        """Return L in every row, which is alpha* times its depth inside the edge: (members, rows)."""
+        return self.sample.project(self.layout.unpack(points).residual_maps()[:, -1], self.owners(tasks))
 
-    def search_together(self, tasks: Integers, precision: Precision) -> tuple[Runs, Mask] | None:
-        # A penalised maximum can sit just inside a frontier that these starts do not climb.
-        is_served = self.sample.d == 1 and not self.model.penalized
-        return together.search_together(self, tasks, precision) if is_served else None
 
-    def shares_starts(self, maxima: Runs) -> bool:
-        # Each replicate has a hull of its own, whose faces no shared start can know.
-        return (
-            self.parametrization.d == 1
-            or not (maxima.on_frontier & (maxima.values > maxima.values[0] - 10)).any()
-        )
-
-    def search_each(self, tasks: Integers, precision: Precision) -> Runs | None:
-        is_served = self.has_frontier and self.sample.weights is None and self.sample.rows <= _FEW_ROWS
-        return explore.explore_each(self, tasks, precision) if is_served else None
+class SkewTDuplicates(Duplicates[SkewTObjective]):
+    """This part tells which runs of the skew t lead to the same maximum."""
 
     def places(self, points: Floats) -> Floats:
-        at, count = self.parametrization.unpack(points), len(points)
-        spread = at.spread()
-        slant, scales = at.eta[:, None] @ spread, lengths(spread)
-        tau = np.log(TAU_UNIT + at.tau)
-        if self.sample.slim and self.slack:
-            # On a subsample of many responses only the skew's direction says anything of all the rows.
-            sides = (
-                at.eta / np.maximum(lengths(at.eta), 1e-300)[:, None] * np.sqrt(self.parametrization.d) / 4
-            )
-            return np.c_[(at.beta / scales[:, None]).reshape(count, -1), np.log(scales), sides, tau]
+        """Return the location, scales and shapes, each magnified by how close two maxima can be in it."""
+        at, count, d = self.objective.layout.unpack(points), len(points), self.objective.sample.d
+        scales, direction, tau = lengths(at.factor()), unit_vectors(at.eta), np.log(TAU_UNIT + at.tau)
+        beta = (at.beta / scales[:, None]).reshape(count, -1)
+        if self.objective.is_slim_subsample:
+            # Only the slant's direction says anything of all the rows, so its length is ignored.
+            return np.c_[beta, np.log(scales), direction * np.sqrt(d) / 4, tau]
         # Under heavy tails, and at an edge, single rows can hold maxima of their own.
-        sharpness = (1 + at.tau[:, None]) * np.hypot(1, lengths(slant))
-        beta = at.beta * ((1 + at.tau[:, None]) / scales)[:, None]
+        heaviness, alpha_star = 1 + at.tau[:, None], at.alpha_star()[:, None]
+        if d > 1:
+            direction *= heaviness * np.hypot(1, alpha_star)
         edge = (at.beta @ at.eta[:, :, None])[:, :, 0]
-        direction = (
-            at.eta
-            / np.maximum(lengths(at.eta), 1e-300)[:, None]
-            * (sharpness if self.parametrization.d > 1 else 1)
-        )
-        return np.c_[
-            beta.reshape(count, -1), edge, np.log(scales), np.arcsinh(lengths(slant)), direction, tau
-        ]
+        return np.c_[beta * heaviness, edge, np.log(scales), np.arcsinh(alpha_star), direction, tau]
 
     def may_coincide(self, points: Floats) -> Mask:
-        # Mirror images have one value too.
-        eta = self.parametrization.unpack(points).eta
+        """Return False for opposite skews, which on symmetric data are two maxima with the same value."""
+        eta = self.objective.layout.unpack(points).eta
         return eta @ eta.T > -1

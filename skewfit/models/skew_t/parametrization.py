@@ -1,13 +1,18 @@
-"""The parameters as the search holds them, and the local coordinates in which it steps.
+"""This module says how the search holds the parameters, and in which local coordinates it steps.
 
-A point is (beta, root, eta, tau). With r = y - beta'x, the whitened residual is z = root r, so that
-Omega⁻¹ = root'root and Q = z'z; L = eta'r; and tau = 1/nu, which makes nu = ∞ a bound that can be reached.
+A *point* is (beta, whitener, eta, tau), flattened. With the residual r = y - beta'x:
 
-A step (B, S, h, dtau) is measured from the current point in the units of z:
+    z = whitener r   is the whitened residual, so that Omega⁻¹ = whitener' whitener and Q = z'z,
+    L = eta'r        so that eta is alpha over omega, response by response,
+    tau = 1/nu       which makes nu = ∞ a bound that can be reached.
 
-    Q becomes (z - B'x)' exp(S) (z - B'x),    L becomes (a + h)'(z - B'x),    where L = a'z now.
+The whitener is any square matrix with that product, and need not be triangular. A *step* (B, S, h, dtau) is
+measured from the current point in the units of z. With the slant a, for which L = a'z now,
 
-So a step of 1 is equally large for any data and at any scale, and Omega stays positive definite.
+    Q becomes (z - B'x)' exp(S) (z - B'x),    L becomes (a + h)'(z - B'x).
+
+So a step of 1 is equally large for any data and at any scale, and Omega stays positive definite. S is
+symmetric, so a step has fewer numbers than a point. A batch of either has a row for each *member*.
 """
 
 from functools import cache, cached_property
@@ -15,36 +20,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.models.skew_t_family.shapes import TAU_UNIT, lengths  # noqa: F401 TRANSITIONAL
+from skewfit.models.skew_t_family.shapes import TAU_UNIT, lengths
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.jet import Jet
 from skewfit.search.sample import Sample
 
 
 class Point(NamedTuple):
+    """This is a batch of points, split into its parts."""
+
     beta: Floats  # (members, p, d)
-    root: Floats  # (members, d, d)
+    whitener: Floats  # (members, d, d)
     eta: Floats  # (members, d)
     tau: Floats  # (members,)
 
     def residual_maps(self) -> Floats:
-        """(members, d + 1, p + d): takes a row (x, y) to (z, L)."""
-        of_y = np.concatenate([self.root, self.eta[:, None]], axis=1)
+        """Return the matrices that take a row (x, y) to (z, L): (members, d + 1, p + d)."""
+        of_y = np.concatenate([self.whitener, self.eta[:, None]], axis=1)
         return np.concatenate([-of_y @ self.beta.mT, of_y], axis=2)
 
-    def spread(self) -> Floats:
-        """The inverse of `root`: Omega = spread spread'."""
-        return 1 / self.root if self.root.shape[1] == 1 else np.linalg.inv(self.root)
+    def factor(self) -> Floats:
+        """Return the whitener's inverse F, for which Omega = F F': (members, d, d)."""
+        return 1 / self.whitener if self.whitener.shape[1] == 1 else np.linalg.inv(self.whitener)
 
     def slant(self) -> Floats:
-        """a, which is alpha in whitened coordinates. Its length is alpha*."""
-        return (self.eta[:, None] @ self.spread())[:, 0]
+        """Return alpha in whitened coordinates, whose length is alpha*: (members, d)."""
+        return (self.eta[:, None] @ self.factor())[:, 0]
+
+    def alpha_star(self) -> Floats:
+        return lengths(self.slant())
+
+    def nu(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 1 / self.tau
 
 
 class Parametrization:
-    """The layout of points and steps for p terms and d responses. Get one from `chart_of`.
+    """This is the layout of points and steps for p terms and d responses: see `parametrization_of`.
 
-    A `slim` one steps only in the first row and the diagonal of S. Its points are the same.
+    `B`, `S` and `h` are slices of a step, and `rows` and `columns` place S's coordinates in its matrix. A
+    `slim` layout steps only in the first row and the diagonal of S (see `slim.py`). Its points are the same.
     """
 
     def __init__(self, p: int, d: int, slim: bool = False) -> None:
@@ -62,24 +77,26 @@ class Parametrization:
 
     @cached_property
     def basis(self) -> Floats:
+        """The matrix of each coordinate of S: (coordinates, d, d)."""
         return self.symmetric(np.eye(len(self.rows)))
 
     def symmetric(self, entries: Floats) -> Floats:
-        """The matrices S that have these coordinates."""
+        """Return the matrices S that have these coordinates: (members, d, d)."""
         matrices = np.zeros((len(entries), self.d, self.d))
         matrices[:, self.rows, self.columns] = matrices[:, self.columns, self.rows] = (
             entries / self.pair_weights
         )
         return matrices
 
-    def pack(self, beta: Floats, root: Floats, eta: Floats, tau: Floats) -> Floats:
+    def pack(self, beta: Floats, whitener: Floats, eta: Floats, tau: Floats) -> Floats:
+        """Return the flat points that have these parts, which are shaped as in `Point`."""
         members, p, d = len(tau), self.p, self.d
         return np.concatenate(
-            [beta.reshape(members, p * d), root.reshape(members, d * d), eta, tau[:, None]], axis=1
+            [beta.reshape(members, p * d), whitener.reshape(members, d * d), eta, tau[:, None]], axis=1
         )
 
     def unpack(self, points: Floats) -> Point:
-        """Views: writing to them changes `points`."""
+        """Return views of the points' parts, so that writing to them changes `points`."""
         members, p, d = len(points), self.p, self.d
         return Point(
             points[:, : p * d].reshape(members, p, d),
@@ -89,43 +106,43 @@ class Parametrization:
         )
 
     def traces(self, matrices: Floats) -> Floats:
-        """trace(M S_a) for each basis matrix S_a, over the last two axes."""
+        """Return trace(M S_a) for each basis matrix S_a, over the last two axes."""
         both = matrices[..., self.rows, self.columns] + matrices[..., self.columns, self.rows]
         return both * (self.pair_weights / 2)
 
     def double_traces(self, matrices: Floats) -> Floats:
-        """trace(S_a M S_b) for a batch of symmetric M: the Hessian of trace(M exp(S))."""
+        """Return trace(S_a M S_b) for a batch of symmetric M, which is the Hessian of trace(M exp(S))."""
         return self.traces(matrices[:, None] @ self.basis)
 
     def units(self, slant: Floats, tau: Floats) -> Floats:
-        """What a step of 1 means in each coordinate."""
+        """Return what a step of 1 adds to each coordinate: (members, size). Large shapes move by factors."""
         units = np.ones((len(tau), self.size))
         units[:, self.h] = np.sqrt(1 + (slant * slant).sum(axis=1, keepdims=True))
         units[:, -1] = TAU_UNIT + tau
         return units
 
     def move(self, points: Floats, steps: Floats) -> Floats:
-        """The points after steps that are given in `units`.
+        """Return the points after steps that are given in `units`.
 
         B is bent so that L stays linear in the step. Without that, a large alpha makes the likelihood
         a narrow curved valley. `for_steps` adds the matching term to a Hessian.
         """
         old = self.unpack(points)
-        spread = old.spread()
-        slant = (old.eta[:, None] @ spread)[:, 0]
+        factor = old.factor()
+        slant = (old.eta[:, None] @ factor)[:, 0]
         steps = steps * self.units(slant, old.tau)
         shift, h = steps[:, self.B].reshape(old.beta.shape), steps[:, self.h]
         slant = slant + h
         bend = slant / (1 + (slant * slant).sum(axis=1, keepdims=True))
         shift = shift - (shift @ h[:, :, None]) * bend[:, None]
         half = self.symmetric(steps[:, self.S]) / 2
-        once = half @ old.root
+        once = half @ old.whitener
         tau = old.tau + steps[:, -1]
         return self.pack(
-            old.beta + shift @ spread.mT,
-            old.root + once + half @ once / 2,  # exp(S/2) to second order, which is positive definite
-            old.eta + (h[:, None] @ old.root)[:, 0],
-            np.where(tau > 1e-14, tau, 0.0),
+            old.beta + shift @ factor.mT,
+            old.whitener + once + half @ once / 2,  # exp(S/2) to second order, which is positive definite
+            old.eta + (h[:, None] @ old.whitener)[:, 0],
+            np.where(tau > 1e-14, tau, 0.0),  # a step to the bound may miss it by rounding
         )
 
     def for_steps(self, jet: Jet, slant: Floats, tau: Floats) -> Jet:
@@ -138,18 +155,19 @@ class Parametrization:
         return Jet(jet.value, jet.gradient * units, hessian * units[:, :, None] * units[:, None])
 
     def each_response(self, matrices: Floats) -> Floats:
-        """The Kronecker product of each matrix with the d by d identity."""
+        """Return the Kronecker product of each matrix with the d by d identity."""
         members, rows, columns = matrices.shape
-        spread = matrices[:, :, None, :, None] * np.eye(self.d)[:, None]
-        return spread.reshape(members, rows * self.d, columns * self.d)
+        blocks = matrices[:, :, None, :, None] * np.eye(self.d)[:, None]
+        return blocks.reshape(members, rows * self.d, columns * self.d)
 
     @staticmethod
     def add_cross(hessian: Floats, first: slice, second: slice, block: Floats) -> None:
+        """Add an off-diagonal block, and its transpose, to each Hessian in place."""
         hessian[:, first, second] += block
         hessian[:, second, first] += block.mT
 
     def slant_jacobian(self, slant: Floats) -> Floats:
-        """(members, p + d, size): a step changes L by (x, z)' times this times the step."""
+        """Return J (members, p + d, size), such that a step changes a row's L by (x, z)' J step."""
         jacobian = np.zeros((len(slant), self.p + self.d, self.size))
         along = np.eye(self.p)[:, :, None] * slant[:, None, None]
         jacobian[:, : self.p, self.B] = -along.reshape(len(slant), self.p, self.p * self.d)
@@ -161,4 +179,5 @@ _parametrization_for = cache(Parametrization)
 
 
 def parametrization_of(sample: Sample) -> Parametrization:
+    """Return the one shared layout for a sample's sizes."""
     return _parametrization_for(sample.p, sample.d, sample.slim)

@@ -1,4 +1,4 @@
-"""The skew t's posterior, in coordinates that keep the centre and the spread apart from the skew.
+"""This is the skew t's posterior, in coordinates that keep the mean and variance apart from the skew.
 
 A position is (W, b, s). W takes a row (x, y) to v, which would have mean 0 and covariance I under the skew
 normal; its part for y is triangular, with the diagonal in logs. The skew points along b, with alpha* =
@@ -10,7 +10,7 @@ sinh |b|, so that delta = b tanh |b| / |b|. With c = sqrt(2/π), k² = 1 - c² d
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _C = np.sqrt(2 / np.pi)
 
 
 class _Skew(NamedTuple):
-    """Each is (members, 1), but for delta."""
+    """These are functions of b. Each is (members, 1), except that delta is (members, d)."""
 
     r: Floats  # |b|
     delta: Floats
@@ -39,15 +39,18 @@ class _Skew(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SkewTPosterior(ShapePosterior):
+    """This is the posterior of exact rows, with any number of responses."""
+
     # `sample` holds the likelihood's responses less origin'x, and then rotated by `turn`.
     origin: Floats
     turn: Floats
 
     @classmethod
-    def around(
-        cls, mode: Floats, sample: Sample, model: SkewTSpecification, floor: prior.Floor
-    ) -> "SkewTPosterior":
-        """With a mode's location at 0 and its skew on the last axis, a steep edge is flat in W."""
+    def around(cls, mode: Floats, sample: Sample, model: SkewTSpecification, floor: prior.Floor) -> Self:
+        """Return the posterior in coordinates about `mode`, a point of the likelihood.
+
+        With the mode's location at 0 and its slant on the last axis, a steep edge is flat in W.
+        """
         at = parametrization_of(sample).unpack(mode[None])
         turn = np.linalg.qr(np.c_[at.eta[0], np.eye(sample.d)])[0].T[::-1]
         moved = replace(sample, values=np.r_[sample.x, turn @ (sample.y - at.beta[0].T @ sample.x)][None])
@@ -57,7 +60,7 @@ class SkewTPosterior(ShapePosterior):
 
     @cached_property
     def _free(self) -> tuple[Integers, Integers]:
-        """The places in W, read by rows, of the first coordinates: the diagonal leads."""
+        """The places in the flattened W of a position's first coordinates, and of the leading diagonal."""
         p, d = self.sample.p, self.sample.d
         places = np.arange(d * (p + d)).reshape(d, p + d)
         diagonal = np.diagonal(places[:, p:])
@@ -69,9 +72,11 @@ class SkewTPosterior(ShapePosterior):
 
     @cached_property
     def _level(self) -> Floats:
+        """The h of each row where there is no intercept: the nearest to 1 that the terms can come."""
         return self.sample.constant @ self.sample.x
 
     def _maps(self, positions: Floats) -> Floats:
+        """Return W: (members, d, p + d)."""
         (free, diagonal), d = self._free, self.sample.d
         W = np.zeros((len(positions), d * (self.sample.p + d)))
         W[:, free] = positions[:, : len(free)]
@@ -85,26 +90,28 @@ class SkewTPosterior(ShapePosterior):
         return _Skew(r, b * (size / r), size**2, np.sqrt(1 - _C**2 * size**2), np.cosh(r))
 
     def _squeeze(self, skew: _Skew) -> Floats:
-        """The matrix that takes v, less its shift, to the whitened residual."""
+        """Return the matrices that take v, less its shift, to the whitened residual: (members, d, d)."""
         return np.eye(self.sample.d) - (_C**2 / (1 + skew.k) * skew.delta)[:, :, None] * skew.delta[:, None]
 
     def points(self, positions: Floats) -> Floats:
+        """Return the likelihood's points for these positions."""
         p, skew = self.sample.p, self._skew(positions)
         maps = self._squeeze(skew) @ self._maps(positions)
         maps[:, :, :p] += _C * skew.delta[:, :, None] * self.sample.constant
-        root, tau = maps[:, :, p:] @ self.turn, self._tau(positions)[0][:, 0]
-        eta = ((skew.cosh * skew.delta)[:, None] @ root)[:, 0]
-        beta = self.origin - np.linalg.solve(root, maps[:, :, :p]).mT
-        return parametrization_of(self.sample).pack(beta, root, eta, np.where(tau > NO_TAU, tau, 0.0))
+        whitener, tau = maps[:, :, p:] @ self.turn, self._tau(positions)[0][:, 0]
+        eta = ((skew.cosh * skew.delta)[:, None] @ whitener)[:, 0]
+        beta = self.origin - np.linalg.solve(whitener, maps[:, :, :p]).mT
+        return parametrization_of(self.sample).pack(beta, whitener, eta, np.where(tau > NO_TAU, tau, 0.0))
 
     def positions(self, points: Floats) -> Floats:
+        """Return the positions of the likelihood's points. A QR decomposition makes W triangular."""
         p, d, at = self.sample.p, self.sample.d, parametrization_of(self.sample).unpack(points)
         slant = at.slant() + 1e-9
         b = slant * (np.arcsinh(lengths(slant)) / lengths(slant))[:, None]
         positions = np.zeros((len(points), self._b.stop + (self.model.fixed_nu is None)))
         positions[:, self._b] = b[:, : d * self.model.skewed]
         skew, maps = self._skew(positions), at._replace(beta=at.beta - self.origin).residual_maps()[:, :-1]
-        maps[:, :, p:] = at.root @ self.turn.T
+        maps[:, :, p:] = at.whitener @ self.turn.T
         maps[:, :, :p] -= _C * skew.delta[:, :, None] * self.sample.constant
         W = np.linalg.solve(self._squeeze(skew), maps)
         turn, triangle = np.linalg.qr(W[:, :, p:])
@@ -117,6 +124,7 @@ class SkewTPosterior(ShapePosterior):
         return positions
 
     def log_prior(self, positions: Floats) -> tuple[Floats, Floats]:
+        """Return the log prior and its gradient. That of beta and Omega is a power of W's diagonal."""
         d, gradient = self.sample.d, np.zeros_like(positions)
         gradient[:, :d] = powers = -self.sample.p - np.arange(d)
         value = positions[:, :d] @ powers
@@ -126,6 +134,7 @@ class SkewTPosterior(ShapePosterior):
     def row_terms(
         self, positions: Floats, rows: slice, weights: Floats | None
     ) -> tuple[Floats, Floats | None]:
+        """Return each row's log density (members, rows), and given `weights` the gradient of their sum."""
         d, values, skewed = self.sample.d, self.sample.values[0, :, rows], self.model.skewed
         W, (tau, rate) = self._maps(positions), self._tau(positions)
         v = (W.reshape(-1, len(values)) @ values).reshape(len(W), d, -1)
@@ -182,4 +191,5 @@ class SkewTPosterior(ShapePosterior):
         return terms, gradient
 
     def has_collapsed(self, positions: Floats) -> bool:
+        """Return whether the scale of any position has shrunk into a pole."""
         return self.model.fixed_nu != np.inf and bool(positions[:, : self.sample.d].max() > np.log(COLLAPSED))

@@ -1,4 +1,8 @@
-"""Functions of the parameters, with derivatives in the chart: what a profile pins or a penalty uses."""
+"""This module has the functions of a point that a profile fixes or a penalty uses.
+
+Each returns a value for every member of a batch, with its derivatives in (B, S, h, tau). The vectors `term`,
+`response`, `first` and `second` pick one of the user's own variables out of the standardised ones.
+"""
 
 from collections.abc import Callable
 
@@ -12,71 +16,59 @@ from skewfit.numerics.jet import Jet
 Quantity = Callable[[Parametrization, Point], Jet]
 
 
-def location(term: Floats, response: Floats, parametrization: Parametrization, at: Point) -> Jet:
-    """term' beta response."""
-    jet = Jet.constant(at.beta @ response @ term, parametrization.size)
-    jet.gradient[:, parametrization.B] = (term[:, None] * (response @ at.spread())[:, None]).reshape(
-        len(at.tau), -1
-    )
+def location(term: Floats, response: Floats, layout: Parametrization, at: Point) -> Jet:
+    """Return the coefficient term' beta response."""
+    jet = Jet.constant(at.beta @ response @ term, layout.size)
+    jet.gradient[:, layout.B] = (term[:, None] * (response @ at.factor())[:, None]).reshape(len(at.tau), -1)
     return jet
 
 
-def _through_omega(first: Floats, second: Floats, parametrization: Parametrization) -> Jet:
-    """first' exp(-S) second, for vectors in whitened coordinates."""
+def _through_omega(first: Floats, second: Floats, layout: Parametrization) -> Jet:
+    """Return first' exp(-S) second, for vectors (members, d) in whitened coordinates."""
     outer = first[:, :, None] * second[:, None]
-    jet = Jet.constant((first * second).sum(axis=1), parametrization.size)
-    jet.gradient[:, parametrization.S] = -parametrization.traces(outer)
-    jet.hessian[:, parametrization.S, parametrization.S] = parametrization.double_traces(
-        (outer + outer.mT) / 2
-    )
+    jet = Jet.constant((first * second).sum(axis=1), layout.size)
+    jet.gradient[:, layout.S] = -layout.traces(outer)
+    jet.hessian[:, layout.S, layout.S] = layout.double_traces((outer + outer.mT) / 2)
     return jet
 
 
-def dispersion(first: Floats, second: Floats, parametrization: Parametrization, at: Point) -> Jet:
-    """first' Omega second."""
-    spread = at.spread()
-    return _through_omega(first @ spread, second @ spread, parametrization)
+def dispersion(first: Floats, second: Floats, layout: Parametrization, at: Point) -> Jet:
+    """Return first' Omega second, an entry of the user's Omega."""
+    factor = at.factor()
+    return _through_omega(first @ factor, second @ factor, layout)
 
 
-def log_scale(response: Floats, parametrization: Parametrization, at: Point) -> Jet:
-    """log omega of the variable response'y."""
-    square = dispersion(response, response, parametrization, at)
+def log_scale(response: Floats, layout: Parametrization, at: Point) -> Jet:
+    """Return log omega of the variable response'y."""
+    square = dispersion(response, response, layout, at)
     return square.through(np.log(square.value) / 2, 0.5 / square.value, -0.5 / square.value**2)
 
 
-def alpha(response: Floats, dual: Floats, parametrization: Parametrization, at: Point) -> Jet:
-    """alpha of the variable response'y, whose eta is dual'eta."""
-    eta = Jet.constant(at.eta @ dual, parametrization.size)
-    eta.gradient[:, parametrization.h] = at.root @ dual
-    square = dispersion(response, response, parametrization, at)
+def alpha(response: Floats, dual: Floats, layout: Parametrization, at: Point) -> Jet:
+    """Return alpha of the variable response'y, whose eta is dual'eta."""
+    eta = Jet.constant(at.eta @ dual, layout.size)
+    eta.gradient[:, layout.h] = at.whitener @ dual
+    square = dispersion(response, response, layout, at)
     omega = np.sqrt(square.value)
     return eta * square.through(omega, 0.5 / omega, -0.25 / omega**3)
 
 
-def tau(parametrization: Parametrization, at: Point) -> Jet:
-    jet = Jet.constant(at.tau, parametrization.size)
+def tau(layout: Parametrization, at: Point) -> Jet:
+    jet = Jet.constant(at.tau, layout.size)
     jet.gradient[:, -1] = 1.0
     return jet
 
 
-def alpha_star_squared(parametrization: Parametrization, at: Point) -> Jet:
+def alpha_star_squared(layout: Parametrization, at: Point) -> Jet:
+    """Return alpha*² = (a + h)' exp(-S) (a + h), where a is the slant."""
     slant = at.slant()
-    jet = _through_omega(slant, slant, parametrization)
-    jet.gradient[:, parametrization.h] = 2 * slant
-    jet.hessian[:, parametrization.h, parametrization.h] = 2 * np.eye(parametrization.d)
-    parametrization.add_cross(
-        jet.hessian,
-        parametrization.S,
-        parametrization.h,
-        -2 * (slant @ parametrization.basis).transpose(1, 0, 2),
-    )
+    jet = _through_omega(slant, slant, layout)
+    jet.gradient[:, layout.h] = 2 * slant
+    jet.hessian[:, layout.h, layout.h] = 2 * np.eye(layout.d)
+    layout.add_cross(jet.hessian, layout.S, layout.h, -2 * (slant @ layout.basis).transpose(1, 0, 2))
     return jet
 
 
-def penalty(parametrization: Parametrization, at: Point, method: str) -> Jet:
-    return penalty_of(
-        alpha_star_squared(parametrization, at),
-        tau(parametrization, at),
-        parametrization.d,
-        method,
-    )
+def penalty(layout: Parametrization, at: Point, method: str) -> Jet:
+    """Return what `method` subtracts from the log-likelihood to keep alpha finite."""
+    return penalty_of(alpha_star_squared(layout, at), tau(layout, at), layout.d, method)

@@ -1,8 +1,9 @@
-"""Newton steps with many responses, at a cost of n·d² where the whole Hessian costs n·d⁴.
+"""This module makes Newton steps with many responses cost n·d², where the whole Hessian costs n·d⁴.
 
-Whitened residuals can be turned without changing the model. With the slant along the first axis, and the
-others along the axes of the weighted scatter, the gradient in S lies in its first row and its diagonal. So
-does all that ties S to the other parameters. A step in those 2d - 1 entries alone loses almost nothing.
+Whitened residuals can be rotated without changing the model. With the slant along the first axis, and the
+others along the principal axes of the weighted scatter, the gradient in S lies in its first row and its
+diagonal. So does all that ties S to the other parameters. A *slim* step moves those 2d - 1 entries alone and
+loses almost nothing, provided that the point is rotated again after each step.
 """
 
 from collections.abc import Iterator
@@ -17,30 +18,31 @@ from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.search.sample import Sample
 
-SLIM_FROM = 8  # responses
-_BLOCK_ROWS = 8_192
+SLIM_FROM = 8  # responses; a judgement of where the rotations begin to cost less than they save
+_BLOCK_ROWS = 8_192  # keeps a block in the processor's cache
 
 
 def aligned(sample: Sample, points: Floats, owners: Integers, skewed: bool) -> Floats:
-    """The same models, turned so that the slim chart holds their whole gradient."""
+    """Return the same models, rotated so that a slim step's coordinates hold their whole gradient."""
     points = points.copy()
     at = parametrization_of(sample).unpack(points)
     sound = np.flatnonzero(np.isfinite(points).all(axis=1))
     for member in sound:
-        root, slant = at.root[member], np.linalg.solve(at.root[member].T, at.eta[member])
+        whitener, slant = at.whitener[member], np.linalg.solve(at.whitener[member].T, at.eta[member])
         if size := lengths(slant):
+            # A Householder reflection puts the slant on the first axis.
             mirror = slant / size
             mirror[0] += np.copysign(1, mirror[0])
-            root -= np.outer(mirror, mirror @ root / abs(mirror[0]))
+            whitener -= np.outer(mirror, mirror @ whitener / abs(mirror[0]))
         blocks = _across_the_slant(sample, points[[member]], owners[[member]], skewed)
         scatter = np.sum([(z * slope) @ z.T for z, slope, _ in blocks], axis=0)
         if np.isfinite(scatter).all():
-            root[1:] = symmetric_eigen(scatter)[1].T @ root[1:]
+            whitener[1:] = symmetric_eigen(scatter)[1].T @ whitener[1:]
     return points
 
 
 def left_out_information(sample: Sample, point: Floats, skewed: bool) -> float:
-    """The mean information of the entries of S that the chart leaves out. By symmetry they are alike."""
+    """Return the mean information of the entries of S that a slim step omits, which by symmetry are alike."""
     others, total = sample.d - 1, 0.0
     for z, slope, bend in _across_the_slant(sample, point, np.zeros(1, dtype=int), skewed):
         squares = (z * z).sum(axis=0)
@@ -52,7 +54,7 @@ def left_out_information(sample: Sample, point: Floats, skewed: bool) -> float:
 def _across_the_slant(
     sample: Sample, point: Floats, owner: Integers, skewed: bool
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Blocks of z without its first entry, and each row's first and second derivatives in Q."""
+    """Yield blocks of z without its first entry, and each row's first and second derivatives in Q."""
     at = parametrization_of(sample).unpack(point)
     maps, tau = at.residual_maps()[0], at.tau[:, None]
     skewing = skewing_at(sample, maps, at.tau[0], at.slant()[0]) if skewed else None

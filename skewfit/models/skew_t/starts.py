@@ -1,31 +1,75 @@
-"""Deterministic starts: a symmetric fit for each weight of tail, skewed in several directions."""
+"""This module makes the interior starts: symmetric fits for each weight of tail, skewed in several ways.
+
+Nothing here is random. A *direction* is a unit vector in a fit's whitened coordinates, and functions return
+points (starts, numbers). `tests/models/skew_t/test_heuristics.py` has samples that need each kind of start.
+The values of the constants are judgements.
+"""
+
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
+from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
 from skewfit.models.skew_t.parametrization import parametrization_of
-from skewfit.models.skew_t_family.shapes import lengths
+from skewfit.models.skew_t_family.shapes import MANY_COEFFICIENTS, unit_vectors
 from skewfit.models.skew_t_family.specification import SkewTSpecification
 from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
 from skewfit.numerics.arrays import Floats
-from skewfit.numerics.hull import nearest_faces
 from skewfit.numerics.weighted import weighted_quantiles
+from skewfit.search.runs import Starts
 from skewfit.search.sample import Sample
 
-_BLOCK_ROWS = 16_384
+_ROBUST_TAU, _HEAVY_TAU = 0.3, 1.2  # of the robust fit, and of the extra starts for very heavy tails
+_CLUSTER_TAU = 0.25  # from this tau the tails can set a cluster of rows aside
+_QUANTILE_SCALE_TAU = 0.5  # past this tau there is no variance, so a scale is matched to a median
+# The alpha* of the starts: for one response, for several, under very heavy tails, and on rival slopes.
+_MILD_ALPHA, _STEEP_ALPHA = 1.5, 8.0
+VECTOR_ALPHA = 2.5
+_HEAVY_ALPHA = 6.0
+_RIVAL_ALPHA = 3.0
+_SKEWNESS_RANGE = 1e-6, 0.9  # a skew normal's is below 1, and no run leaves alpha = 0
+
+_POWER_STEPS = 60
+_SAME_PEAK = 0.95  # the cosine above which two directions of greatest skewness are the same
+_BLOCK_ROWS = 16_384  # bounds the memory of the temporary arrays
+_ROWS_PER_TERM = 7  # from here a regression's residuals show the shape of its errors
+# A Newton step costs about rows·(`_ROW_COST` + size²) + `_EIGEN_COST`·size³, in multiplications.
+_BUDGET, _ROW_COST, _EIGEN_COST = 1.5e8, 4_000, 40
 
 
-class Seed(SymmetricFit):
-    """A symmetric fit, and the skewed starts that grow from it."""
+def affordable(sample: Sample, wanted: int, budget: float = _BUDGET) -> int:
+    """Return how many of the `wanted` runs can each take a step within the budget, but at least one."""
+    size = parametrization_of(replace(sample, slim=False)).size
+    work = sample.rows * (_ROW_COST + size * size) + _EIGEN_COST * size**3
+    return int(np.clip(budget / work, 1, wanted))
+
+
+def has_many_terms(sample: Sample) -> bool:
+    """Return whether steps are so expensive, and the residuals so telling, that few starts are made."""
+    return sample.p * sample.d > MANY_COEFFICIENTS and sample.rows > _ROWS_PER_TERM * sample.p
+
+
+def matching_skew_normal(skewness: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return xi, omega and alpha of the skew normals with mean 0, variance 1 and this skewness."""
+    xi = -np.cbrt(skewness * 2 / (4 - np.pi))
+    omega = np.sqrt(1 + xi**2)
+    delta = -xi / omega * np.sqrt(np.pi / 2)
+    return xi, omega, delta / np.sqrt(1 - delta**2)
+
+
+class PreliminaryFit(SymmetricFit):
+    """This is a symmetric fit by weighted least squares, from which skewed starts are made."""
 
     @classmethod
-    def around(cls, sample: Sample, point: Floats) -> "Seed":
-        """With the weights that the EM algorithm would give the rows at `point`."""
+    def around(cls, sample: Sample, point: Floats) -> Self:
+        """Return the fit with the weights that the EM algorithm would give the rows at `point`."""
         at = parametrization_of(sample).unpack(point[None])
         z = at.residual_maps()[0, :-1] @ sample.values[0]
         return cls.weighted(sample, sample.row_weights / (1 + at.tau[0] * (z * z).sum(axis=0)), at.tau[0])
 
     def skew_directions(self) -> tuple[Floats, Floats]:
-        """The distinct directions in which the skewness peaks, and the skewness there, the largest first."""
+        """Return the distinct directions in which the skewness peaks, and its values, the largest first."""
         d, n = self.z.shape
         third = np.zeros((d, d, d))
         for start in range(0, n, _BLOCK_ROWS):
@@ -35,61 +79,54 @@ class Seed(SymmetricFit):
                 third[k] += (weighted * z[k]) @ z.T
         directions = np.concatenate([np.eye(d), -np.eye(d)])
         damping = np.abs(third).max() + 1e-12
-        for _ in range(60 if d > 1 else 1):  # the shifted power method
+        for _ in range(_POWER_STEPS if d > 1 else 1):  # the shifted power method
             pull = np.einsum("uij,uj->ui", np.tensordot(directions, third, 1), directions)
             skewness = (pull * directions).sum(axis=1)
-            directions = _unit(pull + damping * directions) if d > 1 else directions
+            directions = unit_vectors(pull + damping * directions) if d > 1 else directions
         order = np.argsort(-skewness, kind="stable")
         directions, skewness = directions[order], skewness[order]
-        first = ~np.tril(directions @ directions.T > 0.95, -1).any(axis=1)
+        first = ~np.tril(directions @ directions.T > _SAME_PEAK, -1).any(axis=1)
         return directions[first], skewness[first]
 
     def axes(self, responses: Floats) -> Floats:
-        """The directions in which each of the user's responses grows. `responses` is `Units.of_y`."""
-        axes = _unit(np.linalg.solve(self.root.T, responses).T)
+        """Return a direction along each of the user's responses, towards its skew, the most skewed first.
+
+        `responses` is `Units.of_y`.
+        """
+        axes = unit_vectors(np.linalg.solve(self.root.T, responses).T)
         skew = (axes @ self.z) ** 3 @ self.weights
         return (axes * np.where(skew < 0, -1.0, 1.0)[:, None])[np.argsort(-np.abs(skew), kind="stable")]
 
-    def faces(self, walks: int, also: Floats, most_pivots: int) -> Floats:
-        """Normals of the faces of the residuals' hull that are nearest the centre, the nearest first.
-
-        With these weights held, the frontier's likelihood falls as that distance grows.
-        """
-        d = len(self.z)
-        scattered = np.random.default_rng(0).standard_normal((walks, d))
-        return nearest_faces(self.z, np.concatenate([also, scattered]), most_pivots)
-
     def centred(self, tau: float) -> Floats:
-        """The symmetric fit itself, as one symmetric point."""
+        """Return the symmetric fit itself, as one point."""
         return self._points(np.eye(len(self.z))[:1], np.zeros(1), np.ones(1), np.zeros(1), tau)
 
     def off_centre(self, directions: Floats, tau: float) -> Floats:
-        """Symmetric points at each direction's lower quartile: heavy tails may settle on a cluster."""
+        """Return symmetric points at each direction's lower quartile, where a cluster may lie."""
         return self._placed(directions, np.full(len(directions), 0.25), np.zeros(len(directions)), tau)
 
     def skewed(self, directions: Floats, alpha_star: float, tau: float) -> Floats:
-        # For any nu, a share 1/2 - atan(alpha)/pi of a skew t lies below its xi.
+        """Return a point that is skewed along each direction, with xi at the quantile that alpha* implies."""
+        # For any nu, a fraction 1/2 - atan(alpha)/pi of a skew t lies below its xi.
         below = np.full(len(directions), 0.5 - np.arctan(alpha_star) / np.pi)
         return self._placed(directions, below, np.full(len(directions), alpha_star), tau)
 
     def matched(self, directions: Floats, skewness: Floats, tau: float) -> Floats:
-        """The skew normals with this symmetric fit's mean and covariance, and the skewness given."""
-        centres = -np.cbrt(np.clip(skewness, 1e-6, 0.9) * 2 / (4 - np.pi))
-        scales = np.sqrt(1 + centres**2)
-        delta = -centres / scales * np.sqrt(np.pi / 2)
-        return self._points(directions, centres, scales, delta / np.sqrt(1 - delta**2), tau)
+        """Return the skew normals with this fit's mean and covariance, and the skewness in each direction."""
+        return self._points(directions, *matching_skew_normal(np.clip(skewness, *_SKEWNESS_RANGE)), tau)
 
     def half_spaces(self, directions: Floats) -> Floats:
-        """Frontier starts: centred on the edge of the data, and with this symmetric fit's second moments."""
+        """Return frontier starts with an edge on the last row in each direction, and this fit's moments."""
         edges = (directions @ self.z).min(axis=1)
         return self._points(directions, edges, np.sqrt(1 + edges**2), np.ones(len(edges)), self.tau)
 
     def _placed(self, directions: Floats, below: Floats, alpha_star: Floats, tau: float) -> Floats:
+        """Return points whose xi has the fraction `below` of the rows behind it, along each direction."""
         along, counts = directions @ self.z, self.sample.row_weights
         centres = weighted_quantiles(along, counts, below)
         scales = np.sqrt(1 + centres**2)
-        if tau > 0.5:
-            # Q has the same law whatever alpha is. The divisor is near the median of |T|.
+        if tau > _QUANTILE_SCALE_TAU:
+            # Q has the same distribution whatever alpha is. The divisor is near the median of |T|.
             distances = weighted_quantiles(np.abs(along - centres[:, None]), counts, 0.5)
             scales = np.maximum(distances / (0.67 + 0.33 * tau**1.5), 1e-3 * scales)
         return self._points(directions, centres, scales, alpha_star, tau)
@@ -97,7 +134,7 @@ class Seed(SymmetricFit):
     def _points(
         self, directions: Floats, centres: Floats, scales: Floats, alpha_star: Floats, tau: float
     ) -> Floats:
-        """This symmetric fit, moved to `centres` and stretched by `scales` along the directions."""
+        """Return this fit moved to `centres`, stretched by `scales` and skewed, along each direction."""
         shifts = centres[:, None] * np.linalg.solve(self.root, directions.T).T
         beta = self.beta + self.sample.constant[:, None] * shifts[:, None]
         covectors = directions @ self.root
@@ -106,15 +143,60 @@ class Seed(SymmetricFit):
         return parametrization_of(self.sample).pack(beta, root, eta, np.full(len(directions), tau))
 
 
-def _unit(vectors: Floats) -> Floats:
-    return vectors / lengths(vectors)[:, None]
-
-
-def seeds(sample: Sample, model: SkewTSpecification) -> list[Seed]:
-    """Least squares for light tails, and the robust fit that standardised the sample for heavy ones."""
+def preliminary_fits(sample: Sample, model: SkewTSpecification) -> list[PreliminaryFit]:
+    """Return least squares for light tails, and then the robust fit for heavy ones, unless nu = ∞."""
     counts = sample.row_weights
     robust = robust_weights(sample)
     if model.fixed_nu is None:
-        return [Seed.weighted(sample, counts, 0.0), Seed.weighted(sample, robust, 0.3)]
+        return [
+            PreliminaryFit.weighted(sample, counts, 0.0),
+            PreliminaryFit.weighted(sample, robust, _ROBUST_TAU),
+        ]
     tau = 1 / model.fixed_nu
-    return [Seed.weighted(sample, weights, tau) for weights in ([counts, robust] if tau else [counts])]
+    return [
+        PreliminaryFit.weighted(sample, weights, tau) for weights in ([counts, robust] if tau else [counts])
+    ]
+
+
+def standard_starts(sample: Sample, model: SkewTSpecification, responses: Floats) -> Starts:
+    """Return the interior starts of a single task. `responses` is `Units.of_y`."""
+    fits, d = preliminary_fits(sample, model), sample.d
+    robust, heavy = fits[-1], 1 / model.fixed_nu if model.fixed_nu else _HEAVY_TAU
+    if not model.skewed and heavy <= _CLUSTER_TAU:
+        return Starts.of(*[fit.centred(fit.tau) for fit in fits])
+    if has_many_terms(sample):
+        if not model.skewed:
+            return Starts.of(robust.centred(robust.tau))
+        side = robust.skew_directions()[0][:1]
+        return Starts.of(robust.skewed(np.r_[side, -side], _MILD_ALPHA, robust.tau))
+    points = []
+    for fit in fits:
+        directions, skewness = fit.skew_directions()
+        sides = np.r_[directions[:1], -directions[:1]]
+        if d > 1:
+            axes = fit.axes(responses)
+            sides = np.r_[sides, directions[1:3], axes, -axes][: affordable(sample, 2 * d + 4)]
+        if not model.skewed:
+            points.append(fit.centred(fit.tau))
+            continue
+        sizes = (_MILD_ALPHA, _STEEP_ALPHA) if d == 1 else (VECTOR_ALPHA,)
+        points += [fit.skewed(sides, alpha_star, fit.tau) for alpha_star in sizes]
+        if fit is fits[0]:
+            points.append(fit.matched(directions[:1], skewness[:1], fit.tau))
+    if heavy > _CLUSTER_TAU:  # `sides` are now the robust fit's
+        points += [robust.centred(heavy), robust.off_centre(sides[:4], heavy)]
+        if model.skewed and model.fixed_nu is None:
+            points.append(robust.skewed(sides[:2], _HEAVY_ALPHA, heavy))
+    return Starts.of(*points)
+
+
+def rival_starts(sample: Sample, model: SkewTSpecification, responses: Floats) -> list[Floats]:
+    """Return starts on regressions that follow only part of the rows, which normal tails cannot do."""
+    tau, points = 1 / model.fixed_nu if model.fixed_nu else RIVAL_TAU, []
+    for rival in rival_fits(sample) if tau else ():
+        fit = PreliminaryFit(**vars(rival))
+        points.append(fit.centred(tau))
+        if model.skewed:
+            side = fit.axes(responses)[:1]
+            points.append(fit.skewed(np.r_[side, -side], _RIVAL_ALPHA, tau))
+    return points

@@ -1,4 +1,4 @@
-"""Penalties c1 log(1 + c2 alpha*²), which keep alpha finite."""
+"""This module computes the penalties c1 log(1 + c2 alpha*²), which keep alpha finite."""
 
 import numpy as np
 
@@ -10,14 +10,19 @@ from skewfit.numerics.jet import Jet
 _RATES = np.array([4.57721, 0.57721, 1.0, 2.0, 3.0])
 _C1 = 1 / (4 * 0.2854166), np.array([-1.0, 1.0, 0.0, 0.0, 0.0])
 _C2 = 3 * 0.2854166, np.array([1.0, -1.0, 2.0, -1.0, -1.0])
+# The prior's scale is taken at this tau, a judgement. The modes only start the samplers, so it can be rough.
 _TYPICAL_TAU = 0.3
 
 
 def penalty_of(square: Jet, tau: Jet, slants: int, method: str) -> Jet:
-    """That of Azzalini and Arellano-Valle (2013), or the prior's, to find a posterior's modes."""
+    """Return the penalty, given alpha*² and tau with their derivatives in the caller's own coordinates.
+
+    For "mple" it is that of Azzalini and Arellano-Valle (2013). For "bayes" it is minus the log of the prior
+    of alpha, which has `slants` components: the maxima then start the samplers near the posterior's modes.
+    """
     if method == "bayes":
-        freedom, scale = prior.alpha_law(slants, np.full(len(tau.value), _TYPICAL_TAU))
-        constants = np.full(len(scale), (slants + freedom) / 2), scale**-2
+        df, width = prior.alpha_prior(slants, np.full(len(tau.value), _TYPICAL_TAU))
+        constants = np.full(len(width), (slants + df) / 2), width**-2
         c1, c2 = (Jet.constant(c, tau.gradient.shape[1]) for c in constants)
     else:
         c1, c2 = _coefficients(tau)
@@ -26,6 +31,7 @@ def penalty_of(square: Jet, tau: Jet, slants: int, method: str) -> Jet:
 
 
 def _coefficients(tau: Jet) -> list[Jet]:
+    """Return the c1 and c2 of `mple`, which depend on tau."""
     factors = 1 + tau.value[:, None] * _RATES
     slopes = _RATES / factors
     coefficients = []

@@ -1,6 +1,10 @@
-"""One row's log-likelihood as a function of Q, L and tau = 1/nu, with its derivatives.
+"""This module gives each row's log density as a function of Q, L and tau = 1/nu, with two derivatives.
 
-Arrays are (members, rows), and tau is (members, 1).
+It needs no model or sample, so a caller may weight and sum the rows as it likes. The whole log density is
+
+    skewed_terms(...).value + log 2 + log_constant(tau, d)[:, :1] - log det(Omega)/2.
+
+Arrays are (members, rows), with one member for each parameter set of a batch, and tau is (members, 1).
 """
 
 from collections.abc import Callable
@@ -18,7 +22,7 @@ TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves
 
 @dataclass
 class RowTerms:
-    """Partial derivatives are named by their variables, with t for tau."""
+    """These are a row's value and partial derivatives, named by their variables, with t for tau."""
 
     value: Floats
     Q: Floats
@@ -30,7 +34,7 @@ class RowTerms:
 
 
 def log_constant(tau: Floats, d: int) -> Floats:
-    """The log of the d-variate t density at its centre, and its two derivatives in tau: (members, 3).
+    """Return the d-variate t's log density at its centre, and its two derivatives in tau: (members, 3).
 
     The ratio of gamma functions is a finite product for even d. For odd d it is the next even d's
     product over a scalar t's constant. Neither form cancels as tau falls to 0.
@@ -53,7 +57,7 @@ def log_constant(tau: Floats, d: int) -> Floats:
 
 
 def symmetric_terms(Q: Floats, tau: Floats, d: int) -> RowTerms:
-    """-(nu + d)/2 log(1 + Q/nu)."""
+    """Return the t density's log kernel, -(nu + d)/2 log(1 + Q/nu), with its derivatives."""
     soft, soft_t, soft_tt = soft_log(Q, tau)
     power = -(1 + d * tau) / 2
     damping = 1 / (1 + tau * Q)
@@ -70,7 +74,10 @@ def symmetric_terms(Q: Floats, tau: Floats, d: int) -> RowTerms:
 
 
 def skewed_terms(Q: Floats, L: Floats, tau: Floats, d: int, skewing: Callable[[Floats], LogT]) -> RowTerms:
-    """`symmetric_terms` plus log T(L r; nu + d), where r = sqrt((nu + d)/(nu + Q))."""
+    """Return `symmetric_terms` plus log T(L r; nu + d), where r = sqrt((nu + d)/(nu + Q)).
+
+    `skewing` computes log T at kappa = 1/(nu + d): see `skewing_for`.
+    """
     terms = symmetric_terms(Q, tau, d)
     shrink = 1 / (1 + d * tau)
     kappa_t, kappa_tt = shrink**2, -2 * d * shrink**3  # of kappa = 1/(nu + d)
@@ -103,8 +110,8 @@ def skewed_terms(Q: Floats, L: Floats, tau: Floats, d: int, skewing: Callable[[F
     return terms
 
 
-def skewing_for(kappa: float, rows: int, reach: float) -> Callable[[Floats], LogT]:
-    """The cheaper way to get log T for so many rows, given a bound on |t|."""
-    if rows >= TABULATE_FROM and reach < 1e30:
-        return LogTTable(kappa, reach)
+def skewing_for(kappa: float, rows: int, largest: float) -> Callable[[Floats], LogT]:
+    """Return the cheaper way to compute log T on so many rows, given that |t| is at most `largest`."""
+    if rows >= TABULATE_FROM and largest < 1e30:
+        return LogTTable(kappa, largest)
     return partial(log_t, kappa=np.array([[kappa]]))

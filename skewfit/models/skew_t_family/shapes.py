@@ -1,4 +1,4 @@
-"""Scales and bounds for the shapes, tau = 1/nu and alpha, on which both likelihoods agree."""
+"""This module has the scales and bounds that both likelihoods use for tau = 1/nu and alpha."""
 
 import numpy as np
 
@@ -8,8 +8,15 @@ from skewfit.numerics.arrays import Floats
 TAU_UNIT = 0.3
 # A run that has gone below nu = 1/40 while its scale collapses is on its way to a pole. A judgement.
 LARGEST_TAU = 40.0
+# Past this many coefficients a Newton step is so expensive that a search has few starts. A judgement.
+MANY_COEFFICIENTS = 200
 
 
 def lengths(vectors: Floats) -> Floats:
     """Return the Euclidean length along the last axis. That of the whitened alpha is alpha*."""
     return np.sqrt((vectors * vectors).sum(axis=-1))
+
+
+def unit_vectors(vectors: Floats) -> Floats:
+    """Return the vectors along the last axis scaled to length 1. A zero vector stays as it is."""
+    return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]

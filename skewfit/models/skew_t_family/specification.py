@@ -1,13 +1,12 @@
-"""The skew t and the families nested in it: which shapes each one has, and which contains which."""
+"""This module says which shapes each family nested in the skew t has, and which family contains which."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from skewfit.errors import InputError
 from skewfit.limits import SMALLEST_NU
-from skewfit.models.model import Model
-from skewfit.models.observations import INTERCEPT, Observations
+from skewfit.models.specification import Specification
 
 if TYPE_CHECKING:
     from skewfit.models.null_distributions import NullDistribution
@@ -15,6 +14,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Family:
+    """A family is the skew t with alpha fixed at 0, nu fixed at some value, both or neither."""
+
     title: str
     skewed: bool
     nu: float | None  # None where it is a parameter
@@ -31,11 +32,11 @@ FAMILIES = {
 
 
 @dataclass(frozen=True)
-class SkewTSpecification(Model):
-    """All that a likelihood needs to know of its model. `SkewTModel` adds the choice of likelihood."""
+class SkewTSpecification(Specification):
+    """A specification is all that a likelihood needs to know of its model.
 
-    has_posterior = True
-    tail_shapes = ("nu",)
+    `SkewTModel` completes it with the choice between the two likelihoods, and so has to lie above them.
+    """
 
     def __post_init__(self) -> None:
         if self.nu is None:
@@ -55,30 +56,16 @@ class SkewTSpecification(Model):
 
     @property
     def fixed_nu(self) -> float | None:
+        """The value of nu that the family or the user has fixed, or None where nu is estimated."""
         return FAMILIES[self.family].nu or self.nu
 
     @property
     def penalized(self) -> bool:
+        """Whether a penalty on alpha is subtracted: that of `mple`, or the prior's under `bayes`."""
         return self.method != "mle" and self.skewed
 
-    def parameter_count(self, p: int, d: int) -> int:
-        return p * d + d * (d + 1) // 2 + d * self.skewed + (self.fixed_nu is None)
-
-    @property
-    def title(self) -> str:
-        return FAMILIES[self.family].title
-
-    def taken(self, data: Observations) -> Observations:
-        unused = self.constant + ("skew",) * (not self.skewed)
-        parts = {name: part for name, part in data.parts.items() if name not in unused}
-        if self.method == "mple" and "skew" in parts and parts["skew"].terms != (INTERCEPT,):
-            raise InputError(
-                "The penalty of --method mple is for one alpha, and --skew gives each row its own. Use "
-                "--method bayes, or leave out --skew."
-            )
-        return replace(data, parts=parts)
-
-    def null_distribution(self, null: Model, d: int, has_constant: bool) -> "NullDistribution | None":
+    def null_distribution(self, null: Specification, d: int, has_constant: bool) -> "NullDistribution | None":
+        """Return the likelihood ratio's distribution if `null` is strictly nested in this model, or None."""
         from skewfit.models import null_distributions
 
         if not isinstance(null, SkewTSpecification) or null.skewed > self.skewed:

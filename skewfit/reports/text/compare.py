@@ -35,7 +35,7 @@ def comparison_summary(result: Comparison, document: dict[str, Any]) -> str:
             t.null,
             t.alternative,
             f"{t.statistic:.3f}",
-            t.null_distribution,
+            t.null_law,
             t.p_value,
             *[t.bootstrap_p_value] * tested,
         ]
@@ -44,7 +44,7 @@ def comparison_summary(result: Comparison, document: dict[str, Any]) -> str:
     names = ", ".join(next(iter(result.fits.values())).observations.names)
     header = ["null", "against", "LR", "null law", "p-value", *["bootstrap p-value"] * tested]
     remarks = [f"Least AIC: {document['best']['aic']}. Least BIC: {document['best']['bic']}."]
-    if any(":" in test.null_distribution for test in result.tests):
+    if any(":" in test.null_law for test in result.tests):
         remarks.append(
             "chi2(j:k) is an even mixture of the two chi-squares, because nu = inf is on a boundary."
         )

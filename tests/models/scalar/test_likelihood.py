@@ -119,7 +119,7 @@ def test_gradients_and_hessians_match_finite_differences(family, method, parts, 
     def value(steps):
         tasks = np.zeros(len(steps), dtype=int)
         return likelihood.value_gradient_hessian(
-            likelihood.move(point.repeat(len(steps), 0), steps, tasks), tasks
+            likelihood.move(point.repeat(len(steps), 0), steps), tasks
         ).value
 
     local, axes = likelihood.value_gradient_hessian(point, np.zeros(1, dtype=int)), step * np.eye(size)[free]
@@ -142,7 +142,7 @@ def test_the_reported_likelihood_is_the_integral_of_the_density(parts):
 def test_the_posterior_has_the_likelihood_and_its_own_gradient(family):
     model = model_for(family, None, "bayes")
     likelihood = model.likelihood(model.taken(mixed_rows()))
-    posterior = likelihood.posterior(found := search(likelihood))
+    posterior = likelihood.posterior(found := search(likelihood.strategy))
     centre = posterior.positions(found.best.points)
     np.testing.assert_allclose(posterior.points(centre)[:, :-1], found.best.points[:, :-1], atol=1e-6)
     positions = centre + 0.2 * np.random.default_rng(0).normal(size=(3, centre.shape[1]))

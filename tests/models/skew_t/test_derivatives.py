@@ -47,7 +47,7 @@ def path(request, monkeypatch):
 def test_the_value_is_the_papers_formula(path, p, d, tau):
     sample, point = problem(p, d, tau)
     at = parametrization_of(sample).unpack(point)
-    Omega = np.linalg.inv(at.root[0].T @ at.root[0])
+    Omega = np.linalg.inv(at.whitener[0].T @ at.whitener[0])
     model = {"beta": at.beta[0], "Omega": Omega, "alpha": at.eta[0] * np.sqrt(np.diag(Omega))}
     wanted = oracle.loglik(
         model | {"nu": 1 / tau if tau else np.inf}, sample.y.T, sample.x[1:].T, sample.weights[0]
@@ -65,7 +65,7 @@ def test_gradient_and_hessian_match_finite_differences(path, options, p, d, tau)
     jet = objective.value_gradient_hessian(point, ONE)
     jet.hessian[:, objective.fixed_coordinates(), objective.fixed_coordinates()] = 0.0
     tasks = ONE.repeat(5)
-    move = partial(objective.move, tasks=tasks)
+    move = objective.move
     assert_matches_differences(
         lambda points: objective.value_gradient_hessian(points, tasks).value, move, point, jet
     )
@@ -94,7 +94,7 @@ def test_blocks_and_batches_change_nothing(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["location", "dispersion", "log_scale", "alpha"])
-def test_pinned_quantities_have_the_right_derivatives(name):
+def test_fixed_quantities_have_the_right_derivatives(name):
     sample, point = problem(3, 3, 0.2)
     parametrization, vectors = (
         parametrization_of(sample),
@@ -120,6 +120,4 @@ def test_jones_faddy_derivatives_match_finite_differences(centred):
         np.array([[0.1, -0.2, 1.3, 0.7, 0.4]]),
     )
     value = lambda points: objective.value_gradient_hessian(points, ONE.repeat(5)).value  # noqa: E731
-    assert_matches_differences(
-        value, partial(objective.move, tasks=ONE), point, objective.value_gradient_hessian(point, ONE)
-    )
+    assert_matches_differences(value, objective.move, point, objective.value_gradient_hessian(point, ONE))

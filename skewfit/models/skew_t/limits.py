@@ -1,0 +1,101 @@
+"""This module says what a fit of the skew t reports on the frontier, and where there is a pole."""
+
+import numpy as np
+
+from skewfit.models.model import coefficients
+from skewfit.models.observations import Observations
+from skewfit.models.poles import pole_cause
+from skewfit.models.skew_t.frontier import finite_alpha, set_margin, with_alpha_star
+from skewfit.models.skew_t.objective import SkewTObjective
+from skewfit.models.skew_t_family.parts import FamilyLimits
+from skewfit.models.skew_t_family.row_terms import log_constant, skewing_for
+from skewfit.models.specification import Keys
+from skewfit.numerics.arrays import Floats
+from skewfit.search.optimize import FINE
+from skewfit.search.runs import Runs
+from skewfit.search.stages import Search
+
+_BLOCK_ROWS = 16_384  # bounds the memory of the temporary arrays
+# An interior run is on the frontier after all if its alpha* is at least this, and tripling that loses no more
+# than this log-likelihood. Judgements.
+_STUCK_ALPHA, _STUCK_LOSS = 100, 1e-4
+# Rounding to the user's units cannot matter if the scale may shrink this far, which means that the data have
+# digits to spare, and alpha* is below this.
+_EXACT_SHARPNESS, _EXACT_ALPHA = 1e7, 1e3
+_MARGINS = np.logspace(-11, -2, 19)  # in scales, by which the edge may be moved outwards
+_ROUNDING_LOSS = 10 * FINE.frontier  # half of the 1e-3 that a fit promises
+
+
+class SkewTLimits(FamilyLimits[SkewTObjective]):
+    """This part stands a large finite alpha in for an infinite one, and names the cause of a pole."""
+
+    def estimates(self, runs: Runs) -> Floats:
+        estimates, infinite = super().estimates(runs), (runs.on_frontier, self.likelihood.layout.h)
+        estimates[infinite] = np.copysign(np.inf, estimates[infinite])
+        return estimates
+
+    def is_on_frontier(self, run: Runs) -> bool:
+        own, alpha_star = self.likelihood, self.likelihood.alpha_star(run)
+        if run.on_frontier[0] or own.observations.has_intercept or alpha_star < _STUCK_ALPHA:
+            return bool(run.on_frontier[0])
+        # Without an intercept, rows can be stuck at L = 0, where the barrier method cannot go.
+        further = with_alpha_star(own.layout, run.points, 3 * alpha_star)
+        return bool(own.value_gradient_hessian(further, run.tasks).value[0] > run.values[0] - _STUCK_LOSS)
+
+    def reported(self, best: Runs) -> tuple[Floats, float]:
+        """Return a finite point, and the log-likelihood that its numbers have once rounded to user units."""
+        own = self.likelihood
+
+        def scored(point: Floats) -> tuple[Floats, float]:
+            return point, _model_loglik({"nu": own.model.fixed_nu} | own.keys(point), own.observations)
+
+        has_digits = own.sample.sharpest >= _EXACT_SHARPNESS and own.alpha_star(best) < _EXACT_ALPHA
+        if has_digits and own.sample.d == 1 and own.model.method == "mle":
+            return super().reported(best)
+        if not best.on_frontier[0]:
+            return scored(best.points)
+        tries = [scored(finite_alpha(own, best.points))]
+        # Rounding xi can push the nearest row beyond the edge. A wider margin takes it back in.
+        for margin in _MARGINS:
+            if tries[-1][1] > best.values[0] + own.log_jacobian - _ROUNDING_LOSS:
+                break
+            tries.append(scored(finite_alpha(own, set_margin(own, best.points, best.tasks, margin))))
+        return max(tries, key=lambda attempt: attempt[1])
+
+    def residuals(self, runs: Runs) -> Floats:
+        """Return the whitened residuals at each run: (runs, d, rows)."""
+        own = self.likelihood
+        return own.layout.unpack(runs.points).residual_maps()[:, :-1] @ own.sample.values[0]
+
+    def pole(self, found: Search) -> str | None:
+        own, z = self.likelihood, next(iter(self.residuals(found.poles[:1])), None)
+        return pole_cause(own.sample, z, own.ties, own.model.fixed_nu)
+
+
+def _model_loglik(model: Keys, observations: Observations) -> float:
+    """Return the log-likelihood of a model file's keys, with a `nu`, on the user's own rows.
+
+    It is -∞ where Omega is singular as rounded.
+    """
+    Omega, tau, d = np.array(model["Omega"]), 1 / model["nu"], len(model["Omega"])
+    beta = coefficients(model)
+    omega = np.sqrt(np.diag(Omega))
+    try:
+        lower = np.linalg.cholesky(Omega / np.outer(omega, omega))
+    except np.linalg.LinAlgError:
+        return -np.inf
+    whiten, n = np.linalg.inv(lower), len(observations.y)
+    blocks = [slice(start, start + _BLOCK_ROWS) for start in range(0, n, _BLOCK_ROWS)]
+    kernel, t = np.empty(n), np.zeros(n)
+    for rows in blocks:
+        scaled: Floats = (observations.y[rows].T - beta.T @ observations.x[rows].T) / omega[:, None]
+        Q = ((whiten @ scaled) ** 2).sum(axis=0)
+        kernel[rows] = -(1 + d * tau) / 2 * (np.log1p(tau * Q) / tau if tau else Q)
+        if "alpha" in model:
+            t[rows] = np.array(model["alpha"]) @ scaled * np.sqrt((1 + d * tau) / (1 + tau * Q))
+    skewing = skewing_for(tau / (1 + d * tau), n, np.abs(t).max())
+    for rows in blocks if "alpha" in model else []:
+        kernel[rows] += np.log(2) + skewing(t[None, rows]).value[0]
+    constant = log_constant(np.array([tau]), d)[0, 0] - np.log(np.diag(lower) * omega).sum()
+    total = kernel.sum() if observations.weights is None else kernel @ observations.weights
+    return float(total + constant * observations.total_weight)

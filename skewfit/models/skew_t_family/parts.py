@@ -1,0 +1,116 @@
+"""This module has what both likelihoods of the skew t say of a maximum: its limits, poles and tests."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from skewfit.cautions import Caution
+from skewfit.limits import SAMPLED_PARAMETERS
+from skewfit.models.likelihood import Likelihood
+from skewfit.models.parts import Limits, NestedTests
+from skewfit.models.poles import Ties, worst_ties
+from skewfit.models.skew_t_family.specification import SkewTSpecification
+from skewfit.models.specification import Keys, Specification
+from skewfit.search.optimize import ROUGH
+from skewfit.search.runs import Runs
+from skewfit.search.stages import Search, search
+from skewfit.search.strategy import Strategy
+
+_HEAVY_TAU = 0.5  # nu = 2, below which the variance is infinite
+_STEEP_ALPHA = 10  # a smaller alpha* is never called near the frontier; a judgement
+# Below these the tests are in doubt. `benchmarks/likelihood_study.py` measures their size.
+_ROWS_PER_NU_SQUARED = 20
+_SYMMETRIC_ROWS_PER_EDGE_PARAMETER = 20
+_FRONTIER = (
+    "The likelihood is highest at infinite alpha: the fitted density stops at a sharp edge, and the large "
+    "alpha shown only stands in for that limit. It has no standard errors, and gives new rows beyond the "
+    "edge almost no probability. Use --method {} for a model to work with."
+)
+_NEAR_FRONTIER = (
+    "The penalised estimate is near the frontier, at alpha* = {:.3g}: the density all but stops at an edge "
+    "through the outermost rows, which is often chance. Its intervals and tests are then not to be trusted. "
+    "Use --method bayes."
+)
+
+FamilyT = TypeVar("FamilyT", bound="FamilyLikelihood", covariant=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FamilyLikelihood(Likelihood):
+    """This is the base of both likelihoods. The last number of a point must be tau = 1/nu."""
+
+    model: SkewTSpecification
+
+    @abstractmethod
+    def alpha_star(self, run: Runs) -> float:
+        """Return the size of the skew at the first of the runs."""
+
+    @cached_property
+    def ties(self) -> Ties | None:
+        """The tied rows that make the worst pole. Normal tails have no pole."""
+        return None if self.model.fixed_nu == np.inf else worst_ties(self.observations)
+
+
+class FamilyStrategy(Strategy[FamilyT]):
+    """This is the base of both likelihoods' strategies."""
+
+    def has_heavy_tails(self, best: Runs) -> bool:
+        return bool(best.points[0, -1] > _HEAVY_TAU)
+
+
+class FamilyLimits(Limits[FamilyT]):
+    """The skew t's limits are infinite alpha, which is the frontier, and infinite nu."""
+
+    def boundary(self, run: Runs) -> list[str]:
+        names = ["alpha"] if self.is_on_frontier(run) else []
+        if self.likelihood.model.fixed_nu is None and run.points[0, -1] == 0:
+            names.append("nu")
+        return names
+
+    def warnings(self, best: Runs) -> list[Caution]:
+        own = self.likelihood
+        if self.is_on_frontier(best):
+            method = "mple" if len(own.parameters) > SAMPLED_PARAMETERS.most else "bayes"
+            return [Caution("frontier", _FRONTIER.format(method))]
+        # A fraction of about 1/(pi alpha*) lies beyond the edge. Past this alpha*, that is fewer rows than
+        # the p + d - 1 that it takes to place an edge.
+        steep = own.observations.total_weight / (np.pi * (own.sample.p + own.sample.d - 1))
+        if own.model.penalized and (alpha_star := own.alpha_star(best)) >= max(_STEEP_ALPHA, steep):
+            return [Caution("near-frontier", _NEAR_FRONTIER.format(alpha_star))]
+        return []
+
+    def is_left_over(self, found: Search) -> bool:
+        """Return whether the ties forced nu = ∞, or the best maximum is beaten by one with normal tails."""
+        own = self.likelihood
+        if own.model.fixed_nu is not None:
+            return False
+        # With most rows tied the pole draws in every finite nu, so a run left at ∞ says nothing of the tails.
+        if (ties := own.ties) and ties.fraction >= 0.5 and ties.nu >= 1 and "nu" in self.boundary(found.best):
+            return True
+        light = replace(own, model=replace(own.model, nu=np.inf))
+        return bool((search(light.strategy).maxima.values > found.best.values[0] + ROUGH.frontier).any())
+
+
+class FamilyTests(NestedTests[FamilyT]):
+    """These are the tests of the families nested in the skew t."""
+
+    @property
+    def rows_per_edge_parameter(self) -> int:
+        is_skewed = self.likelihood.model.skewed
+        return super().rows_per_edge_parameter if is_skewed else _SYMMETRIC_ROWS_PER_EDGE_PARAMETER
+
+    def doubt(self, null: Specification, keys: Keys, best: Runs) -> str | None:
+        assert isinstance(null, SkewTSpecification)
+        own = self.likelihood
+        if (doubt := super().doubt(null, keys, best)) or null.skewed == own.model.skewed:
+            return doubt
+        if own.limits.is_on_frontier(best):
+            return "the skewed fit is at infinite alpha"
+        # Chi-square(d) rests on what finite tails add to the third moments, which fades as n/nu² does.
+        is_light = own.observations.total_weight < _ROWS_PER_NU_SQUARED * (null.fixed_nu or keys["nu"]) ** 2
+        if own.sample.d > 1 and null.fixed_nu != np.inf and is_light:
+            return "the tails are too near the normal's, where that test has another distribution"
+        return None
