@@ -1,35 +1,38 @@
-"""Densities, probabilities and quantiles with SciPy's names and shapes.
+"""This half of a distribution's interface has its density, probabilities and quantiles, as SciPy names them.
 
-This half of the interface deals with shapes, infinities and NaN. A family supplies the
-underscored methods, which see only finite standardised points z = (y - xi) / scale.
+It deals with shapes, infinities and NaN. A family supplies the underscored methods, which see only finite
+standardised points z = (y - xi) / scale.
 """
 
+import inspect
 import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skewfit.cautions import Caution, overheard
 from skewfit.distributions.frame import Frame
+from skewfit.distributions.public import public
 from skewfit.errors import AccuracyWarning, InputError
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import FloatOrArray, Floats, Integers, Mask
 from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import EPSILON, log_complement
 
-_BLOCK = 16_384
-DOUBTFUL = 0.01
+_BLOCK_ROWS = 16_384  # A few arrays of this size fit the processor's cache.
+DOUBTFUL = 0.01  # This relative error earns a warning. The value is a judgement.
+_TAIL_ROUNDING = 1e-13  # The best tails have about this relative error against mpmath.
 
 
 class UnsupportedError(InputError):
-    """An operation that this family, or this dimension, does not have."""
+    """The family lacks this operation, at least in this dimension."""
 
 
 class Tails(NamedTuple):
-    """The logs of both tail probabilities of a scalar law, and of their common absolute error."""
+    """These are the logs of both tail probabilities at some points, and of their common absolute error."""
 
     lower: Floats
     upper: Floats
@@ -40,7 +43,7 @@ class Tails(NamedTuple):
         """Recompute the larger argument from the smaller, which holds the digits, and allow for rounding."""
         smaller = np.minimum(lower, upper)
         larger = log_complement(smaller)
-        rounding = smaller + np.log(1e-13 + 8 * EPSILON * np.minimum(np.abs(smaller), 1e3))
+        rounding = smaller + np.log(_TAIL_ROUNDING + 8 * EPSILON * np.minimum(np.abs(smaller), 1e3))
         is_lower = lower < upper
         return cls(
             np.where(is_lower, smaller, larger),
@@ -50,9 +53,12 @@ class Tails(NamedTuple):
 
 
 class Probabilities(ABC):
-    """For d = 1 an argument may have any shape. For d > 1 its last axis runs over the variables."""
+    """This is the part of `Distribution` that evaluates it at points.
 
-    # How closely a quantile's log odds are worth matching, where the tails are less exact than rounding.
+    For d = 1 an argument may have any shape. For d > 1 its last axis runs over the variables.
+    """
+
+    # A quantile's log odds are matched only to within this. A family sets it where its tails are inexact.
     _coarseness = 0.0
 
     def __init__(self, frame: Frame) -> None:
@@ -62,62 +68,242 @@ class Probabilities(ABC):
 
     @abstractmethod
     def _logpdf(self, z: Floats) -> Floats:
-        """The log density of the standardised law at the rows of z."""
+        """Return the log density (n,) of the standardised variables, at the rows of z (n, d)."""
 
     @abstractmethod
     def _tails(self, z: Floats) -> Tails:
-        """Both tails at each element of z; called only for d = 1."""
+        """Return both tails at each element of z (n,). This is called only for d = 1."""
 
     def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
-        """The logs of P(sign Z <= sign z) at one point and of its error; called only for d > 1."""
+        """Return the logs of P(sign Z <= sign z) at one point (d,) and of its error, for d > 1."""
         raise UnsupportedError("This distribution has no joint distribution function. Take a marginal.")
 
     @abstractmethod
-    def marginal(self, variables: str | int | Sequence[str | int]) -> "Probabilities": ...
+    def marginal(self, variables: str | int | Sequence[str | int]) -> "Probabilities":
+        """Return the distribution of some of the variables."""
 
     def _support(self) -> tuple[float, float]:
-        """The least and greatest value of a standardised scalar law."""
+        """Return the least and the greatest value of the standardised variable, for d = 1."""
         return -math.inf, math.inf
 
-    def logpdf(self, x: ArrayLike) -> Any:
-        """The log density."""
+    @public
+    def logpdf(self, x: ArrayLike) -> FloatOrArray:
+        """Return the log of the density.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.logpdf([0, 1]).round(4).tolist()
+        [-0.9686, -0.8345]
+        """
         z, shape = self._standardise(x)
         result = np.where(np.isnan(z).any(axis=1), np.nan, -np.inf)
         for rows in _blocks(np.isfinite(z).all(axis=1)):
             result[rows] = self._logpdf(z[rows]) - np.log(self._scale).sum()
         return result.reshape(shape)[()]
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """The density."""
+    @public
+    def pdf(self, x: ArrayLike) -> FloatOrArray:
+        """Return the density.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.pdf([0, 1]).round(4).tolist()
+        [0.3796, 0.4341]
+        """
         with np.errstate(over="ignore"):
             return np.exp(self.logpdf(x))
 
-    def logcdf(self, x: ArrayLike) -> Any:
-        """log P(Y <= x), in every coordinate for d > 1."""
+    @public
+    def logcdf(self, x: ArrayLike) -> FloatOrArray:
+        """Return the log of `cdf`, which stays accurate where that underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.logcdf(-1e100).round(4).tolist()
+        -1157.0741
+        """
         return _warn_if_doubtful(*self.log_probability(x))
 
-    def logsf(self, x: ArrayLike) -> Any:
-        """log P(Y > x), in every coordinate for d > 1."""
+    @public
+    def logsf(self, x: ArrayLike) -> FloatOrArray:
+        """Return the log of `sf`, which stays accurate where that underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.logsf(1e100).round(4).tolist()
+        -1148.3493
+        """
         return _warn_if_doubtful(*self.log_probability(x, upper=True))
 
-    def cdf(self, x: ArrayLike) -> Any:
-        """P(Y <= x), in every coordinate for d > 1."""
+    @public
+    def cdf(self, x: ArrayLike) -> FloatOrArray:
+        """Return P(Y <= x), in every coordinate for d > 1.
+
+        An estimated error above 1% of a probability gives an `AccuracyWarning`.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.cdf([0, 1]).round(4).tolist()
+        [0.1024, 0.6382]
+        """
         return np.exp(self.logcdf(x))
 
-    def sf(self, x: ArrayLike) -> Any:
-        """P(Y > x). For d > 1 every coordinate must exceed its own, so this is not 1 - cdf."""
+    @public
+    def sf(self, x: ArrayLike) -> FloatOrArray:
+        """Return P(Y > x). For d > 1 every coordinate must exceed its own, so this is not 1 - `cdf`.
+
+        An estimated error above 1% of a probability gives an `AccuracyWarning`.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        float or ndarray
+            A value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.sf([0, 1]).round(4).tolist()
+        [0.8976, 0.3618]
+        """
         return np.exp(self.logsf(x))
 
-    def cdf_with_error(self, x: ArrayLike) -> tuple[Any, Any]:
-        """`cdf`, and an estimate of its absolute error."""
+    @public
+    def cdf_with_error(self, x: ArrayLike) -> tuple[FloatOrArray, FloatOrArray]:
+        """Return `cdf` with an estimate of its absolute error, and no warning.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        value, error : float or ndarray
+            Each has a value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> pair = skewfit.distribution("sn", names=["a", "b"], Omega=[[4, 1], [1, 1]], alpha=[3, -1])
+        >>> value, error = pair.cdf_with_error([1, 0])
+        >>> round(float(value), 4), bool(error < 1e-5)
+        (0.281, True)
+        """
         return _exponentiate(*self.log_probability(x))
 
-    def sf_with_error(self, x: ArrayLike) -> tuple[Any, Any]:
-        """`sf`, and an estimate of its absolute error."""
+    @public
+    def sf_with_error(self, x: ArrayLike) -> tuple[FloatOrArray, FloatOrArray]:
+        """Return `sf` with an estimate of its absolute error, and no warning.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        value, error : float or ndarray
+            Each has a value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> pair = skewfit.distribution("sn", names=["a", "b"], Omega=[[4, 1], [1, 1]], alpha=[3, -1])
+        >>> value, error = pair.sf_with_error([1, 0])
+        >>> round(float(value), 4), bool(error < 1e-5)
+        (0.4252, True)
+        """
         return _exponentiate(*self.log_probability(x, upper=True))
 
-    def log_probability(self, x: ArrayLike, upper: bool = False) -> tuple[Any, Any]:
-        """The log of `cdf`, or of `sf` if `upper`, and the log of its estimated absolute error."""
+    @public
+    def log_probability(self, x: ArrayLike, upper: bool = False) -> tuple[FloatOrArray, FloatOrArray]:
+        """Return the log of `cdf` or `sf`, and the log of that probability's estimated absolute error.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+        upper : bool, default False
+            Whether to give `sf`.
+
+        Returns
+        -------
+        log_value, log_error : float or ndarray
+            Each has a value for each point.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.log_probability(10, upper=True)[0].round(4).tolist()
+        -8.6743
+        """
         z, shape = self._standardise(x)
         sign = -1 if upper else 1
         missing, impossible = np.isnan(z).any(axis=1), (sign * z == -np.inf).any(axis=1)
@@ -135,27 +321,81 @@ class Probabilities(ABC):
                 if binding[row].all():
                     value[row], error[row] = self._orthant(z[row], sign)
                 else:
-                    law = self.marginal(np.flatnonzero(binding[row]).tolist())
-                    value[row], error[row] = np.ravel(law.log_probability(points[row, binding[row]], upper))
+                    marginal = self.marginal(np.flatnonzero(binding[row]).tolist())
+                    value[row], error[row] = np.ravel(
+                        marginal.log_probability(points[row, binding[row]], upper)
+                    )
         return np.minimum(value, 0.0).reshape(shape)[()], error.reshape(shape)[()]
 
-    def ppf(self, q: ArrayLike) -> Any:
-        """The quantile with probability q below it; NaN outside [0, 1]. Scalar laws only."""
+    @public
+    def ppf(self, q: ArrayLike) -> FloatOrArray:
+        """Return the quantile that has the probability q below it.
+
+        Parameters
+        ----------
+        q : array_like
+            The probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            It is NaN for q outside [0, 1], and infinite where it lies past the largest float.
+
+        Raises
+        ------
+        InputError
+            If there are several variables. Take a `marginal` first.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.ppf([0.05, 0.5]).round(4).tolist()
+        [-0.1769, 0.719]
+        """
         return self._checked_quantiles(q, 1)
 
-    def isf(self, q: ArrayLike) -> Any:
-        """The quantile with probability q above it; NaN outside [0, 1]. Scalar laws only."""
+    @public
+    def isf(self, q: ArrayLike) -> FloatOrArray:
+        """Return the quantile that has the probability q above it.
+
+        Parameters
+        ----------
+        q : array_like
+            The probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            It is NaN for q outside [0, 1], and infinite where it lies past the largest float.
+
+        Raises
+        ------
+        InputError
+            If there are several variables. Take a `marginal` first.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> st = skewfit.distribution("st", alpha=3, nu=5)
+        >>> st.isf(1e-20).round(4).tolist()
+        18015.5139
+        """
         return self._checked_quantiles(q, -1)
 
-    def _checked_quantiles(self, q: ArrayLike, sign: int) -> Any:
+    def _checked_quantiles(self, q: ArrayLike, sign: int) -> FloatOrArray:
+        """Return quantiles in the user's units, with a warning if the tails there are inaccurate."""
         z = self._quantiles(q, sign)
-        shares = np.ravel(np.asarray(q, dtype=float))
-        for rows in _blocks((shares > 0) & (shares < 1) & np.isfinite(z).ravel()):
-            smaller = np.minimum(shares[rows], 1 - shares[rows])
+        probabilities = np.ravel(np.asarray(q, dtype=float))
+        for rows in _blocks((probabilities > 0) & (probabilities < 1) & np.isfinite(z).ravel()):
+            smaller = np.minimum(probabilities[rows], 1 - probabilities[rows])
             _warn_if_doubtful(np.log(smaller), self._tails(z.ravel()[rows]).error)
         return self._unstandardise(z)
 
     def _quantiles(self, q: ArrayLike, sign: int) -> Floats:
+        """Return standardised quantiles of the shape of q, counted from below for sign 1 and from above for
+        -1.
+        """
         self._require_scalar("Quantiles")
         probabilities = _floats(q, "probabilities")
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -172,12 +412,12 @@ class Probabilities(ABC):
     def _require_scalar(self, what: str) -> None:
         if self.d > 1:
             raise UnsupportedError(
-                f"{what} need a scalar law, and this one has {self.d} variables. "
+                f"{what} need a distribution of one variable, and this one has {self.d} variables. "
                 f"Take a marginal first, such as {self.names[0]!r}."
             )
 
     def _standardise(self, x: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
-        """Standardised points as rows, and the shape of an answer."""
+        """Return the standardised points as rows (n, d), and the shape that an answer must have."""
         points = _floats(x, "points")
         if self.d > 1 and points.shape[-1:] != (self.d,):
             found = points.shape[-1] if points.ndim else 1
@@ -188,7 +428,7 @@ class Probabilities(ABC):
             z = (points.reshape(-1, self.d) - self.frame.xi) / self._scale
         return z, points.shape if self.d == 1 else points.shape[:-1]
 
-    def _unstandardise(self, z: Floats) -> Any:
+    def _unstandardise(self, z: Floats) -> FloatOrArray:
         with np.errstate(over="ignore"):
             if self.d == 1:
                 return self.frame.xi[0] + self._scale[0] * z
@@ -196,6 +436,7 @@ class Probabilities(ABC):
 
 
 def _floats(values: ArrayLike, what: str) -> Floats:
+    """Return the user's numbers as an array. `what` names them in a refusal."""
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -204,25 +445,27 @@ def _floats(values: ArrayLike, what: str) -> Floats:
         raise InputError(f"The {what} must be real numbers, in rows of equal length.") from None
 
 
-def _blocks(chosen: Any) -> list[Any]:
-    """The chosen row numbers, in groups small enough for the processor's cache."""
+def _blocks(chosen: Mask) -> list[Integers]:
+    """Return the numbers of the chosen rows, in groups small enough for the processor's cache."""
     rows = np.flatnonzero(chosen)
-    return [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
+    return [rows[start : start + _BLOCK_ROWS] for start in range(0, len(rows), _BLOCK_ROWS)]
 
 
-def _exponentiate(log_value: Any, log_error: Any) -> tuple[Any, Any]:
+def _exponentiate(log_value: FloatOrArray, log_error: FloatOrArray) -> tuple[FloatOrArray, FloatOrArray]:
+    """Return a probability and its error from their logs, allowing for the rounding of exp."""
     value = np.exp(log_value)
     return value, np.minimum(np.exp(log_error) + EPSILON * value, 1.0)
 
 
-def is_doubtful(log_value: Any, log_error: Any) -> Any:
-    """Whether each probability may be off by more than the share `DOUBTFUL`."""
+def is_doubtful(log_value: FloatOrArray, log_error: FloatOrArray) -> FloatOrArray:
+    """Return whether each probability may be off by more than the fraction `DOUBTFUL` of itself."""
     # Far beyond underflow the log is the answer, and it is sound if its own leading digits are.
     allowed = math.log(DOUBTFUL) + 1e-6 * np.abs(np.nan_to_num(log_value, neginf=0.0))
     return log_error > log_value + allowed
 
 
-def _warn_if_doubtful(log_value: Any, log_error: Any) -> Any:
+def _warn_if_doubtful(log_value: FloatOrArray, log_error: FloatOrArray) -> FloatOrArray:
+    """Return `log_value`, after warning of doubtful ones: to a command's journal if one is listening."""
     doubtful = np.count_nonzero(is_doubtful(log_value, log_error))
     if doubtful:
         text = (
@@ -232,5 +475,13 @@ def _warn_if_doubtful(log_value: Any, log_error: Any) -> Any:
         if listener := overheard.get():
             listener(Caution("inaccurate", text))
         else:
-            warnings.warn(text, AccuracyWarning, stacklevel=3)
+            warnings.warn(text, AccuracyWarning, stacklevel=_levels_to_caller())
     return log_value
+
+
+def _levels_to_caller() -> int:
+    """Return the `stacklevel` at which a warning names the first line outside this package of families."""
+    frame, levels = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, levels = frame.f_back, levels + 1
+    return levels

@@ -1,9 +1,12 @@
-"""From a model's keys to its distribution. A new family is one more entry in `FAMILIES`."""
+"""This module turns a model's keys into its distribution.
 
-from collections.abc import Mapping
-from typing import Any
+A new family is one more entry in `FAMILIES`, or from outside the package one call of `register_family`.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution
@@ -13,11 +16,13 @@ from skewfit.distributions.jones_faddy import JonesFaddy
 from skewfit.distributions.pearson2 import Pearson2
 from skewfit.distributions.pearson7 import Pearson7
 from skewfit.distributions.perturbed import Perturbed
+from skewfit.distributions.public import public
 from skewfit.distributions.regression import Regression
 from skewfit.distributions.skew_t import SkewT
 from skewfit.distributions.sun import Sun
 from skewfit.distributions.varying import Linear, split_parts
 from skewfit.errors import InputError, suggestion
+from skewfit.jsonable import Document
 from skewfit.limits import TERMS
 
 FAMILIES: dict[str, type[Distribution]] = {
@@ -44,6 +49,8 @@ def register_family(family: str, kind: type[Distribution]) -> None:
     `kind.from_keys` builds its members. `ScalarDistribution` is the shortest way to write such a class.
     A name may be registered again, as when a notebook's cell is rerun, unless it is one of skewfit's own.
     """
+    if not isinstance(family, str) or not family:
+        raise InputError(f"A family's name must be text, and is {family!r}.")
     if not (isinstance(kind, type) and issubclass(kind, Distribution)):
         raise InputError(f"The family {family!r} needs a subclass of Distribution, and got {kind!r}.")
     if family in _BUILT_IN:
@@ -51,22 +58,97 @@ def register_family(family: str, kind: type[Distribution]) -> None:
     FAMILIES[family] = kind
 
 
-def distribution(family: str = "st", **keys: Any) -> Distribution:
-    """The distribution with a model file's keys. xi defaults to 0, and the scale to 1.
+def distribution(
+    family: str = "st",
+    *,
+    names: str | Sequence[str] | None = None,
+    xi: ArrayLike | None = None,
+    omega: ArrayLike | None = None,
+    Omega: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
+    nu: float | str | None = None,
+    tau: ArrayLike | None = None,
+    a: float | None = None,
+    b: float | None = None,
+    M: float | None = None,
+    Delta: ArrayLike | None = None,
+    Gamma: ArrayLike | None = None,
+    f: str | Mapping[str, object] | None = None,
+    G: str | Mapping[str, object] | None = None,
+    w: str | None = None,
+    constants: Mapping[str, float] | None = None,
+    **other_keys: object,
+) -> Distribution:
+    """Return the distribution that has these parameters, which are the keys of a model file.
 
-    >>> law = distribution("st", xi=0, omega=1, alpha=3, nu=4)
-    >>> round(float(law.cdf(0.5)), 4)
+    Parameters
+    ----------
+    family : str, default "st"
+        One of st (the skew t), sn, sc, t, normal, cauchy, jones-faddy, esn, est, pearson7, pearson2, sun and
+        perturbed, or a family that has been registered.
+    names : str or sequence of str, optional
+        The variables' names. The default is y, or y1, y2, ...
+    xi : float or array_like of shape (d,), optional
+        The location. The default is 0.
+    omega : float or array_like of shape (d,), optional
+        The scales, in place of a diagonal `Omega`. The default is 1.
+    Omega : array_like of shape (d, d), optional
+        The scale matrix.
+    alpha : float or array_like of shape (d,), optional
+        The slant, which every skewed family but jones-faddy, sun and perturbed needs.
+    nu : float or "inf", optional
+        The degrees of freedom of st, t and est, or the parameter of a Pearson family's generator.
+    tau : float or array_like of shape (m,), optional
+        The threshold of esn and est, or the thresholds of sun.
+    a, b : float, optional
+        The parameters of the lower and the upper tail of jones-faddy.
+    M : float, optional
+        The exponent of pearson7.
+    Delta : array_like of shape (d, m), optional
+        For sun, the correlations of the variables with the m hidden ones.
+    Gamma : array_like of shape (m, m), optional
+        For sun, the correlations of the hidden variables. The default is the identity.
+    f, G : str or mapping, optional
+        For perturbed, whose density is 2 f(z) G(w(z)), the symmetric density and the distribution function.
+        Each is a name such as "normal", or a mapping such as ``{"family": "t", "nu": 4}``.
+    w : str, optional
+        For perturbed, an odd expression in y1, y2, ..., or in y for one variable.
+    constants : mapping, optional
+        For perturbed, the named numbers in `w`.
+    **other_keys
+        The keys of a registered family. Any other is refused, with the nearest name.
+
+    Returns
+    -------
+    Distribution
+        It has SciPy's methods, such as `pdf`, `cdf`, `ppf` and `rvs`, and also `marginal`, `affine`, `given`
+        and `expected_shortfall`.
+
+    Raises
+    ------
+    InputError
+        If a key is missing, invalid or not one of the family's.
+
+    Examples
+    --------
+    >>> import skewfit
+    >>> st = skewfit.distribution("st", xi=0, omega=1, alpha=3, nu=4)
+    >>> round(float(st.cdf(0.5)), 4)
     0.3694
+    >>> skewfit.distribution("sn", names=["a", "b"], Omega=[[4, 1], [1, 1]], alpha=[3, -1])
+    <sn distribution of a, b>
     """
-    return from_model({"family": family, **keys})
+    given = {key: value for key, value in locals().items() if value is not None and key != "other_keys"}
+    return from_model(given | other_keys)
 
 
+@public
 def from_model(model: read.Keys) -> Distribution:
-    """The distribution that a mapping of keys describes. A regression is refused."""
+    """Return the distribution that a mapping of keys describes. A regression is refused."""
     model, parts = _split(model)
     if parts:
         raise InputError(
-            f"The model's {' and '.join(parts)} depends on covariates, so it is no single law. Use predict."
+            f"The model's {' and '.join(parts)} depends on covariates, so it is no single distribution. Use predict."
         )
     if _is_regression(model):
         raise InputError(
@@ -86,7 +168,7 @@ def from_model(model: read.Keys) -> Distribution:
 
 
 def load_model(model: read.Keys) -> Distribution | Regression:
-    """The distribution or the regression that a mapping of keys describes."""
+    """Return the distribution or the regression that a mapping of keys describes."""
     model, parts = _split(model)
     if not _is_regression(model):
         return from_model(model)
@@ -110,7 +192,8 @@ def load_model(model: read.Keys) -> Distribution | Regression:
     return Regression(terms, beta, errors, parts)
 
 
-def _split(model: Any) -> tuple[dict[str, Any], dict[str, Linear]]:
+def _split(model: object) -> tuple[Document, dict[str, Linear]]:
+    """Return a model's plain keys, and its scale and skew where those depend on covariates."""
     if not isinstance(model, Mapping):
         raise InputError(
             "A model must be a mapping of keys to values, such as family, xi, omega, alpha and nu."

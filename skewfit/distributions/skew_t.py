@@ -23,6 +23,8 @@ from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import LOG_2
 
 FIXED_NU = {"sn": math.inf, "normal": math.inf, "sc": 1.0, "cauchy": 1.0}
+# Past this α*, the skewing factor rises from 0 to 1 within a thousandth of a scale. The value is a judgement.
+NEAR_FRONTIER = 1e4
 # Each symmetric family, and the one that frees its alpha.
 SYMMETRIC = {"t": "st", "normal": "sn", "cauchy": "sc"}
 
@@ -61,6 +63,10 @@ class SkewT(SkewElliptical):
     @property
     def tail_indices(self) -> tuple[float, float]:
         return self.nu, self.nu
+
+    @property
+    def is_near_frontier(self) -> bool:
+        return self.slant.size > NEAR_FRONTIER
 
     def _logpdf(self, z: Floats) -> Floats:
         linear, radius, size = self._reduce(z)

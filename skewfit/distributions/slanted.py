@@ -1,14 +1,14 @@
 """What the families with a shape vector alpha share."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.frame import Frame
+from skewfit.distributions.public import public
 from skewfit.distributions.slant import Slant
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import FloatOrArray, Floats
 from skewfit.numerics.roots import highest_point
 
 
@@ -23,9 +23,11 @@ class Slanted(Distribution):
     def _with_slant(self, slant: Slant) -> Distribution:
         """The member of this family with the same hidden variable and radial law, in `slant`'s dimension."""
 
-    def delta(self) -> Any:
+    @public
+    def delta(self) -> FloatOrArray:
         return self._per_variable(self.slant.delta)
 
+    @public
     def alpha_star(self) -> float:
         return self.slant.size
 

@@ -13,7 +13,14 @@ import numpy as np
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.log_t import log_constant, log_t_value
 from skewfit.numerics.roots import solve_increasing
-from skewfit.numerics.special import LOG_2, log_complement, soft_log_square
+from skewfit.numerics.special import (
+    LOG_2,
+    LOG_2PI,
+    NORMAL_BEYOND,
+    log_complement,
+    log_gamma_ratio,
+    soft_log_square,
+)
 from skewfit.numerics.wedge import ROUGH, log_wedge
 
 LARGEST_NU = 1e10  # It stands for ∞ in the tails, where it changes a log by about z⁴/4e10.
@@ -38,8 +45,11 @@ def log_density(
         t = L * np.sqrt(inflation) / np.hypot(1 / scale, radius * np.sqrt(tau))
         return value + LOG_2 + log_t_value(t, tau / inflation)
 
-    tau = 1 / np.asarray(nu, dtype=float)
-    constant = log_constant(tau.ravel(), d)[:, 0].reshape(tau.shape)
+    tau = np.where(np.greater(nu, NORMAL_BEYOND), 0.0, np.divide(1, nu))
+    if tau.ndim:
+        constant = log_constant(tau.ravel(), d)[:, 0].reshape(tau.shape)
+    else:  # For one nu this form is the faster, which a call for a few points would notice.
+        constant = np.array(log_gamma_ratio(float(nu) / 2, d / 2) - d / 2 * LOG_2PI)
     arguments = [Q, tau, scale] if L is None else [Q, tau, scale, L]
     with np.errstate(over="ignore", under="ignore", divide="ignore"):
         return constant + _in_blocks(kernel, [np.asarray(each, dtype=float) for each in arguments])

@@ -12,9 +12,9 @@ from skewfit.numerics.log_t import log1p
 
 # The number of nodes, by the error in the log that it keeps below: 2e-4, 3e-6, 2e-7, 1e-8 and 1e-10.
 QUICK, ROUGH, FAIR, CLOSE, FINE = 27, 41, 49, 65, 97
-# Even steps of 1/8 in the log of the distance. The integrand is analytic within π/4 of that axis, so the
-# error is exp(-39). This rule is meant for filling tables.
-EXACT = 689
+# This rule fills tables. It takes steps of 1/8 in the log of the distance, wherever the integrand counts. The
+# integrand is analytic within π/4 of that axis, so the error is exp(-39). With 2⁹ steps, a step is an exact float.
+EXACT = 513
 # Each rule's slope at its middle, its span on either side, and how sharply it bends between the two.
 _SHAPES = {
     QUICK: (4, 14, 4),
@@ -22,7 +22,7 @@ _SHAPES = {
     FAIR: (4, 20, 4),
     CLOSE: (4, 25, 4),
     FINE: (8, 28, 5),
-    EXACT: (43, 43, 1),
+    EXACT: (32, 44, 20),
 }
 _BLOCK_VALUES = 12_000
 
