@@ -50,5 +50,5 @@ def maximum(function, start):
 
 def draw(n, seed, d=1, alpha=3.0, nu=5.0):
     slant = alpha * np.resize([1.0, -0.4, 0.6], d)
-    law = skewfit.distribution("st", xi=np.arange(d), Omega=0.5 + 0.5 * np.eye(d), alpha=slant, nu=nu)
-    return law.rvs(n, random_state=seed).reshape(n, d)
+    dist = skewfit.distribution("st", xi=np.arange(d), Omega=0.5 + 0.5 * np.eye(d), alpha=slant, nu=nu)
+    return dist.rvs(n, random_state=seed).reshape(n, d)

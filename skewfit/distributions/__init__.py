@@ -1,1 +1,1 @@
-"""A file per family, behind one small interface."""
+"""This package has a file for each family of distributions, behind the interface in `base.py`."""

@@ -22,7 +22,7 @@ SAMPLING_METHODS = ("conditioning", "transformation", "sign-flip", "polar", "max
 
 # Blocks bound the memory of a large sample. Changing their size would change seeded draws.
 _DRAWS_PER_BLOCK = 32_768
-# An expected shortfall's integral is divided at these logs of a distance, in units of that which halves the tail.
+# An expected shortfall's integral is divided at these log distances. The unit is what halves the tail.
 _EXCESS_KNOTS = np.array([[-36.0, -12, -4, 0, 2, 5, 12, 30, 100]])
 
 RandomState = int | Sequence[int] | np.random.Generator | np.random.RandomState | np.random.SeedSequence
@@ -63,6 +63,8 @@ class Distribution(Probabilities):
     family: str
     # These are the family's own keys, beside names, xi and Omega.
     shape_keys: ClassVar[tuple[str, ...]]
+    # A figure calls each family by this name, or else by its own, capitalised.
+    titles: ClassVar[Mapping[str, str]] = {}
     # Messages write the least of the `tail_indices` in this way.
     tail_index_formula: ClassVar[str] = "nu"
     # `density_levels` takes this many draws, for a standard error of 0.002. An expensive density takes fewer.
@@ -98,6 +100,11 @@ class Distribution(Probabilities):
     def tail_indices(self) -> tuple[float, float]:
         """These are the orders from which moments are infinite, in the lower and in the upper tail."""
         return math.inf, math.inf
+
+    @property
+    def title(self) -> str:
+        """This is the family's name in words."""
+        return self.titles.get(self.family, self.family.capitalize())
 
     @property
     def is_near_frontier(self) -> bool:
@@ -589,7 +596,7 @@ def _draw_shape(size: int | Sequence[int] | None) -> tuple[int, ...]:
 def _generator(random_state: RandomState | None) -> np.random.Generator:
     """Return a generator from a seed, a generator or a legacy `RandomState`."""
     if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31 - 1, size=4)
+        random_state = random_state.randint(2**31 - 1, size=4).tolist()
     try:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""The paper's five ways to draw from a skew elliptical law."""
+"""This module has the five ways in which Azzalini and Capitanio (2003) draw from a skew elliptical family."""
 
 from abc import abstractmethod
 
@@ -10,23 +10,26 @@ from skewfit.numerics.arrays import Floats
 
 
 class SkewElliptical(Slanted):
-    """U given U₀ > 0, where (U₀, U) is elliptical."""
+    """This is the distribution of U given U₀ > 0, where (U₀, U) is elliptical.
+
+    Its density is 2 f(z) G(w(z)), for an elliptical density f and a symmetric distribution function G.
+    """
 
     @abstractmethod
     def _draw_stretch(self, rng: np.random.Generator, normals: Floats) -> Floats:
-        """Factors that turn rows of d + 1 standard normals into the family's spherical law."""
+        """Return factors (n,) that turn standard normals (n, d + 1) into the family's spherical draws."""
 
     @abstractmethod
     def _skewing_argument(self, linear: Floats, radius: Floats, size: Floats) -> Floats:
-        """w(z), where α'z is size * linear and sqrt(Q) is size * radius."""
+        """Return w(z), where α'z is size * linear and sqrt(Q) is size * radius."""
 
     @abstractmethod
     def _log_skewing(self, w: Floats) -> Floats:
-        """log G(w)."""
+        """Return log G(w)."""
 
     @abstractmethod
     def _draw_threshold(self, rng: np.random.Generator, n: int) -> Floats:
-        """n draws from G."""
+        """Return n draws from G."""
 
     @property
     def sampling_methods(self) -> tuple[str, ...]:
@@ -51,7 +54,11 @@ class SkewElliptical(Slanted):
             return z * stretch[:, None]
 
     def _flip(self, rng: np.random.Generator, normals: Floats, stretch: Floats, method: str) -> Floats:
-        """Turn each row round, or not. The polar method keeps the radius and draws a direction given it."""
+        """Return `normals` (n, d) with each row reversed in sign, with the probability 1 - G(w).
+
+        The sign-flip method compares w with a draw from G. The polar method keeps the radius and draws a
+        direction given it.
+        """
         radius = np.linalg.norm(normals, axis=1)
         w = self._skewing_argument(normals @ self.slant.whitened, radius, stretch)
         if method == "sign-flip":

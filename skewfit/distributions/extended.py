@@ -1,8 +1,9 @@
-"""The extended skew normal, and the paper's extended skew t: that law divided by sqrt(χ²/ν)."""
+"""This module has the extended skew normal, and Azzalini and Capitanio's extended skew t."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -20,7 +21,7 @@ from skewfit.distributions.moments import mixing_moment, shape_from_raw
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.distributions.slanted import Slanted
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, jsonable
 from skewfit.numerics import student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cumulative import CumulativeIntegral
@@ -29,16 +30,20 @@ from skewfit.numerics.orthant import TruncatedNormal
 from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import NORMAL_BEYOND, normal_hazard
 
+# From this nu, quadrature replaces a closed form that cancels. Both are accurate near it.
+_LIGHT_TAILED_NU = 50
+
 
 class Extended(Slanted):
-    """U given U₀ + τ > 0, for normal (U₀, U), over an independent sqrt(χ²/ν)."""
+    """This is U given U₀ + τ > 0, for normal (U₀, U), divided by an independent sqrt(χ²/ν)."""
 
     shape_keys = ("alpha", "tau", "nu")
+    titles: ClassVar[Mapping[str, str]] = {"esn": "Extended skew normal", "est": "Extended skew t"}
 
     def __init__(self, family: str, slant: Slant, tau: float, nu: float) -> None:
         super().__init__(family, slant)
         self.tau, self.nu = tau, nu
-        self._normal = nu > NORMAL_BEYOND
+        self._is_normal = nu > NORMAL_BEYOND
         self._alpha_0 = tau * slant.secant
         self._log_selected = float(special.log_ndtr(tau))
 
@@ -48,7 +53,7 @@ class Extended(Slanted):
         nu = read.family_nu(keys, family, math.inf if family == "esn" else None, "est")
         return cls(family, read_slant(keys), tau, nu)
 
-    def _shape(self) -> dict[str, Any]:
+    def _shape(self) -> Document:
         nu = {"nu": jsonable(self.nu)} if self.family == "est" else {}
         return {"alpha": self.slant.alpha.tolist(), "tau": self.tau} | nu
 
@@ -56,7 +61,7 @@ class Extended(Slanted):
         return Extended(self.family, slant, self.tau, self.nu)
 
     def _given(self, known: list[int], z: Floats) -> Distribution:
-        if not self._normal:
+        if not self._is_normal:
             return super()._given(known, z)
         return conditional_skew_normal(self.slant, self.tau, known, z)
 
@@ -70,9 +75,9 @@ class Extended(Slanted):
 
     def _logpdf(self, z: Floats) -> Floats:
         linear, radius, size = self._reduce(z)
-        symmetric = student.log_t_density(size, self.nu, self.d, radius) - self.frame.log_root_determinant
+        symmetric = student.log_t_density(size, self.nu, self.d, radius) - self.frame.half_log_determinant
         w = student.skewing_argument(linear, radius, size, self.nu, self.d)
-        skewing = special.log_ndtr(self._alpha_0 + w) if self._normal else self._noncentral.logcdf(w)
+        skewing = special.log_ndtr(self._alpha_0 + w) if self._is_normal else self._noncentral.logcdf(w)
         with np.errstate(over="ignore"):
             return symmetric + (skewing - self._log_selected)
 
@@ -101,16 +106,17 @@ class Extended(Slanted):
 
     @cached_property
     def _normal_moments(self) -> Moments:
+        """These are the moments of U given selection, before the division."""
         hidden = TruncatedNormal(np.ones((1, 1)), np.array([self.tau]))
         return hidden_moments(hidden, -self.slant.delta[:, None], self.slant.residual)
 
     def _compute_moments(self) -> Moments:
         normal, nu = self._normal_moments, self.nu
-        if self._normal:
+        if self._is_normal:
             return normal
         # With M = 1/S and μ the normal mean, Y - μ is (M - 1)μ + M(Z - μ): no term is large without cause.
         mixed, variance = _mixed_moments(nu), np.diag(normal.covariance)
-        central: list[Any] = [
+        central: list[Floats | float] = [
             1,
             0,
             variance,
@@ -122,13 +128,13 @@ class Extended(Slanted):
             for k in range(1, 5)
         ]
         excess, _, skewness, kurtosis = shape_from_raw(np.array(raw))
-        spread = mixed[2][0] - mixed[1][0] ** 2
-        covariance = mixed[0][2] * normal.covariance + spread * np.outer(normal.mean, normal.mean)
+        mixing_variance = mixed[2][0] - mixed[1][0] ** 2
+        covariance = mixed[0][2] * normal.covariance + mixing_variance * np.outer(normal.mean, normal.mean)
         return Moments(normal.mean + excess, covariance, skewness, kurtosis)
 
     def _mode(self) -> Floats:
         size = self.slant.size
-        if self._normal:
+        if self._is_normal:
             with np.errstate(over="ignore"):
                 distance = invert_increasing(
                     lambda s: np.arcsinh(s) - np.arcsinh(size * normal_hazard(self._alpha_0 + size * s)),
@@ -139,8 +145,8 @@ class Extended(Slanted):
 
 
 def _mixed_moments(nu: float) -> list[list[float]]:
-    """E (M - 1)^j M^i at [j][i], for i + j up to 4, where M is 1/sqrt(χ²/ν)."""
-    if nu < 50:
+    """Return E (M - 1)^j M^i at [j][i], for i + j up to 4, where M is 1/sqrt(χ²/ν)."""
+    if nu < _LIGHT_TAILED_NU:
         return [
             [
                 sum((-1) ** (j - k) * math.comb(j, k) * mixing_moment(i + k, nu) for k in range(j + 1))
@@ -158,7 +164,7 @@ def _mixed_moments(nu: float) -> list[list[float]]:
 
 
 def conditional_skew_normal(slant: Slant, tau: float, known: list[int], z: Floats) -> Extended:
-    """The law of the other variables of an extended skew normal, when the standardised `known` equal z."""
+    """Return an extended skew normal's conditional distribution, when the standardised `known` equal z."""
     rest = slant.frame.others(known)
     frame = slant.frame.given(known, z)
     slopes, lost = slant.split(known)

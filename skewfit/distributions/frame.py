@@ -1,21 +1,25 @@
-"""What every family has: names, a location and a scale matrix."""
+"""This module has what every family has: names, a location and a scale matrix."""
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
 from skewfit import limits
 from skewfit.distributions import keys as read
 from skewfit.errors import InputError, suggestion
+from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats
 
 FRAME_KEYS = ("names", "xi", "omega", "Omega")
 
 
 class Frame:
-    """Names, xi and Omega, taken as valid. `correlation` is Omega without its scales, and equals LL'."""
+    """A frame is the names, xi (d,) and Omega (d, d) of a distribution, which it takes to be valid.
+
+    `correlation` is Omega without its scales `omega`. `cholesky` is its lower Cholesky factor, and `whitener`
+    the inverse of that. `half_log_determinant` is that of `correlation` too.
+    """
 
     def __init__(self, names: Sequence[str], xi: Floats, Omega: Floats) -> None:
         self.names, self.xi, self.Omega = tuple(names), xi, Omega
@@ -25,13 +29,14 @@ class Frame:
         np.fill_diagonal(self.correlation, 1.0)
         self.cholesky: Floats = np.linalg.cholesky(self.correlation).astype(float)
         self.whitener = np.linalg.inv(self.cholesky)
-        self.log_root_determinant = float(np.log(np.diag(self.cholesky)).sum())
+        self.half_log_determinant = float(np.log(np.diag(self.cholesky)).sum())
 
-    def to_keys(self) -> dict[str, Any]:
+    def to_keys(self) -> Document:
+        """Return the keys of a model file that hold this frame."""
         return {"names": list(self.names), "xi": self.xi.tolist(), "Omega": self.Omega.tolist()}
 
     def indices(self, variables: str | int | Sequence[str | int]) -> list[int]:
-        """The positions of variables given by name or by position from 0."""
+        """Return the positions of variables that the user gives by name, or by position from 0."""
         found: list[int] = []
         for variable in [variables] if isinstance(variables, str | int | np.integer) else variables:
             if isinstance(variable, Integral) and not isinstance(variable, bool):
@@ -52,27 +57,32 @@ class Frame:
         return found
 
     def others(self, indices: list[int]) -> list[int]:
+        """Return the positions that are not among `indices`."""
         return [i for i in range(self.d) if i not in indices]
 
     def select(self, kept: list[int]) -> "Frame":
+        """Return the frame of the variables at these positions."""
         return Frame([self.names[i] for i in kept], self.xi[kept], self.Omega[np.ix_(kept, kept)])
 
     def regress(self, known: list[int]) -> tuple[Floats, Floats]:
-        """The slopes of the other standardised variables on `known`, and a factor of their residual scale."""
+        """Return the regression of the other standardised variables on those at `known`.
+
+        That is its slopes (others, known), and the Cholesky factor (others, others) of its residual scale.
+        """
         order, k = known + self.others(known), len(known)
         factor = np.linalg.cholesky(self.correlation[np.ix_(order, order)])
         return np.linalg.solve(factor[:k, :k].T, factor[k:, :k].T).T, factor[k:, k:]
 
     def given(self, known: list[int], z: Floats, inflation: float = 1.0) -> "Frame":
-        """The frame of the others, when the standardised `known` equal z and Omega grows by `inflation`."""
+        """Return the others' frame when the standardised `known` equal z, with Omega times `inflation`."""
         rest = self.others(known)
         slopes, residual = self.regress(known)
         factor = self.omega[rest, None] * residual
         xi = self.xi[rest] + self.omega[rest] * (slopes @ z)
         return Frame([self.names[i] for i in rest], xi, inflation * factor @ factor.T)
 
-    def transform(self, A: Any, a: Any, names: Any) -> tuple["Frame", Floats]:
-        """The frame of a + AY, and the matrix from this frame's standardised variables to that one's."""
+    def transform(self, A: object, a: object, names: object) -> tuple["Frame", Floats]:
+        """Return the frame of a + AY, and the matrix (m, d) between the two sets of standardised variables."""
         matrix = np.atleast_2d(read.numbers(A, "A"))
         if matrix.ndim != 2 or matrix.shape[1] != self.d:
             raise InputError(f"Each row of 'A' needs one weight per variable. Give it {self.d}.")
@@ -92,7 +102,7 @@ class Frame:
 
 
 def read_frame(keys: read.Keys, implied: int = 1) -> Frame:
-    """The frame in a model's keys. `implied` is the dimension where none of them gives it."""
+    """Return the frame in a model's keys. `implied` is the dimension where none of them gives it."""
     xi = None if keys.get("xi") is None else read.vector(keys["xi"], "xi")
     scale_key, Omega = _read_scale(keys)
     names = None if keys.get("names") is None else read.labels(keys["names"], "names")
@@ -107,6 +117,7 @@ def read_frame(keys: read.Keys, implied: int = 1) -> Frame:
 
 
 def _read_scale(keys: read.Keys) -> tuple[str, Floats | None]:
+    """Return which key gives the scale, and Omega if either does."""
     omega, Omega = keys.get("omega"), keys.get("Omega")
     if omega is not None and Omega is not None:
         raise InputError("The model has both 'omega' and 'Omega'. Keep one: the scale, or the scale matrix.")
@@ -132,7 +143,8 @@ def _read_scale(keys: read.Keys) -> tuple[str, Floats | None]:
     return "Omega", read.positive_definite(matrix, "Omega")
 
 
-def _names(value: Any, d: int) -> tuple[str, ...]:
+def _names(value: object, d: int) -> tuple[str, ...]:
+    """Return d names: the user's, or y, or y1, y2, ..."""
     if value is None:
         return ("y",) if d == 1 else tuple(f"y{i + 1}" for i in range(d))
     names = read.labels(value, "names")

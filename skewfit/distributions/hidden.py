@@ -1,4 +1,4 @@
-"""What follows from selecting normal variables U by hidden ones, U₀ + τ > 0."""
+"""This module has what follows from selecting normal variables U by hidden ones, U₀ + τ > 0."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,11 @@ LOWEST_TAU = -1000.0
 def log_selected_orthant(
     joint_factor: Floats, tau: Floats, log_selected: float, z: Floats, sign: int, nu: float
 ) -> tuple[float, float]:
-    """The logs of P(sign U/S <= sign z) given selection, and of its error."""
+    """Return the logs of P(sign U/S <= sign z) given selection, and of its error, where S² is χ²/ν.
+
+    `joint_factor` (m + d, m + d) takes uncorrelated variables to (U₀, U). tau is (m,), z is (d,), and
+    `log_selected` is the log probability of selection.
+    """
     m = len(tau)
     signs = np.concatenate([np.full(m, -1), np.full(len(z), sign)])
     bounds, offsets = np.append(np.zeros(m), sign * z), np.append(tau, np.zeros(len(z)))
@@ -27,7 +31,10 @@ def log_selected_orthant(
 
 
 def hidden_moments(hidden: TruncatedNormal, loadings: Floats, residual: Floats) -> Moments:
-    """The moments of `loadings` X + `residual` W, for X from `hidden` and independent normal W."""
+    """Return the moments of `loadings` X + `residual` W, for X from `hidden` and an independent normal W.
+
+    `loadings` is (d, m), and `residual` is (d, d).
+    """
     points, weights = hidden.nodes()
     mean = weights @ points
     centred = points - mean
@@ -41,7 +48,10 @@ def hidden_moments(hidden: TruncatedNormal, loadings: Floats, residual: Floats) 
 
 
 def check_tau(tau: Floats) -> Floats:
-    """The tau of a conditional law. Past the upper limit its constraint has long ceased to bind."""
+    """Return the tau of a conditional distribution, or refuse one that is too low.
+
+    A very high one is lowered to the limit, where its constraint has long ceased to bind.
+    """
     if tau.min() < LOWEST_TAU:
         raise InputError(
             f"The given values are all but impossible under the model: they lead to tau = {tau.min():.4g}, "
@@ -53,7 +63,7 @@ def check_tau(tau: Floats) -> Floats:
 def scalar_integral(
     logpdf: Callable[[Floats], Floats], normal: Moments, log_selected: float
 ) -> CumulativeIntegral:
-    """Both tails in asinh(z), with knots around the mean of the normal case."""
+    """Return the integral of a density over asinh(z), with knots around the mean of the normal case."""
     bulk = normal.mean[0] + np.sqrt(normal.covariance[0, 0]) * np.array([-8, -3, -1, 0, 1, 3, 8])
     tolerance = TOLERANCE - 16 * EPSILON * log_selected
     return CumulativeIntegral(

@@ -1,8 +1,9 @@
-"""The scalar skew t of Jones and Faddy (2003), whose two tails have their own weights."""
+"""This module has the scalar skew t of Jones and Faddy (2003), whose two tails have their own weights."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from skewfit.distributions.base import Distribution, Moments
 from skewfit.distributions.frame import Frame, read_frame
 from skewfit.distributions.moments import jones_faddy_moments
 from skewfit.distributions.probabilities import Tails
+from skewfit.distributions.scalar import ScalarDistribution
 from skewfit.errors import InputError
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cumulative import CumulativeIntegral
@@ -18,22 +20,23 @@ from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.special import log_cosh
 from skewfit.numerics.student import draw_log_gamma
 
-_LARGEST_SHAPE = 1e12
+_LARGEST_SHAPE = 1e12  # A tail is then as good as at its limit. The value is a judgement.
 
 
-class JonesFaddy(Distribution):
-    """sqrt(a + b) sinh(u), where 2u is the logit of a Beta(a, b) variable."""
+class JonesFaddy(ScalarDistribution):
+    """This is the distribution of sqrt(a + b) sinh(u), where 2u is the logit of a Beta(a, b) variable."""
 
     shape_keys = ("a", "b")
-    family = "jones-faddy"
+    titles: ClassVar[Mapping[str, str]] = {"jones-faddy": "Jones–Faddy skew t"}
+    tail_index_formula = "2 min(a, b)"
 
     def __init__(self, frame: Frame, a: float, b: float) -> None:
-        super().__init__(frame)
+        super().__init__("jones-faddy", frame)
         self.a, self.b = a, b
-        self._root, self._centre = math.sqrt(a + b), math.log(a / b) / 2
+        self._sinh_scale, self._centre = math.sqrt(a + b), math.log(a / b) / 2
 
     @classmethod
-    def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
+    def from_keys(cls, family: str, keys: read.Keys) -> Self:
         frame = read_frame(keys)
         if frame.d > 1:
             raise InputError(
@@ -43,9 +46,6 @@ class JonesFaddy(Distribution):
         a, b = (read.positive_shape(read.required(keys, key), key, _LARGEST_SHAPE) for key in "ab")
         return cls(frame, a, b)
 
-    def _shape(self) -> dict[str, Any]:
-        return {"a": self.a, "b": self.b}
-
     def _affine(self, frame: Frame, matrix: Floats) -> Distribution:
         return JonesFaddy(frame, self.a, self.b) if matrix[0, 0] > 0 else JonesFaddy(frame, self.b, self.a)
 
@@ -54,17 +54,20 @@ class JonesFaddy(Distribution):
         return 2 * self.a, 2 * self.b
 
     def _u(self, z: Floats) -> Floats:
+        """Return the u that gives z, even where z/sqrt(a + b) overflows."""
         with np.errstate(over="ignore", divide="ignore"):
-            u = np.arcsinh(z / self._root)
-            return np.where(np.isinf(u), np.copysign(np.log(np.abs(z)) - math.log(self._root / 2), z), u)
+            u = np.arcsinh(z / self._sinh_scale)
+            return np.where(
+                np.isinf(u), np.copysign(np.log(np.abs(z)) - math.log(self._sinh_scale / 2), z), u
+            )
 
     def _log_density(self, offset: Floats) -> Floats:
-        """The log density of u less its mode."""
+        """Return the log density of u, at `offset` from its mode."""
         return math.log(2) + log_logit_beta_density(2 * offset, self.a, self.b)
 
     def _logpdf(self, z: Floats) -> Floats:
         u = self._u(z[:, 0])
-        return self._log_density(u - self._centre) - log_cosh(u) - math.log(self._root)
+        return self._log_density(u - self._centre) - log_cosh(u) - math.log(self._sinh_scale)
 
     @cached_property
     def _cumulative(self) -> CumulativeIntegral:
@@ -76,18 +79,16 @@ class JonesFaddy(Distribution):
     def _tails(self, z: Floats) -> Tails:
         return Tails.from_smaller(*self._cumulative.smaller_tail(self._u(z) - self._centre))
 
-    @property
-    def sampling_methods(self) -> tuple[str, ...]:
-        return ("transformation",)
-
     def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
         u = (draw_log_gamma(rng, n, self.a) - draw_log_gamma(rng, n, self.b)) / 2
         with np.errstate(over="ignore"):
-            return self._root * np.sinh(u)[:, None]
+            return self._sinh_scale * np.sinh(u)[:, None]
 
     def _compute_moments(self) -> Moments:
         mean, sd, skewness, kurtosis = np.array(jones_faddy_moments(1.0, self.a, self.b))[:, None]
         return Moments(mean, sd[:, None] ** 2, skewness, kurtosis)
 
     def _mode(self) -> Floats:
-        return np.array([(self.a - self.b) * self._root / math.sqrt((2 * self.a + 1) * (2 * self.b + 1))])
+        return np.array(
+            [(self.a - self.b) * self._sinh_scale / math.sqrt((2 * self.a + 1) * (2 * self.b + 1))]
+        )

@@ -1,41 +1,43 @@
-"""Reading a model's keys. Every refusal names the key."""
+"""These functions read and check the values of a model's keys. Every refusal names the key."""
 
 import math
 import reprlib
 import sys
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from skewfit.errors import InputError, suggestion
+from skewfit.jsonable import Json
 from skewfit.numerics.arrays import Floats
 
-Keys = Mapping[str, Any]
+Keys = Mapping[str, Json]
 
 # Squares and products of accepted numbers must stay within the range of a float.
 LARGEST_SHAPE = 1e100
 SMALLEST_SHAPE = 1e-6
+LARGEST_BETA_SHAPE = 1e8  # A beta with such shapes is as good as normal. The limit is a judgement.
+_ASYMMETRY = 1e-9  # Mirrored entries of a matrix may differ by this much, as correlations, from rounding.
 _INFINITY_SPELLINGS = ("inf", "+inf", "infinity", ".inf")
 
 
-def refuse_unknown(keys: Iterable[Any], known: Iterable[str], owner: str) -> None:
-    """Raise for the first key that `owner` does not have."""
+def refuse_unknown(keys: Iterable[object], known: Iterable[str], owner: str) -> None:
+    """Refuse the first key that `owner` does not have, and suggest the nearest that it has."""
     known = list(known)
     for key in keys:
         if key not in known:
             raise InputError(f"Unknown key {str(key)!r} for {owner}. {suggestion(str(key), known)}")
 
 
-def required(keys: Keys, key: str) -> Any:
-    """The value of a key that has no default."""
+def required(keys: Keys, key: str) -> Json:
+    """Return the value of a key that has no default."""
     if keys.get(key) is None:
         raise InputError(f"The model has no {key!r}, which its family needs. Give it a value.")
     return keys[key]
 
 
-def numbers(value: Any, key: str, largest: float = math.inf) -> Floats:
-    """A finite number, or nested lists of them, as a new array."""
+def numbers(value: object, key: str, largest: float = math.inf) -> Floats:
+    """Return a finite number, or nested lists of them, as a new array."""
     try:
         cells = np.asarray(value, dtype=object)
     except ValueError:
@@ -55,8 +57,8 @@ def numbers(value: Any, key: str, largest: float = math.inf) -> Floats:
     return cells.astype(float)
 
 
-def number(value: Any, key: str, above: float = -math.inf, largest: float = LARGEST_SHAPE) -> float:
-    """One finite number greater than `above`."""
+def number(value: object, key: str, above: float = -math.inf, largest: float = LARGEST_SHAPE) -> float:
+    """Return one finite number that is greater than `above`."""
     array = numbers(value, key, largest)
     if array.size != 1:
         raise InputError(f"{key!r} must be one number, and has {array.size}. Give a single value.")
@@ -65,15 +67,15 @@ def number(value: Any, key: str, above: float = -math.inf, largest: float = LARG
     return array.item()
 
 
-def degrees_of_freedom(value: Any, key: str = "nu") -> float:
-    """A positive number, or infinity as a float or a string."""
+def degrees_of_freedom(value: object, key: str = "nu") -> float:
+    """Return a positive number, or infinity, which may be given as a float or as text."""
     if isinstance(value, str | float) and str(value).strip().lower() in _INFINITY_SPELLINGS:
         return math.inf
     return positive_shape(value, key, largest=math.inf)
 
 
 def family_nu(keys: Keys, family: str, fixed: float | None, free_family: str) -> float:
-    """nu from a model's keys. A family that fixes it accepts the key only at that value."""
+    """Return nu from a model's keys. A family that fixes it accepts the key only at that value."""
     if fixed is None:
         return degrees_of_freedom(required(keys, "nu"))
     if keys.get("nu") is not None and degrees_of_freedom(keys["nu"]) != fixed:
@@ -83,21 +85,21 @@ def family_nu(keys: Keys, family: str, fixed: float | None, free_family: str) ->
     return fixed
 
 
-def ball_exponent(value: Any, key: str) -> float:
-    """The power in a Pearson type II density."""
-    return number(value, key, above=-1 + SMALLEST_SHAPE, largest=1e8)
+def ball_exponent(value: object, key: str) -> float:
+    """Return the exponent of a Pearson type II density, which must exceed -1."""
+    return number(value, key, above=-1 + SMALLEST_SHAPE, largest=LARGEST_BETA_SHAPE)
 
 
-def positive_shape(value: Any, key: str, largest: float = LARGEST_SHAPE) -> float:
-    """A positive shape parameter that is not so small that the law lies beyond the range of a float."""
+def positive_shape(value: object, key: str, largest: float = LARGEST_SHAPE) -> float:
+    """Return a positive shape parameter, not so small that most draws would be past the largest float."""
     shape = number(value, key, above=0, largest=largest)
     if shape < SMALLEST_SHAPE:
         raise InputError(f"{key!r} is {shape:g}, too small to compute with. Use at least {SMALLEST_SHAPE:g}.")
     return shape
 
 
-def vector(value: Any, key: str, d: int | None = None, largest: float = math.inf) -> Floats:
-    """A list of numbers, of length d if that is given. A bare number is a list of one."""
+def vector(value: object, key: str, d: int | None = None, largest: float = math.inf) -> Floats:
+    """Return a flat list of numbers, of length d if that is given. A bare number is a list of one."""
     array = np.atleast_1d(numbers(value, key, largest))
     if array.ndim != 1:
         raise InputError(f"{key!r} must be a flat list of numbers. Remove the inner brackets.")
@@ -108,8 +110,8 @@ def vector(value: Any, key: str, d: int | None = None, largest: float = math.inf
     return array
 
 
-def positive_definite(value: Any, key: str) -> Floats:
-    """A symmetric positive definite matrix, judged on the correlation scale so that units do not matter."""
+def positive_definite(value: object, key: str) -> Floats:
+    """Return a symmetric positive definite matrix, judged as correlations so that units do not matter."""
     matrix = numbers(value, key, largest=1e300)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
@@ -121,7 +123,7 @@ def positive_definite(value: Any, key: str) -> Floats:
             "Make every diagonal entry positive (at least 1e-300)."
         )
     scale = np.sqrt(np.diag(matrix))
-    gap = np.abs(matrix - matrix.T) > 1e-9 * np.outer(scale, scale)
+    gap = np.abs(matrix - matrix.T) > _ASYMMETRY * np.outer(scale, scale)
     if gap.any():
         i, j = np.argwhere(gap)[0]
         raise InputError(
@@ -138,7 +140,7 @@ def positive_definite(value: Any, key: str) -> Floats:
 
 
 def is_positive_definite(matrix: Floats) -> bool:
-    """Whether a symmetric matrix with a positive diagonal is positive definite by more than rounding."""
+    """Return whether a symmetric matrix with a positive diagonal is positive definite beyond rounding."""
     scale = np.sqrt(np.diag(matrix))
     bounds = np.outer(scale, scale)
     if (np.abs(matrix) > 2 * bounds).any():
@@ -146,8 +148,8 @@ def is_positive_definite(matrix: Floats) -> bool:
     return bool(np.linalg.eigvalsh(matrix / bounds)[0] > 4 * len(matrix) * np.finfo(float).eps)
 
 
-def labels(value: Any, key: str) -> tuple[str, ...]:
-    """Distinct names. A bare string is a list of one."""
+def labels(value: object, key: str) -> tuple[str, ...]:
+    """Return distinct names. A bare string is a list of one."""
     listed = [value] if isinstance(value, str) else value
     if not isinstance(listed, Iterable) or isinstance(listed, Mapping):
         raise InputError(f"{key!r} must be a list of names, like [height, weight].")

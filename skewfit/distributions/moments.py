@@ -1,4 +1,4 @@
-"""Closed-form moments as plain functions. NaN stands for a moment that does not exist."""
+"""These functions give moments in closed form. NaN stands for a moment that does not exist."""
 
 import math
 
@@ -7,18 +7,22 @@ from numpy.typing import ArrayLike
 
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.log_t import log_peak
+from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.special import log_gamma_ratio
 
 
 def mixing_moment(order: int, nu: float) -> float:
-    """E V^(-order/2), where V is χ²/ν: what turns a moment of the skew normal into the skew t's."""
+    """Return E V^(-order/2), where V is χ²/ν. It turns a moment of the skew normal into the skew t's."""
     return math.exp(log_gamma_ratio(nu / 2, -order / 2)) if nu > order else math.nan
 
 
 def skew_t_moments(
     omega: ArrayLike, delta: ArrayLike, nu: ArrayLike
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The mean less xi, standard deviation, skewness and excess kurtosis of scalar skew t laws."""
+    """Return the mean less xi, standard deviation, skewness and excess kurtosis of the scalar skew t.
+
+    The arguments broadcast against each other.
+    """
     omega, delta = np.broadcast_arrays(np.asarray(omega, dtype=float), np.asarray(delta, dtype=float))
     nu = np.asarray(nu, dtype=float)
     second, third, fourth = (1 / np.where(nu > k, 1 - k / nu, np.nan) for k in (2, 3, 4))
@@ -26,7 +30,7 @@ def skew_t_moments(
     tau = 1 / np.where(nu > 1, nu, np.nan)
     mean = delta * 2 * np.exp(log_peak(tau.reshape(-1, 1))[:, 0]).reshape(nu.shape) / (1 - tau)
     variance = second - mean**2
-    # The paper's formulas as cumulants, with the terms that cancel for large nu taken out by hand.
+    # These are Azzalini and Capitanio's formulas as cumulants, less the terms that cancel for large nu.
     gap = 3 * second * third / nu - delta**2 * third
     cumulant3 = mean * (gap + 2 * mean**2)
     cumulant4 = 6 * second**2 * fourth / nu - 4 * mean**2 * gap - 6 * mean**4
@@ -34,16 +38,14 @@ def skew_t_moments(
 
 
 def jones_faddy_moments(omega: float, a: float, b: float) -> tuple[float, float, float, float]:
-    """The mean less xi, standard deviation, skewness and excess kurtosis of Jones and Faddy's skew t."""
+    """Return the same four numbers as `skew_t_moments`, for Jones and Faddy's skew t."""
     # The variable is sqrt(a + b) sinh(centre + e/2), where e is a beta's logit less log(a/b).
     centre = math.log(a / b) / 2
     if min(a, b) < 10:
         origin = 0.0
         raw = [_sinh_moment(order, a, b) if 2 * min(a, b) > order else math.nan for order in range(1, 5)]
     else:
-        from skewfit.numerics.logit_beta import log_logit_beta_density
-
-        # The closed form cancels once the spread is small beside the mean.
+        # The closed form cancels once the standard deviation is small beside the mean, so integrate instead.
         origin = (a - b) / (2 * math.sqrt(a) * math.sqrt(b))
         e = math.sqrt(1 / a + 1 / b) * np.arange(-40, 40.1, 0.25)
         weights = np.exp(log_logit_beta_density(e, a, b))
@@ -55,7 +57,7 @@ def jones_faddy_moments(omega: float, a: float, b: float) -> tuple[float, float,
 
 
 def _sinh_moment(order: int, a: float, b: float) -> float:
-    """E ((R - 1/R)/2)^order, where R² is the ratio of gamma variables with shapes a and b."""
+    """Return E ((R - 1/R)/2)^order, where R² is the ratio of gamma variables with shapes a and b."""
     total = 0.0
     for k in range(order + 1):
         power = order / 2 - k
@@ -65,7 +67,7 @@ def _sinh_moment(order: int, a: float, b: float) -> float:
 
 
 def shape_from_raw(raw: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Mean, variance, skewness and excess kurtosis from the first four moments about any point."""
+    """Return the mean, variance, skewness and excess kurtosis from four moments (4, ...) about any point."""
     m1, m2, m3, m4 = raw
     variance = m2 - m1**2
     third = m3 - 3 * m1 * m2 + 2 * m1**3

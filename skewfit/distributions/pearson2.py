@@ -1,8 +1,9 @@
-"""The skew Pearson type II, which lives inside the ellipsoid Q < 1."""
+"""This module has the skew Pearson type II, whose support lies inside the ellipsoid Q < 1."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from skewfit.distributions.elliptical import SkewElliptical
 from skewfit.distributions.moments import shape_from_raw
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
+from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.ball import log_ball_orthant
 from skewfit.numerics.cumulative import CumulativeIntegral
@@ -28,9 +30,10 @@ from skewfit.numerics.symmetric_beta import (
 
 
 class Pearson2(SkewElliptical):
-    """The parent in d + 1 dimensions has the generator (1 - x)^ν, with ν > -1."""
+    """The parent of this family, in d + 1 dimensions, has the generator (1 - x)^ν, with ν > -1."""
 
     shape_keys = ("alpha", "nu")
+    titles: ClassVar[Mapping[str, str]] = {"pearson2": "Skew Pearson II"}
 
     def __init__(self, slant: Slant, nu: float) -> None:
         super().__init__("pearson2", slant)
@@ -40,7 +43,7 @@ class Pearson2(SkewElliptical):
     def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
         return cls(read_slant(keys), read.ball_exponent(read.required(keys, "nu"), "nu"))
 
-    def _shape(self) -> dict[str, Any]:
+    def _shape(self) -> Document:
         return {"alpha": self.slant.alpha.tolist(), "nu": self.nu}
 
     def _with_slant(self, slant: Slant) -> Distribution:
@@ -54,7 +57,7 @@ class Pearson2(SkewElliptical):
         linear, radius, size = self._reduce(z)
         skewing = self._log_skewing(self._skewing_argument(linear, radius, size))
         symmetric = log_ball_density(radius * np.minimum(size, 2), self.nu + 0.5, self.d)
-        return LOG_2 + np.where(skewing > -np.inf, symmetric, 0) + skewing - self.frame.log_root_determinant
+        return LOG_2 + np.where(skewing > -np.inf, symmetric, 0) + skewing - self.frame.half_log_determinant
 
     def _skewing_argument(self, linear: Floats, radius: Floats, size: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -66,6 +69,7 @@ class Pearson2(SkewElliptical):
 
     @cached_property
     def _cumulative(self) -> CumulativeIntegral:
+        """This is the integral of the scalar density over atanh(z)."""
         alpha, constant = self.slant.alpha[0], LOG_2 + log_ball_constant(self.nu + 0.5, 1)
 
         def log_density(t: Floats) -> Floats:
@@ -92,7 +96,7 @@ class Pearson2(SkewElliptical):
         return draw_beta(rng, n, self.nu + 1)
 
     def _compute_moments(self) -> Moments:
-        # A skew normal is this law times an independent chi variable, whose moments divide out.
+        # A skew normal is this variable times an independent chi variable, whose moments divide out.
         half_df, delta = self.nu + (self.d + 3) / 2, self.slant.delta
         chi = [(2 * half_df) ** (k / 2) * math.exp(log_gamma_ratio(half_df, k / 2)) for k in range(1, 5)]
         first, ones = math.sqrt(2 / math.pi) * delta, np.ones(self.d)

@@ -1,22 +1,27 @@
-"""The skew Pearson type VII: a skew t under other parameters."""
+"""This module has the skew Pearson type VII, which is a skew t under other parameters."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import ClassVar
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.skew_t import SkewT
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.errors import InputError
+from skewfit.jsonable import Document
 
 
 class Pearson7(SkewT):
-    """The parent in d + 1 dimensions has the generator (1 + x/ν)^(-M).
+    """The parent of this family, in d + 1 dimensions, has the generator (1 + x/ν)^(-M).
 
-    That is a skew t with 2M - d - 1 degrees of freedom, and Omega multiplied by ν over that number.
+    That is a skew t with 2M - d - 1 degrees of freedom, and Omega multiplied by ν over that number. The
+    attribute `nu` is the skew t's, and `generator_nu` is the key's.
     """
 
     shape_keys = ("alpha", "M", "nu")
+    titles: ClassVar[Mapping[str, str]] = {"pearson7": "Skew Pearson VII"}
+    tail_index_formula = "2M - d - 1"
 
     def __init__(self, slant: Slant, M: float, generator_nu: float) -> None:
         super().__init__("pearson7", slant, 2 * M - slant.frame.d - 1)
@@ -31,7 +36,7 @@ class Pearson7(SkewT):
             raise InputError(f"'M' must be greater than (d + 1)/2 = {least:g}, and is {M:g}. Raise it.")
         return cls(slant, M, read.positive_shape(read.required(keys, "nu"), "nu"))
 
-    def _shape(self) -> dict[str, Any]:
+    def _shape(self) -> Document:
         return {"alpha": self.slant.alpha.tolist(), "M": self.M, "nu": self.generator_nu}
 
     def _with_slant(self, slant: Slant) -> Distribution:

@@ -1,10 +1,9 @@
-"""Reading and checking the three parts of a perturbed law: f, G and w."""
+"""This module reads and checks the three parts of a perturbed density 2 f(z) G(w(z))."""
 
 import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,32 +11,32 @@ from skewfit.distributions import keys as read
 from skewfit.distributions.frame import read_frame
 from skewfit.distributions.symmetric import Ball, BetaProduct, Student, Symmetric
 from skewfit.errors import InputError, suggestion
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, Json, jsonable
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.expression import Expression, parse_expression
 from skewfit.numerics.student import log_t_cdf
 
-# The choices for f and for G, each with the key of its parameter.
+# These are the choices for f and for G, each with the key of its parameter.
 _DENSITIES = {"normal": None, "t": "nu", "cauchy": None, "pearson2": "nu", "beta": "shape"}
 _LINKS = {"normal": None, "logistic": None, "t": "nu", "cauchy": None, "uniform": None}
 _FIXED_NU = {"normal": math.inf, "cauchy": 1.0}
-_PROBES = 8_192
+_PROBES = 8_192  # w is tried at this many points. The number is a judgement.
 
 
 @dataclass(frozen=True)
 class Perturbation:
-    """G(w(z)). `nu` is that of G, if G is a t, a normal or a Cauchy."""
+    """This is the factor G(w(z)). `link` names G, and `nu` is its own if it is a t, a normal or a Cauchy."""
 
     link: str
     nu: float
     expression: Expression
 
     def w(self, z: Floats) -> Floats:
-        """w at points along the last axis; NaN where the expression has no value."""
+        """Return w at points (..., d), with NaN where the expression has no value."""
         return self.expression({"y": z[..., 0]} | {f"y{j + 1}": z[..., j] for j in range(z.shape[-1])})
 
     def log_link(self, w: Floats) -> Floats:
-        """log G(w). An isolated 0/0 in w counts as 0, the one value that keeps w odd."""
+        """Return log G(w). An isolated 0/0 in w counts as 0, the one value that keeps w odd."""
         w = np.where(np.isnan(w), 0.0, w)
         if self.link == "logistic":
             return -np.logaddexp(0, -w)
@@ -47,18 +46,22 @@ class Perturbation:
         return log_t_cdf(w.ravel(), self.nu).reshape(w.shape)
 
     def log_factor(self, z: Floats) -> Floats:
+        """Return log G(w(z)) at points (..., d)."""
         return self.log_link(self.w(z))
 
 
-def read_perturbed(keys: read.Keys) -> tuple[Symmetric, Perturbation, dict[str, Any]]:
-    """f, G(w), and their keys as plain values."""
+def read_perturbed(keys: read.Keys) -> tuple[Symmetric, Perturbation, Document]:
+    """Return f, G(w), and their keys as strict JSON holds them."""
     text = read.required(keys, "w")
     if not isinstance(text, str):
         text = repr(read.number(text, "w"))
-    base, f_keys = _read_density(keys, max(map(int, re.findall(r"\by([1-9]\d{0,5})\b", text)), default=1))
+    last_variable = max(map(int, re.findall(r"\by([1-9]\d{0,5})\b", text)), default=1)
+    base, f_keys = _read_density(keys, last_variable)
     link, value = _read_choice(keys, "G", _LINKS)
     nu = read.degrees_of_freedom(value, "G.nu") if link == "t" else _FIXED_NU.get(link, math.nan)
-    variables = [f"y{j + 1}" for j in range(base.frame.d)] + ["y"] * (base.frame.d == 1)
+    variables = [f"y{j + 1}" for j in range(base.frame.d)]
+    if base.frame.d == 1:
+        variables.append("y")
     constants = _read_constants(keys.get("constants"), variables)
     try:
         perturbation = Perturbation(link, nu, parse_expression(text, variables, constants))
@@ -66,15 +69,14 @@ def read_perturbed(keys: read.Keys) -> tuple[Symmetric, Perturbation, dict[str, 
         raise InputError(f"In 'w': {error}") from None
     _require_odd(base, perturbation)
     G_keys = {"family": link, "nu": jsonable(nu)} if link == "t" else link
-    return (
-        base,
-        perturbation,
-        {"f": f_keys, "G": G_keys, "w": text} | ({"constants": constants} if constants else {}),
-    )
+    plain_keys = {"f": f_keys, "G": G_keys, "w": text}
+    if constants:
+        plain_keys["constants"] = constants
+    return base, perturbation, plain_keys
 
 
-def _read_choice(keys: read.Keys, key: str, choices: Mapping[str, str | None]) -> tuple[str, Any]:
-    """A bare name, or a mapping of `family` and that family's parameter."""
+def _read_choice(keys: read.Keys, key: str, choices: Mapping[str, str | None]) -> tuple[str, Json]:
+    """Return the name and the parameter under `key`, which is a bare name or a mapping with `family`."""
     value = read.required(keys, key)
     spec = value if isinstance(value, Mapping) else {"family": value}
     if "family" not in spec:
@@ -91,10 +93,16 @@ def _read_choice(keys: read.Keys, key: str, choices: Mapping[str, str | None]) -
     return name, spec.get(parameter)
 
 
-def _read_density(keys: read.Keys, implied: int) -> tuple[Symmetric, Any]:
+def _read_density(keys: read.Keys, implied: int) -> tuple[Symmetric, Json]:
+    """Return f and the value of its key. `implied` is the dimension where no key gives it."""
     name, value = _read_choice(keys, "f", _DENSITIES)
     if name == "beta":
-        shapes = np.array([read.positive_shape(a, "f.shape", 1e8) for a in read.vector(value, "f.shape")])
+        shapes = np.array(
+            [
+                read.positive_shape(a, "f.shape", read.LARGEST_BETA_SHAPE)
+                for a in read.vector(value, "f.shape")
+            ]
+        )
         frame = read_frame(keys, len(shapes) if len(shapes) > 1 else implied)
         shapes = np.full(frame.d, shapes[0]) if len(shapes) == 1 else read.vector(shapes, "f.shape", frame.d)
         if np.tril(frame.correlation, -1).any():
@@ -110,7 +118,8 @@ def _read_density(keys: read.Keys, implied: int) -> tuple[Symmetric, Any]:
     return Ball(frame, nu), {"family": name, "nu": nu}
 
 
-def _read_constants(value: Any, variables: list[str]) -> dict[str, float]:
+def _read_constants(value: object, variables: list[str]) -> dict[str, float]:
+    """Return the named numbers that w may use."""
     if value is None:
         return {}
     if not isinstance(value, Mapping):
@@ -124,7 +133,10 @@ def _read_constants(value: Any, variables: list[str]) -> dict[str, float]:
 
 
 def _require_odd(base: Symmetric, perturbation: Perturbation) -> None:
-    """Try w at fixed draws from f, the nearest first, and then further out if f has no bounds."""
+    """Refuse a w that is undefined or not odd, at fixed draws from f or further out if f has light tails.
+
+    The draws are sorted so that a refusal names a point of ordinary size.
+    """
     z = np.clip(base.draw(np.random.default_rng(0), _PROBES), -1e100, 1e100)
     z = z[np.argsort(np.abs(np.abs(z).max(axis=1) - 0.5))]
     if isinstance(base, Student) and base.nu > 4:

@@ -1,10 +1,13 @@
-"""Any density 2 f(z) G(w(z)): the paper's Proposition 1. Also its marginals, which leave the family."""
+"""This module has any density 2 f(z) G(w(z)), as in Proposition 1 of Azzalini and Capitanio (2003).
+
+It also has their marginals, which leave the family.
+"""
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -15,18 +18,22 @@ from skewfit.distributions.moments import shape_from_raw
 from skewfit.distributions.perturbation import Perturbation, read_perturbed
 from skewfit.distributions.probabilities import Tails, UnsupportedError
 from skewfit.distributions.symmetric import Bounded, Symmetric
+from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cubature import sobol_points
 from skewfit.numerics.cumulative import CumulativeIntegral
 from skewfit.numerics.special import LOG_2, log_sum
 
+# The search for a mode starts from the highest few of many draws. Both numbers are judgements.
 _MODE_DRAWS, _MODE_STARTS = 16_384, 8
+_BLOCK_POINTS = 65_536  # w is evaluated at so many points at once, to bound the memory.
 
 
 class SkewSymmetric(Distribution):
-    """The density 2 f(z) π(z), where f is symmetric and π(z) + π(-z) = 1."""
+    """This is a density 2 f(z) π(z), where the `base` f is symmetric and π(z) + π(-z) = 1."""
 
     shape_keys = ("f", "G", "w", "constants")
+    titles: ClassVar[Mapping[str, str]] = {"perturbed": "Perturbed symmetric density"}
     family = "perturbed"
 
     def __init__(self, base: Symmetric) -> None:
@@ -39,7 +46,7 @@ class SkewSymmetric(Distribution):
 
     @abstractmethod
     def _log_factor(self, z: Floats) -> Floats:
-        """log π at the rows of z."""
+        """Return log π at the rows of z (n, d)."""
 
     @property
     def tail_indices(self) -> tuple[float, float]:
@@ -57,7 +64,7 @@ class SkewSymmetric(Distribution):
         return result
 
     def _scalar_integral(self, power: int = 0) -> CumulativeIntegral:
-        """Integrals of |z|^power times the scalar density."""
+        """Return the integral of |z|^power times the scalar density."""
 
         def log_density(t: Floats) -> Floats:
             z = self.base.scalar_point(t)
@@ -69,7 +76,7 @@ class SkewSymmetric(Distribution):
         return CumulativeIntegral(log_density, np.append(knots, -knots))
 
     def _lower_knots(self) -> Floats:
-        """Where to divide the negative half line for integration."""
+        """Return the points at which to divide the negative half line for integration."""
         return self.base.scalar_quantile(np.array([1e-9, 1e-3, 0.1, 0.3]))
 
     @cached_property
@@ -84,6 +91,7 @@ class SkewSymmetric(Distribution):
         return ("sign-flip",)
 
     def _odd_moment(self, order: int) -> float:
+        """Return E Z^order for one variable, or NaN if it does not exist."""
         if self.base.tail_index <= order:
             return math.nan
         integral = self._scalar_integral(order)
@@ -91,7 +99,7 @@ class SkewSymmetric(Distribution):
         return above - below
 
     def _compute_moments(self) -> Moments:
-        # Even moments are those of f, by the paper's Proposition 2.
+        # Even moments are those of f, by Azzalini and Capitanio's Proposition 2.
         second, fourth = self.base.even_moments()
         margins = [self if self.d == 1 else self._marginal([j]) for j in range(self.d)]
         first, third = np.array([[margin._odd_moment(order) for margin in margins] for order in (1, 3)])
@@ -102,14 +110,14 @@ class SkewSymmetric(Distribution):
     def _marginal(self, kept: list[int]) -> "SkewSymmetric": ...
 
     def _mode(self) -> Floats:
-        """There may be many peaks, so climb from the highest of many draws."""
+        """Return the best of several local maxima, since there may be many peaks."""
         from scipy.optimize import minimize
 
-        if self.base.has_pole:
+        if self.base.is_unbounded:
             raise self._lacks("mode with this f", "Its density is infinite on the edge of its support.")
         draws = self._draw(np.random.default_rng(0), min(_MODE_DRAWS, self._level_draws), "sign-flip")
         draws = draws[np.isfinite(draws).all(axis=1)]
-        climbs = [
+        runs = [
             minimize(
                 lambda z: min(-self._logpdf(z[None, :])[0], 1e300),
                 start,
@@ -118,21 +126,21 @@ class SkewSymmetric(Distribution):
             )
             for start in draws[np.argsort(-self._logpdf(draws))[:_MODE_STARTS]]
         ]
-        best = min(climbs, key=lambda optimize: optimize.fun)
+        best = min(runs, key=lambda run: run.fun)
         if not best.success:
             raise self._lacks("mode that could be found", "The search for it did not settle.")
         return best.x
 
 
 class Perturbed(SkewSymmetric):
-    """The law that a model file gives."""
+    """This is the distribution that a model file gives, with π(z) = G(w(z))."""
 
-    def __init__(self, base: Symmetric, perturbation: Perturbation, keys: dict[str, Any]) -> None:
+    def __init__(self, base: Symmetric, perturbation: Perturbation, keys: Document) -> None:
         super().__init__(base)
         self.perturbation, self._keys = perturbation, keys
         self._margins: dict[tuple[int, ...], SkewSymmetric] = {}
 
-    def _shape(self) -> dict[str, Any]:
+    def _shape(self) -> Document:
         return {key: dict(value) if isinstance(value, dict) else value for key, value in self._keys.items()}
 
     def _log_factor(self, z: Floats) -> Floats:
@@ -153,9 +161,9 @@ class Perturbed(SkewSymmetric):
 
 
 class Margin(SkewSymmetric):
-    """Some variables of a perturbed law. Here π is G(w) averaged over the others, at fixed nodes."""
+    """This is the distribution of some variables of a perturbed one. π is G(w) averaged over the others."""
 
-    _nodes = 512
+    _nodes = 512  # They are used for every point, so this trades accuracy for time.
     _level_draws = 16_384
 
     def __init__(self, parent: Perturbed, kept: list[int]) -> None:
@@ -163,21 +171,22 @@ class Margin(SkewSymmetric):
         self._parent, self._kept = parent, kept
         self._others = parent.frame.others(kept)
 
-    def to_model(self) -> dict[str, Any]:
+    def to_model(self) -> Document:
         raise UnsupportedError(
-            "A marginal of a perturbed law is not of the form 2 f(y) G(w(y)) with a known w, so it has no "
-            "model file. Keep the whole model, and choose the marginal where it is used."
+            "A marginal of a perturbed distribution is not of the form 2 f(y) G(w(y)) with a known w, "
+            "so it has no model file. Keep the whole model, and choose the marginal where it is used."
         )
 
-    def _shape(self) -> dict[str, Any]:
+    def _shape(self) -> Document:
         return self._parent._shape()
 
     @cached_property
     def _innovations(self) -> Floats:
+        """These are the fixed nodes (nodes, others) of that average."""
         return self._parent.base.innovations(self._kept, sobol_points(len(self._others), self._nodes))
 
     def _w(self, z: Floats) -> Floats:
-        """w at each row of z, completed by each node."""
+        """Return w (n, nodes) at each row of z (n, d), completed by each node."""
         points = np.empty((len(z), self._nodes if self._others else 1, self._parent.d))
         points[..., self._kept] = z[:, None, :]
         if self._others:
@@ -185,7 +194,7 @@ class Margin(SkewSymmetric):
         return self._parent.perturbation.w(points)
 
     def _blocks(self, z: Floats) -> list[Floats]:
-        return np.array_split(z, 1 + len(z) * self._nodes // 65_536)
+        return np.array_split(z, 1 + len(z) * self._nodes // _BLOCK_POINTS)
 
     def _log_factor(self, z: Floats) -> Floats:
         terms = (self._parent.perturbation.log_link(self._w(block)) for block in self._blocks(z))
@@ -204,16 +213,23 @@ class Margin(SkewSymmetric):
 
 
 class ScalarMargin(Margin):
-    """One variable of a perturbed law. π is tabulated, because quantiles ask for it many times."""
+    """This is one variable of a perturbed distribution.
 
-    _nodes = 4_096
+    π is tabulated, as quantiles ask for it many times.
+    """
+
+    _nodes = 4_096  # They are used only to fill the table, so there can be more.
 
     @cached_property
     def _table(self) -> tuple[Callable[[Floats], Floats], Floats, Floats]:
-        """π as a function, the grid's lower half, and the error of a tail that ends at each grid point."""
+        """These are π as a function, the grid's lower half, and the error of the tail below each point.
+
+        The interpolant is monotone between uneven points, because π may have cliffs that a polynomial would
+        overshoot. The error is judged from four quarters of the nodes, and from a grid half as fine.
+        """
         from scipy.interpolate import PchipInterpolator
 
-        # Even steps in probability for the bulk, and in its logit for the tails.
+        # The steps are even in probability for the bulk, and in its logit for the tails.
         p = np.unique(np.append(np.arange(1, 256) / 512, special.expit(np.linspace(-23, -0.05, 256))))
         z, first = np.unique(np.clip(self.base.scalar_quantile(p), -1e100, -1e-100), return_index=True)
         link = self._parent.perturbation.log_link

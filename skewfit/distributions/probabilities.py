@@ -18,7 +18,7 @@ from skewfit.cautions import Caution, overheard
 from skewfit.distributions.frame import Frame
 from skewfit.distributions.public import public
 from skewfit.errors import AccuracyWarning, InputError
-from skewfit.numerics.arrays import FloatOrArray, Floats, Integers, Mask
+from skewfit.numerics.arrays import FloatOrArray, Floats, Integers
 from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import EPSILON, log_complement
 
@@ -445,7 +445,7 @@ def _floats(values: ArrayLike, what: str) -> Floats:
         raise InputError(f"The {what} must be real numbers, in rows of equal length.") from None
 
 
-def _blocks(chosen: Mask) -> list[Integers]:
+def _blocks(chosen: ArrayLike) -> list[Integers]:
     """Return the numbers of the chosen rows, in groups small enough for the processor's cache."""
     rows = np.flatnonzero(chosen)
     return [rows[start : start + _BLOCK_ROWS] for start in range(0, len(rows), _BLOCK_ROWS)]

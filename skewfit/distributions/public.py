@@ -1,24 +1,19 @@
-"""This module keeps the caller's settings from changing what a distribution's public methods do."""
+"""This module has what the public methods of every distribution share."""
 
 import functools
 import inspect
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-import numpy as np
-
 from skewfit.errors import suggestion
+from skewfit.numerics.error_state import default_error_state
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
 def public(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Make a function work under `np.errstate(all="raise")`, and answer a mistyped keyword with the nearest.
-
-    Work in logs underflows by design, so that is ignored. Any other floating-point event is at most a
-    warning, as by NumPy's default. NumPy keeps these settings for each thread.
-    """
+    """Make a function work under `np.errstate(all="raise")`, and suggest a name for a mistyped keyword."""
     parameters = inspect.signature(function).parameters
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     names = [name for name in parameters if name != "self"]
@@ -28,8 +23,7 @@ def public(function: Callable[_P, _R]) -> Callable[_P, _R]:
         if not takes_any and (unknown := [name for name in keywords if name not in names]):
             remedy = suggestion(unknown[0], names) if names else "It takes no arguments."
             raise TypeError(f"{function.__name__}() has no keyword {unknown[0]!r}. {remedy}")
-        raising = "raise" in np.geterr().values()
-        with np.errstate(all="warn" if raising else None, under="ignore"):
+        with default_error_state():
             return function(*arguments, **keywords)
 
     return wrapper

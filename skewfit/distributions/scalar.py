@@ -1,4 +1,4 @@
-"""A base class for a family of one variable, which derives everything from its log density."""
+"""This module derives everything about a family of one variable from its log density."""
 
 from functools import cached_property
 from typing import ClassVar, Self
@@ -11,10 +11,14 @@ from skewfit.distributions.frame import Frame, read_frame
 from skewfit.distributions.moments import shape_from_raw
 from skewfit.distributions.probabilities import Tails
 from skewfit.errors import InputError
+from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cumulative import CumulativeIntegral
 from skewfit.numerics.roots import highest_point
 from skewfit.numerics.special import log_cosh
+
+# The search for a mode starts from steps of 0.01 near 0, and of 1% further out. The range is a judgement.
+_MODE_GRID = np.sinh(np.linspace(-10, 10, 2001))
 
 
 class ScalarDistribution(Distribution):
@@ -44,9 +48,14 @@ class ScalarDistribution(Distribution):
     @classmethod
     def from_keys(cls, family: str, keys: read.Keys) -> Self:
         shapes = {key: read.number(read.required(keys, key), key) for key in cls.shape_keys}
-        return cls(family, read_scalar_frame(family, keys), **shapes)
+        frame = read_frame(keys)
+        if frame.d != 1:
+            raise InputError(
+                f"The family {family!r} is scalar, and the model has {frame.d} variables. Use one."
+            )
+        return cls(family, frame, **shapes)
 
-    def _shape(self) -> dict[str, float]:
+    def _shape(self) -> Document:
         return {key: getattr(self, key) for key in self.shape_keys}
 
     @property
@@ -85,18 +94,9 @@ class ScalarDistribution(Distribution):
         return above + (-1) ** order * below
 
     def _mode(self) -> Floats:
-        grid = np.sinh(np.linspace(-10, 10, 2001))
-        return np.array([highest_point(lambda z: self._logpdf(z[:, None]), grid)])
+        return np.array([highest_point(lambda z: self._logpdf(z[:, None]), _MODE_GRID)])
 
     def _affine(self, frame: Frame, matrix: Floats) -> Distribution:
         if matrix[0, 0] < 0:
-            return super()._affine(frame, matrix)
+            raise self._lacks("mirror image", "Use a positive weight, or simulate and transform the draws.")
         return type(self)(self.family, frame, **self._shape())
-
-
-def read_scalar_frame(family: str, keys: read.Keys) -> Frame:
-    """Return the frame in a model's keys, and refuse one of several variables."""
-    frame = read_frame(keys)
-    if frame.d != 1:
-        raise InputError(f"The family {family!r} has one variable, and the model has {frame.d}. Give it one.")
-    return frame

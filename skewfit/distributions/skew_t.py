@@ -1,7 +1,8 @@
-"""The skew t of Azzalini and Capitanio (2003), and the families that fix its alpha or its nu."""
+"""This module has the skew t of Azzalini and Capitanio (2003), and its cases with a fixed alpha or nu."""
 
 import math
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from skewfit.distributions.moments import skew_t_moments
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.errors import InputError
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, jsonable
 from skewfit.numerics import skew_t, skew_t_table, student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.orthant import log_orthant
@@ -25,14 +26,20 @@ from skewfit.numerics.special import LOG_2
 FIXED_NU = {"sn": math.inf, "normal": math.inf, "sc": 1.0, "cauchy": 1.0}
 # Past this α*, the skewing factor rises from 0 to 1 within a thousandth of a scale. The value is a judgement.
 NEAR_FRONTIER = 1e4
-# Each symmetric family, and the one that frees its alpha.
+# This maps each symmetric family to the one that frees its alpha.
 SYMMETRIC = {"t": "st", "normal": "sn", "cauchy": "sc"}
 
 
 class SkewT(SkewElliptical):
-    """The density 2 t_d(z; ν) T(α'z sqrt((ν + d)/(ν + Q)); ν + d)."""
+    """The skew t has the density 2 t_d(z; ν) T(α'z sqrt((ν + d)/(ν + Q)); ν + d)."""
 
     shape_keys: ClassVar[tuple[str, ...]] = ("alpha", "nu")
+    titles: ClassVar[Mapping[str, str]] = {
+        "st": "Skew t",
+        "sn": "Skew normal",
+        "sc": "Skew Cauchy",
+        "t": "Student's t",
+    }
 
     def __init__(self, family: str, slant: Slant, nu: float) -> None:
         super().__init__(family, slant)
@@ -40,10 +47,10 @@ class SkewT(SkewElliptical):
 
     @classmethod
     def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
-        slant, free = _read_alpha(family, keys), "t" if family in SYMMETRIC else "st"
-        return cls(family, slant, read.family_nu(keys, family, FIXED_NU.get(family), free))
+        slant, free_family = _read_alpha(family, keys), "t" if family in SYMMETRIC else "st"
+        return cls(family, slant, read.family_nu(keys, family, FIXED_NU.get(family), free_family))
 
-    def _shape(self) -> dict[str, Any]:
+    def _shape(self) -> Document:
         alpha = {} if self.family in SYMMETRIC else {"alpha": self.slant.alpha.tolist()}
         return alpha | ({} if self.family in FIXED_NU else {"nu": jsonable(self.nu)})
 
@@ -71,7 +78,7 @@ class SkewT(SkewElliptical):
     def _logpdf(self, z: Floats) -> Floats:
         linear, radius, size = self._reduce(z)
         spherical = skew_t.log_density(radius**2, linear if self.slant.size else None, self.nu, self.d, size)
-        return spherical - self.frame.log_root_determinant
+        return spherical - self.frame.half_log_determinant
 
     def _skewing_argument(self, linear: Floats, radius: Floats, size: Floats) -> Floats:
         return student.skewing_argument(linear, radius, size, self.nu, self.d)
@@ -115,6 +122,7 @@ class SkewT(SkewElliptical):
 
 
 def _read_alpha(family: str, keys: read.Keys) -> Slant:
+    """Return the frame and alpha in a model's keys. A symmetric family accepts only an alpha of zeros."""
     if family not in SYMMETRIC:
         return read_slant(keys)
     if keys.get("alpha") is not None:

@@ -1,4 +1,4 @@
-"""What the families with a shape vector alpha share."""
+"""This module has what the families with a slant vector alpha share."""
 
 from abc import abstractmethod
 
@@ -13,7 +13,10 @@ from skewfit.numerics.roots import highest_point
 
 
 class Slanted(Distribution):
-    """A law of U given one hidden variable U₀. Marginals and affine maps change only its slant."""
+    """This is a distribution of U given one hidden variable U₀.
+
+    Marginals and affine maps change only its slant.
+    """
 
     def __init__(self, family: str, slant: Slant) -> None:
         super().__init__(slant.frame)
@@ -21,7 +24,7 @@ class Slanted(Distribution):
 
     @abstractmethod
     def _with_slant(self, slant: Slant) -> Distribution:
-        """The member of this family with the same hidden variable and radial law, in `slant`'s dimension."""
+        """Return the member of this family that has the same hidden variable and radius, and this slant."""
 
     @public
     def delta(self) -> FloatOrArray:
@@ -38,12 +41,15 @@ class Slanted(Distribution):
         return self._with_slant(self.slant.affine(frame, matrix))
 
     def _reduce(self, z: Floats) -> tuple[Floats, Floats, Floats]:
-        """α'z and sqrt(Q), each over a common size that keeps them from overflowing, and that size."""
+        """Return α'z and sqrt(Q), each over a common size that keeps them from overflowing, and that size.
+
+        z is (n, d), and each result is (n,).
+        """
         size = np.maximum(np.abs(z).max(axis=1), 1.0)
         unit = z / size[:, None]
         return unit @ self.slant.alpha, np.linalg.norm(unit @ self.frame.whitener.T, axis=1), size
 
     def _highest_along_axis(self, grid: Floats) -> Floats:
-        """The mode, by ever finer grids of distances along the axis of skewness."""
+        """Return the mode, by refining a grid of distances along the axis of skewness."""
         axis = self.slant.axis
         return highest_point(lambda distances: self._logpdf(distances[:, None] * axis), grid) * axis

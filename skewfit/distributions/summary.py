@@ -1,25 +1,25 @@
-"""The numbers that describe a distribution, as strict JSON holds them."""
+"""This module gathers the numbers that describe a distribution, as strict JSON holds them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.probabilities import UnsupportedError
 from skewfit.errors import InputError
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, Json, jsonable
 
 PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 SHORTFALL_LEVELS = (0.01, 0.05)
 
 
 def summarise(
-    law: Distribution,
+    distribution: Distribution,
     probabilities: Sequence[float] = PROBABILITIES,
     shortfall_levels: Sequence[float] = SHORTFALL_LEVELS,
-) -> dict[str, Any]:
-    """A plain dict. What does not exist is None, and `reasons` says why under the same key.
+) -> Document:
+    """Return a distribution's summary. What does not exist is None, and `reasons` says why by its key.
 
     `mean`, `sd`, `skewness`, `kurtosis` (excess), `mode` and `delta` have an entry per variable.
     `quantiles` holds `probabilities` and `values`; `expected_shortfall` holds `levels`, `lower` and
@@ -29,7 +29,8 @@ def summarise(
         raise InputError("A quantile needs a probability from 0 to 1. Write 5% as 0.05.")
     reasons: dict[str, str] = {}
 
-    def attempt(key: str, compute: Callable[[], Any], order: int = 0) -> Any:
+    def attempt(key: str, compute: Callable[[], ArrayLike | Document], order: int = 0) -> Json:
+        """Return a value, or else None with a reason. `order` is that of the moment which it needs."""
         try:
             value = compute()
         except UnsupportedError as error:
@@ -38,16 +39,16 @@ def summarise(
         if isinstance(value, dict):
             return value
         if np.isnan(value).any():
-            reasons[key] = _missing_moment(law, order)
+            reasons[key] = _why_missing(distribution, order)
             return None
         return _plain(value)
 
-    def vector(key: str, compute: Callable[[], Any], order: int = 0) -> Any:
+    def vector(key: str, compute: Callable[[], ArrayLike], order: int = 0) -> Json:
         return attempt(key, lambda: np.atleast_1d(compute()), order)
 
-    margins = [law.marginal(i) for i in range(law.d)]
+    margins = [distribution.marginal(i) for i in range(distribution.d)]
 
-    def shortfall(upper: bool) -> Any:
+    def shortfall(upper: bool) -> Json:
         return attempt(
             "expected_shortfall",
             lambda: np.column_stack([one.expected_shortfall(shortfall_levels, upper) for one in margins]),
@@ -55,16 +56,16 @@ def summarise(
         )
 
     return {
-        "model": attempt("model", law.to_model),
-        "names": list(law.names),
-        "mean": vector("mean", law.mean, 1),
-        "sd": vector("sd", law.std, 2),
-        "covariance": attempt("covariance", law.cov, 2),
-        "skewness": vector("skewness", law.skewness, 3),
-        "kurtosis": vector("kurtosis", law.kurtosis, 4),
-        "mode": vector("mode", law.mode),
-        "delta": vector("delta", law.delta),
-        "alpha_star": attempt("alpha_star", law.alpha_star),
+        "model": attempt("model", distribution.to_model),
+        "names": list(distribution.names),
+        "mean": vector("mean", distribution.mean, 1),
+        "sd": vector("sd", distribution.std, 2),
+        "covariance": attempt("covariance", distribution.cov, 2),
+        "skewness": vector("skewness", distribution.skewness, 3),
+        "kurtosis": vector("kurtosis", distribution.kurtosis, 4),
+        "mode": vector("mode", distribution.mode),
+        "delta": vector("delta", distribution.delta),
+        "alpha_star": attempt("alpha_star", distribution.alpha_star),
         "quantiles": {
             "probabilities": _plain(probabilities),
             "values": _plain(np.column_stack([one.ppf(probabilities) for one in margins])),
@@ -78,10 +79,11 @@ def summarise(
     }
 
 
-def _missing_moment(law: Distribution, order: int) -> str:
-    index = {"jones-faddy": "2 min(a, b)", "pearson7": "2M - d - 1"}.get(law.family, "nu")
-    return f"It exists only for {index} > {order}, and {index} is {min(law.tail_indices):g}."
+def _why_missing(distribution: Distribution, order: int) -> str:
+    """Return the reason why a moment of this order does not exist."""
+    index = distribution.tail_index_formula
+    return f"It exists only for {index} > {order}, and {index} is {min(distribution.tail_indices):g}."
 
 
-def _plain(values: Any) -> Any:
+def _plain(values: ArrayLike) -> Json:
     return jsonable(np.asarray(values, dtype=float))

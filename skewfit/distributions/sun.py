@@ -1,8 +1,9 @@
-"""The unified skew normal: a normal selected by several hidden constraints."""
+"""This module has the unified skew normal, which is a normal selected by several hidden constraints."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,20 +20,23 @@ from skewfit.distributions.hidden import (
 )
 from skewfit.distributions.probabilities import Tails
 from skewfit.errors import InputError
+from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cumulative import CumulativeIntegral
 from skewfit.numerics.normal_cdf import log_normal_cdf
 from skewfit.numerics.orthant import TruncatedNormal, log_orthant
 from skewfit.numerics.special import LOG_2PI
 
-# With more constraints than this, each value of the density is itself a costly integral.
+# With more constraints than this, each value of the density is itself an expensive integral.
 _CHEAP_CONSTRAINTS = 2
+_MOST_NEWTON_STEPS = 100  # This only stops a search for the mode that has gone wrong.
 
 
 class Sun(Distribution):
-    """U given U₀ + τ > 0 in all m coordinates, where U₀ has correlation Γ, and Δ (d by m) with U."""
+    """This is U given U₀ + τ > 0 in all m coordinates, where U₀ has correlations Γ, and Δ (d, m) with U."""
 
     shape_keys = ("Delta", "tau", "Gamma")
+    titles: ClassVar[Mapping[str, str]] = {"sun": "Unified skew normal"}
     family = "sun"
 
     def __init__(self, frame: Frame, Delta: Floats, tau: Floats, Gamma: Floats) -> None:
@@ -47,7 +51,9 @@ class Sun(Distribution):
         self._whitened = frame.whitener @ Delta
         self._skewing_factor = np.linalg.cholesky(Gamma - self._whitened.T @ self._whitened).astype(float)
         if m > _CHEAP_CONSTRAINTS:
-            self._level_draws, self._coarseness = 8_192, 1e-7 if m == 3 else 1e-4
+            self._level_draws = 8_192
+            # A product rule serves three constraints, and quasi-Monte Carlo any more.
+            self._coarseness = 1e-7 if m == 3 else 1e-4
 
     @classmethod
     def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
@@ -77,7 +83,7 @@ class Sun(Distribution):
             )
         return cls(frame, Delta, tau, Gamma)
 
-    def _shape(self) -> dict[str, Any]:
+    def _shape(self) -> Document:
         return {"Delta": self.Delta.tolist(), "tau": self.tau.tolist(), "Gamma": self.Gamma.tolist()}
 
     def _marginal(self, kept: list[int]) -> Distribution:
@@ -91,18 +97,18 @@ class Sun(Distribution):
         whitener = self.frame.select(known).whitener
         seen = whitener @ self.Delta[known]
         Gamma = self.Gamma - seen.T @ seen
-        spread = np.sqrt(np.diag(Gamma))
+        deviations = np.sqrt(np.diag(Gamma))
         Delta = self.Delta[rest] - self.frame.regress(known)[0] @ self.Delta[known]
         return Sun(
             frame,
-            Delta * np.outer(self.frame.omega[rest] / frame.omega, 1 / spread),
-            check_tau((self.tau + whitener @ z @ seen) / spread),
-            Gamma / np.outer(spread, spread),
+            Delta * np.outer(self.frame.omega[rest] / frame.omega, 1 / deviations),
+            check_tau((self.tau + whitener @ z @ seen) / deviations),
+            Gamma / np.outer(deviations, deviations),
         )
 
     @cached_property
     def _selected(self) -> tuple[float, float]:
-        """The log probability of selection, and the log of its relative error."""
+        """These are the log probability of selection, and the log of its relative error."""
         if self._m <= _CHEAP_CONSTRAINTS:
             return float(log_normal_cdf(self.tau[None, :], self._hidden_factor)[0]), -math.inf
         value, error = log_orthant(self._hidden_factor, self.tau)
@@ -114,7 +120,7 @@ class Sun(Distribution):
         white = z[near] @ self.frame.whitener.T
         skewing = log_normal_cdf(self.tau + white @ self._whitened, self._skewing_factor) - self._selected[0]
         result[near] = skewing - ((white**2).sum(axis=1) + self.d * LOG_2PI) / 2
-        return result - self.frame.log_root_determinant
+        return result - self.frame.half_log_determinant
 
     @cached_property
     def _cumulative(self) -> CumulativeIntegral:
@@ -134,9 +140,9 @@ class Sun(Distribution):
         value, error = log_selected_orthant(self._joint_factor, self.tau, log_selected, z, sign, math.inf)
         return value, float(np.logaddexp(error, value + relative))
 
-    def _mean_excess(self, edge: float, share: float, upper: bool) -> float:
+    def _mean_excess(self, edge: float, probability: float, upper: bool) -> float:
         if self._m <= _CHEAP_CONSTRAINTS:
-            return super()._mean_excess(edge, share, upper)
+            return super()._mean_excess(edge, probability, upper)
         sign = -1 if upper else 1
         signs = np.append(np.full(self._m, -1), sign)
         tail = TruncatedNormal(signs[:, None] * self._joint_factor, np.append(self.tau, sign * edge))
@@ -149,7 +155,7 @@ class Sun(Distribution):
 
     @property
     def sampling_methods(self) -> tuple[str, ...]:
-        # The two coincide when U₀ is drawn directly from its truncated law.
+        # The two coincide when U₀ is drawn directly from its truncated distribution.
         return "conditioning", "transformation"
 
     def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
@@ -161,16 +167,19 @@ class Sun(Distribution):
         return hidden_moments(self._hidden, self._loadings, self._residual)
 
     def _mode(self) -> Floats:
-        """Newton's method on a concave log density, whose derivatives are moments of a truncated normal."""
+        """Return the mode by Newton's method.
+
+        The log density is concave, and its derivatives are truncated moments.
+        """
         factor = self._skewing_factor
-        pull = np.linalg.solve(factor @ factor.T, self._whitened.T).T
+        coefficients = np.linalg.solve(factor @ factor.T, self._whitened.T).T
         white = self.frame.whitener @ self._moments.mean
-        for _ in range(100):
+        for _ in range(_MOST_NEWTON_STEPS):
             points, weights = TruncatedNormal(factor, self.tau + white @ self._whitened).nodes()
             mean = weights @ points
-            centred = (points - mean) @ pull.T
-            curvature = np.eye(self.d) + pull @ self._whitened.T - (centred.T * weights) @ centred
-            step = np.linalg.solve(curvature, white + pull @ mean)
+            centred = (points - mean) @ coefficients.T
+            curvature = np.eye(self.d) + coefficients @ self._whitened.T - (centred.T * weights) @ centred
+            step = np.linalg.solve(curvature, white + coefficients @ mean)
             white = white - step
             if np.abs(step).max() < self._coarseness + 1e-9:
                 return self.frame.cholesky @ white
@@ -178,4 +187,5 @@ class Sun(Distribution):
 
 
 def _joint(frame: Frame, Delta: Floats, Gamma: Floats) -> Floats:
+    """Return the correlation matrix (m + d, m + d) of the hidden and the seen variables."""
     return np.block([[Gamma, Delta.T], [Delta, frame.correlation]])

@@ -1,4 +1,4 @@
-"""The centrally symmetric densities f that a perturbed law can start from, in standardised variables."""
+"""These are the centrally symmetric densities f that can be perturbed, in standardised variables."""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,61 +17,73 @@ from skewfit.numerics.special import LOG_2, log_cosh
 
 
 class Symmetric(ABC):
-    """The methods with `scalar` in their names are for d = 1, and use a coordinate t on the whole line."""
+    """This is a density with f(z) = f(-z).
 
-    tail_index = math.inf
-    has_pole = False
+    The methods with `scalar` in their names are for d = 1, and use a coordinate t that covers the whole line.
+    """
+
+    tail_index = math.inf  # Moments are infinite from this order.
+    is_unbounded = False  # It is True where the density is infinite on the edge of its support.
 
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
 
     @abstractmethod
-    def logpdf(self, z: Floats) -> Floats: ...
+    def logpdf(self, z: Floats) -> Floats:
+        """Return the log density at the rows of z (n, d)."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, n: int) -> Floats: ...
+    def draw(self, rng: np.random.Generator, n: int) -> Floats:
+        """Return draws (n, d)."""
 
     @abstractmethod
-    def marginal(self, kept: list[int]) -> "Symmetric": ...
+    def marginal(self, kept: list[int]) -> "Symmetric":
+        """Return the density of the variables at these positions."""
 
     @abstractmethod
     def even_moments(self) -> tuple[Floats, Floats]:
-        """E ZZ', and the fourth moment of each variable."""
+        """Return E ZZ' (d, d), and the fourth moment (d,) of each variable."""
 
     @abstractmethod
     def log_orthant(self, bounds: Floats, log_factor: LogFactor) -> tuple[float, float]:
-        """The logs of the integral of 2f times a factor over z <= bounds, and of its error."""
+        """Return the logs of the integral of 2f times a factor over z <= bounds, and of its error."""
 
     @abstractmethod
     def innovations(self, known: list[int], u: Floats) -> Floats:
-        """Uniforms, a row for each variable not in `known`, turned into points for `fill_in`."""
+        """Return nodes (nodes, others) for `fill_in`, from uniforms (others, nodes)."""
 
     @abstractmethod
     def fill_in(self, known: list[int], z: Floats, innovations: Floats) -> Floats:
-        """The other variables given each row z of the known ones, of shape (rows, innovations, others)."""
+        """Return the other variables (n, nodes, others), given each row of the known ones z (n, known)."""
 
     @abstractmethod
-    def scalar_point(self, t: Floats) -> Floats: ...
+    def scalar_point(self, t: Floats) -> Floats:
+        """Return the z that has the coordinate t."""
 
     @abstractmethod
-    def scalar_coordinate(self, z: Floats) -> Floats: ...
+    def scalar_coordinate(self, z: Floats) -> Floats:
+        """Return the coordinate t of z."""
 
     @abstractmethod
-    def scalar_log_density(self, t: Floats) -> Floats: ...
+    def scalar_log_density(self, t: Floats) -> Floats:
+        """Return the log density of the coordinate t."""
 
     @abstractmethod
-    def scalar_quantile(self, p: Floats) -> Floats: ...
+    def scalar_quantile(self, p: Floats) -> Floats:
+        """Return the z that has the probability p below it."""
 
     def _radius(self, z: Floats) -> Floats:
+        """Return sqrt(Q) for each row of z."""
         return np.linalg.norm(z @ self.frame.whitener.T, axis=1)
 
-    def _regress(self, known: list[int], z: Floats, spread: Floats, innovations: Floats) -> Floats:
+    def _regress(self, known: list[int], z: Floats, scales: Floats, innovations: Floats) -> Floats:
+        """Return `fill_in` for an elliptical density, whose residuals grow by `scales` (n,)."""
         slopes, residual = self.frame.regress(known)
-        return (z @ slopes.T)[:, None, :] + spread[:, None, None] * (innovations @ residual.T)
+        return (z @ slopes.T)[:, None, :] + scales[:, None, None] * (innovations @ residual.T)
 
 
 class Student(Symmetric):
-    """The multivariate t, with the normal and the Cauchy as its cases."""
+    """This is the multivariate t, with the normal and the Cauchy as its cases."""
 
     def __init__(self, frame: Frame, nu: float) -> None:
         super().__init__(frame)
@@ -80,7 +92,7 @@ class Student(Symmetric):
     def logpdf(self, z: Floats) -> Floats:
         size = np.maximum(np.abs(z).max(axis=1), 1.0)
         spherical = student.log_t_density(size, self.nu, self.frame.d, self._radius(z / size[:, None]))
-        return spherical - self.frame.log_root_determinant
+        return spherical - self.frame.half_log_determinant
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
         normals = rng.standard_normal((n, self.frame.d)) @ self.frame.cholesky.T
@@ -129,7 +141,7 @@ def _t_quantile(p: Floats, df: float) -> Floats:
 
 
 class Bounded(Symmetric):
-    """A law whose variables are symmetric betas on (-1, 1), with these shapes."""
+    """This is a density whose variables are symmetric betas on (-1, 1), with these shapes (d,)."""
 
     def __init__(self, frame: Frame, shapes: Floats) -> None:
         super().__init__(frame)
@@ -153,15 +165,15 @@ class Bounded(Symmetric):
 
 
 class Ball(Bounded):
-    """The Pearson type II, proportional to (1 - Q)^exponent."""
+    """This is the Pearson type II, which is proportional to (1 - Q)^exponent."""
 
     def __init__(self, frame: Frame, exponent: float) -> None:
         super().__init__(frame, np.full(frame.d, exponent + (frame.d + 1) / 2))
-        self.exponent, self.has_pole = exponent, exponent < 0
+        self.exponent, self.is_unbounded = exponent, exponent < 0
 
     def logpdf(self, z: Floats) -> Floats:
         spherical = beta.log_ball_density(self._radius(np.clip(z, -2, 2)), self.exponent, self.frame.d)
-        return spherical - self.frame.log_root_determinant
+        return spherical - self.frame.half_log_determinant
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
         normals = rng.standard_normal((n, self.frame.d))
@@ -187,17 +199,17 @@ class Ball(Bounded):
 
 
 class BetaProduct(Bounded):
-    """Independent symmetric betas, as in the paper's first figure."""
+    """This is the density of independent symmetric betas."""
 
     def __init__(self, frame: Frame, shapes: Floats) -> None:
         super().__init__(frame, shapes)
-        self.has_pole = bool((shapes < 1).any())
+        self.is_unbounded = bool((shapes < 1).any())
 
     def logpdf(self, z: Floats) -> Floats:
         terms = np.array(
             [beta.log_ball_density(np.abs(z[:, j]), a - 1, 1) for j, a in enumerate(self.shapes)]
         )
-        # One variable outside the support outweighs another's pole.
+        # One variable outside the support outweighs another's infinite density.
         return np.where((terms == -np.inf).any(axis=0), -np.inf, terms).sum(axis=0)
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:

@@ -1,1 +1,1 @@
-"""Special functions, quadrature and the Newton step. Knows no statistics."""
+"""This package has special functions, quadrature and Newton's method. It knows nothing of models or data."""

@@ -8,5 +8,5 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
-# A float where the argument was one number, and otherwise an array. A union would make every caller narrow it.
+# A float where the argument was one number, and otherwise an array. A union would need narrowing.
 FloatOrArray: TypeAlias = Any

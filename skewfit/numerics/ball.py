@@ -1,4 +1,4 @@
-"""Probabilities of orthants for the Pearson type II law, whose support is a ball."""
+"""This module gives probabilities of orthants for the Pearson type II, whose support is a ball."""
 
 import math
 from functools import partial
@@ -20,7 +20,7 @@ def log_ball_orthant(
     log_factor: LogFactor | None = None,
     log_scale: float = 0.0,
 ) -> tuple[float, float]:
-    """As `log_orthant`, where W has the density (1 - |w|²)^exponent in the unit ball."""
+    """Return what `log_orthant` does, where W has the density (1 - |w|²)^exponent in the unit ball."""
     bounds = np.clip(bounds, -2, 2)
     if _distance(factor, bounds) >= 1:
         return -math.inf, -math.inf
@@ -42,8 +42,10 @@ def log_ball_orthant(
             with np.errstate(divide="ignore"):
                 weight = weight + np.log(mass)
             if k < len(log_u):
-                share = np.where(mirrored, -np.expm1(log_u[k]), np.exp(log_u[k]))
-                across = np.where(mirrored, -1, 1) * beta_quantile(np.minimum(start + share * mass, 1), shape)
+                fraction = np.where(mirrored, -np.expm1(log_u[k]), np.exp(log_u[k]))
+                across = np.where(mirrored, -1, 1) * beta_quantile(
+                    np.minimum(start + fraction * mass, 1), shape
+                )
                 x.append(radius * across)
                 radius = np.maximum(radius * np.sqrt(1 - across**2), 1e-100)
         return weight if log_factor is None else weight + log_factor(stairs.rows_at(x))
@@ -60,7 +62,10 @@ def log_ball_orthant(
 
 
 def _distance(factor: Floats, bounds: Floats) -> float:
-    """From the origin to the region `factor` w <= `bounds` (Lawson and Hanson's least distance problem)."""
+    """Return the distance from the origin to the region `factor` w <= `bounds`.
+
+    This is Lawson and Hanson's least distance problem.
+    """
     from scipy.optimize import nnls
 
     target = np.append(np.zeros(len(bounds)), 1.0)

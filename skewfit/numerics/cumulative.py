@@ -1,4 +1,4 @@
-"""Both tails of a density that has no closed-form integral."""
+"""This module gives both tails of a density that has no closed-form integral."""
 
 from collections.abc import Callable
 
@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.quadrature import TOLERANCE, log_integrals
 
-_REACH = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 6, 8, 12, 20, 32, 64, 128, 256, 512, 700, 709])
-# Tails this far past underflow are costly and rarely wanted, so they are worked out only on request.
+# The knots on either side of 0 thin out as far as 709, where sinh is about to overflow.
+_KNOTS = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 6, 8, 12, 20, 32, 64, 128, 256, 512, 700, 709])
+# Tails this far past underflow are expensive and rarely wanted, so they are worked out only on request.
 _LOG_FLOOR = -800.0
 
 
 class CumulativeIntegral:
-    """Integrals of a positive function of t from either end of the real line, in logs.
+    """This integrates a positive function of t from either end of the real line, in logs.
 
     t should be a variable such as asinh(x) or atanh(x), in which a power of x decays exponentially:
     beyond |t| = 709 the function is continued that way. `peaks` lists any narrow peaks away from 0.
@@ -24,11 +25,11 @@ class CumulativeIntegral:
         self, log_density: Callable[[Floats], Floats], peaks: ArrayLike = (), tolerance: float = TOLERANCE
     ) -> None:
         self._log_density, self._tolerance = log_density, tolerance
-        self._knots = knots = np.unique(np.concatenate([-_REACH, _REACH, np.asarray(peaks, dtype=float)]))
+        self._knots = knots = np.unique(np.concatenate([-_KNOTS, _KNOTS, np.asarray(peaks, dtype=float)]))
         parts = np.array(self._integrate(np.column_stack([knots[:-1], knots[1:]]), _LOG_FLOOR))
         ends = log_density(knots[[0, 1, -1, -2]]).reshape(2, 2)
         with np.errstate(invalid="ignore"):
-            self._rates = np.fmax((ends[:, 1] - ends[:, 0]) / np.diff(_REACH)[-1], 1e-9)
+            self._rates = np.fmax((ends[:, 1] - ends[:, 0]) / np.diff(_KNOTS)[-1], 1e-9)
         self._beyond = ends[:, 0] - np.log(self._rates)
         # Row 0 accumulates the integral and row 1 its error.
         below = np.column_stack([[self._beyond[0], -np.inf], parts])
@@ -42,7 +43,7 @@ class CumulativeIntegral:
         )
 
     def tail(self, t: Floats, upper: bool) -> Floats:
-        """Two rows: the logs of the integral below each t, or above it, and of that integral's error."""
+        """Return the logs (2, n) of the integral below each t (n,), or above it, and of its error."""
         knots = self._knots
         inside = np.clip(t, knots[0], knots[-1])
         at = np.searchsorted(knots, inside) if upper else np.searchsorted(knots, inside, side="right") - 1
@@ -58,7 +59,7 @@ class CumulativeIntegral:
         return result
 
     def smaller_tail(self, t: Floats) -> tuple[Floats, Floats, Floats]:
-        """For a probability density: the logs of the lower tail, the upper tail and their error.
+        """Return the logs of a probability density's lower tail, its upper tail and their error, each (n,).
 
         Only the smaller tail is worked out. The other is given as log 1.
         """

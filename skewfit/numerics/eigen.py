@@ -1,4 +1,4 @@
-"""Eigenvalues and eigenvectors of symmetric matrices."""
+"""This module finds the eigenvalues and eigenvectors of symmetric matrices."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from skewfit.numerics.arrays import Floats
 
 
 def symmetric_eigen(matrices: Floats) -> tuple[Floats, Floats]:
-    """As `numpy.linalg.eigh`, whose divide-and-conquer method now and then fails on a sound matrix."""
+    """Return `numpy.linalg.eigh` of matrices (..., k, k), by a slower method where that one fails.
+
+    Its divide-and-conquer method now and then fails on a sound matrix.
+    """
     try:
         return np.linalg.eigh(matrices)
     except np.linalg.LinAlgError:

@@ -1,16 +1,19 @@
-"""The distribution function that censored rows show by themselves."""
+"""This module estimates a distribution function from censored rows, with no model."""
 
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Mask
 
-_MOST_ROUNDS = 3_000
+# Turnbull's iteration converges slowly, so its rounds are bounded, and more tightly for many rows. It stops
+# sooner once no mass would grow by more than this factor. All of these are judgements.
+_LEAST_ROUNDS, _MOST_ROUNDS, _MOST_ROW_ROUNDS = 100, 3_000, 30_000_000
+_CONVERGED_GAIN = 1 + 1e-7
 
 
 def kaplan_meier(values: Floats, is_event: Mask, weights: Floats) -> tuple[Floats, Floats]:
-    """The distinct values of the events, and the chance of lying above each.
+    """Return the distinct values of the events, and Kaplan and Meier's probability of lying above each.
 
-    The other rows lie above theirs.
+    The arguments are (rows,). A row that is no event is known only to lie above its value.
     """
     distinct, places = np.unique(values, return_inverse=True)
     events = np.bincount(places, weights * is_event)
@@ -20,9 +23,10 @@ def kaplan_meier(values: Floats, is_event: Mask, weights: Floats) -> tuple[Float
 
 
 def turnbull(bounds: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Turnbull's (1976) estimate: the intervals (k, 2) that hold its mass, and its value after each.
+    """Return the intervals (k, 2) that hold the mass of Turnbull's (1976) estimate, and its value after each.
 
-    A row is (lower, upper], or one point. Rows censored on one side give Kaplan and Meier's estimate.
+    Each row of `bounds` (rows, 2) is (lower, upper], or one point. Rows that are all exact or right-censored
+    give Kaplan and Meier's estimate.
     """
     lower, upper = bounds.T
     is_exact = lower == upper
@@ -35,14 +39,13 @@ def turnbull(bounds: Floats, weights: Floats) -> tuple[Floats, Floats]:
     is_start = order < len(lower)
     inner = np.flatnonzero(is_start[:-1] & ~is_start[1:])
     first, last = np.searchsorted(inner, np.argsort(order)).reshape(2, -1)
-    masses, shares = np.full(len(inner), 1 / len(inner)), weights / weights.sum()
-    for _ in range(min(_MOST_ROUNDS, max(100, 30_000_000 // len(lower)))):
+    masses, fractions = np.full(len(inner), 1 / len(inner)), weights / weights.sum()
+    for _ in range(min(_MOST_ROUNDS, max(_LEAST_ROUNDS, _MOST_ROW_ROUNDS // len(lower)))):
         running = np.r_[0.0, np.cumsum(masses)]
-        pulls = shares / np.maximum(running[last] - running[first], 1e-300)
-        gains = np.cumsum(np.bincount(first, pulls, len(running)) - np.bincount(last, pulls, len(running)))[
-            :-1
-        ]
+        ratios = fractions / np.maximum(running[last] - running[first], 1e-300)
+        changes = np.bincount(first, ratios, len(running)) - np.bincount(last, ratios, len(running))
+        gains = np.cumsum(changes)[:-1]
         masses *= np.maximum(gains, 0.0)
-        if gains.max() < 1 + 1e-7:
+        if gains.max() < _CONVERGED_GAIN:
             break
     return np.c_[ends[order[inner]], ends[order[inner + 1]]], np.cumsum(masses)

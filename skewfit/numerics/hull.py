@@ -1,7 +1,8 @@
-"""Faces of a convex hull that lie nearest to the origin, by a batched simplex walk.
+"""This module finds the faces of a convex hull that lie nearest to the origin, by a batched simplex walk.
 
 A face {r: u'r = -1} is a vertex u of the polytope {u: -u'r <= 1 for every point r}, at distance 1/|u|.
 Finding the nearest of all is NP-hard, so each walk ends at a face that is nearer than its neighbours.
+The *walls* (d, n) are the polytope's constraints, and a vertex is named by the d walls that meet there.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 
 
 def nearest_faces(points: Floats, directions: Floats, most_pivots: int) -> Floats:
-    """Unit inward normals (faces, d), nearest first, from one walk for each direction.
+    """Return unit inward normals (faces, d), the nearest first, from walks in `directions` (walks, d).
 
     `points` is (d, n), with the origin inside their hull.
     """
@@ -24,6 +25,7 @@ def nearest_faces(points: Floats, directions: Floats, most_pivots: int) -> Float
             fresh = {key: index for index, key in enumerate(map(bytes, walking)) if key not in seen}
             seen.update(fresh)
             walking = walking[list(fresh.values())]
+            # Drop a vertex whose walls are all but dependent.
             walking = walking[np.abs(np.linalg.slogdet(walls.T[walking])[1]) < 25 * len(walls)]
             if not len(walking):
                 break
@@ -38,7 +40,10 @@ def nearest_faces(points: Floats, directions: Floats, most_pivots: int) -> Float
 
 
 def _first_vertices(walls: Floats, directions: Floats) -> Integers:
-    """Go outwards along each direction, sliding along every wall met, until d walls meet."""
+    """Return the walls (walks, d) that meet where each walk starts.
+
+    It goes outwards along its direction, sliding along every wall that it meets, until there are d.
+    """
     count, d = directions.shape
     everyone = np.arange(count)
     position, heading, slack = np.zeros((count, d)), directions, np.ones((count, walls.shape[1]))
@@ -58,7 +63,7 @@ def _first_vertices(walls: Floats, directions: Floats) -> Integers:
 
 
 def _pivot(walls: Floats, active: Integers) -> tuple[Floats, Integers, Mask]:
-    """The vertices, their best neighbours' walls, and whether that neighbour is an improvement."""
+    """Return the vertices (walks, d), their best neighbours' walls, and whether each neighbour is better."""
     count, d = active.shape
     everyone = np.arange(count)
     edges = -np.linalg.inv(walls.T[active]).mT

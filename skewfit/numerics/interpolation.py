@@ -1,4 +1,4 @@
-"""Piecewise polynomials on a uniform grid, which is how every table in the package is read.
+"""The tables of special functions are piecewise polynomials on a uniform grid, and are read by this module.
 
 A table maps its argument to a *position*, measured in cells from the start of its grid. `locate` splits that
 into a cell and an offset, and `evaluate` sums the cell's polynomial. Tables differ only in their map, and in
@@ -81,6 +81,7 @@ class LazyInterpolant:
         return values
 
     def _fit(self, cell: int) -> None:
+        """Fit one cell, and note whether its series has failed to converge."""
         values = self._function(self._lowest + _WIDTH * (cell + (_NODES + 1) / 2))
         # Fitting the variation alone keeps a large common value out of the rounding errors.
         series = _TO_CHEBYSHEV @ (values - values[0])

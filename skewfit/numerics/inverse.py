@@ -1,4 +1,4 @@
-"""Undoing a transform that is known only by its values."""
+"""This module inverts a transform that is known only by its values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,38 +7,48 @@ import numpy as np
 
 from skewfit.numerics.arrays import Floats
 
+# A function is first tried at these points, four to each power of two over the whole range of floats.
 _SIZES = 2.0 ** np.arange(-1020, 1020, 0.25)
 _LADDER = np.r_[-_SIZES[::-1], 0.0, _SIZES]
+# A span is checked at so many points, and this fraction of the steps must not be flat. Both are judgements.
+_CHECKED_POINTS, _LEAST_CHANGING = 1000, 0.9
 
 
 @dataclass(frozen=True)
 class Inverse:
-    """Of a function on the widest stretch where it is monotone.
+    """This is the inverse of a function, on the widest interval where that is monotone.
 
-    Beyond its values there, that stretch's end.
+    A value beyond the function's range there gives the interval's end.
     """
 
     function: Callable[[Floats], Floats]
-    sign: int
-    stretch: tuple[float, float]
+    sign: int  # It is 1 for an increasing function, and -1 for a decreasing one.
+    interval: tuple[float, float]
 
     @classmethod
     def of(cls, function: Callable[[Floats], Floats], span: tuple[float, float] | None) -> "Inverse | None":
-        """None unless it is monotone over all of `span`, or without one wherever it is finite."""
+        """Return the inverse, or None unless the function is monotone over all of `span`.
+
+        With no span, it must be monotone wherever it is finite.
+        """
         finite = _LADDER[np.isfinite(function(_LADDER))]
-        within = finite if span is None else np.linspace(*span, 1000)
+        within = finite if span is None else np.linspace(*span, _CHECKED_POINTS)
         within = within[np.isfinite(function(within))]
         with np.errstate(over="ignore"):
             steps = np.sign(np.diff(function(within)))
-        if not steps.any() or steps.min() < 0 < steps.max() or (span and np.abs(steps).mean() < 0.9):
+        if (
+            not steps.any()
+            or steps.min() < 0 < steps.max()
+            or (span and np.abs(steps).mean() < _LEAST_CHANGING)
+        ):
             return None
         sign = int(np.sign(steps.sum()))
         ends = [_end(lambda x: sign * function(x), within[place], side) for place, side in ((0, -1), (-1, 1))]
         return cls(function, sign, (ends[0], ends[1]))
 
     def __call__(self, values: Floats) -> Floats:
-        """By bisection on the floats' own order, which takes 64 steps whatever their size."""
-        low, high = (np.full(values.shape, _rank(np.array(end))) for end in self.stretch)
+        """Return the inverse of `values`, by 64 bisections of the floats' own order, whatever their size."""
+        low, high = (np.full(values.shape, _rank(np.array(end))) for end in self.interval)
         for _ in range(64):
             middle = (low >> 1) + (high >> 1) + (low & high & 1)
             is_below = self.sign * self.function(_rank(middle)) < self.sign * values
@@ -49,14 +59,14 @@ class Inverse:
 
 
 def _rank(values: np.ndarray) -> np.ndarray:
-    """Floats as integers in the same order, and such integers as the floats again."""
+    """Return floats as integers in the same order, or such integers as the floats again."""
     if values.dtype.kind == "f":
         return np.abs(values).view(np.int64) * np.where(values < 0, -1, 1)
     return np.abs(values).view(np.float64) * np.where(values < 0, -1, 1)
 
 
 def _end(rising: Callable[[Floats], Floats], start: float, side: int) -> float:
-    """How far from `start` the function goes on rising with its argument."""
+    """Return how far to one `side` of `start` the function goes on increasing."""
     points = np.r_[start, _LADDER[side * _LADDER > side * start][::side]]
     for _ in range(12):
         with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""log T(t; 1/kappa), the log of Student's distribution function, with its derivatives in t and kappa.
+"""This module gives log T(t; 1/kappa), the log of Student's distribution function, with its derivatives.
 
 For t >= 0 and k = 1/kappa degrees of freedom,
 
@@ -8,6 +8,7 @@ For t >= 0 and k = 1/kappa degrees of freedom,
 R is a Mills ratio, smooth on all of t >= 0 and 0 <= kappa <= 1, the normal limit included. So one
 Chebyshev series in two variables holds log R to 1e-14, and its derivatives in kappa are series too.
 Arguments are a batch: `t` is (members, rows) and `kappa` is (members, 1), at most 1.
+`log_t_table.py` and `log_t_batch.py` tabulate `log_t` for the two cases in which that is faster.
 """
 
 from functools import cache
@@ -20,15 +21,17 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.interpolation import chebyshev_to_powers
 from skewfit.numerics.special import soft_log_square
 
-_T_TERMS, _KAPPA_TERMS = 33, 24
-_PIECE = 2_048
-_T_BEND = 2.0  # the series runs in _T_BEND / (_T_BEND + t) ...
-_KAPPA_BEND = 0.05  # ... and in log(1 + kappa / _KAPPA_BEND)
+_T_TERMS, _KAPPA_TERMS = 33, 24  # They give 1e-14. `_chebyshev_basis` needs a power of two, plus one.
+_BLOCK_VALUES = 2_048  # The basis at so many points fits the processor's cache.
+# The series runs in _T_BEND / (_T_BEND + t), and in log(1 + kappa / _KAPPA_BEND). Each bend is about where
+# R turns from one kind of behaviour to the other.
+_T_BEND = 2.0
+_KAPPA_BEND = 0.05
 _KAPPA_SPAN = float(np.log1p(1 / _KAPPA_BEND))
 
 
 class LogT(NamedTuple):
-    """log T and its partial derivatives, with k for kappa."""
+    """These are log T and its partial derivatives, each (members, rows), with k for kappa."""
 
     value: Floats
     t: Floats
@@ -39,7 +42,7 @@ class LogT(NamedTuple):
 
 
 def log1p(x: Floats) -> Floats:
-    """For x >= 0, by Kahan's ratio. NumPy's own takes twice as long as its log on many processors."""
+    """Return log(1 + x) for x >= 0, by Kahan's ratio. NumPy's own takes twice as long on many processors."""
     u = np.maximum(x + 1, 1 + 3e-16)
     value = np.log(u)
     u -= 1
@@ -48,7 +51,7 @@ def log1p(x: Floats) -> Floats:
 
 
 def soft_log(x: Floats, kappa: Floats) -> tuple[Floats, Floats, Floats]:
-    """log(1 + kappa x)/kappa, which is x at kappa = 0, and its two derivatives in kappa."""
+    """Return log(1 + kappa x)/kappa, which is x at kappa = 0, and its two derivatives in kappa."""
     if not kappa.any():
         square = x * x
         return x, -0.5 * square, 2 / 3 * square * x
@@ -78,11 +81,11 @@ def soft_log(x: Floats, kappa: Floats) -> tuple[Floats, Floats, Floats]:
 
 @cache
 def _series() -> Floats:
-    """Coefficients (kappa term, derivative, t term) of log((_T_BEND + t) R)."""
+    """Return the Chebyshev coefficients (kappa term, derivative, t term) of log((_T_BEND + t) R)."""
     t_nodes, kappa_nodes = chebyshev.chebpts1(_T_TERMS), chebyshev.chebpts1(_KAPPA_TERMS)
     t = _T_BEND * (1 - t_nodes) / (1 + t_nodes)
     kappa = _KAPPA_BEND * np.expm1(_KAPPA_SPAN * (kappa_nodes[:, None, None] + 1) / 2)
-    spacing = 0.25  # the trapezoid rule in log w converges geometrically
+    spacing = 0.25  # The trapezoid rule in log w converges geometrically.
     w = np.exp(np.arange(-46, 4, spacing))
     ratio = (t[:, None] ** 2 - np.expm1(-2 * kappa * w) / kappa) ** -0.5 @ (spacing * w * np.exp(-w))
     values = np.log((_T_BEND + t) * ratio)
@@ -119,7 +122,10 @@ def _series_in_t(kappa: Floats) -> Floats:
 
 
 def _chebyshev_basis(x: Floats) -> Floats:
-    """(t term, members, rows), by T[n+j] = 2 T[n] T[j] - T[n-j], which doubles the terms at each step."""
+    """Return the Chebyshev polynomials (t term, members, rows) at x.
+
+    The identity T[n+j] = 2 T[n] T[j] - T[n-j] doubles their number at each step.
+    """
     basis = np.empty((_T_TERMS, *x.shape))
     basis[0], basis[1] = 1.0, x
     known = 1
@@ -132,16 +138,17 @@ def _chebyshev_basis(x: Floats) -> Floats:
 
 
 def _summed(series: Floats, x: Floats) -> Floats:
-    """(members, derivative, rows), in pieces whose basis fits the processor's cache."""
+    """Return the sums (members, derivative, rows) of each member's series at x, a block at a time."""
     (members, rows), sums = x.shape, np.empty((3, *x.shape)).transpose(1, 0, 2)
-    together = max(1, _PIECE // max(rows, 1))
-    for some in (slice(first, first + together) for first in range(0, members, together)):
-        for part in (slice(start, start + 2 * _PIECE) for start in range(0, rows, 2 * _PIECE)):
+    members_at_once = max(1, _BLOCK_VALUES // max(rows, 1))
+    for some in (slice(first, first + members_at_once) for first in range(0, members, members_at_once)):
+        for part in (slice(start, start + 2 * _BLOCK_VALUES) for start in range(0, rows, 2 * _BLOCK_VALUES)):
             sums[some, :, part] = series[some] @ _chebyshev_basis(x[some, part]).transpose(1, 0, 2)
     return sums
 
 
 def _log_peak(series: Floats) -> Floats:
+    """Return `log_peak` from each member's series in t."""
     # T(0) = 1/2 fixes the constant, and every Chebyshev polynomial is 1 at t = 0.
     peak = -series.sum(axis=2)
     peak[:, 0] += np.log(_T_BEND / 2)
@@ -149,7 +156,7 @@ def _log_peak(series: Floats) -> Floats:
 
 
 def log_peak(kappa: Floats) -> Floats:
-    """The log of Student's density at 0, and its two derivatives in kappa, as (members, 3)."""
+    """Return the log of Student's density at 0, and its two derivatives in kappa, as (members, 3)."""
     return _log_peak(_series_in_t(kappa))
 
 
@@ -178,7 +185,7 @@ def log_constant(tau: Floats, d: int) -> Floats:
 
 
 def log_t_value(t: Floats, kappa: Floats) -> Floats:
-    """Return log T without its derivatives. t may be of any size, and kappa broadcasts to its shape."""
+    """Return log T alone, for t of any size. kappa broadcasts to the shape of t."""
     powers = np.moveaxis(_kappa_basis(kappa[..., None]) @ _power_series(), -1, 0)
     size = np.abs(t)
     x = 2 * _T_BEND / (_T_BEND + size) - 1
@@ -193,7 +200,7 @@ def log_t_value(t: Floats, kappa: Floats) -> Floats:
 
 
 def log_t(t: Floats, kappa: Floats) -> LogT:
-    """The plain method: about the same cost for each row, and nothing to set up."""
+    """Return log T with its derivatives. Each row costs about the same, and there is nothing to set up."""
     series = _series_in_t(kappa)
     peak = _log_peak(series)[:, :, None]
     inverse = 1 / (_T_BEND + np.abs(t))
@@ -209,11 +216,11 @@ def log_t(t: Floats, kappa: Floats) -> LogT:
     tail_kk = mills[:, 2] + soft_k + power * soft_kk
 
     upper = t > 0
-    mass = np.exp(np.maximum(tail, -700.0))  # subnormal numbers are slow
-    share = np.where(upper, mass / (mass - 1), 1.0)  # d log T / d tail
+    mass = np.exp(np.maximum(tail, -700.0))  # Subnormal numbers are slow.
+    by_tail = np.where(upper, mass / (mass - 1), 1.0)  # This is d log T / d tail.
     damping = 1 / (1 + kappa * square)
-    slope = np.abs(share) * damping / ratio
-    in_kappa = share * tail_k
+    slope = np.abs(by_tail) * damping / ratio
+    in_kappa = by_tail * tail_k
     density_k = peak[:, 1] - 0.5 * soft - (1 + kappa) / 2 * soft_k
     return LogT(
         value=np.where(upper, np.log1p(-mass), tail),
@@ -221,5 +228,5 @@ def log_t(t: Floats, kappa: Floats) -> LogT:
         tt=-slope * ((1 + kappa) * t * damping + slope),
         k=in_kappa,
         tk=slope * (density_k - in_kappa),
-        kk=share * tail_kk + in_kappa * (tail_k - in_kappa),
+        kk=by_tail * tail_kk + in_kappa * (tail_k - in_kappa),
     )

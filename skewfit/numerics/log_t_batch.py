@@ -1,4 +1,6 @@
-"""log T(t; 1/kappa) for a batch whose members each have their own kappa, quickly and to about 1e-6.
+"""This sibling of `log_t` serves the samplers, whose members each have their own kappa, to about 1e-6.
+
+On 16,000 values it takes 0.16 ms where `log_t` takes 1.3 ms.
 
 The argument is the score z = sign(t) sqrt(log(1 + kappa t²)/kappa), in which log T is nearly log Φ for every
 kappa. It is cubic in z on each cell of a grid, with coefficients that are Chebyshev series in kappa.
@@ -13,13 +15,17 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.interpolation import locate
 from skewfit.numerics.log_t import log_t
 
+# The grid ends at z = 7, where log T is 0 to 1e-11. The width and the degree in kappa give about 1e-6.
 _LOWEST, _WIDTH, _CELLS = -16.0, 0.25, 92
 _DEGREE = 15
 
 
 @cache
 def _series() -> tuple[Floats, Floats]:
-    """Of the four coefficients of each cell, and of the derivative in kappa of a line through it."""
+    """Return the series in kappa of each cell's cubic, and of a line through its derivative in kappa.
+
+    They are (4, kappa term, cells) and (2, kappa term, cells), the lowest power first.
+    """
     nodes = (1 + chebyshev.chebpts1(4)) / 2
     z = _LOWEST + _WIDTH * (np.arange(_CELLS) + nodes[:, None]).reshape(1, -1)
     places = chebyshev.chebpts1(_DEGREE + 1)
@@ -36,12 +42,16 @@ def _series() -> tuple[Floats, Floats]:
 
 
 def log_t_of_score(z: Floats, kappa: Floats, slopes: bool) -> tuple[Floats, ...]:
-    """For z (members, rows) and kappa (members,) up to 1: the value, then its `slopes` in z and in kappa."""
+    """Return log T, and with `slopes` its derivatives in z and in kappa, each (members, rows) as z is.
+
+    kappa is (members,), and at most 1.
+    """
     basis = np.cos(np.arccos(2 * kappa[:, None] - 1) * np.arange(_DEGREE + 1))
     cells, u = locate((z - _LOWEST) / _WIDTH, _CELLS)
     cells += _CELLS * np.arange(len(kappa))[:, None]
     series, lines = _series()
     constant, linear, square, cube = (part.take(cells) for part in basis @ series)
+    # This is `interpolation.evaluate` written out, because the slope reuses its partial sums.
     cube *= u
     square += cube
     linear += square * u

@@ -1,4 +1,4 @@
-"""The beta distribution on the logit scale, where huge and tiny shapes are both harmless."""
+"""This module has the beta distribution on the logit scale, where huge and tiny shapes are both harmless."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ _stirling_remainders = np.vectorize(lambda x: stirling_remainder(x) if x > 0 els
 
 
 def log_logit_beta_density(e: Floats, a: Floats | float, b: Floats | float) -> Floats:
-    """The log density of logit(X) - log(a/b) at e, where X is Beta(a, b). The shapes broadcast to e's."""
+    """Return the log density of logit(X) - log(a/b) at e, where X is Beta(a, b).
+
+    The shapes broadcast to e.
+    """
     total = a + b
     p, q = a / total, b / total
     # The kernel is -(a + b) log(q exp(-pe) + p exp(qe)), whose linear terms cancel exactly.

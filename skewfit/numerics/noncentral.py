@@ -1,4 +1,4 @@
-"""The distribution function of the non-central t, with log tails that never underflow."""
+"""This module gives the distribution function of the non-central t, with log tails that never underflow."""
 
 import math
 
@@ -14,7 +14,9 @@ from skewfit.numerics.student import log_divisor_density
 
 
 class NoncentralT:
-    """The law of (N - offset)/S, for N standard normal and S² a χ²/df with finite df of at least 1."""
+    """This is the distribution of (N - offset)/S, for standard normal N and S² = χ²/df, with 1
+    <= df < ∞.
+    """
 
     def __init__(self, df: float, offset: float) -> None:
         self._df, self._offset = df, offset
@@ -24,7 +26,7 @@ class NoncentralT:
         self._least = 1e-18 / (1 + abs(offset))
 
     def logcdf(self, x: Floats) -> Floats:
-        """log E Φ(offset + xS)."""
+        """Return the log of the distribution function, E Φ(offset + xS), from a table for each sign of x."""
         log_size = np.log(np.maximum(np.abs(x), self._least))
         result = np.empty_like(log_size)
         result[x < 0] = self._negative(log_size[x < 0])
@@ -32,10 +34,10 @@ class NoncentralT:
         return result
 
     def _integrate(self, x: Floats) -> Floats:
-        """The integral over t = log S, whose integrand has a single peak."""
+        """Return `logcdf` as an integral over t = log S, whose integrand has a single peak."""
         df, offset = self._df, self._offset
 
-        def descent(t: Floats, which: Integers) -> Floats:
+        def minus_slope(t: Floats, which: Integers) -> Floats:
             term = x[which] * np.exp(t)
             with np.errstate(over="ignore"):
                 slope = -df * np.expm1(2 * t) + term * normal_hazard(offset + term)
@@ -45,7 +47,10 @@ class NoncentralT:
         low = -np.log1p(np.abs(x) * (1 + abs(offset))) - 5
         high = np.full(len(x), math.log(20 + abs(offset)))
         peak = solve_bracketed(
-            descent, (low, descent(low, every)), (high, descent(high, every)), np.full(len(x), 1e-3)
+            minus_slope,
+            (low, minus_slope(low, every)),
+            (high, minus_slope(high, every)),
+            np.full(len(x), 1e-3),
         )
 
         def integrand(t: Floats, which: Integers) -> Floats:

@@ -1,4 +1,4 @@
-"""The multivariate normal distribution function at many points."""
+"""This module gives the multivariate normal distribution function at many points."""
 
 import math
 
@@ -7,17 +7,17 @@ from scipy import special
 
 from skewfit.numerics import cubature
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.numerics.orthant import log_orthant, walk
+from skewfit.numerics.orthant import draw_within, log_orthant
 from skewfit.numerics.quadrature import knots_around, log_integrals
 from skewfit.numerics.roots import solve_bracketed
 from skewfit.numerics.special import LOG_2PI, normal_hazard
 from skewfit.numerics.staircase import build_staircase
 
-_POINTS_PER_BLOCK = 64
+_POINTS_PER_BLOCK = 64  # Each point takes a whole product rule, so this bounds the memory.
 
 
 def log_normal_cdf(points: Floats, factor: Floats) -> Floats:
-    """log P(`factor` W <= point) for each row, where `factor` is lower triangular."""
+    """Return log P(`factor` W <= point) for each of `points` (n, m), where `factor` is lower triangular."""
     m = len(factor)
     points = np.clip(points, -1e100, 1e100)
     if not np.tril(factor, -1).any():
@@ -37,19 +37,24 @@ def log_normal_cdf(points: Floats, factor: Floats) -> Floats:
 
 
 def _bivariate(limit: Floats, offset: Floats, slope: float) -> Floats:
-    """The integral up to `limit` of φ(x) Φ(offset + slope x), whose log curves at least as much as φ's."""
+    """Return the log of the integral of φ(x) Φ(offset + slope x) up to `limit`.
 
-    def descent(x: Floats, which: Integers) -> Floats:
+    The integrand's log curves at least as much as φ's, so nothing counts beyond 10 from its peak.
+    """
+
+    def minus_slope(x: Floats, which: Integers) -> Floats:
         return x - slope * normal_hazard(offset[which] + slope * x)
 
     every = np.arange(len(limit))
     origin = np.zeros(len(limit))
-    beyond = -2 * descent(origin, every)
-    peak = solve_bracketed(descent, (origin, -beyond / 2), (beyond, descent(beyond, every)), origin + 1e-3)
+    beyond = -2 * minus_slope(origin, every)
+    peak = solve_bracketed(
+        minus_slope, (origin, -beyond / 2), (beyond, minus_slope(beyond, every)), origin + 1e-3
+    )
     peak = np.minimum(peak, limit)
-    width = 1 / (1 + np.abs(descent(peak, every)))
+    width = 1 / (1 + np.abs(minus_slope(peak, every)))
 
-    # Measured from the peak, so that a distant one still has distinct points around it.
+    # Steps are measured from the peak, so that a distant one still has distinct points around it.
     def integrand(step: Floats, which: Integers) -> Floats:
         x = peak[which, None] + step
         return special.log_ndtr(offset[which, None] + slope * x) - (x**2 + LOG_2PI) / 2
@@ -58,8 +63,10 @@ def _bivariate(limit: Floats, offset: Floats, slope: float) -> Floats:
 
 
 def _trivariate(points: Floats, factor: Floats) -> Floats:
-    """One untilted product rule for all the points; NaN where it has not converged."""
+    """Return `log_normal_cdf` by one untilted product rule for all the points, with NaN where that fails."""
     stairs = build_staircase(factor, np.zeros(3))
     bounds = list(points.T[:, :, None, None])
-    value, error = cubature.product_mean(lambda log_u: walk(stairs, bounds, np.zeros(3), log_u)[1], 2, 1 / 8)
+    value, error = cubature.product_mean(
+        lambda log_u: draw_within(stairs, bounds, np.zeros(3), log_u)[1], 2, 1 / 8
+    )
     return np.where(error < value + math.log(1e-6), value, np.nan)

@@ -1,4 +1,4 @@
-"""Probabilities of orthants for the normal and the t, with small relative error far into the tails.
+"""This module gives orthant probabilities of the normal and the t, with a small relative error in the tails.
 
 The event is `factor` W <= S `bounds` + `offsets`, where W is standard normal and S² is χ²/ν.
 Coordinates are drawn one at a time within their limits (Genz 1992), from shifted normals
@@ -8,7 +8,6 @@ Coordinates are drawn one at a time within their limits (Genz 1992), from shifte
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,11 +19,11 @@ from skewfit.numerics.staircase import Staircase, build_staircase
 from skewfit.numerics.student import log_divisor_density
 from skewfit.numerics.tilting import minimax_tilt
 
-# The log of a factor, at most 1, at points whose coordinates run along the last axis.
+# It gives the log of a factor, which is at most 1, at points whose coordinates run along the last axis.
 LogFactor = Callable[[Floats], Floats]
 
-_FAR = 1e3
-_LARGEST_BOUND = 1e100
+_FAR = 1e3  # So many standard deviations out, a normal's tail is exponential to about 1e-6.
+_LARGEST_BOUND = 1e100  # Its square is still a float.
 
 
 def log_orthant(
@@ -35,37 +34,39 @@ def log_orthant(
     log_factor: LogFactor | None = None,
     log_scale: float = 0.0,
 ) -> tuple[float, float]:
-    """The logs of exp(log_scale) times the probability, and of its error.
+    """Return the logs of exp(log_scale) times the probability, and of its error.
 
-    With `log_factor`, each outcome is weighted by that factor at the point `factor` W / S.
+    `factor` is (n, n), and `bounds` is (n,). With `log_factor`, each outcome is weighted by that factor at
+    the point `factor` W / S.
     """
-    mixed = nu <= NORMAL_BEYOND
-    if not mixed and (excess := -float(bounds.min()) / 1e50) > 2:
+    has_divisor = nu <= NORMAL_BEYOND
+    if not has_divisor and (excess := -float(bounds.min()) / 1e50) > 2:
         # So far out, the log probability grows as the square of the distance.
         value = log_orthant(factor, bounds / excess)[0] * excess * excess
         return value, value
 
-    def scaled(log_s: Any) -> list[Any]:
+    def scaled(log_s: Floats | float) -> list[Floats]:
+        """Return each constraint's bound, given log S."""
         with np.errstate(over="ignore", divide="ignore"):
             return [
                 np.sign(bound) * np.minimum(np.exp(log_s + np.log(abs(bound))), _LARGEST_BOUND) + offset
                 for bound, offset in zip(*np.broadcast_arrays(bounds, offsets), strict=True)
             ]
 
-    centre = _typical_log_divisor(factor, bounds, nu, scaled) if mixed else 0.0
+    centre = _typical_log_divisor(factor, bounds, nu, scaled) if has_divisor else 0.0
     typical = np.array(scaled(centre))
     plain = build_staircase(factor, typical)
     tilt = minimax_tilt(plain, typical)
     ceiling = tilt.log_ceiling + log_scale
-    if mixed:
+    if has_divisor:
         ceiling += float(_draw_divisor(np.array([-LOG_2]), centre, nu)[1][0])
     if ceiling < -1e10:
         # Rounding now swamps the weights, and the ceiling is the log probability to seven digits.
         return ceiling, ceiling
 
     def log_weights(stairs: Staircase, log_u: list[Floats]) -> Floats:
-        log_s, weight = _draw_divisor(log_u[0], centre, nu) if mixed else (np.array(0.0), np.array(0.0))
-        x, normal_weight = walk(stairs, scaled(log_s), tilt.shifts(stairs), log_u[mixed:])
+        log_s, weight = _draw_divisor(log_u[0], centre, nu) if has_divisor else (np.array(0.0), np.array(0.0))
+        x, normal_weight = draw_within(stairs, scaled(log_s), tilt.shifts(stairs), log_u[has_divisor:])
         if log_factor is not None:
             with np.errstate(over="ignore"):
                 weight = weight + log_factor(stairs.rows_at(x) * np.exp(-np.maximum(log_s, -690))[..., None])
@@ -75,18 +76,20 @@ def log_orthant(
     merged = build_staircase(factor, typical, merge=True)
     if not all(merged.steps) and np.abs(tilt.shifts(merged)).max() < _FAR:
         plans.insert(0, merged)
-    dimensions = len(bounds) + mixed - (log_factor is None)
+    dimensions = len(bounds) + has_divisor - (log_factor is None)
     smooth = len(plans) == 1 and log_factor is None
     return cubature.log_mean([partial(log_weights, stairs) for stairs in plans], dimensions, ceiling, smooth)
 
 
-def _typical_log_divisor(factor: Floats, bounds: Floats, nu: float, scaled: Callable[[float], Any]) -> float:
-    """Roughly the most likely log S given the event. A distant event needs a small S."""
+def _typical_log_divisor(
+    factor: Floats, bounds: Floats, nu: float, scaled: Callable[[float], list[Floats]]
+) -> float:
+    """Return roughly the most likely log S given the event. A distant event needs a small S."""
     t = math.log(math.sqrt(nu) / math.hypot(math.sqrt(nu), min(bounds.min(), 0)))
     for _ in range(25):
         limits = np.array(scaled(t))
         tilt = minimax_tilt(build_staircase(factor, limits), limits)
-        # The slope in t of the log probability, which at the peak balances the divisor's own, ν(1 - S²).
+        # At the peak, this slope of the log probability in t balances the divisor's own, ν(1 - S²).
         slope = float(tilt.multipliers @ (limits - np.array(scaled(-math.inf))))
         goal = t - math.log(math.exp(2 * t) - slope / nu) / 2 if slope < 0 else math.log1p(slope / nu) / 2
         if abs(goal - t) < 0.1 / math.sqrt(nu + 1):
@@ -96,7 +99,7 @@ def _typical_log_divisor(factor: Floats, bounds: Floats, nu: float, scaled: Call
 
 
 def _draw_divisor(log_u: Floats, centre: float, nu: float) -> tuple[Floats, Floats]:
-    """log S and its log importance weight, from a gamma law of shape ν for S itself.
+    """Return log S and its log importance weight, from a gamma of shape ν for S itself.
 
     Given the event, S has the density S^(ν - 1) times a log-concave factor. This proposal replaces
     that factor by its tangent at `centre`, so the weights are bounded.
@@ -115,8 +118,8 @@ def _draw_divisor(log_u: Floats, centre: float, nu: float) -> tuple[Floats, Floa
     return centre + step, log_divisor_density(centre + step, nu) - proposal
 
 
-def walk(
-    stairs: Staircase, bounds: list[Any], shifts: Floats, log_u: list[Floats]
+def draw_within(
+    stairs: Staircase, bounds: list[Floats], shifts: Floats, log_u: list[Floats]
 ) -> tuple[list[Floats], Floats]:
     """Turn uniforms into normal coordinates that meet the constraints, and give their log weight.
 
@@ -137,7 +140,10 @@ def walk(
 
 
 def _normal_quantile(log_p: Floats) -> Floats:
-    """SciPy's loses digits far out, where the weights magnify its error, so add a Newton step there."""
+    """Return Φ⁻¹(p).
+
+    SciPy's loses digits far out, where the weights magnify that, so a Newton step is added.
+    """
     x = special.ndtri_exp(log_p)
     far = x < -20
     x[far] += (special.log_ndtr(x[far]) - log_p[far]) / x[far]
@@ -145,6 +151,7 @@ def _normal_quantile(log_p: Floats) -> Floats:
 
 
 def _draw_below(high: Floats, shift: float, log_u: Floats | None) -> tuple[Floats, Floats]:
+    """Return a shifted normal below `high`, and its log weight. With no uniform, only the weight counts."""
     if log_u is None:
         return high, special.log_ndtr(high)
     w = high - shift
@@ -160,6 +167,7 @@ def _draw_below(high: Floats, shift: float, log_u: Floats | None) -> tuple[Float
 
 
 def _draw_between(low: Floats, high: Floats, shift: float, log_u: Floats | None) -> tuple[Floats, Floats]:
+    """Return what `_draw_below` does, for a coordinate that is bounded on both sides."""
     shift = 0.0 if log_u is None else shift
     low, high = (np.clip(v - shift, -1e6, 1e6) for v in (low, high))
     # Mirror an interval on the right, where Φ rounds to 1.
@@ -175,7 +183,7 @@ def _draw_between(low: Floats, high: Floats, shift: float, log_u: Floats | None)
 
 
 class TruncatedNormal:
-    """The law of X = `factor` W given X <= `bounds`."""
+    """This is the distribution of X = `factor` W given X <= `bounds` (m,), for standard normal W."""
 
     def __init__(self, factor: Floats, bounds: Floats) -> None:
         self._bounds = bounds
@@ -183,11 +191,11 @@ class TruncatedNormal:
         self._tilt = minimax_tilt(self._stairs, bounds)
 
     def _weighted(self, log_u: list[Floats]) -> tuple[Floats, Floats]:
-        x, log_weight = walk(self._stairs, list(self._bounds), self._tilt.shifts(self._stairs), log_u)
+        x, log_weight = draw_within(self._stairs, list(self._bounds), self._tilt.shifts(self._stairs), log_u)
         return self._stairs.rows_at(x), log_weight
 
     def nodes(self) -> tuple[Floats, Floats]:
-        """Points as rows, and weights that sum to 1, for taking expectations."""
+        """Return points (nodes, m) and weights (nodes,) that sum to 1, for taking expectations."""
         m = len(self._bounds)
         if m <= 3:
             log_u, log_rule = cubature.product_rule(m, 1 / 10 if m == 3 else 1 / 48)
@@ -198,7 +206,7 @@ class TruncatedNormal:
         return points.reshape(-1, m), np.exp(log_weight - log_sum(log_weight))
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
-        """n exact draws. The tilt keeps the acceptance rate high however rare the region is."""
+        """Return exact draws (n, m). The tilt keeps the acceptance rate high however rare the region is."""
         kept, count = [], 0
         while count < n:
             uniforms = -rng.standard_exponential((len(self._bounds) + 1, max(n - count, 256)))

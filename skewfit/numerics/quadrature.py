@@ -1,4 +1,4 @@
-"""Adaptive integration of many positive functions at once, in logs so that nothing underflows."""
+"""This module integrates many positive functions adaptively, in logs so that nothing underflows."""
 
 from collections.abc import Callable
 
@@ -8,13 +8,14 @@ from numpy.polynomial import chebyshev
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.special import EPSILON
 
-# The log integrand at points of shape (panels, nodes), and the integral that each panel belongs to.
+# It gives the log integrand at points (panels, nodes), given the integral (panels,) that each belongs to.
 LogIntegrand = Callable[[Floats, Integers], Floats]
 
-TOLERANCE = 1e-13
+TOLERANCE = 1e-13  # This relative error is about the least that rounding allows.
+# These bound the work on one integral, which then reports its larger error. They are judgements.
 _MOST_PANELS = 2_000
 _MOST_HALVINGS = 120
-_PANELS_PER_BLOCK = 4_096
+_PANELS_PER_BLOCK = 4_096  # This bounds the memory.
 
 # Clenshaw-Curtis includes the ends of a panel, so a cliff cannot hide between an end and a node.
 _NODES = chebyshev.chebpts2(25)
@@ -25,7 +26,7 @@ _WEIGHTS = np.array([1 / (1 - k * k) if k % 2 == 0 else 0 for k in range(len(_NO
 def log_integrals(
     integrand: LogIntegrand, knots: Floats, tolerance: float = TOLERANCE, log_floor: float = -np.inf
 ) -> tuple[Floats, Floats]:
-    """The log of each integral and the log of its estimated error.
+    """Return the log of each integral and the log of its estimated error, each (integrals,).
 
     Row i of `knots` increases from the lower to the upper limit of integral i. Every narrow peak
     must be at a knot; cliffs and kinks are found wherever they are. An error is small enough if it
@@ -42,6 +43,7 @@ def log_integrals(
 def _bisect(
     integrand: LogIntegrand, knots: Floats, first: int, tolerance: float, log_floor: float
 ) -> tuple[Floats, Floats]:
+    """Return `log_integrals` for a block of integrals numbered from `first`, by halving unresolved panels."""
     count = len(knots)
     low, high = knots[:, :-1].ravel(), knots[:, 1:].ravel()
     owner = np.repeat(np.arange(count), knots.shape[1] - 1)
@@ -67,7 +69,7 @@ def _bisect(
 
 
 def _panels(integrand: LogIntegrand, low: Floats, high: Floats, owner: Integers) -> tuple[Floats, ...]:
-    """The logs of each panel's integral, its error, and the error that rounding alone would cause."""
+    """Return the logs of each panel's integral, its error, and the error that rounding alone would cause."""
     width = high - low
     logs = integrand(low[:, None] + width[:, None] * (_NODES + 1) / 2, owner)
     top = logs.max(axis=1)
@@ -83,7 +85,7 @@ def _panels(integrand: LogIntegrand, low: Floats, high: Floats, owner: Integers)
 
 
 def knots_around(centre: Floats, width: Floats, below: Floats | float, above: Floats | float) -> Floats:
-    """For each peak, knots that spread from `centre` in steps of `width` to the limits of its integral."""
+    """Return knots (peaks, 9) from each `centre`, in units of `width`, to the limits of its integral."""
     steps = np.array([-np.inf, -60, -12, -4, 0, 4, 12, 60, np.inf])
     knots = centre[:, None] + width[:, None] * steps
     return np.clip(knots, np.asarray(below)[..., None], np.asarray(above)[..., None])

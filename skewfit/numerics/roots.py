@@ -1,4 +1,4 @@
-"""Many roots of increasing functions at once, without derivatives."""
+"""These functions solve many equations at once, or find a maximum, without derivatives."""
 
 from collections.abc import Callable
 
@@ -10,13 +10,13 @@ from skewfit.numerics.special import EPSILON
 # Every power of two brackets a root of any size within a factor of two, in a dozen bisections.
 _POWERS = np.append(np.ldexp(1.0, np.arange(-1022, 1024)), np.finfo(float).max)
 _LADDER = np.concatenate([[-np.inf], -_POWERS[::-1], [0.0], _POWERS, [np.inf]])
-# Tried in this order before plain bisection, because most roots are of ordinary size.
+# These are tried in order before plain bisection, because most roots are of ordinary size.
 _PROBES = np.searchsorted(_LADDER, [0, 2, -2, 16, -16, 2.0**-6, -(2.0**-6), 2.0**16, -(2.0**16)])
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # This only stops a search that has gone wrong.
 
 
 def invert_increasing(function: Callable[[Floats], Floats], targets: Floats, slack: float = 0.0) -> Floats:
-    """Where an increasing function on the real line takes each finite target, to within `slack`.
+    """Return where an increasing function on the real line takes each finite target, to within `slack`.
 
     The answer is infinite where it lies past the largest float. The function may return infinities.
     """
@@ -57,8 +57,9 @@ def solve_bracketed(
     other_end: tuple[Floats, Floats],
     tolerance: Floats,
 ) -> Floats:
-    """Chandrupatla's (1997) method. Each end is (x, f(x)), and the two values differ in sign.
+    """Return a root in each bracket, by Chandrupatla's (1997) method.
 
+    Each end is (x, f(x)), both (problems,), and the two values of f differ in sign.
     `function(x, which)` evaluates the problems numbered `which`. A problem is solved when
     |f| is within its `tolerance` or its bracket has shrunk to rounding.
     """
@@ -66,7 +67,9 @@ def solve_bracketed(
     roots = np.empty(len(a))
     which = np.arange(len(a))
     with np.errstate(invalid="ignore", divide="ignore"):
-        share: Floats = np.where(np.isfinite(fa - fb) & (fa != fb), np.clip(fa / (fa - fb), 0.01, 0.99), 0.5)
+        fraction: Floats = np.where(
+            np.isfinite(fa - fb) & (fa != fb), np.clip(fa / (fa - fb), 0.01, 0.99), 0.5
+        )
     for _ in range(_MOST_STEPS):
         best = np.where(np.abs(fa) < np.abs(fb), a, b)
         roots[which] = best
@@ -75,11 +78,11 @@ def solve_bracketed(
         if not going.all():
             which = which[going]
             a, fa, b, fb = a[going], fa[going], b[going], fb[going]
-            share, least = share[going], least[going]
+            fraction, least = fraction[going], least[going]
         if not len(which):
             break
         margin = least / np.abs(b - a)
-        x = a + np.clip(share, margin, 1 - margin) * (b - a)
+        x = a + np.clip(fraction, margin, 1 - margin) * (b - a)
         fx = function(x, which)
         same_side = (fx < 0) == (fa < 0)
         c, fc = np.where(same_side, a, b), np.where(same_side, fa, fb)
@@ -89,14 +92,14 @@ def solve_bracketed(
             position, level = (a - b) / (c - b), (fa - fb) / (fc - fb)
             smooth = (level**2 < position) & ((1 - level) ** 2 < 1 - position)
             quadratic = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
-        share = np.where(smooth, quadratic, 0.5)
+        fraction = np.where(smooth, quadratic, 0.5)
     return roots
 
 
 def solve_increasing(
     function: Callable[[Floats, Integers], Floats], guesses: Floats, widths: Floats, tolerance: float
 ) -> Floats:
-    """The root of each of many increasing functions, from a guess that is good to about its width.
+    """Return the root of each of many increasing functions, from a guess that is good to about its width.
 
     `function(x, which)` evaluates the problems numbered `which`. A root that no bracket holds is NaN.
     """
@@ -110,10 +113,10 @@ def solve_increasing(
         far[which] += steps[which]
         at_far[which] = function(far[which], which)
         steps *= 3
-    held, roots = np.flatnonzero(np.sign(at_near) * np.sign(at_far) <= 0), np.full(len(near), np.nan)
-    ends = (near[held], at_near[held]), (far[held], at_far[held])
-    roots[held] = solve_bracketed(
-        lambda x, which: function(x, held[which]), *ends, np.full(len(held), tolerance)
+    bracketed, roots = np.flatnonzero(np.sign(at_near) * np.sign(at_far) <= 0), np.full(len(near), np.nan)
+    ends = (near[bracketed], at_near[bracketed]), (far[bracketed], at_far[bracketed])
+    roots[bracketed] = solve_bracketed(
+        lambda x, which: function(x, bracketed[which]), *ends, np.full(len(bracketed), tolerance)
     )
     return roots
 

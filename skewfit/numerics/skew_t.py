@@ -1,4 +1,4 @@
-"""The standard skew t's log density, and the scalar one's tails and quantiles.
+"""This module has the standard skew t's log density, and the scalar one's tails and quantiles.
 
 Arguments broadcast against each other, so every element may have an alpha and a nu of its own, and nu may be
 infinite. `skew_t_table.py` has faster tails for many points of one shape, and `outer_tail.py` has tails with
@@ -7,6 +7,7 @@ derivatives.
 
 import math
 from collections.abc import Callable
+from types import EllipsisType
 
 import numpy as np
 
@@ -62,29 +63,33 @@ def _in_blocks(function: Callable[..., Floats], arguments: list[Floats]) -> Floa
         return function(*arguments)
     axis = next(axis for axis in range(-len(shape), 0) if shape[axis] > 1)
     step = max(1, _BLOCK_VALUES * shape[axis] // math.prod(shape))
-    result = np.empty(shape)
+    result, later_axes = np.empty(shape), [slice(None) for _ in range(-axis - 1)]
     for start in range(0, shape[axis], step):
-        block = (..., slice(start, start + step), *[slice(None)] * (-axis - 1))
+        block: tuple[EllipsisType | slice, ...] = (..., slice(start, start + step), *later_axes)
         parts = [each[block] if each.ndim >= -axis and each.shape[axis] > 1 else each for each in arguments]
         result[block] = _in_blocks(function, parts)
     return result
 
 
 def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats:
-    """log P(Z <= z) - log P(Z > z), which holds the digits of both tails."""
+    """Return log P(Z <= z) - log P(Z > z), which holds the digits of both tails.
+
+    `nodes` is one of the rules in `wedge.py`, and sets the accuracy.
+    """
     from scipy import special  # A plain fit needs the density, and nothing of SciPy.
 
     shape = np.broadcast_shapes(z.shape, alpha.shape, nu.shape)
     z, alpha, nu = (np.broadcast_to(part, shape).ravel() for part in (z, alpha, np.minimum(nu, LARGEST_NU)))
-    # Mirror each law, if need be, so that its thin tail is the lower one.
+    # Mirror each distribution, if need be, so that its thin tail is the lower one.
     side, h = np.where(alpha < 0, -1.0, 1.0), np.abs(z)
     tail = log_wedge(h, np.abs(alpha), 1 / nu, nodes)[0]
     odds = tail - log_complement(tail)
+    # The thick tail is both symmetric tails less the thin one.
     right = np.flatnonzero(side * z > 0)
     h, nu, thin = h[right], nu[right], tail[right]
     both = 2 * special.stdtr(nu, -h)
     log_both, tiny = np.log(np.maximum(both, 1e-300)), both < 1e-290
-    log_both[tiny] = LOG_2 + log_wedge(h[tiny], 0 * h[tiny], 1 / nu[tiny], nodes)[0]
+    log_both[tiny] = LOG_2 + log_wedge(h[tiny], np.zeros_like(h[tiny]), 1 / nu[tiny], nodes)[0]
     odds[right] = (
         np.log(1 - both + np.exp(thin)) - log_both - np.log1p(-np.exp(np.minimum(thin - log_both, -LOG_2)))
     )
@@ -94,9 +99,9 @@ def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats
 def quantile(
     odds: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH, near: Floats | None = None
 ) -> Floats:
-    """Where `log_odds` is `odds`, which may be known to be `near` some values.
+    """Return the z at which `log_odds` is `odds`. It is infinite past about 1e147.
 
-    It is infinite past about 1e147.
+    `near`, of the result's shape, holds values that are known to be close.
     """
     shape = np.broadcast_shapes(odds.shape, alpha.shape, nu.shape)
     odds, alpha, nu = (np.broadcast_to(part, shape).ravel() for part in (odds, alpha, nu))
@@ -104,6 +109,7 @@ def quantile(
     wanted, alpha, nu, secant = np.arcsinh(odds[rows]), alpha[rows], nu[rows], np.hypot(1, alpha[rows])
 
     def miss(x: Floats, which: Integers) -> Floats:
+        """Return the error at x = asinh(z sqrt(1 + alpha²)), on a scale where it is nearly linear."""
         found = np.arcsinh(
             log_odds(
                 np.sinh(x.clip(-_LARGEST_POSITION, _LARGEST_POSITION)) / secant[which],
@@ -114,13 +120,14 @@ def quantile(
         )
         return np.where(np.abs(x) > _LARGEST_POSITION, x, found - wanted[which])
 
-    # A rough guess: the half normal on the thick side, and a narrow normal on the thin one.
+    # The first guess is rough: the half normal on the thick side, and a narrow normal on the thin one.
     score = odds[rows] / (1.6 + np.sqrt(np.abs(odds[rows])) / 6)
     guesses = np.arcsinh(
         score
         + 0.7 * alpha * np.exp(np.minimum(0.9 * score * np.sign(alpha), 0))
         + (secant - 1) * score * 0.6 * (score * alpha > 0)
     )
+    # A bracket starts at these widths, which are judgements of how good each kind of guess is.
     widths = np.full(len(rows), 0.4)
     if near is not None:
         known = np.isfinite(own := np.arcsinh(near.ravel()[rows] * secant))

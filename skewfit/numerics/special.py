@@ -1,4 +1,4 @@
-"""Elementary and gamma-function expressions, written so that they neither cancel nor overflow."""
+"""These are elementary and gamma-function expressions, written so that they neither cancel nor overflow."""
 
 import math
 
@@ -13,19 +13,23 @@ EPSILON = float(np.finfo(float).eps)
 # Past these degrees of freedom, x²/ν underflows before the t differs from the normal.
 NORMAL_BEYOND = 1e100
 
+# These series are exact to rounding from x = 10 up, and for |x| < 1/4.
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _EXP_SERIES = [1 / math.factorial(k) for k in range(15, 1, -1)]
 
 
 def log_complement(log_p: Floats) -> Floats:
-    """log(1 - p) from log p."""
+    """Return log(1 - p) from log p."""
     log_p = np.minimum(log_p, 0.0)
     with np.errstate(divide="ignore"):
         return np.where(log_p < -LOG_2, np.log1p(-np.exp(log_p)), np.log(-np.expm1(log_p)))
 
 
 def log_sum(log_terms: Floats) -> Floats:
-    """The log of the sum of exponentials along the last axis; several times as fast as SciPy's."""
+    """Return the log of the sum of exponentials along the last axis.
+
+    This is several times as fast as SciPy's.
+    """
     top = np.max(log_terms, axis=-1)
     top = np.where(np.isfinite(top), top, 0.0)
     with np.errstate(divide="ignore"):
@@ -46,14 +50,14 @@ def soft_log_square(x: Floats, factor: Floats | float, tau: Floats | float) -> F
 
 
 def log_cosh(x: Floats) -> Floats:
-    """log cosh x, with small relative error near 0 and no overflow far from it."""
+    """Return log cosh x, with a small relative error near 0 and no overflow far from it."""
     size = np.abs(x)
     near = np.log1p(2 * np.sinh(np.minimum(size, 20) / 2) ** 2)
     return np.where(size < 20, near, size - LOG_2)
 
 
 def exp_remainder(x: Floats) -> Floats:
-    """exp(x) - 1 - x."""
+    """Return exp(x) - 1 - x."""
     with np.errstate(over="ignore"):
         result = np.asarray(np.expm1(x) - x)
     near = np.abs(x) < 0.25
@@ -62,14 +66,14 @@ def exp_remainder(x: Floats) -> Floats:
 
 
 def stirling_remainder(x: float) -> float:
-    """log Γ(x) less Stirling's (x - 1/2) log x - x + log(2π)/2."""
+    """Return log Γ(x) less Stirling's (x - 1/2) log x - x + log(2π)/2."""
     if x < 10:
         return math.lgamma(x) - (x - 0.5) * math.log(x) + x - LOG_2PI / 2
     return sum(term * (1 / x) ** (2 * k + 1) for k, term in enumerate(_STIRLING))
 
 
 def log_gamma_ratio(x: float, shift: float) -> float:
-    """log of Γ(x + shift) / (Γ(x) x^shift), which falls to 0 as x grows to infinity."""
+    """Return the log of Γ(x + shift) / (Γ(x) x^shift), which falls to 0 as x grows to infinity."""
     if math.isinf(x):
         return 0.0
     if min(x, x + shift) < 10:
@@ -79,7 +83,7 @@ def log_gamma_ratio(x: float, shift: float) -> float:
 
 
 def normal_hazard(x: ArrayLike) -> Floats:
-    """φ(x) / Φ(x)."""
-    from scipy import special  # a plain fit needs the rest of this file, and nothing else of SciPy
+    """Return φ(x) / Φ(x), the hazard of the standard normal at -x."""
+    from scipy import special  # A plain fit needs the rest of this file, and nothing of SciPy.
 
     return math.sqrt(2 / math.pi) / special.erfcx(-np.asarray(x) / math.sqrt(2))

@@ -1,26 +1,29 @@
-"""Linear constraints, rotated so that they can be met one coordinate at a time (Genz 1992)."""
+"""This module rotates linear constraints so that they can be met one coordinate at a time (Genz 1992)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import normal_hazard
 
-# A row that keeps less than this share of its length after a step is nearly a repeat of that step's row.
+# A row that keeps less than this fraction of its length after a step nearly repeats that step's row.
+# The value is a judgement.
 _NEARLY_DEPENDENT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Staircase:
-    """The constraints `matrix` x <= bounds. Those in `steps[k]` involve x[k] and no later coordinate."""
+    """These are the constraints `matrix` x <= bounds.
+
+    Those in `steps[k]` involve x[k] and no later coordinate.
+    """
 
     matrix: Floats
     steps: list[list[int]]
 
-    def limits(self, earlier: list[Floats], bounds: list[Any]) -> tuple[Floats, Floats]:
-        """The interval that is left for the next coordinate, given the earlier ones."""
+    def limits(self, earlier: list[Floats], bounds: list[Floats]) -> tuple[Floats, Floats]:
+        """Return the interval that is left for the next coordinate, given the earlier ones."""
         k = len(earlier)
         low, high = np.array(-np.inf), np.array(np.inf)
         for row in self.steps[k]:
@@ -33,12 +36,12 @@ class Staircase:
         return low, high
 
     def rows_at(self, x: list[Floats]) -> Floats:
-        """`matrix` x, along a new last axis."""
+        """Return `matrix` x, along a new last axis."""
         return np.stack(np.broadcast_arrays(*x), axis=-1) @ self.matrix.T
 
 
 def build_staircase(factor: Floats, bounds: Floats, merge: bool = False) -> Staircase:
-    """Rotate a square `factor` of full rank, taking the tightest constraint first.
+    """Return the staircase of a square `factor` of full rank, taking the tightest constraint first.
 
     A constraint that nearly depends on earlier ones would be a cliff in the integrand. With `merge`,
     its small free part comes first, unconstrained, and it shares the step of the last row it depends on.
@@ -75,7 +78,10 @@ def build_staircase(factor: Floats, bounds: Floats, merge: bool = False) -> Stai
 
 
 def _unpaired(residual: Floats, waiting: list[int]) -> list[int]:
-    """The rows with no nearly parallel partner, if there are any: a pair merges best when it comes last."""
+    """Return the rows with no nearly parallel partner, if there are any.
+
+    A pair merges best when it is last.
+    """
     unit = residual[waiting] / np.linalg.norm(residual[waiting], axis=1, keepdims=True)
     partners = ((unit @ unit.T) ** 2 * (1 + _NEARLY_DEPENDENT**2) > 1).sum(axis=1) - 1
     return [row for row, count in zip(waiting, partners, strict=True) if not count] or waiting

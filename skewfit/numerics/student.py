@@ -1,12 +1,4 @@
-"""Student's t for any degrees of freedom up to infinity, with log tails that never underflow.
-
-Everything rests on the wedge integral, for h, a >= 0,
-
-    W(h, a) = (1/π) ∫ from a to ∞ of (1 + h²(1 + u²)/ν)^(-ν/2) / (1 + u²) du,
-
-which is twice the probability that a spherical bivariate t has X > h and Y > aX.
-W(h, 0) is the tail of the scalar t.
-"""
+"""This module has Student's t for one ν, up to infinity, with log tails that never underflow."""
 
 import math
 from functools import lru_cache
@@ -29,13 +21,13 @@ from skewfit.numerics.special import (
 
 
 def log_t_density(radius: Floats, nu: float, d: int = 1, stretch: Floats | float = 1.0) -> Floats:
-    """The log density of the spherical t in d dimensions, at distance stretch * radius from its centre."""
+    """Return the log density of the spherical t in d dimensions, at stretch * radius from its centre."""
     kernel = -(1 + d / nu) / 2 * soft_log_square(radius, stretch, 1 / nu)
     return log_gamma_ratio(nu / 2, d / 2) - d / 2 * LOG_2PI + kernel
 
 
 def skewing_argument(linear: Floats, radius: Floats, size: Floats, nu: float, d: int) -> Floats:
-    """L sqrt((ν + d)/(ν + r²)) at L = size * linear and r = size * radius, products that may overflow."""
+    """Return L sqrt((ν + d)/(ν + r²)) at L = size * linear and r = size * radius, which may overflow."""
     with np.errstate(over="ignore"):
         if nu > NORMAL_BEYOND:
             return linear * size
@@ -62,11 +54,12 @@ def _wedge_table(sine: float, nu: float) -> LazyInterpolant:
         square = np.exp(2 * log_vertex)
         return np.log(wedge.relative_integrals(square, sines, tau, wedge.EXACT, 0, False)[0])
 
+    # The function is constant to rounding below this range, and the square nears overflow above it.
     return LazyInterpolant(integrate, -60, 330)
 
 
 def log_t_cdf(x: Floats, nu: float) -> Floats:
-    """log P(T <= x), for x that is not NaN."""
+    """Return log P(T <= x), for x that is not NaN."""
     if nu > NORMAL_BEYOND:
         return special.log_ndtr(x)
     tail = tabulated_log_wedge(np.abs(x), 0.0, nu)
@@ -74,7 +67,7 @@ def log_t_cdf(x: Floats, nu: float) -> Floats:
 
 
 def t_central(h: Floats, nu: float) -> Floats:
-    """P(|T| <= h), with small relative error near h = 0."""
+    """Return P(|T| <= h), with a small relative error near h = 0."""
     if nu > 1e17:
         return special.erf(h / math.sqrt(2))
     near = h < math.sqrt(nu)
@@ -85,13 +78,13 @@ def t_central(h: Floats, nu: float) -> Floats:
 
 
 def log_divisor_density(t: Floats, nu: float) -> Floats:
-    """The log density of log S at t, where S² is χ²/ν: the divisor that makes a normal a t."""
+    """Return the log density of log S at t, where S² is χ²/ν. A normal divided by S is a t."""
     with np.errstate(over="ignore"):
         return math.log(nu / math.pi) / 2 - stirling_remainder(nu / 2) - nu / 2 * exp_remainder(2 * t)
 
 
 def draw_inverse_divisor(rng: np.random.Generator, n: int, nu: float) -> Floats:
-    """n draws of 1/S. One is infinite only where its true value is past the largest float."""
+    """Return n draws of 1/S. One is infinite only where its true value is past the largest float."""
     if nu > NORMAL_BEYOND:
         return np.ones(n)
     if nu >= 2:
@@ -101,5 +94,5 @@ def draw_inverse_divisor(rng: np.random.Generator, n: int, nu: float) -> Floats:
 
 
 def draw_log_gamma(rng: np.random.Generator, n: int, shape: float) -> Floats:
-    """The logs of n gamma draws, which for a small shape would themselves underflow."""
+    """Return the logs of n gamma draws, which for a small shape would themselves underflow."""
     return np.log(rng.standard_gamma(shape + 1, n)) - rng.standard_exponential(n) / shape

@@ -1,4 +1,8 @@
-"""Botev's (2017) minimax tilt: the shift of each normal coordinate that makes a rare region common."""
+"""This module finds Botev's (2017) minimax tilt, the shift of each normal that makes a rare region common.
+
+Λ(w) is the hazard φ(w)/Φ(w). `unit` (n, n) is the constraints' lower triangular matrix, scaled to a unit
+diagonal, and `limits` (n,) are their bounds, scaled alike.
+"""
 
 from typing import NamedTuple
 
@@ -9,26 +13,30 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import LOG_2PI, normal_hazard
 from skewfit.numerics.staircase import Staircase
 
-_MOST_STEPS, _MOST_HALVINGS = 100, 40
-_FIRST_SOFTNESS = 0.03
+_MOST_STEPS, _MOST_HALVINGS = 100, 40  # These only stop a search that has gone wrong.
+# A constraint is first given this least width, which then shrinks by this factor until the constraint's
+# hazard is negligible. All three are judgements.
+_FIRST_SOFTNESS, _HARDENING, _NEGLIGIBLE_HAZARD = 0.03, 30, 0.05
 
 
 class Tilt(NamedTuple):
-    """Each constraint's Lagrange multiplier, and the log of a bound on the importance weights."""
+    """A tilt has each constraint's Lagrange multiplier, and the log of a bound on the importance weights."""
 
     multipliers: Floats
     log_ceiling: float
 
     def shifts(self, stairs: Staircase) -> Floats:
-        """Each coordinate is pulled by the constraints that it does not itself enforce."""
-        pulls = stairs.matrix * self.multipliers[:, None]
+        """Return each coordinate's shift, from the constraints that it does not
+        itself enforce.
+        """
+        terms = stairs.matrix * self.multipliers[:, None]
         for k, rows in enumerate(stairs.steps):
-            pulls[rows, k] = 0
-        return -pulls.sum(axis=0)
+            terms[rows, k] = 0
+        return -terms.sum(axis=0)
 
 
 def minimax_tilt(stairs: Staircase, bounds: Floats) -> Tilt:
-    """The tilt for a staircase with one constraint per step.
+    """Return the tilt for a staircase with one constraint per step.
 
     The unknown is w, each coordinate's limit less its shift, which minimises the convex dual of
     Botev's saddle point problem. The ceiling holds for any w, so stopping early is never wrong.
@@ -50,8 +58,8 @@ def minimax_tilt(stairs: Staircase, bounds: Floats) -> Tilt:
         while not settled:
             w = _minimise(*scaled(widths), w)
             hazard, soft = normal_hazard(w), widths > diagonal
-            settled = bool((hazard[soft] < 0.05).all())
-            softness = 0.0 if settled else softness / 30
+            settled = bool((hazard[soft] < _NEGLIGIBLE_HAZARD).all())
+            softness = 0.0 if settled else softness / _HARDENING
             harder = np.maximum(diagonal, softness)
             w, widths = np.where(soft, _with_hazard(hazard * harder / widths, w), w), harder
         ceiling = _dual(*scaled(diagonal), w)
@@ -61,8 +69,9 @@ def minimax_tilt(stairs: Staircase, bounds: Floats) -> Tilt:
 
 
 def _dual(unit: Floats, limits: Floats, w: Floats) -> float:
+    """Return the dual objective at w, which is the log of a bound on the importance weights."""
     hazard, gap, _ = _truncated_normal(w)
-    # log Φ(w) - wΛ - Λ²/2, which for negative w is a small difference of large terms.
+    # This is log Φ(w) - wΛ - Λ²/2, which for negative w is a small difference of large terms.
     own = np.where(
         w < 0, -np.log(hazard) - (LOG_2PI + gap**2) / 2, special.log_ndtr(w) - hazard * (w + hazard / 2)
     )
@@ -70,7 +79,7 @@ def _dual(unit: Floats, limits: Floats, w: Floats) -> float:
 
 
 def _minimise(unit: Floats, limits: Floats, w: Floats) -> Floats:
-    """Newton's method, along a straight line in w or, where that fails, in the hazards Λ(w).
+    """Return the w that minimises `_dual`, by Newton steps that are straight in w or else in Λ(w).
 
     In a thin wedge the hazards are huge and nearly cancel, and only a straight line keeps them so.
     """
@@ -80,11 +89,11 @@ def _minimise(unit: Floats, limits: Floats, w: Floats) -> Floats:
         last = (np.abs(step) < 1e-4 * (1 + np.abs(w))).all()
         hazard, gap = _truncated_normal(w)[:2]
         growth = np.where(hazard > 0, -gap * step, 0)
-        for share in 0.5 ** np.arange(1 if last else _MOST_HALVINGS):
-            moved = w + share * step
+        for fraction in 0.5 ** np.arange(1 if last else _MOST_HALVINGS):
+            moved = w + fraction * step
             if (trial := _dual(unit, limits, moved)) < value:
                 break
-            moved = _with_hazard(hazard * (1 + share * growth), moved)
+            moved = _with_hazard(hazard * (1 + fraction * growth), moved)
             if (trial := _dual(unit, limits, moved)) < value:
                 break
         else:
@@ -96,7 +105,7 @@ def _minimise(unit: Floats, limits: Floats, w: Floats) -> Floats:
 
 
 def _with_hazard(goal: Floats, otherwise: Floats) -> Floats:
-    """The w at which Λ(w) equals `goal`, where that is positive."""
+    """Return the w at which Λ(w) equals `goal`, or `otherwise` where that is not positive."""
     w = np.where(goal > 0.3, -goal, np.sqrt(-2 * np.log(goal) - LOG_2PI))
     for _ in range(6):
         hazard, gap = _truncated_normal(w)[:2]
@@ -105,24 +114,25 @@ def _with_hazard(goal: Floats, otherwise: Floats) -> Floats:
 
 
 def _newton_step(unit: Floats, limits: Floats, w: Floats) -> Floats:
+    """Return Newton's step in w for `_dual`."""
     hazard, gap, variance = _truncated_normal(w)
-    root = np.sqrt(hazard * gap)
+    weights = np.sqrt(hazard * gap)
     position = hazard @ unit
-    # Least squares, because the normal equations would square a condition number that can be 1e12.
-    design = np.vstack([unit.T * root, np.diag(np.sqrt(variance))])
-    target = np.concatenate([position, root * (limits - gap) / np.sqrt(variance)])
+    # Use least squares, because the normal equations would square a condition number that can be 1e12.
+    design = np.vstack([unit.T * weights, np.diag(np.sqrt(variance))])
+    target = np.concatenate([position, weights * (limits - gap) / np.sqrt(variance)])
     if not np.isfinite(target).all():
         return np.zeros(len(w))
     rotation, triangle = np.linalg.qr(design)
     scaled = np.linalg.solve(triangle, rotation.T @ target)
-    slack = limits - gap + unit @ (position - (root * scaled) @ unit)
+    slack = limits - gap + unit @ (position - (weights * scaled) @ unit)
     # A constraint that exerts no force drops out of the least squares problem, and follows from the rest.
-    binding = root * np.abs(unit).max(axis=1) > 1e-3
-    return np.nan_to_num(np.where(binding, scaled / root, slack / variance), posinf=0, neginf=0)
+    binding = weights * np.abs(unit).max(axis=1) > 1e-3
+    return np.nan_to_num(np.where(binding, scaled / weights, slack / variance), posinf=0, neginf=0)
 
 
 def _truncated_normal(w: Floats) -> tuple[Floats, Floats, Floats]:
-    """For a standard normal X given X <= w: -E X, w - E X and var X."""
+    """Return -E X, w - E X and var X, for a standard normal X given X <= w."""
     hazard = normal_hazard(w)
     far, square = w < -50, 1 / np.minimum(w, -50) ** 2
     gap = np.where(far, np.sqrt(square) * (1 - square * (2 - square * (10 - 74 * square))), w + hazard)

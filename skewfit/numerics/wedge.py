@@ -1,6 +1,12 @@
-"""`student`'s wedge integral where every element has a shape of its own, with its derivatives in tau = 1/nu.
+"""The tails of Student's t and of the skew t rest on the wedge integral. For h, a >= 0,
 
-The rule is the trapezoid's, in a variable that crowds the nodes where the integrand is largest.
+    W(h, a) = (1/π) ∫ from a to ∞ of (1 + h²(1 + u²)/ν)^(-ν/2) / (1 + u²) du
+
+is twice the probability that a spherical bivariate t has X > h and Y > aX. So W(h, 0) is the tail of
+Student's t, and W(h, |alpha|) is the thin tail of the skew t.
+
+The rule is the trapezoid's, in a variable that crowds the nodes where the integrand is largest. Every element
+has a shape of its own, with tau = 1/ν.
 """
 
 from functools import cache
@@ -10,13 +16,13 @@ import numpy as np
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.log_t import log1p
 
-# The number of nodes, by the error in the log that it keeps below: 2e-4, 3e-6, 2e-7, 1e-8 and 1e-10.
+# These numbers of nodes keep the error in the log below 2e-4, 3e-6, 2e-7, 1e-8 and 1e-10.
 QUICK, ROUGH, FAIR, CLOSE, FINE = 27, 41, 49, 65, 97
-# This rule fills tables. It takes steps of 1/8 in the log of the distance, wherever the integrand counts. The
-# integrand is analytic within π/4 of that axis, so the error is exp(-39). With 2⁹ steps, a step is an exact float.
+# This rule fills tables. It takes steps of 1/8 in the log of the distance, wherever the integrand counts.
+# That is analytic within π/4 of the axis, so the error is exp(-39). With 2⁹ steps, each is an exact float.
 EXACT = 513
-# Each rule's slope at its middle, its span on either side, and how sharply it bends between the two.
-_SHAPES = {
+# A rule has a slope at its middle, a span on either side, and a sharpness of the bend between the two.
+_RULES = {
     QUICK: (4, 14, 4),
     ROUGH: (4, 19, 4),
     FAIR: (4, 20, 4),
@@ -24,28 +30,32 @@ _SHAPES = {
     FINE: (8, 28, 5),
     EXACT: (32, 44, 20),
 }
-_BLOCK_VALUES = 12_000
+_BLOCK_VALUES = 12_000  # A few arrays of this size fit the processor's cache.
 
 
 def nodes_for(terms: float) -> int:
-    """Enough for a sum of so many logs."""
+    """Return a number of nodes that is accurate enough for a sum of so many logs."""
     return FAIR if terms <= 2_000 else CLOSE if terms <= 200_000 else FINE
 
 
 @cache
 def _rule(nodes: int) -> tuple[Floats, Floats]:
-    (slope, span, bend), w = _SHAPES[nodes], np.linspace(-1, 1, nodes)
+    """Return a rule's distances from the vertex with their squares (nodes, 2), and its weights (nodes,)."""
+    (slope, span, bend), w = _RULES[nodes], np.linspace(-1, 1, nodes)
     stretch = (span - slope) / np.sinh(bend)
     offsets = np.exp(slope * w + stretch * np.sinh(bend * w))
     return np.c_[offsets, offsets**2], offsets * (slope + stretch * bend * np.cosh(bend * w)) * (w[1] - w[0])
 
 
 def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> Floats:
-    """(1 + order, elements): log W(h, a), then W's first and second derivatives in tau, each over W."""
+    """Return log W(h, a), then the first `order` derivatives of W in tau, each over W.
+
+    The arguments are (elements,), and the result is (1 + order, elements).
+    """
     secant, tau = np.hypot(1, a), np.maximum(tau, 1e-100)
     sine, square = a / secant, np.minimum(h * secant, 1e30 if order else 1e150) ** 2
     sums, block = np.empty((1 + order, len(h))), _BLOCK_VALUES // nodes
-    # The closed forms of the derivatives cancel where the law is all but normal, out to where it matters.
+    # The closed forms of the derivatives cancel where the kernel is all but normal, as far out as it matters.
     is_light = tau * (square + 60) < 2e-3 if order else np.zeros(len(h), dtype=bool)
     for in_series in (False, True):
         chosen = np.flatnonzero(is_light == in_series)
@@ -59,13 +69,17 @@ def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> 
 def relative_integrals(
     square: Floats, sine: Floats, tau: Floats, nodes: int, order: int, in_series: bool
 ) -> Floats:
-    """The integrals, relative to the kernel at the vertex, whose squared distance is `square`."""
+    """Return the integrals (1 + order, elements), over the kernel at the wedge's vertex.
+
+    `square` is the vertex's squared distance, and `sine` is a/sqrt(1 + a²). With `in_series`, the derivatives
+    come from their series about the normal.
+    """
     (offsets, weights), damping = _rule(nodes), 1 / (1 + square * tau)
     rate = square * damping
-    reach = 3 * (1 + 1 / (rate + 1e-6)) ** 0.25 / (1 + rate * sine + np.sqrt(rate))
-    growth = offsets @ np.array([2 * sine * reach, reach * reach])
+    unit = 3 * (1 + 1 / (rate + 1e-6)) ** 0.25 / (1 + rate * sine + np.sqrt(rate))
+    growth = offsets @ np.array([2 * sine * unit, unit * unit])
     if nodes == QUICK and not order:
-        return _single_precision_sum(growth, rate, tau, weights)[None] * reach
+        return _single_precision_sum(growth, rate, tau, weights)[None] * unit
     excess = growth * (rate * tau)
     logs = log1p(excess)
     terms = logs * (-0.5 / tau)
@@ -91,11 +105,14 @@ def relative_integrals(
             first *= logs
             terms *= u * u
             sums.append((weights @ first / (4 * tau) + weights @ terms / 2) / tau**3 - 2 * sums[1] / tau)
-    return np.array(sums) * reach
+    return np.array(sums) * unit
 
 
 def _single_precision_sum(growth: Floats, rate: Floats, tau: Floats, weights: Floats) -> Floats:
-    """Its log and exp are four times as fast. Kahan's ratio log(u)/(u - 1) keeps the digits of log1p."""
+    """Return the rule's sum in single precision, whose log and exp are four times as fast.
+
+    Kahan's ratio log(u)/(u - 1) keeps the digits of log1p.
+    """
     growth, rate, tau = (
         np.minimum(part, 1e18).astype(np.float32) for part in (growth, rate, np.maximum(tau, 1e-12))
     )

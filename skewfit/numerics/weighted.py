@@ -1,40 +1,45 @@
-"""Summaries of many rows: weighted quantiles and least squares, and thinning. Rows are the last axis."""
-
-from typing import Any
+"""These functions summarise many weighted rows, which lie along the last axis."""
 
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers
 
-_BLOCK_VALUES = 200_000
-_SYMMETRIC_FROM = 48  # features; below this the halved arithmetic does not pay for the extra passes
+_BLOCK_VALUES = 200_000  # This bounds the copies that a QR decomposition makes.
+_SYMMETRIC_FROM = 48  # With fewer features, the halved arithmetic does not pay for the extra passes.
 
 
 def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats | float) -> Floats:
-    """One quantile of each series in `values` (series, rows), as if each row stood `weights` times."""
+    """Return one quantile of each series in `values` (series, rows), as if each row stood `weights` times."""
     order = np.argsort(values, axis=1)
     running = np.cumsum(weights[order], axis=1)
     wanted = np.reshape(probabilities, (-1, 1)) * running[:, -1:]
     series, last = np.arange(len(values)), values.shape[1] - 1
-    # The mean of the two sides of a tie, so that reversing the sign reverses the quantile.
+    # Take the mean of the two sides of a tie, so that reversing the sign reverses the quantile.
     below = (running < wanted * (1 - 1e-12)).sum(axis=1)
     above = np.minimum((running <= wanted * (1 + 1e-12)).sum(axis=1), last)
     return (values[series, order[series, below]] + values[series, order[series, above]]) / 2
 
 
 def triangular_factor(columns: Floats, weights: Floats) -> Floats:
-    """Upper triangular R with a diagonal >= 0 and R'R = the weighted mean of v v', without squaring v."""
+    """Return the upper Cholesky factor (m, m) of the weighted mean of v v', for v in `columns` (m, rows).
+
+    It comes from a QR decomposition, so v is never squared.
+    """
     m, n = columns.shape
-    factor: Any = np.zeros((m, m))
+    factor: Floats = np.zeros((m, m))
     block = max(4 * m, _BLOCK_VALUES // m)
     for start in range(0, n, block):
         rows = slice(start, start + block)
-        factor = np.linalg.qr(np.hstack([factor.T, columns[:, rows] * np.sqrt(weights[rows])]).T, mode="r")
+        stacked = np.hstack([factor.T, columns[:, rows] * np.sqrt(weights[rows])]).T
+        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
     return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None] / np.sqrt(weights.sum())
 
 
 def cross_product(features: Floats, factors: Floats) -> Floats:
-    """(members, k, k): the sum of factor f f' over the rows, for features (members or 1, k, rows)."""
+    """Return the sum (members, k, k) of factor f f' over the rows.
+
+    `features` is (members or 1, k, rows), and `factors` is (members, rows).
+    """
     if features.shape[1] < _SYMMETRIC_FROM:
         return (features * factors[:, None]) @ features.mT
     products = np.empty((len(factors), features.shape[1], features.shape[1]))
@@ -48,7 +53,7 @@ def cross_product(features: Floats, factors: Floats) -> Floats:
 
 
 def thinned(count: int, most: int) -> Integers:
-    """Which of `count` sorted values to keep: all those near either end, and an even share between."""
+    """Return which of `count` sorted values to keep: all near either end, and even steps between."""
     if count <= most:
         return np.arange(count)
     from_an_end = np.geomspace(1, count / 2, most // 4).astype(np.intp) - 1

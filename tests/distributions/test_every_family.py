@@ -1,4 +1,4 @@
-"""Properties that every law must have, on the example models and on harder ones."""
+"""Properties that every distribution must have, on the example models and on harder ones."""
 
 import json
 import math
@@ -50,13 +50,13 @@ N = 60_000
 
 
 @cache
-def law_of(name):
+def dist_of(name):
     return from_model(CASES[name])
 
 
 @pytest.fixture(params=CASES)
-def law(request):
-    return law_of(request.param)
+def dist(request):
+    return dist_of(request.param)
 
 
 def test_every_family_has_an_example():
@@ -64,15 +64,15 @@ def test_every_family_has_an_example():
     assert all(from_model(model).d == 2 for name, model in MODELS.items() if "beta" in name)
 
 
-def test_density_integrates_to_one(law):
+def test_density_integrates_to_one(dist):
     """The trapezoid rule, on a grid that a sample has put in the right place."""
-    sample = law.rvs(2_000, 0).reshape(-1, law.d)
+    sample = dist.rvs(2_000, 0).reshape(-1, dist.d)
     low, centre, high = np.quantile(sample, [0.25, 0.5, 0.75], axis=0)
-    reach = 19 if min(law.tail_indices) < 2 else 5 if min(law.tail_indices) < math.inf else 3
-    count = {1: 2_001, 2: 150 if law.family == "sun" else 600, 3: 70}[law.d]
-    t, step = np.linspace(-reach, reach, count, retstep=True)
-    grid = np.stack(np.meshgrid(*[t] * law.d), axis=-1).reshape(-1, law.d)
-    density = law.pdf(centre + (high - low) * np.sinh(grid)).ravel()
+    half_width = 19 if min(dist.tail_indices) < 2 else 5 if min(dist.tail_indices) < math.inf else 3
+    count = {1: 2_001, 2: 150 if dist.family == "sun" else 600, 3: 70}[dist.d]
+    t, step = np.linspace(-half_width, half_width, count, retstep=True)
+    grid = np.stack(np.meshgrid(*[t] * dist.d), axis=-1).reshape(-1, dist.d)
+    density = dist.pdf(centre + (high - low) * np.sinh(grid)).ravel()
     total = density @ ((high - low) * np.cosh(grid) * step).prod(axis=1)
     # The rule converges slowly across the edge of a support, or the cliff at a frontier.
     assert total == pytest.approx(
@@ -80,34 +80,34 @@ def test_density_integrates_to_one(law):
     )
 
 
-def test_each_sampler_agrees_with_the_distribution_function(law):
-    probes = law.rvs(1 if law.d > 1 else 12, 99).reshape(-1, law.d)
-    below, above = law.cdf(probes).ravel(), law.sf(probes).ravel()
-    for seed, method in enumerate(law.sampling_methods):
-        draws = law.rvs(N, seed, method).reshape(N, 1, law.d)
+def test_each_sampler_agrees_with_the_distribution_function(dist):
+    probes = dist.rvs(1 if dist.d > 1 else 12, 99).reshape(-1, dist.d)
+    below, above = dist.cdf(probes).ravel(), dist.sf(probes).ravel()
+    for seed, method in enumerate(dist.sampling_methods):
+        draws = dist.rvs(N, seed, method).reshape(N, 1, dist.d)
         for found, p in (((draws <= probes).all(axis=2), below), ((draws > probes).all(axis=2), above)):
             assert (np.abs(found.mean(axis=0) - p) <= 4.5 * np.sqrt(p * (1 - p) / N) + 1 / N).all(), method
 
 
-def test_each_sampler_agrees_with_the_moments(law):
-    if min(law.tail_indices) <= 2:
-        assert np.isnan(law.cov()).all()
+def test_each_sampler_agrees_with_the_moments(dist):
+    if min(dist.tail_indices) <= 2:
+        assert np.isnan(dist.cov()).all()
         return
-    sd = np.atleast_1d(law.std())
-    for seed, method in enumerate(law.sampling_methods):
-        z = (law.rvs(N, seed, method).reshape(N, law.d) - law.mean()) / sd
-        checks = [(z, 0), (z[:, :, None] * z[:, None, :], law.cov() / np.outer(sd, sd))]
-        if min(law.tail_indices) > 8:
-            checks += [(z**3, law.skewness()), (z**4, law.kurtosis() + 3)]
+    sd = np.atleast_1d(dist.std())
+    for seed, method in enumerate(dist.sampling_methods):
+        z = (dist.rvs(N, seed, method).reshape(N, dist.d) - dist.mean()) / sd
+        checks = [(z, 0), (z[:, :, None] * z[:, None, :], dist.cov() / np.outer(sd, sd))]
+        if min(dist.tail_indices) > 8:
+            checks += [(z**3, dist.skewness()), (z**4, dist.kurtosis() + 3)]
         for values, expected in checks:
             assert (np.abs(values.mean(axis=0) - expected) < 4.5 * values.std(axis=0) / math.sqrt(N)).all(), (
                 method
             )
 
 
-def test_successive_draws_are_independent(law):
-    for method in law.sampling_methods:
-        ranks = stats.rankdata(law.rvs(40_000, 5, method).reshape(-1, law.d), axis=0) / 40_000 - 0.5
+def test_successive_draws_are_independent(dist):
+    for method in dist.sampling_methods:
+        ranks = stats.rankdata(dist.rvs(40_000, 5, method).reshape(-1, dist.d), axis=0) / 40_000 - 0.5
         scores = np.hstack([ranks, np.abs(ranks)])
         scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
         for lag in (1, 2, 3, 20_000, 32_768):
@@ -115,57 +115,57 @@ def test_successive_draws_are_independent(law):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in CASES if issubclass(FAMILIES[law_of(name).family], FAMILIES["st"])]
+    "name", [name for name in CASES if issubclass(FAMILIES[dist_of(name).family], FAMILIES["st"])]
 )
 def test_the_quadratic_form_is_snedecors_f(name):
-    law = law_of(name)
-    inflation = CASES[name]["nu"] / law.nu if law.family == "pearson7" else 1
-    expected = stats.chi2(law.d, scale=1 / law.d) if law.nu == math.inf else stats.f(law.d, law.nu)
-    for method in law.sampling_methods:
-        centred = law.rvs(10_000, 3, method).reshape(-1, law.d) - law.frame.xi
-        Q = (centred @ np.linalg.inv(inflation * law.frame.Omega) * centred).sum(axis=1)
-        assert stats.kstest(Q / law.d, expected.cdf).pvalue > 1e-4, method
+    dist = dist_of(name)
+    inflation = CASES[name]["nu"] / dist.nu if dist.family == "pearson7" else 1
+    expected = stats.chi2(dist.d, scale=1 / dist.d) if dist.nu == math.inf else stats.f(dist.d, dist.nu)
+    for method in dist.sampling_methods:
+        centred = dist.rvs(10_000, 3, method).reshape(-1, dist.d) - dist.frame.xi
+        Q = (centred @ np.linalg.inv(inflation * dist.frame.Omega) * centred).sum(axis=1)
+        assert stats.kstest(Q / dist.d, expected.cdf).pvalue > 1e-4, method
 
 
 @pytest.mark.parametrize("name", ["pearson2", "pearson2-scalar"])
 def test_the_quadratic_form_of_a_pearson2_is_a_beta(name):
-    law = law_of(name)
-    centred = law.rvs(10_000, 3).reshape(-1, law.d) - law.frame.xi
-    Q = (centred @ np.linalg.inv(law.frame.Omega) * centred).sum(axis=1)
-    assert stats.kstest(Q, stats.beta(law.d / 2, law.nu + 1.5).cdf).pvalue > 1e-4
+    dist = dist_of(name)
+    centred = dist.rvs(10_000, 3).reshape(-1, dist.d) - dist.frame.xi
+    Q = (centred @ np.linalg.inv(dist.frame.Omega) * centred).sum(axis=1)
+    assert stats.kstest(Q, stats.beta(dist.d / 2, dist.nu + 1.5).cdf).pvalue > 1e-4
 
 
-def test_a_marginal_matches_the_draws_and_its_own_density(law):
-    margin, draws = law.marginal(law.d - 1), law.rvs(N, 7).reshape(N, law.d)[:, -1]
+def test_a_marginal_matches_the_draws_and_its_own_density(dist):
+    margin, draws = dist.marginal(dist.d - 1), dist.rvs(N, 7).reshape(N, dist.d)[:, -1]
     q = np.array([0.05, 0.4, 0.9])
     x = margin.ppf(q)
     np.testing.assert_allclose((draws[:, None] <= x).mean(axis=0), q, atol=4.5 * 0.5 / math.sqrt(N))
     assert integrate.fixed_quad(margin.pdf, x[0], x[2], n=100)[0] == pytest.approx(0.85, abs=1e-6)
-    if min(law.tail_indices) > 2:
+    if min(dist.tail_indices) > 2:
         pooled = 0.4 * margin.expected_shortfall(0.4) + 0.6 * margin.expected_shortfall(0.6, upper=True)
-        assert pooled == pytest.approx(np.atleast_1d(law.mean())[-1], abs=1e-6 * margin.std())
+        assert pooled == pytest.approx(np.atleast_1d(dist.mean())[-1], abs=1e-6 * margin.std())
 
 
-def test_nothing_is_higher_than_the_mode(law):
-    mode, sample = np.atleast_1d(law.mode()), law.rvs(300, 2).reshape(-1, law.d)
+def test_nothing_is_higher_than_the_mode(dist):
+    mode, sample = np.atleast_1d(dist.mode()), dist.rvs(300, 2).reshape(-1, dist.d)
     rivals = np.vstack([sample, mode + 1e-4 * (sample - sample[::-1]).clip(-1e9, 1e9)])
-    assert law.logpdf(rivals).max() <= law.logpdf(mode[None, :]).item() + 1e-12
+    assert dist.logpdf(rivals).max() <= dist.logpdf(mode[None, :]).item() + 1e-12
 
 
-def test_the_model_survives_strict_json(law):
-    again = from_model(json.loads(json.dumps(law.to_model(), allow_nan=False)))
-    assert again.to_model() == law.to_model()
-    assert np.array_equal(again.rvs(5, 1), law.rvs(5, 1))
+def test_the_model_survives_strict_json(dist):
+    again = from_model(json.loads(json.dumps(dist.to_model(), allow_nan=False)))
+    assert again.to_model() == dist.to_model()
+    assert np.array_equal(again.rvs(5, 1), dist.rvs(5, 1))
 
 
-def test_infinite_missing_and_huge_arguments_behave_as_in_scipy(law):
-    scalar, x = law.marginal(0), np.array([-np.inf, np.inf, np.nan])
+def test_infinite_missing_and_huge_arguments_behave_as_in_scipy(dist):
+    scalar, x = dist.marginal(0), np.array([-np.inf, np.inf, np.nan])
     for name in ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf"):
         np.testing.assert_array_equal(getattr(scalar, name)(x), getattr(stats.norm, name)(x))
     assert np.isnan(scalar.ppf([-0.1, 1.1, np.nan])).all()
     assert scalar.cdf(scalar.ppf([0, 1])) == pytest.approx([0, 1], abs=1e-15)
     assert scalar.cdf_with_error([-1e300, 1e300])[0] == pytest.approx([0, 1], abs=1e-15)
-    assert (law.pdf(np.outer([-1e300, 1.7e308], np.ones(law.d))) == 0).all()
+    assert (dist.pdf(np.outer([-1e300, 1.7e308], np.ones(dist.d))) == 0).all()
     assert scalar.cdf_with_error(np.empty((0, 2)))[0].shape == (0, 2)
 
 
@@ -173,19 +173,19 @@ def test_infinite_missing_and_huge_arguments_behave_as_in_scipy(law):
     "name", ["st", "sc", "t", "jones-faddy", "est", "pearson2", "perturbed", "perturbed-beta-1"]
 )
 def test_the_summary_is_strict_json_and_explains_each_gap(name):
-    summary = json.loads(json.dumps(summarise(law_of(name)), allow_nan=False))
+    summary = json.loads(json.dumps(summarise(dist_of(name)), allow_nan=False))
     gaps = {key for key, value in summary.items() if value is None}
     gaps |= {"expected_shortfall"} if None in summary["expected_shortfall"].values() else set()
     assert gaps == set(summary["reasons"])
     # In one call, since the last bit of a vectorised result can depend on its place in the array.
-    quantiles = law_of(name).marginal(0).ppf(summary["quantiles"]["probabilities"])
+    quantiles = dist_of(name).marginal(0).ppf(summary["quantiles"]["probabilities"])
     assert [row[0] for row in summary["quantiles"]["values"]] == quantiles.tolist()
 
 
 @pytest.mark.parametrize("name", ["st", "pearson2", "perturbed-beta-1"])
 def test_contours_enclose_their_probabilities(name):
-    law, wanted = law_of(name), [0.25, 0.5, 0.95]
-    heights = law.pdf(law.rvs(N, 11))
+    dist, wanted = dist_of(name), [0.25, 0.5, 0.95]
+    heights = dist.pdf(dist.rvs(N, 11))
     np.testing.assert_allclose(
-        (heights[:, None] >= law.density_levels(wanted)).mean(axis=0), wanted, atol=0.012
+        (heights[:, None] >= dist.density_levels(wanted)).mean(axis=0), wanted, atol=0.012
     )

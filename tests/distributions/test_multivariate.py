@@ -16,9 +16,9 @@ def trivariate(sn_reference):
     return reference, {key: reference[key] for key in ("xi", "Omega", "alpha")}
 
 
-def assert_model(law, expected):
+def assert_model(dist, expected):
     for key, value in expected.items():
-        np.testing.assert_allclose(law.to_model()[key], value, atol=1e-9)
+        np.testing.assert_allclose(dist.to_model()[key], value, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -27,31 +27,31 @@ def assert_model(law, expected):
 )
 def test_density_and_distribution_function_match_r(trivariate, name, keys):
     reference, shared = trivariate
-    law = distribution(**shared, **keys)
-    np.testing.assert_allclose(law.logpdf(reference["points"]), reference[name]["logpdf"], atol=1e-9, rtol=0)
-    value, error = law.cdf_with_error(reference["points"])
+    dist = distribution(**shared, **keys)
+    np.testing.assert_allclose(dist.logpdf(reference["points"]), reference[name]["logpdf"], atol=1e-9, rtol=0)
+    value, error = dist.cdf_with_error(reference["points"])
     np.testing.assert_allclose(value, reference[name]["cdf"], atol=1e-5, rtol=0)
     assert (error < 1e-5).all()
 
 
 def test_summaries_and_maps_match_r(trivariate):
     reference, shared = trivariate
-    law, expected = distribution(**shared, nu=5), reference["st_nu5"]
-    np.testing.assert_allclose(law.mean(), expected["mean"], atol=1e-9)
-    np.testing.assert_allclose(law.cov(), expected["cov"], atol=1e-9)
+    dist, expected = distribution(**shared, nu=5), reference["st_nu5"]
+    np.testing.assert_allclose(dist.mean(), expected["mean"], atol=1e-9)
+    np.testing.assert_allclose(dist.cov(), expected["cov"], atol=1e-9)
     # R's search stops about 1e-5 short of the top.
-    assert 0 < law.logpdf(law.mode()) - law.logpdf(expected["mode"]) < 1e-9
-    assert_model(law.marginal(["y1", "y3"]), expected["marginal_1_3"])
-    assert_model(law.affine(expected["affine"]["A"], expected["affine"]["a"]), expected["affine"]["result"])
+    assert 0 < dist.logpdf(dist.mode()) - dist.logpdf(expected["mode"]) < 1e-9
+    assert_model(dist.marginal(["y1", "y3"]), expected["marginal_1_3"])
+    assert_model(dist.affine(expected["affine"]["A"], expected["affine"]["a"]), expected["affine"]["result"])
     assert_model(distribution("sn", **shared).given({"y2": -1}), reference["sn"]["given_y2_is_minus_1"])
 
 
 def test_sun_matches_r(sn_reference):
     reference = sn_reference["sun"]
-    law = distribution("sun", **{key: reference[key] for key in ("xi", "Omega", "Delta", "tau", "Gamma")})
-    np.testing.assert_allclose(law.pdf(reference["points"]), reference["pdf"], rtol=1e-9)
-    np.testing.assert_allclose(law.cdf(reference["points"]), reference["cdf"], atol=1e-5, rtol=0)
-    np.testing.assert_allclose(law.mean(), reference["mean"], atol=1e-9)
+    dist = distribution("sun", **{key: reference[key] for key in ("xi", "Omega", "Delta", "tau", "Gamma")})
+    np.testing.assert_allclose(dist.pdf(reference["points"]), reference["pdf"], rtol=1e-9)
+    np.testing.assert_allclose(dist.cdf(reference["points"]), reference["cdf"], atol=1e-5, rtol=0)
+    np.testing.assert_allclose(dist.mean(), reference["mean"], atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -70,14 +70,14 @@ def test_sun_matches_r(sn_reference):
 )
 def test_the_error_estimate_holds_and_is_small_even_in_the_tails(z, nu, tau):
     delta = np.resize([0.9, -0.5, 0.3, -0.8, 0.6], len(z))
-    law = distribution("est", nu=nu, tau=tau, **one_factor_model(delta))
-    value, error = law.log_probability(z)
+    dist = distribution("est", nu=nu, tau=tau, **one_factor_model(delta))
+    value, error = dist.log_probability(z)
     assert (
         abs(math.expm1(one_factor_logcdf(np.array(z), delta, nu, tau) - value))
         < math.exp(error - value)
         < 3e-4
     )
-    assert law.log_probability(z) == (value, error)
+    assert dist.log_probability(z) == (value, error)
 
 
 @pytest.mark.parametrize("nu", [0.5, 6, INF])
@@ -107,7 +107,7 @@ def test_marginals_and_maps_at_the_frontier():
     correlation = mp.matrix([[1, 0.6, -0.2], [0.6, 1, 0.1], [-0.2, 0.1, 1]])
     alpha = [3, 1e12, -0.5]
     Omega = np.array(correlation.tolist(), dtype=float) * np.outer(scales, scales)
-    law = distribution(Omega=Omega, alpha=alpha, nu=4)
+    dist = distribution(Omega=Omega, alpha=alpha, nu=4)
 
     def exact_alpha(weights):
         with mp.workdps(60):
@@ -117,19 +117,19 @@ def test_marginals_and_maps_at_the_frontier():
             return float(delta / mp.sqrt(1 - delta**2))
 
     for j, weights in enumerate(np.eye(3).tolist()):
-        assert law.marginal(j).to_model()["alpha"] == pytest.approx([exact_alpha(weights)], rel=1e-12)
-    portfolio = law.affine([1, 2, -1] / scales)
+        assert dist.marginal(j).to_model()["alpha"] == pytest.approx([exact_alpha(weights)], rel=1e-12)
+    portfolio = dist.affine([1, 2, -1] / scales)
     assert portfolio.to_model()["alpha"] == pytest.approx([exact_alpha([1, 2, -1])], rel=1e-12)
-    assert law.affine(np.diag(1 / scales)).alpha_star() == pytest.approx(law.alpha_star(), rel=1e-12)
-    for method in law.sampling_methods:
-        assert (law.rvs(5_000, 1, method)[:, 1] > -1e-10).all()
+    assert dist.affine(np.diag(1 / scales)).alpha_star() == pytest.approx(dist.alpha_star(), rel=1e-12)
+    for method in dist.sampling_methods:
+        assert (dist.rvs(5_000, 1, method)[:, 1] > -1e-10).all()
 
 
 def test_an_infinite_coordinate_drops_out():
-    law = distribution(xi=[1, 2, 3], alpha=[1, -2, 3], nu=4)
-    assert law.cdf([INF, 1.5, INF]) == law.marginal(1).cdf(1.5)
-    assert law.sf([-INF, 1.5, 3]) == law.marginal([1, 2]).sf([1.5, 3])
-    np.testing.assert_array_equal(law.cdf([[INF] * 3, [0, -INF, 0], [0, np.nan, 0]]), [1, 0, np.nan])
+    dist = distribution(xi=[1, 2, 3], alpha=[1, -2, 3], nu=4)
+    assert dist.cdf([INF, 1.5, INF]) == dist.marginal(1).cdf(1.5)
+    assert dist.sf([-INF, 1.5, 3]) == dist.marginal([1, 2]).sf([1.5, 3])
+    np.testing.assert_array_equal(dist.cdf([[INF] * 3, [0, -INF, 0], [0, np.nan, 0]]), [1, 0, np.nan])
 
 
 FRAME = {"xi": [1, -1, 0], "Omega": [[4, 1, -0.5], [1, 1, 0.2], [-0.5, 0.2, 2]]}
@@ -152,11 +152,11 @@ OTHERS = [
 
 @pytest.mark.parametrize("keys", CLOSED)
 def test_a_conditional_density_is_the_joint_over_the_marginal(keys):
-    law = distribution(**FRAME, **keys)
-    y = law.rvs(random_state=1)
+    dist = distribution(**FRAME, **keys)
+    y = dist.rvs(random_state=1)
     for known, rest in (([2], [0, 1]), ([2, 0], [1])):
-        conditional = law.given({law.names[j]: y[j] for j in known})
-        expected = law.logpdf(y) - law.marginal(known).logpdf(y[known])
+        conditional = dist.given({dist.names[j]: y[j] for j in known})
+        expected = dist.logpdf(y) - dist.marginal(known).logpdf(y[known])
         assert conditional.logpdf(y[rest]) == pytest.approx(expected, abs=1e-10)
 
 
@@ -168,9 +168,9 @@ def test_other_families_say_that_conditioning_leaves_them(keys):
 
 @pytest.mark.parametrize("keys", CLOSED + OTHERS)
 def test_affine_maps_carry_the_density_and_the_moments(keys):
-    law, A, a = distribution(**FRAME, **keys), np.array([[1, 2, 0], [0, -1, 1], [3, 0, 0.5]]), np.ones(3)
-    y = law.rvs(4, 1)
-    expected = law.logpdf(y) - np.linalg.slogdet(A)[1]
-    np.testing.assert_allclose(law.affine(A, a).logpdf(a + y @ A.T), expected, atol=1e-10)
-    np.testing.assert_allclose(law.affine(A[:2]).mean(), A[:2] @ law.mean(), atol=1e-12)
-    np.testing.assert_allclose(law.affine(A[:2]).cov(), A[:2] @ law.cov() @ A[:2].T, atol=1e-12)
+    dist, A, a = distribution(**FRAME, **keys), np.array([[1, 2, 0], [0, -1, 1], [3, 0, 0.5]]), np.ones(3)
+    y = dist.rvs(4, 1)
+    expected = dist.logpdf(y) - np.linalg.slogdet(A)[1]
+    np.testing.assert_allclose(dist.affine(A, a).logpdf(a + y @ A.T), expected, atol=1e-10)
+    np.testing.assert_allclose(dist.affine(A[:2]).mean(), A[:2] @ dist.mean(), atol=1e-12)
+    np.testing.assert_allclose(dist.affine(A[:2]).cov(), A[:2] @ dist.cov() @ A[:2].T, atol=1e-12)

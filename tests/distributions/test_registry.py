@@ -85,8 +85,8 @@ def test_an_invalid_model_is_refused_by_the_name_of_its_key(model, message):
     [("normal", "inf"), ("sn", math.inf), ("cauchy", 1), ("sc", 1.0), ("t", 3), ("st", "inf")],
 )
 def test_a_saved_fits_model_is_accepted_whatever_the_family(family, nu):
-    law = distribution(family, names=["a", "b"], xi=[1, 2], Omega=[[1, 0], [0, 4]], alpha=[0, 0], nu=nu)
-    assert (law.family, law.names, law.nu) == (family, ("a", "b"), float(nu))
+    dist = distribution(family, names=["a", "b"], xi=[1, 2], Omega=[[1, 0], [0, 4]], alpha=[0, 0], nu=nu)
+    assert (dist.family, dist.names, dist.nu) == (family, ("a", "b"), float(nu))
 
 
 def test_a_regression():
@@ -104,20 +104,20 @@ def test_a_regression():
 @pytest.mark.parametrize(
     ("call", "kind", "message"),
     [
-        (lambda law: law.ppf(0.5), UnsupportedError, "need a scalar law"),
-        (lambda law: law.rvs(method="maximum"), UnsupportedError, "'maximum' for 2 variables"),
-        (lambda law: law.rvs(method="polra"), InputError, "Did you mean 'polar'"),
-        (lambda law: law.rvs(-1), InputError, "'size'"),
-        (lambda law: law.rvs(1, "seed"), InputError, "'random_state'"),
-        (lambda law: law.pdf([1, 2, 3]), InputError, "a point has 3"),
-        (lambda law: law.pdf(["a", "b"]), InputError, "real numbers"),
-        (lambda law: law.marginal("y3"), InputError, "no variable 'y3'"),
-        (lambda law: law.marginal([0, "y1"]), InputError, "chosen twice"),
-        (lambda law: law.affine([[1, 1], [2, 2]]), InputError, "linearly dependent"),
-        (lambda law: law.affine([1, 1, 1]), InputError, "one weight per variable"),
-        (lambda law: law.given({"y1": 0, "y2": 0}), InputError, "Every variable is given"),
-        (lambda law: law.given({"y1": -1e9}), InputError, "all but impossible"),
-        (lambda law: law.marginal(0).expected_shortfall(1), InputError, "strictly between"),
+        (lambda dist: dist.ppf(0.5), UnsupportedError, "need a distribution of one variable"),
+        (lambda dist: dist.rvs(method="maximum"), UnsupportedError, "'maximum' for 2 variables"),
+        (lambda dist: dist.rvs(method="polra"), InputError, "Did you mean 'polar'"),
+        (lambda dist: dist.rvs(-1), InputError, "'size'"),
+        (lambda dist: dist.rvs(1, "seed"), InputError, "'random_state'"),
+        (lambda dist: dist.pdf([1, 2, 3]), InputError, "a point has 3"),
+        (lambda dist: dist.pdf(["a", "b"]), InputError, "real numbers"),
+        (lambda dist: dist.marginal("y3"), InputError, "no variable 'y3'"),
+        (lambda dist: dist.marginal([0, "y1"]), InputError, "chosen twice"),
+        (lambda dist: dist.affine([[1, 1], [2, 2]]), InputError, "linearly dependent"),
+        (lambda dist: dist.affine([1, 1, 1]), InputError, "one weight per variable"),
+        (lambda dist: dist.given({"y1": 0, "y2": 0}), InputError, "Every variable is given"),
+        (lambda dist: dist.given({"y1": -1e9}), InputError, "all but impossible"),
+        (lambda dist: dist.marginal(0).expected_shortfall(1), InputError, "strictly between"),
     ],
 )
 def test_a_bad_call_says_what_is_wrong(call, kind, message):

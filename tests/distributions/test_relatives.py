@@ -38,12 +38,12 @@ OMEGA = [[1, 0.4], [0.4, 1]]
     ],
 )
 def test_special_cases_agree_far_into_the_tails(keys, same):
-    law, other, x = from_model(keys), from_model(same), np.array([-1e9, -45, -3, -1e-7, 0, 0.5, 6, 50, 1e9])
+    dist, other, x = from_model(keys), from_model(same), np.array([-1e9, -45, -3, -1e-7, 0, 0.5, 6, 50, 1e9])
     for name in ("logpdf", "logcdf", "logsf"):
-        np.testing.assert_allclose(getattr(law, name)(x), getattr(other, name)(x), atol=1e-11, rtol=1e-12)
-    np.testing.assert_allclose(law.ppf([1e-60, 0.3]), other.ppf([1e-60, 0.3]), rtol=1e-10)
+        np.testing.assert_allclose(getattr(dist, name)(x), getattr(other, name)(x), atol=1e-11, rtol=1e-12)
+    np.testing.assert_allclose(dist.ppf([1e-60, 0.3]), other.ppf([1e-60, 0.3]), rtol=1e-10)
     for name in ("mean", "var", "skewness", "kurtosis"):
-        assert getattr(law, name)() == pytest.approx(getattr(other, name)(), abs=1e-10, nan_ok=True)
+        assert getattr(dist, name)() == pytest.approx(getattr(other, name)(), abs=1e-10, nan_ok=True)
 
 
 @pytest.mark.parametrize(("x", "tau"), [(0.5, -1), (-30, 2), (9, -8), (-2, -8)])
@@ -80,11 +80,11 @@ def test_est_is_an_extended_skew_normal_over_a_chi(x, tau):
     ],
 )
 def test_pearson_densities_come_from_their_parent_in_three_dimensions(keys, generator):
-    law, z = distribution(Omega=OMEGA, alpha=[2, -1], **keys), [0.1, 0.4]
-    parent = np.block([[1, law.delta()], [law.delta()[:, None], np.array(OMEGA)]])
+    dist, z = distribution(Omega=OMEGA, alpha=[2, -1], **keys), [0.1, 0.4]
+    parent = np.block([[1, dist.delta()], [dist.delta()[:, None], np.array(OMEGA)]])
     inverse, end = np.linalg.inv(parent), 1 if keys["family"] == "pearson2" else np.inf
     half = integrate.quad(lambda u: generator(np.r_[u, z] @ inverse @ np.r_[u, z]), 0, end, epsabs=1e-11)[0]
-    assert law.pdf(z) == pytest.approx(2 * half / math.sqrt(np.pi**3 * np.linalg.det(parent)), rel=1e-8)
+    assert dist.pdf(z) == pytest.approx(2 * half / math.sqrt(np.pi**3 * np.linalg.det(parent)), rel=1e-8)
 
 
 @pytest.mark.parametrize(("x", "alpha", "nu"), [(-0.3, 3, 2), (-0.999, -1, -0.9), (-1e-8, 1e7, 40)])
@@ -101,9 +101,9 @@ def test_pearson2_tails_match_the_wedge_integral(x, alpha, nu):
 
 
 def test_pearson2_probability_is_exactly_zero_outside_its_support():
-    law = distribution("pearson2", Omega=OMEGA, alpha=[3, 3], nu=1)
-    assert law.cdf_with_error([-0.5, -0.5]) == (0, 0)
-    assert law.cdf([1, 0.2]) == pytest.approx(law.marginal(1).cdf(0.2), abs=1e-5)
+    dist = distribution("pearson2", Omega=OMEGA, alpha=[3, 3], nu=1)
+    assert dist.cdf_with_error([-0.5, -0.5]) == (0, 0)
+    assert dist.cdf([1, 0.2]) == pytest.approx(dist.marginal(1).cdf(0.2), abs=1e-5)
 
 
 @pytest.mark.parametrize(("a", "b"), [(3, 2.5), (1e8, 3), (4, 1e8), (12, 40), (1e8, 3e7)])
@@ -123,11 +123,11 @@ def test_jones_faddy_moments_match_the_closed_form_at_high_precision(a, b):
 
 
 def test_jones_faddy_tail_beyond_underflow_and_its_mirror_image():
-    law, x = distribution("jones-faddy", a=300, b=2), -1e4
+    dist, x = distribution("jones-faddy", a=300, b=2), -1e4
     with mp.workdps(40):
         exact = mp.log(mp.betainc(300, 2, 0, (1 + x / mp.sqrt(302 + mp.mpf(x) ** 2)) / 2, regularized=True))
-    assert law.logcdf(x) == pytest.approx(float(exact), rel=1e-13)
-    assert law.affine([-2]).logsf(-2 * x) == pytest.approx(float(exact), rel=1e-13)
+    assert dist.logcdf(x) == pytest.approx(float(exact), rel=1e-13)
+    assert dist.affine([-2]).logsf(-2 * x) == pytest.approx(float(exact), rel=1e-13)
 
 
 def test_skew_t_moments():
@@ -150,12 +150,12 @@ def test_skew_t_moments():
 def test_sun_with_independent_constraints_on_separate_variables_is_a_product():
     tau, y = [-1, 0.5, -8, 0], np.array([1, 0, 5, 0.3])
     rotation = np.eye(4) + 0.2
-    law = distribution("sun", Delta=0.6 * np.eye(4), tau=tau)
+    dist = distribution("sun", Delta=0.6 * np.eye(4), tau=tau)
     parts = [distribution("esn", alpha=0.75, tau=t) for t in tau]
-    assert law.logcdf(y) == pytest.approx(sum(p.logcdf(v) for p, v in zip(parts, y, strict=True)), abs=1e-4)
-    np.testing.assert_allclose(law.mean(), [part.mean() for part in parts], atol=1e-4)
+    assert dist.logcdf(y) == pytest.approx(sum(p.logcdf(v) for p, v in zip(parts, y, strict=True)), abs=1e-4)
+    np.testing.assert_allclose(dist.mean(), [part.mean() for part in parts], atol=1e-4)
     expected = sum(p.logpdf(v) for p, v in zip(parts, y, strict=True)) - np.linalg.slogdet(rotation)[1]
-    assert law.affine(rotation).logpdf(rotation @ y) == pytest.approx(expected, abs=1e-6)
+    assert dist.affine(rotation).logpdf(rotation @ y) == pytest.approx(expected, abs=1e-6)
 
 
 def test_the_papers_perturbed_beta_density():
@@ -169,15 +169,15 @@ def test_the_papers_perturbed_beta_density():
     assert from_model(MODELS["perturbed-beta-3"]).pdf([y1, y2]) == pytest.approx(2 * f * G, rel=1e-13)
 
 
-def test_marginals_of_a_perturbed_law_match_a_case_with_a_closed_form():
+def test_marginals_of_a_perturbed_distribution_match_a_case_with_a_closed_form():
     Omega = [[1, 0.5, 0], [0.5, 1, -0.3], [0, -0.3, 1]]
-    law = distribution("perturbed", Omega=Omega, f="normal", G="normal", w="2*y1 - y2 + y3")
+    dist = distribution("perturbed", Omega=Omega, f="normal", G="normal", w="2*y1 - y2 + y3")
     exact, x = distribution("sn", Omega=Omega, alpha=[2, -1, 1]), np.array([-1.5, 0, 0.8])
-    value, error = law.marginal("y3").cdf_with_error(x)
+    value, error = dist.marginal("y3").cdf_with_error(x)
     assert (np.abs(value - exact.marginal("y3").cdf(x)) < error).all()
     assert error.max() < 3e-3
-    np.testing.assert_allclose(law.mean(), exact.mean(), atol=2e-4)
-    pair, exact_pair = law.marginal([2, 0]), exact.marginal([2, 0])
+    np.testing.assert_allclose(dist.mean(), exact.mean(), atol=2e-4)
+    pair, exact_pair = dist.marginal([2, 0]), exact.marginal([2, 0])
     assert pair.pdf(x[1:]) == pytest.approx(exact_pair.pdf(x[1:]), rel=1e-3)
     assert pair.sf(x[1:]) == pytest.approx(exact_pair.sf(x[1:]), abs=1e-5)
     with pytest.raises(InputError, match="no model file"):
@@ -185,9 +185,9 @@ def test_marginals_of_a_perturbed_law_match_a_case_with_a_closed_form():
 
 
 def test_a_probability_that_cannot_be_trusted_comes_with_a_warning():
-    law = distribution("perturbed", f="normal", G="normal", w="30*y1 + y2").marginal(0)
-    for method, argument in ((law.cdf, -3), (law.ppf, 1e-30)):
+    dist = distribution("perturbed", f="normal", G="normal", w="30*y1 + y2").marginal(0)
+    for method, argument in ((dist.cdf, -3), (dist.ppf, 1e-30)):
         with pytest.warns(AccuracyWarning):
             method(argument)
     with warnings.catch_warnings(action="error"):
-        law.cdf(1)
+        dist.cdf(1)

@@ -15,28 +15,30 @@ def test_every_reference_row():
     rows = np.loadtxt(ROOT / "tests/reference/tails.csv", delimiter=",", skiprows=1)
     assert len(rows) == 384
     for alpha, nu, x, *expected in rows:
-        law = distribution(alpha=alpha, nu=nu)
+        dist = distribution(alpha=alpha, nu=nu)
         # An absolute error in a log is a relative error in the value.
-        assert [law.logpdf(x), law.logcdf(x), law.logsf(x)] == pytest.approx(expected, abs=1e-11, rel=0)
+        assert [dist.logpdf(x), dist.logcdf(x), dist.logsf(x)] == pytest.approx(expected, abs=1e-11, rel=0)
 
 
 @pytest.mark.parametrize("nu", [0.3, 4.5, 73, INF])
 @pytest.mark.parametrize("alpha", [-1e7, 1e-3, 12, 1e12])
 def test_against_mpmath(alpha, nu):
-    law = distribution(alpha=alpha, nu=nu)
+    dist = distribution(alpha=alpha, nu=nu)
     for x in (0.7 / alpha, -8.0, 1e30):
         with mp.workdps(25):
             exact = mp_skew_t_pdf(x, alpha, nu), mp_skew_t_cdf(x, alpha, nu), mp_skew_t_cdf(-x, -alpha, nu)
             expected = [float(mp.log(value)) for value in exact]
-        assert [law.logpdf(x), law.logcdf(x), law.logsf(x)] == pytest.approx(expected, abs=1e-11, rel=1e-14)
+        assert [dist.logpdf(x), dist.logcdf(x), dist.logsf(x)] == pytest.approx(
+            expected, abs=1e-11, rel=1e-14
+        )
 
 
 @pytest.mark.parametrize("nu", [0.3, 1, 4.5, 1e6, INF])
 @pytest.mark.parametrize("alpha", [-1e12, -1e7, -3, 0, 0.01, 500, 1e7])
 def test_quantiles_invert_both_tails(alpha, nu):
-    law = distribution(alpha=alpha, nu=nu)
+    dist = distribution(alpha=alpha, nu=nu)
     q = np.array([1e-100, 1e-80, 1e-30, 1e-12, 1e-8, 0.01, 0.3, 0.5, 0.9])
-    for quantile, tail, edge in ((law.ppf, law.cdf, -1.79e308), (law.isf, law.sf, 1.79e308)):
+    for quantile, tail, edge in ((dist.ppf, dist.cdf, -1.79e308), (dist.isf, dist.sf, 1.79e308)):
         x, fits = quantile(q), q > tail(edge)
         assert np.array_equal(np.isfinite(x), fits)
         np.testing.assert_allclose(tail(x[fits]), q[fits], rtol=1e-11)
@@ -49,9 +51,9 @@ def test_known_quantiles():
 
 
 def test_a_value_does_not_depend_on_its_neighbours():
-    law, x = distribution(alpha=2, nu=3.3), np.linspace(-9, 9, 20_001)
-    assert law.cdf(x)[[5, 19_000]].tolist() == [law.cdf(x[5]), law.cdf(x[19_000])]
-    assert (np.diff(law.cdf(x)) > 0).all()
+    dist, x = distribution(alpha=2, nu=3.3), np.linspace(-9, 9, 20_001)
+    assert dist.cdf(x)[[5, 19_000]].tolist() == [dist.cdf(x[5]), dist.cdf(x[19_000])]
+    assert (np.diff(dist.cdf(x)) > 0).all()
 
 
 @pytest.mark.parametrize(
@@ -64,10 +66,10 @@ def test_a_value_does_not_depend_on_its_neighbours():
     ],
 )
 def test_agrees_with_scipy(keys, rival):
-    law, x = distribution(xi=1, omega=2, **keys), np.array([[-3, 0.0], [1, 2.5]])
+    dist, x = distribution(xi=1, omega=2, **keys), np.array([[-3, 0.0], [1, 2.5]])
     for name in ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf"):
-        np.testing.assert_allclose(getattr(law, name)(x), getattr(rival, name)(x), rtol=1e-9)
-    found = [law.mean(), law.var(), law.skewness(), law.kurtosis()]
+        np.testing.assert_allclose(getattr(dist, name)(x), getattr(rival, name)(x), rtol=1e-9)
+    found = [dist.mean(), dist.var(), dist.skewness(), dist.kurtosis()]
     np.testing.assert_allclose(found, rival.stats("mvsk"), rtol=1e-9, atol=1e-14)
 
 
@@ -75,9 +77,9 @@ def test_expected_shortfall_matches_the_closed_form_even_where_the_mean_barely_e
     for nu in (1.001, 2, 30):
         edge = stats.t.isf(0.025, nu)
         exact = stats.t.pdf(edge, nu) * (nu + edge**2) / (nu - 1) / 0.025
-        law = distribution("t", xi=1, omega=2, nu=nu)
-        assert law.expected_shortfall(0.025, upper=True) == pytest.approx(1 + 2 * exact, rel=1e-9)
-        assert law.expected_shortfall(0.025) == pytest.approx(1 - 2 * exact, rel=1e-9)
+        dist = distribution("t", xi=1, omega=2, nu=nu)
+        assert dist.expected_shortfall(0.025, upper=True) == pytest.approx(1 + 2 * exact, rel=1e-9)
+        assert dist.expected_shortfall(0.025) == pytest.approx(1 - 2 * exact, rel=1e-9)
     assert math.isnan(distribution("sc", alpha=2).expected_shortfall(0.1))
 
 
@@ -90,9 +92,9 @@ def test_mode_is_where_the_slope_changes_sign(alpha, nu):
 
 
 def test_draws_for_a_tiny_nu_overflow_only_as_often_as_they_should():
-    law = distribution(alpha=1, nu=0.005)
-    for method in law.sampling_methods:
-        draws = law.rvs(40_000, 1, method)
+    dist = distribution(alpha=1, nu=0.005)
+    for method in dist.sampling_methods:
+        draws = dist.rvs(40_000, 1, method)
         assert not np.isnan(draws).any()
         for x in (-1e200, 0, 1e170, 1.79e308):
-            assert (draws <= x).mean() == pytest.approx(law.cdf(x), abs=0.01)
+            assert (draws <= x).mean() == pytest.approx(dist.cdf(x), abs=0.01)

@@ -37,9 +37,9 @@ def test_truncated_draws_match_plain_rejection_and_the_nodes():
     factor, bounds, rng = equicorrelated(3, -0.4), np.array([0, 0.5, -0.3]), np.random.default_rng(1)
     plain = rng.standard_normal((600_000, 3)) @ factor.T
     plain = plain[(plain <= bounds).all(axis=1)]
-    law = TruncatedNormal(factor, bounds)
-    points, weights = law.nodes()
-    for sample in (plain, law.draw(rng, 50_000)):
+    dist = TruncatedNormal(factor, bounds)
+    points, weights = dist.nodes()
+    for sample in (plain, dist.draw(rng, 50_000)):
         assert (
             np.abs(sample.mean(axis=0) - weights @ points) < 4 * sample.std(axis=0) / len(sample) ** 0.5
         ).all()

@@ -25,7 +25,7 @@ def test_a_cliff_is_found_wherever_it_is():
     np.testing.assert_allclose(np.exp(values), edges, rtol=1e-11)
 
 
-def test_an_integral_that_is_out_of_reach_says_so():
+def test_an_integral_that_is_too_hard_says_so():
     value, error = np.exp(log_integrals(lambda x, _: np.log(2 + np.sin(1e7 * x)), np.array([[0.0, 1]])))
     assert 1e-9 < abs(value - 2) < error
 
