@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from skewfit.api.report import report
     from skewfit.api.simulate import simulate
     from skewfit.distributions.registry import distribution
+    from skewfit.models.registry import register
 
 __all__ = [
     "AccuracyWarning",
@@ -38,12 +39,13 @@ __all__ = [
     "match",
     "predict",
     "profile",
+    "register",
     "report",
     "simulate",
 ]
 
 # The module of each function that is not in `api` under its own name.
-_HOMES = {"distribution": "distributions.registry", "load": "api.fit_result"}
+_HOMES = {"distribution": "distributions.registry", "load": "api.fit_result", "register": "models.registry"}
 
 
 def __getattr__(name: str) -> object:

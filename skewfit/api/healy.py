@@ -161,13 +161,13 @@ def healy(
         marginal_panels = len(dataset.observations.names) if options["marginals"] else 0
         journal.check_figure(limits.PANELS, 1 + len(references) + marginal_panels)
 
-        fit = job.fit(dataset, job.model)
+        fit = job.fit(dataset, job.model, profile_intervals=False)
         if job.method == "bayes" and resampling:
             fit = at_mode(fit)
             journal.note("The check is of the posterior's highest mode, to which replicates can be refitted.")
         elif job.method == "bayes":
             journal.note("The check is of the posterior's central model.")
-        fits = [*(job.fit(dataset, model) for model in references), fit]
+        fits = [*(job.fit(dataset, model, profile_intervals=False) for model in references), fit]
         if dataset.observations.bounds is not None:
             journal.note(f"Censored rows are placed at random in their intervals, with --seed {job.seed}.")
         with journal.progress(options["bootstrap"] * len(fits), "Bootstrap") as advance:

@@ -74,7 +74,7 @@ class Job:
     @property
     def model(self) -> Model:
         model = model_for(self.options["family"], self.options["nu"], self.method)
-        if self.selection.skew is not None and _is_symmetric(model):
+        if self.selection.skew is not None and not model.skewed:
             raise InputError(
                 f"The family {model.family!r} is symmetric. Leave out --skew, or use --family st."
             )
@@ -103,12 +103,19 @@ class Job:
         journal.note(*dataset.notes)
         return dataset
 
-    def fit(self, dataset: Dataset, model: Model) -> Fit:
-        """Return the fit of `model` to this job's `dataset`, which is made only once."""
-        if model not in self.done:
-            with working(f"Fitting {model.family} to {len(dataset.observations.y):,} rows"):
-                self.done[model] = fit_by_method(dataset.observations, model, self.level, self.sampling)
-        return self.done[model]
+    def fit(self, dataset: Dataset, model: Model, profile_intervals: bool = True) -> Fit:
+        """Return the fit of `model` to this job's `dataset`, which is made only once.
+
+        A caller that shows no intervals can spare the work of those that come from a profile. Such a fit is
+        not kept.
+        """
+        if model in self.done:
+            return self.done[model]
+        with working(f"Fitting {model.family} to {len(dataset.observations.y):,} rows"):
+            found = fit_by_method(dataset.observations, model, self.level, self.sampling, profile_intervals)
+        if profile_intervals:
+            self.done[model] = found
+        return found
 
     def provenance(self, dataset: Dataset, found: Document) -> Document:
         """Return the sections of a saved fit that say how `found`, the fit of `dataset`, was made."""
@@ -230,7 +237,7 @@ def _assembled(table: Table, reading: ReadOptions, options: Options, **of_select
 def _is_symmetric(family: str | Model) -> bool:
     """Return whether `family` is one family, and has no skew. An unknown one is refused elsewhere."""
     try:
-        return not getattr(model_for(family), "skewed", True)
+        return not model_for(family).skewed
     except InputError:
         return False
 
