@@ -52,7 +52,7 @@ TIES_REMEDY = (
 
 
 class Caution(str):
-    """A warning's text, which also carries its code."""
+    """A caution is the text of a warning, which also carries one of the `CODES`."""
 
     code: str
 
@@ -65,26 +65,28 @@ class Caution(str):
         return self.code, str(self)
 
     def about(self, subject: str) -> "Caution":
+        """Return the same warning with `subject` before it, such as the groups that it is about."""
         return Caution(self.code, f"{subject}: {self}")
 
 
-# While a command runs, it hears what would otherwise be a Python warning.
+# While a command runs, this is the function that records what would otherwise be a Python warning.
 overheard: ContextVar[Callable[[Caution], None] | None] = ContextVar("overheard", default=None)
 
 
 def warning_fields(cautions: Collection[Caution]) -> dict[str, list[str]]:
-    """The keys of a JSON result."""
+    """Return the two keys that hold the warnings in a JSON result."""
     return {"warnings": list(map(str, cautions)), "warning_codes": [caution.code for caution in cautions]}
 
 
 def check_codes(codes: Iterable[str]) -> None:
+    """Raise `InputError` for a code that no warning has."""
     for code in codes:
         if code not in CODES:
             raise InputError(f"--allow has no warning code {code!r}. {suggestion(code, CODES)}")
 
 
 def refuse_unless_allowed(cautions: Iterable[Caution], allowed: Collection[str]) -> None:
-    """What `--strict` does."""
+    """Raise `FitError` for any warning whose code is not allowed, as `--strict` does."""
     if codes := dict.fromkeys(caution.code for caution in cautions if caution.code not in allowed):
         raise FitError(
             "--strict makes every warning a failure, so no file was written. Deal with what is reported, "

@@ -5,26 +5,26 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A bad call or bad input (exit status 2)."""
+    """The call or its input is wrong. The shell exits with status 2."""
 
 
 class FitError(RuntimeError):
-    """The data have no trustworthy maximum of the likelihood (exit status 3)."""
+    """The likelihood has no trustworthy maximum, or `strict` met a warning. The shell exits with status 3."""
 
 
 class AccuracyWarning(UserWarning):
-    """A probability whose estimated error is more than 1% of it."""
+    """A probability's estimated error is more than 1% of it."""
 
 
 def quoted(names: Iterable[object], most: int = 12) -> str:
-    """Names in quotes, separated by commas, and cut short where there are many."""
+    """Return the names in quotes, separated by commas, and cut short where there are many."""
     listed = [repr(str(name)) for name in names]
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
 
 
 def suggestion(name: str, choices: Iterable[str]) -> str:
-    """The sentence that follows "no such name": the nearest choice, or else all of them."""
+    """Return the sentence that follows "no such name": the nearest choice, or else all of them."""
     choices = list(choices)
     folded = {choice.casefold(): choice for choice in choices}
     wanted = name.casefold()

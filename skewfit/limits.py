@@ -1,4 +1,4 @@
-"""Limits well above real use, each within reach of 4 GB. Input past one is refused before any work begins."""
+"""Limits that are well above real use, and fit in 4 GB. Input past one is refused before any work begins."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from skewfit.errors import InputError
 
 @dataclass(frozen=True)
 class Limit:
-    """The most of something that skewfit accepts, and what to do about having more."""
+    """A limit is the most of something that skewfit accepts, with the remedy for having more."""
 
     most: int
     what: str

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import Job
@@ -14,7 +14,7 @@ from skewfit.api.result import Result
 from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError, quoted
 from skewfit.files.csv_out import Columns
-from skewfit.files.dataset import build_dataset
+from skewfit.files.dataset import Dataset, build_dataset
 from skewfit.files.groups import groups
 from skewfit.files.selection import choose_columns
 from skewfit.inference.bootstrap import bootstrap
@@ -23,28 +23,47 @@ from skewfit.inference.methods import fit_by_method, with_posterior
 from skewfit.inference.parallel import Workers, counting
 from skewfit.inference.replicates import Resampling
 from skewfit.inference.sampling import Sampling
+from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
-from skewfit.reports.text.fit import batch_columns, batch_summary
+from skewfit.reports.text.fit_columns import batch_columns, batch_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Groups are searched together in parcels of this many, so that no result depends on --jobs.
-_TOGETHER, _LEAST_TOGETHER = 128, 16
+# Simple groups are searched together, in parcels of a fixed size so that no result depends on --jobs.
+# The size is a judgement: large enough to share each step's cost, and small enough to fill several cores.
+_TOGETHER = 128
+# Fewer groups than this gain little from it, and so each keeps the fuller search of a single fit.
+_FEWEST_TOGETHER = 16
+# A message names at most so many fits.
+_MOST_NAMED = 6
 
+# A fit's group, its response, or both, under those two keys.
 Labels = dict[str, str]
 
 
 class FitBatch(Result):
-    """`fits` and `failures` go by the group, the response, or both as in "female, BMI"."""
+    """The fits of each group or response, titled by the group, the response, or both as in "female, BMI".
+
+    Attributes
+    ----------
+    fits : dict of FitResult
+        The fits that succeeded, by title.
+    failures : dict of str
+        The reason for each other fit's failure, by title.
+    """
 
     def __init__(
         self, outcomes: list[tuple[Labels, FitResult | str]], column: str | None, journal: Journal
     ) -> None:
         self._outcomes, self._column = outcomes, column
-        self.fits = {_title(labels): fit for labels, fit in outcomes if not isinstance(fit, str)}
-        self.failures = {_title(labels): reason for labels, reason in outcomes if isinstance(reason, str)}
+        self.fits: dict[str, FitResult] = {
+            _title(labels): fit for labels, fit in outcomes if not isinstance(fit, str)
+        }
+        self.failures: dict[str, str] = {
+            _title(labels): reason for labels, reason in outcomes if isinstance(reason, str)
+        }
         failure = None
         if failed := self.failures:
             failure = (
@@ -53,7 +72,8 @@ class FitBatch(Result):
             )
         super().__init__(journal, failure)
 
-    def to_dict(self) -> list[dict[str, Any]]:
+    def to_dict(self) -> list[Document]:
+        """Return each saved fit in order, and for a failure its labels and its `error`."""
         return [
             labels | {"error": outcome} if isinstance(outcome, str) else outcome.to_dict()
             for labels, outcome in self._outcomes
@@ -85,53 +105,67 @@ def fit_batch(
     workers: Workers,
     journal: Journal,
 ) -> FitBatch:
+    """Fit each group of `column`, each response, or both. What several fits have to say is said once."""
+    parts = list(_parts(job, column, each, journal))
+    datasets = _datasets(parts, journal)
+    usable = [dataset.observations for dataset in datasets if isinstance(dataset, Dataset)]
+    found = iter(_fit_all(job, usable, resampling, workers, journal))
     outcomes: list[tuple[Labels, FitResult | str]] = []
-    waiting, notes, warnings = [], defaultdict(list), defaultdict(list)
-    for labels, part in _parts(job, column, each, journal):
-        try:
-            dataset = build_dataset(part.table, part.selection)
-        except InputError as error:
-            outcomes.append((labels, str(error)))
+    titles_of = defaultdict(list)
+    for (labels, part), dataset in zip(parts, datasets, strict=True):
+        document = dataset if isinstance(dataset, str) else next(found)
+        if isinstance(dataset, str) or isinstance(document, str):
+            outcomes.append((labels, str(document)))
             continue
-        journal.note(*part.table.notes)
-        for note in dataset.notes[len(part.table.notes) :]:
-            if not isinstance(note, Caution):
-                notes[note].append(_title(labels))
-        waiting.append((len(outcomes), part, dataset))
-        outcomes.append((labels, ""))
-    journal.note(*(f"For {quoted(titles, 6)}: {note}" for note, titles in notes.items()))
-
-    # The fits are what is spread, so each one's replicates stay in its own process.
-    work = partial(
-        _fit_some, job.model, job.level, job.sampling, resampling and replace(resampling, workers=Workers())
-    )
-    observed = [dataset.observations for *_, dataset in waiting]
-    is_quick = job.method != "bayes" and not resampling and len(observed) >= _LEAST_TOGETHER
-    size = (
-        _TOGETHER
-        if is_quick and all(data.is_plain and data.x.shape[1] + data.y.shape[1] == 2 for data in observed)
-        else 1
-    )
-    parcels = [observed[start : start + size] for start in range(0, len(observed), size)]
-    with journal.progress(len(observed), "Fits") as advance:
-        results = list(chain.from_iterable(workers.map(work, parcels, counting(advance, map(len, parcels)))))
-    for (place, part, dataset), found in zip(waiting, results, strict=True):
-        labels, own = outcomes[place][0], Journal({})
-        if not isinstance(found, str):
-            own.warnings += (note for note in dataset.notes if isinstance(note, Caution))
-            own.warnings += map(Caution, found["warning_codes"], found["warnings"])
-            own.inputs = journal.inputs
-            found = FitResult.of(found, part, dataset, own, **labels)
-        outcomes[place] = labels, found
+        own = Journal()
+        own.warnings += (note for note in dataset.notes if isinstance(note, Caution))
+        own.warnings += map(Caution, document["warning_codes"], document["warnings"])
+        own.inputs = journal.inputs
+        outcomes.append((labels, FitResult.of(document, part, dataset, own, **labels)))
         for caution in own.warnings:
             if caution not in journal.warnings:
-                warnings[caution].append(_title(labels))
-    journal.warn(*(caution.about(f"For {quoted(titles, 6)}") for caution, titles in warnings.items()))
+                titles_of[caution].append(_title(labels))
+    journal.warn(*(caution.about(_subject(titles)) for caution, titles in titles_of.items()))
     return FitBatch(outcomes, column, journal)
 
 
+def _datasets(parts: list[tuple[Labels, Job]], journal: Journal) -> list[Dataset | str]:
+    """Return each part's rows, or the reason that they cannot be fitted, and record their notes."""
+    datasets: list[Dataset | str] = []
+    titles_of = defaultdict(list)
+    for labels, part in parts:
+        try:
+            dataset = build_dataset(part.table, part.selection)
+        except InputError as error:
+            datasets.append(str(error))
+            continue
+        datasets.append(dataset)
+        journal.note(*part.table.notes)
+        for note in dataset.notes[len(part.table.notes) :]:
+            if not isinstance(note, Caution):
+                titles_of[note].append(_title(labels))
+    journal.note(*(f"{_subject(titles)}: {note}" for note, titles in titles_of.items()))
+    return datasets
+
+
+def _fit_all(
+    job: Job, datasets: list[Observations], resampling: Resampling | None, workers: Workers, journal: Journal
+) -> list[Document | str]:
+    """Return each data set's fit as a document, or the reason that it has none."""
+    # It is the fits that are shared among the workers, so each one's replicates stay in its own process.
+    work = partial(
+        _fit_some, job.model, job.level, job.sampling, resampling and replace(resampling, workers=Workers())
+    )
+    is_quick = job.method != "bayes" and not resampling and len(datasets) >= _FEWEST_TOGETHER
+    is_simple = all(data.is_plain and data.x.shape[1] + data.y.shape[1] == 2 for data in datasets)
+    size = _TOGETHER if is_quick and is_simple else 1
+    parcels = [datasets[start : start + size] for start in range(0, len(datasets), size)]
+    with journal.progress(len(datasets), "Fits") as advance:
+        return list(chain.from_iterable(workers.map(work, parcels, counting(advance, map(len, parcels)))))
+
+
 def _parts(job: Job, column: str | None, each: bool, journal: Journal) -> Iterator[tuple[Labels, Job]]:
-    """Each fit's labels and job. The whole table settles the columns, so all groups share them."""
+    """Yield each fit's labels and job. The whole table settles the columns, so all groups share them."""
     reserved = () if column is None else (column,)
     choice = choose_columns(job.table, replace(job.selection, reserved=reserved, design=None))
     journal.note(*job.table.notes, *choice.notes)
@@ -144,7 +178,8 @@ def _parts(job: Job, column: str | None, each: bool, journal: Journal) -> Iterat
         labels = {"group": part.group[1]} if part.group else {}
         if not each:
             yield labels, part
-        for name in choice.selection.y if each else ():
+            continue
+        for name in choice.selection.y:
             alone = replace(part, selection=replace(choice.selection, y=(name,)))
             yield labels | {"response": choice.selection.aliases.get(name, name)}, alone
 
@@ -153,18 +188,21 @@ def _title(labels: Labels) -> str:
     return ", ".join(labels.values())
 
 
+def _subject(titles: list[str]) -> str:
+    return f"For {quoted(titles, _MOST_NAMED)}"
+
+
 def _fit_some(
     model: Model,
     level: float,
     sampling: Sampling,
     resampling: Resampling | None,
     datasets: list[Observations],
-) -> list[Any]:
-    """For each, its fit as a document or the reason that it has none."""
-    outcomes: list[Any] = []
-    for data, known in zip(
-        datasets, fit_several(datasets, model, level) if len(datasets) > 1 else [None], strict=True
-    ):
+) -> list[Document | str]:
+    """Fit one parcel, in a worker. A data set that the joint search hands back is fitted alone."""
+    outcomes: list[Document | str] = []
+    together = fit_several(datasets, model, level) if len(datasets) > 1 else [None]
+    for data, known in zip(datasets, together, strict=True):
         try:
             found = with_posterior(known or fit_by_method(data, model, level, sampling), sampling)
             outcomes.append((bootstrap(found, resampling) if resampling else found).to_dict())

@@ -5,14 +5,16 @@ import warnings
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skewfit.api.job import Fitted, Job, job_for
 from skewfit.api.journal import Journal, Listener, listening
 from skewfit.api.result import Result
+from skewfit.api.types import FilePath, Names, Numbers, TableSource
 from skewfit.cautions import Caution, warning_fields
+from skewfit.distributions.base import Distribution
 from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset
@@ -20,166 +22,184 @@ from skewfit.files.model_files import SavedFit, read_model
 from skewfit.files.saved_fits import saved_options
 from skewfit.inference.estimates import Estimate
 from skewfit.inference.fit import Convergence, Fit
-from skewfit.jsonable import jsonable
+from skewfit.jsonable import Document, jsonable
 from skewfit.models.model import Keys, Model, coefficients
 from skewfit.models.names import per_response
 from skewfit.models.observations import Observations
 from skewfit.models.registry import model_for
 from skewfit.numerics.arrays import Floats
-from skewfit.reports.text import fit as text
+from skewfit.numerics.error_state import default_error_state
+from skewfit.options.values import Value
+from skewfit.reports.text.fit import fit_summary
+from skewfit.reports.text.fit_columns import estimate_columns
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from skewfit.distributions.base import Distribution
-
-# Keys of the saved fit that are attributes as they stand.
-_PLAIN = (
-    "loglik",
-    "penalized_loglik",
-    "aic",
-    "bic",
-    "n",
-    "boundary",
-    "bootstrap",
-    "sampling",
-    "group",
-    "response",
-    "censoring",
-)
-
 
 class FitResult(Result, Fitted):
-    """`to_dict` gives the saved fit. Its main keys are also attributes, with NaN and infinity as floats."""
+    """A fitted model, which stands for its data in `profile` and for its distribution in `density`.
+
+    `to_dict()` gives the saved fit. Its main keys are also attributes, with NaN and infinity as floats.
+
+    Attributes
+    ----------
+    n : int
+        The number of rows that were fitted, or their total weight.
+    loglik, aic, bic : float
+        The log-likelihood of the fitted model, and the two information criteria.
+    penalized_loglik : float or None
+        What the method "mple" maximised.
+    boundary : list of str
+        The parameters that are infinite at the maximum.
+    bootstrap : dict or None
+        The number of replicates, their seed, and the interval of each parameter.
+    sampling : dict or None
+        How the posterior was drawn from, under the method "bayes".
+    censoring : dict or None
+        The number of rows of each kind, where some are censored or rounded.
+    group, response : str or None
+        The labels of a fit in a batch made with `by` or `each`.
+    """
 
     def __init__(self, saved: SavedFit, job: Job | None, journal: Journal) -> None:
+        """`job` is the one that made the fit, or None for a fit that was loaded."""
         super().__init__(journal)
         self._saved, self._job = saved, job
+        document = saved.document
+        self.n: int = document["n"]
+        self.loglik: float = document["loglik"]
+        self.aic: float = document["aic"]
+        self.bic: float = document["bic"]
+        self.penalized_loglik: float | None = document.get("penalized_loglik")
+        self.boundary: list[str] = document["boundary"]
+        self.bootstrap: Document | None = document.get("bootstrap")
+        self.sampling: Document | None = document.get("sampling")
+        self.censoring: Document | None = document.get("censoring")
+        self.group: str | None = document.get("group")
+        self.response: str | None = document.get("response")
 
     @classmethod
-    def of(
-        cls, found: dict[str, Any], job: Job, dataset: Dataset, journal: Journal, **labels: str
-    ) -> "FitResult":
-        """`found` is a `Fit.to_dict()`, and the `journal` has its warnings among those about the data."""
-        sections = job.provenance(dataset, found)
+    def of(cls, found: Document, job: Job, dataset: Dataset, journal: Journal, **labels: str) -> "FitResult":
+        """Return the result for a `Fit.to_dict()`, whose warnings the `journal` has among its others."""
+        document = found | warning_fields(journal.warnings) | job.provenance(dataset, found)
         if job.group:
             labels = {"group": job.group[1]} | labels
-        return cls(SavedFit.made(labels, found | warning_fields(journal.warnings) | sections), job, journal)
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in _PLAIN:
-            raise AttributeError(f"A fit has no attribute {name!r}")
-        return self._saved.document.get(name)
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *_PLAIN]
+        return cls(SavedFit.made(labels, document), job, journal)
 
     @property
     def model(self) -> Keys:
+        """The keys of a model file with the fitted values, as `skewfit.distribution` takes them."""
         return {k: float(v) if k == "nu" else v for k, v in self._saved.document["model"].items()}
 
     @property
     def estimates(self) -> dict[str, Estimate]:
-        return {name: Estimate.from_dict(saved) for name, saved in self._saved.document["estimates"].items()}
+        """Each parameter's `estimate`, `se`, `lower` and `upper`, by its name."""
+        return _estimates(self._saved.document["estimates"])
 
     @property
     def moments(self) -> dict[str, Estimate]:
-        return {name: Estimate.from_dict(saved) for name, saved in self._saved.document["moments"].items()}
+        """The estimates of the mean, standard deviation, skewness and kurtosis, by name."""
+        return _estimates(self._saved.document["moments"])
 
     @property
     def posterior(self) -> dict[str, Estimate] | None:
-        """The posterior's estimates and moments, where they stand in for a maximum's."""
+        """The posterior's estimates and moments, where they stand in for those of a maximum."""
         saved = self._saved.document.get("posterior")
-        return saved and {
-            name: Estimate.from_dict(v) for name, v in (saved["estimates"] | saved["moments"]).items()
-        }
+        return _estimates(saved["estimates"] | saved["moments"]) if saved else None
 
     @property
     def draws(self) -> "pd.DataFrame | None":
-        """A column for each parameter, under the method bayes."""
+        """The posterior's draws, with a column for each parameter, under the method "bayes"."""
         import pandas as pd
 
         saved = self._saved.document.get("draws")
-        return saved and pd.DataFrame(np.array(saved["values"], dtype=float), columns=saved["names"])
+        return pd.DataFrame(np.array(saved["values"], dtype=float), columns=saved["names"]) if saved else None
 
     @property
     def covariance(self) -> Floats:
-        """In the order of `estimates`."""
+        """The covariance matrix of the estimates, in the order of `estimates`."""
         return np.array(self._saved.document["covariance"]["matrix"], dtype=float)
 
     @property
     def convergence(self) -> Convergence:
+        """How the search went, and the other maxima that it found."""
         return Convergence(**self._saved.document["convergence"])
 
     @property
     def level(self) -> float:
+        """The coverage of the intervals."""
         return self._saved.document["options"]["level"]
 
     @property
     def rows_dropped(self) -> int:
+        """The number of rows that were left out for their missing values."""
         return self._saved.document["data"]["rows_dropped"]
 
     @property
     def options(self) -> Model:
-        """The `family`, `nu` and `method` that were asked for."""
+        """The model that was asked for, with its `family`, `nu` and `method`."""
         if self._job:
             return self._job.model
-        return model_for(
-            **{k: v for k, v in saved_options(self._saved).items() if k in ("family", "nu", "method")}
-        )
+        saved = saved_options(self._saved)
+        return model_for(**{key: saved[key] for key in ("family", "nu", "method") if key in saved})
 
     @property
     def beta(self) -> Floats:
-        """A row for each term and a column for each response. Without covariates the one row is xi."""
+        """The coefficients, as (terms, responses). Without covariates the one row is xi."""
         return coefficients(self.model)
 
     @property
-    def errors(self) -> "Distribution":
-        """The law of y less its location. Where the scale varies, that is in units of the row's omega."""
+    @default_error_state()
+    def errors(self) -> Distribution:
+        """The distribution of y less its location. Where the scale varies, it is in units of the row's."""
         from skewfit.distributions.varying import split_parts
 
         if "skew" in split_parts(self.model)[1]:
-            raise InputError("The skew varies, so the errors have no single law. Use predict.")
+            raise InputError("The skew varies, so the errors have no single distribution. Use predict.")
         return self.options.errors(self.model)
 
     @property
     def observations(self) -> Observations:
+        """The arrays that were fitted. A loaded fit reads its data again."""
         return self._with_data[0].observations
 
     @cached_property
+    @default_error_state()
     def _with_data(self) -> tuple[Dataset, Job]:
         # A fit that was just made has given its notes already.
         with listening(Listener()) if self._job else nullcontext():
-            journal = Journal({})
+            journal = Journal()
         job = job_for(self, {}, journal)
         return job.dataset(journal), job
 
     @property
     def _fit(self) -> Fit:
+        """The fit with its likelihood, which a loaded result must find again."""
         dataset, job = self._with_data
         return job.fit(dataset, job.model)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
+        """Return the saved fit. Infinity is "inf" or "-inf", and what does not exist is None."""
         return jsonable(self._saved.document)
 
-    def _brief(self) -> dict[str, Any]:
-        return jsonable(
-            {key: value for key, value in self._saved.document.items() if key not in ("covariance", "draws")}
-        )
+    def _brief(self) -> Document:
+        """Return the saved fit without its two large tables."""
+        return jsonable({k: v for k, v in self._saved.document.items() if k not in ("covariance", "draws")})
 
     def summary(self) -> str:
-        return text.fit_summary(self._brief(), self.options)
+        return fit_summary(self._brief(), self.options)
 
     def _caption(self) -> tuple[list[str], list[str]]:
         head, *_, tail = self.summary().split("\n\n")
         return head.splitlines(), tail.splitlines()
 
     def columns(self) -> Columns:
-        return text.estimate_columns(self._brief())
+        return estimate_columns(self._brief())
 
     def _figure(self) -> "Figure":
-        """The fit over its data. One that was saved without a path to them is drawn alone."""
+        """Draw the fit over its data, or alone if it was saved without a path to them."""
         if self._job is None and self._saved.document["data"]["path"] in (None, "-"):
             from skewfit.api.density import density
 
@@ -189,33 +209,92 @@ class FitResult(Result, Fitted):
         dataset, job = self._with_data
         return figure_of(replace(self._fit, keys=self.model), dataset, job.table)
 
+    @default_error_state()
     def residual_columns(self) -> Columns:
+        """Return the columns of `residuals` by name, without importing pandas."""
         (dataset, job), data = self._with_data, self.observations
         found = self.options.residuals(self.model, data, np.random.default_rng(job.seed))
         observed = np.where(data.is_exact[:, None], data.y, np.nan)
-        columns: dict[str, Any] = {"row": dataset.rows, "line": dataset.lines}
-        for symbol, values in (
-            ("observed", observed),
-            ("fitted", found.fitted),
-            ("residual", found.residuals),
-        ):
-            columns |= dict(zip(per_response(symbol, data), values.T, strict=True))
+        columns: dict[str, np.ndarray] = {"row": dataset.rows, "line": dataset.lines}
+        for name, values in (("observed", observed), ("fitted", found.fitted), ("residual", found.residuals)):
+            columns |= dict(zip(per_response(name, data), values.T, strict=True))
         columns |= {"Q": found.Q, "probability": found.law.cdf(found.Q)}
         if data.bounds is not None:
             columns |= {"lower": data.bounds[:, 0], "upper": data.bounds[:, 1]}
-        return columns if data.is_plain else columns | {"quantile_residual": found.scores}
+        return columns if data.is_plain else {**columns, "quantile_residual": found.scores}
 
     def residuals(self) -> "pd.DataFrame":
-        """The table of `--residuals`."""
+        """Return the table of `skewfit fit --residuals`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each row that was fitted: its `row` and `line` in the data, the `observed`, `fitted` and
+            `residual` values, its distance `Q`, and the `probability` of a smaller distance.
+
+        Examples
+        --------
+        >>> residuals = skewfit.fit("sample_data/glass.csv").residuals()
+        >>> residuals.nlargest(1, "Q")["observed"].tolist()
+        [0.55]
+        """
         import pandas as pd
 
         return pd.DataFrame(self.residual_columns())
 
-    def predict(self, data: Any = None, **options: Any) -> "pd.DataFrame":
-        """The table of `skewfit.predict`. It has no place for warnings, so they are raised as Python's."""
+    def predict(
+        self,
+        data: TableSource | None = None,
+        *,
+        quantiles: Numbers | None = None,
+        what: Names | None = None,
+        intervals: bool = False,
+        level: float | None = None,
+        strict: bool = False,
+        allow: Names | None = None,
+        **options: Value,
+    ) -> "pd.DataFrame":
+        """Predict each response for new rows, and return the table of `skewfit.predict`.
+
+        A data frame has no place for warnings, so they are raised as Python's.
+
+        Parameters
+        ----------
+        data : path, data frame or mapping of columns, optional
+            The rows' covariates. A model without covariates needs none.
+        quantiles : float or list of float, optional
+            The probabilities of the quantiles. The default is 0.05, 0.5 and 0.95.
+        what : str or list of str, optional
+            The functions, such as "logpdf" and "cdf", that score the responses in `data`.
+        intervals : bool
+            Whether to give each figure an interval, for the uncertainty of the fit.
+        level : float, optional
+            The coverage of those intervals.
+        strict : bool
+            Whether a warning raises `FitError`.
+        allow : str or list of str, optional
+            The codes of warnings that are neither raised nor fail `strict`.
+        **options
+            Any other keyword of `skewfit.predict`, such as `sep` for a file.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `data`, with its index and their own types, and then the predictions.
+
+        Examples
+        --------
+        >>> ais = pd.read_csv("sample_data/ais.csv").sort_values("Ht")
+        >>> fit = skewfit.fit(data=ais, formula="Wt ~ Ht", family="t")
+        >>> ais["expected"] = fit.predict(ais)["mean"]
+        >>> ais["expected"].is_monotonic_increasing
+        True
+        """
         from skewfit.api.predict import predict
 
-        rows = predict(self, data, **options)
+        asked = {"quantiles": quantiles, "what": what, "level": level, "allow": allow}
+        options |= {name: value for name, value in asked.items() if value is not None}
+        rows = predict(self, data, intervals=intervals, strict=strict, **options)
         table = rows.table()
         for caution in rows._journal.warnings:
             if caution.code not in rows._journal.allowed:
@@ -223,21 +302,50 @@ class FitResult(Result, Fitted):
         return table
 
 
-def load(path: str | os.PathLike[str]) -> FitResult:
-    """A saved fit. Its data are read again only for what needs them, such as a plot or a profile."""
+def _estimates(saved: Document) -> dict[str, Estimate]:
+    return {name: Estimate.from_dict(fields) for name, fields in saved.items()}
+
+
+@default_error_state()
+def load(path: FilePath) -> FitResult:
+    """Open a saved fit.
+
+    Its data are read again only for what needs them, such as a plot or a profile.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `save` or `skewfit fit -o` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    FitResult
+        The fit, with the warnings that it had.
+
+    Raises
+    ------
+    InputError
+        If the file is no saved fit, or is damaged.
+
+    Examples
+    --------
+    >>> skewfit.fit("sample_data/glass.csv").save("glass.json")
+    >>> round(skewfit.load("glass.json").model["nu"], 2)
+    2.73
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load needs the path of a saved fit, not a {type(path).__name__}.")
-    found, journal = read_model(os.fspath(path)), Journal({})
-    if found.fit is None:
+    saved, journal = read_model(os.fspath(path)).fit, Journal()
+    if saved is None:
         raise InputError(
             f"{path} is not a saved fit. For a model file, use skewfit.describe or skewfit.density."
         )
-    result = FitResult(found.fit, None, journal)
     try:
-        result.summary()
-        texts, codes = found.fit.document["warnings"], found.fit.document.get("warning_codes")
+        result = FitResult(saved, None, journal)
+        result.summary()  # reads nearly every key, so that damage shows now and not at some later call
+        texts, codes = saved.document["warnings"], saved.document.get("warning_codes")
         journal.warnings += map(Caution, codes or ["uncoded"] * len(texts), texts)
     except (KeyError, TypeError, AttributeError, IndexError) as error:
         raise InputError(f"The saved fit in {path} is damaged ({error!r}). Fit the data again.") from None
-    journal.protect(*found.fit.data_paths())
+    journal.protect(*saved.data_paths())
     return result

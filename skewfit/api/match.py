@@ -1,113 +1,164 @@
-"""`match`: the law with given quantiles or moments, for one set of them or a table."""
+"""`match`: the distribution with given quantiles or moments, for one set of them or a table."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Never
 
 import numpy as np
 
 from skewfit.api.journal import Journal
 from skewfit.api.match_result import Match, MatchTable
-from skewfit.api.model_tables import echoed
-from skewfit.api.tables import read_options, table_for
+from skewfit.api.tables import table_for
+from skewfit.api.types import Names, TableSource
 from skewfit.cautions import Caution
 from skewfit.distributions.matching.moments import match_moments
 from skewfit.distributions.matching.quantiles import match_quantiles
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
 from skewfit.errors import InputError, suggestion
-from skewfit.files import option_values as values
+from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
+from skewfit.inference.views.fan import Outcomes
 from skewfit.limits import SMALLEST_NU
-from skewfit.models.skew_t.model import FAMILIES, SkewTModel
+from skewfit.models.skew_t_family.specification import FAMILIES
+from skewfit.models.skew_t_model import SkewTModel
 from skewfit.numerics.arrays import Floats
+from skewfit.options import Options, check_options, values
 
+# Each moment exists only for nu above its order.
 _ORDERS = {"mean": 1, "sd": 2, "skewness": 3, "kurtosis": 4}
-_EDGE_NOTE = "alpha is infinite, so the density stops at xi."
+# A probability nearer than this to 1 has fewer than four digits left in its tail. The same holds near 0,
+# so that a mirrored problem has the mirrored answer.
 _LEAST_PROBABILITY = 1e-12
+_EDGE_NOTE = "alpha is infinite, so the density stops at xi."
+_ADVICE = {
+    "gap": "Those without enough are left empty.",
+    "crossed-quantiles": "Check the order of the columns, or the model that made them.",
+    "unreachable": "The nearest distribution is given, so judge its rms_error before you use its tails.",
+    "edge": "There is no probability beyond the edge, so do not read that tail or score outcomes.",
+}
+# The options that leave so many parameters to be found.
+_FEWER_PARAMETERS = {
+    3: "fix nu, as with --nu 5, or use --family t",
+    2: "use --family normal, or --family t with --nu",
+}
 
 
 def match(
-    data: Any = None,
+    data: TableSource | None = None,
     *,
-    quantiles: Any = None,
-    mean: Any = None,
-    sd: Any = None,
-    skewness: Any = None,
-    kurtosis: Any = None,
+    quantiles: str | Mapping[float, float | str] | None = None,
+    mean: float | str | None = None,
+    sd: float | str | None = None,
+    skewness: float | str | None = None,
+    kurtosis: float | str | None = None,
     family: str | None = None,
     nu: float | None = None,
     min_nu: float | None = None,
     max_nu: float | None = None,
     along: str | None = None,
     outcome: str | None = None,
-    **options: Any,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
 ) -> Match | MatchTable:
-    """The skew t nearest to some quantiles, or the one with some moments. The kurtosis is the excess.
+    """Find the skew t that is nearest to some quantiles, or the one that has some moments.
 
-    `quantiles` maps probabilities to values. With `data`, a path or a table, any value may name a column, and
-    each row gets a law. The keywords are the options of `skewfit match`.
+    Parameters
+    ----------
+    data : path, data frame or mapping of columns, optional
+        A table, each of whose rows gets a distribution. A quantile or a moment may then name a column.
+    quantiles : mapping or str, optional
+        The value at each probability, as in ``{0.05: -2.1, 0.25: "q25"}``. Give these or the moments.
+    mean, sd : float or str, optional
+        The mean and the standard deviation, which are 0 and 1 by default.
+    skewness, kurtosis : float or str, optional
+        The standardised third moment, and the excess kurtosis, which is 0 for the normal.
+    family : {"st", "sn", "sc", "t", "normal", "cauchy"}, optional
+        The skew t, which is the default, or a family nested in it.
+    nu : float, optional
+        The degrees of freedom, if they are fixed. They may be infinite.
+    min_nu, max_nu : float, optional
+        The limits of nu. An expected shortfall needs more than 1.
+    along : str, optional
+        The column of the fan chart's dates or labels. By default it is the first such column.
+    outcome : str, optional
+        The column of what really happened, to draw over the fan chart.
+    sep, decimal, encoding, header, na, sheet, skip, table : optional
+        How to read a file, where what is detected is wrong. They are as in `fit`.
+    strict : bool
+        Whether a warning raises `FitError`.
+    allow : str or list of str, optional
+        The codes of warnings that do not fail `strict`.
+
+    Returns
+    -------
+    Match or MatchTable
+        One distribution or, with `data`, a table of them. Either stands for a model in `density`,
+        `describe` and `simulate`.
+
+    Raises
+    ------
+    InputError
+        If the values are too few for the family, or no distribution could have them.
+
+    Examples
+    --------
+    >>> found = skewfit.match(quantiles={0.05: -2.1, 0.25: 0.9, 0.75: 3.2, 0.95: 4.4})
+    >>> found.distribution.ppf([0.05, 0.95]).round(3).tolist()
+    [-2.1, 4.4]
+    >>> round(float(skewfit.match(mean=10, sd=2, skewness=1, kurtosis=4).distribution.mean()), 6)
+    10.0
     """
-    pairs = values.checked("quantiles", values.quantile_pairs, quantiles)
-    given = {"mean": mean, "sd": sd, "skewness": skewness, "kurtosis": kurtosis}
-    moments = {name: value for name, value in given.items() if value is not None}
+    options = check_options("match", locals())
+    pairs = options["quantiles"]
+    moments = {name: options[name] for name in _ORDERS if name in options}
     if bool(pairs) == bool(moments):
         raise InputError(
             "Give either quantiles, like --quantiles 0.05=-2.1,0.25=0.9,0.75=3.2,0.95=4.4, or moments, like "
             "--mean 0 --sd 1 --skewness -0.5 --kurtosis 3."
         )
-    with Journal(options).recording() as journal:
-        reading, shapes = read_options(options), _shapes(family or "st", nu, min_nu, max_nu)
-        if options:
-            raise InputError(
-                f"There is no option {min(options)!r} here. "
-                f"{suggestion(min(options), [*given, 'quantiles', 'min_nu', 'max_nu'])}"
-            )
-        table = None if data is None else table_for(data, reading, journal)
-        if table is None and (along or outcome):
+    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+        reading, shapes = options.fill(ReadOptions), _shapes(options)
+        rows = None if data is None else table_for(data, reading, journal)
+        if rows is None and (along or outcome):
             raise InputError("--along and --outcome name columns of a table. Give one, or leave them out.")
         targets: dict[float, float] = {}
         if pairs:
-            probabilities = _probabilities([share for share, _ in pairs], shapes)
-            numbers = np.column_stack([_numbers("--quantiles", value, table) for _, value in pairs])
+            probabilities = _probabilities([probability for probability, _ in pairs], shapes)
+            numbers = np.column_stack([_numbers("--quantiles", value, rows) for _, value in pairs])
             found = match_quantiles(probabilities, numbers, shapes)
             targets = dict(zip(probabilities.tolist(), np.sort(numbers[0]).tolist(), strict=True))
         else:
-            _check_moments(moments, shapes)
-            known = {
-                key: _numbers(f"--{key}", value, table)
-                for key, value in ({"mean": 0, "sd": 1} | moments).items()
-            }
-            found = match_moments(
-                known["mean"], known["sd"], known.get("skewness"), known.get("kurtosis"), shapes
-            )
+            found = _match_moments(moments, rows, shapes)
         for row in np.flatnonzero(np.abs(found.alpha) >= INFINITE_ALPHA):
             found.notes[row]["edge"] = _EDGE_NOTE
-        if table is None:
+        if rows is None:
             _judge_one(found, shapes, journal)
             return Match(found, shapes, targets, journal)
-        outcomes = None if outcome is None else (table.resolve(outcome), table.numbers(outcome))
-        journal.note(*table.notes)
-        _judge_table(found, table, journal)
-        return MatchTable(
-            found,
-            shapes,
-            table,
-            echoed(table, table.names),
-            along and table.resolve(along),
-            outcomes,
-            journal,
-        )
+        outcomes = None if outcome is None else Outcomes(rows.resolve(outcome), rows.numbers(outcome))
+        journal.note(*rows.notes)
+        _judge_table(found, rows, journal)
+        return MatchTable(found, shapes, rows, along and rows.resolve(along), outcomes, journal)
 
 
-def _shapes(family: Any, nu: Any, least: Any, most: Any) -> Shapes:
+def _shapes(options: Options) -> Shapes:
+    """Return the shapes that the options allow, or raise `InputError` if they allow none."""
+    family = options.get("family") or "st"
     if not isinstance(family, str) or family not in FAMILIES:
         raise InputError(
             f"match takes the skew t and its nested families, not {family!r}. "
             f"{suggestion(str(family), FAMILIES)}"
         )
-    model = SkewTModel(family, None if nu is None else values.checked("nu", values.number, nu))
-    least = SMALLEST_NU if least is None else values.checked("min_nu", values.number, least)
-    most = math.inf if most is None else values.checked("max_nu", values.number, most)
+    model = SkewTModel(family, options.get("nu"))
+    least, most = options.get("min_nu", SMALLEST_NU), options.get("max_nu", math.inf)
     if not SMALLEST_NU <= least <= most:
         raise InputError(
             f"--min-nu must be at least {SMALLEST_NU} and no more than --max-nu, but they are {least:g} and "
@@ -115,38 +166,42 @@ def _shapes(family: Any, nu: Any, least: Any, most: Any) -> Shapes:
         )
     if model.fixed_nu and not least <= model.fixed_nu <= most:
         raise InputError(
-            f"nu is held at {model.fixed_nu:g}, outside --min-nu and --max-nu. Leave one of them out."
+            f"nu is fixed at {model.fixed_nu:g}, outside --min-nu and --max-nu. Leave one of them out."
         )
     return Shapes(family, model.skewed, model.fixed_nu or least, model.fixed_nu or most)
 
 
-def _smaller(room: int) -> str:
-    """The options that leave so many parameters."""
-    fixed, symmetric = "hold nu, as with --nu 5", "use --family t"
-    return {3: f"{fixed}, or {symmetric}", 2: "use --family normal, or --family t with --nu"}.get(room, "")
-
-
-def _probabilities(shares: list[float], shapes: Shapes) -> Floats:
-    if not all(_LEAST_PROBABILITY <= share <= 1 - _LEAST_PROBABILITY for share in shares):
+def _probabilities(probabilities: list[float], shapes: Shapes) -> Floats:
+    """Return the probabilities, or raise `InputError` unless they can determine the parameters."""
+    if not all(_LEAST_PROBABILITY <= p <= 1 - _LEAST_PROBABILITY for p in probabilities):
         raise InputError(
             f"Each probability must lie between 0 and 1, and be {_LEAST_PROBABILITY:g} or more from both. "
             "Write 5% as 0.05."
         )
-    if len(set(shares)) < len(shares):
+    if len(set(probabilities)) < len(probabilities):
         raise InputError("--quantiles has a probability twice. Give each once.")
-    if len(shares) < shapes.parameters:
-        otherwise = f", or else {fewer}" if (fewer := _smaller(len(shares))) else ""
+    if len(probabilities) < shapes.parameters:
+        otherwise = f", or else {fewer}" if (fewer := _FEWER_PARAMETERS.get(len(probabilities))) else ""
         raise InputError(
-            f"Too few quantiles: {len(shares)} cannot fix {shapes.parameters} parameters. Give at least "
-            f"{shapes.parameters}{otherwise}."
+            f"Too few quantiles: {len(probabilities)} cannot fix {shapes.parameters} parameters. Give at "
+            f"least {shapes.parameters}{otherwise}."
         )
-    return np.array(shares)
+    return np.array(probabilities)
 
 
-def _check_moments(moments: Mapping[str, Any], shapes: Shapes) -> None:
+def _match_moments(moments: Mapping[str, object], table: Table | None, shapes: Shapes) -> Matches:
+    _check_moments(moments, shapes)
+    known = {
+        key: _numbers(f"--{key}", value, table) for key, value in {"mean": 0, "sd": 1, **moments}.items()
+    }
+    return match_moments(known["mean"], known["sd"], known.get("skewness"), known.get("kurtosis"), shapes)
+
+
+def _check_moments(moments: Collection[str], shapes: Shapes) -> None:
+    """Raise `InputError` unless the named moments exist in the family, and determine its parameters."""
     for name, is_free, remedy in (
         ("skewness", shapes.skewed, "use --family t or normal"),
-        ("kurtosis", shapes.has_free_nu, "hold nu with --nu, or use --family sn or normal"),
+        ("kurtosis", shapes.has_free_nu, "fix nu with --nu, or use --family sn or normal"),
     ):
         if is_free and name not in moments:
             raise InputError(f"Too few moments for the family {shapes.family!r}. Add --{name}, or {remedy}.")
@@ -158,15 +213,15 @@ def _check_moments(moments: Mapping[str, Any], shapes: Shapes) -> None:
         )
 
 
-def _numbers(option: str, value: Any, table: Table | None) -> Floats:
-    """A column's name wins over a number that is spelled like it."""
+def _numbers(option: str, value: object, table: Table | None) -> Floats:
+    """Return the value for each row. A column's name wins over a number that is spelled like it."""
     if table is not None and isinstance(value, str) and table.has(value):
         return table.numbers(value)
     try:
         number = values.number(value)
     except ValueError:
         if table is not None and isinstance(value, str):
-            table.resolve(value)
+            table.resolve(value)  # raises the error that suggests a column
         raise InputError(
             f"{option} has {str(value)[:40]!r}, which is no number. To name a column, give its table too."
         ) from None
@@ -175,43 +230,29 @@ def _numbers(option: str, value: Any, table: Table | None) -> Floats:
     return np.full(1 if table is None else table.n_rows, number)
 
 
-_ADVICE = {
-    "gap": "Those without enough are left empty.",
-    "crossed-quantiles": "Check the order of the columns, or the model that made them.",
-    "unreachable": "The nearest law is given, so judge its rms_error before you use its tails.",
-    "edge": "Such a law has no probability beyond the edge, so do not read that tail or score outcomes.",
-}
-
-
 def _judge_one(found: Matches, shapes: Shapes, journal: Journal) -> None:
+    """Turn a single match's notes into warnings, or into an `InputError` if there is no match."""
     notes = found.notes[0]
     if np.isnan(found.xi[0]):
         raise InputError(" ".join(notes.values()) + " Give possible values.")
     for code, note in notes.items():
-        text = (
-            f"No {FAMILIES[shapes.family].title} has these quantiles. {note}"
-            if code == "unreachable"
-            else note
-        )
-        journal.warn(Caution(code, f"{text} {_ADVICE[code]}"))
+        if code == "unreachable":
+            note = f"No {FAMILIES[shapes.family].title} has these quantiles. {note}"
+        journal.warn(Caution(code, f"{note} {_ADVICE[code]}"))
 
 
 def _judge_table(found: Matches, table: Table, journal: Journal) -> None:
+    """Give one warning for each kind of note among the rows, or an `InputError` if no row has a match."""
     if np.isnan(found.xi).all():
         raise InputError(
-            f"No row has a law. {table.place(0)}: {' '.join(found.notes[0].values())} Check the columns "
-            "named."
+            f"No row has a distribution. {table.place(0)}: {' '.join(found.notes[0].values())} Check the "
+            "columns named."
         )
     for code, advice in _ADVICE.items():
-        if rows := [row for row, notes in enumerate(found.notes) if code in notes]:
-            shown = (
-                max(rows, key=lambda row: np.nan_to_num(found.rms_error[row], nan=np.inf))
-                if code == "unreachable"
-                else rows[0]
-            )
-            example = f"{table.contents.unit} {table.lines[shown]}"
-            text = (
-                f"In {len(rows):,} of {table.n_rows:,} rows, as {'at worst ' * (code == 'unreachable')}in "
-                f"{example}: {found.notes[shown][code]} {advice}"
-            )
-            journal.warn(Caution(code, text))
+        if not (rows := [row for row, notes in enumerate(found.notes) if code in notes]):
+            continue
+        shown, where = rows[0], "as in"
+        if code == "unreachable":
+            shown, where = rows[np.nan_to_num(found.rms_error[rows], nan=np.inf).argmax()], "as at worst in"
+        count = f"In {len(rows):,} of {table.n_rows:,} rows, {where} {table.unit} {table.lines[shown]}"
+        journal.warn(Caution(code, f"{count}: {found.notes[shown][code]} {advice}"))

@@ -1,50 +1,74 @@
-"""The results of `match`: one law, or a table of them."""
+"""The results of `match`: one distribution, or a table of them."""
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skewfit.api.caller_frame import CallerFrame
 from skewfit.api.journal import Journal
+from skewfit.api.model_tables import echoed
 from skewfit.api.result import Result, Rows
 from skewfit.cautions import warning_fields
+from skewfit.distributions.base import Distribution
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
 from skewfit.distributions.registry import from_model
 from skewfit.files.csv_out import Columns, beside
 from skewfit.files.tables.table import Table
-from skewfit.jsonable import jsonable
+from skewfit.inference.views.fan import Outcomes, marked_view
+from skewfit.jsonable import Document, jsonable
 from skewfit.reports.text.match import match_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PARAMETERS = ("xi", "omega", "alpha", "nu")
 
-def _law_columns(found: Matches, shapes: Shapes) -> dict[str, Any]:
-    numbers = {key: getattr(found, key) for key in ("xi", "omega", "alpha", "nu", "rms_error")}
+
+def _matched_columns(found: Matches, shapes: Shapes) -> Columns:
+    numbers = {key: getattr(found, key) for key in (*_PARAMETERS, "rms_error")}
     notes = np.array([" ".join(notes.values()) or None for notes in found.notes], dtype=object)
     return {"family": np.full(len(notes), shapes.family, dtype=object), **numbers, "note": notes}
 
 
 class Match(Result):
-    """`law` is the distribution, and `model` its keys."""
+    """One matched distribution, which stands for a model in `density`, `describe` and `simulate`.
+
+    Attributes
+    ----------
+    distribution : Distribution
+        The distribution, with SciPy's methods. `law` is another name for it.
+    model : dict
+        Its keys, as a model file has them.
+    rms_error : float
+        The root mean squared difference between the matched values and those that were given.
+    boundary : list of str
+        The parameters that ended at a limit: an infinite alpha, or nu at `min_nu` or `max_nu`.
+    """
 
     def __init__(self, found: Matches, shapes: Shapes, targets: dict[float, float], journal: Journal) -> None:
+        """`targets` maps the probabilities to the quantiles that were given, and is empty for moments."""
         super().__init__(journal)
-        self._columns, self._targets = _law_columns(found, shapes), targets
-        keys = {key: float(self._columns[key][0]) for key in ("xi", "omega", "alpha", "nu")}
-        self.law = from_model({"family": shapes.family, **keys})
-        self.model = {key: float(v) if key == "nu" else v for key, v in self.law.to_model().items()}
-        self.rms_error = float(found.rms_error[0])
-        self.boundary = ["alpha"] * (abs(keys["alpha"]) >= INFINITE_ALPHA)
-        self.boundary += ["nu"] * (shapes.has_free_nu and keys["nu"] in (shapes.least_nu, shapes.most_nu))
+        self._columns, self._targets = _matched_columns(found, shapes), targets
+        keys = {key: float(self._columns[key][0]) for key in _PARAMETERS}
+        self.distribution: Distribution = from_model({"family": shapes.family, **keys})
+        self.law: Distribution = self.distribution
+        self.model: Document = {k: float(v) if k == "nu" else v for k, v in self.law.to_model().items()}
+        self.rms_error: float = float(found.rms_error[0])
+        self.boundary: list[str] = []
+        if abs(keys["alpha"]) >= INFINITE_ALPHA:
+            self.boundary.append("alpha")
+        if shapes.has_free_nu and keys["nu"] in (shapes.least_nu, shapes.most_nu):
+            self.boundary.append("nu")
+        self._matched = self.distribution.ppf(list(targets)) if targets else None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         document = {"model": self.model, "rms_error": self.rms_error, "boundary": self.boundary}
-        if shares := list(self._targets):
-            matched = self.law.ppf(shares)
+        if self._targets:
             document["quantiles"] = {
-                "probabilities": shares,
+                "probabilities": list(self._targets),
                 "given": list(self._targets.values()),
-                "matched": matched,
+                "matched": self._matched,
             }
         return jsonable(document | warning_fields(self._journal.warnings))
 
@@ -56,35 +80,42 @@ class Match(Result):
 
     def _figure(self) -> "Figure":
         from skewfit.inference.views.density import density_views
-        from skewfit.inference.views.fan import marked_view
-        from skewfit.reports.figures.density import density_figure, title_of
+        from skewfit.reports.figures.density import density_figure
         from skewfit.reports.figures.fan import marked_figure
+        from skewfit.reports.figures.titles import title_of
 
-        if not self._targets:
-            return density_figure(density_views({title_of(self.law): self.law}))
-        return marked_figure(marked_view(self.law, self._targets), title_of(self.law))
+        title = title_of(self.distribution)
+        if self._targets:
+            return marked_figure(marked_view(self.distribution, self._targets), title)
+        return density_figure(density_views({title: self.distribution}))
 
 
 class MatchTable(Rows):
-    """A table of laws, which stands for a model in `density`, `describe` and `simulate`."""
+    """A table of distributions, which stands for a model in `density`, `describe` and `simulate`."""
 
     def __init__(
         self,
         found: Matches,
         shapes: Shapes,
         table: Table,
-        carried: Columns,
         along: str | None,
-        outcomes: tuple[str, np.ndarray] | None,
+        outcomes: Outcomes | None,
         journal: Journal,
     ) -> None:
-        def figure(_: Rows) -> "Figure":
-            from skewfit.api.fan_chart import fan_chart
-            from skewfit.api.law_table import ensemble_of
+        inputs = echoed(table, table.names)
+        blocks = partial(iter, [beside(inputs, _matched_columns(found, shapes))])
+        figure = partial(_fan_chart, found, table, along, outcomes)
+        super().__init__(
+            journal, blocks, table.n_rows, figure, CallerFrame.of(table.original_frame(), inputs)
+        )
 
-            rows = np.flatnonzero(~np.isnan(found.xi))
-            laws = ensemble_of(found.xi[rows], found.omega[rows], found.alpha[rows], found.nu[rows])
-            return fan_chart(laws, rows, table, along, outcomes)
 
-        columns = beside(carried, _law_columns(found, shapes))
-        super().__init__(journal, lambda: iter([columns]), table.n_rows, figure)
+def _fan_chart(
+    found: Matches, table: Table, along: str | None, outcomes: Outcomes | None, result: Rows
+) -> "Figure":
+    from skewfit.api.fan_chart import fan_chart
+    from skewfit.api.law_table import ensemble_of
+
+    rows = np.flatnonzero(~np.isnan(found.xi))
+    ensemble = ensemble_of(*(getattr(found, key)[rows] for key in _PARAMETERS))
+    return fan_chart(ensemble, rows, table, along, outcomes)

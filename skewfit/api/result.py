@@ -113,8 +113,8 @@ class Result(ABC):
 
         Examples
         --------
-        >>> skewfit.fit("sample_data/glass.csv").table().shape[0]
-        5
+        >>> skewfit.fit("sample_data/glass.csv").table()["parameter"].tolist()
+        ['xi', 'omega', 'alpha', 'nu']
         """
         import pandas as pd
 

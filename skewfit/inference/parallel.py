@@ -2,31 +2,41 @@
 
 import os
 import pickle
-import warnings
-from collections.abc import Callable, Generator, Iterable, Sequence
+import threading
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing
 from dataclasses import dataclass
 from importlib import import_module
 from numbers import Integral
 from pkgutil import resolve_name
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from skewfit.errors import InputError, quoted
 from skewfit.version import __version__
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+    from threadpoolctl import ThreadpoolController
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-# Enough pieces for an even load and a smooth progress bar, and few enough to cost nothing.
+# So many chunks give an even load and a smooth progress bar, and are few enough to cost nothing.
 _CHUNKS = 200
+# These two are judgements: a scheduler that is there answers at once, but a new worker may wait in a queue.
 _CONNECT_SECONDS = 10
 _RESTART_SECONDS = 300
+# Dask warns of a task with more than 10 MB of arguments, so larger ones are sent in pieces of this size.
+_PIECE_BYTES = 4_000_000
+
+# This is held for as long as some thread has lowered the number of BLAS's threads.
+_blas_limited = threading.RLock()
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run. `jobs` counts processes, with -1 for one a core. A `scheduler` takes their place."""
+    """Tasks run in `jobs` processes, with -1 for one a core, or else on the cluster of a `scheduler`."""
 
     jobs: int = 1
     scheduler: str | None = None
@@ -36,8 +46,8 @@ class Workers:
             raise InputError(f"--jobs cannot be {self.jobs}. Give 1 or more, or -1 for one process a core.")
 
     @classmethod
-    def of(cls, jobs: Any, scheduler: Any) -> "Workers":
-        """From options that may be None, or of any type."""
+    def of(cls, jobs: object, scheduler: object) -> "Workers":
+        """Return the workers for the two options, of which at most one may be given."""
         if jobs is not None and scheduler is not None:
             raise InputError("--jobs and --scheduler cannot be used together. Choose one.")
         if not isinstance(jobs, Integral | None) or not isinstance(scheduler, str | None):
@@ -50,7 +60,7 @@ class Workers:
         tasks: Iterable[Task],
         progress: Callable[[int], object] | None = None,
     ) -> list[Result]:
-        """`[function(task) for task in tasks]`, bit for bit the same wherever it runs.
+        """Return `[function(task) for task in tasks]`, bit for bit the same wherever it runs.
 
         `function` must be a module's function or a `partial` of one, and each task must carry its own
         seed. `progress` receives the number of tasks just finished. The first task to raise, in the order
@@ -84,38 +94,51 @@ class Workers:
 
 
 def counting(progress: Callable[[int], object] | None, sizes: Iterable[int]) -> Callable[[int], object]:
-    """For `map`, where each task is so many of the steps that `progress` counts."""
+    """Return a `progress` for `map`, where each task is so many of the steps that `progress` counts."""
     waiting = iter(sizes)
     return lambda tasks: progress and progress(sum(next(waiting) for _ in range(tasks)))
 
 
-def _run_chunk(function: Callable[[Any], Any], parcel: bytes) -> bytes:
-    """A failure travels as a value, so that the one reported does not depend on which worker is quickest."""
-    tasks: Sequence[Any] = pickle.loads(parcel)
+def _run_chunk(function: Callable[[Task], Result], parcel: bytes, pools: "ThreadpoolController") -> bytes:
+    """Return the pickled results of a pickled chunk of tasks, computed with BLAS on one thread.
+
+    BLAS may split a sum among its threads, which changes its rounding. Their number belongs to the whole
+    process, so it is lowered for one chunk at a time and by one thread at a time, and then put back.
+    """
+    with _blas_limited:
+        if any(pool.num_threads > 1 for pool in pools.lib_controllers):
+            with pools.limit(limits=1):
+                return _outcome(function, parcel)
+    return _outcome(function, parcel)
+
+
+def _outcome(function: Callable[[Task], Result], parcel: bytes) -> bytes:
+    """Return a failure as a value, so that the one reported does not depend on which worker is quickest."""
+    tasks = pickle.loads(parcel)
     try:
         return pickle.dumps([function(task) for task in tasks])
     except Exception as error:
         return pickle.dumps(error)
 
 
-def _one_blas_thread() -> Any:
-    from threadpoolctl import threadpool_limits
+def _thread_pools() -> "ThreadpoolController":
+    from threadpoolctl import ThreadpoolController
 
-    # The limit reaches only libraries already loaded, and SciPy brings a BLAS of its own.
+    # Only the libraries that are already loaded are found, and SciPy brings a BLAS of its own.
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         import_module("scipy.linalg")
-    return threadpool_limits(1)
+    return ThreadpoolController()
 
 
 def _in_this_process(work: bytes, parcels: Iterable[bytes]) -> Generator[bytes, None, None]:
-    function = pickle.loads(work)
-    with _one_blas_thread():
-        for parcel in parcels:
-            yield _run_chunk(function, parcel)
+    function, pools = pickle.loads(work), _thread_pools()
+    for parcel in parcels:
+        yield _run_chunk(function, parcel, pools)
 
 
 def _run_in_worker(work: bytes, parcel: bytes) -> bytes:
-    return _run_chunk(pickle.loads(work), parcel)
+    """Run a chunk in a process of joblib's, which starts it with one BLAS thread."""
+    return _outcome(pickle.loads(work), parcel)
 
 
 def _in_processes(work: bytes, parcels: Iterable[bytes], jobs: int) -> Generator[bytes, None, None]:
@@ -133,20 +156,24 @@ def _in_processes(work: bytes, parcels: Iterable[bytes], jobs: int) -> Generator
 
 
 def _run_on_cluster(work: bytes, parcel: bytes) -> bytes:
-    # The limit is never lifted: another thread of this worker may be in the middle of a task.
-    _one_blas_thread()
-    return _run_in_worker(work, parcel)
+    return _run_chunk(pickle.loads(work), parcel, _thread_pools())
+
+
+def _sent(data: bytes, client: "Client") -> "Future":
+    """Return a future of `data`, sent in tasks, which outlive a worker as scattered data would not."""
+    starts = range(0, len(data), _PIECE_BYTES)
+    pieces = [client.submit(bytes, data[start : start + _PIECE_BYTES], pure=False) for start in starts]
+    return client.submit(bytes.join, b"", pieces, pure=False)
 
 
 def _on_cluster(work: bytes, parcels: Iterable[bytes], address: str) -> Generator[bytes, None, None]:
-    with _connect(address) as client, warnings.catch_warnings():
+    with _connect(address) as client:
         from distributed import KilledWorker
 
-        # The scheduler keeps what is sent in a task, where scattered data would die with their worker.
-        warnings.filterwarnings("ignore", "Sending large graph")
         try:
-            shared = client.submit(bytes, work, pure=False)
-            futures = [client.submit(_run_on_cluster, shared, p, pure=False) for p in parcels]
+            shared = _sent(work, client)
+            sent = (parcel if len(parcel) <= _PIECE_BYTES else _sent(parcel, client) for parcel in parcels)
+            futures = [client.submit(_run_on_cluster, shared, parcel, pure=False) for parcel in sent]
             for future in futures:
                 yield _awaited(future, client)
         except KilledWorker:
@@ -161,8 +188,8 @@ def _on_cluster(work: bytes, parcels: Iterable[bytes], address: str) -> Generato
             ) from None
 
 
-def _awaited(future: Any, client: Any) -> bytes:
-    """A worker that restarts takes its tasks up again. One that never comes back must not hang the run."""
+def _awaited(future: "Future", client: "Client") -> bytes:
+    """Return the future's result. A worker may restart, but one that is gone must not hang the run."""
     while True:
         try:
             return future.result(timeout=_CONNECT_SECONDS)
@@ -170,7 +197,8 @@ def _awaited(future: Any, client: Any) -> bytes:
             client.wait_for_workers(1, timeout=_RESTART_SECONDS)
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "Client":
+    """Return a client of the scheduler, once it has workers that all run this version of skewfit."""
     try:
         from distributed import Client
     except ImportError:

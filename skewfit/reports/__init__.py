@@ -1,1 +1,1 @@
-"""Results in; text, tables and figures out. Computes no statistics."""
+"""Results as text, tables, figures and pages. Nothing here computes a statistic."""

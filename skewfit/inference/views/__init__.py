@@ -1,1 +1,1 @@
-"""The numbers that figures show."""
+"""The numbers that figures show. `reports/figures` draws them, and computes nothing itself."""

@@ -14,35 +14,52 @@ from skewfit.errors import InputError
 from skewfit.inference.variation import Variation
 from skewfit.numerics.arrays import Floats
 
+# The two ends of an axis.
 Span = tuple[float, float]
 
-
+# The probabilities inside the contours.
 _ENCLOSED = (0.25, 0.5, 0.75, 0.95)
+
+# The sizes below are judgements: each is as small as leaves the picture smooth.
+# Axes and contours are placed by so many draws, which are always the same.
 _DRAWS = 8192
-_CURVE_MEMBERS, _CONTOUR_MEMBERS = 200, 50  # of a predictive law
+# A predictive distribution is drawn from so many of its members. Contours need far more points.
+_CURVE_MEMBERS, _CONTOUR_MEMBERS = 200, 50
 _CURVE_NODES = 301
-_CONTOUR_NODES = 161
-_SMALL_PANEL_NODES = 91
-# How far past the quartiles an axis may reach, in interquartile ranges. Heavy tails would otherwise
-# squeeze the body of the law into a line.
-_CURVE_REACH = 4
-_CONTOUR_REACH = 7
-_DATA_REACH = 8
-_PEAK_REACH = 30  # in widths of the peak
+# The nodes along each side of a mesh, in a figure of one panel and in a matrix of small ones.
+_CONTOUR_NODES, _SMALL_PANEL_NODES = 161, 91
+# A step between two nodes is halved, up to so many times, while the density changes over it by more than
+# this fraction of its peak.
+_HALVINGS, _STEEP = 4, 0.02
+
+# An axis goes at most so many interquartile ranges past the quartiles, since heavy tails would otherwise
+# squeeze the body of the distribution into a line. These and the next were chosen by eye.
+_CURVE_FENCE, _CONTOUR_FENCE, DATA_FENCE = 4, 7, 8
+# Where no mean exists, an axis goes at most so many widths of the peak from it.
+_PEAK_FENCE = 30
+# Quartiles beyond this could not be squared without overflow.
+_LARGEST_QUARTILE = 1e150
+# An axis shorter than this fraction of its ends has too few distinct floats along it.
+_SHORTEST_AXIS = 1e-13
+# A contour is labelled with the fraction of the draws inside it where that is this much more than was
+# asked, which is over four standard errors of that fraction.
+_FLAT_EXCESS = 0.025
 
 
 @dataclass(frozen=True)
 class Curve:
-    x: Floats
-    density: Floats
-    band: Floats | None = None  # (2, nodes): pointwise
+    """A function of one variable at some nodes, with any pointwise interval."""
+
+    x: Floats  # (nodes,)
+    density: Floats  # (nodes,)
+    band: Floats | None = None  # (2, nodes)
 
 
 @dataclass(frozen=True)
 class Contours:
     """A density on a mesh of points, and the heights whose contours enclose `probabilities`."""
 
-    x: Floats
+    x: Floats  # (nodes, nodes), as are y and density
     y: Floats
     density: Floats
     levels: tuple[float, ...]
@@ -51,7 +68,7 @@ class Contours:
 
 @dataclass(frozen=True)
 class DensityView:
-    """A curve for each variable unless there are just two, and contours for each pair `(i, j)`, i < j."""
+    """A view has a curve for each variable unless there are just two, and contours for each pair i < j."""
 
     names: tuple[str, ...]
     spans: tuple[Span, ...]
@@ -60,41 +77,45 @@ class DensityView:
     level: float | None = None  # of the curves' bands
 
 
-def density_views(laws: Mapping[str, Distribution], data: Floats | None = None) -> dict[str, DensityView]:
-    """Laws of the same variables, by their labels, on common axes that also show the `(n, d)` data."""
-    d = next(iter(laws.values())).d
+def density_views(
+    distributions: Mapping[str, Distribution], data: Floats | None = None
+) -> dict[str, DensityView]:
+    """Return views of distributions of the same variables, on common axes that also show the (n, d) data."""
+    d = next(iter(distributions.values())).d
     limits.PLOTTED_VARIABLES.check(d)
     pairs = list(combinations(range(d), 2))
     samples = {
-        (label, pair): _PairSample(law.marginal(pair)) for label, law in laws.items() for pair in pairs
+        (label, pair): _PairSample(distribution.marginal(pair))
+        for label, distribution in distributions.items()
+        for pair in pairs
     }
-    count = min((sample.contours_in_reach() for sample in samples.values()), default=0)
+    count = min((sample.contours_that_fit() for sample in samples.values()), default=0)
 
     shown: list[list[Span]] = [[] if data is None else [_data_span(data[:, i])] for i in range(d)]
     for (_, pair), sample in samples.items():
         for variable, values in zip(pair, sample.inside(count).T, strict=True):
             shown[variable].append((values.min(), values.max()))
     if d == 1:
-        shown[0] += [central_spans(law)[0] for law in laws.values()]
+        shown[0] += [central_spans(distribution)[0] for distribution in distributions.values()]
     spans = tuple(_padded(np.array(wanted)) for wanted in shown)
 
     nodes = _CONTOUR_NODES if d == 2 else _SMALL_PANEL_NODES
     return {
         label: DensityView(
-            law.names,
+            distribution.names,
             spans,
-            tuple(_curve(law.marginal(i), spans[i]) for i in range(d) if d != 2),
+            tuple(_curve(distribution.marginal(i), spans[i]) for i in range(d) if d != 2),
             {pair: samples[label, pair].contours(count, nodes) for pair in pairs},
         )
-        for label, law in laws.items()
+        for label, distribution in distributions.items()
     }
 
 
-def varied_view(law: Distribution, variation: Variation | None, data: Floats | None) -> DensityView:
-    """One law, or a posterior's predictive law, with the bands of its `variation`."""
-    shown = variation.law(law) if variation else law
+def varied_view(distribution: Distribution, variation: Variation | None, data: Floats | None) -> DensityView:
+    """Return the view of one distribution, or of a posterior's predictive one, with the variation's bands."""
+    shown = variation.law(distribution) if variation else distribution
     if isinstance(shown, Predictive):
-        shown = shown.thinned(_CURVE_MEMBERS if law.d == 1 else _CONTOUR_MEMBERS)
+        shown = shown.thinned(_CURVE_MEMBERS if distribution.d == 1 else _CONTOUR_MEMBERS)
     view = density_views({"": shown}, data)[""]
     if variation is None or not view.curves:
         return view
@@ -107,83 +128,85 @@ def varied_view(law: Distribution, variation: Variation | None, data: Floats | N
     return replace(view, curves=tuple(curves), level=variation.level)
 
 
-def central_spans(law: Distribution) -> list[Span]:
-    """For each variable, a range that holds nearly all of the law, or its body where the tails are heavy."""
+def central_spans(distribution: Distribution) -> list[Span]:
+    """Return for each variable a range that holds nearly all of it, or its body if the tails are heavy."""
     spans = []
-    for values in np.sort(_draws(law), axis=0).T:
-        low, high = _fenced(values, 0.001, _CURVE_REACH)
-        if min(law.tail_indices) < 1:
+    for values in np.sort(_draws(distribution), axis=0).T:
+        low, high = _fenced(values, 0.001, _CURVE_FENCE)
+        if min(distribution.tail_indices) < 1:
             # Here even the quartiles are far out in the tails, so go by the densest tenth of the draws.
             body, tenth = values[(low <= values) & (values <= high)], _DRAWS // 10
             widths = body[tenth:] - body[:-tenth]
-            start, reach = body[widths.argmin()], _PEAK_REACH * widths.min()
-            low, high = max(low, start - reach), min(high, start + reach)
+            start, half_width = body[widths.argmin()], _PEAK_FENCE * widths.min()
+            low, high = max(low, start - half_width), min(high, start + half_width)
         spans.append((low, high))
     return spans
 
 
-def _draws(law: Distribution) -> Floats:
-    return law.rvs(_DRAWS, random_state=0).reshape(_DRAWS, law.d)
+def _draws(distribution: Distribution) -> Floats:
+    return distribution.rvs(_DRAWS, random_state=0).reshape(_DRAWS, distribution.d)
 
 
-def _fenced(values: Floats, tail: float, reach: float) -> Span:
+def _fenced(values: Floats, tail: float, fence: float) -> Span:
+    """Return the range less `tail` at each end, and at most `fence` interquartile ranges past a quartile."""
     low, first = np.quantile(values, [tail, 0.25], method="lower")
     third, high = np.quantile(values, [0.75, 1 - tail], method="higher")
-    if not max(-first, third) < 1e150:
-        raise InputError("The law is too widely spread to draw. Raise nu, or rescale the variables.")
+    if not max(-first, third) < _LARGEST_QUARTILE:
+        raise InputError("The distribution is too widely spread to draw. Raise nu, or rescale the variables.")
     if first == third:
         return low, high
-    return max(low, first - reach * (third - first)), min(high, third + reach * (third - first))
+    return max(low, first - fence * (third - first)), min(high, third + fence * (third - first))
 
 
 def _data_span(values: Floats) -> Span:
-    return _fenced(values, 0.0002, _DATA_REACH)
+    return _fenced(values, 0.0002, DATA_FENCE)
 
 
-def _padded(spans: Floats, share: float = 0.06) -> Span:
+def _padded(spans: Floats, fraction: float = 0.06) -> Span:
+    """Return the range of all the `spans`, made longer at each end by a fraction of its length."""
     low, high = float(spans.min()), float(spans.max())
-    if high - low <= 1e-13 * max(abs(low), abs(high)):
-        raise InputError("The law's scale is too small beside its location to draw. Shift xi towards 0.")
-    return low - share * (high - low), high + share * (high - low)
+    if high - low <= _SHORTEST_AXIS * max(abs(low), abs(high)):
+        raise InputError("The scale is too small beside its location to draw. Shift xi towards 0.")
+    return low - fraction * (high - low), high + fraction * (high - low)
 
 
-def _curve(law: Distribution, span: Span) -> Curve:
-    """Nodes are added where the density leaps, so that the cliff of a huge alpha stands upright."""
-    # The law's own range gets nodes too, in case the data make the axis far wider.
-    own = np.clip(np.linspace(*central_spans(law)[0], _CURVE_NODES // 3), *span)
+def _curve(distribution: Distribution, span: Span) -> Curve:
+    """Return the density, with more nodes where it leaps, so that the cliff of a huge alpha is upright."""
+    # The distribution's own range gets nodes too, in case the data make the axis far wider.
+    own = np.clip(np.linspace(*central_spans(distribution)[0], _CURVE_NODES // 3), *span)
     x = np.union1d(np.linspace(*span, _CURVE_NODES), own)
-    density = _finite(law.pdf(x))
-    steep = density.max() / 50
-    for _ in range(4):
+    density = _finite(distribution.pdf(x))
+    steep = _STEEP * density.max()
+    for _ in range(_HALVINGS):
         leaps = np.abs(np.diff(density)) > steep
         added = (x[:-1][leaps] + x[1:][leaps]) / 2
         at = np.searchsorted(x, added)
-        x, density = np.insert(x, at, added), np.insert(density, at, _finite(law.pdf(added)))
+        x, density = np.insert(x, at, added), np.insert(density, at, _finite(distribution.pdf(added)))
     return Curve(x, density)
 
 
 def _finite(density: Floats) -> Floats:
-    """A density with a pole at the edge of its support is drawn up to its greatest finite value."""
+    """Return the density with its greatest finite value in place of a pole at the edge of its support."""
     return np.minimum(density, density[np.isfinite(density)].max(initial=0.0))
 
 
 class _PairSample:
-    """Fixed draws from a bivariate law, which show where its contours lie."""
+    """These fixed draws from a bivariate distribution show where its contours lie."""
 
-    def __init__(self, law: Distribution) -> None:
-        self._law = law
-        self._draws = _draws(law)
-        self._fences = np.array([_fenced(values, 0, _CONTOUR_REACH) for values in self._draws.T])
-        self._density = law.pdf(self._draws)
+    def __init__(self, distribution: Distribution) -> None:
+        self._distribution = distribution
+        self._draws = _draws(distribution)
+        self._fences = np.array([_fenced(values, 0, _CONTOUR_FENCE) for values in self._draws.T])
+        self._density = distribution.pdf(self._draws)
         # Just under each height, so that a contour goes round a flat stretch and not through its rounding.
-        self._levels = law.density_levels(_ENCLOSED) * (1 - 1e-9)
+        self._levels = distribution.density_levels(_ENCLOSED) * (1 - 1e-9)
 
     def inside(self, count: int) -> Floats:
-        """The draws within the `count` innermost contours."""
+        """Return the (n, 2) draws within the `count` innermost contours."""
         return self._draws[self._density >= self._levels[count - 1]]
 
-    def contours_in_reach(self) -> int:
-        """How many contours, from the innermost, fit on axes that still show the law's body."""
+    def contours_that_fit(self) -> int:
+        """Return how many contours, from the innermost, fit on axes that still show the body."""
         low, high = self._fences.T
         for count in range(len(_ENCLOSED), 1, -1):
             inside = self.inside(count)
@@ -192,30 +215,31 @@ class _PairSample:
         return 1
 
     def contours(self, count: int, nodes: int) -> Contours:
-        frame, basis = self._law.frame, self._mesh_basis()
+        """Return the density on a mesh that covers the `count` innermost contours."""
+        frame, basis = self._distribution.frame, self._mesh_basis()
         along = np.linalg.solve(basis, ((self.inside(count) - frame.xi) / frame.omega).T)
         lines = [np.linspace(*_padded(values, 0.15), nodes) for values in along]
         mesh = frame.xi + frame.omega * (np.stack(np.meshgrid(*lines), axis=-1) @ basis.T)
-        density = _finite(self._law.pdf(mesh))
+        density = _finite(self._distribution.pdf(mesh))
         enclosed = self._enclosed(count)
         return Contours(mesh[..., 0], mesh[..., 1], density, tuple(enclosed.values()), tuple(enclosed))
 
     def _enclosed(self, count: int) -> dict[float, float]:
-        """Heights by the probability within them. Where the density is flat, that is more than was asked."""
+        """Return the heights by the probability within them, which on a flat density is more than asked."""
         heights = {}
         for wanted, level in zip(_ENCLOSED[:count], self._levels, strict=False):
-            share = float(np.mean(self._density >= level))
-            heights[wanted if share < wanted + 0.025 else round(share, 2)] = level
+            found = float(np.mean(self._density >= level))
+            heights[wanted if found < wanted + _FLAT_EXCESS else round(found, 2)] = level
         return heights
 
     def _mesh_basis(self) -> Floats:
-        """Directions for a mesh that follows the correlation, and has lines along the cliff of a large alpha.
+        """Return (2, 2) directions for a mesh that follows the correlation and the cliff of a large alpha.
 
         Across a square mesh, that cliff would be drawn as a staircase.
         """
-        cholesky = self._law.frame.cholesky
-        if not (isinstance(self._law, Slanted) and self._law.alpha_star() > 1):
+        cholesky = self._distribution.frame.cholesky
+        if not (isinstance(self._distribution, Slanted) and self._distribution.alpha_star() > 1):
             return cholesky
-        normal = cholesky.T @ self._law.slant.alpha
+        normal = cholesky.T @ self._distribution.slant.alpha
         cosine, sine = normal / np.hypot(*normal)
         return cholesky @ np.array([[cosine, -sine], [sine, cosine]])

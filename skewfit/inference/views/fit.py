@@ -1,6 +1,6 @@
 """What a figure of one fit, or of several, shows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,64 +10,77 @@ from skewfit.inference.variation import Variation
 from skewfit.inference.views.density import DensityView, density_views, varied_view
 from skewfit.numerics.arrays import Floats
 
+# A band about a straight line is smooth with so many nodes.
+_BAND_NODES = 50
+
 
 @dataclass(frozen=True)
 class Scatter:
     """A single response against its one covariate, or else against its fitted centre."""
 
-    x: Floats
-    y: Floats
+    x: Floats  # (rows,)
+    y: Floats  # (rows,)
     x_name: str
     y_name: str
     lines: dict[str, tuple[float, float]]  # intercept and slope, by label
-    band: Floats | None = None  # (3, nodes): x, and the ends around the first line
+    band: Floats | None = None  # (3, nodes): x, and the ends of the interval around the first line
 
 
 @dataclass(frozen=True)
 class FitView:
-    """Fitted densities over the responses or, for a regression, over the residuals."""
+    """Fitted densities, by their models' titles, over the responses or a regression's residuals."""
 
-    laws: dict[str, Distribution]
+    distributions: dict[str, Distribution]
     densities: dict[str, DensityView]
-    data: Floats
-    weights: Floats | None
+    data: Floats  # (rows, d)
+    weights: Floats | None  # (rows,)
     scatter: Scatter | None = None
     variation: Variation | None = None
 
 
 def overlay_view(fits: list[Fit], reference: Fit) -> FitView:
-    view = _laws_over_data(fits, reference)
-    return replace(view, densities=density_views(view.laws, view.data))
-
-
-def _laws_over_data(fits: list[Fit], reference: Fit) -> FitView:
-    """Residuals are those of `reference`. Each other law is shifted by its mean difference in location."""
-    observations = reference.observations
-    centre = np.average(observations.x, axis=0, weights=observations.weights)
-    origin = reference.beta * observations.is_regression
-    names = [f"{name} residual" if observations.is_regression else name for name in observations.names]
-    laws = {
-        fit.model.title: fit.errors.affine(np.eye(len(names)), centre @ (fit.beta - origin), names)
-        for fit in fits
-    }
-    return FitView(laws, {}, observations.y - observations.x @ origin, observations.weights)
+    """Return the view of several fits to the same data. Any residuals are those of `reference`."""
+    distributions, values = _on_common_origin(fits, reference)
+    return FitView(
+        distributions, density_views(distributions, values), values, reference.observations.weights
+    )
 
 
 def fit_view(fit: Fit) -> FitView:
-    view, data, variation = _laws_over_data([fit], fit), fit.observations, None
+    """Return the view of one fit, with its posterior's bands under the method bayes."""
+    (distributions, values), data = _on_common_origin([fit], fit), fit.observations
+    variation = None
     if fit.posterior and fit.model.method == "bayes":
         variation = Variation.of_draws(
             fit.model, fit.keys, list(fit.estimates), fit.posterior.values, fit.level
         )
     scatter = _scatter(fit, variation) if data.is_regression and len(data.names) == 1 else None
     if variation and variation.beta is not None:
+        # The residuals are from the central line, so each draw is shifted by its mean distance from that.
         shifts = np.average(data.x, axis=0, weights=data.weights) @ (variation.beta - fit.beta)
         variation = variation.affine(np.eye(len(data.names)), shifts)
-    densities = {title: varied_view(law, variation, view.data) for title, law in view.laws.items()}
-    return replace(view, densities=densities, scatter=scatter, variation=variation)
+    densities = {title: varied_view(own, variation, values) for title, own in distributions.items()}
+    return FitView(distributions, densities, values, data.weights, scatter, variation)
+
+
+def _on_common_origin(fits: list[Fit], reference: Fit) -> tuple[dict[str, Distribution], Floats]:
+    """Return each fit's distribution, and the (rows, d) responses or residuals that all are drawn over.
+
+    The residuals are those of `reference`, and each distribution is shifted by its mean distance from that.
+    """
+    data = reference.observations
+    centre = np.average(data.x, axis=0, weights=data.weights)
+    origin = reference.beta if data.is_regression else np.zeros_like(reference.beta)
+    names = [f"{name} residual" if data.is_regression else name for name in data.names]
+    distributions = {
+        fit.model.title: fit.errors.affine(np.eye(len(names)), centre @ (fit.beta - origin), names)
+        for fit in fits
+    }
+    return distributions, data.y - data.x @ origin
 
 
 def _scatter(fit: Fit, variation: Variation | None) -> Scatter:
+    """Return the rows and the fitted line, which is moved to the errors' mean, or else to their median."""
     data, beta, errors = fit.observations, fit.beta[:, 0], fit.errors
     mean = float(errors.mean())
     centre, shift = ("mean", mean) if np.isfinite(mean) else ("median", float(errors.ppf(0.5)))
@@ -75,17 +88,22 @@ def _scatter(fit: Fit, variation: Variation | None) -> Scatter:
     if len(data.terms) - data.has_intercept > 1:
         return Scatter(data.x @ beta + shift, y, f"fitted {centre}", data.names[0], {"equality": (0.0, 1.0)})
     x = data.x[:, -1]
-    x_mean, y_mean = (np.average(v, weights=data.weights) * data.has_intercept for v in (x, y))
-    pull = (x - x_mean) * (1.0 if data.weights is None else data.weights)
-    slope = pull @ (y - y_mean) / (pull @ (x - x_mean))
     lines = {
-        f"{title}, {centre}-adjusted": (beta[0] * data.has_intercept + shift, beta[-1]),
-        "least squares": (y_mean - slope * x_mean, slope),
+        f"{title}, {centre}-adjusted": (beta[0] + shift if data.has_intercept else shift, beta[-1]),
+        "least squares": _least_squares(x, y, data.weights, data.has_intercept),
     }
     band = None
     if variation and variation.beta is not None:
-        members, nodes = variation.members, np.linspace(x.min(), x.max(), 50)
-        own = members.statistic("mean") if centre == "mean" else members.quantiles(np.array([0.5]))
-        own = own + variation.beta[:, 0] * data.has_intercept + variation.beta[:, -1] * nodes
-        band = np.r_[nodes[None], variation.interval(nodes, own)]
+        members, nodes = variation.members, np.linspace(x.min(), x.max(), _BAND_NODES)
+        shifts = members.statistic("mean") if centre == "mean" else members.quantiles(np.array([0.5]))
+        intercepts = shifts + variation.beta[:, 0] if data.has_intercept else shifts  # (draws, 1)
+        band = np.r_[nodes[None], variation.interval(nodes, intercepts + variation.beta[:, -1] * nodes)]
     return Scatter(x, y, data.terms[-1], data.names[0], lines, band)
+
+
+def _least_squares(x: Floats, y: Floats, weights: Floats | None, has_intercept: bool) -> tuple[float, float]:
+    """Return the intercept and the slope of the least-squares line."""
+    x_mean, y_mean = np.average([x, y], axis=1, weights=weights) if has_intercept else (0.0, 0.0)
+    weighted = (x - x_mean) * (1.0 if weights is None else weights)
+    slope = weighted @ (y - y_mean) / (weighted @ (x - x_mean))
+    return y_mean - slope * x_mean, slope

@@ -7,141 +7,141 @@ import numpy as np
 from scipy import special
 
 from skewfit.inference.fit import Fit
-from skewfit.inference.views.density import Curve, Span
+from skewfit.inference.views.density import DATA_FENCE, Curve, Span
 from skewfit.models.observations import Observations, stand_ins
 from skewfit.models.residuals import normal_scores
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.empirical import turnbull
 from skewfit.numerics.weighted import weighted_quantiles
 
+# These are the centiles of a growth chart.
 CENTILES = (0.03, 0.1, 0.5, 0.9, 0.97)
+# A random subset of so many rows looks the same as more would, and bounds the cost of their probabilities.
 _MOST_ROWS = 20_000
+# A distribution function is smooth with so many nodes.
 _NODES = 400
+# The axis of the quantile residuals goes at least and at most so far from 0.
+_NEAREST_SCORE, _FURTHEST_SCORE = 3.0, 5.0
 
 
 @dataclass(frozen=True)
 class Along:
-    """The one covariate of a model: its value in each row, and the design at some `nodes`."""
+    """The one covariate of a model: its value in each row, and the design at some of its values."""
 
     name: str
-    values: Floats
-    nodes: Floats
-    design: Observations
+    values: Floats  # (rows,)
+    nodes: Floats  # (nodes,)
+    design: Observations  # a row for each node
     levels: Sequence[str] = ()  # where the values number categories
 
 
 @dataclass(frozen=True)
 class Centiles:
-    """The rows against the one covariate with the centiles at its nodes, or else against the fitted
-    median.
-    """
+    """The rows against the one covariate, under the centiles, or else against their fitted medians."""
 
     along: Along | None
-    x: Floats
-    bounds: Floats
+    x: Floats  # (rows,)
+    bounds: Floats  # (rows, 2)
     curves: Floats  # (centiles, nodes)
 
 
 @dataclass(frozen=True)
 class Staircase:
-    """An estimate from the rows alone, which is not defined within the intervals that hold its mass."""
+    """An estimate of the distribution function from the rows alone. `x` is NaN where it is not defined."""
 
-    x: Floats
-    probability: Floats
+    x: Floats  # (corners,)
+    probability: Floats  # (corners,)
     method: str
 
 
 @dataclass(frozen=True)
 class ScalarView:
+    """Curves and staircases by their labels, of the response or, with covariates, the quantile residuals."""
+
     name: str
-    centiles: Centiles | None
-    # Of the response or, where there are covariates, of the quantile residuals. Both go by their labels.
+    span: Span
     curves: dict[str, Curve]
     staircases: dict[str, Staircase]
-    span: Span
-    scores: Floats | None  # where every row is exact
-    weights: Floats | None
+    centiles: Centiles | None = None
+    # Where every row is exact, a histogram of these (rows,) quantile residuals stands for the staircase.
+    scores: Floats | None = None
+    weights: Floats | None = None
 
 
 def scalar_view(fits: Sequence[Fit], data: Observations, along: Along | None = None) -> ScalarView:
-    """One fit gets its centiles too. `data` have every part that any of the fits uses."""
-    kept = np.flatnonzero(np.ones(len(data.y)) if data.weights is None else data.weights)
+    """Return the view of fits to `data`, which have every part that any fit uses. One fit gets centiles."""
+    kept = np.arange(len(data.y)) if data.weights is None else np.flatnonzero(data.weights)
     if len(kept) > _MOST_ROWS:
         kept = np.random.default_rng(0).choice(kept, _MOST_ROWS, replace=False)
     data, (name,) = data.take(kept), data.names
     weights = np.ones(len(kept)) if data.weights is None else data.weights
-    titles = [fit.model.title + fit.model.label.removeprefix(fit.model.family) for fit in fits]
+    titled = {fit.model.title + fit.model.label.removeprefix(fit.model.family): fit for fit in fits}
     if not data.is_regression and all(len(part.terms) == 1 for part in data.parts.values()):
         span = _span(data.ends, weights)
         x = np.linspace(*span, _NODES)
-        curves = {
-            t: Curve(x, special.expit(_log_odds_of_first(fit, data, x)))
-            for t, fit in zip(titles, fits, strict=True)
-        }
-        return ScalarView(name, None, curves, {"": _staircase(data.ends, weights, span)}, span, None, None)
-    scores = [_scores_of_ends(fit, data) for fit in fits]
-    finite = np.concatenate([own[np.isfinite(own)] for own in scores])
-    span = max(min(finite.min() - 0.2, -3), -5.0), min(max(finite.max() + 0.2, 3), 5.0)
-    x, centiles = (
-        np.linspace(*span, _NODES),
-        _centiles(fits[0], data, along, kept) if len(fits) == 1 else None,
-    )
+        curves = {title: Curve(x, _common_cdf(fit, data, x)) for title, fit in titled.items()}
+        return ScalarView(name, span, curves, {"": _staircase(data.ends, weights, span)})
+
+    centiles = _centiles(fits[0], data, along, kept) if len(fits) == 1 else None
+    scores = {"" if centiles else title: _scores_of_ends(fit, data) for title, fit in titled.items()}
+    finite = np.concatenate([own[np.isfinite(own)] for own in scores.values()])
+    below, above = np.clip([0.2 - finite.min(), 0.2 + finite.max()], _NEAREST_SCORE, _FURTHEST_SCORE)
+    span, x = (-below, above), np.linspace(-below, above, _NODES)
     if data.bounds is None and centiles:
-        curve = Curve(x, np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
-        return ScalarView(name, centiles, {"standard normal": curve}, {}, span, scores[0][:, 0], data.weights)
-    staircases = {
-        t * (len(fits) > 1): _staircase(own, weights, span) for t, own in zip(titles, scores, strict=True)
-    }
-    return ScalarView(
-        "quantile residual",
-        centiles,
-        {"standard normal": Curve(x, special.ndtr(x))},
-        staircases,
-        span,
-        None,
-        None,
-    )
+        curves = {"standard normal": Curve(x, np.exp(-x * x / 2) / np.sqrt(2 * np.pi))}
+        return ScalarView(name, span, curves, {}, centiles, scores[""][:, 0], data.weights)
+    curves = {"standard normal": Curve(x, special.ndtr(x))}
+    staircases = {title: _staircase(own, weights, span) for title, own in scores.items()}
+    return ScalarView("quantile residual", span, curves, staircases, centiles)
 
 
-def _log_odds_of_first(fit: Fit, data: Observations, values: Floats) -> Floats:
-    return fit.model.log_odds(fit.keys, data.take(np.zeros(len(values), dtype=int)), values[None])[0]
+def _common_cdf(fit: Fit, data: Observations, values: Floats) -> Floats:
+    """Return the distribution function at `values`, for a fit that gives every row the same one."""
+    first_row = data.take(np.zeros(len(values), dtype=int))
+    return special.expit(fit.model.log_odds(fit.keys, first_row, values[None])[0])
+
+
+def _finite_ends(bounds: Floats) -> Floats:
+    """Return (rows, 2) bounds with each infinite end replaced by the row's other end."""
+    return np.where(np.isinf(bounds), stand_ins(bounds)[:, None], bounds)
 
 
 def _scores_of_ends(fit: Fit, data: Observations) -> Floats:
-    ends = data.ends
-    odds = fit.model.log_odds(fit.keys, data, np.where(np.isinf(ends), stand_ins(ends)[:, None], ends).T)
+    """Return the (rows, 2) quantile residuals of each row's two ends."""
+    odds = fit.model.log_odds(fit.keys, data, _finite_ends(data.ends).T)
     scores = normal_scores(odds.reshape(1, -1), None).reshape(2, -1).T
-    return np.where(np.isinf(ends), ends, scores)
+    return np.where(np.isinf(data.ends), data.ends, scores)
 
 
 def _span(bounds: Floats, weights: Floats) -> Span:
-    finite = np.where(np.isinf(bounds), stand_ins(bounds)[:, None], bounds)
+    """Return an axis that shows the rows, but not those so far out that they would squeeze the rest."""
+    finite = _finite_ends(bounds)
     first, third = weighted_quantiles(finite.T, weights, np.array([0.25, 0.75]))
-    reach = 8 * (third - first) or np.inf
-    low, high = max(finite.min(), first - reach), min(finite.max(), third + reach)
+    fence = DATA_FENCE * (third - first) or np.inf
+    low, high = max(finite.min(), first - fence), min(finite.max(), third + fence)
     return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
 
 def _staircase(bounds: Floats, weights: Floats, span: Span) -> Staircase:
+    """Return Turnbull's estimate, which is Kaplan and Meier's where the limits are all on one side."""
     is_exact, (is_below, is_above) = bounds[:, 0] == bounds[:, 1], np.isinf(bounds).T
     method = "Kaplan–Meier" if (is_exact | is_above).all() or (is_exact | is_below).all() else "Turnbull"
     if (is_exact | is_below).all() and is_below.any():
         mirrored = _staircase(-bounds[:, ::-1], weights, (-span[1], -span[0]))
         return Staircase(-mirrored.x[::-1], 1 - mirrored.probability[::-1], method)
-    holders, after = turnbull(bounds, weights)
+    intervals, after = turnbull(bounds, weights)
     # Beyond the last limit, the rows say nothing of what is left.
     end = span[1] if after.size and after[-1] > 1 - 1e-9 else bounds[np.isfinite(bounds)].max()
-    x, heights = np.r_[span[0], holders.ravel(), end], np.r_[0.0, after].repeat(2)
+    x, heights = np.r_[span[0], intervals.ravel(), end], np.r_[0.0, after].repeat(2)
     x = np.where(np.isinf(x), np.nan, x)
     x[0] = min(x[0], x[1]) if np.isfinite(x[1]) else np.nan
     return Staircase(x, heights, "rows" if is_exact.all() else method)
 
 
-def _centiles(fit: Fit, data: Observations, along: Along | None, kept: np.ndarray) -> Centiles:
+def _centiles(fit: Fit, data: Observations, along: Along | None, kept: Integers) -> Centiles:
+    """Return the centiles for `data`, which are the `kept` rows of those in `along`."""
     if along is None:
-        return Centiles(
-            None, fit.model.quantiles(fit.keys, data, np.array([0.5]))[0], data.ends, np.empty((0, 0))
-        )
-    return Centiles(
-        along, along.values[kept], data.ends, fit.model.quantiles(fit.keys, along.design, np.array(CENTILES))
-    )
+        medians = fit.model.quantiles(fit.keys, data, np.array([0.5]))[0]
+        return Centiles(None, medians, data.ends, np.empty((0, 0)))
+    curves = fit.model.quantiles(fit.keys, along.design, np.array(CENTILES))
+    return Centiles(along, along.values[kept], data.ends, curves)

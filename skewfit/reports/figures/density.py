@@ -1,82 +1,29 @@
 """Densities over observations: a curve for one variable, contours for two, and a matrix for more."""
 
-import textwrap
 from collections.abc import Mapping
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from skewfit.distributions.base import Distribution
-from skewfit.errors import InputError
-from skewfit.inference.variation import Variation
 from skewfit.inference.views.density import DensityView
 from skewfit.numerics.arrays import Floats
-from skewfit.reports.figures.pieces import (
-    count_outside,
-    draw_contours,
-    draw_curve,
-    draw_histogram,
-    draw_points,
-    percent,
-)
+from skewfit.reports.figures.labels import percent
+from skewfit.reports.figures.pieces import draw_contours, draw_curve, draw_histogram, draw_points
 from skewfit.reports.figures.style import add_caption, house_style, new_figure, series_style
+from skewfit.reports.figures.titles import title_of  # noqa: F401  # TRANSITIONAL
+from skewfit.reports.text.layout import listed
 
 # Past this many variables, the panels are too small for labels on their contours.
 _MOST_LABELLED = 4
-_FAMILY_TITLES = {
-    "st": "Skew t",
-    "sn": "Skew normal",
-    "sc": "Skew Cauchy",
-    "t": "Student's t",
-    "jones-faddy": "Jones–Faddy skew t",
-    "esn": "Extended skew normal",
-    "est": "Extended skew t",
-    "pearson7": "Skew Pearson VII",
-    "pearson2": "Skew Pearson II",
-    "sun": "Unified skew normal",
-    "perturbed": "Perturbed symmetric density",
-}
-
-
-def title_of(law: Distribution, variation: Variation | None = None) -> str:
-    """The family's name, with those shape parameters that are single numbers."""
-    shape = {"alpha": "α", "tau": "τ", "M": "M", "nu": "ν", "a": "a", "b": "b"}
-    keys = law.to_model() if shape.keys() & law.shape_keys else {}
-    values = {symbol: np.ravel(keys[key]) for key, symbol in shape.items() if key in keys}
-    listed = [f"{symbol} = {float(value[0]):.3g}" for symbol, value in values.items() if len(value) == 1]
-    name = _FAMILY_TITLES.get(law.family, law.family.capitalize())
-    if variation and variation.is_posterior:
-        return f"{name}, averaged over the posterior"
-    if law.family == "perturbed":
-        return textwrap.fill(", ".join([name, *_perturbation(law)]), 60).replace("\u00a0-", "\u00a0−")
-    return ", ".join([name, *(text.replace("inf", "∞").replace("= -", "= −") for text in listed)])
-
-
-def _perturbation(law: Distribution) -> list[str]:
-    """The shapes of f and the constants of w. A numerical marginal has no keys to show."""
-    try:
-        keys = law.to_model()
-    except InputError:
-        return []
-    shapes = (
-        {key: value for key, value in keys["f"].items() if key != "family"}
-        if isinstance(keys["f"], dict)
-        else {}
-    )
-    listed = (shapes | (keys.get("constants") or {})).items()
-    texts = {key: ",\u00a0".join(f"{v:.3g}" for v in np.ravel(value)) for key, value in listed}
-    # Unbreakable spaces keep each name on one line with its value.
-    return [f"{key}\u00a0=\u00a0" + (f"({text})" if "," in text else text) for key, text in texts.items()]
 
 
 @house_style()
 def density_figure(
     views: Mapping[str, DensityView], data: Floats | None = None, weights: Floats | None = None
 ) -> Figure:
-    """One or more laws by their labels, over any `(n, d)` observations. The views share their spans."""
+    """Draw one or more distributions, by their labels, over any (n, d) data. The views share their spans."""
     first = next(iter(views.values()))
     d = len(first.names)
     if d == 1:
@@ -100,13 +47,9 @@ def density_figure(
 
 
 def draw_marginal(
-    axes: Axes,
-    views: Mapping[str, DensityView],
-    variable: int = 0,
-    data: Floats | None = None,
-    weights: Floats | None = None,
+    axes: Axes, views: Mapping[str, DensityView], variable: int, data: Floats | None, weights: Floats | None
 ) -> None:
-    """The histogram of one column of `data`, under each law's curve for that variable."""
+    """Draw the histogram of one column of `data`, under each distribution's curve for that variable."""
     span = next(iter(views.values())).spans[variable]
     if data is not None:
         draw_histogram(axes, data[:, variable], span, weights)
@@ -123,6 +66,7 @@ def _draw_pair(
     data: Floats | None,
     font_size: float | None,
 ) -> None:
+    """Draw two columns of `data` under each distribution's contours, of which the first's are labelled."""
     spans = next(iter(views.values())).spans
     across, up = pair
     if data is not None:
@@ -133,9 +77,10 @@ def _draw_pair(
 
 
 def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floats | None) -> Figure:
+    """Draw each variable on the diagonal of a matrix of panels, and each pair below it."""
     names = next(iter(views.values())).names
     d = len(names)
-    side = max(7.2 / d, 1.3)
+    side = max(7.2 / d, 1.3)  # inches: the width of a page, until the panels would be too small to read
     figure, grid = new_figure(d, d, panel=(side, side))
     for row in range(d):
         for column, axes in enumerate(grid[row]):
@@ -159,15 +104,15 @@ def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floa
 
 
 def caption(view: DensityView, data: Floats | None) -> str:
-    """What the contours enclose, and how many rows the axes leave out."""
+    """Return a caption that says what the contours enclose, and how many rows the axes leave out."""
     sentences = []
     enclosed = {contours.probabilities for contours in view.contours.values()}
     if len(enclosed) == 1:
-        *inner, outer = map(percent, enclosed.pop())
-        listed = f"{', '.join(inner)} and {outer}" if inner else outer
-        sentences.append(f"Contours enclose {listed} of the probability.")
+        sentences.append(f"Contours enclose {listed(map(percent, enclosed.pop()))} of the probability.")
     if view.level:
         sentences.append(f"Coloured bands are pointwise {percent(view.level)} intervals.")
-    if data is not None and (outside := count_outside(data, view.spans)):
-        sentences.append(f"Outside the axes: {outside:,} of {len(data):,} rows.")
+    if data is not None:
+        low, high = zip(*view.spans, strict=True)
+        if outside := ((data < low) | (data > high)).any(axis=1).sum():
+            sentences.append(f"Outside the axes: {outside:,} of {len(data):,} rows.")
     return "\n".join(sentences)

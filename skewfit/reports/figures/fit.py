@@ -4,19 +4,22 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from skewfit.inference.views.fit import FitView
-from skewfit.reports.figures.density import caption, density_figure, draw_marginal, title_of
+from skewfit.reports.figures.density import caption, density_figure, draw_marginal
 from skewfit.reports.figures.pieces import draw_band, draw_points
 from skewfit.reports.figures.style import add_caption, house_style, new_figure, series_style
+from skewfit.reports.figures.titles import title_of
 
 
 def overlay_figure(view: FitView) -> Figure:
+    """Draw the densities of several fits over the same data."""
     return density_figure(view.densities, view.data, view.weights)
 
 
 @house_style()
 def fit_figure(view: FitView) -> Figure:
+    """Draw one fit's density over its data. A regression of one response also gets its line."""
     ((label, density),) = view.densities.items()
-    title, scatter = title_of(view.laws[label], view.variation), view.scatter
+    title, scatter = title_of(view.distributions[label], view.variation), view.scatter
     if scatter is None:
         return density_figure({title: density}, view.data, view.weights)
     figure, ((left, right),) = new_figure(1, 2, panel=(3.7, 3.4))

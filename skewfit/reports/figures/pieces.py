@@ -1,24 +1,36 @@
 """Parts of figures that several commands draw: observations, curves and contours."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.contour import ContourSet
 
 from skewfit.inference.views.density import Contours, Curve, Span
 from skewfit.numerics.arrays import Floats
+from skewfit.reports.figures.labels import percent
 from skewfit.reports.figures.style import DATA_GREY, FILL_GREY, series_style
 
+# The sizes below were chosen by eye. More markers than this cover each other, and swell a PDF or an SVG.
 _MOST_MARKERS = 3000
+# A shaded cell is then about as large as a marker.
 _CELLS_ACROSS = 140
-_MOST_BINS = 80
+# A histogram's axis has room for between these numbers of bars.
+_FEWEST_BINS, _MOST_BINS = 8, 80
+# The step of rounded values is looked for among only so many, to bound the cost of sorting.
+_MOST_SORTED = 100_000
+# The width and height of a contour's label, such as "95%", in units of its font's size.
+_LABEL_SIZE = (2.4, 1.2)
+# A label needs this much distance from other contours, in units of its own size.
+_LABEL_CLEARANCE = 0.65
+# A contour is thinned to this many points, since every pair of points is compared.
+_MOST_CONTOUR_POINTS = 300
 _CROWDING = LinearSegmentedColormap.from_list("crowding", ["#DADADA", "#8C8C8C"])
 
 
 def draw_histogram(axes: Axes, values: Floats, span: Span, weights: Floats | None = None) -> None:
-    """Bars on the scale of a density. Rows outside `span` count in the total, so the scale stays true."""
+    """Draw bars on the scale of a density. Rows outside `span` count in the total, to keep it true."""
     inside = values[(values >= span[0]) & (values <= span[1])]
     if not len(inside):
         return
@@ -30,21 +42,22 @@ def draw_histogram(axes: Axes, values: Floats, span: Span, weights: Floats | Non
 
 
 def _bin_edges(values: Floats, span: Span) -> Floats:
-    """Freedman and Diaconis's width, as a whole number of steps where the values are rounded."""
+    """Return bins of Freedman and Diaconis's width, made a whole number of steps for rounded values."""
     low, high, room = values.min(), values.max(), span[1] - span[0]
     quartiles = np.quantile(values, [0.25, 0.75])
-    width = float(np.clip(2 * np.ptp(quartiles) / len(values) ** (1 / 3), room / _MOST_BINS, room / 8))
+    widest = room / _FEWEST_BINS
+    width = float(np.clip(2 * np.ptp(quartiles) / len(values) ** (1 / 3), room / _MOST_BINS, widest))
     # Bins that held one and two possible values in turn would show a comb that is not in the data.
-    gaps = np.diff(np.unique(values[:100_000]))
+    gaps = np.diff(np.unique(values[:_MOST_SORTED]))
     step = gaps.min() if len(gaps) > 1 else width
-    if width / 20 < step < room / 8 and np.allclose(gaps / step, np.round(gaps / step), atol=1e-3):
+    if width / 20 < step < widest and np.allclose(gaps / step, np.round(gaps / step), atol=1e-3):
         width = step * max(1, round(width / step))
     low -= min(step, width) / 2
     return low + width * np.arange(int((high - low) / width) + 2)
 
 
 def draw_points(axes: Axes, x: Floats, y: Floats, spans: tuple[Span, Span] | None = None) -> None:
-    """A marker for each row. Many rows become shaded cells, which keeps every outlier in a small file."""
+    """Draw a marker for each row. Many rows become shaded cells, to keep every outlier in a small file."""
     if len(x) <= _MOST_MARKERS:
         size = min(_inches(axes)) ** 0.5 * (1.6 if len(x) <= 300 else 0.9)
         axes.plot(x, y, "o", color=DATA_GREY, markersize=size, markeredgewidth=0, alpha=0.6, zorder=1)
@@ -72,19 +85,21 @@ def _padded_span(values: Floats) -> Span:
 
 
 def draw_curve(axes: Axes, curve: Curve, index: int = 0, label: str | None = None) -> None:
+    """Draw a density, and any band around it, in the style of the curve with this index."""
     axes.plot(curve.x, curve.density, label=label, **series_style(index))
     if curve.band is not None:
         draw_band(axes, curve.x, curve.band, index)
 
 
 def draw_band(axes: Axes, x: Floats, ends: Floats, index: int = 0) -> None:
+    """Shade between the (2, nodes) `ends`, in the colour of the curve with this index."""
     axes.fill_between(
         x, ends[0], ends[1], color=series_style(index)["color"], alpha=0.2, linewidth=0, zorder=1.5
     )
 
 
 def draw_contours(axes: Axes, contours: Contours, index: int = 0, font_size: float | None = 7.5) -> None:
-    """Lines of equal density, each labelled by the probability inside it unless `font_size` is None.
+    """Draw lines of equal density, each labelled by the probability inside it unless `font_size` is None.
 
     Set the limits of the axes first.
     """
@@ -108,41 +123,34 @@ def draw_contours(axes: Axes, contours: Contours, index: int = 0, font_size: flo
         zorder=2,
     )
     if font_size:
-        texts = [labels[level] for level in sorted(labels)]
-        label_contours(axes, [path.vertices for path in lines.get_paths()], texts, style["color"], font_size)
+        label_contours(axes, lines, [labels[level] for level in sorted(labels)], style["color"], font_size)
 
 
-def label_contours(axes: Axes, lines: list[Any], texts: list[str], colour: str, font_size: float) -> None:
+def label_contours(
+    axes: Axes, lines: ContourSet, texts: Sequence[str], colour: str, font_size: float
+) -> None:
     """Label each line where it is furthest from the others, if there is room for the label there.
 
     Matplotlib's own choice is the straightest stretch, which for a large alpha is where all lines meet.
     """
-    to_shares = axes.transScale + axes.transLimits
-    size = _inches(axes) * 72 / font_size / (2.4, 1.2)  # the axes, in widths and heights of a label
-    scaled = [to_shares.transform(line[:: 1 + len(line) // 300]) * size for line in lines]
+    to_fractions = axes.transScale + axes.transLimits
+    size = _inches(axes) * 72 / font_size / _LABEL_SIZE  # the axes, in widths and heights of a label
+    vertices = [np.asarray(path.vertices) for path in lines.get_paths()]
+    scaled = [to_fractions.transform(v[:: 1 + len(v) // _MOST_CONTOUR_POINTS]) * size for v in vertices]
     placed: list[Floats] = []
     for index, (line, text) in enumerate(zip(scaled, texts, strict=True)):
         others = np.concatenate([np.full((1, 2), np.inf), *scaled[:index], *scaled[index + 1 :]])
         room = np.linalg.norm(line[:, None] - others, axis=2).min(axis=1)
+        # A label must not cross the edge of the axes, or cover an earlier label.
         room[np.minimum(line, size - line).min(axis=1) < 0.5] = 0
         for label in placed:
             room[np.abs(line - label).max(axis=1) < 1] = 0
-        if room.max(initial=0) > 0.65:
+        if room.max(initial=0) > _LABEL_CLEARANCE:
             placed.append(line[room.argmax()])
-            x, y = to_shares.inverted().transform(placed[-1] / size)
+            x, y = to_fractions.inverted().transform(placed[-1] / size)
             backing = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
             axes.text(x, y, text, color=colour, size=font_size, ha="center", va="center", bbox=backing)
 
 
 def _inches(axes: Axes) -> Floats:
     return np.array(axes.bbox.size) / axes.figure.dpi
-
-
-def percent(probability: float) -> str:
-    return f"{100 * probability:g}%"
-
-
-def count_outside(data: Floats, spans: Sequence[Span]) -> int:
-    """How many rows a figure with these limits leaves out."""
-    low, high = np.transpose(spans)
-    return int(((data < low) | (data > high)).any(axis=1).sum())

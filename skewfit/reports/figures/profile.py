@@ -1,31 +1,19 @@
 """A deviance profile: a curve for one parameter, and confidence regions for two."""
 
-import re
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from skewfit.inference.profile.deviance import Interval, Profile
-from skewfit.reports.figures.pieces import label_contours, percent
-from skewfit.reports.figures.scales import number, stretch
+from skewfit.reports.figures.labels import number, percent, symbol
+from skewfit.reports.figures.pieces import label_contours
+from skewfit.reports.figures.scales import stretch
 from skewfit.reports.figures.style import BLUE, DATA_GREY, VERMILION, add_caption, house_style, new_figure
-
-_GREEK = {"xi": "ξ", "beta": "β", "omega": "ω", "Omega": "Ω", "alpha": "α", "nu": "ν"}
-
-
-def symbol(name: str) -> str:
-    """`log_nu` as "log ν". What stands in brackets is the user's, and stays as typed."""
-    stem, bracket, rest = name.partition("[")
-    return (
-        re.sub(r"[A-Za-z]+", lambda word: _GREEK.get(word[0], word[0]), stem).replace("_", " ")
-        + bracket
-        + rest
-    )
 
 
 @house_style()
 def profile_figure(profile: Profile) -> Figure:
+    """Draw the profile, with a caption that gives the maximum and the deviance at any limit."""
     figure, ((axes,),) = new_figure(panel=(4.6, 3.5 if profile.interval else 4.1))
     _set_axis(axes, profile, 0)
     if profile.interval:
@@ -45,7 +33,7 @@ def profile_figure(profile: Profile) -> Figure:
 
 
 def _set_axis(axes: Axes, profile: Profile, index: int) -> None:
-    """A grid that is even on a log or asinh scale is drawn on that scale."""
+    """Label and limit the axis of one parameter. An uneven grid is drawn on a log or asinh scale."""
     grid, letter = profile.grids[index][np.isfinite(profile.grids[index])], "xy"[index]
     axes.set(**{f"{letter}label": symbol(profile.axes[index].name)})
     if len(grid) > 2 and np.ptp(np.diff(grid)) > 1e-3 * np.diff(grid).max():
@@ -57,6 +45,7 @@ def _set_axis(axes: Axes, profile: Profile, index: int) -> None:
 
 
 def _draw_curve(axes: Axes, profile: Profile, interval: Interval) -> None:
+    """Draw the deviance of one parameter, and the critical value that cuts off its interval."""
     grid, name = profile.grids[0], symbol(profile.axes[0].name)
     # At the frontier the curve comes to a point, which a grid would cut off.
     peak = [at for at in profile.estimates if grid[0] < at < grid[-1]]
@@ -76,6 +65,7 @@ def _draw_curve(axes: Axes, profile: Profile, interval: Interval) -> None:
 
 
 def _draw_regions(axes: Axes, profile: Profile) -> None:
+    """Draw the contours of two parameters' deviance that bound their confidence regions."""
     shown = [np.isfinite(grid) for grid in profile.grids]
     across, up = (grid[finite] for grid, finite in zip(profile.grids, shown, strict=True))
     deviance = profile.deviance[np.ix_(*shown)].T
@@ -83,14 +73,13 @@ def _draw_regions(axes: Axes, profile: Profile) -> None:
     levels = {level: at for level, at in profile.contours.items() if low < at < high}
     if levels and min(deviance.shape) > 1:
         lines = axes.contour(across, up, deviance, levels=list(levels.values()), colors=BLUE, linewidths=1.0)
-        label_contours(
-            axes, [path.vertices for path in lines.get_paths()], list(map(percent, levels)), BLUE, 7.5
-        )
+        label_contours(axes, lines, list(map(percent, levels)), BLUE, 7.5)
     _mark_estimate(axes, *profile.estimates)
     axes.set_title("Confidence regions from the profile deviance")
 
 
 def _mark_estimate(axes: Axes, x: float, y: float) -> None:
+    """Mark the maximum if it lies within the axes, without moving their limits."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     if left <= x <= right and (y == 0 or bottom <= y <= top):
         axes.plot(

@@ -1,10 +1,10 @@
-"""Figures as PNG, PDF or SVG, with the same bytes on every run."""
+"""Figures as PNG, PDF or SVG, with the same bytes on every run. Importing this does not load matplotlib."""
 
 import io
 import os
 import sys
-import warnings
-from contextlib import suppress
+from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, BinaryIO
 
 from skewfit.errors import InputError
@@ -18,44 +18,56 @@ _METADATA: dict[str, dict[str, None]] = {
     "pdf": {"Creator": None, "Producer": None, "CreationDate": None},
     "svg": {"Creator": None, "Date": None},
 }
+# The package that supplies each backend that a notebook may name in MPLBACKEND.
+_NOTEBOOK_BACKENDS = {"inline": "matplotlib_inline", "widget": "ipympl", "ipympl": "ipympl"}
 
 
 def import_matplotlib() -> None:
-    """Figures here need no backend, so one that a notebook has named but is not installed must not matter."""
-    if "matplotlib" in sys.modules or not (backend := os.environ.pop("MPLBACKEND", None)):
+    """Import matplotlib, even in a program that a notebook started from another environment.
+
+    Such a program inherits an MPLBACKEND that is not installed, and matplotlib then refuses to be imported,
+    though these figures need no backend. Only in that case is the variable hidden, during the import.
+    """
+    backend = os.environ.get("MPLBACKEND", "")
+    if "matplotlib" in sys.modules or backend not in _NOTEBOOK_BACKENDS:
         return
-    try:
-        import matplotlib
-    finally:
-        os.environ["MPLBACKEND"] = backend
-    with suppress(ValueError):
-        matplotlib.rcParams["backend"] = backend
+    if find_spec(_NOTEBOOK_BACKENDS[backend]) is None:
+        os.environ.pop("MPLBACKEND", None)
+        try:
+            import_module("matplotlib")
+        finally:
+            os.environ["MPLBACKEND"] = backend
+
+
+def _suffix(path: str) -> str:
+    return os.path.splitext(path)[1].lower().removeprefix(".")
 
 
 def is_figure(path: str) -> bool:
-    return os.path.splitext(path)[1].lower().removeprefix(".") in _METADATA
+    """Return whether the suffix of `path` is that of a figure."""
+    return _suffix(path) in _METADATA
 
 
 def figure_format(path: str) -> str:
-    """The format that the suffix of `path` asks for."""
-    suffix = os.path.splitext(path)[1].lower().removeprefix(".")
-    if suffix not in _METADATA:
+    """Return the format that the suffix of `path` asks for, or raise `InputError` if it is no figure's."""
+    if not is_figure(path):
         raise InputError(
             f"Cannot tell the figure's format from {path!r}. End the name in .png, .pdf or .svg."
         )
-    return suffix
+    return _suffix(path)
 
 
 def save_figure(figure: "Figure", file_format: str, stream: BinaryIO) -> list[str]:
     """Write `figure`, and return notes on anything that could not be drawn."""
+    from skewfit.reports.figures.labels import box_missing_letters
     from skewfit.reports.figures.style import house_style
 
     # The PDF writer asks for its position in the file, which a pipe cannot tell.
     drawn = io.BytesIO()
-    with house_style(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with house_style():
+        lacks_letters = box_missing_letters(figure)
         figure.savefig(drawn, format=file_format, metadata=_METADATA[file_format])
     stream.write(drawn.getvalue())
-    if any("missing from" in str(warning.message) for warning in caught):
+    if lacks_letters:
         return ["The figure's font lacks some letters in the names, and shows boxes. Rename those columns."]
     return []

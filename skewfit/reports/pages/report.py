@@ -3,25 +3,32 @@
 import base64
 import io
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import jinja2
+from matplotlib.figure import Figure
 
 from skewfit.inference.checks import FAILS_BELOW
+from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.reports.figures.saving import save_figure
+from skewfit.reports.figures.style import SCREEN_PIXELS_PER_INCH
 from skewfit.reports.text import checks, fit
 from skewfit.reports.text.layout import format_value
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_MOST_ROWS = 60  # of one table
+# A longer table is cut short, so that the sections after it can still be found.
+_MOST_ROWS = 60
 
 
-def report_page(
-    document: dict[str, Any], model: Model, figures: dict[str, "Figure"], notes: list[str]
-) -> str:
+class _Image(NamedTuple):
+    """A figure as the page holds it."""
+
+    data: str  # a PNG in base 64
+    width: int  # in pixels on the screen
+
+
+def report_page(document: Document, model: Model, figures: dict[str, Figure], notes: list[str]) -> str:
+    """Return the HTML of a report's `document`, with its figures inside it."""
     pages = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -32,7 +39,7 @@ def report_page(
     return template.render(
         document,
         rows_line=fit.rows_line(saved),
-        tables=[fit.estimate_table(saved, part) for part in ("estimates", "moments")],
+        tables=fit.estimate_tables(saved),
         remarks=fit.closing_lines(saved),
         doubts=[text for text, code in warnings if not code.startswith("check-")],
         images={name: _image(figure) for name, figure in figures.items()},
@@ -44,12 +51,15 @@ def report_page(
     )
 
 
-def _number(value: Any, digits: int = 4) -> str:
+def _number(value: object, digits: int = 4) -> str:
+    """Return a cell's text with the typographer's dash, minus sign and infinity."""
     text = format_value(value, digits)
     return {"-": "–", "inf": "∞", "-inf": "−∞"}.get(text, "−" + text[1:] if text[:1] == "-" else text)
 
 
-def _image(figure: "Figure") -> dict[str, Any]:
+def _image(figure: Figure) -> _Image:
     drawn = io.BytesIO()
     save_figure(figure, "png", drawn)
-    return {"data": base64.b64encode(drawn.getvalue()).decode(), "width": round(110 * figure.get_figwidth())}
+    return _Image(
+        base64.b64encode(drawn.getvalue()).decode(), round(SCREEN_PIXELS_PER_INCH * figure.get_figwidth())
+    )

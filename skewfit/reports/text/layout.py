@@ -3,13 +3,12 @@
 import math
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 MISSING = "-"
 
 
-def format_value(value: Any, digits: int = 6) -> str:
-    """A cell's text. Floats get `digits` significant digits, and what does not exist gets a dash."""
+def format_value(value: object, digits: int = 6) -> str:
+    """Return a cell's text. A float gets `digits` significant digits, and what does not exist a dash."""
     if value is None:
         return MISSING
     if not isinstance(value, float):
@@ -21,12 +20,28 @@ def format_value(value: Any, digits: int = 6) -> str:
 
 
 def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that a name cannot steer the terminal."""
+    """Return `text` with its control characters spelled out, so that a name cannot steer the terminal."""
     return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
 
 
-def render_table(header: Sequence[str] | None, rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
-    """Aligned columns with no final newline: numbers to the right, words to the left.
+def capitalized(text: str) -> str:
+    """Return `text` with a capital first letter. Unlike `str.capitalize`, this leaves the others alone."""
+    return text[:1].upper() + text[1:]
+
+
+def listed(words: Iterable[str]) -> str:
+    """Return one or more words as in "a, b and c"."""
+    *earlier, last = words
+    return f"{', '.join(earlier)} and {last}" if earlier else last
+
+
+def paragraphs(*texts: str) -> str:
+    """Return those of the texts that are not empty, with a blank line between them."""
+    return "\n\n".join(filter(None, texts))
+
+
+def render_table(header: Sequence[str] | None, rows: Iterable[Sequence[object]], digits: int = 6) -> str:
+    """Return aligned columns with no final newline: numbers to the right, words to the left.
 
     A cell may also be a number already formatted as text.
     """
@@ -49,7 +64,7 @@ def _is_numeric(cell: str) -> bool:
 
 
 def _width(text: str) -> int:
-    """Terminal cells taken: none for a combining accent, two for a wide Asian character."""
+    """Return the terminal cells that `text` takes: none for an accent, and two for a wide Asian letter."""
     if text.isascii():
         return len(text)
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))

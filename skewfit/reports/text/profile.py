@@ -1,23 +1,27 @@
 """A profile as a table."""
 
-from typing import Any
+import math
 
 import numpy as np
 
+from skewfit.files.csv_out import Columns
 from skewfit.inference.profile.deviance import Profile
 from skewfit.reports.text.fit import heading
 from skewfit.reports.text.layout import format_value, printable, render_table
 
+# A table of two parameters with so many columns still fits across a terminal.
 _SHOWN_POINTS = 11
 
 
-def profile_columns(result: Profile) -> dict[str, Any]:
+def profile_columns(result: Profile) -> Columns:
+    """Return a row for each point of the grid."""
     mesh = np.meshgrid(*result.grids, indexing="ij")
     columns = {axis.name: values.ravel() for axis, values in zip(result.axes, mesh, strict=True)}
     return columns | {"deviance": result.deviance.ravel()}
 
 
 def profile_summary(result: Profile) -> str:
+    """Return the maximum, the interval or regions, and the deviance at some evenly spaced points."""
     names = [axis.name for axis in result.axes]
     picks = [
         np.unique(np.linspace(0, len(grid) - 1, _SHOWN_POINTS).round().astype(int)) for grid in result.grids
@@ -45,4 +49,4 @@ def profile_summary(result: Profile) -> str:
 
 
 def _rounded(deviance: float) -> str | None:
-    return f"{deviance:.2f}" if deviance == deviance else None
+    return None if math.isnan(deviance) else f"{deviance:.2f}"

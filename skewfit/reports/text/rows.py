@@ -7,18 +7,22 @@ from typing import BinaryIO
 from skewfit.files.csv_out import Columns, rows_of
 from skewfit.reports.text.layout import render_table
 
+# So many rows show what a table is like, and leave room on a screen for the notes.
 _PREVIEW_ROWS = 10
 
 
 def write_row_table(blocks: Iterable[Columns], stream: BinaryIO) -> None:
-    """Each block is aligned on its own, under its own header, so that none need be kept."""
+    """Write each block as a table of its own, with its own header and widths, so that none need be kept."""
     for index, block in enumerate(blocks):
-        text = "\n" * (index > 0) + render_table(list(block), rows_of(block)) + "\n"
-        stream.write(text.encode(errors="replace"))
+        if index:
+            stream.write(b"\n")
+        stream.write(f"{render_table(list(block), rows_of(block))}\n".encode(errors="replace"))
 
 
 def preview(block: Columns, count: int, path: str | None) -> str:
-    """What a terminal shows of `count` rows, which may have been written to `path`."""
+    """Return what a terminal shows of `count` rows, which may have been written to `path`."""
     rows = list(islice(rows_of(block), _PREVIEW_ROWS))
-    rest = f"\n... {count:,} rows in all" + f", written to {path}" * bool(path) if count > len(rows) else ""
-    return render_table(list(block), rows) + rest
+    table = render_table(list(block), rows)
+    if count <= len(rows):
+        return table
+    return f"{table}\n... {count:,} rows in all" + (f", written to {path}" if path else "")
