@@ -45,9 +45,7 @@ class ScalarInformation(Information[ScalarObjective]):
         return np.linalg.pinv(np.where(is_free[:, :, None] & is_free[:, None], -hessians, 0.0))
 
     def is_doubtful(self, best: Runs) -> bool:
-        return self._is_steep(best) or self.may_be_symmetric(best)
-
-    def _is_steep(self, best: Runs) -> bool:
+        """Return whether alpha is steep. A skew that may be chance has a warning to the same effect."""
         own = self.likelihood
         return own.alpha_star(best) > max(_STEEP_ALPHA, own.observations.total_weight / _ROWS_PER_ALPHA)
 
@@ -59,7 +57,7 @@ class ScalarInformation(Information[ScalarObjective]):
             best.points[0],
         )
         is_regular = rows >= _REGULAR_ROWS and rows * point[-1] ** 2 >= _ROWS_PER_NU_SQUARED
-        if not layout.skew.columns or is_regular or self._is_steep(best):
+        if not layout.skew.columns or is_regular or self.is_doubtful(best):
             return False
         a, covariance = point[layout.a], self._covariances(best)[0, layout.a, layout.a]
         return bool(a @ np.linalg.pinv(covariance) @ a < _CLEAR_SKEW**2)

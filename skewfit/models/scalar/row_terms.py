@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.models.skew_t_family.row_terms import log_constant, skewed_terms, symmetric_terms
+from skewfit.models.skew_t_family.row_terms import skewed_terms, symmetric_terms
 from skewfit.numerics.arrays import Floats, Integers, Mask
-from skewfit.numerics.log_t import LogT, log_t, soft_log
+from skewfit.numerics.log_t import LogT, log_constant, log_t, soft_log
 from skewfit.numerics.log_t_batch import log_t_of_score
 from skewfit.numerics.outer_tail import outer_tail
 from skewfit.numerics.special import LOG_2

@@ -11,7 +11,7 @@ from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
 from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.models.skew_t_family.shapes import MANY_COEFFICIENTS, lengths
 from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
-from skewfit.numerics import skew_t_batch
+from skewfit.numerics import skew_t
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Status
 from skewfit.search.optimize import Precision, optimize
@@ -86,7 +86,7 @@ def reshaped(objective: ScalarObjective, point: Floats, skews: Floats, tau: floa
     layout, points = objective.layout, np.tile(point, (1 + len(skews), 1))
     points[1:, layout.a], points[1:, -1] = skews, point[-1] if tau is None else tau
     sizes, nu = lengths(points[:, layout.a]), 1 / np.maximum(points[:, -1], 1e-9)
-    low, middle, high = skew_t_batch.quantile(_QUARTILE_ODDS, sizes, nu)
+    low, middle, high = skew_t.quantile(_QUARTILE_ODDS, sizes, nu)
     stretch = (high - low)[0] / (high - low) if layout.scale.spans_constant else np.ones(len(points))
     # A row's median is taken to be proportional to its delta = alpha / sqrt(1 + alpha²).
     alphas = layout.skew.at(points[:, layout.a], objective.sample.values[:1])
