@@ -82,7 +82,7 @@ class Frame:
         return Frame([self.names[i] for i in rest], xi, inflation * factor @ factor.T)
 
     def transform(self, A: object, a: object, names: object) -> tuple["Frame", Floats]:
-        """Return the frame of a + AY, and the matrix (m, d) between the two sets of standardised variables."""
+        """Return the frame of a + AY, and the matrix (m, d) from these standardised variables to those."""
         matrix = np.atleast_2d(read.numbers(A, "A"))
         if matrix.ndim != 2 or matrix.shape[1] != self.d:
             raise InputError(f"Each row of 'A' needs one weight per variable. Give it {self.d}.")
