@@ -22,6 +22,10 @@ from skewfit.search.stages import Search
 if TYPE_CHECKING:
     from skewfit.models.null_distributions import NullDistribution
 
+# Where a fixed shape is vast, the noise in central differences stalls runs at the maximum with 1e-6 to 1e-4
+# still predicted. Jones and Faddy's a = ∞ on sample_data/glass.csv shows it.
+_NOISE_OF_DIFFERENCES = 1e-4
+
 
 @dataclass(frozen=True)
 class Limits(Generic[CoreT]):
@@ -167,7 +171,8 @@ class Profiling(Generic[CoreT]):
 
     def optimize(self, indices: list[int], targets: Floats, starts: Starts) -> Runs:
         """Return the runs of the constrained likelihood from `starts`."""
-        return optimize(self.constrained(indices, targets), starts, ROUGH)
+        runs = optimize(self.constrained(indices, targets), starts, ROUGH)
+        return runs.accepting_stalls(_NOISE_OF_DIFFERENCES)
 
     def plateau(self, indices: list[int], starts: Starts) -> Runs:
         """Return the best limit, if there is one, that is in reach whatever values those parameters have."""

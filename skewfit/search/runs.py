@@ -1,6 +1,6 @@
 """Where the runs of a search begin and end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,11 @@ class Runs:
 
     def with_status(self, status: Status) -> "Runs":
         return self[self.status == status]
+
+    def accepting_stalls(self, remaining: float) -> "Runs":
+        """Return the runs with those counted as converged that stalled with less than this left to gain."""
+        is_near_enough = (self.status == Status.STALLED) & (self.remaining < remaining)
+        return replace(self, status=np.where(is_near_enough, Status.CONVERGED, self.status))
 
     def best_so_far(self, tasks: int) -> Floats:
         """Return the best converged value of each task, or -∞."""

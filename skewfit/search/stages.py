@@ -97,6 +97,4 @@ def polished(objective: Objective, found: Runs) -> Runs:
     leading = found.values > found.best_so_far(objective.tasks)[found.tasks] - ROUGH.frontier
     finished = optimize(objective, Starts.resuming(found[leading]), _POLISH, softness=_POLISH_SOFTNESS)
     # Rounding may stop a run short of so small a tolerance.
-    near_enough = (finished.status == Status.STALLED) & (finished.remaining < ROUGH.interior)
-    finished.status[near_enough] = Status.CONVERGED
-    return finished + found[~leading]
+    return finished.accepting_stalls(ROUGH.interior) + found[~leading]

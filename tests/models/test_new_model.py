@@ -113,8 +113,8 @@ def test_a_saved_or_pickled_fit_predicts_scipys_quantiles(table, tmp_path):
     for copy in (skewfit.load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(fit))):
         assert str(copy).startswith("Logistic")
         found = copy.predict(table, quantiles=[0.05], intervals=True)
-        np.testing.assert_allclose(found["q0.05"], wanted)
-        assert (found["q0.05_lower"] < wanted).all() and (wanted < found["q0.05_upper"]).all()
+        np.testing.assert_allclose(found["quantile_0.05"], wanted)
+        assert (found["quantile_0.05_lower"] < wanted).all() and (wanted < found["quantile_0.05_upper"]).all()
 
 
 def test_the_shell_fits_plots_and_gives_scipys_residuals(run, table, tmp_path):
