@@ -142,6 +142,9 @@ class LogisticModel(Model):
 skewfit.register("logistic", LogisticModel)
 
 if __name__ == "__main__":
+    # The workers of --jobs find a class by its module's name, so register again from this file as a module.
+    import logistic  # noqa: F401
+
     from skewfit.cli.main import main
 
     sys.exit(main())

@@ -28,8 +28,7 @@ class Model(Specification, ABC):
     y = beta'x + error. They take the `keys` of a model file, and so also serve a saved fit without its data.
     """
 
-    # The errors' class. It travels with the model to worker processes, where nothing has been registered.
-    # skewfit's own families are known everywhere by name, and leave this unset so that it loads lazily.
+    # The errors' class. skewfit's own families leave it unset and are found by name, so that it loads lazily.
     distribution: ClassVar["type[Distribution] | None"] = None
     has_posterior: ClassVar[bool] = False  # whether its likelihood has a `posterior`
     takes_parts: ClassVar[bool] = False  # whether it fits censored rows, and a scale or skew that varies
@@ -87,7 +86,11 @@ class Model(Specification, ABC):
 
         shape = {key: value for key, value in split_parts(keys)[0].items() if key not in ("terms", "beta")}
         shape["xi"] = [0.0] * len(keys["names"])
-        return from_model(shape) if self.distribution is None else self.distribution.from_keys(self.family, shape)
+        return (
+            from_model(shape)
+            if self.distribution is None
+            else self.distribution.from_keys(self.family, shape)
+        )
 
     def ensemble(
         self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool

@@ -16,6 +16,9 @@ _USUALLY_COMPARED = ("normal", "t", "sn", "st")
 def register(family: str, model: type[Model]) -> None:
     """Add a family, which every command then accepts by its name.
 
+    To use ``jobs``, define its classes in a module that worker processes can import, and not in a notebook or
+    the main script.
+
     Parameters
     ----------
     family : str

@@ -169,9 +169,13 @@ def test_the_script_is_a_shell_whose_workers_need_no_registration(table, tmp_pat
     def script(line):
         command = [sys.executable, SCRIPT, *line.split(), "--family", "logistic", "--jobs", "2"]
         environment = os.environ | {"PYTHONPATH": str(ROOT)}
-        return subprocess.run(command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE, check=True).stdout
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE, check=True
+        ).stdout
 
-    for line, (_, rows) in zip(script("fit data.csv -y y --by g").splitlines(), table.groupby("g"), strict=True):
+    for line, (_, rows) in zip(
+        script("fit data.csv -y y --by g").splitlines(), table.groupby("g"), strict=True
+    ):
         found = [each["estimate"] for each in json.loads(line)["estimates"].values()]
         assert found == pytest.approx(stats.logistic.fit(rows.y), rel=1e-6)
     alone = skewfit.healy(tmp_path / "data.csv", y="y", family="logistic", bootstrap=119, seed=1).to_dict()

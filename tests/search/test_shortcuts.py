@@ -14,7 +14,9 @@ from skewfit.search import batches
 
 
 def wide(rows, d, size, seed=1):
-    distribution = skewfit.distribution("st", Omega=0.5 + 0.5 * np.eye(d), alpha=np.resize([size, -size / 2], d), nu=6)
+    distribution = skewfit.distribution(
+        "st", Omega=0.5 + 0.5 * np.eye(d), alpha=np.resize([size, -size / 2], d), nu=6
+    )
     return distribution.rvs(rows, random_state=seed) * np.arange(1, d + 1)
 
 

@@ -32,7 +32,9 @@ class TwoHumps(Objective):
 def test_every_close_maximum_is_found_once_and_a_pole_is_set_aside(rows):
     y = np.random.default_rng(0).standard_normal(rows)
     y += 0.002 - y.mean()
-    found = search(Strategy(TwoHumps(sample=Sample(np.array([[np.ones(rows), y]]), None, 1, np.ones(1), 1e7))))
+    found = search(
+        Strategy(TwoHumps(sample=Sample(np.array([[np.ones(rows), y]]), None, 1, np.ones(1), 1e7)))
+    )
     wanted = np.sort(np.roots([4, 0, -4, -0.002]).real)[[2, 0]]
     assert found.maxima.points[:, 0] == pytest.approx(wanted, abs=1e-5)
     assert (found.starts, len(found.poles), len(found.stalled)) == (5, 1, 0)
