@@ -1,4 +1,4 @@
-"""CSV, out: full precision, an empty cell for what does not exist, and no text that acts as a formula."""
+"""The writer of CSV: full precision, an empty cell for what does not exist, and no text that is a formula."""
 
 import csv
 import io
@@ -7,28 +7,33 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
-# Columns of equal length by name, each an array or a list.
-Columns = Mapping[str, Any]
+if TYPE_CHECKING:
+    import numpy as np
+    import pyarrow
 
-# Below this, importing pyarrow takes longer than Python needs for the cells.
-_CELLS_WORTH_ARROW = 30_000
-_ROWS_AT_ONCE = 8192
+ColumnValues: TypeAlias = Any  # an array or a list, whose cells are of any plain type
+Columns = Mapping[str, ColumnValues]  # of equal length, by name
+
+# These are judgements, and only the speed and the memory depend on them.
+_CELLS_WORTH_ARROW = 30_000  # below this, importing pyarrow takes longer than Python needs for the cells
+_ROWS_AT_ONCE = 8192  # that are turned into Python's objects
+_ROWS_A_BATCH = 32_768  # that a thread formats
 _FORMATTING_THREADS = 2
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def columns_of(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """Rows as columns. A key that a row lacks is an empty cell."""
+def columns_of(records: Sequence[Mapping[str, object]]) -> dict[str, ColumnValues]:
+    """Return rows as columns. A key that a row lacks is an empty cell."""
     names = {name: None for record in records for name in record}
     return {name: [record.get(name) for record in records] for name in names}
 
 
-def beside(inputs: Columns, results: Columns) -> dict[str, Any]:
-    """One table of both. An input that shares its name with a result is renamed, never lost."""
-    table: dict[str, Any] = {}
+def beside(inputs: Columns, results: Columns) -> dict[str, ColumnValues]:
+    """Return one table of both. An input that has the name of a result is renamed, and never lost."""
+    table: dict[str, ColumnValues] = {}
     for name, column in inputs.items():
         free = name
         while free in results or free in table or (free != name and free in inputs):
@@ -37,8 +42,8 @@ def beside(inputs: Columns, results: Columns) -> dict[str, Any]:
     return {**table, **results}
 
 
-def rows_of(block: Columns) -> Iterator[tuple[Any, ...]]:
-    """The rows of `block` as Python values."""
+def rows_of(block: Columns) -> Iterator[tuple[object, ...]]:
+    """Yield the rows of `block` as Python values."""
     for start in range(0, length_of(block), _ROWS_AT_ONCE):
         pieces = (column[start : start + _ROWS_AT_ONCE] for column in block.values())
         yield from zip(*(p.tolist() if hasattr(p, "tolist") else p for p in pieces), strict=True)
@@ -48,7 +53,7 @@ def write_csv(blocks: Iterable[Columns], stream: BinaryIO, separator: str = ",")
     """Write the first block's names, and then every block's rows."""
     # Arrow turns numbers into text without Python's lock, so it can do so while the next block is made.
     with ThreadPoolExecutor(_FORMATTING_THREADS) as pool:
-        waiting: deque[Future[Any]] = deque()
+        waiting: deque[Future[pyarrow.Buffer]] = deque()
 
         def write_waiting(leave: int = 0) -> None:
             while len(waiting) > leave:
@@ -68,10 +73,12 @@ def write_csv(blocks: Iterable[Columns], stream: BinaryIO, separator: str = ",")
 
 
 def length_of(block: Columns) -> int:
+    """Return the number of rows in `block`."""
     return max(map(len, block.values()), default=0)
 
 
-def _write_rows(rows: Iterable[Sequence[Any]], stream: BinaryIO, separator: str) -> None:
+def _write_rows(rows: Iterable[Sequence[object]], stream: BinaryIO, separator: str) -> None:
+    """Write rows of any values, one line at a time."""
     line = io.StringIO()
     # The csv module quotes only the line breaks that are in its terminator, so both are put there.
     writer = csv.writer(line, delimiter=separator, lineterminator="\r\n")
@@ -82,7 +89,8 @@ def _write_rows(rows: Iterable[Sequence[Any]], stream: BinaryIO, separator: str)
         line.truncate()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
+    """Return what to write for a value. An apostrophe stops a spreadsheet running text as a formula."""
     if isinstance(value, float):
         return None if math.isnan(value) else float(value)
     if isinstance(value, bool):
@@ -93,6 +101,7 @@ def _cell(value: Any) -> Any:
 
 
 def _suits_arrow(block: Columns) -> bool:
+    """Return whether the block is large and all numbers, so that Arrow writes it faster and as correctly."""
     columns = list(block.values())
     if length_of(block) * len(columns) < _CELLS_WORTH_ARROW:
         return False
@@ -102,15 +111,15 @@ def _suits_arrow(block: Columns) -> bool:
     return len(columns) > 1 or not (columns[0] != columns[0]).any()
 
 
-def _arrow_batches(block: Columns) -> list[Any]:
+def _arrow_batches(block: Columns) -> "list[pyarrow.RecordBatch]":
     import pyarrow
 
     arrays = [_arrow_array(column) for column in block.values()]
     table = pyarrow.Table.from_arrays(arrays, names=[str(place) for place in range(len(arrays))])
-    return table.to_batches(max_chunksize=4 * _ROWS_AT_ONCE)
+    return table.to_batches(max_chunksize=_ROWS_A_BATCH)
 
 
-def _arrow_text(batch: Any, separator: str) -> Any:
+def _arrow_text(batch: "pyarrow.RecordBatch", separator: str) -> "pyarrow.Buffer":
     import pyarrow.csv
 
     sink = pyarrow.BufferOutputStream()
@@ -118,8 +127,8 @@ def _arrow_text(batch: Any, separator: str) -> Any:
     return sink.getvalue()
 
 
-def _arrow_array(column: Any) -> Any:
-    """Built from buffers, because `pyarrow.array` spends half a second importing pandas."""
+def _arrow_array(column: "np.ndarray") -> "pyarrow.Array":
+    """Return an Arrow array with null for NaN. It is built from buffers: `pyarrow.array` loads pandas."""
     import numpy as np
     import pyarrow
 

@@ -1,4 +1,4 @@
-"""The format that a result is written in, by where it goes."""
+"""The choice of the format that a result is written in, by where it goes."""
 
 import os
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ _FOREIGN_SUFFIXES = (".png", ".pdf", ".svg", ".xlsx", ".xls", ".parquet", ".gz",
 
 @dataclass(frozen=True)
 class Destination:
+    """The format of an output, and the suffix of its path, which tells variants such as .tsv apart."""
+
     format: str
     suffix: str
 
@@ -25,6 +27,10 @@ class Destination:
     def of(
         cls, path: str, format: str | None, pipe_format: PipeFormat, on_terminal: bool = False
     ) -> "Destination":
+        """Return the destination for `path`. The `format` asked for comes first, and then the suffix.
+
+        A terminal gets a table, and a pipe or an unknown suffix gets the result's own `pipe_format`.
+        """
         suffix = os.path.splitext(path)[1].lower()
         if format is not None:
             if format not in (*FORMATS, pipe_format):
@@ -33,10 +39,10 @@ class Destination:
         if is_standard_output(path):
             return cls("table" if on_terminal else pipe_format, suffix)
         if suffix in _FOREIGN_SUFFIXES:
-            is_page = pipe_format == "html"
+            html, dot_html = ("HTML, ", ".html, ") if pipe_format == "html" else ("", "")
             raise InputError(
-                f"--output writes {'HTML, ' * is_page}JSON, CSV or text, not {suffix}. "
-                f"End the name in {'.html, ' * is_page}.json or .csv. A figure goes to --plot."
+                f"--output writes {html}JSON, CSV or text, not {suffix}. "
+                f"End the name in {dot_html}.json or .csv. A figure goes to --plot."
             )
         is_report = suffix == ".txt" and pipe_format != "csv"
         return cls("table" if is_report else _SUFFIX_FORMATS.get(suffix, pipe_format), suffix)
@@ -51,4 +57,5 @@ class Destination:
 
 
 def write_text(text: str, stream: BinaryIO) -> None:
+    """Write text as UTF-8, with one line feed at its end."""
     stream.write(text.rstrip("\n").encode(errors="replace") + b"\n")

@@ -8,9 +8,13 @@ from skewfit import limits
 from skewfit.errors import InputError
 from skewfit.files.streams import marked_encoding, read_bytes, source_name
 
+Document = dict[str, Any]  # as a user or another release wrote it, so its values are of any type
 
-def read_document(source: str, content: bytes | None = None, numbers: bool = True) -> dict[str, Any]:
-    """The mapping in a file or `-`. `content` is its bytes, where they have been read already.
+_LONGEST_INTEGER = 300  # digits: a float ends near 1e308
+
+
+def read_document(source: str, content: bytes | None = None, numbers: bool = True) -> Document:
+    """Return the mapping in a file or `-`. `content` is its bytes, where they have been read already.
 
     Keys are always text. With `numbers=False` YAML's values are too, exactly as they were typed.
     """
@@ -33,7 +37,7 @@ def read_document(source: str, content: bytes | None = None, numbers: bool = Tru
 
 
 def decode(content: bytes) -> str:
-    """Text from bytes in any Unicode encoding, or failing that in Windows-1252.
+    """Return the text of bytes in any Unicode encoding, or failing that in Windows-1252.
 
     The wrong code page can only misspell a name: digits and signs are the same in all of them.
     """
@@ -48,11 +52,11 @@ def decode(content: bytes) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _parse_json(text: str, where: str) -> Any:
-    """The JSON value, or None where the text is not JSON and may yet be YAML in braces."""
+def _parse_json(text: str, where: str) -> object:
+    """Return the JSON value, or None where the text is not JSON and may yet be YAML in braces."""
 
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
+    def unique(pairs: list[tuple[str, object]]) -> Document:
+        mapping: Document = {}
         for key, value in pairs:
             if key in mapping:
                 raise InputError(f"The key {key!r} is repeated in {where}. Keep one.")
@@ -76,11 +80,12 @@ def _parse_json(text: str, where: str) -> Any:
 
 
 def _integer(digits: str) -> int | float:
-    """Longer integers would overflow wherever they were later turned into floats."""
-    return int(digits) if len(digits) < 300 else float(digits)
+    """Return an integer, or a float if it is so long that it would overflow when later turned into one."""
+    return int(digits) if len(digits) < _LONGEST_INTEGER else float(digits)
 
 
-def _depth(document: Any) -> int:
+def _depth(document: list[object] | Document) -> int:
+    """Return how deeply lists and mappings are nested, without recursion."""
     depth, level = 0, [document]
     while level:
         children = (node.values() if isinstance(node, dict) else node for node in level)

@@ -1,20 +1,19 @@
-"""Model files and saved fits, in. The models inside are checked by `distributions`."""
+"""The reading of model files and saved fits. The models inside are checked by `distributions`."""
 
 import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from skewfit.errors import InputError
-from skewfit.files.documents import decode, read_document
+from skewfit.files.documents import Document, decode, read_document
 from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
 
 # A fit has the first format unless a reader of only that one would get it wrong.
 FIT_FORMATS = ("skewfit.fit/1", "skewfit.fit/2")
 
-_SECOND_FORMAT = {"draws", "censoring", "part_designs"}
-_SNIFFED_BYTES = 4096
+_SECOND_FORMAT = {"draws", "censoring", "part_designs"}  # the keys that call for it
+_SNIFFED_BYTES = 4096  # room for the white space and the first key of a saved fit
 # A key takes the place of the other way of saying the same thing.
 _REPLACES = {
     "omega": ("Omega", "scale"),
@@ -33,15 +32,20 @@ def _name(path: str | None) -> str:
 
 @dataclass(frozen=True)
 class SavedFit:
-    document: dict[str, Any]
+    """The JSON document of a fit."""
+
+    document: Document
     path: str | None = None  # where it was read from
 
     @classmethod
-    def made(cls, labels: Mapping[str, str], sections: Mapping[str, Any]) -> "SavedFit":
-        return cls({**labels, "format": FIT_FORMATS[bool(sections.keys() & _SECOND_FORMAT)], **sections})
+    def made(cls, labels: Mapping[str, str], sections: Mapping[str, object]) -> "SavedFit":
+        """Return a new saved fit, marked with the oldest format whose readers would get it right."""
+        mark = FIT_FORMATS[1] if sections.keys() & _SECOND_FORMAT else FIT_FORMATS[0]
+        return cls({**labels, "format": mark, **sections})
 
     @classmethod
-    def checked(cls, document: dict[str, Any], path: str | None) -> "SavedFit":
+    def checked(cls, document: Document, path: str | None) -> "SavedFit":
+        """Return the saved fit in a document that claims to be one, if its format and outline are usable."""
         if document["format"] not in FIT_FORMATS:
             raise InputError(
                 f"The fit in {_name(path)} has the format {document['format']!r}, from a newer skewfit. This "
@@ -51,10 +55,13 @@ class SavedFit:
             value = document.get(key)
             if not isinstance(value, dict) and (value is not None or key == "model"):
                 raise InputError(f"The saved fit in {_name(path)} has no usable {key!r}. Fit the data again.")
-        is_drawn = (document.get("options") or {}).get(
-            "method"
-        ) == "bayes" or not document.keys() & _SECOND_FORMAT
-        if document["format"] == FIT_FORMATS[1] and is_drawn and not isinstance(document.get("draws"), dict):
+        is_bayes = (document.get("options") or {}).get("method") == "bayes"
+        needs_draws = is_bayes or not document.keys() & _SECOND_FORMAT
+        if (
+            document["format"] == FIT_FORMATS[1]
+            and needs_draws
+            and not isinstance(document.get("draws"), dict)
+        ):
             raise InputError(f"The saved fit in {_name(path)} has lost its 'draws'. Fit the data again.")
         return cls(document, path)
 
@@ -63,7 +70,7 @@ class SavedFit:
         return _name(self.path)
 
     def data_paths(self) -> list[str]:
-        """Where its data may be: beside its file, or in the working folder."""
+        """Return where the fit's data may be: beside its file, or in the working folder."""
         path = (self.document.get("data") or {}).get("path")
         if not isinstance(path, str) or path == STANDARD_INPUT:
             return []
@@ -72,7 +79,7 @@ class SavedFit:
 
 @dataclass(frozen=True)
 class TableFile:
-    """A pipe can be read only once, so its `content` travels with it. A regular file's is None."""
+    """A table that is yet to be read. A pipe can be read only once, so its `content` travels with it."""
 
     path: str
     content: bytes | None
@@ -80,12 +87,12 @@ class TableFile:
 
 @dataclass(frozen=True)
 class ModelFile:
-    """A model's keys, and the whole saved fit if they came from one."""
+    """A model's keys, with the whole saved fit if they came from one."""
 
-    model: dict[str, Any]
+    model: Document
     fit: SavedFit | None
     path: str | None
-    result: dict[str, Any]  # all that held the model, which may have draws or warnings
+    result: Document  # all that held the model, which may have draws or warnings
 
     @property
     def name(self) -> str:
@@ -93,11 +100,12 @@ class ModelFile:
 
 
 def read_model(source: str) -> ModelFile:
+    """Read the model in a file or `-`."""
     return model_in(read_document(source), source)
 
 
-def model_in(document: dict[str, Any], path: str | None) -> ModelFile:
-    """From a model file, a saved fit, or any other result that holds a `model`."""
+def model_in(document: Document, path: str | None) -> ModelFile:
+    """Return the model in a model file, a saved fit, or any other result that holds a `model`."""
     where = _name(path)
     if claims_to_be_a_fit(document):
         fit = SavedFit.checked(document, path)
@@ -108,7 +116,7 @@ def model_in(document: dict[str, Any], path: str | None) -> ModelFile:
         return ModelFile(document, None, path, {})
     if document["model"] is None:
         raise InputError(
-            f"The result in {where} has no model, as for a marginal of a perturbed law. "
+            f"The result in {where} has no model, as for a marginal of a perturbed distribution. "
             "Give the whole model instead, with --marginal."
         )
     if not isinstance(document["model"], dict):
@@ -116,13 +124,14 @@ def model_in(document: dict[str, Any], path: str | None) -> ModelFile:
     return ModelFile(document["model"], None, path, document)
 
 
-def with_keys(model: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+def with_keys(model: Mapping[str, object], keys: Mapping[str, object]) -> Document:
+    """Return a model with `keys` set, and without the keys that say the same things in another way."""
     replaced = {other for key in keys for other in _REPLACES.get(key, ())}
     return {key: value for key, value in model.items() if key not in replaced} | dict(keys)
 
 
 def read_fit_or_table(source: str) -> SavedFit | TableFile:
-    """Tell a saved fit from a table, by content."""
+    """Return the saved fit in a file or `-`, or the table there. The content tells which it is."""
     is_regular = source != STANDARD_INPUT and os.path.isfile(source)
     content = None if is_regular else read_bytes(source)
     start = read_bytes(source, _SNIFFED_BYTES) if content is None else content[:_SNIFFED_BYTES]
@@ -137,5 +146,6 @@ def read_fit_or_table(source: str) -> SavedFit | TableFile:
     return SavedFit.checked(document, source)
 
 
-def claims_to_be_a_fit(document: Mapping[str, Any]) -> bool:
+def claims_to_be_a_fit(document: Mapping[str, object]) -> bool:
+    """Return whether a document is marked as a saved fit, of any format."""
     return isinstance(mark := document.get("format"), str) and mark.startswith("skewfit.fit/")

@@ -52,6 +52,7 @@ class Outputs:
             )
 
     def write(self, path: str, writer: Writer) -> None:
+        """Call `writer` with a stream for `path`. A failure raises `OSError` with a message for the user."""
         try:
             if is_stream(path):
                 _write_stream(path, writer)
@@ -77,6 +78,7 @@ class Outputs:
                     os.unlink(self._staged.popitem()[0])
 
     def _stage(self, target: str, writer: Writer) -> None:
+        """Write a hidden file beside `target`, with the permissions of any file that it will replace."""
         hidden = os.path.join(os.path.dirname(target), f".skewfit-{secrets.token_hex(6)}.tmp")
         self._staged[hidden] = target
         with open(hidden, "xb") as stream:
@@ -87,6 +89,7 @@ class Outputs:
             os.fsync(stream.fileno())
 
     def _put_in_place(self) -> None:
+        """Rename each hidden file to its target."""
         for hidden, target in self._staged.items():
             try:
                 os.replace(hidden, target)
@@ -96,6 +99,7 @@ class Outputs:
 
 
 def _write_stream(path: str, writer: Writer) -> None:
+    """Write straight to a pipe, a device or an open file."""
     # Under PYTHONUNBUFFERED, standard output would take part of a write on a full disk and say nothing.
     if is_standard_output(path) and not isinstance(sys.stdout.buffer, io.RawIOBase):
         writer(sys.stdout.buffer)
@@ -107,6 +111,7 @@ def _write_stream(path: str, writer: Writer) -> None:
 
 
 def _copy_permissions(old: str, new: str) -> None:
+    """Give `new` the owner, group and mode of `old`, as far as that is allowed."""
     status = status_of(old, None)
     if status is None:
         return

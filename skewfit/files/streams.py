@@ -1,4 +1,4 @@
-"""Reading a path, or `-` for standard input."""
+"""The reading of bytes from a path, or from `-` for standard input."""
 
 import codecs
 import sys
@@ -17,19 +17,19 @@ _BYTE_ORDER_MARKS = {
 
 
 def source_name(source: str | None) -> str:
-    """How a message refers to a source. One that is None is in memory."""
+    """Return how a message refers to a source. One that is None is in memory."""
     if source is None:
         return "the data"
     return "standard input" if source == STANDARD_INPUT else source
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, where a byte-order mark says so."""
+    """Return UTF-16 or UTF-32 where a byte-order mark says so, and otherwise None."""
     return next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
 
 
 def read_bytes(source: str, most: int = -1) -> bytes:
-    """The content of `source`, or at `most` its first so many bytes."""
+    """Return the content of `source`, or only its first `most` bytes."""
     try:
         if source != STANDARD_INPUT:
             with open(source, "rb") as stream:

@@ -11,13 +11,13 @@ from skewfit.errors import InputError
 
 STANDARD_OUTPUT = "-"
 
-_MOST_LINKS = 40
+_MOST_LINKS = 40  # as many symbolic links as Linux follows in one path
 
 
 def descriptor_of(path: str) -> int | None:
-    """The open file that `path` names, as `/dev/stdout` and `/dev/fd/63` do.
+    """Return the descriptor of the open file that `path` names, as `/dev/stdout` and `/dev/fd/63` do.
 
-    It must be written as it is: replacing the file behind it would undo the shell's `>>`.
+    Such a file must be written as it is: replacing the file behind it would undo the shell's `>>`.
     """
     if path == STANDARD_OUTPUT:
         return 1
@@ -32,16 +32,17 @@ def descriptor_of(path: str) -> int | None:
 
 
 def is_standard_output(path: str) -> bool:
+    """Return whether `path` is standard output, under any name."""
     return "\0" not in path and descriptor_of(path) == 1
 
 
 def is_stream(path: str) -> bool:
-    """Whether `path` is a pipe, a device or an open file, which cannot be replaced by renaming."""
+    """Return whether `path` is a pipe, a device or an open file, which cannot be replaced by renaming."""
     return descriptor_of(path) is not None or (os.path.exists(path) and not os.path.isfile(path))
 
 
 def status_of(path: str, dash: IO[str] | None) -> os.stat_result | None:
-    """The file's status if it exists. `dash` is the standard stream that `-` stands for."""
+    """Return the file's status if it exists. `dash` is the standard stream that `-` stands for."""
     try:
         if path != "-":
             return os.stat(path)
@@ -51,7 +52,7 @@ def status_of(path: str, dash: IO[str] | None) -> os.stat_result | None:
 
 
 def identity(path: str) -> Hashable:
-    """Equal for two output paths that lead to one file, by whatever links. None for the null device."""
+    """Return a key that is equal for paths to one file, by whatever links, or None for the null device."""
     status = status_of(path, sys.stdout)
     if status is None:
         return STANDARD_OUTPUT if is_standard_output(path) else os.path.normcase(os.path.realpath(path))
@@ -66,6 +67,7 @@ def check_writable(path: str, flag: str) -> None:
 
 
 def _problem(path: str) -> str | None:
+    """Return why `path` could not be written, with a remedy, or None if it could."""
     if not path or "\0" in path:
         return "that is not a file name. Check the variable or key that gives it."
     if is_standard_output(path):

@@ -5,7 +5,7 @@ Values are built from the parser's events. No tag is ever run, limits are checke
 """
 
 import re
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import yaml
 
@@ -20,8 +20,8 @@ _FLOAT = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|\.?inf|inf
 _PLAIN_TAGS = {None, "!"} | {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "seq", "map")}
 
 
-def parse_yaml(text: str, where: str, numbers: bool) -> Any:
-    """The single document in `text`, or None if there is none."""
+def parse_yaml(text: str, where: str, numbers: bool) -> object:
+    """Return the single document in `text`, or None. Unless `numbers`, every value stays text."""
     # Indentation pasted from a web page is often made of no-break spaces, which YAML reads as letters.
     text = re.sub(r"(?m)^[ \xa0]+|:\xa0", lambda found: found[0].replace("\xa0", " "), text)
     # Parsing a million values is slow, so the marks that bring one are counted first. A colon brings two.
@@ -45,15 +45,18 @@ def parse_yaml(text: str, where: str, numbers: bool) -> Any:
 
 
 class _Builder:
+    """The builder of one document's values from the parser's events, which keeps them within the limits."""
+
     def __init__(self, text: str, where: str) -> None:
         self._events = yaml.parse(text, Loader=yaml.SafeLoader)
         self._where = where
-        self._anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its size, its height
+        self._anchors: dict[str, tuple[object, int, int]] = {}  # the value, its size, its height
         self._aliases = 0
         self._values = 0
         self._deepest = 0
 
-    def document(self, numbers: bool) -> Any:
+    def document(self, numbers: bool) -> object:
+        """Return the one document that is not empty, or None."""
         document = None
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
@@ -63,9 +66,11 @@ class _Builder:
                 document = value if document is None else document
         return document
 
-    def _node(self, event: Any, depth: int, numbers: bool) -> Any:
+    def _node(self, event: yaml.Event, depth: int, numbers: bool) -> object:
+        """Return the value that begins with `event`, and remember it if it has an anchor."""
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, depth)
+        assert isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent)
         if event.tag not in _PLAIN_TAGS:
             self._refuse(event, f"the tag {event.tag!r} is not supported. Remove it, or quote the value.")
         values_before, deepest_before, self._deepest = self._values, self._deepest, 0
@@ -81,7 +86,8 @@ class _Builder:
         self._deepest = max(self._deepest, deepest_before)
         return value
 
-    def _alias(self, event: Any, depth: int) -> Any:
+    def _alias(self, event: yaml.AliasEvent, depth: int) -> object:
+        """Return the value of an anchor, which counts towards the limits each time that it is used."""
         if event.anchor not in self._anchors:
             self._refuse(event, f"*{event.anchor} refers to nothing complete above it. Write the value out.")
         self._aliases += 1
@@ -90,14 +96,15 @@ class _Builder:
         self._count(size, depth + height)
         return value
 
-    def _sequence(self, depth: int, numbers: bool) -> list[Any]:
+    def _sequence(self, depth: int, numbers: bool) -> list[object]:
         items = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             items.append(self._node(event, depth + 1, numbers))
         return items
 
-    def _mapping(self, depth: int, numbers: bool) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
+    def _mapping(self, depth: int, numbers: bool) -> dict[str, object]:
+        """Return the mapping that has just begun, with any `<<` merged into it."""
+        mapping: dict[str, object] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 self._refuse(event, "a key must be a plain name. Check the brackets and colons.")
@@ -112,20 +119,23 @@ class _Builder:
         return mapping
 
     def _count(self, values: int, depth: int) -> None:
+        """Count more values, the deepest of them at `depth`, and check the limits."""
         self._values += values
         self._deepest = max(self._deepest, depth)
         limits.YAML_DEPTH.check(depth, self._where)
         limits.YAML_VALUES.check(self._values, self._where)
 
-    def _refuse(self, event: Any, reason: str) -> NoReturn:
+    def _refuse(self, event: yaml.Event, reason: str) -> NoReturn:
+        assert event.start_mark
         raise InputError(f"Cannot read {self._where}, line {event.start_mark.line + 1}: {reason}")
 
 
-def _listed(value: Any) -> list[Any]:
+def _listed(value: object) -> list:
     return value if isinstance(value, list) else [value]
 
 
-def _scalar(event: Any, numbers: bool) -> Any:
+def _scalar(event: yaml.ScalarEvent, numbers: bool) -> object:
+    """Return a scalar as None, a number or text."""
     text = event.value
     if str(event.tag).endswith(":str"):
         return text

@@ -10,23 +10,25 @@ from skewfit.files.tables.records import filler, is_comment, split_line
 from skewfit.files.tables.spelling import MISSING_WORDS
 from skewfit.numerics.arrays import Floats, Integers
 
-WHOLE = "whole"
+WHOLE = "whole"  # the form of a column of integers, beside "." and "," for its decimal mark
 
 
 @dataclass(frozen=True)
 class Block:
+    """A block of lines, split into columns."""
+
     line_count: int
-    rows: Integers  # which lines, counted from 0, hold a row
-    first_comment: int | None
-    columns: list[Cells | Floats]
+    rows: Integers  # (rows,): which lines, counted from 0, hold a row
+    first_comment: int | None  # its line, counted from 0
+    columns: list[Cells | Floats]  # each (rows,)
 
 
 def split_regular_block(
     block: bytes, delimiter: str, forms: Sequence[str | None], na: Sequence[str]
 ) -> Block | None:
-    """The columns, if every line is blank, a comment, or a row of the same length as the others.
+    """Return the columns if every line is blank, a comment or a row of the usual width, and otherwise None.
 
-    `forms` has for each column `None` to get its text, or its decimal mark or `WHOLE` to get floats if the
+    `forms` has for each column None to get its text, or its decimal mark or `WHOLE` to get floats if the
     cells allow.
     """
     has_quotes = b'"' in block
@@ -67,7 +69,7 @@ def _line_ends(block: bytes) -> Integers:
 def _skipped_lines(
     block: bytes, ends: Integers, delimiter: str, width: int
 ) -> tuple[Integers, list[int]] | None:
-    """The blank lines and the comments, or `None` if a row starts with # and so deserves a note."""
+    """Return the blank lines and the comments, or None if a row starts with # and so deserves a note."""
     data, blank = np.frombuffer(block, np.uint8), filler(delimiter).encode()
     starts = np.concatenate([[0], ends[:-1] + 1])
     firsts, blanks = data[starts], np.zeros(0, int)
@@ -93,6 +95,7 @@ def _skipped_lines(
 def _parse(
     block: bytes, delimiter: str, forms: Sequence[str | None], na: Sequence[str]
 ) -> list[Cells | Floats] | None:
+    """Return the columns of a block that has only rows, or None if some cell is not of its column's form."""
     import pyarrow as pa
     from pyarrow import csv
 

@@ -16,6 +16,8 @@ from skewfit.numerics.arrays import Floats
 
 
 class NumberCollector:
+    """The values of a numeric column so far, and the kinds of cell `seen` among those read as text."""
+
     def __init__(self, options: ReadOptions, sep: str) -> None:
         self._options = options
         self._sep = sep
@@ -26,7 +28,7 @@ class NumberCollector:
 
     @property
     def form(self) -> str | None:
-        """What Arrow may take the next cells for: a decimal mark, `WHOLE`, or `None` for text."""
+        """What Arrow may take the next cells for: a decimal mark, `WHOLE`, or None for text."""
         marks = [mark for mark in ".," if self.seen & {CERTAIN[mark], AMBIGUOUS[mark]}]
         if not self._is_plain or len(marks) > 1:
             return None
@@ -37,6 +39,7 @@ class NumberCollector:
         return mark if (mark == given if given else is_settled) else None
 
     def add(self, run: Cells | Floats) -> None:
+        """Append a run of text, or of floats that Arrow has read under the present `form`."""
         if isinstance(run, Cells):
             values = read_values(run, self._options.na)
             self.seen.update(kind for kind in Kind if values.count(kind))
@@ -53,7 +56,7 @@ class NumberCollector:
         self._grown.add(values)
 
     def finish(self, seen_in_table: set[Kind]) -> Values | None:
-        """The values, or `None` if later cells have made the spelling of the others matter after all."""
+        """Return the values, or None if later cells have made the spelling of the others matter after all."""
         for mark in ".,":
             rivals = {CERTAIN[OTHER[mark]], AMBIGUOUS[OTHER[mark]]}
             if self._assumed & {CERTAIN[mark], AMBIGUOUS[mark]} and self.seen & rivals:

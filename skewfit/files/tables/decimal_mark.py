@@ -16,18 +16,23 @@ _POINT_CURRENCIES = {"$", "US$", "£", "¥", "￥", "₹"}  # whose users group 
 
 @dataclass(frozen=True)
 class Verdict:
-    mark: str | None  # `None` where the column is truly ambiguous
+    """The decimal mark that was chosen for a column."""
+
+    mark: str | None  # None where the column is truly ambiguous
     doubtful: bool = False  # a point was assumed, although it may group thousands
 
 
 def mark_shown(values: Values) -> str | None:
-    """The mark that most of a column's unambiguous cells use."""
+    """Return the mark that most of a column's unambiguous cells use, or None if it has no such cell."""
     points, commas = values.count(Kind.POINT), values.count(Kind.COMMA)
     return None if points + commas == 0 else "." if points >= commas else ","
 
 
 def choose_mark(values: Values, sep: str | None, marks_in_table: Callable[[], set[str]]) -> Verdict:
-    """A column's own cells decide. Failing that the other columns do, and then the sizes of its numbers."""
+    """Return a column's decimal mark, from its own cells, the other columns or the sizes of its numbers.
+
+    `marks_in_table` converts every column, so it is called only when it is needed.
+    """
     if mark := mark_shown(values):
         return Verdict(mark if _thousands_are_credible(values, mark) else None)
     points, commas = values.count(Kind.POINT_OR_THOUSANDS), values.count(Kind.COMMA_OR_THOUSANDS)
@@ -57,13 +62,13 @@ def choose_mark(values: Values, sep: str | None, marks_in_table: Callable[[], se
 
 
 def _has_bare_hundreds(values: Values) -> bool:
-    """Whether the cells without a mark reach the hundreds and stop there, as in 987 beside 1,234."""
+    """Return whether the cells without a mark go up to the hundreds and no further, as 987 beside 1,234."""
     bare = np.abs(values.numbers[values.kinds == Kind.NEUTRAL.value])
     return bool(100 <= bare.max(initial=0) < 1000)
 
 
 def _thousands_are_credible(values: Values, mark: str) -> bool:
-    """False for 1,234 among 1.5 and 1.61, where the comma is as likely to be a slip."""
+    """Return whether the other mark can group thousands. In 1,234 among 1.5 and 1.61 it may be a slip."""
     as_thousands = values.kinds == AMBIGUOUS[OTHER[mark]].value
     if not as_thousands.any():
         return True

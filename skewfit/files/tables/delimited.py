@@ -1,4 +1,4 @@
-"""Text tables, read block by block so that memory holds the numbers and not their text."""
+"""The reader of text tables, which goes block by block so that memory holds numbers and not their text."""
 
 import os
 import re
@@ -18,9 +18,9 @@ from skewfit.files.tables.collector import NumberCollector
 from skewfit.files.tables.column import Column, Context, mostly_words
 from skewfit.files.tables.decoding import Decoder
 from skewfit.files.tables.extent import table_end
-from skewfit.files.tables.layout import Layout, find_layout, has_table
+from skewfit.files.tables.layout import Layout, find_layout, opens_with_table
 from skewfit.files.tables.options import ReadOptions
-from skewfit.files.tables.records import OpenQuote, Record, delimiter_of, filled_width, split_records, squeeze
+from skewfit.files.tables.records import OpenQuote, Record, delimiter_of, split_records, squeeze
 from skewfit.files.tables.source import Source
 from skewfit.files.tables.spelling import Kind, is_number
 from skewfit.files.tables.stacks import Part, chosen_table
@@ -28,48 +28,60 @@ from skewfit.files.tables.table import Contents
 from skewfit.files.tables.values import GrowingArray
 from skewfit.numerics.arrays import Floats, Integers
 
+# These sizes are judgements. Only the speed and the memory depend on them.
 ARROW_FROM_BYTES = 250_000  # below this, importing Arrow costs more than it saves
 OPENING_BYTES = 20_000  # how much of a large table is read first, to see what its columns hold
-_HEAD_BYTES = 1_000_000
-_MOST_THREADS = 4
+_MOST_THREADS = 4  # that split blocks, while one thread gathers the results
+_COLUMNS_A_CHUNK = 300  # each column of a block has a fixed cost, so a wider table gets larger blocks
 
-Forms = list[str | None]
+_HEAD_BYTES = 1_000_000  # in which the start of the table is looked for
+_COMMENT_BYTES = 100_000  # in which comments that start with % are looked for
+_NEAR_THE_TOP = 20  # lines, within which a ragged row may mean that the table begins further down
+_SHOWN_CHARACTERS = 60  # of a ragged row
+
+Forms = list[str | None]  # for each column, `NumberCollector.form`
 
 
 @dataclass(frozen=True)
 class _Rows:
-    lines: Integers
-    columns: Sequence[Cells | Floats]
+    """The rows of one block, by column."""
+
+    lines: Integers  # (rows,)
+    columns: Sequence[Cells | Floats]  # each (rows,)
 
 
 def read_delimited(source: Source, options: ReadOptions) -> Contents:
+    """Read the table that the options choose from a text file."""
     decoder = Decoder(source, options.encoding)
     decoder.percent_comments = _has_percent_comments(_head(decoder, 1))
 
     def has_more(line: int) -> bool:
-        return has_table(_head(decoder, line), options, source.name)
+        return opens_with_table(_head(decoder, line), options, source.name)
 
     return chosen_table(partial(_read_from, decoder, options, source.name), has_more, options, source.name)
 
 
 def _has_percent_comments(head: bytes) -> bool:
-    """A lone first line such as `% fat,age` is a header, if it has a field for each column."""
-    marked = re.findall(rb"(?m)^[ \t]*%(?:[ \t%].*)?$", head[: _HEAD_BYTES // 10])
+    """Return whether % starts comments. A lone `% fat,age` is a header if it has a field for each column."""
+    marked = re.findall(rb"(?m)^[ \t]*%(?:[ \t%].*)?$", head[:_COMMENT_BYTES])
     if len(marked) != 1:
         return bool(marked)
-    first, second, *_ = [*head[: _HEAD_BYTES // 10].strip().split(b"\n", 2), b""]
+    first, second, *_ = [*head[:_COMMENT_BYTES].strip().split(b"\n", 2), b""]
     is_alike = any(0 < first.count(sep) == second.count(sep) for sep in (b",", b";", b"\t", b"|"))
     return first != marked[0].strip() or not (is_alike or is_number(second.decode(errors="ignore")))
 
 
 def _read_from(decoder: Decoder, options: ReadOptions, name: str, start: int) -> Part:
-    """A table is read as if it filled the file. Only where something jars is its end looked for."""
+    """Read the first table from line `start`.
+
+    It is read as if it filled the file, and its end is looked for only if some row is doubtful.
+    """
     head = _head(decoder, start)
     layout, is_large = find_layout(head, start, options, name), len(head) >= ARROW_FROM_BYTES
     del head
     body = _Body(decoder, layout, options, name)
     contents = _gather(body, layout, options, is_large)
-    end = body.end_after(_first_doubt(contents, layout, body.misfit))
+    end = body.end_after(_last_sound_line(contents, layout, body.misfit))
     if body.misfit and (end is None or end > body.misfit.line):
         raise body.ragged(body.misfit)
     if end is not None:
@@ -79,20 +91,20 @@ def _read_from(decoder: Decoder, options: ReadOptions, name: str, start: int) ->
     return Part(contents, end)
 
 
-def _first_doubt(contents: Contents, layout: Layout, misfit: Record | None) -> int | None:
-    """The line of the last sound row before any that might be a heading or a footer."""
+def _last_sound_line(contents: Contents, layout: Layout, misfit: Record | None) -> int | None:
+    """Return the line of the last sound row before any that might be a heading or a footer, if one might."""
     if layout.shape is None or not len(lines := contents.lines):
         return None
     numeric = [contents.columns[place] for place in layout.shape.numeric if place < len(contents.columns)]
-    is_bare, words = np.ones(len(lines), dtype=bool), np.zeros(len(lines), dtype=np.int32)
+    is_bare, has_word = np.ones(len(lines), bool), np.zeros(len(lines), bool)  # a bare row has no number
     for column in numeric:
         is_bare &= column.values.kinds <= Kind.WORD.value
         if not is_bare.any():
             return int(lines[-1]) if misfit else None
-        words += column.values.kinds == Kind.WORD.value
+        has_word |= column.values.kinds == Kind.WORD.value
     sound = np.flatnonzero(~is_bare)
     is_trailing = np.arange(len(lines)) > sound.max(initial=-1)
-    doubts = np.flatnonzero(is_bare & ((words > 0) | is_trailing))
+    doubts = np.flatnonzero(is_bare & (has_word | is_trailing))
     if not len(doubts) and not misfit:
         return None
     before = sound[sound < doubts[0]] if len(doubts) else sound
@@ -100,6 +112,7 @@ def _first_doubt(contents: Contents, layout: Layout, misfit: Record | None) -> i
 
 
 def _gather(body: "_Body", layout: Layout, options: ReadOptions, is_large: bool) -> Contents:
+    """Read all the rows. The numeric columns of a large table keep their values and drop their text."""
     body.notes = {}
     lines = GrowingArray(np.int64)
     texts: dict[int, list[Cells]] = {place: [] for place in range(len(layout.header.names))}
@@ -128,6 +141,7 @@ def _gather(body: "_Body", layout: Layout, options: ReadOptions, is_large: bool)
 
 
 def _head(decoder: Decoder, line: int) -> bytes:
+    """Return the text from `line` on, in whole blocks, as far as is needed to find a table's start."""
     head = b""
     for block in decoder.blocks(line):
         head += block
@@ -139,7 +153,7 @@ def _head(decoder: Decoder, line: int) -> bytes:
 def _split_ahead(
     blocks: Iterator[bytes], split: Callable[[bytes, Forms], Block | None], forms: Callable[[], Forms]
 ) -> Iterator[tuple[bytes, Block | None]]:
-    """Each block with its split. Threads work ahead, on the guess that the columns' forms will not change."""
+    """Yield each block with its split. Threads work ahead, on the guess that the forms will not change."""
     for block in islice(blocks, 1):  # the opening rows, which settle the forms
         yield block, split(block, forms())
     threads = min(os.cpu_count() or 1, _MOST_THREADS)
@@ -155,7 +169,7 @@ def _split_ahead(
 
 
 class _Body:
-    """The rows below the header."""
+    """The rows below the header of a text table, which can be read more than once."""
 
     def __init__(self, decoder: Decoder, layout: Layout, options: ReadOptions, name: str) -> None:
         self._decoder = decoder
@@ -169,10 +183,15 @@ class _Body:
         self.misfit: Record | None = None  # the record of another width at which reading stopped
 
     def text_of(self, place: int) -> list[Cells]:
+        """Read the file again for the text of one column."""
         return [run for rows in self.rows({}) if isinstance(run := rows.columns[place], Cells)]
 
     def rows(self, collectors: Mapping[int, NumberCollector]) -> Iterator[_Rows]:
-        """Blocks of rows. A column comes as floats only where its collector, just then, allows that."""
+        """Yield blocks of rows. A column comes as floats only where its collector, just then, allows that.
+
+        Arrow splits the large and regular blocks, and `split_records` the others. Reading stops at a record
+        of another width, which becomes `misfit`.
+        """
         line = self._layout.header.first_data_line
         unfinished, open_quote, self.misfit = b"", None, None
 
@@ -195,7 +214,7 @@ class _Body:
             fields: list[str] = []  # flat, because a list for every row keeps the garbage collector busy
             try:
                 for record in split_records(texts, line, self._delimiter, self._width, self._name):
-                    if record.fields and not self._fits(record):
+                    if record.fields and not record.fits(self._width):
                         self.misfit = record
                         break
                     if self._is_row(record):
@@ -218,9 +237,10 @@ class _Body:
         return split_regular_block(block, self._delimiter, forms, self._na) if is_large else None
 
     def _blocks(self) -> Iterator[bytes]:
+        """Yield the text of the rows. The first block is short, since its cells are all read as text."""
         blocks, is_first = self._decoder.blocks(self._layout.header.first_data_line, self.stop), True
         # Every column of a block has a fixed cost, so a very wide table gets larger blocks.
-        while block := b"".join(islice(blocks, 1 + self._width // 300)):
+        while block := b"".join(islice(blocks, 1 + self._width // _COLUMNS_A_CHUNK)):
             if is_first and block:
                 is_first = False
                 opening = block.find(b"\n", OPENING_BYTES) + 1 or len(block)
@@ -232,7 +252,7 @@ class _Body:
         self.notes.setdefault("comment", f"Skipped comments among the data, the first on line {line}.")
 
     def _is_row(self, record: Record) -> bool:
-        """False for a comment."""
+        """Return whether a record is a row and not a comment, and note anything unusual about it."""
         line, fields, span, is_quoted = record
         if not fields:
             self._note_comment(line)
@@ -247,13 +267,8 @@ class _Body:
             )
         return True
 
-    def _fits(self, record: Record) -> bool:
-        return len(record.fields) == self._width or filled_width(record.fields) <= self._width < len(
-            record.fields
-        )
-
     def end_after(self, line: int | None) -> int | None:
-        """The line at which something else begins, looking from the row on `line`."""
+        """Return the line at which something else begins, looking from the row on `line`."""
         if line is None or self._layout.shape is None:
             return None
         blocks = (squeeze(block, self._layout.sep).decode() for block in self._decoder.blocks(line))
@@ -265,17 +280,19 @@ class _Body:
         return end.line if end else None
 
     def ragged(self, record: Record) -> InputError:
-        """Such a row is refused, because its values may have slipped a column."""
+        """Return the error for a row of another width, whose values may have slipped a column."""
         header, count = self._layout.header, len(record.fields)
         expected = f"the header on line {header.line} calls for" if header.line else "the other rows have"
         if count > self._width:
             remedy = "Put quotes around a cell that holds the separator, or name the separator with --sep."
         else:
             remedy = "Write NA for each missing value, or start the line with '# ' if it is not data."
-        if record.line < header.first_data_line + 20:
+        if record.line < header.first_data_line + _NEAR_THE_TOP:
             remedy += " If the table begins further down, give --skip with the number of lines above it."
         shown = self._delimiter.join(record.fields)
+        if len(shown) > _SHOWN_CHARACTERS:
+            shown = shown[:_SHOWN_CHARACTERS] + "..."
         return InputError(
-            f"{self._name}, line {record.line}: the row is ragged. It has {count} field{'s' * (count > 1)} "
-            f"({shown[:60] + '...' * (len(shown) > 60)!r}), and {expected} {self._width}. {remedy}"
+            f"{self._name}, line {record.line}: the row is ragged. It has {count} "
+            f"{'fields' if count > 1 else 'field'} ({shown!r}), and {expected} {self._width}. {remedy}"
         )

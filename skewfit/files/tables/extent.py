@@ -1,21 +1,27 @@
 """Where a table begins and ends among the records of a file or a sheet.
 
-A table is a run of rows of one shape. It reaches up to its heading, and down to the next heading or to the
-text that follows its last row. Whatever lies between those is its own, so a bad row is never skipped.
+A run is a stretch of records that have one width and a number in each. A table is a run, extended up to its
+heading, and down to the next heading or to the text that follows its last row. Every record between those
+belongs to the table, so a bad row is refused and never skipped.
+
+The thresholds here are judgements. The tests show the layouts that they must tell apart.
 """
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from skewfit.files.tables.records import Record, filled_width
+from skewfit.files.tables.records import Record, filled_width, usual_width
 from skewfit.files.tables.spelling import CENSORED, Kind, kind_of
 
-_MOST_HEADING_ROWS = 8
-_FEWEST_ROWS = 5, 30  # of a table that is not the longest: with a heading, and without
-_LONGEST_GAP = 300  # records after which the rows are taken not to resume
+_MOST_HEADING_ROWS = 8  # of titles and units, above the rows
+# A shorter run than these, above a longer one, is a preamble.
+_FEWEST_ROWS_WITH_HEADING = 5
+_FEWEST_ROWS_WITHOUT_HEADING = 30
+_MOST_REMARKS = 10  # a longer run is data, however many words it has
+_ROWS_FOR_SHAPE = 60  # enough to show what each column holds
+_LONGEST_GAP = 300  # records without numbers, after which the rows are taken not to resume
 # What stands in for a number in a row of data: <0.5, 12 kg, about 5, #DIV/0!
 _FAILED_NUMBER = re.compile(r"[<>≤≥~#]|[-+]?[.,]?\d|.* [-+]?[\d.,]+$")
 # A line under the names, or the width and type of a field, as in 14n.
@@ -23,207 +29,203 @@ _RULE = re.compile(r"[-=_:+]{2,}|\d*[sdn]")
 
 
 def _pattern(cell: str) -> str:
+    """Return a cell with 0 for each run of digits and a for each phrase, such as 0-a-0 for 12-May-2020."""
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+(?: [^\W\d]+)*", "a", cell.strip()))
 
 
-def _has_number(record: Record) -> bool:
-    return any(kind_of(field) > Kind.WORD for field in record.fields)
-
-
-def is_apart(earlier: Record, later: Record) -> bool:
-    return later.line > earlier.line + earlier.span
+def numeric_places(rows: Iterable[Sequence[Kind]], words_per_number: int) -> tuple[int, ...]:
+    """Return the columns that have numbers, and at most so many words for each. The rows have one width."""
+    return tuple(
+        place
+        for place, kinds in enumerate(zip(*rows, strict=True))
+        if words_per_number * sum(kind > Kind.WORD for kind in kinds) >= max(1, kinds.count(Kind.WORD))
+    )
 
 
 @dataclass(frozen=True)
 class Shape:
+    """What the rows of a table look like, so that other records can be told from them."""
+
     width: int
     numeric: tuple[int, ...]  # the places that hold numbers
-    labels: dict[int, set[str]]  # the patterns of the cells in each other place, such as 0-0-0 for dates
+    patterns: dict[int, set[str]]  # of the cells in each other place
     na: Sequence[str]
-    seen: set[tuple[int, str]]  # the place and text of words in rows that have a number, so are no headings
+    data_words: set[tuple[int, str]]  # the place and text of words that stand for a number in rows of data
 
     @classmethod
     def of(cls, rows: Sequence[Record], na: Sequence[str], around: Sequence[Record] = ()) -> "Shape":
-        width = Counter(len(row.fields) for row in reversed(rows)).most_common(1)[0][0]
-        numeric, labels = [], {}
-        for place, cells in enumerate(
-            zip(*(row.fields for row in rows[-60:] if len(row.fields) == width), strict=True)
-        ):
-            kinds = [Kind.MISSING if cell.strip() in na else kind_of(cell) for cell in cells]
-            if sum(kind > Kind.WORD for kind in kinds) >= max(1, kinds.count(Kind.WORD) / 2):
-                numeric.append(place)
-            else:
-                labels[place] = set(map(_pattern, cells))
-        numbered = (row.fields for row in around or rows if len(row.fields) == width and _has_number(row))
-        seen = {(place, fields[place].strip()) for fields in numbered for place in numeric}
-        return cls(
-            width, tuple(numeric), labels, na, {pair for pair in seen if kind_of(pair[1]) is Kind.WORD}
-        )
+        """Return the shape of `rows`. Its `data_words` come from the records `around` them, if given."""
+        width = usual_width(rows)
+        sample = [row for row in rows[-_ROWS_FOR_SHAPE:] if len(row.fields) == width]
+        # A column of laboratory results may have more words, such as ND, than numbers.
+        numeric = numeric_places((row.kinds(na) for row in sample), words_per_number=2)
+        columns = enumerate(zip(*(row.fields for row in sample), strict=True))
+        patterns = {place: set(map(_pattern, cells)) for place, cells in columns if place not in numeric}
+        data = (row.fields for row in around or rows if len(row.fields) == width and row.has_number())
+        cells = {(place, fields[place].strip()) for fields in data for place in numeric}
+        return cls(width, numeric, patterns, na, {pair for pair in cells if kind_of(pair[1]) is Kind.WORD})
 
-    def _cells(self, record: Record, kind: Kind) -> list[str]:
-        """Those of that kind where the numbers go. Any kind of number counts as NEUTRAL."""
-        cells = (record.fields[place].strip() for place in self.numeric if place < len(record.fields))
-        return [cell for cell in cells if cell not in self.na and min(kind_of(cell), Kind.NEUTRAL) == kind]
+    def numeric_cells(self, record: Record) -> list[str]:
+        """Return the record's cells in the places that hold numbers."""
+        return [record.fields[place].strip() for place in self.numeric if place < len(record.fields)]
 
-    def fits(self, record: Record) -> bool:
-        return filled_width(record.fields) <= self.width <= len(record.fields)
+    def words(self, record: Record) -> list[str]:
+        """Return the words that the record has where the numbers go."""
+        return [cell for cell in self.numeric_cells(record) if kind_of(cell, self.na) is Kind.WORD]
 
     def has_numbers(self, record: Record) -> bool:
-        return bool(self._cells(record, Kind.NEUTRAL))
+        """Return whether the record has a number where the numbers go."""
+        return any(kind_of(cell, self.na) > Kind.WORD for cell in self.numeric_cells(record))
 
-    def holds(self, record: Record) -> bool:
+    def fits(self, record: Record) -> bool:
+        return record.fits(self.width)
+
+    def is_row(self, record: Record) -> bool:
+        """Return whether the record is plainly one of the table's rows."""
         return self.fits(record) and self.has_numbers(record)
 
-    def has_words(self, record: Record) -> bool:
-        return bool(self._cells(record, Kind.WORD))
+    def _has_data_word(self, record: Record) -> bool:
+        return not self.data_words.isdisjoint(enumerate(map(str.strip, record.fields)))
 
     def is_gap(self, record: Record) -> bool:
-        """Whether it is a row whose numbers are missing."""
-        fields = enumerate(map(str.strip, record.fields))
-        return self.fits(record) and not (self.has_words(record) and self.seen.isdisjoint(fields))
+        """Return whether the record could be a row whose numbers are missing."""
+        return self.fits(record) and (not self.words(record) or self._has_data_word(record))
 
     def has_odd_label(self, record: Record) -> bool:
-        """Such as `Ticker` among dates."""
-        cells = (
-            (record.fields[place], known)
-            for place, known in self.labels.items()
-            if place < len(record.fields)
+        """Return whether a label is unlike those of its column, as `Ticker` is among dates."""
+        return any(
+            _pattern(cell) not in self.patterns[place]
+            for place, cell in enumerate(record.fields)
+            if place in self.patterns
         )
-        return any(_pattern(cell) not in known for cell, known in cells)
 
     def is_heading(self, record: Record, is_expected: bool) -> bool:
-        """Whether it is names or units, and not a row whose numbers are words such as ND.
+        """Return whether the record is names or units, and not a row whose numbers are words such as ND.
 
-        Where a heading `is_expected`, after a gap or another heading, less evidence will do.
+        Where a heading `is_expected`, after a blank line or another heading, less evidence will do.
         """
-        if _has_number(record) or not self.seen.isdisjoint(enumerate(map(str.strip, record.fields))):
+        if record.has_number() or self._has_data_word(record):
             return False
-        words, filled = (
-            self._cells(record, Kind.WORD),
-            [cell.strip() for cell in record.fields if cell.strip()],
-        )
-        if len(filled) > 1 and all(map(_RULE.fullmatch, filled)):
+        if len(record.filled) > 1 and all(map(_RULE.fullmatch, record.filled)):
             return is_expected
-        if not words or all(_FAILED_NUMBER.match(word) or CENSORED.fullmatch(word) for word in words):
+        words = self.words(record)
+        if all(_FAILED_NUMBER.match(word) or CENSORED.fullmatch(word) for word in words):
             return False
         if len(set(words)) > 1 and len(words) == len(self.numeric):
             return True
-        return is_expected and (not self.labels or self.has_odd_label(record) or len(words) > 1)
+        return is_expected and (not self.patterns or self.has_odd_label(record) or len(words) > 1)
+
+    def is_text(self, record: Record) -> bool:
+        """Return whether the record is a title or a remark, even if separators pad it to the full width."""
+        if not self.fits(record):
+            # A row that is cut short or overlong still starts as the rows do.
+            first, known = record.fields[0], self.patterns.get(0)
+            starts_alike = kind_of(first) > Kind.WORD if known is None else _pattern(first) in known
+            return not starts_alike or (_pattern(first) == "a" and not self.has_numbers(record))
+        is_phrase = len(record.filled) == 1 and len(re.findall(r"[^\W\d]{2,}", record.filled[0])) > 1
+        is_odd = bool(self.words(record)) or self.has_odd_label(record)
+        return is_phrase and is_odd and not self.has_numbers(record)
 
 
 def runs(records: Sequence[Record]) -> list[range]:
-    """The places of each stretch of records that have one width, and a number in each."""
-
-    def key(place: int) -> int:
-        return len(records[place].fields) * _has_number(records[place])
-
-    stretches = ((width, list(places)) for width, places in groupby(range(len(records)), key))
-    return [range(places[0], places[-1] + 1) for width, places in stretches if width]
+    """Return the places of each run among the records."""
+    widths = [len(record.fields) if record.has_number() else 0 for record in records]
+    stretches = (list(places) for width, places in groupby(range(len(records)), widths.__getitem__) if width)
+    return [range(places[0], places[-1] + 1) for places in stretches]
 
 
-def is_table(rows: Sequence[Record]) -> bool:
-    """Whether a run is data, and not remarks that happen to hold a number each."""
-    kinds = [kind for row in rows for field in row.fields if (kind := kind_of(field)) != Kind.MISSING]
-    return len(rows) > 2 and (len(rows) > 10 or kinds.count(Kind.WORD) <= len(kinds) / 2)
+def _is_data(run: Sequence[Record]) -> bool:
+    """Return whether a run is data, and not a few remarks that happen to hold a number each."""
+    if len(run) > _MOST_REMARKS:
+        return True
+    kinds = [kind for row in run for kind in row.kinds() if kind is not Kind.MISSING]
+    return len(run) > 2 and kinds.count(Kind.WORD) <= len(kinds) / 2
+
+
+def has_table(records: Sequence[Record]) -> bool:
+    """Return whether there are rows of data among the records, as there are not in a footer."""
+    return any(_is_data(records[run.start : run.stop]) for run in runs(records))
 
 
 def first_table(records: Sequence[Record], na: Sequence[str]) -> tuple[Record, Record | None] | None:
-    """Its first record with any heading and title, and the first record after it.
+    """Return the first table's top record, which may be a title, and the first record after the table.
 
-    Short runs before it, such as a station's coordinates, are a preamble. None where there are no numbers.
+    Short runs before it, such as a station's coordinates, are a preamble. Without numbers the result is None.
     """
     found = runs(records)
     longest = max(map(len, found), default=0)
     for run in found:
-        if len(run) < longest and (len(run) < _FEWEST_ROWS[0] or not is_table(records[run.start : run.stop])):
+        rows = records[run.start : run.stop]
+        if len(rows) < longest and (len(rows) < _FEWEST_ROWS_WITH_HEADING or not _is_data(rows)):
             continue
-        shape = Shape.of(records[run.start : run.stop], na, records)
+        shape = Shape.of(rows, na, records)
         top, has_heading = _top(records, run.start, shape)
-        if len(run) >= min(longest, _FEWEST_ROWS[not has_heading]):
-            return records[top], table_end(records[run.stop :], records[run.stop - 1], shape, ())
+        if has_heading or len(rows) >= min(longest, _FEWEST_ROWS_WITHOUT_HEADING):
+            return records[top], table_end(records[run.stop :], rows[-1], shape, ())
     return None
 
 
 def _top(records: Sequence[Record], start: int, shape: Shape) -> tuple[int, bool]:
-    """Walk up from a run, through any bad rows, to its heading. Also says whether there is one."""
+    """Return the place of the top of the table whose run begins at `start`, and whether it has a heading."""
     top, has_heading = start, False
+    # Walk up through any bad rows to the heading.
     for place in reversed(range(start)):
         record, above = records[place], records[place - 1] if place else None
-        is_first = above is None or is_apart(above, record) or not shape.fits(above)
+        is_first = above is None or record.gap_after(above) > 0 or not shape.fits(above)
         is_wide_enough = len(record.fields) >= shape.width - 1 and filled_width(record.fields) <= shape.width
-        if has_heading := is_wide_enough and shape.is_heading(
-            record, is_first or shape.has_odd_label(record)
-        ):
+        has_heading = is_wide_enough and shape.is_heading(record, is_first or shape.has_odd_label(record))
+        if has_heading:
             # Words below a heading and some rows are a bad row of that table, or end it.
             if is_first or not _follows_heading(records, place, shape):
                 top = place
                 break
-        elif not shape.fits(record) and is_apart(record, records[place + 1]):
+        elif not shape.fits(record) and records[place + 1].gap_after(record):
             break
-        elif shape.holds(record) or Kind.WORD not in map(kind_of, record.fields) or shape.is_gap(record):
+        elif shape.is_row(record) or Kind.WORD not in record.kinds() or shape.is_gap(record):
             top = place
-    least = max(top - _MOST_HEADING_ROWS, 0)
-    while top > least:
+    # Then take in the titles and names above it.
+    highest = max(top - _MOST_HEADING_ROWS, 0)
+    while top > highest:
         above = records[top - 1]
-        if (is_apart(above, records[top]) and _has_number(above)) or (has_heading and shape.holds(above)):
+        if (records[top].gap_after(above) and above.has_number()) or (has_heading and shape.is_row(above)):
             break
         top -= 1
     return top, has_heading
 
 
 def _follows_heading(records: Sequence[Record], place: int, shape: Shape) -> bool:
-    """Whether only rows lie between it and a full row of names."""
-    above = next((row for row in reversed(records[:place]) if not shape.holds(row)), None)
-    is_full = (
-        above is not None
-        and shape.fits(above)
-        and all(cell.strip() for cell in above.fields[1 : shape.width])
-    )
-    return is_full and above is not records[place - 1] and shape.is_heading(above, True)  # type: ignore[arg-type]
+    """Return whether some rows, and nothing else, lie between the record at `place` and a full heading."""
+    above = next((row for row in reversed(records[:place]) if not shape.is_row(row)), None)
+    if above is None or above is records[place - 1] or not shape.fits(above):
+        return False
+    return all(cell.strip() for cell in above.fields[1 : shape.width]) and shape.is_heading(above, True)
 
 
 def table_end(records: Iterable[Record], last: Record, shape: Shape, names: Sequence[str]) -> Record | None:
-    """The first of the `records` that is no longer the table's, whose row `last` they follow."""
-    gap: list[tuple[Record, bool]] = []  # since the last row, each with whether it is set apart
-
-    def begins(place: int) -> Record:
-        """With the titles above a heading. Rows that only lack their numbers stay in the table."""
-        while place and _is_text(gap[place - 1][0], shape):
-            place -= 1
-        return gap[place][0]
-
+    """Return the first of the `records` that is no longer the table's. They follow its row `last`."""
+    pending: list[tuple[Record, bool]] = []  # since the last row, each with whether a gap sets it apart
     for record in records:
-        is_set_apart, last = is_apart(last, record), record
-        if shape.holds(record):
-            gap = []
+        is_set_apart, last = record.gap_after(last) > 0, record
+        if shape.is_row(record):
+            pending = []
             continue
-        gap.append((record, is_set_apart))
-        follows_text = len(gap) > 1 and _is_text(gap[-2][0], shape)
-        repeats = bool(names) and all(record.fields[k : k + 1] == [names[k]] for k in shape.numeric[-2:])
-        if repeats or (shape.fits(record) and shape.is_heading(record, is_set_apart or follows_text)):
-            return begins(len(gap) - 1)
-        if len(gap) > _LONGEST_GAP and not shape.fits(record):
+        is_expected = is_set_apart or (bool(pending) and shape.is_text(pending[-1][0]))
+        repeats = bool(names) and all(
+            k < min(len(names), len(record.fields)) and record.fields[k] == names[k]
+            for k in shape.numeric[-2:]
+        )
+        if repeats or (shape.fits(record) and shape.is_heading(record, is_expected)):
+            # The next table begins with its titles. Rows that only lack their numbers stay in this one.
+            while pending and shape.is_text(pending[-1][0]):
+                record, _ = pending.pop()
+            return record
+        pending.append((record, is_set_apart))
+        if len(pending) > _LONGEST_GAP and not shape.fits(record):
             break
     # The rows never resume. Text after them is a footer, but a row that is cut short is a fault.
-    for record, is_set_apart in gap:
-        if _is_text(record, shape) or (is_set_apart and not shape.fits(record)):
+    for record, is_set_apart in pending:
+        if shape.is_text(record) or (is_set_apart and not shape.fits(record)):
             return record
         if not shape.fits(record):
             break
     return None
-
-
-def _is_text(record: Record, shape: Shape) -> bool:
-    """Whether it is a title or a remark, even if separators pad it to the table's width."""
-    filled = [cell.strip() for cell in record.fields if cell.strip()]
-    if not shape.fits(record):
-        # A row that is cut short or overlong still starts as the rows do.
-        first, known = record.fields[0], shape.labels.get(0)
-        starts_alike = kind_of(first) > Kind.WORD if known is None else _pattern(first) in known
-        return not starts_alike or (_pattern(first) == "a" and not shape.has_numbers(record))
-    is_phrase = len(filled) == 1 and len(re.findall(r"[^\W\d]{2,}", filled[0])) > 1
-    return (
-        is_phrase
-        and not shape.has_numbers(record)
-        and (shape.has_words(record) or shape.has_odd_label(record))
-    )

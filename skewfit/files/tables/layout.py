@@ -7,15 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
 from skewfit.errors import InputError
-from skewfit.files.tables.extent import Shape, first_table, is_table, runs
-from skewfit.files.tables.header import (
-    SAMPLED_RECORDS,
-    Header,
-    column_names,
-    find_header,
-    preamble_note,
-    usual_width,
-)
+from skewfit.files.tables.extent import Shape, first_table, has_table, runs
+from skewfit.files.tables.header import SAMPLED_RECORDS, Header, column_names, find_header, preamble_note
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import (
     GAPS,
@@ -23,44 +16,108 @@ from skewfit.files.tables.records import (
     SPACES,
     Record,
     delimiter_of,
-    filled_width,
     filler,
     is_comment,
     split_line,
     split_records,
     squeeze,
+    usual_width,
 )
 from skewfit.files.tables.spelling import Kind, is_number, kind_of
 
 # In order of preference: the later ones are commoner inside cells.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, GAPS)
+_ALIGNED = (SPACES, GAPS)
+# Judgements of how much to look at: the bytes of rows, the lines with any preamble, and the start of a line.
 _SAMPLED_BYTES = 50_000
 _MOST_LINES = 3_000
+_LINE_START = 200
+_FEWEST_WIDE_ROWS = 10  # very wide rows show their pattern in few lines
+# A later separator's run must be longer by this factor, a judgement: spaces also cut up sentences.
+_CLEARLY_LONGER = 1.2
+_MOST_TITLES = 3  # a judgement of how many lines of words may head a lone column
+# Excel's way of declaring the separator on the first line.
 _SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t]*', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Layout:
+    """How a text table is to be split, where its rows begin and what they look like."""
+
     sep: str
     header: Header
     shape: Shape | None  # None for a table of words
 
 
+class _Opening:
+    """The first lines of a file, which are split into records once for each separator that is tried."""
+
+    def __init__(self, lines: list[str], name: str) -> None:
+        self.lines, self.name = lines, name
+        self.text = "".join(lines)
+        self._records: dict[str, list[Record]] = {}
+
+    def records(self, sep: str) -> list[Record]:
+        """Return the records under a separator, without the comments and blank rows."""
+        if sep not in self._records:
+            lines = squeeze("\n".join([*self.lines, ""]).encode(), sep).decode().split("\n")
+            records = self._split(lines, sep, None)
+            # Whether a line such as `#12,3.5` is a comment depends on the width of the others.
+            bare = [record for record in records if not record.fields[0].lstrip().startswith("#")]
+            if len(bare) < len(records):
+                records = self._split(lines, sep, usual_width(bare if len(bare) > 1 else records))
+            self._records[sep] = records
+        return self._records[sep]
+
+    def _split(self, lines: list[str], sep: str, width: int | None) -> list[Record]:
+        """Return the records up to any broken quote, which is reported when its row is read."""
+        records: list[Record] = []
+        try:
+            records.extend(
+                one for one in split_records(lines, 1, delimiter_of(sep), width, self.name) if one.fields
+            )
+        except InputError:
+            if not records:
+                raise
+        return records
+
+    def in_longest_runs(self, sep: str | None) -> list[Record]:
+        """Return the records under `sep`, or else under the separator that gives the longest run of rows."""
+        best, longest = list[Record](), 0
+        for candidate in [sep] if sep else [*(one for one in _SEPARATORS if one in self.text), ONE_COLUMN]:
+            with suppress(InputError):
+                records = self.records(candidate)
+                if (length := max(map(len, runs(records)), default=0)) > _CLEARLY_LONGER * longest:
+                    best, longest = records, length
+                is_regular = length > 0 and len({len(record.fields) for record in records}) == 1
+                if is_regular or _CLEARLY_LONGER * longest > len(records):
+                    break
+        return best
+
+    def first_table_only(self, sep: str | None, options: ReadOptions) -> "_Opening":
+        """Return the lines of the first table and its heading, with blanks in place of what comes before."""
+        if not (found := first_table(self.in_longest_runs(sep), options.na)):
+            return self
+        top, end = found
+        above = 0 if options.fixes_start else top.line - 1
+        own = [""] * above + self.lines[above : end.line - 1 if end else None]
+        return self if own == self.lines else _Opening(own, self.name)
+
+
 def find_layout(block: bytes, start: int, options: ReadOptions, name: str) -> Layout:
-    """`block` is the file from its line `start`, in whole lines."""
+    """Return the layout of the first table in `block`, which is whole lines of the file from line `start`."""
     lines = [""] * (start - 1) + _first_lines(block)
     sep, notes = options.sep, list[str]()
     if lines[start - 1 :] and (declared := _SEP_LINE.fullmatch(lines[start - 1])):
         lines[start - 1] = ""
         sep = sep or (declared[1] if declared[1].isascii() and declared[1] != "\0" else None)
-    own = _own_lines(lines, sep, options, name)
+    opening = _Opening(lines, name).first_table_only(sep, options)
     if sep is None:
-        sep, notes = _guess_separator(own, options, name)
-    records = _sample(own, sep, name)
+        sep, notes = _lone_column(opening.lines, options, name) or (_best_separator(opening, options), [])
+    records = opening.records(sep)[:SAMPLED_RECORDS]
     if not records:
-        raise InputError(
-            f"{name} is empty{' below the lines skipped' * bool(options.skip)}. Check the step that wrote it."
-        )
+        where = " below the lines skipped" if options.skip else ""
+        raise InputError(f"{name} is empty{where}. Check the step that wrote it.")
     header = find_header(records, options)
     if header.line is None and options.header is not False:
         header = _header_in_comment(lines, sep, header, find_header(records, replace(options, header=False)))
@@ -70,127 +127,75 @@ def find_layout(block: bytes, start: int, options: ReadOptions, name: str) -> La
         if (line.strip(filler(sep)) and not is_comment(line, delimiter_of(sep), len(header.names)))
         or at + 1 == header.start
     )
+    notes += [*preamble_note(first, header, "line"), *header.notes]
     rows = [record for record in records if record.line >= header.first_data_line]
     shape = replace(Shape.of(rows, options.na), width=len(header.names)) if runs(rows) else None
-    return Layout(
-        sep, replace(header, notes=(*notes, *preamble_note(first, header, "line"), *header.notes)), shape
-    )
+    return Layout(sep, replace(header, notes=tuple(notes)), shape)
 
 
-def has_table(block: bytes, options: ReadOptions, name: str) -> bool:
-    """Whether there are rows of numbers in it, as there are not in a footer."""
-    records = _in_longest_runs(_first_lines(block), options.sep, name)
-    return any(map(is_table, (records[run.start : run.stop] for run in runs(records))))
+def opens_with_table(block: bytes, options: ReadOptions, name: str) -> bool:
+    """Return whether the first lines of `block` have rows of data, as those of a footer do not."""
+    return has_table(_Opening(_first_lines(block), name).in_longest_runs(options.sep))
 
 
 def _first_lines(block: bytes) -> list[str]:
-    """Enough to get past a preamble, and to see many rows."""
+    """Return enough lines to get past a preamble and to see many rows. A row is over a quarter digits."""
     lines: list[str] = []
     rows = size = 0
-    for found in re.finditer(rb"[^\n]*\n", block):
+    for found in islice(re.finditer(rb"[^\n]*\n", block), _MOST_LINES):
         lines.append(line := found[0][:-1].decode())
-        is_row = (
-            not line.startswith("#")
-            and len(re.findall(r"[\d.,]", line[:200])) > len(line[:200].replace(" ", "")) / 4
-        )
-        rows += is_row
-        size += is_row * len(line)
-        # Very wide rows show their pattern in far fewer lines.
-        if rows >= 2 * SAMPLED_RECORDS or (rows > 10 and size > _SAMPLED_BYTES) or len(lines) >= _MOST_LINES:
+        start = line[:_LINE_START].replace(" ", "")
+        if not line.startswith("#") and len(re.findall(r"[\d.,]", start)) > len(start) / 4:
+            rows, size = rows + 1, size + len(line)
+        if rows >= 2 * SAMPLED_RECORDS or (rows > _FEWEST_WIDE_ROWS and size > _SAMPLED_BYTES):
             break
     return lines
 
 
-def _in_longest_runs(lines: Sequence[str], sep: str | None, name: str) -> list[Record]:
-    """The records under the separator that gives the longest run of rows."""
-    best, longest, text = list[Record](), 0, "".join(lines)
-    for candidate in [sep] if sep else [*(s for s in _SEPARATORS if s in text), ONE_COLUMN]:
-        with suppress(InputError):
-            records = _sample(lines, candidate, name, len(lines))
-            # A later separator must do clearly better: spaces also cut up sentences, and commas decimals.
-            if (length := max(map(len, runs(records)), default=0)) > 1.2 * longest:
-                best, longest = records, length
-            is_regular = length > 0 and len({len(record.fields) for record in records}) == 1
-            if is_regular or 1.2 * longest > len(records):
-                break
+def _best_separator(opening: _Opening, options: ReadOptions) -> str:
+    """Return the separator that best explains the lines, or `ONE_COLUMN` if none does."""
+    ranks = {}
+    for sep in _SEPARATORS:
+        if sep in opening.text or (sep == SPACES and "\t" in opening.text):
+            with suppress(InputError):
+                records = opening.records(sep)[:SAMPLED_RECORDS]
+                if records and usual_width(records) > 1 and (rank := _rank(records, sep, options)):
+                    ranks[sep] = rank
+    best = max(ranks, key=ranks.__getitem__, default=ONE_COLUMN)
+    if best in _ALIGNED:
+        # Spaces find more numbers in labels such as "Group 1", which does not make them the separator.
+        return next((sep for sep in "\t;|" if ranks.get(sep, ())[:3] == ranks[best][:3]), best)
     return best
 
 
-def _own_lines(lines: list[str], sep: str | None, options: ReadOptions, name: str) -> list[str]:
-    """Those of the first table and its heading, with blanks in place of what comes before."""
-    if not (found := first_table(_in_longest_runs(lines, sep, name), options.na)):
-        return lines
-    top, end = found
-    # --skip and --header together say just where the table is.
-    above = 0 if options.skip is not None and options.header is not None else top.line - 1
-    return [""] * above + lines[above : end.line - 1 if end else None]
-
-
-def _sample(lines: Sequence[str], sep: str, name: str, most: int = SAMPLED_RECORDS) -> list[Record]:
-    squeezed = squeeze("\n".join([*lines, ""]).encode(), sep).decode().split("\n")
-    delimiter = delimiter_of(sep)
-
-    def split(width: int | None) -> list[Record]:
-        records: list[Record] = []
-        try:
-            found = (record for record in split_records(squeezed, 1, delimiter, width, name) if record.fields)
-            records.extend(islice(found, most))
-        except (
-            InputError
-        ):  # a broken quote is reported when its row is read, unless there is no row before it
-            if not records:
-                raise
-        return records
-
-    records = split(None)
-    if any(record.fields[0].lstrip().startswith("#") for record in records):
-        bare = [record for record in records if not record.fields[0].lstrip().startswith("#")]
-        return split(usual_width(bare if len(bare) > 1 else records))
-    return records
-
-
-def _guess_separator(lines: Sequence[str], options: ReadOptions, name: str) -> tuple[str, list[str]]:
-    if lone := _lone_column(lines, options, name):
-        return lone
-    ranks = {}
-    text = "".join(lines)
-    for sep in _SEPARATORS:
-        if sep in text or (sep == SPACES and "\t" in text):
-            try:
-                records = _sample(lines, sep, name)
-            except InputError:
-                continue
-            if records and usual_width(records) > 1 and (rank := _rank(records, sep, options)):
-                ranks[sep] = rank
-    best = max(ranks, key=ranks.__getitem__, default=ONE_COLUMN)
-    if best in (SPACES, GAPS):
-        # Spaces find more numbers in labels such as "Group 1", which does not make them the separator.
-        best = next((sep for sep in "\t;|" if ranks.get(sep, ())[:3] == ranks[best][:3]), best)
-    return best, []
-
-
 def _rank(records: Sequence[Record], sep: str, options: ReadOptions) -> tuple[int, ...] | None:
-    """How well `sep` explains the records, or `None` if they are better left as one column."""
+    """Return how well `sep` explains the records, or None if they are better left as one column.
+
+    Ranks compare in order: whether there are numbers, whether most rows agree with a header, whether all do,
+    and how many characters are in numbers.
+    """
     header = find_header(records, replace(options, header=None))
     width = len(header.names)
-    body = [record.fields for record in records if record.line >= header.first_data_line]
-    regular = sum(filled_width(fields) <= width <= len(fields) for fields in body)
-    digits = sum(len(field.strip(", ")) for fields in body for field in fields if is_number(field))
+    body = [record for record in records if record.line >= header.first_data_line]
+    regular = sum(record.fits(width) for record in body)
+    digits = sum(len(field.strip(", ")) for record in body for field in record.fields if is_number(field))
     agrees = regular > len(body) / 2 or not body
-    if sep in (SPACES, GAPS) and not digits and (regular < len(body) or header.has_row_names):
+    if sep in _ALIGNED and not digits and (regular < len(body) or header.has_row_names):
         return None
-    if width == 1 and not agrees and (sep in (SPACES, GAPS) or not digits):
+    if width == 1 and not agrees and (sep in _ALIGNED or not digits):
         return None
-    skipped = sum(record.line < (header.line or header.first_data_line) for record in records)
-    is_named = header.line is not None or not skipped
-    has_words = any(kind_of(field) is Kind.WORD for fields in body for field in fields)
-    if sep in (SPACES, GAPS) and has_words and not is_named:  # labels such as "Group 1", below their name
+    is_named = header.line is not None or records[0].line >= header.first_data_line
+    # Labels such as "Group 1", below their name, are one column.
+    if sep in _ALIGNED and not is_named and any(Kind.WORD in record.kinds() for record in body):
         return None
     return digits > 0, agrees + (agrees and is_named), regular == len(body), digits
 
 
 def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple[str, list[str]] | None:
-    """The verdict where each line is a number as it stands, so that a comma or a space may be part of it."""
+    """Return the separator and notes where each line is a number as it stands, and otherwise None.
+
+    A comma or a space may then be part of the number, as in 1,55. The header decides, if there is one.
+    """
     texts = [line.strip() for line in lines if line.strip() and not is_comment(line, ONE_COLUMN, 1)]
     refused = Kind.COMMA if options.decimal == "." else None
     kinds = [Kind.WORD if kind is refused else kind for kind in (kind_of(text.strip('"')) for text in texts)]
@@ -200,7 +205,7 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
     numbers = [text for text, kind in zip(texts, kinds, strict=True) if kind > Kind.WORD]
     words = [text for text, kind in zip(texts, kinds, strict=True) if kind is Kind.WORD]
     above = [text for text, kind in zip(texts[:start], kinds, strict=False) if kind is Kind.WORD]
-    if len(words) - min(len(above), 3) > len(numbers) / 2:
+    if len(words) - min(len(above), _MOST_TITLES) > len(numbers) / 2:
         return None
 
     for sep, called in [(",", "comma"), (SPACES, "space")]:
@@ -216,7 +221,7 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
         if names > 1 and counts.count(names) >= len(counts) * (0.5 if sep == "," else 1):
             hint = f"If each line is one number, such as {numbers[0]}, give --sep ';'."
             is_one_name = sep == SPACES or ", " in above[-1]
-            return sep, [f"The {called} is read as the separator of columns. {hint}"] * is_one_name
+            return sep, [f"The {called} is read as the separator of columns. {hint}"] if is_one_name else []
         if sep == "," and names > 1 and ", " not in above[-1]:
             return sep, []  # ragged
         if above or min(counts) < max(counts):
@@ -233,25 +238,29 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
 
 
 def _is_name_with_unit(header: str, numbers: Sequence[str]) -> bool:
-    """Whether a header such as `mass, kg` stands over lines that make no sense as two columns."""
+    """Return whether a header such as `mass, kg` stands over lines that make no sense as two columns."""
     in_brackets = re.fullmatch(r"[^,]*[(\[][^,)\]]*,[^,]*", header)
     is_decimal = any("," not in text or re.search(r",0\d", text) for text in numbers)
     return bool(in_brackets) or (", " in header and is_decimal)
 
 
 def _header_in_comment(lines: Sequence[str], sep: str, guessed: Header, bare: Header) -> Header:
-    """NumPy and gnuplot put the names in a comment just above the data."""
+    """Return the header in a comment just above the data, as NumPy and gnuplot write it, or else `guessed`.
+
+    `bare` is the reading in which every record is data.
+    """
     rows = lines[guessed.first_data_line - 1 :][:3]
     line = next((at for at in reversed(range(1, guessed.first_data_line)) if lines[at - 1].strip()), 0)
     if not line or not (comment := lines[line - 1]).lstrip().startswith("#"):
         return guessed
-    is_list = sep in (SPACES, GAPS) and 0 < comment.count(",") == len(guessed.names) - 1
+    is_list = sep in _ALIGNED and 0 < comment.count(",") == len(guessed.names) - 1
     if not is_list and line < guessed.first_data_line - 1:
         return guessed
     sep = "," if is_list else sep
     # The mark itself names a column only if that is one of row numbers.
-    counts = [re.match(r"\s*(\d*)", row)[1] for row in rows] in (["0", "1", "2"], ["1", "2", "3"])  # type: ignore[index]
-    for text in [comment.lstrip("# "), *[comment] * (counts or sep not in (SPACES, GAPS))]:
+    leading = [re.sub(r"\D.*", "", row.lstrip()) for row in rows]
+    may_name_column = sep not in _ALIGNED or leading in (["0", "1", "2"], ["1", "2", "3"])
+    for text in (comment.lstrip("# "), comment) if may_name_column else (comment.lstrip("# "),):
         squeezed = squeeze(text.encode(), SPACES if sep == ONE_COLUMN else sep).decode()
         fields = split_line(squeezed, " " if sep == ONE_COLUMN else delimiter_of(sep))[0]
         if len(fields) == len(guessed.names) and all(kind_of(field) is Kind.WORD for field in fields):
@@ -263,7 +272,7 @@ def _header_in_comment(lines: Sequence[str], sep: str, guessed: Header, bare: He
 
 
 def _stands_over(comment: str, names: Sequence[str], row: str) -> bool:
-    """Words that are laid out, with some gaps wide and some narrow, must each be above their column."""
+    """Return whether the names are evenly spaced, or else are each laid out above their column."""
     words, cells = (list(re.finditer(r"\S+", text.expandtabs())) for text in (comment, row))
     words = words[-len(names) :]
     gaps = {min(later.start() - earlier.end(), 2) for earlier, later in pairwise(words)}

@@ -13,7 +13,7 @@ from skewfit.files.tables.values import Values, read_values
 def with_limits(
     values: Values, load_cells: Callable[[], Sequence[Cells]]
 ) -> tuple[Values, np.ndarray] | None:
-    """The values with each limit in place of its word, and each row's side. None where there is no limit."""
+    """Return the values with each limit in place of its word, and each row's side, or None without limits."""
     is_word = values.kinds == Kind.WORD.value
     if not is_word.any():
         return None

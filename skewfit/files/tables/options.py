@@ -19,7 +19,10 @@ _DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`None` leaves a choice to the reader. Names such as `tab` become the character that they mean."""
+    """The options of the reader, under their own names.
+
+    None leaves a choice to the reader. Names such as `tab` become the character that they mean.
+    """
 
     sep: str | None = None
     decimal: str | None = None
@@ -29,6 +32,11 @@ class ReadOptions:
     sheet: str | None = None  # a name, or a number counted from 1
     skip: int | None = None  # lines of the file, or rows of the sheet
     table: int | None = None  # among several, one below another, counted from 1
+
+    @property
+    def fixes_start(self) -> bool:
+        """Whether --skip and --header together say just where the table begins."""
+        return self.skip is not None and self.header is not None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "na", tuple(str(value).strip() for value in self.na))
@@ -50,6 +58,7 @@ class ReadOptions:
 
 
 def _separator(given: str) -> str:
+    """Return the character that the value of --sep stands for."""
     sep = _SEPARATOR_NAMES.get(given.lower(), given)
     if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
         raise InputError(

@@ -11,6 +11,8 @@ from skewfit.files.tables.source import Source
 from skewfit.files.tables.table import Contents, Table
 from skewfit.files.tables.totals import without_totals
 
+_SNIFFED_BYTES = 256  # room for the white space before JSON or XML
+# The formats that are refused by name, by their first bytes.
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
     rb"%PDF-": "a PDF document",
@@ -23,7 +25,7 @@ _OTHER_FORMATS = {
 
 
 def read_table(source: str, options: ReadOptions | None = None, content: bytes | None = None) -> Table:
-    """The table in the file `source`, where `-` is standard input.
+    """Read the table in the file `source`, where `-` is standard input.
 
     A caller that has already drained a pipe passes its bytes as `content`. A bad cell is refused only when
     its column is used.
@@ -45,7 +47,8 @@ def read_table(source: str, options: ReadOptions | None = None, content: bytes |
 
 
 def _reader_for(source: Source, options: ReadOptions) -> Callable[[Source, ReadOptions], Contents]:
-    start = source.read(256)
+    """Return the reader of the source's format. Those that need a heavy library are imported only here."""
+    start = source.read(_SNIFFED_BYTES)
     if start.startswith(b"PK\x03\x04"):
         from skewfit.files.tables.workbook import read_workbook
 

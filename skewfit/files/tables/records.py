@@ -1,14 +1,17 @@
-"""Lines of text as records of fields. This is the reference: `arrow_records` must agree with it."""
+"""The splitting of lines into records of fields. This is the reference for `arrow_records`."""
 
-import csv
+import importlib.util
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
+from skewfit.files.tables.spelling import Kind, kind_of
 
 SPACES = " "  # any run of spaces and tabs
 GAPS = "  "  # two spaces or more, so that a name or a label may hold a single one
@@ -17,19 +20,54 @@ ONE_COLUMN = "\x1f"  # a separator that tables do not hold
 _PLAIN_COMMENT = re.compile(r"\s*(#(\s|#|$)|```)")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 
-# The default would take a long quoted cell for one that never closes.
-csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES.most))
+
+def _private_csv() -> ModuleType:
+    """Return a second instance of the parser behind the `csv` module, with room for long cells.
+
+    Under the default limit, a long quoted cell would pass for one that never closes. The limit belongs to an
+    instance, so raising it here leaves the caller's `csv.field_size_limit` alone, in every thread.
+    """
+    spec = importlib.util.find_spec("_csv")
+    assert spec and spec.loader
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(limits.LINE_BYTES.most)
+    return module
+
+
+csv = _private_csv()
 
 
 class Record(NamedTuple):
-    line: int
+    """The fields of a line of text or a row of a sheet, before it is known to be data, names or a title."""
+
+    line: int  # counted from 1
     fields: list[str]
     span: int = 1  # how many lines it takes up
     quoted: bool = False  # whether it starts with a quote
 
+    @property
+    def filled(self) -> list[str]:
+        """The fields that are not blank, stripped."""
+        return [text for field in self.fields if (text := field.strip())]
+
+    def kinds(self, na: Sequence[str] = ()) -> list[Kind]:
+        return [kind_of(field, na) for field in self.fields]
+
+    def has_number(self, na: Sequence[str] = ()) -> bool:
+        return any(kind_of(field, na) > Kind.WORD for field in self.fields)
+
+    def fits(self, width: int) -> bool:
+        """Return whether the record has `width` fields, apart from any empty ones after those."""
+        return len(self.fields) == width or filled_width(self.fields) <= width < len(self.fields)
+
+    def gap_after(self, earlier: "Record") -> int:
+        """Return how many blank lines and comments lie between the record before it and this one."""
+        return self.line - earlier.line - earlier.span
+
 
 class OpenQuote(InputError):
-    """The lines ran out inside a quoted cell, which the next block may yet close."""
+    """The error for lines that run out inside a quoted cell, which the next block may yet close."""
 
     def __init__(self, name: str, line: int) -> None:
         super().__init__(
@@ -40,12 +78,12 @@ class OpenQuote(InputError):
 
 
 def delimiter_of(sep: str) -> str:
-    """The one character that separates fields after `squeeze`."""
+    """Return the one character that separates fields after `squeeze`."""
     return "\t" if sep == GAPS else sep
 
 
 def squeeze(block: bytes, sep: str) -> bytes:
-    """Aligned columns with a single delimiter between them. Other text stays as it is."""
+    """Return aligned columns with a single delimiter between them. Other text stays as it is."""
     if sep not in (SPACES, GAPS):
         return block
     data = np.frombuffer(b"\n" + block + b"\n", np.uint8).copy()
@@ -60,12 +98,12 @@ def squeeze(block: bytes, sep: str) -> bytes:
 
 
 def filler(delimiter: str) -> str:
-    """The characters of a blank row. In a lone column, "" is how programs write a missing value."""
+    """Return the characters of a blank row. In a lone column, "" is a missing value and not a blank."""
     return " \t" + delimiter + ('"' if delimiter != ONE_COLUMN else "")
 
 
 def is_comment(line: str, delimiter: str, width: int | None) -> bool:
-    """A label may start with #, so a line like `#12,3.5` is data if it has the table's `width`."""
+    """Return whether a line is a comment. One like `#12,3.5` is data if it has the table's `width`."""
     if not line.lstrip().startswith(("#", "`")):
         return False
     if _PLAIN_COMMENT.match(line):
@@ -76,7 +114,7 @@ def is_comment(line: str, delimiter: str, width: int | None) -> bool:
 
 
 def split_line(line: str, delimiter: str) -> tuple[list[str], bool]:
-    """The fields of one line, and whether it ends inside quotes."""
+    """Return the fields of one line, and whether it ends inside quotes."""
     if '"' not in line:
         return line.split(delimiter), False
     reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
@@ -89,7 +127,7 @@ def split_line(line: str, delimiter: str) -> tuple[list[str], bool]:
 def split_records(
     lines: Sequence[str], first_line: int, delimiter: str, width: int | None, name: str
 ) -> Iterator[Record]:
-    """The records in `lines`, without the blank rows. A comment is a record with no fields."""
+    """Yield the records in `lines`, without the blank rows. A comment is a record with no fields."""
     blank = filler(delimiter)
     at = 0
     while at < len(lines):
@@ -107,6 +145,7 @@ def split_records(
 def _split_across_lines(
     lines: Sequence[str], start: int, delimiter: str, unclosed: OpenQuote
 ) -> tuple[list[str], int]:
+    """Return the fields of a record with a line break inside quotes, and how many lines it takes up."""
     # Strictly, because a stray quote would otherwise swallow the rows up to the next one.
     following = (lines[at] + "\n" for at in range(start, len(lines)))
     reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -119,8 +158,13 @@ def _split_across_lines(
 
 
 def filled_width(fields: Sequence[str]) -> int:
-    """How many fields there are without the empty ones at the end."""
+    """Return how many fields there are without the empty ones at the end."""
     width = len(fields)
     while width and not fields[width - 1].strip():
         width -= 1
     return width
+
+
+def usual_width(records: Sequence[Record]) -> int:
+    """Return the commonest number of fields. Later records win a tie, because titles come first."""
+    return Counter(len(record.fields) for record in reversed(records)).most_common(1)[0][0]

@@ -20,7 +20,7 @@ from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
 CHUNK_BYTES = 1 << 22  # a judgement: enough for the fixed cost of a block not to matter, and little memory
 
 # By the first bytes of each format.
-_DECOMPRESSORS: dict[bytes, Callable[..., IO[bytes]]] = {
+_DECOMPRESSORS: dict[bytes, Callable] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,

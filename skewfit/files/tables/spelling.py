@@ -6,15 +6,18 @@ A million cells have a few dozen shapes, so the rules here can be thorough and s
 import enum
 import functools
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 MISSING_WORDS = frozenset(
     ["", ".", "NA", "na", "<NA>", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "-nan", "null", "NULL", "Null"]
 )
+# What marks a value beyond a limit, whether or not the limit can be read: <LOD, <5 mg, ND, BDL.
 CENSORED = re.compile(
     r"[a-z. ]{0,5}[<>≤≥]=?\s*([-+]?[\d.,]+ ?[^\d\s]{0,8}|[a-z]{2,4})|n\.?d\.?|b[dq]l|b?lo[dq]|non-?detect",
     re.IGNORECASE,
 )
+# A limit, perhaps after a word or in brackets: <0.5, ND<10, ND (<0.5).
 _LIMIT = re.compile(
     r"[a-z./ ]{0,12}?(?P<open>\()?\s*(?:(?P<below>=<|[<＜]=?|[≤⩽≦])|[>＞]=?|=>|[≥⩾≧])"
     r"\s*(?P<number>.+?)(?(open)\))",
@@ -24,7 +27,7 @@ TO_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 
 
 class Kind(enum.IntEnum):
-    """What a cell holds, and what it tells about the decimal mark."""
+    """What a cell holds, and what it tells about the decimal mark. Every kind above WORD is a number."""
 
     MISSING = 0
     WORD = 1
@@ -65,6 +68,7 @@ _WORD = Spelling(Kind.WORD)
 
 
 def _digits_pattern(decimal: str, other: str) -> re.Pattern[str]:
+    """Return the pattern of a number's shape under one decimal mark, where `other` may group thousands."""
     western = rf"0{{1,3}}(?P<group>[{other}'’ ])000(?:(?P=group)000)*"
     indian = "|0{1,2}(?:,00)+,000" if other == "," else ""
     return re.compile(rf"(?:0*|(?P<grouped>{western}{indian}))(?:(?P<mark>[{decimal}])0*)?")
@@ -75,6 +79,7 @@ _WITH_POINT, _WITH_COMMA = _digits_pattern(".", ","), _digits_pattern(",", ".")
 
 @functools.lru_cache(maxsize=4096)
 def spelling_of(shape: bytes) -> Spelling:
+    """Return how to read the cells of a shape, which is their UTF-8 text translated by `TO_SHAPE`."""
     text = shape.decode()
     bare = text.strip()
     if bare in MISSING_WORDS:
@@ -111,7 +116,7 @@ def spelling_of(shape: bytes) -> Spelling:
 
 
 def _read_marks(digits: str, has_exponent: bool) -> tuple[Kind, int | None, bool]:
-    """The kind of a run of digits and marks, the place of its decimal mark, and whether it is grouped."""
+    """Return the kind of a run of digits and marks, its decimal mark's place, and whether it is grouped."""
     with_point, with_comma = (
         found if found and not (has_exponent and found["grouped"]) else None
         for found in (_WITH_POINT.fullmatch(digits), _WITH_COMMA.fullmatch(digits))
@@ -135,22 +140,26 @@ def _plain_kind(cell: str) -> Kind:
 
 
 def is_plain_number(cell: str) -> bool:
+    """Return whether the cell is a number in any spelling, and not a limit."""
     return _plain_kind(cell) > Kind.WORD
 
 
 def limit_in(cell: str) -> tuple[int, str] | None:
-    """-1 for a value below the limit and 1 for one above it, and the limit as it is written."""
+    """Return the side (-1 for below, 1 for above) and the text of the limit in a cell such as <0.5."""
     found = _LIMIT.fullmatch(cell.strip())
     return (
         (-1 if found["below"] else 1, found["number"]) if found and is_plain_number(found["number"]) else None
     )
 
 
-def kind_of(cell: str) -> Kind:
-    """For finding the table, a limit such as <0.5 is as good as its number."""
+def kind_of(cell: str, na: Collection[str] = ()) -> Kind:
+    """Return the kind of a cell for finding the table, where a limit such as <0.5 counts as its number."""
+    if na and cell.strip() in na:
+        return Kind.MISSING
     kind = _plain_kind(cell)
     return _plain_kind(limit[1]) if kind is Kind.WORD and (limit := limit_in(cell)) else kind
 
 
 def is_number(cell: str) -> bool:
+    """Return whether the cell is a number or a limit."""
     return kind_of(cell) > Kind.WORD

@@ -1,4 +1,4 @@
-"""Choosing among tables that stand one below another, and saying what was left."""
+"""The choice among tables that stand one below another, and the note on what was left out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from skewfit.files.tables.table import Contents
 
 @dataclass(frozen=True)
 class Part:
+    """One table of a file or a sheet, and where it ends."""
+
     contents: Contents
     end: int | None  # the line at which something else begins
 
@@ -18,11 +20,14 @@ class Part:
 def chosen_table(
     read_from: Callable[[int], Part], has_table: Callable[[int], bool], options: ReadOptions, name: str
 ) -> Contents:
-    """`read_from` reads the first table at or after a line, and `has_table` says whether there is one."""
+    """Return the table that --skip and --table choose.
+
+    `read_from` reads the first table at or after a line, and `has_table` says whether there is one.
+    """
     part = read_from((options.skip or 0) + 1)
     for count in range(1, options.table or 1):
         if part.end is None or not has_table(part.end):
-            raise InputError(f"{name} has only {count} table{'s' * (count > 1)}. Lower --table.")
+            raise InputError(f"{name} has only {count} {'tables' if count > 1 else 'table'}. Lower --table.")
         part = read_from(part.end)
     contents = part.contents
     if part.end is None:

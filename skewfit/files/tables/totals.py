@@ -13,17 +13,18 @@ _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|totale|totaal|somme|suma|mean|average|avg|all)\s*:?",
     re.IGNORECASE,
 )
+# Both thresholds are judgements.
 _FEWEST_FOR_A_SUM = 5  # with fewer rows, a sum is easily a coincidence
 _ROUNDING = 1e-3  # relative: a printed total adds up the values before they were rounded
 
 
 def without_totals(table: Table) -> Table:
-    """Drop a last row that is labelled as a summary and is one. Where only one holds, say so."""
+    """Drop a last row that is labelled as a summary and is one. Where only one of those is so, add a note."""
     columns, last = table.contents.columns, table.n_rows - 1
     if last < 2:
         return table
     label = next(filter(None, (_summary_label(column, last) for column in columns)), None)
-    where = f"{table.contents.unit} {table.lines[last]}"
+    where = f"{table.unit} {table.lines[last]}"
     if label is None:
         if last >= _FEWEST_FOR_A_SUM and _is_sum_throughout(columns):
             table.contents.notes.append(
@@ -39,7 +40,7 @@ def without_totals(table: Table) -> Table:
 
 
 def _summary_label(column: Column, last: int) -> str | None:
-    """The last cell, if it is a word such as Total that no other row of the column has."""
+    """Return the last cell if it is a word such as Total that no other row of the column has."""
     if column.is_converted and column.values.kinds[last] != Kind.WORD:
         return None
     if not _SUMMARY.fullmatch(label := column.text(last)):
@@ -49,12 +50,14 @@ def _summary_label(column: Column, last: int) -> str | None:
 
 
 def _is_sum_throughout(columns: Sequence[Column]) -> bool:
+    """Return whether the last row has numbers, and each is the sum of those above it."""
     ends_in_number = (one for one in columns if one.is_numeric and one.values.kinds[-1] > Kind.WORD)
     first = next(ends_in_number, None)
     return first is not None and _sums_up(first) and all(map(_sums_up, ends_in_number))
 
 
 def _sums_up(column: Column, mean: bool = False) -> bool:
+    """Return whether a column's last number is the sum, or the mean, of those above it."""
     above, last = column.parsed.numbers[:-1], column.parsed.numbers[-1]
     present = ~np.isnan(above)
     with np.errstate(all="ignore"):

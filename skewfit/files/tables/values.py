@@ -11,18 +11,22 @@ from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.spelling import TO_SHAPE, Kind, Spelling, spelling_of
 from skewfit.numerics.arrays import Floats, Integers
 
+_GROWTH = 6  # a judgement: spare room costs no memory until it is written, so large leaps save copying
+
 
 @dataclass(frozen=True)
 class Values:
-    numbers: Floats  # NaN for a missing value or a word
-    kinds: NDArray[np.uint8]  # a `Kind` for each cell
+    """The number and the kind of each cell. An ambiguous mark is read as the decimal mark for now."""
+
+    numbers: Floats  # (rows,): NaN for a missing value or a word
+    kinds: NDArray[np.uint8]  # (rows,): a `Kind` for each cell
     units: dict[str, int] = field(default_factory=dict)  # the first row with each sign, or with none ("")
-    grouped: bool = False
-    accounting: bool = False
+    grouped: bool = False  # some cell has thousands separators
+    accounting: bool = False  # some cell's minus is a pair of brackets, or comes last
 
     @classmethod
     def stored(cls, numbers: Floats, kind: Kind = Kind.NEUTRAL) -> "Values":
-        """Numbers that come without their spelling."""
+        """Return the values of numbers that come without their spelling."""
         kinds = np.full(len(numbers), kind, np.uint8)
         kinds[np.isnan(numbers)] = Kind.MISSING
         return cls(numbers, kinds)
@@ -36,7 +40,11 @@ class Values:
 
 
 class GrowingArray:
-    """Runs laid end to end. Spare room costs no memory until it is written, so it grows in large leaps."""
+    """An array that is built by appending runs.
+
+    On a file of 3 million rows and 5 columns, keeping the runs and concatenating them at the end took a
+    quarter more memory, and more time.
+    """
 
     def __init__(self, dtype: type) -> None:
         self._room: np.ndarray = np.empty(0, dtype)
@@ -45,7 +53,7 @@ class GrowingArray:
     def add(self, run: np.ndarray) -> None:
         end = self.size + len(run)
         if end > len(self._room):
-            filled, self._room = self.array(), np.empty(6 * end, self._room.dtype)
+            filled, self._room = self.array(), np.empty(_GROWTH * end, self._room.dtype)
             self._room[: self.size] = filled
         np.add(run, 0, out=self._room[self.size : end])  # -0 becomes 0, since not every form keeps them apart
         self.size = end
@@ -55,6 +63,8 @@ class GrowingArray:
 
 
 class GrowingValues:
+    """The values of a column, built by appending those of its runs."""
+
     def __init__(self) -> None:
         self._numbers, self._kinds = GrowingArray(np.float64), GrowingArray(np.uint8)
         self.units: dict[str, int] = {}
@@ -73,6 +83,7 @@ class GrowingValues:
 
 
 def read_values(cells: Cells, na: Sequence[str] = ()) -> Values:
+    """Return the values of a run of cells. Each distinct shape is judged once."""
     codes, shapes = replace(cells, data=cells.data.translate(TO_SHAPE)).distinct()
     spellings = [spelling_of(shape) for shape in shapes]
     kinds = np.array([spelling.kind for spelling in spellings], np.uint8).take(codes)
@@ -98,7 +109,10 @@ def read_values(cells: Cells, na: Sequence[str] = ()) -> Values:
 
 
 def _respelled_numbers(cells: Cells, codes: Integers, spellings: Sequence[Spelling]) -> Floats:
-    """Cells of one shape have their digits in the same places, so they are rewritten as one matrix."""
+    """Return the numbers in cells of any spelling, where `codes` (rows,) index `spellings`.
+
+    Cells of one shape have their digits in the same places, so they are rewritten as one matrix of bytes.
+    """
     numbers = np.full(len(cells), np.nan)
     data = np.frombuffer(cells.data, np.uint8)
     order = np.argsort(codes.astype(np.min_scalar_type(len(spellings))), kind="stable")
@@ -117,6 +131,7 @@ def _respelled_numbers(cells: Cells, codes: Integers, spellings: Sequence[Spelli
 
 
 def _rows_spelled_as(words: Sequence[str], cells: Cells, codes: Integers, shapes: list[bytes]) -> Integers:
+    """Return the rows whose text is one of `words`. Only cells of the right shape are looked at."""
     wanted = {word.encode(errors="replace").translate(TO_SHAPE) for word in words}
     alike = np.array([shape.decode().strip().encode() in wanted for shape in shapes], bool)
     rows = np.flatnonzero(alike[codes])
@@ -126,6 +141,7 @@ def _rows_spelled_as(words: Sequence[str], cells: Cells, codes: Integers, shapes
 def _first_row_of_each_unit(
     numbers: Floats, codes: Integers, spellings: Sequence[Spelling]
 ) -> dict[str, int]:
+    """Return the first row with each percent or currency sign, or with none, that is not zero."""
     units = sorted({spelling.unit for spelling in spellings if spelling.kept})
     first_rows = {}
     telling = np.abs(numbers) > 0  # zero is the same in any unit

@@ -86,3 +86,8 @@ def test_names_that_differ_only_in_case_must_be_spelt_exactly(read):
 def test_bad_options(option):
     with pytest.raises(InputError, match=f"--{next(iter(option))}"):
         ReadOptions(**option)
+
+
+def test_rows_that_widen_beyond_the_names_are_ragged(read):
+    with pytest.raises(InputError, match="line 7: the row is ragged"):
+        read("Year|2020|\na|b\n" + "4.56|972\n" * 4 + "0|1|2|3\n" + "45.7%|937|2,61|1.99\n" * 40)
