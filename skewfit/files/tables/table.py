@@ -207,10 +207,8 @@ class Table:
     def with_numbers(self, columns: Mapping[str, Floats]) -> "Table":
         """Return the table with more columns. Each has a number for every one of `contents.lines`."""
         context = Context(ReadOptions(decimal="."))
-        return self.with_columns([NumberColumn(name, context, values) for name, values in columns.items()])
-
-    def with_columns(self, columns: Sequence[Column]) -> "Table":  # TRANSITIONAL
-        return replace(self, contents=replace(self.contents, columns=[*self.contents.columns, *columns]))
+        added = [NumberColumn(name, context, values) for name, values in columns.items()]
+        return replace(self, contents=replace(self.contents, columns=[*self.contents.columns, *added]))
 
     def _usable(self, name: str) -> Column:
         column = self._column(name)

@@ -81,10 +81,6 @@ class NumberColumn(Column):
         return coded_cells(*self._coded())
 
 
-def number_column(name: str, context: Context, numbers: Floats) -> Column:  # TRANSITIONAL
-    return NumberColumn(name, context, numbers)
-
-
 def unusable_column(name: str, context: Context, rows: int, reason: str) -> Column:
     """Return a stand-in for a column that has neither numbers nor labels. Using it raises `InputError`."""
     column = CategoryColumn(name, context, [], np.full(rows, -1), np.full(rows, np.nan))
