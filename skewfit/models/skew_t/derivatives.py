@@ -15,7 +15,6 @@ from skewfit.models.skew_t.parametrization import Parametrization, Point, parame
 from skewfit.models.skew_t.scalar_sums import scalar_sums
 from skewfit.models.skew_t_family.row_terms import (
     TABULATE_FROM,
-    log_constant,
     skewed_terms,
     skewing_for,
     symmetric_terms,
@@ -23,7 +22,7 @@ from skewfit.models.skew_t_family.row_terms import (
 from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
-from skewfit.numerics.log_t import LogT, log_t
+from skewfit.numerics.log_t import LogT, log_constant, log_t
 from skewfit.numerics.weighted import cross_product
 from skewfit.search.sample import Sample
 

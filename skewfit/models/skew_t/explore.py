@@ -34,9 +34,6 @@ from skewfit.search.optimize import ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 
-# With many responses a subsample's last gains come from a vast alpha, which more rows would only undo.
-_COARSE = Precision(0.5, ROUGH.frontier)
-
 # Just inside the frontier there is often a maximum that no moderate start reaches. These are the alpha* from
 # which to look for it. A penalised maximum grows steeper with the rows, and so gets more.
 INWARD = (10.0, 50.0)
@@ -60,7 +57,7 @@ def explore(objective: SkewTObjective) -> Runs:
     """Return every run of the first stage, converged or not: inside, on the frontier, and just inside it."""
     sample, model = objective.sample, objective.model
     starts = Starts.of(objective.starts().points, *rival_starts(sample, model, objective.units.of_y))
-    runs = optimize(objective, starts, _COARSE if objective.is_slim_subsample else ROUGH)
+    runs = optimize(objective, starts, ROUGH)
     if not model.skewed or model.method == "bayes":
         return runs
     objective = replace(objective, rival_slack=0.0)  # the margin for rival slopes would keep too many faces

@@ -8,9 +8,9 @@ from skewfit.models.poles import pole_cause
 from skewfit.models.skew_t.frontier import finite_alpha, set_margin, with_alpha_star
 from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t_family.parts import FamilyLimits
-from skewfit.models.skew_t_family.row_terms import log_constant, skewing_for
 from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.skew_t import log_density
 from skewfit.search.optimize import FINE
 from skewfit.search.runs import Runs
 from skewfit.search.stages import Search
@@ -72,30 +72,22 @@ class SkewTLimits(FamilyLimits[SkewTObjective]):
         return pole_cause(own.sample, z, own.ties, own.model.fixed_nu)
 
 
-def _model_loglik(model: Keys, observations: Observations) -> float:
+def _model_loglik(model: Keys, data: Observations) -> float:
     """Return the log-likelihood of a model file's keys, with a `nu`, on the user's own rows.
 
     It is -∞ where Omega is singular as rounded.
     """
-    Omega, tau, d = np.array(model["Omega"]), 1 / model["nu"], len(model["Omega"])
-    beta = coefficients(model)
+    Omega, beta = np.array(model["Omega"]), coefficients(model)
     omega = np.sqrt(np.diag(Omega))
     try:
         lower = np.linalg.cholesky(Omega / np.outer(omega, omega))
     except np.linalg.LinAlgError:
         return -np.inf
-    whiten, n = np.linalg.inv(lower), len(observations.y)
-    blocks = [slice(start, start + _BLOCK_ROWS) for start in range(0, n, _BLOCK_ROWS)]
-    kernel, t = np.empty(n), np.zeros(n)
-    for rows in blocks:
-        scaled: Floats = (observations.y[rows].T - beta.T @ observations.x[rows].T) / omega[:, None]
-        Q = ((whiten @ scaled) ** 2).sum(axis=0)
-        kernel[rows] = -(1 + d * tau) / 2 * (np.log1p(tau * Q) / tau if tau else Q)
-        if "alpha" in model:
-            t[rows] = np.array(model["alpha"]) @ scaled * np.sqrt((1 + d * tau) / (1 + tau * Q))
-    skewing = skewing_for(tau / (1 + d * tau), n, np.abs(t).max())
-    for rows in blocks if "alpha" in model else []:
-        kernel[rows] += np.log(2) + skewing(t[None, rows]).value[0]
-    constant = log_constant(np.array([tau]), d)[0, 0] - np.log(np.diag(lower) * omega).sum()
-    total = kernel.sum() if observations.weights is None else kernel @ observations.weights
-    return float(total + constant * observations.total_weight)
+    whitener, values = np.linalg.inv(lower), np.empty(len(data.y))
+    for start in range(0, len(values), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        scaled = (data.y[rows].T - beta.T @ data.x[rows].T) / omega[:, None]
+        L = np.array(model["alpha"]) @ scaled if "alpha" in model else None
+        values[rows] = log_density(((whitener @ scaled) ** 2).sum(axis=0), L, model["nu"], len(omega))
+    total = values.sum() if data.weights is None else values @ data.weights
+    return float(total - np.log(np.diag(lower) * omega).sum() * data.total_weight)

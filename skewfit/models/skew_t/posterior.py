@@ -16,11 +16,11 @@ import numpy as np
 
 from skewfit.models.skew_t.parametrization import parametrization_of
 from skewfit.models.skew_t_family import prior
-from skewfit.models.skew_t_family.row_terms import log_constant
 from skewfit.models.skew_t_family.shape_posterior import COLLAPSED, NO_TAU, ShapePosterior
 from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.models.skew_t_family.specification import SkewTSpecification
 from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.log_t import log_constant
 from skewfit.numerics.log_t_batch import log_t_of_score
 from skewfit.search.sample import Sample
 
@@ -134,7 +134,12 @@ class SkewTPosterior(ShapePosterior):
     def row_terms(
         self, positions: Floats, rows: slice, weights: Floats | None
     ) -> tuple[Floats, Floats | None]:
-        """Return each row's log density (members, rows), and given `weights` the gradient of their sum."""
+        """Return each row's log density (members, rows), and given `weights` the gradient of their sum.
+
+        This is the samplers' inner loop, so it has its own formulas, good to about 1e-6. On 32 members and
+        300 rows they take half the time of `numerics.skew_t.log_density`, and with the gradient a quarter of
+        that of `derivatives.log_likelihood`.
+        """
         d, values, skewed = self.sample.d, self.sample.values[0, :, rows], self.model.skewed
         W, (tau, rate) = self._maps(positions), self._tau(positions)
         v = (W.reshape(-1, len(values)) @ values).reshape(len(W), d, -1)

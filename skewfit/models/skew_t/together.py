@@ -14,9 +14,8 @@ import numpy as np
 from skewfit.models.skew_t.explore import INWARD, with_inward_runs
 from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t.starts import matching_skew_normal
-from skewfit.models.skew_t_family.row_terms import log_constant
 from skewfit.numerics.arrays import Floats, Integers, Mask
-from skewfit.numerics.log_t import log1p
+from skewfit.numerics.log_t import log1p, log_constant
 from skewfit.numerics.newton import Status
 from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
@@ -137,6 +136,7 @@ def _edges(objective: SkewTObjective, tasks: Integers, best_so_far: Floats) -> S
         for _ in range(_EDGE_EM_STEPS if tau > _EDGE_TAUS[0] else 1):
             total = (weights * squares / (1 + tau / square[:, :, None] * squares)).sum(axis=2)
             square = (1 + tau) * total / n
+        # Written out, because `log_density` takes over twice as long on 500 sets of 60 rows.
         kernel = (weights * log1p(tau / square[:, :, None] * squares)).sum(axis=2) * (1 + tau) / (2 * tau)
         values.append(n * (np.log(2 / np.sqrt(square)) + constant) - kernel)
         scales.append(np.sqrt(square))

@@ -1,6 +1,7 @@
 """This module gives each row's log density as a function of Q, L and tau = 1/nu, with two derivatives.
 
-It needs no model or sample, so a caller may weight and sum the rows as it likes. The whole log density is
+`numerics.skew_t.log_density` has the value alone. Like it, these functions need no model or sample, so a
+caller may weight and sum the rows as it likes. With `numerics.log_t.log_constant`, the whole log density is
 
     skewed_terms(...).value + log 2 + log_constant(tau, d)[:, :1] - log det(Omega)/2.
 
@@ -14,7 +15,8 @@ from functools import partial
 import numpy as np
 
 from skewfit.numerics.arrays import Floats
-from skewfit.numerics.log_t import LogT, log_peak, log_t, soft_log
+from skewfit.numerics.log_t import LogT, log_t, soft_log
+from skewfit.numerics.log_t import log_constant as log_constant  # TRANSITIONAL
 from skewfit.numerics.log_t_table import LogTTable
 
 TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves
@@ -31,29 +33,6 @@ class RowTerms:
     Qt: Floats
     tt: Floats
     in_L: tuple[Floats, ...] | None = None  # L, LL, QL and Lt, where the family is skewed
-
-
-def log_constant(tau: Floats, d: int) -> Floats:
-    """Return the d-variate t's log density at its centre, and its two derivatives in tau: (members, 3).
-
-    The ratio of gamma functions is a finite product for even d. For odd d it is the next even d's
-    product over a scalar t's constant. Neither form cancels as tau falls to 0.
-    """
-    tau = tau[:, None]
-    factors = np.arange(0, d, 2.0)
-    powers = np.ones(len(factors))
-    if d % 2:
-        factors, powers = np.append(factors, d), np.append(powers, -0.5)
-    rates = factors / (1 + tau * factors)
-    terms = np.stack([np.log1p(tau * factors), rates, -rates * rates], axis=1) @ powers
-    terms[:, 0] -= (d + d % 2) / 2 * np.log(2 * np.pi)
-    if d % 2:
-        damping = 1 / (1 + d * tau[:, 0])
-        value, first, second = log_peak(tau * damping[:, None]).T
-        terms[:, 0] -= value
-        terms[:, 1] -= first * damping**2
-        terms[:, 2] -= second * damping**4 - 2 * d * first * damping**3
-    return terms
 
 
 def symmetric_terms(Q: Floats, tau: Floats, d: int) -> RowTerms:
