@@ -6,8 +6,8 @@ from skewfit import InputError, distribution
 from skewfit.inference.views.density import density_views
 
 
-def view_of(law, data=None):
-    return density_views({"law": law}, data)["law"]
+def view_of(model, data=None):
+    return density_views({"model": model}, data)["model"]
 
 
 def test_contours_of_a_normal_enclose_their_probabilities():
@@ -15,7 +15,7 @@ def test_contours_of_a_normal_enclose_their_probabilities():
     contours = view_of(distribution("normal", xi=[10, 0], Omega=Omega)).contours[0, 1]
     reference = stats.multivariate_normal([10, 0], Omega)
     np.testing.assert_allclose(contours.density, reference.pdf(np.dstack([contours.x, contours.y])))
-    # The contour at a share s of the peak's height holds 1 - s.
+    # The contour at a fraction s of the peak's height holds 1 - s.
     enclosed = 1 - np.array(contours.levels) / reference.pdf([10, 0])
     np.testing.assert_allclose(enclosed, contours.probabilities, atol=0.006)
 
@@ -31,8 +31,8 @@ def test_contours_close_within_the_mesh_and_the_axes(alpha, nu):
 
 
 def test_a_flat_density_has_one_contour_round_everything():
-    law = distribution("perturbed", f={"family": "beta", "shape": [1, 1]}, G="normal", w="0")
-    assert view_of(law).contours[0, 1].probabilities == (1.0,)
+    model = distribution("perturbed", f={"family": "beta", "shape": [1, 1]}, G="normal", w="0")
+    assert view_of(model).contours[0, 1].probabilities == (1.0,)
 
 
 @pytest.mark.parametrize("nu", [0.1, 1, 30])
@@ -43,9 +43,9 @@ def test_a_curve_shows_the_peak_and_the_cliff(nu):
     assert low < 0 and 3 < high < 100
 
 
-def test_laws_share_axes_that_hold_the_data_but_not_a_wild_value():
-    laws = {"near": distribution("normal"), "far": distribution("normal", xi=20)}
-    near, far = density_views(laws, np.append(np.linspace(-8, 0, 50), -1e9)[:, None]).values()
+def test_distributions_share_axes_that_hold_the_data_but_not_a_wild_value():
+    distributions = {"near": distribution("normal"), "far": distribution("normal", xi=20)}
+    near, far = density_views(distributions, np.append(np.linspace(-8, 0, 50), -1e9)[:, None]).values()
     assert near.spans == far.spans and -100 < near.spans[0][0] < -8 and near.spans[0][1] > 22
 
 

@@ -117,3 +117,10 @@ def test_a_run_survives_the_restart_of_its_only_worker(cluster):
 def test_a_lost_scheduler_is_explained():
     with local_cluster() as cluster, pytest.raises(OSError, match="Lost the Dask scheduler"):
         Workers(scheduler=cluster.scheduler_address).map(time.sleep, [0.1] * 100, lambda _: cluster.close())
+
+
+def test_large_tasks_reach_a_cluster_without_a_warning(cluster, recwarn):
+    large = np.arange(1_500_000.0)  # 12 MB
+    assert Workers(scheduler=cluster.scheduler_address).map(partial(np.dot, large), [large == 7]) == [7]
+    assert Workers(scheduler=cluster.scheduler_address).map(np.max, [large]) == [large[-1]]
+    assert not [warning for warning in recwarn if "large graph" in str(warning.message)]

@@ -3,15 +3,16 @@ import pytest
 
 from skewfit import distribution
 from skewfit.inference.views.density import density_views
-from skewfit.reports.figures.density import density_figure, title_of
+from skewfit.reports.figures.density import density_figure
+from skewfit.reports.figures.titles import title_of
 
 
-def figure_of(laws, data=None):
-    return density_figure(density_views(laws, data), data)
+def figure_of(distributions, data=None):
+    return density_figure(density_views(distributions, data), data)
 
 
 def test_labels_sit_on_their_contours_and_off_the_cliff():
-    axes = figure_of({"law": distribution("sn", alpha=[1e7, 0])}).axes[0]
+    axes = figure_of({"model": distribution("sn", alpha=[1e7, 0])}).axes[0]
     assert [text.get_text() for text in axes.texts] == ["95%", "75%", "50%", "25%"]
     for text in axes.texts:
         x, y = text.get_position()
@@ -20,8 +21,8 @@ def test_labels_sit_on_their_contours_and_off_the_cliff():
 
 
 def test_each_panel_of_a_matrix_shows_its_own_variables():
-    law = distribution("normal", names=["a", "b", "c"], xi=[0, 100, 200])
-    figure = figure_of({"law": law}, law.rvs(50, 1))
+    model = distribution("normal", names=["a", "b", "c"], xi=[0, 100, 200])
+    figure = figure_of({"model": model}, model.rvs(50, 1))
     panels = {(axes.get_xlabel(), axes.get_ylabel()): axes for axes in figure.axes}
     assert len(figure.axes) == 6
     corner = panels["a", "c"]
@@ -29,7 +30,7 @@ def test_each_panel_of_a_matrix_shows_its_own_variables():
     assert corner.lines[0].get_xydata().mean(axis=0) == pytest.approx([0, 200], abs=1)
 
 
-def test_several_laws_differ_in_colour_and_dashes_and_hidden_rows_are_counted():
+def test_several_distributions_differ_in_colour_and_dashes_and_hidden_rows_are_counted():
     data = np.append(np.linspace(-2, 2, 99), 1e6)[:, None]
     figure = figure_of({"normal": distribution("normal"), "t": distribution("t", nu=3)}, data)
     first, second = figure.axes[0].lines

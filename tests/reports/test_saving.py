@@ -45,3 +45,16 @@ def test_names_are_not_read_as_mathematics():
 
 def test_letters_that_the_font_lacks_are_reported():
     assert "lacks some letters" in save_figure(scatter(label="体重"), "png", io.BytesIO())[0]
+
+
+def test_such_letters_raise_no_warning_even_on_ticks(recwarn):
+    figure = scatter(label="体重")
+    figure.axes[0].set_xticks([0, 1], ["男", "b"])
+    assert save_figure(figure, "pdf", io.BytesIO())
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["□", "b"]
+    assert not recwarn.list
+
+
+def test_a_pdf_embeds_truetype_fonts():
+    pdf = saved(scatter(), "pdf")
+    assert b"/CIDFontType2" in pdf and b"/Type3" not in pdf
