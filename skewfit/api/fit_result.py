@@ -218,7 +218,7 @@ class FitResult(Result, Fitted):
         columns: dict[str, np.ndarray] = {"row": dataset.rows, "line": dataset.lines}
         for name, values in (("observed", observed), ("fitted", found.fitted), ("residual", found.residuals)):
             columns |= dict(zip(per_response(name, data), values.T, strict=True))
-        columns |= {"Q": found.Q, "probability": found.law.cdf(found.Q)}
+        columns |= {"Q": found.Q, "probability": found.distribution.cdf(found.Q)}
         if data.bounds is not None:
             columns |= {"lower": data.bounds[:, 0], "upper": data.bounds[:, 1]}
         return columns if data.is_plain else {**columns, "quantile_residual": found.scores}

@@ -13,10 +13,10 @@ from tests.conftest import ROOT
 
 FORECASTS = ROOT / "sample_data" / "forecasts.csv"
 COLUMNS = {0.05: "q05", 0.25: "q25", 0.75: "q75", 0.95: "q95"}
-FLAG = ",".join(f"{share}={name}" for share, name in COLUMNS.items())
+FLAG = ",".join(f"{p}={name}" for p, name in COLUMNS.items())
 
 
-def random_laws(seed, count, least_nu):
+def random_models(seed, count, least_nu):
     """In any units. A tiny alpha is left out, since beside the normal it changes only xi."""
     rng = np.random.default_rng(seed)
     omega = 10 ** rng.uniform(-9, 9, count)
@@ -32,40 +32,48 @@ def random_laws(seed, count, least_nu):
     return table, [skewfit.distribution(**row) for row in table.to_dict("records")]
 
 
-def assert_same_laws(found, truth, tolerance):
+def assert_same_models(found, truth, tolerance):
     np.testing.assert_allclose((found.xi - truth.xi) / truth.omega, 0, atol=tolerance)
     np.testing.assert_allclose(found.omega, truth.omega, rtol=tolerance)
     np.testing.assert_allclose(found.alpha, truth.alpha, rtol=tolerance, atol=tolerance)
     np.testing.assert_allclose(1 / found.nu, 1 / truth.nu, atol=tolerance)
 
 
-@pytest.mark.parametrize("shares", [list(COLUMNS), [0.01, 0.1, 0.5, 0.8], [0.1, 0.3, 0.5, 0.7, 0.9, 0.99]])
-def test_random_laws_come_back_from_their_quantiles(shares):
-    truth, laws = random_laws(len(shares), 25, 0.4)
-    table = pd.DataFrame([law.ppf(shares) for law in laws], columns=[f"q{share}" for share in shares])
-    result = skewfit.match(table, quantiles=dict(zip(shares, table, strict=True)))
-    assert_same_laws(result.table(), truth, 1e-4)
+@pytest.mark.parametrize(
+    "probabilities", [list(COLUMNS), [0.01, 0.1, 0.5, 0.8], [0.1, 0.3, 0.5, 0.7, 0.9, 0.99]]
+)
+def test_random_models_come_back_from_their_quantiles(probabilities):
+    truth, models = random_models(len(probabilities), 25, 0.4)
+    table = pd.DataFrame(
+        [model.ppf(probabilities) for model in models], columns=[f"q{p}" for p in probabilities]
+    )
+    result = skewfit.match(table, quantiles=dict(zip(probabilities, table, strict=True)))
+    assert_same_models(result.table(), truth, 1e-4)
     assert not result.warnings
 
 
-def test_random_laws_come_back_from_their_moments():
-    truth, laws = random_laws(0, 60, 4)
+def test_random_models_come_back_from_their_moments():
+    truth, models = random_models(0, 60, 4)
     table = pd.DataFrame(
-        [[law.mean(), law.std(), law.skewness(), law.kurtosis()] for law in laws], columns=list("abcd")
+        [[model.mean(), model.std(), model.skewness(), model.kurtosis()] for model in models],
+        columns=list("abcd"),
     )
-    assert_same_laws(skewfit.match(table, mean="a", sd="b", skewness="c", kurtosis="d").table(), truth, 1e-6)
+    assert_same_models(
+        skewfit.match(table, mean="a", sd="b", skewness="c", kurtosis="d").table(), truth, 1e-6
+    )
 
 
 def test_the_nested_families_match_scipy():
-    shares = [0.1, 0.6, 0.95]
+    probabilities = [0.1, 0.6, 0.95]
     found = skewfit.match(
-        quantiles=dict(zip(shares, stats.skewnorm(-2, 1, 3).ppf(shares), strict=True)), family="sn"
+        quantiles=dict(zip(probabilities, stats.skewnorm(-2, 1, 3).ppf(probabilities), strict=True)),
+        family="sn",
     ).model
     assert [found["xi"][0], found["Omega"][0][0], found["alpha"][0]] == pytest.approx([1, 9, -2], rel=1e-6)
     assert skewfit.match(
-        quantiles=dict(zip(shares, stats.t(3.3).ppf(shares), strict=True)), family="t"
+        quantiles=dict(zip(probabilities, stats.t(3.3).ppf(probabilities), strict=True)), family="t"
     ).model["nu"] == pytest.approx(3.3)
-    assert skewfit.match(quantiles="25%=1,75%=5", family="cauchy").law.ppf(0.9) == pytest.approx(
+    assert skewfit.match(quantiles="25%=1,75%=5", family="cauchy").distribution.ppf(0.9) == pytest.approx(
         stats.cauchy(3, 2).ppf(0.9)
     )
     assert skewfit.match(kurtosis=1.5, family="t").model["nu"] == pytest.approx(8)
@@ -73,19 +81,19 @@ def test_the_nested_families_match_scipy():
     assert skewfit.match(mean=mean, sd=variance**0.5, skewness=skewness, family="sn").model[
         "alpha"
     ] == pytest.approx([4])
-    assert skewfit.match(skewness=1.2, nu=3.5).law.skewness() == pytest.approx(1.2)
+    assert skewfit.match(skewness=1.2, nu=3.5).distribution.skewness() == pytest.approx(1.2)
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("bounds", [{}, {"min_nu": 6, "max_nu": 20}])
 def test_no_other_search_comes_closer(seed, bounds):
-    shares = np.array([0.05, 0.2, 0.5, 0.8, 0.95])
+    probabilities = np.array([0.05, 0.2, 0.5, 0.8, 0.95])
     given = np.sort(np.random.default_rng(seed).standard_t(3, 5))
-    found = skewfit.match(quantiles=dict(zip(shares, given, strict=True)), **bounds)
+    found = skewfit.match(quantiles=dict(zip(probabilities, given, strict=True)), **bounds)
     taus = 1 / bounds.get("max_nu", 1e9), 1 / bounds.get("min_nu", 0.2)
 
     def error(v):
-        z = skewfit.distribution(alpha=np.sinh(v[0]), nu=1 / v[1]).ppf(shares)
+        z = skewfit.distribution(alpha=np.sinh(v[0]), nu=1 / v[1]).ppf(probabilities)
         return np.std(given - np.polyval(np.polyfit(z, given, 1), z))
 
     options = {"method": "Nelder-Mead", "bounds": [(-9, 9), taus], "options": {"maxfev": 70}}
@@ -94,17 +102,21 @@ def test_no_other_search_comes_closer(seed, bounds):
         <= min(optimize.minimize(error, [b, np.mean(taus) / 3 + taus[0]], **options).fun for b in (-1, 1))
         + 1e-8
     )
-    assert found.rms_error == pytest.approx(np.sqrt(np.mean((found.law.ppf(shares) - given) ** 2)), rel=1e-5)
+    assert found.rms_error == pytest.approx(
+        np.sqrt(np.mean((found.distribution.ppf(probabilities) - given) ** 2)), rel=1e-5
+    )
     assert bounds.get("min_nu", 0) <= found.model["nu"] <= bounds.get("max_nu", np.inf)
     assert "unreachable" in found.warning_codes and f"{found.rms_error:.3g}" in found.warnings[0]
 
 
 def test_the_limits_are_reached_and_named():
-    shares = list(COLUMNS)
-    half = skewfit.match(quantiles=dict(zip(shares, stats.t(3).ppf((1 + np.array(shares)) / 2), strict=True)))
+    probabilities = list(COLUMNS)
+    half = skewfit.match(
+        quantiles=dict(zip(probabilities, stats.t(3).ppf((1 + np.array(probabilities)) / 2), strict=True))
+    )
     assert (half.boundary, half.warning_codes, half.model["nu"]) == (["alpha"], ["edge"], pytest.approx(3))
     assert skewfit.density(half, at=1).warning_codes == ["frontier-model"]
-    normal = skewfit.match(quantiles=dict(zip(shares, stats.norm.ppf(shares), strict=True)))
+    normal = skewfit.match(quantiles=dict(zip(probabilities, stats.norm.ppf(probabilities), strict=True)))
     assert (normal.model["alpha"], normal.model["nu"], normal.boundary) == ([0], np.inf, ["nu"])
 
 
@@ -115,7 +127,7 @@ def test_the_range_that_a_refusal_gives_is_possible_and_tight(options):
     ends = [float(end) for end in re.findall(r"(?:least|from|to) ([\d.]+\d)", str(refusal.value))]
     assert len(ends) == 1 + ("min_nu" in options)
     for end, outward in zip(ends, (-2e-4, 2e-4), strict=False):
-        assert skewfit.match(kurtosis=end, **options).law.kurtosis() == pytest.approx(end)
+        assert skewfit.match(kurtosis=end, **options).distribution.kurtosis() == pytest.approx(end)
         with pytest.raises(InputError):
             skewfit.match(kurtosis=end + outward, **options)
 
@@ -178,35 +190,35 @@ def test_each_bad_row_gets_a_note_and_the_others_go_on(run):
 
 
 @pytest.fixture(scope="module")
-def laws():
+def models():
     return skewfit.match(FORECASTS, quantiles=COLUMNS, outcome="growth")
 
 
-def test_a_table_of_laws_gives_each_rows_own_answers(laws):
-    table = laws.table()
-    scored = skewfit.density(laws, at="growth", what="cdf,logpdf,logsf").table()
-    described = skewfit.describe(laws).table()
+def test_a_table_of_distributions_gives_each_rows_own_answers(models):
+    table = models.table()
+    scored = skewfit.density(models, at="growth", what="cdf,logpdf,logsf").table()
+    described = skewfit.describe(models).table()
     quantiles = skewfit.density(table, quantiles=[1e-9, 0.3], upper=True).table()
     for row in (0, 35, 79):
-        law = skewfit.distribution(**table.loc[row, ["xi", "omega", "alpha", "nu"]])
+        model = skewfit.distribution(**table.loc[row, ["xi", "omega", "alpha", "nu"]])
         y, alone = (
             table.growth[row],
-            skewfit.describe(law).table().set_index("statistic").y[:-2].astype(float),
+            skewfit.describe(model).table().set_index("statistic").y[:-2].astype(float),
         )
         np.testing.assert_allclose(
             scored.loc[row, ["cdf", "logpdf", "logsf"]].astype(float),
-            [law.cdf(y), law.logpdf(y), law.logsf(y)],
+            [model.cdf(y), model.logpdf(y), model.logsf(y)],
             rtol=1e-8,
         )
         np.testing.assert_allclose(described.loc[row, alone.index].astype(float), alone, rtol=1e-7)
         np.testing.assert_allclose(
-            quantiles["quantile"][2 * row : 2 * row + 2], law.isf([1e-9, 0.3]), rtol=1e-8
+            quantiles["quantile"][2 * row : 2 * row + 2], model.isf([1e-9, 0.3]), rtol=1e-8
         )
     assert list(described.quarter) == list(table.quarter)
 
 
-def test_the_laws_taken_one_by_one_give_the_same(laws):
-    table = laws.table()[:3]
+def test_the_distributions_taken_one_by_one_give_the_same(models):
+    table = models.table()[:3]
     for call, options in (
         (skewfit.describe, {}),
         (skewfit.density, {"at": [0, -np.inf, np.inf], "what": "pdf,sf"}),
@@ -216,11 +228,11 @@ def test_the_laws_taken_one_by_one_give_the_same(laws):
 
 
 @pytest.mark.parametrize("method", [None, "polar"])
-def test_each_row_gets_draws_of_its_own_law(laws, method):
-    table = laws.table()[33:37].assign(xi=lambda t: t.xi.mask(t.index == 34))
+def test_each_row_gets_draws_of_its_own_distribution(models, method):
+    table = models.table()[33:37].assign(xi=lambda t: t.xi.mask(t.index == 34))
     draws = skewfit.simulate(table, n=20_000, seed=1, method=method).table()
-    shares = draws.assign(low=draws.y < draws.q25).dropna(subset="y").groupby("quarter").low.mean()
-    assert len(draws) == 80_000 and list(shares) == pytest.approx([0.25] * 3, abs=0.012)
+    probabilities = draws.assign(low=draws.y < draws.q25).dropna(subset="y").groupby("quarter").low.mean()
+    assert len(draws) == 80_000 and list(probabilities) == pytest.approx([0.25] * 3, abs=0.012)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "jsonl"])
@@ -234,7 +246,7 @@ def test_each_row_gets_draws_of_its_own_law(laws, method):
         ["-y", "BMI", "--family", "jones-faddy"],
     ],
 )
-def test_a_batch_of_fits_is_a_table_of_laws(run, sample_data, suffix, options):
+def test_a_batch_of_fits_is_a_table_of_distributions(run, sample_data, suffix, options):
     command, at = ("fit", sample_data / "ais.csv", *options, "--by", "sex", "--draws", 0), "22,60"
     run(*command, "-o", f"by.{suffix}").ok()
     alone = [
@@ -254,7 +266,7 @@ def test_a_batch_keeps_its_draws_and_intervals():
     assert list(found.iloc[1]) == ["male", *alone.iloc[0]]
 
 
-def test_a_table_that_is_no_law_is_refused(run):
+def test_a_table_that_is_no_distribution_is_refused(run):
     for text, message in [
         ("xi,omega\n0,1\n", "what family"),
         ("xi,omega,alpha,nu\n0,1,0,4\n0,-1,0,4\n", "line 3: 'omega' must be positive"),
@@ -265,26 +277,26 @@ def test_a_table_that_is_no_law_is_refused(run):
     assert "several models" in run("predict", "-", stdin="xi,omega,alpha,nu\n0,1,0,4\n").error()
 
 
-def test_one_law_goes_down_a_pipe_and_comes_from_a_config(run, tmp_path):
-    law = run("match", "--quantiles", "0.05=-2.1,0.25=0.9", "--quantiles", "0.75=3.2,0.95=4.4")
-    assert run("density", "-", "--at", 0.9, "--what", "cdf", stdin=law.stdout).columns()[
+def test_one_distribution_goes_down_a_pipe_and_comes_from_a_config(run, tmp_path):
+    model = run("match", "--quantiles", "0.05=-2.1,0.25=0.9", "--quantiles", "0.75=3.2,0.95=4.4")
+    assert run("density", "-", "--at", 0.9, "--what", "cdf", stdin=model.stdout).columns()[
         "cdf"
     ] == pytest.approx([0.25])
     (tmp_path / "c.yaml").write_text(
         "match:\n  quantiles: {0.95: 4.4, 0.05: -2.1, 0.25: 0.9, 0.75: 3.2}\n  min_nu: 2\n"
     )
     assert run("match", "--config", "c.yaml").json()["model"]["alpha"] == pytest.approx(
-        law.json()["model"]["alpha"]
+        model.json()["model"]["alpha"]
     )
     assert run("match", "--config", "c.yaml", "--sd", 2, "--family", "normal").json()["model"]["Omega"] == [
         [4]
     ]
 
 
-def test_the_fan_chart_runs_along_the_dates(laws):
-    table = laws.table()
+def test_the_fan_chart_runs_along_the_dates(models):
+    table = models.table()
     backwards = skewfit.match(pd.read_csv(FORECASTS)[::-1], quantiles=COLUMNS, outcome="growth")
-    for axes in (laws.plot().axes[0], backwards.plot().axes[0]):
+    for axes in (models.plot().axes[0], backwards.plot().axes[0]):
         assert axes.get_xticklabels()[0].get_text() == "2005Q1"
         np.testing.assert_array_equal(axes.lines[-1].get_ydata(), table.growth)
         assert axes.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(

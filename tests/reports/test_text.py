@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from skewfit.files.option_values import split_names
+from skewfit.options.values import split_names
 from skewfit.reports.text.layout import format_value, render_table
 
 

@@ -16,25 +16,11 @@ from skewfit.reports.text.layout import capitalized
 _SHAPES = ("alpha", "tau", "M", "nu", "a", "b")
 # A longer line would not fit above a figure of one panel.
 _LETTERS_PER_LINE = 60
-# Any other family is called by its own name.
-_FAMILY_TITLES = {
-    "st": "Skew t",
-    "sn": "Skew normal",
-    "sc": "Skew Cauchy",
-    "t": "Student's t",
-    "jones-faddy": "Jones–Faddy skew t",
-    "esn": "Extended skew normal",
-    "est": "Extended skew t",
-    "pearson7": "Skew Pearson VII",
-    "pearson2": "Skew Pearson II",
-    "sun": "Unified skew normal",
-    "perturbed": "Perturbed symmetric density",
-}
 
 
 def title_of(distribution: Distribution, variation: Variation | None = None) -> str:
     """Return the family's name, with those shape parameters that are single numbers."""
-    name = _FAMILY_TITLES.get(distribution.family, distribution.family.capitalize())
+    name = distribution.title
     if variation and variation.is_posterior:
         return f"{name}, averaged over the posterior"
     try:

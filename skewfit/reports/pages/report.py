@@ -14,7 +14,7 @@ from skewfit.models.model import Model
 from skewfit.reports.figures.saving import save_figure
 from skewfit.reports.figures.style import SCREEN_PIXELS_PER_INCH
 from skewfit.reports.text import checks, fit
-from skewfit.reports.text.layout import format_value
+from skewfit.reports.text.layout import format_value, listed
 
 # A longer table is cut short, so that the sections after it can still be found.
 _MOST_ROWS = 60
@@ -40,6 +40,7 @@ def report_page(document: Document, model: Model, figures: dict[str, Figure], no
         document,
         rows_line=fit.rows_line(saved),
         tables=fit.estimate_tables(saved),
+        glossary=_glossary(saved["model"]),
         remarks=fit.closing_lines(saved),
         doubts=[text for text, code in warnings if not code.startswith("check-")],
         images={name: _image(figure) for name, figure in figures.items()},
@@ -49,6 +50,16 @@ def report_page(document: Document, model: Model, figures: dict[str, Figure], no
         family=model.family,
         notes=notes,
     )
+
+
+def _glossary(keys: Document) -> str:
+    """Return a sentence on what the parameters mean, for those that this model has."""
+    meanings = ["xi or beta is the location", "omega the scale"]
+    if keys.keys() & {"alpha", "skew"}:
+        meanings.append("alpha the skew")
+    if "nu" in keys:
+        meanings.append("nu the tails, which are heavier where it is smaller")
+    return f"{listed(meanings)}."
 
 
 def _number(value: object, digits: int = 4) -> str:

@@ -132,7 +132,7 @@ def _spread(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, s
             f"Let the scale bend: in --scale, put bs({_term(name)}, df=5) in the place of {_term(name)}.",
         )
     option = f"--scale {shlex.quote(' + '.join([*filter(None, [known]), *terms[:_MOST_TERMS]]))}"
-    if fit.model.family == "jones-faddy":  # TRANSITIONAL
+    if not fit.model.takes_parts:
         option += " --family st"
     if len(fit.observations.names) > 1:
         return finding, f"Fit that response alone, with {option}."
@@ -148,7 +148,8 @@ def _shape(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, st
     first, data = failures[0], fit.observations
     subject = f"residuals of {first.response!r}" if first.response else "rows' distances Q"
     finding = f"The {subject} lack the fitted shape: a probability is out by up to {first.size:.2g}."
-    if fit.model.family not in ("st", "jones-faddy") or fit.model.nu is not None:
+    has_free_tails = any(name in fit.estimates for name in fit.model.tail_shapes)
+    if not (fit.model.skewed and has_free_tails):
         return finding, "Free the skew and the tails: use --family st, without --nu."
     if first.response and data.bounds is None:
         values = data.y[:, data.names.index(first.response)]
@@ -163,9 +164,10 @@ def _shape(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, st
 def _serial(failures: list[Finding], fit: Fit, dataset: Dataset) -> tuple[str, str]:
     """Return the finding and the remedy for residuals, or their sizes, that depend on the row before."""
     first = next((found for found in failures if not found.is_of_sizes), failures[0])
-    column = _term(dataset.transforms.get(first.response, {}).get("column", first.response))
-    is_transformed = first.response in dataset.transforms
-    lag = first.response.replace(column, f"lag({column})") if is_transformed else f"lag({column})"
+    lag = f"lag({_term(first.response)})"
+    if transform := dataset.transforms.get(first.response):
+        column = _term(transform["column"])
+        lag = first.response.replace(column, f"lag({column})")
     if first.is_of_sizes:
         past = shlex.quote(f"abs({lag})")
         return (
