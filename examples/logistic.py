@@ -116,7 +116,7 @@ class LogisticLikelihood(Likelihood):
         return moments[:, :, None]
 
     def shape_keys(self, point: Floats) -> Keys:
-        """Return the keys that `Logistic` needs beside the location. A saved fit gives omega as its square."""
+        """Return the keys that `Logistic` needs beside the location. Omega is the square of omega."""
         return {"Omega": [[float(self.estimates(point)[0, -1] ** 2)]]}
 
 

@@ -42,7 +42,9 @@ def checks_of(fit: Fit, dataset: Dataset, seed: int, journal: Journal) -> list[D
         Covariate(name, dataset.covariate(name), is_text, name in in_location)
         for name, is_text in dataset.covariates.items()
     ]
-    checks = [worded(check, fit, dataset) for check in run_checks(fit, covariates, seed)]
+    checks: list[Document] = [
+        dict(worded(check, fit, dataset)) for check in run_checks(fit, covariates, seed)
+    ]
     for check in checks:
         if check["passed"] is False:
             journal.warn(Caution(f"check-{check['name']}", f"{check['finding']} {check['remedy']}"))

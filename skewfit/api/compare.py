@@ -168,7 +168,7 @@ def compare(
     options = check_options("compare", locals())
     if "family" in options:
         options["family"] = _listed(options["family"])
-    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+    with Journal(options["strict"], options["allow"]).recording() as journal:
         job = job_for(data, options, journal).maximising("compare", journal)
         models = models_to_compare(_listed(job.options["family"]), job.options["nu"], job.method)
         resampling = resampling_for(options, journal)

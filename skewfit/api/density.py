@@ -1,158 +1,293 @@
 """`density`: densities, probabilities and quantiles of a model, and its figure."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Never
 
 import numpy as np
 
 from skewfit import limits
-from skewfit.api.given_model import GivenModel, given_model
+from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
+from skewfit.api.frame_rows import FrameRows, SourceFrame
+from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
-from skewfit.api.law_table import holds_several, law_table, several
-from skewfit.api.points import Points, grid_points, listed_points
+from skewfit.api.points import Grid, grid_points, listed_points, named_points
 from skewfit.api.result import Rows
-from skewfit.api.tables import read_options
+from skewfit.api.tables import table_for
+from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.cautions import Caution
 from skewfit.errors import InputError
-from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns, beside
-from skewfit.inference.evaluation import check_functions, evaluate, rows_per_block
-from skewfit.numerics.arrays import Floats
+from skewfit.files.tables.options import ReadOptions
+from skewfit.inference.evaluation import check_functions, evaluate, rows_per_block, with_ends
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.options import Options, check_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from skewfit.files.tables.table import Table
+
+_OVERFLOW = Caution("overflow", "Some quantiles are too large for a float, and are given as infinite.")
+
 
 def density(
-    model: Any = None,
+    model: ModelSource | None = None,
     *,
-    what: Any = (),
-    at: Any = None,
-    points: Any = None,
-    grid: Any = None,
-    quantiles: Any = None,
+    what: Names | None = None,
+    at: Numbers | None = None,
+    points: TableSource | None = None,
+    grid: Names | None = None,
+    quantiles: Numbers | None = None,
     upper: bool = False,
-    marginal: Any = (),
-    data: Any = None,
+    marginal: Names | None = None,
+    data: TableSource | None = None,
     errors: bool = False,
     intervals: bool = False,
     level: float | None = None,
-    **options: Any,
+    family: str | None = None,
+    names: Names | None = None,
+    xi: Numbers | None = None,
+    omega: Numbers | None = None,
+    Omega: Numbers | None = None,
+    alpha: Numbers | None = None,
+    nu: float | None = None,
+    tau: Numbers | None = None,
+    a: float | None = None,
+    b: float | None = None,
+    M: float | None = None,
+    Delta: Numbers | None = None,
+    Gamma: Numbers | None = None,
+    f: str | Mapping[str, object] | None = None,
+    G: str | Mapping[str, object] | None = None,
+    w: str | None = None,
+    constants: Assignments | None = None,
+    terms: Names | None = None,
+    beta: Numbers | None = None,
+    scale: Mapping[str, object] | None = None,
+    skew: Mapping[str, object] | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
 ) -> Rows:
-    """Evaluate a model at some points, or find its quantiles. With neither, the result has only a plot.
+    """Evaluate a model at some points, or find its quantiles.
 
-    `model` is a fit, a path, a law or a mapping. The keywords are the options of `skewfit density`.
+    Give one of `at`, `points`, `grid` and `quantiles`. With none, the result has only a plot.
+
+    Parameters
+    ----------
+    model
+        A fit, the path of a model file or a saved fit, a distribution, or a mapping of keys. A table of
+        distributions or a batch of fits is answered for each of its rows.
+    what
+        Any of "pdf", "logpdf", "cdf", "sf", "logcdf" and "logsf". The default at points is "pdf".
+    at
+        Values of one variable, or rows of several. For a table of distributions, it may name columns.
+    points
+        A table of points, with a column for each variable.
+    grid
+        Evenly spaced points, as "LOW:HIGH:COUNT" or "COUNT", once for all variables or once for each.
+    quantiles
+        The probabilities whose quantiles to find, for a distribution of one variable.
+    upper
+        Whether `quantiles` are the probabilities above, not below.
+    marginal
+        Use the distribution of these variables only.
+    data
+        Observations to lay over the figure.
+    errors
+        For a regression, confirm that the distribution of its errors is meant.
+    intervals
+        Whether to add the columns NAME_lower and NAME_upper, from a fit's draws or covariance.
+    level
+        The level of those intervals. The default is the fit's.
+    family, names, xi, omega, Omega, alpha, nu, tau, a, b, M, Delta, Gamma, f, G, w, constants
+        The keys of a model file. They replace those of `model`, or make up the whole model without one.
+    terms, beta, scale, skew
+        Likewise the keys of a regression. `scale` and `skew` are mappings with terms and coefficients.
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a table from a file, in place of the reader's guesses.
+    strict, allow
+        Whether to raise an error on any warning, and the codes of the warnings that may pass.
+
+    Returns
+    -------
+    Rows
+        A row for each point or probability. Its `table()` is a data frame, and its `plot()` a figure.
+
+    Examples
+    --------
+    >>> found = skewfit.density(alpha=3, nu=4, at=[0, 0.5], what="pdf,cdf")
+    >>> found.columns()["cdf"].round(4)
+    array([0.1024, 0.3694])
     """
-    what, marginal = (
-        values.checked("what", values.names, what),
-        values.checked("marginal", values.names, marginal),
-    )
-    check_functions(what)
-    rivals = {"at": at, "points": points, "grid": grid, "quantiles": quantiles}
-    if len(wanted := [name for name, value in rivals.items() if value is not None]) > 1:
+    options = check_options("density", locals())
+    check_functions(options["what"])
+    if len(wanted := [name for name in ("at", "points", "grid", "quantiles") if name in options]) > 1:
         raise InputError(f"{' and '.join(wanted)} cannot be used together. Choose one.")
-    if upper and quantiles is None:
+    if options["upper"] and "quantiles" not in options:
         raise InputError("--upper belongs to --quantiles. For an upper tail probability, use --what sf.")
-    with Journal(options).recording() as journal:
-        reading = read_options(options)
-        if holds_several(model := several(model, journal)):
-            from skewfit.api.law_answers import densities
-
-            if data is not None or points == "-":
-                raise InputError(
-                    "A table of laws takes no --data, and reads --points only from a file. Use --at."
-                )
-            rest = {"marginal": marginal, "errors": errors, "intervals": intervals, "level": level}
-            is_plain = points is None and grid is None and not (marginal or intervals)
-            laws = law_table(model, options, reading, journal)
-            return densities(laws, density, what, rivals | rest | {"upper": upper}, is_plain)
-        given = given_model(model, options, journal, intervals, level)
-        given = given.marginal(marginal) if marginal else given
-        law = given.law_without_covariates(errors, journal)
-        journal.check_figure(limits.PLOTTED_VARIABLES, law.d)
-        observed: tuple[Floats | None, ...] = ()
+    with Journal(options["strict"], options["allow"]).recording() as journal:
+        source = model_or_table(options, journal)
+        if isinstance(source, DistributionTable):
+            return _for_table(source, options)
+        given = _chosen_variables(source, options, journal)
+        journal.check_figure(limits.PLOTTED_VARIABLES, given.distribution.d)
+        observed = weights = None
         if data is not None:
             from skewfit.api.model_tables import read_observed
 
-            observed = read_observed(data, given, reading, journal)
+            observed, weights = read_observed(data, given, options.fill(ReadOptions), journal)
+        listed = _table_of_points(options, journal)
+        question = _question(given, options, journal, listed)
+        figure = partial(_figure, given, observed, weights)
+        frame = None if listed is None else SourceFrame.of(listed, ())
+        return FrameRows(journal, question.blocks, len(question.arguments), figure, frame)
 
-        def figure(_: Rows) -> "Figure":
-            return distribution_figure(given, *observed)
 
-        if quantiles is not None:
-            shares = values.checked("quantiles", values.probabilities, quantiles)
-            return Rows(
-                journal,
-                partial(_quantiles, given, shares, upper, what, intervals, journal),
-                len(shares),
-                figure,
-            )
-        if points is not None:
-            from skewfit.api.model_tables import read_points
-
-            chosen = Points.of(read_points(points, law.names, reading, journal))
-        elif grid is not None:
-            chosen = grid_points(values.checked("grid", values.names, grid), law)
-        else:
-            chosen = Points.of(np.empty((0, law.d))) if at is None else listed_points(at, law)
-        return Rows(
-            journal,
-            partial(_blocks, given, chosen, what or ("pdf",), intervals, journal),
-            chosen.count,
-            figure,
+def _for_table(table: DistributionTable, options: Options) -> Rows:
+    """Return the rows of `density` for each distribution in a table."""
+    if "data" in options or (isinstance(options["points"], str) and options["points"] == "-"):
+        raise InputError(
+            "A table of distributions takes no --data, and reads --points only from a file. Use --at."
         )
+    own, listed = named_points(options["at"], table.table), _table_of_points(options, table.journal)
+
+    def answer(given: GivenModel, rows: Integers, journal: Journal) -> Answer:
+        given = _chosen_variables(given, options, journal)
+        question = _question(given, options, journal, listed, None if own is None else own[rows])
+        if own is None:
+            limits.GRID_POINTS.check(len(question.arguments) * len(rows), "all the distributions")
+        blocks = list(question.answers())
+        return {name: np.hstack([block[name] for block in blocks]) for name in blocks[0]}
+
+    is_plain = not ("points" in options or "grid" in options or options["marginal"] or options["intervals"])
+    return table.answered(answer, is_plain, options["intervals"], options["level"])
+
+
+def _chosen_variables(given: GivenModel, options: Options, journal: Journal) -> GivenModel:
+    """Return the model after --marginal, once it is known to have one distribution for every row."""
+    given = given.marginal(options["marginal"]) if options["marginal"] else given
+    given.check_without_covariates(options["errors"], journal)
+    return given
+
+
+def _table_of_points(options: Options, journal: Journal) -> "Table | None":
+    if "points" not in options:
+        return None
+    return table_for(options["points"], options.fill(ReadOptions), journal, "y")
+
+
+@dataclass(frozen=True)
+class _Question:
+    """What `density` is asked of a model.
+
+    Attributes
+    ----------
+    arguments
+        The points, (count, members or 1, d) or a grid, or else the probabilities (count,) of quantiles.
+    upper
+        For quantiles, whether their probabilities lie above them. For points it is None.
+    """
+
+    given: GivenModel
+    arguments: Floats | Grid
+    upper: bool | None
+    what: Sequence[str]
+    intervals: bool
+    journal: Journal
+
+    def blocks(self) -> Iterator[Columns]:
+        """Yield the answers of a single model as columns."""
+        for answer in self.answers():
+            yield {name: values[0] for name, values in answer.items()}
+
+    def answers(self) -> Iterator[Answer]:
+        """Yield the answers of every member, for a block of the arguments at a time."""
+        if self.upper is not None:
+            yield self._at_quantiles(self.arguments[:], self.upper)
+            return
+        ensemble, names = self.given.ensemble, self.given.distribution.names
+        size = rows_per_block(ensemble.d, self.what, self.given.variation)
+        for start in range(0, max(len(self.arguments), 1), size):
+            points = self.arguments[start : start + size].swapaxes(0, 1)
+            coordinates = np.broadcast_to(points, (len(ensemble), *points.shape[1:])).transpose(2, 0, 1)
+            yield beside(dict(zip(names, coordinates, strict=True)), self._functions(points))
+
+    def _at_quantiles(self, probabilities: Floats, upper: bool) -> Answer:
+        distribution, variation = self.given.distribution, self.given.variation
+        if distribution.d > 1:
+            raise InputError(
+                f"--quantiles needs a scalar distribution, and this one has {distribution.d} variables. "
+                f"Choose one, as in --marginal {distribution.names[0]}."
+            )
+        found = self.given.ensemble.quantiles(probabilities, upper)
+        if np.isinf(found[:, (probabilities > 0) & (probabilities < 1)]).any():
+            self.journal.warn(_OVERFLOW)
+        label = "probability_above" if upper else "probability"
+        answer = {label: np.broadcast_to(probabilities, found.shape), "quantile": found}
+        if self.intervals:
+            ends = None
+            if variation is not None:
+                ends = variation.interval(found[0], variation.members.quantiles(probabilities, upper))
+            answer |= with_ends("quantile", ends, found)
+        return answer | self._functions(found[:, :, None])
+
+    def _functions(self, points: Floats) -> Answer:
+        given = self.given
+        columns, warnings = evaluate(given.ensemble, points, self.what, given.variation, self.intervals)
+        self.journal.warn(*warnings)
+        return columns
+
+
+def _question(
+    given: GivenModel, options: Options, journal: Journal, listed: "Table | None", own: Floats | None = None
+) -> _Question:
+    """Return what the options ask. `listed` is the table of --points.
+
+    `own` (members, values) has each member's own points, from the columns that --at names.
+    """
+    distribution, what, intervals = given.distribution, options["what"], options["intervals"]
+    if "quantiles" in options:
+        return _Question(given, np.array(options["quantiles"]), options["upper"], what, intervals, journal)
+    points: Floats | Grid
+    if own is not None:
+        points = listed_points(own, distribution).reshape(len(own), -1, distribution.d).swapaxes(0, 1)
+    elif listed is not None:
+        from skewfit.api.model_tables import read_points
+
+        points = read_points(listed, distribution.names, journal)[:, None]
+    elif "grid" in options:
+        points = grid_points(options["grid"], distribution)
+    else:
+        points = listed_points(options.get("at", np.empty((0, distribution.d))), distribution)[:, None]
+    return _Question(given, points, None, what or ("pdf",), intervals, journal)
+
+
+def _figure(given: GivenModel, observed: Floats | None, weights: Floats | None, _: Rows) -> "Figure":
+    return distribution_figure(given, observed, weights)
 
 
 def distribution_figure(
     given: GivenModel, observed: Floats | None = None, weights: Floats | None = None
 ) -> "Figure":
+    """Draw a model's density, over any `observed` rows (n, d), which for a regression are residuals."""
     from skewfit.inference.views.density import varied_view
-    from skewfit.reports.figures.density import density_figure, title_of
+    from skewfit.reports.figures.density import density_figure
+    from skewfit.reports.figures.titles import title_of
 
     # Residuals are from the central model's location, which the other members do not share.
     variation = None if given.regression and observed is not None else given.variation
-    title = title_of(given.law, variation) + " (regression errors)" * bool(given.regression)
-    return density_figure({title: varied_view(given.law, variation, observed)}, observed, weights)
-
-
-def _quantiles(
-    given: GivenModel,
-    probabilities: Sequence[float],
-    upper: bool,
-    what: Sequence[str],
-    intervals: bool,
-    journal: Journal,
-) -> Iterator[Columns]:
-    law, variation = given.predictive, given.variation
-    if law.d > 1:
-        raise InputError(
-            f"--quantiles needs a scalar law, and this one has {law.d} variables. "
-            f"Choose one, as in --marginal {law.names[0]}."
-        )
-    shares = np.array(probabilities)
-    found = law.isf(shares) if upper else law.ppf(shares)
-    if np.isinf(found[(shares > 0) & (shares < 1)]).any():
-        journal.warn(
-            Caution("overflow", "Some quantiles are too large for a float, and are given as infinite.")
-        )
-    columns = {"probability_above" if upper else "probability": shares, "quantile": found}
-    if intervals:
-        empty = np.full((2, len(found)), np.nan)
-        ends = variation.interval(found, variation.members.quantiles(shares, upper)) if variation else empty
-        columns |= {"quantile_lower": ends[0], "quantile_upper": ends[1]}
-    functions, warnings = evaluate(law, found[:, None], what, variation, intervals)
-    journal.warn(*warnings)
-    yield columns | functions
-
-
-def _blocks(
-    given: GivenModel, points: Points, what: Sequence[str], intervals: bool, journal: Journal
-) -> Iterator[Columns]:
-    law = given.predictive
-    size = rows_per_block(law.d, what, given.variation)
-    for start in range(0, max(points.count, 1), size):
-        rows = points.rows(start, min(start + size, points.count))
-        columns, warnings = evaluate(law, rows, what, given.variation, intervals)
-        journal.warn(*warnings)
-        yield beside(dict(zip(law.names, rows.T, strict=True)), columns)
+    title = title_of(given.distribution, variation)
+    if given.regression:
+        title += " (regression errors)"
+    return density_figure({title: varied_view(given.distribution, variation, observed)}, observed, weights)

@@ -1,44 +1,62 @@
-"""`describe`: the moments, quantiles and derived laws of a model."""
+"""`describe`: the moments, quantiles and derived distributions of a model."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Never
 
 import numpy as np
 
-from skewfit.api.given_model import GivenModel, given_model
+from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
+from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
-from skewfit.api.law_table import holds_several, law_table, several
 from skewfit.api.result import Result, Rows
-from skewfit.api.tables import read_options
+from skewfit.api.types import Assignments, ModelSource, Names, Numbers
 from skewfit.cautions import warning_fields
 from skewfit.distributions import summary
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.ensemble import Ensemble
 from skewfit.errors import InputError
-from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns
-from skewfit.jsonable import jsonable
+from skewfit.inference.description import member_summaries, varied_summary
+from skewfit.jsonable import Document, jsonable
 from skewfit.models.names import dispersions, locations, per_response
 from skewfit.models.observations import INTERCEPT, Observations
+from skewfit.numerics.arrays import Integers
+from skewfit.options import Options, check_options
 from skewfit.reports.text.describe import summary_columns, summary_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from skewfit.inference.variation import Variation
-
 
 class Description(Result):
-    def __init__(self, given: GivenModel, document: dict[str, Any], journal: Journal) -> None:
-        super().__init__(journal)
-        self._given, self._document, self.law = given, document, given.law
+    """The summaries of one distribution. It is also a model, which the other commands take.
 
-    def to_dict(self) -> dict[str, Any]:
+    Attributes
+    ----------
+    distribution : Distribution
+        The distribution that is described, after any conditioning, marginal or affine map.
+    law : Distribution
+        Another name for `distribution`.
+    """
+
+    def __init__(self, given: GivenModel, document: Document, journal: Journal) -> None:
+        super().__init__(journal)
+        self._given, self._document = given, document
+        self.distribution: Distribution = given.distribution
+        self.law: Distribution = given.distribution
+
+    def to_dict(self) -> Document:
+        """Return the command's JSON. What does not exist is None, and "reasons" says why."""
         return jsonable(self._document | warning_fields(self._journal.warnings))
 
     def summary(self) -> str:
-        return summary_text(self._document, self.law.family)
+        """Return the parameters and a table of the summaries, as text."""
+        return summary_text(self._document, self.distribution.family)
 
     def columns(self) -> Columns:
+        """Return the command's CSV, with a row for each statistic and a column for each variable."""
         return summary_columns(self._document)
 
     def _figure(self) -> "Figure":
@@ -48,93 +66,202 @@ class Description(Result):
 
 
 def describe(
-    model: Any = None,
+    model: ModelSource | None = None,
     *,
-    given: Any = (),
-    marginal: Any = (),
-    affine: Any = None,
-    shift: Any = None,
-    affine_names: Any = None,
-    quantiles: Any = (),
-    shortfall: Any = (),
+    given: Assignments | None = None,
+    marginal: Names | None = None,
+    affine: Numbers | None = None,
+    shift: Numbers | None = None,
+    affine_names: Names | None = None,
+    quantiles: Numbers | None = None,
+    shortfall: Numbers | None = None,
     errors: bool = False,
     intervals: bool = False,
     level: float | None = None,
-    **options: Any,
+    family: str | None = None,
+    names: Names | None = None,
+    xi: Numbers | None = None,
+    omega: Numbers | None = None,
+    Omega: Numbers | None = None,
+    alpha: Numbers | None = None,
+    nu: float | None = None,
+    tau: Numbers | None = None,
+    a: float | None = None,
+    b: float | None = None,
+    M: float | None = None,
+    Delta: Numbers | None = None,
+    Gamma: Numbers | None = None,
+    f: str | Mapping[str, object] | None = None,
+    G: str | Mapping[str, object] | None = None,
+    w: str | None = None,
+    constants: Assignments | None = None,
+    terms: Names | None = None,
+    beta: Numbers | None = None,
+    scale: Mapping[str, object] | None = None,
+    skew: Mapping[str, object] | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
 ) -> Description | Rows:
     """Summarise a model, after `given`, `marginal` and `affine` in that order.
 
-    `model` is a fit, a path, a law or a mapping. The keywords are the options of `skewfit describe`.
+    Parameters
+    ----------
+    model
+        A fit, the path of a model file or a saved fit, a distribution, or a mapping of keys. A table of
+        distributions or a batch of fits is answered for each of its rows.
+    given
+        Condition on these values of some variables, like ``{"BMI": 22}``.
+    marginal
+        Keep these variables, in this order.
+    affine, shift
+        Describe a + AY, for this matrix A and this vector a. A flat A is one row: a portfolio's weights.
+    affine_names
+        Names for the variables of a + AY.
+    quantiles
+        The probabilities of each variable's quantiles.
+    shortfall
+        The tail probabilities of each variable's expected shortfalls.
+    errors
+        For a regression, confirm that the distribution of its errors is meant.
+    intervals
+        Whether to add the ends of an interval to each summary, from a fit's draws or covariance.
+    level
+        The level of those intervals. The default is the fit's.
+    family, names, xi, omega, Omega, alpha, nu, tau, a, b, M, Delta, Gamma, f, G, w, constants
+        The keys of a model file. They replace those of `model`, or make up the whole model without one.
+    terms, beta, scale, skew
+        Likewise the keys of a regression. `scale` and `skew` are mappings with terms and coefficients.
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a table from a file, in place of the reader's guesses.
+    strict, allow
+        Whether to raise an error on any warning, and the codes of the warnings that may pass.
+
+    Returns
+    -------
+    Description or Rows
+        The summaries of one model, or for a table of them a row of summaries for each.
+
+    Examples
+    --------
+    >>> found = skewfit.describe(alpha=3, nu=5)
+    >>> round(found.to_dict()["mean"][0], 4)
+    0.9003
+    >>> found.distribution
+    <st distribution of y>
     """
-    known, marginal = (
-        values.checked("given", values.assignments, given),
-        values.checked("marginal", values.names, marginal),
-    )
-    shares = values.checked("quantiles", values.probabilities, quantiles) or summary.PROBABILITIES
-    levels = values.checked("shortfall", values.probabilities, shortfall) or summary.SHORTFALL_LEVELS
-    names = None if affine_names is None else values.checked("affine_names", values.names, affine_names)
-    with Journal(options).recording() as journal:
-        reading = read_options(options)
-        if holds_several(model := several(model, journal)):
-            from skewfit.api.law_answers import descriptions
-
-            rest = {
-                "given": known,
-                "marginal": marginal,
-                "affine": affine,
-                "shift": shift,
-                "affine_names": names,
-                "intervals": intervals,
-            }
-            is_plain = not (known or marginal or names or intervals) and affine is None and shift is None
-            laws = law_table(model, options, reading, journal)
-            return descriptions(
-                laws, describe, shares, levels, rest | {"errors": errors, "level": level}, is_plain
-            )
-        source = given_model(model, options, journal, intervals, level)
-        law, variation = source.law_without_covariates(errors, journal), source.variation
-        if known:
-            # A mapping would silently keep the last of two values for one name.
-            law.frame.indices([name for name, _ in known])
-            law, variation = law.given(dict(known)), variation and variation.given(dict(known), law.names)
-        if marginal:
-            law, variation = (
-                law.marginal(marginal),
-                variation and variation.marginal(law.frame.indices(marginal)),
-            )
-        if affine is not None or shift is not None or names:
-            d, law = law.d, _transformed(law, affine, shift, names)
-            matrix = np.eye(d) if affine is None else np.array(affine, dtype=float).reshape(-1, d)
-            variation = variation and variation.affine(
-                matrix, np.zeros(law.d) + np.array(0 if shift is None else shift, dtype=float)
-            )
-        document = summary.summarise(law, shares, levels)
-        if variation or intervals:
-            from skewfit.inference.description import varied_summary
-
-            document = varied_summary(document, variation, intervals) | _passed_on(variation, law, journal)
-        return Description(replace(source, law=law, variation=variation), document, journal)
+    options = check_options("describe", locals())
+    with Journal(options["strict"], options["allow"]).recording() as journal:
+        source = model_or_table(options, journal)
+        if isinstance(source, DistributionTable):
+            is_plain = not (_is_affine(options) or options["given"] or options["marginal"] or intervals)
+            answer = partial(_table_answer, options)
+            return source.answered(answer, is_plain, options["intervals"], options["level"])
+        return _description(source, options, journal)
 
 
-def _passed_on(variation: "Variation | None", law: Distribution, journal: Journal) -> dict[str, Any]:
-    """The draws of the new model, so that the next command in a pipe still has its uncertainty."""
-    from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+def _probabilities(options: Options) -> tuple[Sequence[float], Sequence[float]]:
+    """Return the probabilities of the quantiles, and those of the expected shortfalls."""
+    return options["quantiles"] or summary.PROBABILITIES, options["shortfall"] or summary.SHORTFALL_LEVELS
 
+
+def _is_affine(options: Options) -> bool:
+    return "affine" in options or "shift" in options or bool(options["affine_names"])
+
+
+def _description(given: GivenModel, options: Options, journal: Journal) -> Description:
+    """Return the summaries of one model."""
+    given.check_without_covariates(options["errors"], journal)
+    given = _derived(given, options)
+    document = summary.summarise(given.distribution, *_probabilities(options))
+    if given.variation or options["intervals"]:
+        document = varied_summary(document, given.variation, options["intervals"]) | _passed_on(
+            given, journal
+        )
+    return Description(given, document, journal)
+
+
+def _derived(given: GivenModel, options: Options) -> GivenModel:
+    """Return the model after --given, --marginal and --affine, which its variation goes through too."""
+    distribution, variation = given.distribution, given.variation
+    if known := options["given"]:
+        # A mapping would silently keep the last of two values for one name, and this refuses them.
+        distribution.frame.indices([name for name, _ in known])
+        names, distribution = distribution.names, distribution.given(dict(known))
+        variation = variation and variation.given(dict(known), names)
+    if options["marginal"]:
+        kept = distribution.frame.indices(options["marginal"])
+        distribution, variation = distribution.marginal(kept), variation and variation.marginal(kept)
+    if _is_affine(options):
+        d, new_names = distribution.d, options["affine_names"]
+        matrix = options.get("affine", np.eye(d))
+        if "affine" not in options:
+            new_names = new_names or distribution.names
+        try:
+            distribution = distribution.affine(matrix, options["shift"], new_names)
+        except InputError as error:
+            raise InputError(f"For a + AY, with A from --affine and a from --shift: {error}") from None
+        if variation:
+            shift = np.zeros(distribution.d) + np.array(options.get("shift", 0), dtype=float)
+            variation = variation.affine(np.array(matrix, dtype=float).reshape(-1, d), shift)
+    return replace(given, distribution=distribution, variation=variation)
+
+
+def _passed_on(given: GivenModel, journal: Journal) -> Document:
+    """Return the level and the draws of the new model, so that the next command in a pipe has them."""
+    distribution, variation = given.distribution, given.variation
     if variation is None or not variation.is_posterior:
         return {"level": variation.level} if variation else {}
-    if not isinstance(variation.members, SkewTEnsemble):
+    values = variation.members.parameter_values()
+    if values is None:
         journal.note("After --given, the result's model is that of the central fit alone, without draws.")
         return {"level": variation.level, "medians": True}
-    data, keys = Observations(np.empty((0, law.d)), np.empty((0, 1)), law.names, (INTERCEPT,)), law.to_model()
-    names = locations(data) + dispersions(data) + per_response("alpha", data) * ("alpha" in keys)
-    draws = {"names": names + ["nu"] * ("nu" in keys), "values": variation.members.values()}
-    return {"level": variation.level, "medians": True, "draws": draws}
+    data = Observations(np.empty((0, distribution.d)), np.empty((0, 1)), distribution.names, (INTERCEPT,))
+    names, keys = locations(data) + dispersions(data), distribution.to_model()
+    if "alpha" in keys:
+        names += per_response("alpha", data)
+    if "nu" in keys:
+        names.append("nu")
+    return {"level": variation.level, "medians": True, "draws": {"names": names, "values": values}}
 
 
-def _transformed(law: Distribution, matrix: Any, shift: Any, names: tuple[str, ...] | None) -> Distribution:
-    try:
-        if matrix is None:
-            return law.affine(np.eye(law.d), shift, names or law.names)
-        return law.affine(matrix, shift, names)
-    except InputError as error:
-        raise InputError(f"For a + AY, with A from --affine and a from --shift: {error}") from None
+def _table_answer(options: Options, given: GivenModel, _: Integers, journal: Journal) -> Answer:
+    """Return the one row of summaries that each model in a table gets."""
+    if given.many is not None:
+        return _scalar_summaries(given.many, *_probabilities(options), journal)
+    columns = dict(_description(given, options, journal).columns())
+    statistics, answer = columns.pop("statistic"), {}
+    for name, column in columns.items():
+        for statistic, value in zip(statistics, column, strict=True):
+            if len(columns) > 1:
+                answer[f"{statistic}[{name}]"] = np.array([[value]], dtype=float)
+            elif not statistic.startswith(("covariance_", "alpha_star")):
+                answer[statistic] = np.array([[value]], dtype=float)
+    return answer
+
+
+def _scalar_summaries(
+    ensemble: Ensemble, probabilities: Sequence[float], levels: Sequence[float], journal: Journal
+) -> Answer:
+    """Return the summaries of many distributions of one variable, each as a column (members, 1)."""
+    if not all(0 < level < 1 for level in levels):
+        raise InputError("An expected shortfall needs a probability strictly between 0 and 1.")
+    found = member_summaries(ensemble, probabilities, levels)
+    answer = {key: found[key] for key in ("mean", "sd", "skewness", "kurtosis", "mode", "delta")}
+    answer |= {f"quantile_{p}": found["values"][:, k] for k, p in enumerate(probabilities)}
+    for tail in ("lower", "upper"):
+        answer |= {f"shortfall_{tail}_{p}": found[tail][:, k] for k, p in enumerate(levels)}
+    if lacking := np.count_nonzero(np.isnan(found["mean"])):
+        journal.note(
+            f"In {lacking:,} rows nu is 1 or less, so there is no mean or shortfall. 'skewfit match "
+            "--min-nu 2' prevents that."
+        )
+    return answer

@@ -152,7 +152,7 @@ def fit(
         if role in options:
             raise InputError("The first argument stands for data or y, and both are given. Leave one out.")
         options[role] = data_or_y
-    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+    with Journal(options["strict"], options["allow"]).recording() as journal:
         job = job_for(options["data"], options, journal)
         if not (options["by"] or options["each"]):
             return fit_one(job, options, journal)

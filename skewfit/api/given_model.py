@@ -1,26 +1,28 @@
-"""The model that `density`, `simulate`, `describe` and `predict` work on: a file, a fit, a law, or keys."""
+"""The model that `density`, `simulate`, `describe` and `predict` work on, from a file, a fit or keys."""
 
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result, Rows
 from skewfit.cautions import Caution
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.ensemble import Ensemble
+from skewfit.distributions.looped_ensemble import LoopedEnsemble
 from skewfit.distributions.registry import load_model
 from skewfit.distributions.regression import Regression
-from skewfit.distributions.skew_t import SkewT
 from skewfit.errors import InputError
-from skewfit.files import option_values as values
-from skewfit.files.law_tables import Records, read_models
+from skewfit.files.distribution_tables import Records, read_models
 from skewfit.files.model_files import ModelFile, SavedFit, TableFile, model_in, with_keys
+from skewfit.jsonable import Document
+from skewfit.options import values
 
 if TYPE_CHECKING:
     from skewfit.inference.variation import Variation
 
-STANDS_FOR_INFINITY = 1e4  # an alpha* so large, in a file that says no more of it
 AT_FRONTIER = Caution(
     "frontier-model",
     "The model is at or near infinite alpha: its density stops at an edge, so it gives values beyond that "
@@ -31,54 +33,79 @@ _ERRORS_ONLY = Caution(
     "The model is a regression, so these results are for its errors, with xi = 0. Use 'skewfit predict' for "
     "the response at given covariates, or add --errors to confirm.",
 )
+_DEFAULT_LEVEL = 0.95
 
 
 @dataclass(frozen=True)
 class GivenModel:
-    """`law` is the distribution itself, or for a `regression` that of its errors."""
+    """One model with what is known of its uncertainty, or many plain ones that are answered together.
 
-    law: Distribution
+    Attributes
+    ----------
+    distribution
+        The distribution itself, or for a regression that of its errors. Of many, it is the first.
+    regression
+        The whole model, if it has covariates.
+    fit
+        The saved fit that the model came from, if it did.
+    variation
+        A posterior's draws, which are always used, or else the fit's covariance if intervals are wanted.
+    many
+        The distributions of a table's rows, where they are answered together.
+    """
+
+    distribution: Distribution
     regression: Regression | None = None
     fit: SavedFit | None = None
-    variation: "Variation | None" = None  # always for draws, and from a covariance only for intervals
+    variation: "Variation | None" = None
+    many: Ensemble | None = None
 
-    @property
+    @cached_property
     def predictive(self) -> Distribution:
-        """The law of a new row, or of its error."""
-        return self.variation.law(self.law) if self.variation else self.law
+        """The distribution of a new row, or of its error."""
+        return self.variation.predictive(self.distribution) if self.variation else self.distribution
 
-    def saved(self, key: str) -> Any:
-        """A section of the fit that the model came from, if it did."""
-        return self.fit.document.get(key) if self.fit else None
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """The distributions to answer for. A single model is a batch of one."""
+        return LoopedEnsemble([self.predictive]) if self.many is None else self.many
+
+    def saved(self, section: str) -> Document:
+        """Return a section of the fit that the model came from. It is empty where there is none."""
+        return (self.fit.document.get(section) or {}) if self.fit else {}
 
     def marginal(self, names: Sequence[str]) -> "GivenModel":
-        """The model of some of the variables."""
-        law, regression = self.law.marginal(names), self.regression
+        """Return the model of some of the variables."""
+        kept, distribution = self.distribution.frame.indices(names), self.distribution.marginal(names)
+        regression = self.regression
         if regression:
-            regression = replace(
-                regression, beta=regression.beta[:, self.law.frame.indices(names)], errors=law
-            )
-        variation = self.variation and self.variation.marginal(self.law.frame.indices(names))
-        return replace(self, law=law, regression=regression, variation=variation)
+            regression = replace(regression, beta=regression.beta[:, kept], errors=distribution)
+        variation = self.variation and self.variation.marginal(kept)
+        return replace(self, distribution=distribution, regression=regression, variation=variation)
 
-    def law_without_covariates(self, errors: bool, journal: Journal) -> Distribution:
-        """`law`, with a warning if it is that of a regression's errors and `errors` did not ask for it."""
-        if self.regression and (parts := list(self.regression.parts)) and ("skew" in parts or not errors):
-            otherwise = "" if "skew" in parts else ", or add --errors for the law of (y - xi)/omega"
+    def check_without_covariates(self, errors: bool, journal: Journal) -> None:
+        """Warn that a regression stands for its errors here, unless `errors` asked for that.
+
+        Raises `InputError` where those are not one distribution.
+        """
+        parts = list(self.regression.parts) if self.regression else []
+        if parts and ("skew" in parts or not errors):
+            otherwise = "" if "skew" in parts else ", or add --errors for the distribution of (y - xi)/omega"
             raise InputError(
-                f"The model's {parts[-1]} depends on covariates, so it is no single law. Use 'skewfit "
-                f"predict' for quantiles and probabilities at given covariates{otherwise}."
+                f"The model's {parts[-1]} depends on covariates, so it is no single distribution. Use "
+                f"'skewfit predict' for quantiles and probabilities at given covariates{otherwise}."
             )
         if self.regression and not errors:
             journal.warn(_ERRORS_ONLY)
-        return self.law
 
 
 def given_model(
-    model: Any, keys: Mapping[str, Any], journal: Journal, intervals: Any = False, level: Any = None
+    model: object, keys: Document, journal: Journal, intervals: bool = False, level: float | None = None
 ) -> GivenModel:
-    """`keys` are a model file's, and replace those of `model`."""
-    intervals = values.checked("intervals", values.flag, intervals)
+    """Return the one model in a path, a result, a distribution or a mapping, with `keys` laid over it.
+
+    `keys` are those of a model file. `intervals` asks for a fit's covariance, at a `level` or else its own.
+    """
     if isinstance(model, Distribution) and not keys and not intervals:
         return GivenModel(model)
     if model is None and not keys:
@@ -93,54 +120,56 @@ def given_model(
         loaded = load_model(with_keys(found.model if found else {}, keys))
     except InputError as error:
         raise (InputError(f"In {found.name}: {error}") if found else error) from None
-    law, regression = (loaded.errors, loaded) if isinstance(loaded, Regression) else (loaded, None)
-    if found and not keys.keys() & {"alpha", "family"} and _is_at_frontier(found, law):
+    distribution, regression = (loaded.errors, loaded) if isinstance(loaded, Regression) else (loaded, None)
+    if found and not keys.keys() & {"alpha", "family"} and _is_at_frontier(found, distribution):
         journal.warn(AT_FRONTIER)
     variation = _variation(found, bool(keys.keys() - {"names"}), intervals, level, journal)
-    return GivenModel(law, regression, found.fit if found else None, variation)
+    return GivenModel(distribution, regression, found.fit if found else None, variation)
 
 
-def _is_at_frontier(found: ModelFile, law: Distribution) -> bool:
-    def lists(key: str, *items: str) -> bool:
-        return isinstance(listed := found.result.get(key), list) and any(item in listed for item in items)
+def _is_at_frontier(found: ModelFile, distribution: Distribution) -> bool:
+    """Return whether alpha is all but infinite, by what its source says or failing that by its size."""
+
+    def lists(key: str, item: str) -> bool:
+        return isinstance(listed := found.result.get(key), list) and item in listed
 
     if "draws" in found.result:
         return False
-    if (found.fit and "boundary" in found.result) or lists("boundary", "alpha"):
-        return lists("boundary", "alpha") or lists("warning_codes", "near-frontier")
-    return lists("warning_codes", "frontier-model") or (
-        isinstance(law, SkewT) and law.alpha_star() > STANDS_FOR_INFINITY
-    )
+    if lists("boundary", "alpha"):
+        return True
+    if found.fit and "boundary" in found.result:
+        return lists("warning_codes", "near-frontier")
+    return lists("warning_codes", "frontier-model") or distribution.is_near_frontier
 
 
 def _variation(
-    found: ModelFile | None, is_altered: bool, intervals: bool, level: Any, journal: Journal
+    found: ModelFile | None, is_altered: bool, intervals: bool, level: float | None, journal: Journal
 ) -> "Variation | None":
-    result = found.result if found else {}
-    if is_altered and (intervals or "draws" in result) and result.keys() & {"draws", "covariance"}:
+    """Return the model's draws if it has any, or its covariance if `intervals` are wanted."""
+    if not intervals and not (found and "draws" in found.result):
+        return None
+    if found is None or not found.result.keys() & {"draws", "covariance"}:
+        raise InputError(
+            "--intervals needs a fit, and this model has only values. Give the result of 'skewfit fit'."
+        )
+    if is_altered:
         raise InputError(
             "Flags cannot change a model whose draws or covariance are in use. Fit again with that choice, "
             "or give only the fit's 'model'."
         )
-    if not intervals and "draws" not in result:
-        return None
-    if found is None or not result.keys() & {"draws", "covariance"}:
-        raise InputError(
-            "--intervals needs a fit, and this model has only values. Give the result of 'skewfit fit'."
-        )
     from skewfit.api.uncertainty import variation_in
     from skewfit.inference.estimates import check_level
 
-    recorded = result.get("level") or (
-        result["options"].get("level") if found.fit and result.get("options") else None
-    )
-    check_level(
-        level := values.checked("level", values.number, (recorded or 0.95) if level is None else level)
-    )
-    return variation_in(result, found.name, level, journal)
+    if level is None:
+        fit_options = (found.result.get("options") or {}) if found.fit else {}
+        recorded = found.result.get("level") or fit_options.get("level") or _DEFAULT_LEVEL
+        level = values.checked("level", values.number, recorded)
+    check_level(level)
+    return variation_in(found.result, found.name, level, journal)
 
 
-def _model_file(model: Any, journal: Journal) -> ModelFile:
+def _model_file(model: object, journal: Journal) -> ModelFile:
+    """Return the keys of one model together with whatever held them, and protect the files behind it."""
     if isinstance(model, str | os.PathLike):
         model = read_models(os.fspath(model))
     if isinstance(model, Records | TableFile | Rows) or hasattr(model, "fits"):
@@ -159,7 +188,8 @@ def _model_file(model: Any, journal: Journal) -> ModelFile:
         return model_in(dict(model), None)
     if not isinstance(model, ModelFile):
         raise InputError(
-            f"A {type(model).__name__} is not a model. Give one fit, a path, a law or a mapping of keys."
+            f"A {type(model).__name__} is not a model. Give one fit, a path, a distribution or a mapping of "
+            "keys."
         )
     journal.protect(*filter(None, [model.path]), *(model.fit.data_paths() if model.fit else ()))
     return model

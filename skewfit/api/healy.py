@@ -154,7 +154,7 @@ def healy(
     options = check_options("healy", locals())
     if options["kind"] not in ("pp", "qq"):
         raise InputError(f"kind cannot be {kind!r}. Give 'pp' or 'qq'.")
-    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+    with Journal(options["strict"], options["allow"]).recording() as journal:
         job = job_for(data, options, journal)
         resampling, dataset = resampling_for(options, journal), job.dataset(journal)
         references = [] if job.model.family == _REFERENCE_FAMILY else [model_for(_REFERENCE_FAMILY)]

@@ -4,10 +4,9 @@ import secrets
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Any, Self
+from typing import Self
 
 from skewfit.cautions import Caution, check_codes, overheard, refuse_unless_allowed
-from skewfit.files import option_values as values
 from skewfit.limits import Limit
 from skewfit.numerics.error_state import default_error_state
 
@@ -64,12 +63,7 @@ class Journal:
     Under `strict`, a warning whose code is not in `allow` ends the call with a `FitError`.
     """
 
-    def __init__(
-        self, options: dict[str, Any] | None = None, *, strict: bool = False, allow: Collection[str] = ()
-    ) -> None:
-        if options is not None:  # TRANSITIONAL
-            strict = values.checked("strict", values.flag, options.pop("strict", False))
-            allow = values.checked("allow", values.names, options.pop("allow", None) or ())
+    def __init__(self, strict: bool = False, allow: Collection[str] = ()) -> None:
         check_codes(allow)
         self.is_strict, self.allowed = strict, allow
         self.notes: list[str] = []
@@ -119,7 +113,7 @@ class Journal:
     def seed(self, given: int | None) -> int:
         """Return the seed that was given, or else choose one and note it."""
         if given is not None:
-            return values.checked("seed", values.whole_number, given)  # TRANSITIONAL
+            return given
         chosen = secrets.randbelow(2**31)
         self.note(f"Chose seed {chosen}. Repeat this run with --seed {chosen}.")
         return chosen

@@ -125,7 +125,7 @@ def match(
             "Give either quantiles, like --quantiles 0.05=-2.1,0.25=0.9,0.75=3.2,0.95=4.4, or moments, like "
             "--mean 0 --sd 1 --skewness -0.5 --kurtosis 3."
         )
-    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+    with Journal(options["strict"], options["allow"]).recording() as journal:
         reading, shapes = options.fill(ReadOptions), _shapes(options)
         rows = None if data is None else table_for(data, reading, journal)
         if rows is None and (along or outcome):

@@ -114,8 +114,8 @@ def _fan_chart(
     found: Matches, table: Table, along: str | None, outcomes: Outcomes | None, result: Rows
 ) -> "Figure":
     from skewfit.api.fan_chart import fan_chart
-    from skewfit.api.law_table import ensemble_of
+    from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
 
     rows = np.flatnonzero(~np.isnan(found.xi))
-    ensemble = ensemble_of(*(getattr(found, key)[rows] for key in _PARAMETERS))
+    ensemble = SkewTEnsemble.of_scalars(*(getattr(found, key)[rows] for key in _PARAMETERS))
     return fan_chart(ensemble, rows, table, along, outcomes)

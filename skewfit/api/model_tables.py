@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -18,14 +17,15 @@ from skewfit.files.design import design_matrix
 from skewfit.files.formulas.conditions import parse_condition
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
+from skewfit.jsonable import Json
 from skewfit.numerics.arrays import Floats
 
+# An integer that int64 holds and writes back with the same spelling.
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
-def read_points(source: Any, names: Sequence[str], reading: ReadOptions, journal: Journal) -> Floats:
-    """A row for every row of the table, with NaN for a missing value."""
-    table = table_for(source, reading, journal, "y")
+def read_points(table: Table, names: Sequence[str], journal: Journal) -> Floats:
+    """Return the variables `names` in every row of the table, (rows, d), with NaN for a missing value."""
     points = np.column_stack([table.numbers(name) for name in _columns_for(names, table, journal)])
     journal.note(*table.notes)
     if missing := np.count_nonzero(np.isnan(points).any(axis=1)):
@@ -36,9 +36,9 @@ def read_points(source: Any, names: Sequence[str], reading: ReadOptions, journal
 
 
 def read_observed(
-    source: Any, model: GivenModel, reading: ReadOptions, journal: Journal
+    source: object, model: GivenModel, reading: ReadOptions, journal: Journal
 ) -> tuple[Floats, Floats | None]:
-    """The complete observations of the model's variables, and their weights if the fit had any.
+    """Return the complete observations (rows, d) of the model's variables, and any weights that the fit had.
 
     For a regression they are the residuals.
     """
@@ -48,7 +48,7 @@ def read_observed(
             "'skewfit fit --plot'."
         )
     table = table_for(source, reading, journal, "y")
-    options = model.saved("options") or {}
+    options = model.saved("options")
     values = responses(model, table, journal)
     if model.regression:
         values = values - covariates(model, table, journal)[0] @ model.regression.beta
@@ -71,9 +71,12 @@ def read_observed(
 
 
 def responses(model: GivenModel, table: Table, journal: Journal, by_name: bool = False) -> Floats:
-    """The model's variables, with NaN where missing. Unless `by_name`, any columns may stand for them."""
-    names = model.law.names
-    if (model.saved("options") or {}).get("formula"):
+    """Return the model's variables (rows, d), with NaN where they are missing.
+
+    Unless `by_name`, as many columns with other names may stand for them.
+    """
+    names = model.distribution.names
+    if model.saved("options").get("formula"):
         return np.column_stack([_response(name, model, table) for name in names])
     return np.column_stack(
         [table.numbers(name) for name in (names if by_name else _columns_for(names, table, journal))]
@@ -81,22 +84,22 @@ def responses(model: GivenModel, table: Table, journal: Journal, by_name: bool =
 
 
 def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Floats, tuple[str, ...]]:
-    """A regression's x for each row, NaN where a covariate is missing, and the columns that gave it.
+    """Return a regression's x (rows, terms), and the names of the columns that gave it.
 
-    The terms of a scale or a skew that varies follow those of the location.
+    It is NaN where a covariate is missing. The terms of a scale or a skew follow those of the location.
     """
     assert model.regression
     regression, by = model.regression, _groups(model, table)
-    designs = [design_matrix(model.saved("design"), table, regression.terms, by)]
+    designs = [design_matrix(model.saved("design") or None, table, regression.terms, by)]
     for name, part in regression.parts.items():
-        designs.append(design_matrix((model.saved("part_designs") or {}).get(name), table, part.terms, by))
+        designs.append(design_matrix(model.saved("part_designs").get(name), table, part.terms, by))
     journal.note(*(note for design in designs for note in design.notes))
     x = np.concatenate([design.x for design in designs], axis=1) if regression.parts else designs[0].x
     complete = np.all([design.complete for design in designs], axis=0)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         sizes = {"location": regression.location(designs[0].x)}
         if "scale" in regression.parts:
-            sizes["scale"] = np.log(regression.varying.at(x).omega.T)
+            sizes["scale"] = np.log(regression.ensemble().at(x).omega.T)
     for what, values in sizes.items():
         if (overflowed := complete & ~np.isfinite(values).all(axis=1)).any():
             place = table.place(int(overflowed.argmax()))
@@ -104,8 +107,8 @@ def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Float
     return x, tuple(dict.fromkeys(column for design in designs for column in design.columns))
 
 
-def echoed(table: Table, names: Iterable[str]) -> dict[str, Any]:
-    """Columns to repeat beside a result, as arrays. Labels such as 007 keep their spelling."""
+def echoed(table: Table, names: Iterable[str]) -> dict[str, np.ndarray]:
+    """Return columns to repeat beside a result, as arrays. Labels such as 007 keep their spelling."""
     columns = {}
     for name in names:
         # A column that cannot be read at all, such as one of two with a name, is left out.
@@ -114,7 +117,8 @@ def echoed(table: Table, names: Iterable[str]) -> dict[str, Any]:
     return columns
 
 
-def _echoed(table: Table, name: str) -> Any:
+def _echoed(table: Table, name: str) -> np.ndarray:
+    """Return a column as floats if it has fractions, as integers if they are plain, and else as text."""
     if table.is_numeric(name):
         # A stray word in a column that the model does not use is no reason to stop.
         with suppress(InputError):
@@ -129,7 +133,7 @@ def _echoed(table: Table, name: str) -> Any:
 
 
 def _columns_for(names: Sequence[str], table: Table, journal: Journal) -> Sequence[str]:
-    """The columns with the variables' names, or failing any such, just as many numeric columns in order."""
+    """Return the columns with the variables' names or, failing any such, just as many numeric ones."""
     if any(map(table.has, names)):
         return names
     numeric = [name for name in table.names if table.is_numeric(name)]
@@ -145,16 +149,16 @@ def _columns_for(names: Sequence[str], table: Table, journal: Journal) -> Sequen
 
 
 def _groups(model: GivenModel, table: Table) -> str | None:
-    """The column of the fit's --by, within whose groups lags must stay."""
-    by = (model.saved("options") or {}).get("by")
+    """Return the column of the fit's --by, within whose groups lags must stay."""
+    by = model.saved("options").get("by")
     return by if isinstance(by, str) and table.has(by) else None
 
 
-def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Any) -> Dataset:
-    """A response may be a transform, whose constants are those that the fit learnt."""
+def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Json) -> Dataset:
+    """Return the rows that have one response, which may be a transform with the constants of the fit."""
     by, saved = _groups(model, table), saved_transform(model, name)
     selection = Selection(y=(name,), reserved=(by,) if by else (), **censoring)
-    if not table.has(name) and (model.saved("options") or {}).get("formula"):
+    if not table.has(name) and model.saved("options").get("formula"):
         is_usable = saved and saved[1] and table.has(saved[0].columns[0])
         selection = replace(
             selection, y=(), formula=f"I({saved[0].expression}) ~ 1" if saved and is_usable else f"{name} ~ 1"
@@ -163,25 +167,29 @@ def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Any) -> Da
 
 
 def _response(name: str, model: GivenModel, table: Table) -> Floats:
+    """Return a formula's response in every row, with NaN where it is missing."""
     if table.has(name):
         return table.numbers(name)
     dataset, values = _rows_of(name, model, table), np.full(table.n_rows, np.nan)
     if dataset.observations.bounds is not None:
-        table.numbers(next(column for column in table.names if table.has_limits(column)))  # names the cell
+        # This raises an error that names the first cell such as <0.5.
+        table.numbers(next(column for column in table.names if table.has_limits(column)))
     values[dataset.rows - 1] = dataset.observations.y[:, 0]
     return values
 
 
 def response_bounds(model: GivenModel, table: Table, journal: Journal) -> Floats | None:
-    """(rows, 2), where the table has censored rows of the model's one response, marked as the fit's were."""
-    options, (name, *others) = model.saved("options") or {}, model.law.names
+    """Return the bounds (rows, 2) of the model's one response, where rows are censored as the fit's were."""
+    options, (name, *others) = model.saved("options"), model.distribution.names
     given = {
         key: options[key] for key in ("below", "above", "up_to", "rounded") if options.get(key) is not None
     }
     for key in ("below", "above", "up_to"):
         try:
-            if key in given:
-                table.resolve(given[key]) if key == "up_to" else parse_condition(key, given[key], table)
+            if key in given and key == "up_to":
+                table.resolve(given[key])
+            elif key in given:
+                parse_condition(key, given[key], table)
         except InputError:
             journal.note(
                 f"{table.name} lacks the columns of the fit's --{key.replace('_', '-')}, so that is not "

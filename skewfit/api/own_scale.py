@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
@@ -14,32 +15,45 @@ from skewfit.numerics.inverse import Inverse
 
 @dataclass(frozen=True)
 class OwnScale:
+    """The way back from a monotone transform to the column behind it.
+
+    Attributes
+    ----------
+    column
+        The name of that column.
+    suffix
+        What follows the names of the response's own results, such as "[log(time)]" among several.
+    inverse
+        The inverse of the transform.
+    """
+
     column: str
-    suffix: str  # of the response's own columns
+    suffix: str
     inverse: Inverse
 
-    def source(self, share: float) -> float:
-        """The response's quantile that gives this one."""
-        return share if self.inverse.sign > 0 else round(1 - share, 15)
+    def source(self, probability: float) -> float:
+        """Return the probability of the response's quantile that gives this quantile of the column."""
+        return probability if self.inverse.sign > 0 else round(1 - probability, 15)
 
-    def columns(self, found: Mapping[str, Floats], shares: Sequence[float]) -> dict[str, Floats]:
+    def columns(self, found: Mapping[str, Floats], probabilities: Sequence[float]) -> dict[str, Floats]:
+        """Return the column's quantiles and any ends of their intervals, from those `found` already."""
         ends = ("", "_lower", "_upper")
         sources = ends if self.inverse.sign > 0 else ("", "_upper", "_lower")
         return {
-            f"quantile_{share}[{self.column}]{end}": self.inverse(found[key])
-            for share in shares
+            f"quantile_{probability}[{self.column}]{end}": self.inverse(found[key])
+            for probability in probabilities
             for end, source in zip(ends, sources, strict=True)
-            if (key := f"quantile_{self.source(share)}{self.suffix}{source}") in found
+            if (key := f"quantile_{self.source(probability)}{self.suffix}{source}") in found
         }
 
 
 def saved_transform(given: GivenModel, name: str) -> tuple[Transformed, tuple[float, float] | None] | None:
-    """A response's arithmetic on one column, and the range of that column if the fit recorded it."""
+    """Return a response's arithmetic on one column, and that column's range if the fit recorded it."""
     try:
-        if saved := (given.saved("transforms") or {}).get(name):
+        if saved := given.saved("transforms").get(name):
             low, high = map(float, saved["range"])
             factor, span = Transformed(name, str(saved["expression"])), (low, high)
-        elif re.fullmatch(r"\w+\(.+\)", name) and (given.saved("options") or {}).get("formula"):
+        elif re.fullmatch(r"\w+\(.+\)", name) and given.saved("options").get("formula"):
             factor, span = Transformed(name, name.removeprefix("I")), None
         else:
             return None
@@ -48,16 +62,21 @@ def saved_transform(given: GivenModel, name: str) -> tuple[Transformed, tuple[fl
         return None
 
 
+def _transformed(transform: Transformed, values: Floats) -> Floats:
+    return transform.at({transform.columns[0]: values})
+
+
 def own_scales(given: GivenModel, journal: Journal) -> list[OwnScale]:
-    scales, names = dict[str, OwnScale](), given.law.names
+    """Return the way back for each response that is a monotone transform of one column."""
+    scales, names = dict[str, OwnScale](), given.distribution.names
     for name in names:
-        if not (found := saved_transform(given, name)) or (column := found[0].columns[0]) in (
-            *names,
-            *scales,
-        ):
+        if not (saved := saved_transform(given, name)):
             continue
-        if inverse := Inverse.of(lambda values, f=found[0]: f.at({f.columns[0]: values}), found[1]):  # type: ignore[misc]
-            scales[column] = OwnScale(column, f"[{name}]" * (len(names) > 1), inverse)
+        transform, span = saved
+        if (column := transform.columns[0]) in names or column in scales:
+            continue
+        if inverse := Inverse.of(partial(_transformed, transform), span):
+            scales[column] = OwnScale(column, f"[{name}]" if len(names) > 1 else "", inverse)
             journal.note(f"The columns quantile_P[{column}] are on the scale of {column!r} itself.")
         else:
             journal.note(

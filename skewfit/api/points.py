@@ -1,80 +1,94 @@
-"""The points at which `density` evaluates a law, from `--at` or `--grid`."""
+"""The points at which `density` evaluates a distribution, from `--at` or `--grid`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skewfit import limits
 from skewfit.distributions.base import Distribution
 from skewfit.errors import InputError, quoted
-from skewfit.files.option_values import number
-from skewfit.inference.views.density import central_spans
 from skewfit.numerics.arrays import Floats
+from skewfit.options import values
+
+if TYPE_CHECKING:
+    from skewfit.files.tables.table import Table
 
 
 @dataclass(frozen=True)
-class Points:
-    """`rows(start, stop)` gives some of the `count` points, so that a large grid is never held whole."""
+class Grid:
+    """Every combination of the values on some axes, the last changing fastest. It is never held whole."""
 
-    count: int
-    rows: Callable[[int, int], Floats]
+    axes: Sequence[Floats]
 
-    @classmethod
-    def of(cls, array: Floats) -> "Points":
-        return cls(len(array), lambda start, stop: array[start:stop])
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes))
+
+    def __getitem__(self, rows: slice) -> Floats:
+        """Return some of the points, as (rows, 1, d)."""
+        rest, columns = np.arange(*rows.indices(len(self))), []
+        for axis in reversed(self.axes):
+            rest, index = np.divmod(rest, len(axis))
+            columns.append(axis[index])
+        return np.column_stack(columns[::-1])[:, None]
 
 
-def listed_points(at: Any, law: Distribution) -> Points:
-    """Any number of values for one variable, or whole points for several."""
-    is_rows = isinstance(at, list | tuple) and at and all(isinstance(row, list | tuple) for row in at)
+def named_points(at: object, table: "Table") -> Floats | None:
+    """Return the columns (rows, names) of a table of distributions that `at` names, or None for numbers."""
+    parts = [at] if isinstance(at, str) else list(at) if isinstance(at, list | tuple) else []
+    if not any(isinstance(part, str) for part in parts):
+        return None
+    if not all(isinstance(part, str) for part in parts):
+        raise InputError("--at takes numbers or the names of columns, not both. Run it once for each.")
+    names = [name for part in parts for name in ([part] if table.has(part) else values.names(part))]
+    return np.column_stack([table.numbers(name) for name in names])
+
+
+def listed_points(at: ArrayLike, distribution: Distribution) -> Floats:
+    """Return the points (count, d) in `at`: any number of values of one variable, or rows of several."""
+    items = list(at) if isinstance(at, list | tuple) else [at]
+    is_rows = bool(items) and all(isinstance(row, list | tuple) for row in items)
     try:
-        arrays = [np.array(row, dtype=float, ndmin=2) for row in (at if is_rows else [at])]
+        arrays = [np.array(row, dtype=float, ndmin=2) for row in (items if is_rows else [at])]
     except (TypeError, ValueError):
-        if words := [row for row in (at if isinstance(at, list | tuple) else [at]) if isinstance(row, str)]:
+        if words := [row for row in items if isinstance(row, str)]:
             raise InputError(
-                f"In --at, {words[0]!r} is not a number. Only a table of laws has columns to name; "
+                f"In --at, {words[0]!r} is not a number. Only a table of distributions has columns to name; "
                 "otherwise use --points."
             ) from None
         raise InputError("at takes numbers, in rows of equal length. For a table, use points.") from None
     for array in arrays:
-        if law.d > 1 and array.shape[-1] != law.d:
+        if distribution.d > 1 and array.shape[-1] != distribution.d:
             raise InputError(
-                f"A point in --at has {array.shape[-1]} values, and the model has {law.d} variables "
-                f"({quoted(law.names)}). Give one value each, and repeat --at for more points."
+                f"A point in --at has {array.shape[-1]} values, and the model has {distribution.d} variables "
+                f"({quoted(distribution.names)}). Give one value each, and repeat --at for more points."
             )
-    return Points.of(np.concatenate([array.reshape(-1, law.d) for array in arrays]))
+    return np.concatenate([array.reshape(-1, distribution.d) for array in arrays])
 
 
-def grid_points(specifications: Sequence[str], law: Distribution) -> Points:
-    """Every combination of evenly spaced values, the last variable changing fastest."""
-    if len(specifications) not in (1, law.d):
+def grid_points(specifications: Sequence[str], distribution: Distribution) -> Grid:
+    """Return the grid that --grid specifies, once for all variables or once for each."""
+    from skewfit.inference.views.density import central_spans
+
+    if len(specifications) not in (1, distribution.d):
         raise InputError(
-            f"--grid has {len(specifications)} ranges, and the model has {law.d} variable(s). "
+            f"--grid has {len(specifications)} ranges, and the model has {distribution.d} variable(s). "
             "Write LOW:HIGH:COUNT, such as -3:3:61, once for all variables or once for each."
         )
-    parsed = [_axis(text) for text in specifications] * (law.d // len(specifications))
-    shape = [count for _, count in parsed]
-    limits.GRID_POINTS.check(math.prod(map(float, shape)), "--grid")
-    automatic = [] if all(span for span, _ in parsed) else central_spans(law)
-    axes = [_spaced(*(span or automatic[i]), count) for i, (span, count) in enumerate(parsed)]
-
-    def rows(start: int, stop: int) -> Floats:
-        rest, columns = np.arange(start, stop), []
-        for axis in reversed(axes):
-            rest, index = np.divmod(rest, len(axis))
-            columns.append(axis[index])
-        return np.column_stack(columns[::-1])
-
-    return Points(math.prod(shape), rows)
+    parsed = [_axis(text) for text in specifications] * (distribution.d // len(specifications))
+    limits.GRID_POINTS.check(math.prod(float(count) for _, count in parsed), "--grid")
+    automatic = [] if all(span for span, _ in parsed) else central_spans(distribution)
+    return Grid([_spaced(*(span or automatic[i]), count) for i, (span, count) in enumerate(parsed)])
 
 
 def _axis(text: str) -> tuple[tuple[float, float] | None, int]:
-    remedy = "Write LOW:HIGH:COUNT, such as -3:3:61, or COUNT alone for the body of the law."
+    """Return the ends, if it gives any, and the count of one specification."""
+    remedy = "Write LOW:HIGH:COUNT, such as -3:3:61, or COUNT alone for the body of the distribution."
     try:
-        *ends, count = map(number, text.split(":"))
+        *ends, count = map(values.number, text.split(":"))
     except ValueError:
         ends, count = [], math.nan
     if len(ends) not in (0, 2) or not (count >= 2 and count.is_integer()):
@@ -85,8 +99,8 @@ def _axis(text: str) -> tuple[tuple[float, float] | None, int]:
 
 
 def _spaced(low: float, high: float, count: int) -> Floats:
-    """Weighting the ends gives 0.3 on -3:3:61, where adding steps gives 0.30000000000000027."""
+    """Return evenly spaced values, with 0.3 on -3:3:61 where adding steps gives 0.30000000000000027."""
     steps = np.arange(count)
-    values = (low * steps[::-1] + high * steps) / (count - 1)
-    values[[0, -1]] = low, high
-    return values
+    spaced = (low * steps[::-1] + high * steps) / (count - 1)
+    spaced[[0, -1]] = low, high
+    return spaced

@@ -1,27 +1,30 @@
 """`predict`: the location, mean and quantiles of each response for new rows, and scores of observed ones."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Never
 
 import numpy as np
 
 from skewfit import limits
+from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.journal import Journal
 from skewfit.api.model_tables import covariates, echoed, response_bounds, responses
-from skewfit.api.own_scale import own_scales
+from skewfit.api.own_scale import OwnScale, own_scales
 from skewfit.api.result import Rows
-from skewfit.api.tables import read_options, table_for
-from skewfit.distributions.regression import Regression
+from skewfit.api.tables import table_for
+from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
+from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.errors import InputError, quoted
-from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns, beside
+from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.table import Table
 from skewfit.inference.evaluation import check_functions, rows_per_block
-from skewfit.inference.prediction import Predictor, interval_scores
-from skewfit.inference.varying_prediction import VaryingPredictor
+from skewfit.inference.prediction import Predictor
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats
+from skewfit.options import MODEL_KEYS, check_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,113 +33,232 @@ _DEFAULT_QUANTILES = (0.05, 0.5, 0.95)
 
 
 def predict(
-    model: Any = None,
-    data: Any = None,
+    model: ModelSource | None = None,
+    data: TableSource | None = None,
     *,
-    quantiles: Any = (),
-    what: Any = (),
+    quantiles: Numbers | None = None,
+    what: Names | None = None,
     intervals: bool = False,
     level: float | None = None,
-    **options: Any,
+    family: str | None = None,
+    names: Names | None = None,
+    xi: Numbers | None = None,
+    omega: Numbers | None = None,
+    Omega: Numbers | None = None,
+    alpha: Numbers | None = None,
+    nu: float | None = None,
+    tau: Numbers | None = None,
+    a: float | None = None,
+    b: float | None = None,
+    M: float | None = None,
+    Delta: Numbers | None = None,
+    Gamma: Numbers | None = None,
+    f: str | Mapping[str, object] | None = None,
+    G: str | Mapping[str, object] | None = None,
+    w: str | None = None,
+    constants: Assignments | None = None,
+    terms: Names | None = None,
+    beta: Numbers | None = None,
+    scale: Mapping[str, object] | None = None,
+    skew: Mapping[str, object] | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
 ) -> Rows:
-    """Predict from a model for each row of covariates in `data`.
+    """Predict from a model for each row of covariates.
 
-    `model` is a fit, a path, a law or a mapping. The keywords are the options of `skewfit predict`.
+    After a fit with ``method="bayes"`` the quantiles allow for the parameters' uncertainty. Otherwise they
+    take the parameters as known.
+
+    Parameters
+    ----------
+    model
+        A fit, the path of a model file or a saved fit, a distribution, or a mapping of keys.
+    data
+        The new rows: a path, a data frame or a mapping of columns. A model without covariates needs none.
+    quantiles
+        The probabilities of the quantiles. The default is 0.05, 0.5 and 0.95.
+    what
+        Scores of the response that `data` holds: any of "pdf", "logpdf", "cdf", "sf", "logcdf" and "logsf".
+    intervals
+        Whether to add the columns NAME_lower and NAME_upper, from a fit's draws or covariance.
+    level
+        The level of those intervals. The default is the fit's.
+    family, names, xi, omega, Omega, alpha, nu, tau, a, b, M, Delta, Gamma, f, G, w, constants
+        The keys of a model file. They replace those of `model`, or make up the whole model without one.
+    terms, beta, scale, skew
+        Likewise the keys of a regression. `scale` and `skew` are mappings with terms and coefficients.
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a table from a file, in place of the reader's guesses.
+    strict, allow
+        Whether to raise an error on any warning, and the codes of the warnings that may pass.
+
+    Returns
+    -------
+    Rows
+        The columns of `data`, and then each response's location, mean and quantiles. For a data frame,
+        `table()` keeps its index and the types of its columns.
+
+    Examples
+    --------
+    >>> line = {"terms": ["intercept", "dose"], "beta": [1, 2], "alpha": 3, "nu": 5}
+    >>> doses = pd.DataFrame({"dose": [0.5, 1.0]}, index=["low", "high"])
+    >>> skewfit.predict(line, doses, quantiles=[0.9]).table().round(2)
+          dose  location  mean  quantile_0.9
+    low    0.5       2.0   2.9          4.01
+    high   1.0       3.0   3.9          5.01
     """
-    shares = values.checked("quantiles", values.probabilities, quantiles) or _DEFAULT_QUANTILES
-    check_functions(what := values.checked("what", values.names, what))
-    with Journal(options).recording() as journal:
-        reading = read_options(options)
-        given = given_model(model, options, journal, intervals, level)
-        law, regression = given.law, given.regression
-        journal.check_figure(limits.PLOTTED_VARIABLES, law.d)
-        x: Floats = np.ones((1, 1))
-        inputs, used, y, bounds = {}, tuple[str, ...](), None, None
-        if data is not None:
-            table = table_for(data, reading, journal)
-            x, used = covariates(given, table, journal) if regression else (np.ones((table.n_rows, 1)), ())
-            if what:
-                bounds = response_bounds(given, table, journal)
-                y = (
-                    responses(given, table, journal, bool(regression))
-                    if bounds is None
-                    else stand_ins(bounds)[:, None]
-                )
-            if not regression:
-                journal.note(
-                    *table.notes, "The model has no covariates, so every row gets the same prediction."
-                )
-            inputs = echoed(table, table.names)
-        elif regression:
-            raise InputError(
-                f"The model is a regression with the terms {quoted(_terms(regression))}. "
-                "Name a table of new covariates after it: skewfit predict MODEL DATA."
-            )
-        elif what:
-            raise InputError(
-                "--what scores observed responses. Name a table of them: skewfit predict MODEL DATA."
-            )
-        if (given.saved("options") or {}).get("formula"):
-            journal.note(f"The predictions are of {quoted(law.names)}, as the formula has it.")
-        if y is not None and (gaps := np.count_nonzero(~np.isfinite(y).all(axis=1))):
-            journal.note(f"{gaps:,} of {len(y):,} rows lack a finite response, so their scores are empty.")
-        if np.isnan(law.mean()).any():
-            journal.note("The tails are too heavy for a mean to exist, so it is empty. Use the 0.5 quantile.")
+    options = check_options("predict", locals())
+    probabilities, functions = options["quantiles"] or _DEFAULT_QUANTILES, options["what"]
+    check_functions(functions)
+    with Journal(options["strict"], options["allow"]).recording() as journal:
+        reading = options.fill(ReadOptions)
+        given = given_model(model, options.under(MODEL_KEYS), journal, options["intervals"], options["level"])
+        journal.check_figure(limits.PLOTTED_VARIABLES, given.distribution.d)
+        if data is None:
+            rows = _without_table(given, functions)
+        else:
+            rows = _NewRows.of(table_for(data, reading, journal), given, bool(functions), journal)
+        _note_limits(given, rows, journal)
         scales = own_scales(given, journal)
-        hidden = [
-            source for scale in scales for share in shares if (source := scale.source(share)) not in shares
-        ]
-        predictor = _predictor(given, intervals, [*shares, *dict.fromkeys(hidden)])
-        unasked = tuple(f"quantile_{share}{sign}" for share in hidden for sign in "[_")
-        size = rows_per_block(law.d, what, given.variation)
+        # A quantile on a column's own scale comes from the opposite one where the transform decreases.
+        needed = dict.fromkeys([*probabilities, *(s.source(p) for s in scales for p in probabilities)])
+        predictor = _predictor(given, options["intervals"], list(needed))
+        prediction = _Prediction(predictor, rows, probabilities, functions, scales, journal)
+        return FrameRows(journal, prediction.blocks, len(rows.x), prediction.figure, rows.frame)
 
-        def blocks() -> Iterator[Columns]:
-            for rows in (slice(start, start + size) for start in range(0, len(x), size)):
-                found = predictor.summaries(x[rows])
-                columns = {key: column for key, column in found.items() if not f"{key}_".startswith(unasked)}
-                if y is not None:
-                    score = partial(predictor.scores, x[rows])
-                    scores, warnings = (
-                        score(y[rows], what) if bounds is None else interval_scores(score, bounds[rows], what)
-                    )
-                    journal.warn(*warnings)
-                    columns |= scores
-                for scale in scales:
-                    columns |= scale.columns(found, shares)
-                yield beside({name: column[rows] for name, column in inputs.items()}, columns)
 
-        def figure(rows: Rows) -> "Figure":
-            from skewfit.reports.figures.predict import prediction_figure
+@dataclass(frozen=True)
+class _NewRows:
+    """The rows to predict for.
 
-            shown = given.variation.level if given.variation and intervals else None
-            return prediction_figure(
-                rows.columns(), law.names, shares, {name: inputs[name] for name in used}, shown
-            )
+    Attributes
+    ----------
+    x
+        The covariates, (rows, terms), with NaN where one is missing.
+    inputs, used, frame
+        The table's columns, the names of those that gave the covariates, and any data frame behind them.
+    y, bounds
+        Where scores are wanted, the responses (rows, d), and their bounds (rows, 2) if any is censored.
+    """
 
-        return Rows(journal, blocks, len(x), figure)
+    x: Floats
+    inputs: Columns = field(default_factory=dict)
+    used: tuple[str, ...] = ()
+    frame: SourceFrame | None = None
+    y: Floats | None = None
+    bounds: Floats | None = None
+
+    @classmethod
+    def of(cls, table: Table, given: GivenModel, is_scored: bool, journal: Journal) -> "_NewRows":
+        """Return the model's covariates in a table, and its responses too if the rows are to be scored."""
+        x, used = covariates(given, table, journal) if given.regression else (np.ones((table.n_rows, 1)), ())
+        y, bounds = None, response_bounds(given, table, journal) if is_scored else None
+        if bounds is not None:
+            y = stand_ins(bounds)[:, None]
+        elif is_scored:
+            y = responses(given, table, journal, by_name=bool(given.regression))
+        if not given.regression:
+            journal.note(*table.notes, "The model has no covariates, so every row gets the same prediction.")
+        inputs = echoed(table, table.names)
+        return cls(x, inputs, used, SourceFrame.of(table, inputs), y, bounds)
+
+
+def _without_table(given: GivenModel, functions: Sequence[str]) -> _NewRows:
+    """Return the one row that a model without covariates predicts for. Anything more needs a table."""
+    if regression := given.regression:
+        terms = [*regression.terms, *(term for part in regression.parts.values() for term in part.terms)]
+        raise InputError(
+            f"The model is a regression with the terms {quoted(list(dict.fromkeys(terms)))}. "
+            "Name a table of new covariates after it: skewfit predict MODEL DATA."
+        )
+    if functions:
+        raise InputError(
+            "--what scores observed responses. Name a table of them: skewfit predict MODEL DATA."
+        )
+    return _NewRows(np.ones((1, 1)))
+
+
+def _note_limits(given: GivenModel, rows: _NewRows, journal: Journal) -> None:
+    """Say what the predictions are of, and why any will be empty."""
+    if given.saved("options").get("formula"):
+        journal.note(f"The predictions are of {quoted(given.distribution.names)}, as the formula has it.")
+    if rows.y is not None and (gaps := np.count_nonzero(~np.isfinite(rows.y).all(axis=1))):
+        journal.note(f"{gaps:,} of {len(rows.y):,} rows lack a finite response, so their scores are empty.")
+    if np.isnan(given.distribution.mean()).any():
+        journal.note("The tails are too heavy for a mean to exist, so it is empty. Use the 0.5 quantile.")
+
+
+@dataclass(frozen=True)
+class _Prediction:
+    """The output of `predict`. The predictor may have more `probabilities` than these, for the `scales`."""
+
+    predictor: Predictor
+    rows: _NewRows
+    probabilities: Sequence[float]
+    what: Sequence[str]
+    scales: Sequence[OwnScale]
+    journal: Journal
+
+    def blocks(self) -> Iterator[Columns]:
+        """Yield the table's columns and the predictions, a block of rows at a time."""
+        predictor, rows = self.predictor, self.rows
+        # A column's name goes on with a variable in brackets or the end of an interval, or with nothing.
+        extra = set(predictor.probabilities) - set(self.probabilities)
+        unasked = tuple(f"quantile_{probability}{mark}" for probability in extra for mark in "[_")
+        size = rows_per_block(len(predictor.names), self.what, predictor.variation)
+        for block in (slice(start, start + size) for start in range(0, len(rows.x), size)):
+            found = predictor.summaries(rows.x[block])
+            columns = {key: column for key, column in found.items() if not f"{key}_".startswith(unasked)}
+            columns |= self._scores(block)
+            for scale in self.scales:
+                columns |= scale.columns(found, self.probabilities)
+            yield beside({name: column[block] for name, column in rows.inputs.items()}, columns)
+
+    def _scores(self, block: slice) -> dict[str, Floats]:
+        rows = self.rows
+        if rows.y is None:
+            return {}
+        if rows.bounds is None:
+            scores, warnings = self.predictor.scores(rows.x[block], rows.y[block], self.what)
+        else:
+            scores, warnings = self.predictor.censored_scores(rows.x[block], rows.bounds[block], self.what)
+        self.journal.warn(*warnings)
+        return scores
+
+    def figure(self, result: Rows) -> "Figure":
+        """Draw the quantiles along the one covariate, or else along the rows."""
+        from skewfit.reports.figures.predict import prediction_figure
+
+        predictor, used = self.predictor, {name: self.rows.inputs[name] for name in self.rows.used}
+        level = predictor.variation.level if predictor.variation and predictor.intervals else None
+        return prediction_figure(result.columns(), predictor.names, self.probabilities, used, level)
 
 
 def quantiles_at(
-    given: GivenModel, x: Floats, shares: Sequence[float], journal: Journal
+    given: GivenModel, x: Floats, probabilities: Sequence[float], journal: Journal
 ) -> dict[str, Floats]:
-    """The columns that `predict --intervals` gives, for rows of terms and shares that pair up about
-    a half.
+    """Return the columns of `predict --intervals` for covariates x (rows, terms).
+
+    With each of the `probabilities` p there must also be 1 - p, which a decreasing transform needs.
     """
-    found = _predictor(given, True, shares).summaries(x)
+    found = _predictor(given, True, probabilities).summaries(x)
     for scale in own_scales(given, journal):
-        found |= scale.columns(found, shares)
+        found |= scale.columns(found, probabilities)
     return found
 
 
-def _terms(regression: Regression) -> list[str]:
-    return list(
-        dict.fromkeys([*regression.terms, *(t for part in regression.parts.values() for t in part.terms)])
-    )
-
-
-def _predictor(given: GivenModel, intervals: bool, shares: Sequence[float]) -> Predictor | VaryingPredictor:
-    regression = given.regression
-    if regression and regression.parts:
-        return VaryingPredictor(regression.varying, given.variation, intervals, shares)
-    beta = regression.beta if regression else np.zeros((1, given.law.d))
-    return Predictor(given.law, beta, given.variation, intervals, shares)
+def _predictor(given: GivenModel, intervals: bool, probabilities: Sequence[float]) -> Predictor:
+    if given.regression:
+        central = given.regression.ensemble()
+    else:
+        central = RegressionEnsemble.without_covariates(given.ensemble)
+    return Predictor(given.distribution.names, central, given.variation, intervals, probabilities)

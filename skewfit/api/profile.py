@@ -142,7 +142,7 @@ def profile(
     True
     """
     options = check_options("profile", locals())
-    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+    with Journal(options["strict"], options["allow"]).recording() as journal:
         job = job_for(data, options, journal).maximising("profile", journal)
         fit = job.fit(job.dataset(journal), job.model)
         with journal.progress(100, "Profile") as advance:  # it counts in per cent

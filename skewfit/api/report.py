@@ -192,7 +192,7 @@ def report(
             "A report is of one fit, and --by and --each make several. Name the group in -x and --scale, "
             "choose one response with -y, or report on the saved fit of one group."
         )
-    with Journal(strict=options["strict"], allow=options["allow"]).recording() as journal:
+    with Journal(options["strict"], options["allow"]).recording() as journal:
         # The fit keeps a journal of its own, since the warnings of the checks are the report's.
         with Journal().recording() as of_fit:
             job = job_for(data, options, of_fit)

@@ -1,131 +1,256 @@
 """`simulate`: random draws from a model."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Never
 
 import numpy as np
 
-from skewfit.api.given_model import given_model
+from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
+from skewfit.api.frame_rows import FrameRows, SourceFrame
+from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
-from skewfit.api.law_table import holds_several, law_table, several
 from skewfit.api.result import Rows
-from skewfit.api.tables import read_options, table_for
+from skewfit.api.tables import table_for
+from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.cautions import Caution
 from skewfit.errors import InputError
-from skewfit.files import option_values as values
 from skewfit.files.csv_out import Columns, beside
+from skewfit.files.tables.options import ReadOptions
 from skewfit.numerics.arrays import Floats, Integers
+from skewfit.options import Options, check_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULT_ROWS = 1000
-_ROWS_PER_BLOCK = 32_768
+# Seeded draws depend on this size, so it must stay as it is.
+_DRAWS_PER_BLOCK = 32_768
+# The methods that arrays of skew t distributions can draw by.
+_ARRAY_METHODS = (None, "sign-flip")
 _OVERFLOW = Caution(
     "overflow", "Some draws are too large for a float, and are written as infinite. Raise nu."
 )
 
 
+@dataclass(frozen=True)
+class IfNeeded:
+    """The path of a config's table, which may be there for another command, and so need not be used."""
+
+    path: str
+
+
 def simulate(
-    model: Any = None,
+    model: ModelSource | None = None,
     n: int | None = None,
     *,
     seed: int | None = None,
     method: str | None = None,
-    data: Any = None,
+    data: TableSource | None = None,
     errors: bool = False,
-    **options: Any,
+    family: str | None = None,
+    names: Names | None = None,
+    xi: Numbers | None = None,
+    omega: Numbers | None = None,
+    Omega: Numbers | None = None,
+    alpha: Numbers | None = None,
+    nu: float | None = None,
+    tau: Numbers | None = None,
+    a: float | None = None,
+    b: float | None = None,
+    M: float | None = None,
+    Delta: Numbers | None = None,
+    Gamma: Numbers | None = None,
+    f: str | Mapping[str, object] | None = None,
+    G: str | Mapping[str, object] | None = None,
+    w: str | None = None,
+    constants: Assignments | None = None,
+    terms: Names | None = None,
+    beta: Numbers | None = None,
+    scale: Mapping[str, object] | None = None,
+    skew: Mapping[str, object] | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
 ) -> Rows:
-    """Draw `n` rows from a model, or for a regression one for each row of covariates in `data`.
+    """Draw random rows from a model.
 
-    `model` is a fit, a path, a law or a mapping. The keywords are the options of `skewfit simulate`.
+    Parameters
+    ----------
+    model
+        A fit, the path of a model file or a saved fit, a distribution, or a mapping of keys. From a table of
+        distributions or a batch of fits, `n` rows are drawn for each.
+    n
+        How many rows to draw. The default is 1000, or one for each row of `data`.
+    seed
+        The seed of the random numbers. Without one, a note says which was chosen.
+    method
+        The construction to draw by: one of the distribution's `sampling_methods`.
+    data
+        A regression's covariates. Its rows are used over again if `n` asks for more.
+    errors
+        For a regression, draw its errors alone, which need no covariates.
+    family, names, xi, omega, Omega, alpha, nu, tau, a, b, M, Delta, Gamma, f, G, w, constants
+        The keys of a model file. They replace those of `model`, or make up the whole model without one.
+    terms, beta, scale, skew
+        Likewise the keys of a regression. `scale` and `skew` are mappings with terms and coefficients.
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a table from a file, in place of the reader's guesses.
+    strict, allow
+        Whether to raise an error on any warning, and the codes of the warnings that may pass.
+
+    Returns
+    -------
+    Rows
+        The draws, beside any covariates. They are made a block at a time, when they are wanted.
+
+    Examples
+    --------
+    >>> draws = skewfit.simulate(alpha=3, nu=4, n=500, seed=1).table()
+    >>> draws.shape
+    (500, 1)
     """
-    n = None if n is None else values.checked("n", values.whole_number, n)
-    with Journal(options).recording() as journal:
-        reading, is_optional = read_options(options), isinstance(data, IfNeeded)
-        if holds_several(model := several(model, journal)):
-            from skewfit.api.law_answers import draws as draws_from
-
-            if data is not None and not is_optional:
-                raise InputError("--data is for one regression, and this is a table of laws. Leave it out.")
-            laws, rest = law_table(model, options, reading, journal), {"method": method, "errors": errors}
-            return draws_from(
-                laws,
-                simulate,
-                _DEFAULT_ROWS if n is None else n,
-                journal.seed(seed),
-                rest,
-                method in (None, "sign-flip"),
-            )
-        given, data = given_model(model, options, journal), data.path if is_optional else data
-        law, xi, inputs = given.predictive, None, {}
-        # Refuses a method that the family lacks, before a seed is announced.
-        law.rvs(0, random_state=0, method=method)
-        varying = (
-            given.regression.varying if given.regression and given.regression.parts and not errors else None
-        )
-        if varying and method not in (None, "sign-flip"):
-            raise InputError(
-                "Where the scale or the skew varies, rows are drawn by sign-flip. Leave --method out."
-            )
-        if errors:
-            given.law_without_covariates(errors, journal)
-        if given.saved("censoring"):
-            journal.note("The draws are of the real values: none is censored or rounded.")
-        if given.regression and not errors:
+    options = check_options("simulate", locals())
+    with Journal(options["strict"], options["allow"]).recording() as journal:
+        source = model_or_table(options, journal)
+        if isinstance(source, DistributionTable):
+            return _for_table(source, options)
+        count, x, inputs, frame = options["n"], None, {}, None
+        if _needs_covariates(source, options, journal):
             from skewfit.api.model_tables import covariates, echoed
 
-            if data is None:
-                raise InputError(
-                    "The model is a regression, so each draw needs covariates. Give a table of them with "
-                    "--data, or draw the errors alone with --errors."
-                )
-            table = table_for(data, reading, journal)
-            x, used = covariates(given, table, journal)
-            xi, inputs = x[:, : len(given.regression.terms)] @ given.regression.beta, echoed(table, used)
-        elif data is not None and not is_optional:
-            reason = "--errors leaves them out" if given.regression else "this model has none"
-            raise InputError(f"--data supplies covariates, and {reason}. Leave --data out.")
-        count = n if n is not None else _DEFAULT_ROWS if xi is None else len(xi)
-        if xi is not None and count != len(xi):
-            use = "are used in turn, over and over" if count > len(xi) else f"are cut to the first {count:,}"
-            journal.note(f"The {len(xi):,} rows of covariates {use}.")
-        chosen = journal.seed(seed)
-
-        def draws() -> Iterator[tuple[Integers, Floats]]:
-            """Blocks of responses, each with the rows of covariates that it used."""
-            rng = np.random.default_rng(chosen)
-            for start in range(0, max(count, 1), _ROWS_PER_BLOCK):
-                rows = np.arange(start, min(start + _ROWS_PER_BLOCK, count)) % (1 if xi is None else len(xi))
-                if xi is not None and given.variation:
-                    block = given.variation.draw(x[rows], rng)
-                elif varying:
-                    block = varying.paired(x[rows]).draw((len(rows), 1), rng)
-                else:
-                    block = law.rvs(len(rows), rng, method).reshape(-1, law.d)
-                    block = block if xi is None else xi[rows] + block
-                if not np.isfinite(block).all():
-                    journal.warn(_OVERFLOW)
-                yield rows, block
-
-        def blocks() -> Iterator[Columns]:
-            for rows, block in draws():
-                responses = dict(zip(law.names, block.T, strict=True))
-                yield beside({name: column[rows] for name, column in inputs.items()}, responses)
-
-        def figure(_: Rows) -> "Figure":
-            from skewfit.api.density import distribution_figure
-
-            if varying:
-                raise InputError("These draws have no single law to be drawn under. Use predict's figure.")
-            blocks = [block if xi is None else block - xi[rows] for rows, block in draws()]
-            return distribution_figure(given, np.concatenate(blocks) if count else None)
-
-        return Rows(journal, blocks, count, figure)
+            path_or_table = data.path if isinstance(data, IfNeeded) else data
+            rows = table_for(path_or_table, options.fill(ReadOptions), journal)
+            x, used = covariates(source, rows, journal)
+            inputs = echoed(rows, used)
+            frame, count = SourceFrame.of(rows, inputs), len(x) if count is None else count
+            if count != len(x):
+                use = "used in turn, over and over" if count > len(x) else f"cut to the first {count:,}"
+                journal.note(f"The {len(x):,} rows of covariates are {use}.")
+        count = _DEFAULT_ROWS if count is None else count
+        draws = _Draws(source, count, journal.seed(options["seed"]), options["method"], journal, x, inputs)
+        return FrameRows(journal, draws.blocks, count, draws.figure, frame)
 
 
-class IfNeeded:
-    """A config's table, which may be there for another command."""
+def _needs_covariates(given: GivenModel, options: Options, journal: Journal) -> bool:
+    """Check the options against a model, and return whether it is to be drawn at the rows of --data."""
+    method, data = options["method"], options["data"]
+    # This refuses a method that the family lacks, before a seed is announced.
+    given.predictive.rvs(0, random_state=0, method=method)
+    regression = None if options["errors"] else given.regression
+    if regression and regression.parts and method not in _ARRAY_METHODS:
+        raise InputError(
+            "Where the scale or the skew varies, rows are drawn by sign-flip. Leave --method out."
+        )
+    if options["errors"]:
+        given.check_without_covariates(True, journal)
+    if given.saved("censoring"):
+        journal.note("The draws are of the real values: none is censored or rounded.")
+    if regression and data is None:
+        raise InputError(
+            "The model is a regression, so each draw needs covariates. Give a table of them with --data, or "
+            "draw the errors alone with --errors."
+        )
+    if not regression and data is not None and not isinstance(data, IfNeeded):
+        reason = "--errors leaves them out" if given.regression else "this model has none"
+        raise InputError(f"--data supplies covariates, and {reason}. Leave --data out.")
+    return regression is not None
 
-    def __init__(self, path: str) -> None:
-        self.path = path
+
+@dataclass(frozen=True)
+class _Draws:
+    """A seeded sample of `count` rows from each member of a model.
+
+    Attributes
+    ----------
+    x, inputs
+        For a regression, its covariates (rows, terms), and the table's columns that they came from.
+    """
+
+    given: GivenModel
+    count: int
+    seed: int
+    method: str | None
+    journal: Journal
+    x: Floats | None = None
+    inputs: Columns = field(default_factory=dict)
+
+    def responses(self, members: Integers, rng: np.random.Generator) -> Iterator[tuple[Integers, Floats]]:
+        """Yield blocks of draws (members, rows, d), each after the places of the covariates that it used."""
+        given, x = self.given, self.x
+        for start in range(0, max(self.count, 1), _DRAWS_PER_BLOCK):
+            rows = np.arange(start, min(start + _DRAWS_PER_BLOCK, self.count))
+            if x is None or given.regression is None:
+                block = given.ensemble.draw(members.repeat(len(rows)), rng, self.method)
+            else:
+                rows %= len(x)
+                regression = given.variation.regression if given.variation else given.regression.ensemble()
+                block = regression.draw(x[rows], rng, self.method)
+            if not np.isfinite(block).all():
+                self.journal.warn(_OVERFLOW)
+            yield rows, block.reshape(len(members), len(rows), given.distribution.d)
+
+    def of_single_model(self) -> Iterator[tuple[Integers, Floats]]:
+        """Yield the `responses` of a batch of one, from the start of the seed's stream."""
+        return self.responses(np.zeros(1, dtype=int), np.random.default_rng(self.seed))
+
+    def named(self, block: Floats) -> Answer:
+        """Return a block of draws as a column (members, rows) for each variable."""
+        return dict(zip(self.given.distribution.names, block.transpose(2, 0, 1), strict=True))
+
+    def blocks(self) -> Iterator[Columns]:
+        """Yield a single model's draws, beside their covariates."""
+        for rows, block in self.of_single_model():
+            inputs = {name: column[rows] for name, column in self.inputs.items()}
+            yield beside(inputs, {name: values[0] for name, values in self.named(block).items()})
+
+    def figure(self, _: Rows) -> "Figure":
+        """Draw a single model's density over its draws, or a regression's over their errors."""
+        from skewfit.api.density import distribution_figure
+
+        regression, x = self.given.regression, self.x
+        if x is None or regression is None:
+            blocks = [block[0] for _, block in self.of_single_model()]
+        elif regression.parts:
+            raise InputError("These draws have no single distribution to lie under. Use predict's figure.")
+        else:
+            blocks = [block[0] - regression.location(x[rows]) for rows, block in self.of_single_model()]
+        return distribution_figure(self.given, np.concatenate(blocks) if self.count else None)
+
+
+def _for_table(table: DistributionTable, options: Options) -> Rows:
+    """Return the draws from each distribution in a table."""
+    if "data" in options and not isinstance(options["data"], IfNeeded):
+        raise InputError("--data is for one regression, and this is a table of distributions. Leave it out.")
+    count, method = options.get("n", _DEFAULT_ROWS), options["method"]
+    seed = table.journal.seed(options["seed"])
+    if method in _ARRAY_METHODS and table.together:
+        draws = _Draws(table.together, count, seed, method, table.journal)
+        return table.result(partial(_table_blocks, table, draws), count * table.table.n_rows, count)
+
+    def answer(given: GivenModel, rows: Integers, journal: Journal) -> Answer:
+        _needs_covariates(given, Options("simulate", options | {"data": None}), journal)
+        own_seed = int(np.random.default_rng([seed, int(rows[0])]).integers(2**62))
+        draws = _Draws(given, count, own_seed, method, journal)
+        return draws.named(np.hstack([block for _, block in draws.of_single_model()]))
+
+    return table.answered(answer, is_plain=False)
+
+
+def _table_blocks(table: DistributionTable, draws: _Draws) -> Iterator[Columns]:
+    """Yield the draws from a table whose distributions are one ensemble, for some of its rows at a time."""
+    rng, step = np.random.default_rng(draws.seed), max(1, _DRAWS_PER_BLOCK // max(draws.count, 1))
+    for first in range(0, table.table.n_rows, step):
+        span = range(first, min(first + step, table.table.n_rows))
+        members = np.arange(*np.searchsorted(table.rows, [span.start, span.stop]))
+        for _, block in draws.responses(members, rng):
+            yield table.laid_out([(table.rows[members], draws.named(block))], span)[0]

@@ -1,22 +1,14 @@
 """The table at a path or in memory."""
 
 import os
-from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from skewfit.api.journal import Journal
 from skewfit.files.model_files import TableFile
 from skewfit.files.tables.options import ReadOptions
-from skewfit.options import declared
-from skewfit.options.values import Value
 
 if TYPE_CHECKING:
     from skewfit.files.tables.table import Table
-
-
-def read_options(options: dict[str, Value]) -> ReadOptions:  # TRANSITIONAL
-    taken = {f.name: value for f in fields(ReadOptions) if (value := options.pop(f.name, None)) is not None}
-    return ReadOptions(**{name: declared("fit")[name].parsed(value) for name, value in taken.items()})
 
 
 def table_for(data: object, reading: ReadOptions, journal: Journal, stem: str = "x") -> "Table":

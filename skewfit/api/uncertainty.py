@@ -1,7 +1,5 @@
 """What a saved fit says of its own uncertainty: its draws, or its covariance and how far to trust that."""
 
-from typing import Any
-
 import numpy as np
 
 from skewfit.api.journal import Journal
@@ -9,17 +7,22 @@ from skewfit.cautions import Caution
 from skewfit.errors import InputError
 from skewfit.inference.estimates import Estimate
 from skewfit.inference.variation import Variation
+from skewfit.jsonable import Document
 from skewfit.models.registry import model_for
 
 # Below these, the simulation study finds that the delta method covers too seldom.
 _ROWS_FOR_SHAPES = 500
 _ROWS_PER_PARAMETER = 15
 _ROWS_PER_ALPHA = 40
+# Another maximum within this of the log-likelihood is at least a twentieth as likely. It is a judgement.
 _CLOSE_RIVAL = 3.0
 
 
-def variation_in(document: dict[str, Any], where: str, level: float, journal: Journal) -> Variation | None:
-    """None, with a warning, for a maximum that has no covariance."""
+def variation_in(document: Document, where: str, level: float, journal: Journal) -> Variation | None:
+    """Return the variation in a saved result, or None, with a warning, if a maximum has no covariance.
+
+    `where` names its source in messages.
+    """
     keys = document["model"]
     try:
         model = model_for(keys.get("family", "st"))
@@ -34,7 +37,7 @@ def variation_in(document: dict[str, Any], where: str, level: float, journal: Jo
         if not covariance.size or np.isnan(covariance[0, 0]):
             journal.warn(Caution("wald", f"The fit has no covariance, so the intervals are empty. {remedy}"))
             return None
-        if doubt := _doubt(document, estimates):
+        if doubt := _doubt(document, estimates, model.tail_shapes):
             text = f"These intervals come from the fit's covariance, and may be too short: {doubt}. {remedy}"
             journal.warn(Caution("wald", text))
         centre = {name: estimate.estimate for name, estimate in estimates.items()}
@@ -46,21 +49,23 @@ def variation_in(document: dict[str, Any], where: str, level: float, journal: Jo
         ) from None
 
 
-def _doubt(document: dict[str, Any], estimates: dict[str, Estimate]) -> str | None:
+def _doubt(document: Document, estimates: dict[str, Estimate], tail_shapes: tuple[str, ...]) -> str | None:
+    """Return the first reason why intervals from this fit's covariance may be too short, if there is one."""
     n, d, censoring = document["n"], len(document["model"]["names"]), document.get("censoring") or {}
     shapes = {
         name: value
         for name, value in estimates.items()
-        if name.partition("[")[0] in ("alpha", "skew", "nu", "a", "b")
+        if name.partition("[")[0] in ("alpha", "skew", *tail_shapes)
     }
+    least_rows = _ROWS_FOR_SHAPES if shapes else 0
     alpha = max(
         (abs(value.estimate) for name, value in shapes.items() if name.startswith("alpha")), default=0.0
     )
     key = "penalized_loglik" if "penalized_loglik" in document else "loglik"
     rivals = [other.get(key, other.get("loglik")) for other in document["convergence"]["other_maxima"]]
-    if n < max(_ROWS_FOR_SHAPES * bool(shapes), _ROWS_PER_PARAMETER * len(estimates) / d):
+    if n < max(least_rows, _ROWS_PER_PARAMETER * len(estimates) / d):
         return f"{n:,} rows are too few for it"
-    if n - censoring.get("below", 0) - censoring.get("above", 0) < _ROWS_FOR_SHAPES * bool(shapes):
+    if n - censoring.get("below", 0) - censoring.get("above", 0) < least_rows:
         return "too few of the rows are uncensored for it"
     if document["boundary"]:
         return f"it takes the infinite {' and '.join(document['boundary'])} as known"

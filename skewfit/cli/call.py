@@ -86,7 +86,7 @@ class Call:
 
     def _read_model(self, note: Note) -> None:
         """Open MODEL. Only flags replace its keys: the config's are most likely there for `fit`."""
-        from skewfit.files.law_tables import read_models
+        from skewfit.files.distribution_tables import read_models
 
         if "constants" in self.options:
             self.options["constants"] = dict(self.options["constants"])

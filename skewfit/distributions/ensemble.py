@@ -1,86 +1,133 @@
-"""Many laws of the same variables at once: draws from a posterior, or steps around an estimate."""
+"""The interface for asking many distributions the same question at once.
+
+The distributions are the *members* of a batch. There is one member for a single model, one for each row of a
+table of parameters, and one for each draw of a posterior. Three files implement the interface:
+
+- `looped_ensemble.py` is the plain method, which asks each member in turn and so serves any family.
+- `skew_t_ensemble.py` is the fast method, which holds skew t distributions as arrays.
+- `regression_ensemble.py` shifts and scales either of those for each row of covariates.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from skewfit.distributions.base import Distribution
-from skewfit.distributions.probabilities import UnsupportedError
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 
 
-class Ensemble(ABC):
-    """Each answer has a first axis of members. Points are finite, and (members or 1, rows, d)."""
+class LogValues(NamedTuple):
+    """The logs of densities or probabilities, and the logs of their absolute errors where those are known."""
 
-    xi: Floats  # (members, d)
+    value: Floats
+    error: Floats | None = None
 
-    @abstractmethod
-    def marginal(self, kept: Sequence[int]) -> "Ensemble": ...
 
-    @abstractmethod
-    def affine(self, matrix: Floats, shift: Floats) -> "Ensemble": ...
+class Batch(ABC):
+    """Distributions of the same d variables, which may also differ from one row of data to the next.
 
-    @abstractmethod
-    def given(self, values: dict[str, float], names: Sequence[str]) -> "Ensemble": ...
+    Every answer has the shape (members, rows). Points are (members or 1, rows, d), and may be infinite, or
+    NaN where they are missing. The methods for one variable broadcast their argument against (members, rows).
+    """
 
     @abstractmethod
-    def logpdf(self, points: Floats) -> Floats: ...
-
-    @abstractmethod
-    def log_probability(self, points: Floats, upper: bool) -> Floats: ...
-
-    @abstractmethod
-    def quantiles(self, shares: Floats, upper: bool = False) -> Floats:
-        """For one variable."""
-
-    @abstractmethod
-    def shortfalls(self, shares: Floats, upper: bool) -> Floats:
-        """For one variable. NaN where the tail has no mean."""
-
-    @abstractmethod
-    def statistic(self, name: str) -> Floats:
-        """What the `Distribution` method of that name gives, with an axis of variables even for one."""
-
-
-@dataclass
-class Laws(Ensemble):
-    """The plain method, for a few laws of any family."""
-
-    laws: Sequence[Distribution]
-
-    def __post_init__(self) -> None:
-        self.xi = np.array([law.frame.xi for law in self.laws])
-
-    def marginal(self, kept: Sequence[int]) -> "Laws":
-        return Laws([law.marginal(kept) for law in self.laws])
-
-    def affine(self, matrix: Floats, shift: Floats) -> "Laws":
-        return Laws([law.affine(matrix, shift) for law in self.laws])
-
-    def given(self, values: dict[str, float], names: Sequence[str]) -> "Laws":
-        return Laws([law.given(values) for law in self.laws])
-
-    def _at(self, points: Floats, function: Callable[[Distribution, Floats], Any]) -> Floats:
-        points = np.broadcast_to(points, (len(self.laws), *points.shape[1:]))
-        return np.array([np.ravel(function(law, own)) for law, own in zip(self.laws, points, strict=True)])
-
     def logpdf(self, points: Floats) -> Floats:
-        return self._at(points, lambda law, own: law.logpdf(own))
+        """Return the log density at the points."""
 
-    def log_probability(self, points: Floats, upper: bool) -> Floats:
-        return self._at(points, lambda law, own: law.log_probability(own, upper)[0])
+    @abstractmethod
+    def log_probability(self, points: Floats, upper: bool) -> LogValues:
+        """Return the log probability that every variable is below its point, or above it if `upper`."""
 
-    def quantiles(self, shares: Floats, upper: bool = False) -> Floats:
-        return np.array([law.isf(shares) if upper else law.ppf(shares) for law in self.laws])
+    @abstractmethod
+    def quantiles(self, probabilities: Floats, upper: bool = False) -> Floats:
+        """Return the values of one variable with these probabilities below them, or above if `upper`."""
 
-    def shortfalls(self, shares: Floats, upper: bool) -> Floats:
-        return np.array([law.expected_shortfall(shares, upper) for law in self.laws])
+    def log_odds(self, values: Floats) -> Floats:
+        """Return log P(Y <= y) - log P(Y > y) for one variable, which keeps the digits of both tails."""
+        below, above = (self.log_probability(values[:, :, None], upper).value for upper in (False, True))
+        return below - above
 
+
+class Ensemble(Batch):
+    """A batch whose members do not depend on covariates, and so can be summarised and transformed.
+
+    Attributes
+    ----------
+    xi, omega
+        The location and the scale of each member, both (members, d).
+    """
+
+    xi: Floats
+    omega: Floats
+
+    def __len__(self) -> int:
+        return len(self.xi)
+
+    @property
+    def d(self) -> int:
+        """The number of variables."""
+        return self.xi.shape[1]
+
+    @abstractmethod
+    def take(self, members: Integers) -> Self:
+        """Return the ensemble of the members at these positions."""
+
+    def thinned(self, most: int) -> Self:
+        """Return at most so many members, evenly spaced."""
+        return self.take(np.linspace(0, len(self) - 1, min(most, len(self))).astype(int))
+
+    @abstractmethod
+    def marginal(self, kept: Sequence[int]) -> "Ensemble":
+        """Return each member's distribution of the variables at these positions."""
+
+    @abstractmethod
+    def affine(self, matrix: Floats, shift: Floats) -> "Ensemble":
+        """Return each member's distribution of `shift` + `matrix` Y. The shift may differ between members."""
+
+    @abstractmethod
+    def given(self, values: Mapping[str, float], names: Sequence[str]) -> "Ensemble":
+        """Return each member's conditional distribution, when some of the variables `names` are known."""
+
+    def with_alpha(self, alpha: Floats) -> "Ensemble":
+        """Return these members of one variable with an `alpha` (members or 1, rows) for each row."""
+        raise NotImplementedError("Only the skew t has an alpha that can depend on covariates.")
+
+    def quantiles(self, probabilities: Floats, upper: bool = False) -> Floats:
+        # A prediction asks for the same quantiles in every block of rows, and each is a root to find.
+        question = probabilities.shape, probabilities.tobytes(), upper
+        if question not in self._known_quantiles:
+            self._known_quantiles[question] = self._find_quantiles(probabilities, upper)
+            self._known_quantiles[question].flags.writeable = False
+        return self._known_quantiles[question]
+
+    @cached_property
+    def _known_quantiles(self) -> dict[tuple[tuple[int, ...], bytes, bool], Floats]:
+        return {}
+
+    @abstractmethod
+    def _find_quantiles(self, probabilities: Floats, upper: bool) -> Floats:
+        """Compute what `quantiles` returns."""
+
+    @abstractmethod
+    def shortfalls(self, probabilities: Floats, upper: bool) -> Floats:
+        """Return the mean of one variable in its lower or `upper` tail, or NaN where that has no mean."""
+
+    @abstractmethod
     def statistic(self, name: str) -> Floats:
-        try:
-            return np.array([np.atleast_1d(getattr(law, name)()) for law in self.laws])
-        except UnsupportedError:
-            return np.full((len(self.laws), 1), np.nan)
+        """Return for each member what the `Distribution` method of that name gives, such as "mean".
+
+        There is an axis of variables even for one. What does not exist, or the family lacks, is NaN.
+        """
+
+    @abstractmethod
+    def draw(self, members: Integers, rng: np.random.Generator, method: str | None = None) -> Floats:
+        """Return (len(members), d): one draw from each of the `members`, which may repeat.
+
+        `method` is one of the family's `sampling_methods`. The fast method always uses "sign-flip".
+        """
+
+    def parameter_values(self) -> Floats | None:
+        """Return a row for each member in the order of a fit's estimates, or None if that is not known."""
+        return None

@@ -1,83 +1,89 @@
-"""The law of a new row, which is the average of the laws in a posterior's draws."""
+"""The posterior predictive distribution, which is the average of the distributions in a posterior's draws."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from skewfit.distributions.base import Distribution, Moments
+from skewfit.distributions.ensemble import Ensemble, LogValues
 from skewfit.distributions.keys import Keys
 from skewfit.distributions.probabilities import Tails
-from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+from skewfit.distributions.regression_ensemble import RowBatch
+from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.roots import solve_increasing
 from skewfit.numerics.special import log_sum
 
-BLOCK_VALUES = 400_000  # of members times rows
+# Members times points that are evaluated at once. A judgement: each temporary is then about 3 MB.
+_BLOCK_VALUES = 400_000
+# The search for a mixture's quantile, in units of omega. Both are judgements: the first step is about as far
+# as the members' quantiles are from their median, and the tolerance is far below the Monte Carlo error.
+_FIRST_STEP, _TOLERANCE = 0.1, 1e-6
 
 
 def log_mean(log_values: Floats) -> Floats:
-    """Over the members."""
+    """Return the log of the mean over the members, from logs (members, rows)."""
     return log_sum(log_values.T) - np.log(len(log_values))
 
 
-def log_error_of_mean(log_values: Floats) -> Floats:
-    """The log of its standard error."""
+def log_mean_with_error(log_values: Floats) -> LogValues:
+    """Return `log_mean`, and the log of that mean's Monte Carlo standard error."""
     top = log_values.max(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.nan_to_num(
-            top + np.log(np.exp(log_values - top).std(axis=0) / np.sqrt(len(log_values))),
-            nan=-np.inf,
-            neginf=-np.inf,
-        )
+        error = top + np.log(np.exp(log_values - top).std(axis=0) / np.sqrt(len(log_values)))
+    return LogValues(log_mean(log_values), np.nan_to_num(error, nan=-np.inf, neginf=-np.inf))
 
 
-def mixture_quantiles(
-    log_odds: Callable[[Floats, Integers], Floats], own: Floats, units: Floats | float, share: float
-) -> Floats:
-    """For each row, of the average of scalar laws. `log_odds` gives each member's, at a value for some rows.
+def predictive_quantiles(members: RowBatch, own_quantiles: Floats, probability: float) -> Floats:
+    """Return for each row the quantile of the average of the members' distributions of one response.
 
-    `own` (members, rows) holds each member's quantile, and so says where to look.
+    `own_quantiles` (members, rows) are each member's for that probability. The search starts at their median.
     """
-    centres, unit = np.median(own, axis=0), np.broadcast_to(units, own.shape[1])
-    if not 0 < share < 1:
-        return centres
-    usable, wanted = np.flatnonzero(np.isfinite(centres)), np.arcsinh(special.logit(share))
+    quantiles = np.median(own_quantiles, axis=0)
+    if not 0 < probability < 1:
+        return quantiles
+    units = np.broadcast_to(np.median(members.omega, axis=0), quantiles.shape)
+    usable, wanted = np.flatnonzero(np.isfinite(quantiles)), np.arcsinh(special.logit(probability))
 
+    # With asinh on both axes the function is nearly straight, however heavy or light the tails are.
     def miss(x: Floats, which: Integers) -> Floats:
         rows = usable[which]
-        odds = log_odds(centres[rows] + unit[rows] * np.sinh(x.clip(-700, 700)), rows)
+        odds = members.take_rows(rows).log_odds(quantiles[rows] + units[rows] * np.sinh(x.clip(-700, 700)))
+        below, above = special.expit(odds).sum(axis=0), special.expit(-odds).sum(axis=0)
         with np.errstate(divide="ignore"):
-            return (
-                np.arcsinh(np.log(special.expit(odds).sum(axis=0)) - np.log(special.expit(-odds).sum(axis=0)))
-                - wanted
-            )
+            return np.arcsinh(np.log(below) - np.log(above)) - wanted
 
-    roots = solve_increasing(miss, np.zeros(len(usable)), np.full(len(usable), 0.1), 1e-6)
-    centres[usable] += unit[usable] * np.sinh(roots)
-    return centres
+    roots = solve_increasing(miss, np.zeros(len(usable)), np.full(len(usable), _FIRST_STEP), _TOLERANCE)
+    quantiles[usable] += units[usable] * np.sinh(roots)
+    return quantiles
 
 
 class Predictive(Distribution):
-    """`central` is one law from the middle of the `members`, which lends its names and scale."""
+    """The average of the `members`, as a distribution in its own right.
 
+    `central` is one distribution from among or near them, which lends its names and its scale.
+    """
+
+    # The members' tails come from a coarse quadrature, so a quantile is not worth finding more closely.
     _coarseness = 1e-8
+    # Each density is an average over the members, so contours are placed with fewer draws than usual.
     _level_draws = 8_192
 
-    def __init__(self, central: Distribution, members: SkewTEnsemble) -> None:
+    def __init__(self, central: Distribution, members: Ensemble) -> None:
         super().__init__(central.frame)
         self.central, self.members, self.family = central, members, central.family
 
     def thinned(self, most: int) -> "Predictive":
+        """Return the average of at most so many of the members."""
         return Predictive(self.central, self.members.thinned(most))
 
     @classmethod
     def from_keys(cls, family: str, keys: Keys) -> Distribution:
-        raise NotImplementedError("A predictive law has draws, not keys.")
+        raise NotImplementedError("A predictive distribution has draws, not keys.")
 
-    def _shape(self) -> dict[str, Any]:
-        raise self._lacks("keys for its predictive law", "Use the saved fit.")
+    def _shape(self) -> Document:
+        raise self._lacks("keys for its predictive distribution", "Use the saved fit.")
 
     @property
     def sampling_methods(self) -> tuple[str, ...]:
@@ -86,7 +92,8 @@ class Predictive(Distribution):
     def _sampling_method(self, method: str | None) -> str:
         if method not in (None, "sign-flip"):
             raise self._lacks(
-                f"method {method!r} for a predictive law", "All give the same law, so leave --method out."
+                f"method {method!r} for a predictive distribution",
+                "All give the same distribution, so leave --method out.",
             )
         return "sign-flip"
 
@@ -98,14 +105,13 @@ class Predictive(Distribution):
         return self.frame.xi + self._scale * z
 
     def _in_blocks(self, function: Callable[[Floats], Sequence[Floats]], z: Floats) -> Floats:
-        size = max(1, BLOCK_VALUES // len(self.members.nu))
+        """Return (results, rows), from a `function` of points (1, rows, d) that gives a list of results."""
+        size = max(1, _BLOCK_VALUES // len(self.members))
         return np.hstack([function(self._points(z[None, k : k + size])) for k in range(0, len(z), size)])
 
     def _logpdf(self, z: Floats) -> Floats:
-        return (
-            self._in_blocks(lambda points: [log_mean(self.members.logpdf(points))], z)[0]
-            + np.log(self._scale).sum()
-        )
+        (values,) = self._in_blocks(lambda points: [log_mean(self.members.logpdf(points))], z)
+        return values + np.log(self._scale).sum()
 
     def _tails(self, z: Floats) -> Tails:
         def both(points: Floats) -> list[Floats]:
@@ -116,19 +122,19 @@ class Predictive(Distribution):
             return Tails.from_smaller(*self._in_blocks(both, z[:, None]))
 
     def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
-        values = self.members.log_probability(self._points(z)[None, None], upper=sign < 0)
-        return float(log_mean(values)[0]), float(log_error_of_mean(values)[0])
+        in_members = self.members.log_probability(self._points(z)[None, None], upper=sign < 0)
+        value, error = log_mean_with_error(in_members.value)
+        return value.item(), -np.inf if error is None else error.item()
 
     def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
-        return (
-            self.members.draw(rng.integers(len(self.members.nu), size=n), rng) - self.frame.xi
-        ) / self._scale
+        draws = self.members.draw(rng.integers(len(self.members), size=n), rng)
+        return (draws - self.frame.xi) / self._scale
 
     def _compute_moments(self) -> Moments:
-        raise self._lacks("moments for its predictive law", "Use describe, for their medians.")
+        raise self._lacks("moments for its predictive distribution", "Use describe, for their medians.")
 
     def _mode(self) -> Floats:
-        raise self._lacks("mode for its predictive law", "Use describe, for its median.")
+        raise self._lacks("mode for its predictive distribution", "Use describe, for its median.")
 
     def _marginal(self, kept: list[int]) -> Distribution:
         return Predictive(self.central.marginal(kept), self.members.marginal(kept))

@@ -148,7 +148,8 @@ def from_model(model: read.Keys) -> Distribution:
     model, parts = _split(model)
     if parts:
         raise InputError(
-            f"The model's {' and '.join(parts)} depends on covariates, so it is no single distribution. Use predict."
+            f"The model's {' and '.join(parts)} depends on covariates, so it is no single distribution. "
+            "Use predict."
         )
     if _is_regression(model):
         raise InputError(

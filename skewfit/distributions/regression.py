@@ -2,40 +2,60 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.looped_ensemble import LoopedEnsemble
+from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.distributions.skew_t import SkewT
-from skewfit.distributions.varying import Linear, Varying
+from skewfit.distributions.varying import Linear
 from skewfit.errors import InputError, quoted
+from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Y = x'beta + error. `beta` has a row per term and a column per response; `errors` has xi = 0."""
+    """The model Y = x'beta + error.
+
+    Attributes
+    ----------
+    terms
+        The names of the location's terms.
+    beta
+        The coefficients, (terms, d).
+    errors
+        The distribution of the error, with xi = 0. It has omega = 1 or alpha = 0 where that varies.
+    parts
+        The terms and coefficients of a "scale" or a "skew" that depends on covariates.
+    """
 
     terms: tuple[str, ...]
     beta: Floats
     errors: Distribution
-    # Where the scale or the skew varies, `errors` has omega = 1 or alpha = 0 in its place.
     parts: Mapping[str, Linear] = field(default_factory=dict)
 
-    @property
-    def varying(self) -> Varying:
-        """For a skew t of one response."""
-        law = self.errors
-        assert isinstance(law, SkewT)
-        scale, skew = (
-            self.parts[name].coefficients[None] if name in self.parts else None for name in ("scale", "skew")
-        )
-        return Varying(self.beta.T, scale, skew, law.frame.omega, law.slant.alpha, np.array([law.nu]))
+    def ensemble(self) -> RegressionEnsemble:
+        """Return the model as a batch of one, by the fast method only where a part varies."""
+        if self.parts:
+            return self.skew_t_ensemble()
+        return RegressionEnsemble(LoopedEnsemble([self.errors]), self.beta[None])
+
+    def skew_t_ensemble(self, nodes: int | None = None) -> RegressionEnsemble:
+        """Return a skew t model of one response as a batch of one, with a quadrature of so many `nodes`."""
+        # Most commands do not need this module, or the time that its imports take.
+        from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+
+        assert isinstance(self.errors, SkewT)
+        frame, alpha, nu = self.errors.frame, self.errors.slant.alpha, np.array([self.errors.nu])
+        errors = SkewTEnsemble.of_scalars(frame.xi, frame.omega, alpha, nu, nodes)
+        parts = {name: part.coefficients[None] for name, part in self.parts.items()}
+        return RegressionEnsemble(errors, self.beta[None], parts)
 
     def location(self, x: ArrayLike) -> Floats:
-        """xi, of shape (n, d), for a design matrix with a column per term, the intercept included."""
+        """Return xi, of shape (n, d), for a design matrix with a column per term, the intercept included."""
         design = np.atleast_2d(np.asarray(x, dtype=float))
         if design.shape[-1] != len(self.terms):
             raise InputError(
@@ -44,8 +64,8 @@ class Regression:
             )
         return design @ self.beta
 
-    def to_model(self) -> dict[str, Any]:
-        """The keys of a model file, with `terms` and `beta` in place of `xi`."""
+    def to_model(self) -> Document:
+        """Return the keys of a model file, with `terms` and `beta` in place of `xi`."""
         keys = self.errors.to_model()
         del keys["xi"]
         head = {"family": keys.pop("family"), "names": keys.pop("names")}

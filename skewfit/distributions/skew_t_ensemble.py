@@ -1,209 +1,305 @@
-"""Thousands of skew t laws as arrays."""
+"""The fast method for an `Ensemble`: thousands of skew t distributions as arrays."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
 
-from skewfit.distributions.ensemble import Ensemble, Laws
+from skewfit.distributions.ensemble import Ensemble, LogValues
+from skewfit.distributions.keys import Keys
+from skewfit.distributions.looped_ensemble import LoopedEnsemble
 from skewfit.distributions.moments import skew_t_moments
-from skewfit.distributions.registry import from_model
-from skewfit.distributions.skew_t import FIXED_NU, SYMMETRIC
-from skewfit.numerics import skew_t_batch, wedge
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.distributions.skew_t import FIXED_NU, NEAR_FRONTIER, SYMMETRIC, SkewT
+from skewfit.numerics import skew_t, wedge
+from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.log_t import log_t
 from skewfit.numerics.roots import solve_increasing
-from skewfit.numerics.skew_t_batch import LARGEST_NU
+from skewfit.numerics.skew_t_table import LogOddsTable
 from skewfit.numerics.special import LOG_2, log_sum
 
+# Members times rows whose distances are found at once. A judgement: the temporaries then stay in the cache.
 _BLOCK_VALUES = 16_384
-_TABULATE_AFTER = 300  # points for each law, by when a table has paid for itself
-_LATTICE_POINTS = 509
+# A member's table costs 259 quadratures, so it has paid for itself once about so many points have been asked.
+_TABULATE_AFTER = 300
+# Standardised values are cut off here, so that their squares are still floats.
+_LARGEST_Z = 1e140
+# A Korobov lattice has a prime number of points. It can be small, as its errors average out over members.
+_LATTICE_POINTS, _LATTICE_MULTIPLIER = 509, 151
+# Beyond this, the χ² divisor is 1 to three digits, which is all that the lattice gives.
+_LARGEST_LATTICE_NU = 1e6
 
 
-@dataclass
+@dataclass(eq=False)
 class SkewTEnsemble(Ensemble):
+    """Skew t distributions of one family, with a leading axis of members on every parameter.
+
+    Attributes
+    ----------
+    xi, Omega, eta, nu
+        The parameters, of shapes (members, d), (members, d, d), (members, d) and (members,).
+        `eta` is alpha / omega.
+    is_sample
+        Whether the members are draws, whose answers are only averaged or ranked. Their Monte Carlo error
+        then hides that of a coarser quadrature and of tables. Otherwise each member counts by itself.
+    nodes
+        The size of the quadrature rule for the tails, where `is_sample` is not to decide it.
+    row_alpha
+        For one variable, an alpha (members or 1, rows) that takes the place of `eta`. See `with_alpha`.
+    """
+
     family: str
     xi: Floats
-    Omega: Floats  # (members, d, d)
-    eta: Floats  # alpha / omega
+    Omega: Floats
+    eta: Floats
     nu: Floats
-    is_sample: bool = True  # or else each law counts by itself, and must be free of noise
+    is_sample: bool = True
+    nodes: int | None = None
+    row_alpha: Floats | None = None
 
     def __post_init__(self) -> None:
-        self.d, self._points_seen = self.xi.shape[1], 0
         self.omega = np.sqrt(np.diagonal(self.Omega, axis1=1, axis2=2))
         correlation = self.Omega / self.omega[:, None] / self.omega[:, :, None]
-        self._factor = self.omega[:, :, None] * np.linalg.cholesky(correlation)
-        self._slant = (self.eta[:, None] @ self._factor)[:, 0]  # alpha, whitened
-        self._size = np.sqrt((self._slant**2).sum(axis=1, keepdims=True))
-        self._nu = np.minimum(self.nu, LARGEST_NU)[:, None]
-        self._nodes = wedge.ROUGH if self.is_sample else wedge.FINE
+        self._cholesky = self.omega[:, :, None] * np.linalg.cholesky(correlation)
+        # The slant is the alpha of the whitened variables, and its length is alpha*.
+        if self.row_alpha is None:
+            self._slant = (self.eta[:, None] @ self._cholesky)[:, 0]
+            self._alpha_star = np.sqrt((self._slant**2).sum(axis=1, keepdims=True))
+        else:
+            self._slant, self._alpha_star = self.row_alpha, np.abs(self.row_alpha)
+        self._finite_nu = np.minimum(self.nu, skew_t.LARGEST_NU)[:, None]
+        self._nodes = self.nodes or (wedge.ROUGH if self.is_sample else wedge.FINE)
+        self._points_asked = 0
 
-    def take(self, members: Integers) -> "SkewTEnsemble":
+    @classmethod
+    def of_scalars(
+        cls, xi: Floats, omega: Floats, alpha: Floats, nu: Floats, nodes: int | None = None
+    ) -> "SkewTEnsemble":
+        """Return distributions of one variable that each count by themselves, from arrays (members,)."""
+        return cls("st", xi[:, None], omega[:, None, None] ** 2, (alpha / omega)[:, None], nu, False, nodes)
+
+    @classmethod
+    def of_keys(cls, models: Sequence[Keys]) -> "SkewTEnsemble | None":
+        """Return the models with these keys, if each is plainly a skew t of the same one variable.
+
+        None leaves them to be read one by one, and so checked and perhaps refused, in the usual way.
+        """
+        parameters = [_scalar_parameters(keys) for keys in models]
+        if None in parameters or len({str(keys.get("names")) for keys in models}) > 1:
+            return None
+        return cls.of_scalars(*np.array(parameters).T)
+
+    @property
+    def is_near_frontier(self) -> Mask:
+        """Which members have an alpha so large that it stands for infinity."""
+        return self._alpha_star[:, 0] > NEAR_FRONTIER
+
+    def take(self, members: Integers) -> Self:
         return replace(
             self, xi=self.xi[members], Omega=self.Omega[members], eta=self.eta[members], nu=self.nu[members]
         )
 
-    def thinned(self, most: int) -> "SkewTEnsemble":
-        return self.take(np.linspace(0, len(self.nu) - 1, min(most, len(self.nu))).astype(int))
+    def with_alpha(self, alpha: Floats) -> Ensemble:
+        return replace(self, row_alpha=alpha)
 
-    def marginal(self, kept: Sequence[int]) -> "SkewTEnsemble":
-        is_whole = list(kept) == list(range(self.d))
-        return self if is_whole else self.affine(np.eye(self.d)[list(kept)], np.zeros(len(kept)))
+    def marginal(self, kept: Sequence[int]) -> Ensemble:
+        if list(kept) == list(range(self.d)):
+            return self
+        return self.affine(np.eye(self.d)[list(kept)], np.zeros(len(kept)))
 
-    def affine(self, matrix: Floats, shift: Floats) -> "SkewTEnsemble":
-        factor = matrix @ self._factor
+    def affine(self, matrix: Floats, shift: Floats) -> Ensemble:
+        factor = matrix @ self._cholesky
         basis, triangle = np.linalg.qr(factor.mT)
         along = basis.mT @ self._slant[:, :, None]
-        # What is left of the slant outside the new variables only blurs their skew.
-        blur = np.sqrt(1 + ((self._slant[:, :, None] - basis @ along) ** 2).sum(axis=1))
-        eta = np.linalg.solve(triangle, along)[:, :, 0] / blur
+        # What is left of the slant outside the new variables acts as noise, which weakens their skew.
+        weakening = np.sqrt(1 + ((self._slant[:, :, None] - basis @ along) ** 2).sum(axis=1))
+        eta = np.linalg.solve(triangle, along)[:, :, 0] / weakening
         return replace(self, xi=shift + self.xi @ matrix.T, Omega=factor @ factor.mT, eta=eta)
 
-    def given(self, values: dict[str, float], names: Sequence[str]) -> Laws:
-        models = (
-            {"family": self.family, "names": names, "xi": xi, "Omega": Omega, "alpha": alpha, "nu": nu}
+    def given(self, values: Mapping[str, float], names: Sequence[str]) -> Ensemble:
+        # A conditional distribution may be of another family, so this goes over to the plain method.
+        members = [
+            SkewT.from_keys(self.family, {"names": names, "xi": xi, "Omega": Omega, "alpha": alpha, "nu": nu})
             for xi, Omega, alpha, nu in zip(self.xi, self.Omega, self.eta * self.omega, self.nu, strict=True)
-        )
-        return Laws([from_model(model).given(values) for model in models])
+        ]
+        return LoopedEnsemble(members).given(values, names)
 
     def logpdf(self, points: Floats) -> Floats:
-        d, members, rows = self.d, len(self.nu), points.shape[1]
-        whiten = np.linalg.inv(self._factor / self.omega[:, :, None]) / self.omega[:, None]
-        log_volume = np.log(np.diagonal(self._factor, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
-        values = np.empty((members, rows))
-        constant = (
-            special.gammaln(d / 2) - special.betaln(self._nu / 2, d / 2) - d / 2 * np.log(np.pi * self._nu)
-        )
-        together = max(1, _BLOCK_VALUES // max(rows, 1))
-        for some in (slice(first, first + together) for first in range(0, members, together)):
-            gaps = (points[some] if len(points) > 1 else points) - self.xi[some, None]
-            z, nu = (gaps @ whiten[some].mT).clip(-1e140, 1e140), self._nu[some]
+        log_volume = np.log(np.diagonal(self._cholesky, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+        finite = np.nan_to_num(points, posinf=0.0, neginf=0.0)
+        values = self._whitened_logpdf(finite) - log_volume
+        if not np.isfinite(points).all():
+            values = np.where(np.isinf(points).any(axis=2), -np.inf, values)
+            values = np.where(np.isnan(points).any(axis=2), np.nan, values)
+        return values
+
+    def _whitened_logpdf(self, points: Floats) -> Floats:
+        """Return the log density of the whitened variables that correspond to finite points."""
+        if self.d == 1:
+            z = ((points[:, :, 0] - self.xi) / self.omega).clip(-_LARGEST_Z, _LARGEST_Z)
+            linear = self._slant * z if self._alpha_star.any() else None
+            return skew_t.log_density(z * z, linear, self._finite_nu)
+        whitener = np.linalg.inv(self._cholesky / self.omega[:, :, None]) / self.omega[:, None]
+        values = np.empty((len(self), points.shape[1]))
+        size = max(1, _BLOCK_VALUES // max(points.shape[1], 1))
+        for some in (slice(first, first + size) for first in range(0, len(self), size)):
+            deviations = (points[some] if len(points) > 1 else points) - self.xi[some, None]
+            z = (deviations @ whitener[some].mT).clip(-_LARGEST_Z, _LARGEST_Z)
+            linear = (z @ self._slant[some, :, None])[:, :, 0] if self._alpha_star.any() else None
             Q = np.einsum("mnk,mnk->mn", z, z)
-            values[some] = -(nu + d) / 2 * np.log1p(Q / nu)
-            if self._size.any():
-                t = (z @ self._slant[some, :, None])[:, :, 0] * np.sqrt((nu + d) / (nu + Q))
-                values[some] += LOG_2 + log_t(t, 1 / (nu + d)).value
-        return values + constant - log_volume
+            values[some] = skew_t.log_density(Q, linear, self._finite_nu[some], self.d)
+        return values
 
     @cached_property
-    def _table(self) -> skew_t_batch.LogOddsTable:
-        return skew_t_batch.LogOddsTable(self._slant[:, 0], self.nu)
+    def _table(self) -> LogOddsTable:
+        return LogOddsTable(self._slant[:, 0], self.nu)
 
     def log_odds(self, values: Floats) -> Floats:
-        """Of a scalar law, at (members or 1, rows)."""
         z = (values - self.xi) / self.omega
-        self._points_seen += z.shape[1]
-        return (
-            self._table(z)
-            if self.is_sample and self._points_seen > _TABULATE_AFTER
-            else skew_t_batch.log_odds(z, self._slant, self._nu, self._nodes)
-        )
+        if z.size and not -_LARGEST_Z <= z.min() <= z.max() <= _LARGEST_Z:
+            odds = self._standard_log_odds(np.nan_to_num(z).clip(-_LARGEST_Z, _LARGEST_Z))
+            return np.where(np.isfinite(z), odds, z)
+        return self._standard_log_odds(z)
 
-    def log_probability(self, points: Floats, upper: bool) -> Floats:
+    def _standard_log_odds(self, z: Floats) -> Floats:
+        self._points_asked += z.shape[1]
+        if self.is_sample and self.row_alpha is None and self._points_asked > _TABULATE_AFTER:
+            return self._table(z)
+        return skew_t.log_odds(z, self._slant, self._finite_nu, self._nodes)
+
+    def log_probability(self, points: Floats, upper: bool) -> LogValues:
+        sign = -1 if upper else 1
         if self.d == 1:
-            return special.log_expit(self.log_odds(points[:, :, 0]) * (-1 if upper else 1))
-        sign, gaps = -1 if upper else 1, points - self.xi[:, None]
-        return (
-            np.array([self._log_orthant(sign * gaps[:, row], sign) for row in range(points.shape[1])])
-            .reshape(-1, len(gaps))
-            .T
-        )
+            return LogValues(special.log_expit(sign * self.log_odds(points[:, :, 0])))
+        bounds = sign * (points - self.xi[:, None]).clip(-_LARGEST_Z, _LARGEST_Z)
+        values = [self._log_orthant(bounds[:, row], sign) for row in range(points.shape[1])]
+        return LogValues(np.reshape(values, (-1, len(self))).T)
 
     def _log_orthant(self, bounds: Floats, sign: int) -> Floats:
-        """Genz's (1992) sequential conditioning, with the hidden variable last.
+        """Return log P(sign (Y - xi) <= bounds) for each member, whose bounds are a row of (members, d).
 
-        Each member shifts a small lattice in its own way, so the errors average out over the members.
+        This is Genz's (1992) sequential conditioning, with the hidden variable last.
         """
-        d, (divisors, lattice) = self.d, self._lattice
-        totals, noise = np.full(divisors.shape, LOG_2), np.zeros((*divisors.shape, d))
-        for k in range(d):
-            centre = (noise @ self._factor[:, k, :, None])[:, :, 0]
-            step = special.log_ndtr((bounds[:, k, None] * divisors - centre) / self._factor[:, k, k, None])
-            noise[:, :, k] = special.ndtri_exp(step + np.log(lattice[:, :, k]))
+        divisors, uniforms = self._lattice
+        totals, normals = np.full(divisors.shape, LOG_2), np.zeros((*divisors.shape, self.d))
+        for k in range(self.d):
+            centre = (normals @ self._cholesky[:, k, :, None])[:, :, 0]
+            step = special.log_ndtr((bounds[:, k, None] * divisors - centre) / self._cholesky[:, k, k, None])
+            normals[:, :, k] = special.ndtri_exp(step + np.log(uniforms[:, :, k]))
             totals += step
-        totals += special.log_ndtr(sign * (noise @ self._slant[:, :, None])[:, :, 0])
+        totals += special.log_ndtr(sign * (normals @ self._slant[:, :, None])[:, :, 0])
         return np.minimum(log_sum(totals) - np.log(_LATTICE_POINTS), 0.0)
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Floats]:
-        generator = np.array([pow(151, k, _LATTICE_POINTS) for k in range(self.d + 1)]) / _LATTICE_POINTS
-        shifts = np.random.default_rng(0).random((len(self.nu) if self.is_sample else 1, 1, self.d + 1))
-        cube = np.abs(2 * ((np.arange(_LATTICE_POINTS)[:, None] * generator + shifts) % 1) - 1).clip(
-            1e-15, 1 - 1e-15
-        )
-        half = np.minimum(self._nu, 1e6) / 2
+        """The t's divisors sqrt(χ²/ν), (members, points), and uniform values, (members or 1, points, d).
+
+        Each draw of a sample shifts the lattice in its own way, so that the errors average out. Other
+        members share one shift, so that the errors cancel in their differences.
+        """
+        powers = [pow(_LATTICE_MULTIPLIER, k, _LATTICE_POINTS) for k in range(self.d + 1)]
+        lattice = np.arange(_LATTICE_POINTS)[:, None] * (np.array(powers) / _LATTICE_POINTS)
+        shifts = np.random.default_rng(0).random((len(self) if self.is_sample else 1, 1, self.d + 1))
+        # Folding the cube (the baker's transformation) makes the integrand periodic.
+        cube = np.abs(2 * ((lattice + shifts) % 1) - 1).clip(1e-15, 1 - 1e-15)
+        half = np.minimum(self._finite_nu, _LARGEST_LATTICE_NU) / 2
         return np.sqrt(special.gammaincinv(half, cube[:, :, 0]) / half), cube[:, :, 1:]
 
-    def _standard_quantiles(self, shares: Floats, upper: bool) -> Floats:
-        return skew_t_batch.quantile(
-            special.logit(shares) * (-1 if upper else 1), self._slant, self._nu, self._nodes
-        )
+    def _standard_quantiles(self, probabilities: Floats, upper: bool) -> Floats:
+        odds = special.logit(probabilities)
+        return skew_t.quantile(-odds if upper else odds, self._slant, self._finite_nu, self._nodes)
 
-    def quantiles(self, shares: Floats, upper: bool = False) -> Floats:
-        return self.xi + self.omega * self._standard_quantiles(shares, upper)
+    def _find_quantiles(self, probabilities: Floats, upper: bool) -> Floats:
+        return self.xi + self.omega * self._standard_quantiles(probabilities, upper)
 
-    def shortfalls(self, shares: Floats, upper: bool) -> Floats:
-        """By parts, the integral of z f(z) has a closed form."""
-        sign, nu, z = -1 if upper else 1, self._nu, self._standard_quantiles(shares, upper)
+    def shortfalls(self, probabilities: Floats, upper: bool) -> Floats:
+        # By parts, the integral of z f(z) over a tail has a closed form.
+        sign, nu, z = -1 if upper else 1, self._finite_nu, self._standard_quantiles(probabilities, upper)
         density = np.exp(self.logpdf((self.xi + self.omega * z)[:, :, None])) * self.omega
-        beyond = special.stdtr(nu + 1, sign * z * np.hypot(1, self._size) * np.sqrt(1 + 1 / nu))
+        beyond = special.stdtr(nu + 1, sign * z * np.hypot(1, self._alpha_star) * np.sqrt(1 + 1 / nu))
         mean = self.statistic("mean") - self.xi
         edge = (nu + z * z) / np.where(nu > 1, nu - 1, np.nan) * density
-        return self.xi + (mean * beyond - sign * self.omega * edge) / shares
+        return self.xi + (mean * beyond - sign * self.omega * edge) / probabilities
 
     @cached_property
     def _delta(self) -> Floats:
-        return (self._factor @ self._slant[:, :, None])[:, :, 0] / (self.omega * np.hypot(1, self._size))
+        if self.d == 1:
+            return self._slant / np.hypot(1, self._alpha_star)
+        covariance = (self._cholesky @ self._slant[:, :, None])[:, :, 0]
+        return covariance / (self.omega * np.hypot(1, self._alpha_star))
 
     def statistic(self, name: str) -> Floats:
         if name in ("delta", "alpha_star"):
-            return self._delta if name == "delta" else self._size
+            return self._delta if name == "delta" else self._alpha_star
         if name == "mode":
             return self.xi + self._mode_ratio() * self.omega * self._delta
         nu = self.nu[:, None]
         mean, std, skewness, kurtosis = skew_t_moments(self.omega, self._delta, nu)
         if name == "cov":
-            return (
-                self.Omega / np.where(nu > 2, 1 - 2 / nu, np.nan)[:, None] - mean[:, None] * mean[:, :, None]
-            )
+            second_moment = self.Omega / np.where(nu > 2, 1 - 2 / nu, np.nan)[:, None]
+            return second_moment - mean[:, None] * mean[:, :, None]
         return {"mean": self.xi + mean, "std": std, "skewness": skewness, "kurtosis": kurtosis}[name]
 
     def _mode_ratio(self) -> Floats:
-        """The mode lies along delta, where the slopes of the symmetric and the skewing factor balance."""
-        size, nu, d = np.maximum(self._size, 1e-100), self._nu, self.d
+        """Return (members, 1): the standardised mode, as a multiple of delta.
+
+        The mode lies along delta, where the slopes of the symmetric and the skewing factor balance.
+        """
+        size, d = np.maximum(self._alpha_star, 1e-100), self.d
 
         def imbalance(log_distance: Floats, which: Integers) -> Floats:
-            own, distance = nu[which], np.exp(log_distance.clip(-300, 10))[:, None]
-            t = size[which] * distance * np.sqrt((own + d) / (own + distance**2))
-            rise = size[which] * log_t(t, 1 / (own + d)).t * own / np.sqrt((own + d) * (own + distance**2))
+            nu, distance = self._finite_nu[which], np.exp(log_distance.clip(-300, 10))[:, None]
+            t = size[which] * distance * np.sqrt((nu + d) / (nu + distance**2))
+            rise = size[which] * log_t(t, 1 / (nu + d)).t * nu / np.sqrt((nu + d) * (nu + distance**2))
             return log_distance - np.log(rise[:, 0] + 1e-300)
 
         guesses = np.log(size / (1 + size**2))[:, 0]
-        return (
-            np.exp(solve_increasing(imbalance, guesses, np.ones(len(nu)), 1e-10))[:, None]
-            * np.hypot(1, size)
-            / size
-        )
+        distances = np.exp(solve_increasing(imbalance, guesses, np.ones(len(self)), 1e-10))
+        return distances[:, None] * np.hypot(1, size) / size
 
-    def values(self) -> Floats:
-        """A row of estimates for each member: xi, the scale, then any alpha and nu that the family has."""
-        scale = self.omega if self.d == 1 else self.Omega[:, *np.triu_indices(self.d)]
-        shapes = [self.eta * self.omega] * (self.family not in SYMMETRIC) + [self.nu[:, None]] * (
-            self.family not in FIXED_NU
-        )
-        return np.concatenate([self.xi, scale, *shapes], axis=1)
+    def parameter_values(self) -> Floats:
+        columns = [self.xi, self.omega if self.d == 1 else self.Omega[:, *np.triu_indices(self.d)]]
+        if self.family not in SYMMETRIC:
+            columns.append(self.eta * self.omega)
+        if self.family not in FIXED_NU:
+            columns.append(self.nu[:, None])
+        return np.concatenate(columns, axis=1)
 
-    def draw(self, members: Integers, rng: np.random.Generator) -> Floats:
-        """One row from each of those members."""
-        z, nu = rng.standard_normal((len(members), self.d)), self._nu[members]
-        z *= np.where((z * self._slant[members]).sum(axis=1) < rng.standard_normal(len(z)), -1, 1)[:, None]
-        with np.errstate(divide="ignore"):
+    def draw(self, members: Integers, rng: np.random.Generator, method: str | None = None) -> Floats:
+        z, nu = rng.standard_normal((len(members), self.d)), self._finite_nu[members]
+        # With an alpha for each row, the draws run through the rows, and round again if there are more.
+        slant = self._slant[members] if self.row_alpha is None else np.resize(self.row_alpha, z.shape)
+        z *= np.where((z * slant).sum(axis=1) < rng.standard_normal(len(z)), -1, 1)[:, None]
+        with np.errstate(divide="ignore", over="ignore"):
             z /= np.sqrt(rng.chisquare(nu) / nu)
-        rows = self.xi[members]
+        draws = self.xi[members]
         for k in range(self.d):
-            rows = rows + self._factor[members, :, k] * z[:, k, None]
-        return rows
+            draws = draws + self._cholesky[members, :, k] * z[:, k, None]
+        return draws
+
+
+def _scalar_parameters(keys: Keys) -> tuple[float, float, float, float] | None:
+    """Return xi, omega, alpha and nu, or None unless the keys are those of a valid and moderate skew t."""
+    family = keys.get("family") or "st"
+    if family not in ("st", *SYMMETRIC, *FIXED_NU):
+        return None
+    # NaN stands for a key that the family needs, and fails the tests below.
+    defaults = {"xi": 0.0, "omega": 1.0, "alpha": 0.0 if family in SYMMETRIC else math.nan}
+    defaults["nu"] = FIXED_NU.get(family, math.nan)
+    if keys.keys() - {"family", "names", "Omega", *defaults}:
+        return None
+    try:
+        if "Omega" in keys:
+            ((square,),) = keys["Omega"]
+            defaults["omega"] = math.sqrt(square)
+        found = (keys.get(key, default) for key, default in defaults.items())
+        xi, omega, alpha, nu = (float(*v) if isinstance(v, list | tuple) else float(v) for v in found)
+    except (TypeError, ValueError):
+        return None
+    is_of_family = nu == FIXED_NU.get(family, nu) and not (alpha and family in SYMMETRIC)
+    # The arrays hold squares, which must neither overflow nor vanish.
+    is_moderate = abs(xi) < 1e150 and 1e-150 < omega < 1e150 and abs(alpha) < 1e100 and nu >= 0.01
+    return (xi, omega, alpha, nu) if is_of_family and is_moderate else None

@@ -1,31 +1,36 @@
-"""Models of one response whose log omega or alpha is linear in terms of its own."""
+"""The keys `scale` and `skew` of a model file, which make log omega or alpha linear in their own terms.
+
+Each of the two is called a *part* of the model, beside its location.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from skewfit.distributions import keys as read
-from skewfit.distributions.row_laws import RowLaws
 from skewfit.errors import InputError
+from skewfit.jsonable import Document
 from skewfit.limits import TERMS
-from skewfit.numerics import wedge
 from skewfit.numerics.arrays import Floats
 
 # The keys that each part replaces.
 _REPLACED = {"scale": ("Omega", "omega"), "skew": ("alpha",)}
+# The families that can have each part.
 _FAMILIES = {"scale": ("st", "sn", "sc", "t", "normal", "cauchy"), "skew": ("st", "sn", "sc")}
+_LARGEST_LOG = 700  # of omega, so that omega is still a float
 
 
 @dataclass(frozen=True)
 class Linear:
+    """The names of a part's terms, and a coefficient for each."""
+
     terms: tuple[str, ...]
     coefficients: Floats
 
 
-def split_parts(model: read.Keys) -> tuple[dict[str, Any], dict[str, Linear]]:
-    """Keys in which a part that varies is omega = 1 or alpha = 0, and those parts.
+def split_parts(model: read.Keys) -> tuple[Document, dict[str, Linear]]:
+    """Return the model's keys with omega = 1 or alpha = 0 for each part that varies, and those parts.
 
     A part with only an intercept becomes its plain key.
     """
@@ -33,7 +38,10 @@ def split_parts(model: read.Keys) -> tuple[dict[str, Any], dict[str, Linear]]:
     for name in (name for name in _REPLACED if name in model):
         part = _read_part(name, keys)
         value = 0.0 if part.terms != ("intercept",) else float(part.coefficients[0])
-        keys |= {"omega": float(np.exp(np.clip(value, -700, 700)))} if name == "scale" else {"alpha": [value]}
+        if name == "scale":
+            keys["omega"] = float(np.exp(np.clip(value, -_LARGEST_LOG, _LARGEST_LOG)))
+        else:
+            keys["alpha"] = [value]
         if part.terms != ("intercept",):
             parts[name] = part
     if parts and not keys.keys() & {"terms", "beta"}:
@@ -41,7 +49,8 @@ def split_parts(model: read.Keys) -> tuple[dict[str, Any], dict[str, Linear]]:
     return keys, parts
 
 
-def _read_part(name: str, keys: dict[str, Any]) -> Linear:
+def _read_part(name: str, keys: Document) -> Linear:
+    """Remove a part from the `keys`, check it against the rest, and return it."""
     part = keys.pop(name)
     if not isinstance(part, Mapping):
         raise InputError(
@@ -59,38 +68,3 @@ def _read_part(name: str, keys: dict[str, Any]) -> Linear:
     return Linear(
         terms, read.vector(read.required(part, "coefficients"), f"{name}: coefficients", len(terms))
     )
-
-
-@dataclass(frozen=True)
-class Varying:
-    """Some sets of such a model's parameters. A part that is None is constant, at `omega` or `alpha`."""
-
-    beta: Floats  # (members, terms), as the two parts are
-    scale: Floats | None
-    skew: Floats | None
-    omega: Floats  # (members,), as the rest are
-    alpha: Floats
-    nu: Floats
-
-    def take(self, members: Any) -> "Varying":
-        return replace(self, **{key: part[members] for key, part in vars(self).items() if part is not None})
-
-    def at(self, x: Floats, nodes: int = wedge.FINE) -> RowLaws:
-        """The columns of x are the terms of the location, then of the scale and the skew where they vary."""
-        return RowLaws(*self._linear(x, lambda terms, own: own @ terms.T), self.nu[:, None], nodes)
-
-    def paired(self, x: Floats) -> RowLaws:
-        """(rows, 1): each row of x under the member in its place, or under the only one."""
-        xi, omega, alpha = self._linear(x, lambda terms, own: (own * terms).sum(axis=1, keepdims=True))
-        return RowLaws(xi, omega, alpha, self.nu[:, None])
-
-    def _linear(self, x: Floats, combine: Any) -> tuple[Floats, Floats, Floats]:
-        widths = [0 if part is None else part.shape[1] for part in (self.beta, self.scale)]
-        location, scale, skew = np.split(x, np.cumsum(widths), axis=1)
-        with np.errstate(over="ignore"):
-            omega = self.omega[:, None] if self.scale is None else np.exp(combine(scale, self.scale))
-        return (
-            combine(location, self.beta),
-            omega,
-            self.alpha[:, None] if self.skew is None else combine(skew, self.skew),
-        )

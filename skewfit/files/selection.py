@@ -13,9 +13,9 @@ from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
 from skewfit.files.formulas.formula_text import right_side, split_formula
 from skewfit.files.formulas.lags import source_of
 from skewfit.files.formulas.recipe import Design
-from skewfit.files.option_values import split_names
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import PARTS
+from skewfit.options.values import split_names
 
 # The options that are for one response, and which a saved fit records only where they are given.
 SCALAR_OPTIONS = ("below", "above", "up_to", "rounded", "scale", "skew")

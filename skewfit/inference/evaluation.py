@@ -1,14 +1,13 @@
-"""A law's functions at some points, by the names that `density --what` uses."""
+"""Densities and probabilities at some points, under the names that `density --what` uses."""
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skewfit.cautions import Caution
-from skewfit.distributions.base import Distribution
+from skewfit.distributions.ensemble import Batch, Ensemble, LogValues
 from skewfit.distributions.probabilities import DOUBTFUL, is_doubtful
 from skewfit.errors import InputError, suggestion
 from skewfit.numerics.arrays import Floats
@@ -19,8 +18,17 @@ if TYPE_CHECKING:
 
 FUNCTIONS = ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf")
 
+Scores = tuple[dict[str, Floats], list[Caution]]  # columns by name, and the warnings about them
+
+# The sizes of blocks are judgements. A joint probability is an integral for each point, so its progress
+# shows only if blocks are small. The limit on members times variables times rows keeps an array to 4 MB.
+_ROWS_PER_BLOCK, _INTEGRALS_PER_BLOCK, _VALUES_PER_BLOCK = 65_536, 100, 500_000
+# A bound this far out is no bound at all, and unlike an infinite one it leaves differences finite.
+_FAR_OUT = 1e100
+
 
 def check_functions(what: Sequence[str]) -> None:
+    """Raise `InputError` for a name that is not in `FUNCTIONS`."""
     for name in what:
         if name not in FUNCTIONS:
             advice = "Use --quantiles." if name in ("ppf", "quantile") else suggestion(name, FUNCTIONS)
@@ -28,43 +36,54 @@ def check_functions(what: Sequence[str]) -> None:
 
 
 def rows_per_block(d: int, what: Sequence[str], variation: "Variation | None") -> int:
-    """A joint probability is an integral for each point, so its progress shows only if blocks are small."""
-    rows = 100 if d > 1 and any(not name.endswith("pdf") for name in what) else 65_536
-    return rows if variation is None else max(1, min(rows, 500_000 // variation.members.xi.size))
+    """Return how many points of d variables to evaluate at once."""
+    is_joint = d > 1 and any(not name.endswith("pdf") for name in what)
+    rows = _INTEGRALS_PER_BLOCK if is_joint else _ROWS_PER_BLOCK
+    return rows if variation is None else max(1, min(rows, _VALUES_PER_BLOCK // variation.members.xi.size))
+
+
+def with_ends(name: str, ends: Floats | None, like: Floats) -> dict[str, Floats]:
+    """Return the two columns of an interval for the column `like`. They are empty if `ends` is None."""
+    lower, upper = np.full((2, *like.shape), np.nan) if ends is None else ends.reshape(2, *like.shape)
+    return {f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def log_functions(batch: Batch, points: Floats, what: Sequence[str]) -> dict[str, LogValues]:
+    """Return the log of each function, (members, rows), at points (members or 1, rows, d)."""
+    found = {
+        kind: LogValues(batch.logpdf(points))
+        if kind == "pdf"
+        else batch.log_probability(points, kind == "sf")
+        for kind in dict.fromkeys(name.removeprefix("log") for name in what)
+    }
+    return {name: found[name.removeprefix("log")] for name in what}
 
 
 def evaluate(
-    law: Distribution,
-    points: Floats,
-    what: Sequence[str],
-    variation: "Variation | None" = None,
-    intervals: bool = False,
-) -> tuple[dict[str, Floats], list[Caution]]:
-    """A column for each function at the `(n, d)` points, and any warnings.
+    ensemble: Ensemble, points: Floats, what: Sequence[str], variation: "Variation | None", intervals: bool
+) -> Scores:
+    """Return each function, (members, rows), at points (members or 1, rows, d), and any warnings.
 
-    Without a `variation`, the columns of the `intervals` are empty.
+    A `variation` belongs to an ensemble of one. Without it, the columns of the `intervals` are empty.
     """
-    x = points[:, 0] if law.d == 1 else points
-    log_density = cache(lambda: law.logpdf(x))
-    log_probability = cache(lambda upper: law.log_probability(x, upper))
-    logs = {name: (log_density(), None) if "pdf" in name else log_probability("sf" in name) for name in what}
-    columns, warnings = function_columns(law.d, logs)
+    columns, warnings = function_columns(ensemble.d, log_functions(ensemble, points, what))
     for name in what if intervals else ():
-        ends = np.full((2, len(points)), np.nan)
-        if variation:
-            # A bound this far out is no bound at all, and the members take only finite ones.
-            rows, finite = ~np.isnan(points).any(axis=1), np.clip(points, -1e100, 1e100)
-            values = variation.log_values(name, finite[None, rows])
-            ends[:, rows] = variation.function_interval(name, columns[name][rows], values)
-            ends = np.where(np.isinf(points).all(axis=1), columns[name], ends)
-        columns |= {f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+        ends = None if variation is None else _interval(variation, name, columns[name][0], points[0])
+        columns |= with_ends(name, ends, columns[name])
     return columns, warnings
 
 
-def function_columns(
-    d: int, logs: Mapping[str, tuple[Floats, Floats | None]]
-) -> tuple[dict[str, Floats], list[Caution]]:
-    """From each function's log, and that of its absolute error, which for d > 1 gets a column too."""
+def _interval(variation: "Variation", name: str, values: Floats, points: Floats) -> Floats:
+    """Return the interval (2, rows) of a function that has these `values` at `points` (rows, d)."""
+    ends, present = np.full((2, len(points)), np.nan), ~np.isnan(points).any(axis=1)
+    in_members = log_functions(variation.members, points[None, present].clip(-_FAR_OUT, _FAR_OUT), [name])
+    ends[:, present] = variation.function_interval(name, values[present], in_members[name].value)
+    # At infinity, the value is certain.
+    return np.where(np.isinf(points).all(axis=1), values, ends)
+
+
+def function_columns(d: int, logs: Mapping[str, LogValues]) -> Scores:
+    """Return each function from its log, and any warnings. For d > 1, a known error gets a column too."""
     columns: dict[str, Floats] = {}
     warnings = []
     for name, (log_value, log_error) in logs.items():
@@ -77,13 +96,12 @@ def function_columns(
         if d > 1:
             error = relative if in_logs else np.minimum(np.exp(log_error), 1.0)
             columns[f"{name}_error"] = error + EPSILON * np.abs(np.nan_to_num(value, neginf=0.0))
-        if _any_doubtful(log_value, log_error, in_logs):
+        doubtful = is_doubtful(log_value, log_error)
+        if not in_logs:
+            # An error that underflows is in a probability that is written as 0 either way.
+            doubtful &= np.exp(np.minimum(log_error, 0)) > 0
+        if doubtful.any():
             advice = f"See the column {name}_error." if d > 1 else "Trust only their order of magnitude."
             text = f"Some values of {name} may be off by more than {DOUBTFUL:.0%}. {advice}"
             warnings.append(Caution("inaccurate", text))
     return columns, warnings
-
-
-def _any_doubtful(log_value: Floats, log_error: Floats, in_logs: bool) -> bool:
-    doubtful = is_doubtful(log_value, log_error)
-    return bool((doubtful if in_logs else doubtful & (np.exp(np.minimum(log_error, 0)) > 0)).any())

@@ -1,157 +1,192 @@
-"""A model's summaries and scores for rows of covariates."""
+"""A model's summaries, and its scores of observed responses, for rows of covariates."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from skewfit.cautions import Caution
-from skewfit.distributions.base import Distribution
-from skewfit.distributions.predictive import Predictive, log_error_of_mean, log_mean, mixture_quantiles
-from skewfit.inference.evaluation import evaluate, function_columns
-from skewfit.inference.variation import Variation, with_ends
+from skewfit.distributions.ensemble import LogValues
+from skewfit.distributions.predictive import log_mean, log_mean_with_error, predictive_quantiles
+from skewfit.distributions.regression_ensemble import RegressionEnsemble, RowBatch
+from skewfit.inference.evaluation import Scores, function_columns, log_functions, with_ends
+from skewfit.inference.variation import Variation
 from skewfit.models.observations import stand_ins
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Mask
 
-Scores = tuple[dict[str, Floats], list[Caution]]
+# Where alpha varies, each draw's quantile is a root to find in every row, so only so many draws are used.
+# The number is a judgement between that cost and the Monte Carlo error.
+_DRAWS_WITH_VARYING_SKEW = 500
+# The column that shows each part of the model that can vary.
+_PART_COLUMNS = {"scale": "omega", "skew": "alpha"}
 
 
 @dataclass(frozen=True)
 class Predictor:
-    """Covariates only shift a law, so each summary is worked out once. Rows with NaN get NaN."""
+    """The predictions of one model, whatever its family and whichever of its parts vary.
 
-    law: Distribution  # for a regression, of its errors
-    beta: Floats  # (p, d); with no covariates, one row of zeros
+    Its methods take covariates x (rows, terms), and return columns by name. Rows with NaN get NaN.
+
+    Attributes
+    ----------
+    names
+        Those of the responses.
+    central
+        The model's own parameters, as a batch of one.
+    variation
+        Their uncertainty. A posterior's draws are averaged in place of `central`. Otherwise it only gives
+        the intervals, which without it are empty.
+    intervals
+        Whether each column gets the ends of an interval.
+    probabilities
+        Those of the quantiles.
+    """
+
+    names: Sequence[str]
+    central: RegressionEnsemble
     variation: Variation | None
     intervals: bool
-    shares: Sequence[float]
+    probabilities: Sequence[float]
 
     @cached_property
-    def _labels(self) -> list[str]:
-        return ["location", "mean", *(f"quantile_{share}" for share in self.shares)]
+    def _members(self) -> RegressionEnsemble | None:
+        if self.variation is None:
+            return None
+        members, count = self.variation.regression, len(self.variation.members)
+        if self.variation.is_posterior and "skew" in members.parts:
+            return members.take(np.arange(0, count, math.ceil(count / _DRAWS_WITH_VARYING_SKEW)))
+        return members
 
     @cached_property
-    def _summaries(self) -> Floats:
-        """(d, labels)."""
-        law, means = self.law, np.atleast_1d(self.law.mean())
-        return np.array(
-            [[law.frame.xi[k], means[k], *law.marginal(k).ppf(self.shares)] for k in range(law.d)]
-        )
+    def _margins(self) -> list[tuple[RegressionEnsemble, RegressionEnsemble | None]]:
+        """Each response's central model and members. They keep their quantiles and tables between blocks."""
+        return [
+            (self.central.marginal([k]), self._members and self._members.marginal([k]))
+            for k in range(len(self.names))
+        ]
 
     @cached_property
-    def _margins(self) -> list[tuple[Distribution, Floats]]:
-        """Each response's law for a new row, and its members' summaries (members, labels)."""
-        margins = []
-        for k in range(self.law.d) if self.variation else ():
-            assert self.variation
-            margin = self.variation.marginal([k])
-            members = margin.members
-            summaries = np.c_[members.xi, members.statistic("mean"), members.quantiles(np.array(self.shares))]
-            margins.append((margin.law(self.law.marginal(k)), summaries))
-        return margins
-
-    def _shifts(self, x: Floats) -> Floats:
-        """(members, rows, d)."""
-        assert self.variation
-        if self.variation.beta is None:
-            return np.zeros((len(self.variation.members.xi), len(x), self.law.d))
-        return x @ self.variation.beta
+    def _quantile_places(self) -> dict[str, int]:
+        """The place among the probabilities of each column of quantiles."""
+        return {f"quantile_{probability}": place for place, probability in enumerate(self.probabilities)}
 
     def summaries(self, x: Floats) -> dict[str, Floats]:
-        variation, columns = self.variation, dict[str, Floats]()
+        """Return each response's location, mean and quantiles, and any omega or alpha that varies."""
         complete = np.asarray(np.isfinite(x).all(axis=1))
-        # Dummies make many rows alike, and each distinct row has a mixture to solve.
-        distinct, places = (
-            np.unique(x[complete], axis=0, return_inverse=True) if variation else (x[complete], slice(None))
-        )
-        shifts, centres = self._shifts(distinct) if variation else None, distinct @ self.beta
-        for k, name in enumerate(self.law.names):
-            for place, label in enumerate(self._labels):
-                value, ends = centres[:, k] + self._summaries[k, place], np.full((2, len(distinct)), np.nan)
-                if variation and shifts is not None:
-                    law, summaries = self._margins[k]
-                    own = shifts[:, :, k] + summaries[:, place, None]
-                    if isinstance(law, Predictive):
-                        value = (
-                            variation.median(own)
-                            if place < 2
-                            else _mixed(law, shifts[:, :, k], own, self.shares[place - 2])
-                        )
-                    ends = variation.interval(value, own) if self.intervals else ends
-                label += f"[{name}]" * (self.law.d > 1)
-                found = {label: value} | (with_ends(label, ends) if self.intervals else {})
-                columns |= {key: placed(values[places], complete) for key, values in found.items()}
-        return columns
+        x, places = x[complete], np.arange(np.count_nonzero(complete))
+        if self.variation or "skew" in self.central.parts:
+            # Each row is then costly, and dummies make many rows alike.
+            x, places = np.unique(x, axis=0, return_inverse=True)
+        labels = ["location", "mean", *self._quantile_places, *(_PART_COLUMNS[p] for p in self.central.parts)]
+        columns: dict[str, Floats] = {}
+        for name, (central, members) in zip(self.names, self._margins, strict=True):
+            batches = central.at(x), None if members is None else members.at(x)
+            for label in labels:
+                key = label if len(self.names) == 1 else f"{label}[{name}]"
+                value, ends = self._estimate(label, *batches)
+                columns[key] = value
+                if self.intervals:
+                    columns |= with_ends(key, ends, value)
+        return {key: _with_gaps(values[places], complete) for key, values in columns.items()}
+
+    def _estimate(
+        self, label: str, central: RowBatch, members: RowBatch | None
+    ) -> tuple[Floats, Floats | None]:
+        """Return one summary of one response, (rows,), and its interval (2, rows) if it has one."""
+        if self.variation is None or members is None:
+            return self._summary(label, central)[0], None
+        in_members = self._summary(label, members)
+        if not self.variation.is_posterior:
+            value = self._summary(label, central)[0]
+        elif label in self._quantile_places:
+            value = predictive_quantiles(
+                members, in_members, self.probabilities[self._quantile_places[label]]
+            )
+        else:
+            value = self.variation.median(in_members)
+        if not self.intervals:
+            return value, None
+        return value, self.variation.interval(value, in_members, "positive" if label == "omega" else "plain")
+
+    def _summary(self, label: str, batch: RowBatch) -> Floats:
+        """Return one summary of one response in each member of the batch, (members, rows)."""
+        if label == "omega":
+            return batch.omega
+        if label == "alpha":
+            assert batch.alpha is not None
+            return batch.alpha
+        if label == "location":
+            return batch.response_at(batch.errors.xi)
+        if label == "mean":
+            return batch.response_at(batch.errors.statistic("mean"))
+        # They are found together the first time, and the errors remember them.
+        quantiles = batch.errors.quantiles(np.array(self.probabilities)[:, None, None])
+        return batch.response_at(quantiles[self._quantile_places[label]])
 
     def scores(self, x: Floats, y: Floats, what: Sequence[str]) -> Scores:
-        """`density`'s functions at the observed responses, which are joint for several."""
-        variation, complete = self.variation, np.isfinite(np.c_[x, y]).all(axis=1)
-        x, y = x[complete], y[complete]
-        if variation is None:
-            columns, warnings = evaluate(self.law, y - x @ self.beta, what, None, self.intervals)
+        """Return `density`'s functions at the observed responses y (rows, d), which are joint for several."""
+        complete = np.asarray(np.isfinite(np.c_[x, y]).all(axis=1))
+        x, points, variation = x[complete], y[None, complete], self.variation
+        in_members = {} if self._members is None else log_functions(self._members.at(x), points, what)
+        if variation and variation.is_posterior:
+            logs = {name: self._averaged(name, in_members[name].value) for name in what}
         else:
-            points, law = y - self._shifts(x), variation.law(self.law)
-            in_members = {name: variation.log_values(name, points) for name in what}
-            if isinstance(law, Predictive):
-                columns, warnings = function_columns(
-                    law.d, {name: _averaged(name, v, law.d) for name, v in in_members.items()}
+            logs = log_functions(self.central.at(x), points, what)
+        found, warnings = function_columns(len(self.names), logs)
+        found = {key: values.ravel() for key, values in found.items()}
+        # The ends follow all the functions or, where a part varies, each its own. Both orders are released.
+        columns = {} if self.central.parts and self.intervals else found.copy()
+        for name in what if self.intervals else ():
+            value = columns[name] = found[name]
+            ends = variation.function_interval(name, value, in_members[name].value) if variation else None
+            columns |= with_ends(name, ends, value)
+        return {name: _with_gaps(values, complete) for name, values in columns.items()}, warnings
+
+    def _averaged(self, name: str, log_values: Floats) -> LogValues:
+        """Return a function's average over the draws. Only a joint probability reports its error."""
+        if "pdf" in name or len(self.names) == 1:
+            return LogValues(log_mean(log_values))
+        return log_mean_with_error(log_values)
+
+    def censored_scores(self, x: Floats, bounds: Floats, what: Sequence[str]) -> Scores:
+        """Return `scores` for one response that is only known to lie within `bounds` (rows, 2).
+
+        The "density" of a censored row is its probability, which gets no interval. cdf is taken at the upper
+        bound and sf at the lower, or either at the only finite one.
+        """
+        ends = np.where(np.isinf(bounds), stand_ins(bounds)[:, None], bounds)
+        columns, warnings = dict[str, Floats](), list[Caution]()
+        for name in what:
+            found, more = self.scores(x, ends[:, :1] if "sf" in name else ends[:, 1:], [name])
+            columns, warnings = columns | found, warnings + more
+        is_censored = bounds[:, 0] < bounds[:, 1]
+        if (densities := [name for name in what if "pdf" in name]) and is_censored.any():
+            logs = self._log_probability_within(x, bounds, ends)
+            for name in densities:
+                columns[name] = np.where(
+                    is_censored, logs if name == "logpdf" else np.exp(logs), columns[name]
                 )
-            else:
-                columns, warnings = evaluate(law, y - x @ self.beta, what)
-            for name in what if self.intervals else ():
-                columns |= with_ends(name, variation.function_interval(name, columns[name], in_members[name]))
-        return {name: placed(values, complete) for name, values in columns.items()}, warnings
+                for key in (f"{name}_lower", f"{name}_upper") if self.intervals else ():
+                    columns[key] = np.where(is_censored, np.nan, columns[key])
+        return columns, warnings
 
-
-def _mixed(law: Predictive, shifts: Floats, own: Floats, share: float) -> Floats:
-    def log_odds(values: Floats, rows: Integers) -> Floats:
-        return law.members.log_odds(values - shifts[:, rows])
-
-    return mixture_quantiles(log_odds, own, float(np.median(law.members.omega)), share)
-
-
-def interval_scores(
-    scores: Callable[[Floats, Sequence[str]], Scores], bounds: Floats, what: Sequence[str]
-) -> Scores:
-    """`scores` for rows that may be intervals. Their "density" is their probability, which gets no interval.
-
-    cdf is taken at the upper end and sf at the lower, or either at the only one.
-    """
-    ends, is_exact = (
-        np.where(np.isinf(bounds), stand_ins(bounds)[:, None], bounds),
-        ~(bounds[:, 0] < bounds[:, 1]),
-    )
-    columns, warnings = dict[str, Floats](), list[Caution]()
-    for name in what:
-        found, more = scores(ends[:, :1] if "sf" in name else ends[:, 1:], [name])
-        columns, warnings = columns | found, warnings + more
-    if (densities := [name for name in what if "pdf" in name]) and not is_exact.all():
-        (at_lower, _), (at_upper, _) = (scores(ends[:, [k]], ["logcdf", "logsf"]) for k in (0, 1))
-        is_high = np.isinf(bounds[:, 1]) | (
-            ~np.isinf(bounds[:, 0]) & (at_lower["logsf"] < at_upper["logcdf"])
-        )
-        whole = np.where(is_high, at_lower["logsf"], at_upper["logcdf"])
-        beyond = np.where(
-            np.isinf(bounds).any(axis=1), -np.inf, np.where(is_high, at_upper["logsf"], at_lower["logcdf"])
-        )
+    def _log_probability_within(self, x: Floats, bounds: Floats, ends: Floats) -> Floats:
+        """Return the log probability between the bounds, whose finite stand-ins are the `ends`."""
+        at_lower, at_upper = (self.scores(x, ends[:, [k]], ["logcdf", "logsf"])[0] for k in (0, 1))
+        # It is a difference of two tail probabilities, which keeps its digits in the smaller tail.
+        is_open = np.isinf(bounds)
+        from_above = is_open[:, 1] | (~is_open[:, 0] & (at_lower["logsf"] < at_upper["logcdf"]))
+        whole = np.where(from_above, at_lower["logsf"], at_upper["logcdf"])
+        beyond = np.where(from_above, at_upper["logsf"], at_lower["logcdf"])
+        beyond[is_open.any(axis=1)] = -np.inf
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = whole + np.log(-np.expm1(np.minimum(beyond - whole, 0.0)))
-        for name in densities:
-            columns[name] = np.where(is_exact, columns[name], logs if name == "logpdf" else np.exp(logs))
-            columns |= {
-                key: np.where(is_exact, columns[key], np.nan)
-                for key in with_ends(name, np.zeros(2))
-                if key in columns
-            }
-    return columns, warnings
+            return whole + np.log(-np.expm1(np.minimum(beyond - whole, 0.0)))
 
 
-def _averaged(name: str, log_values: Floats, d: int) -> tuple[Floats, Floats | None]:
-    return log_mean(log_values), None if "pdf" in name or d == 1 else log_error_of_mean(log_values)
-
-
-def placed(values: Floats, complete: np.ndarray) -> Floats:
+def _with_gaps(values: Floats, complete: Mask) -> Floats:
+    """Return a column with the `values` in the complete rows, and NaN in the others."""
     if complete.all():
         return values
     column = np.full(len(complete), np.nan)

@@ -1,4 +1,4 @@
-"""How far a fitted model's parameters may be from the truth, as a set of laws that give intervals."""
+"""How far a fitted model's parameters may be from the truth, as an ensemble that gives intervals."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,170 +11,165 @@ from scipy import special
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.predictive import Predictive
-from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
-from skewfit.distributions.varying import Varying, split_parts
+from skewfit.distributions.regression_ensemble import RegressionEnsemble
+from skewfit.distributions.varying import split_parts
 from skewfit.inference.estimates import quantiles_of
 from skewfit.models.model import Keys, Model
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.special import log_complement
 
+# What a quantity is. The delta method works with it as it is, with its log, or with its log odds.
 Scale = Literal["plain", "positive", "log probability"]
 
-_STEP = 0.005  # of a standard error
-_CONDITIONED = 200  # draws, where each must become a law of its own
+# The step of the delta method's central differences, in standard errors. A judgement: small enough that
+# curvature does not matter, and large enough that the errors of the quadrature do not.
+_STEP = 0.005
+# Conditioning makes a separate distribution of each draw, so only so many are kept. A judgement, for time.
+_CONDITIONED_DRAWS = 200
 
 
 @dataclass(frozen=True)
 class Variation:
-    """The members are a posterior's draws, or else pairs of small steps along the covariance's axes."""
+    """Many sets of a model's parameters. How a quantity varies among them gives its interval.
 
-    members: Ensemble  # for a regression, of its errors
-    beta: Floats | None  # (members, p, d), for a regression
+    Attributes
+    ----------
+    members
+        The distribution under each set of parameters, which for a regression is that of its errors.
+    beta
+        For a regression, the coefficients (members, terms, d).
+    is_posterior
+        Whether the members are a posterior's draws. Otherwise they are pairs of small steps, forward and
+        back along each axis of the covariance, for the delta method.
+    level
+        The probability that an interval should cover.
+    parts
+        The coefficients (members, terms) of a scale or a skew that varies.
+    """
+
+    members: Ensemble
+    beta: Floats | None
     is_posterior: bool
     level: float
-    parts: Mapping[str, Floats] = field(
-        default_factory=dict
-    )  # (members, terms), of a scale or skew that varies
-
-    @classmethod
-    def _of(
-        cls, model: Model, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool, level: float
-    ) -> "Variation":
-        """A part's columns give way to one for omega or alpha, as `split_parts` has it for the keys."""
-        plain, varying = split_parts(keys)
-        names, parts = list(names), {}
-        for part, stand_in in (("scale", "omega"), ("skew", "alpha")):
-            if part in keys:
-                start = names.index(f"{part}[{keys[part]['terms'][0]}]")
-                before, own, after = np.split(values, [start, start + len(keys[part]["terms"])], axis=1)
-                names[start : start + own.shape[1]] = [stand_in]
-                if part in varying:
-                    parts[part], own = own, np.zeros((len(own), 1))
-                values = np.c_[before, np.exp(own) if part == "scale" else own, after]
-        return cls(*model.ensemble(plain, names, values, is_sample), is_sample, level, parts)
-
-    @property
-    def varying(self) -> Varying:
-        """For a regression of one response."""
-        laws = self.members
-        assert isinstance(laws, SkewTEnsemble) and self.beta is not None
-        omega, parts = laws.omega[:, 0], self.parts
-        return Varying(
-            self.beta[:, :, 0], parts.get("scale"), parts.get("skew"), omega, laws.eta[:, 0] * omega, laws.nu
-        )
+    parts: Mapping[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def of_draws(
         cls, model: Model, keys: Keys, names: Sequence[str], values: Floats, level: float
     ) -> "Variation":
+        """Return the variation in a posterior's draws (draws, parameters), whose columns have `names`."""
         return cls._of(model, keys, names, values, True, level)
 
     @classmethod
     def of_covariance(
         cls, model: Model, keys: Keys, estimates: dict[str, float], covariance: Floats, level: float
     ) -> "Variation":
-        """A parameter without a variance is held. A tail's shape steps in its reciprocal."""
-        names, centre, covariance = (
-            list(estimates),
-            np.array(list(estimates.values())),
-            np.nan_to_num(covariance),
-        )
+        """Return the variation that the estimates' covariance implies. One without a variance is fixed."""
+        names, centre = list(estimates), np.array(list(estimates.values()))
+        covariance = np.nan_to_num(covariance)
         errors = np.sqrt(np.diag(covariance))
-        unit = np.where(errors > 0, errors, 1.0)
-        sizes, axes = symmetric_eigen(covariance / np.outer(unit, unit))
-        steps = _STEP * errors * (axes * np.sqrt(np.maximum(sizes, 0))).T
+        units = np.where(errors > 0, errors, 1.0)
+        variances, axes = symmetric_eigen(covariance / np.outer(units, units))
+        steps = _STEP * errors * (axes * np.sqrt(np.maximum(variances, 0))).T
         steps = np.stack([steps, -steps], axis=1).reshape(-1, len(names))
         values, tails = centre + steps, np.isin(names, model.tail_shapes)
+        # The distribution is smooth in 1/nu even where nu is huge, so the shape of a tail steps in that.
         values[:, tails] = centre[tails] / np.maximum(1 - steps[:, tails] / centre[tails], 1e-9)
         return cls._of(model, keys, names, values, False, level)
 
-    def law(self, central: Distribution) -> Distribution:
-        """That of a new row."""
-        return (
-            Predictive(central, self.members)
-            if self.is_posterior and isinstance(self.members, SkewTEnsemble)
-            else central
-        )
+    @classmethod
+    def _of(
+        cls, model: Model, keys: Keys, names: Sequence[str], values: Floats, is_posterior: bool, level: float
+    ) -> "Variation":
+        """Return the variation among the rows of `values` (members, parameters).
+
+        A part's columns give way to one for omega or alpha, as `split_parts` has it for the keys.
+        """
+        plain_keys, varying = split_parts(keys)
+        names, parts = list(names), {}
+        for part, constant in (("scale", "omega"), ("skew", "alpha")):
+            if part in keys:
+                start = names.index(f"{part}[{keys[part]['terms'][0]}]")
+                before, own, after = np.split(values, [start, start + len(keys[part]["terms"])], axis=1)
+                names[start : start + own.shape[1]] = [constant]
+                if part in varying:
+                    parts[part], own = own, np.zeros((len(own), 1))
+                values = np.c_[before, np.exp(own) if part == "scale" else own, after]
+        members, beta = model.ensemble(plain_keys, names, values, is_posterior)
+        return cls(members, beta, is_posterior, level, parts)
+
+    @property
+    def regression(self) -> RegressionEnsemble:
+        """The members together with their coefficients."""
+        if self.beta is None:
+            return RegressionEnsemble.without_covariates(self.members)
+        return RegressionEnsemble(self.members, self.beta, self.parts)
+
+    def predictive(self, central: Distribution) -> Distribution:
+        """Return the distribution of a new row: the average of a posterior's draws, or else `central`."""
+        return Predictive(central, self.members) if self.is_posterior else central
 
     def marginal(self, kept: Sequence[int]) -> "Variation":
+        """Return the variation of the variables at these positions."""
         beta = None if self.beta is None else self.beta[:, :, list(kept)]
         return replace(self, members=self.members.marginal(kept), beta=beta)
 
     def affine(self, matrix: Floats, shift: Floats) -> "Variation":
+        """Return the variation of `shift` + `matrix` Y, where for a regression Y is the error."""
         return replace(self, members=self.members.affine(matrix, shift), beta=None)
 
-    def given(self, values: dict[str, float], names: Sequence[str]) -> "Variation":
-        members = self.members
-        if self.is_posterior and isinstance(members, SkewTEnsemble):
-            members = members.thinned(_CONDITIONED)
+    def given(self, values: Mapping[str, float], names: Sequence[str]) -> "Variation":
+        """Return the variation of the conditional distribution, when some of the variables are known."""
+        members = self.members.thinned(_CONDITIONED_DRAWS) if self.is_posterior else self.members
         return replace(self, members=members.given(values, names), beta=None)
 
-    def draw(self, x: Floats, rng: np.random.Generator) -> Floats:
-        """A regression's response at each row of x, each from a draw of its own."""
-        assert isinstance(self.members, SkewTEnsemble) and self.beta is not None
-        chosen = rng.integers(len(self.beta), size=len(x))
-        if self.parts:
-            return self.varying.take(chosen).paired(x).draw((len(x), 1), rng)
-        return sum(
-            (x[:, k, None] * self.beta[chosen, k] for k in range(x.shape[1])), self.members.draw(chosen, rng)
-        )
-
     def median(self, values: Floats, missing: float | None = None) -> Floats:
-        """Over the draws. It is NaN where the quantity does not exist in most of them."""
+        """Return the median of `values` (draws, ...), or NaN where most draws lack the quantity."""
         medians = quantiles_of(values, [0.5], missing)[0]
         return np.where(np.isnan(values).mean(axis=0) < 0.5, medians, np.nan)
 
     def interval(
         self, centre: Floats, values: Floats, scale: Scale = "plain", missing: float | None = None
     ) -> Floats:
-        """(2, ...), for a quantity that is `centre` in the model and `values` in the members.
+        """Return the ends (2, ...) for a quantity that is `centre` in the model, and `values` in the members.
 
-        A draw in which it does not exist counts as `missing`. The delta method works on the `scale` given.
+        A draw in which it does not exist counts as `missing`, or is left out if that is None.
         """
         if self.is_posterior:
             ends = quantiles_of(values, [(1 - self.level) / 2, (1 + self.level) / 2], missing)
             return np.where(np.isnan(centre), np.nan, ends)
         with np.errstate(all="ignore"):
-            middle, even = (_to_even(part, scale) for part in (np.asarray(centre), values))
-            se = np.sqrt(
-                (np.where(even[::2] == even[1::2], 0.0, even[::2] - even[1::2]) ** 2).sum(axis=0)
-            ) / (2 * _STEP)
-            reach = NormalDist().inv_cdf((1 + self.level) / 2) * se
-            ends = np.where(np.isinf(middle), middle, np.array([middle - reach, middle + reach]))
-            return (
-                np.exp(ends) if scale == "positive" else ends if scale == "plain" else special.log_expit(ends)
-            )
-
-    def log_values(self, name: str, points: Floats) -> Floats:
-        """The log of one of `density`'s functions in each member, at points (members or 1, rows, d)."""
-        return (
-            self.members.logpdf(points)
-            if "pdf" in name
-            else self.members.log_probability(points, "sf" in name)
-        )
+            middle, stepped = _unbounded(np.asarray(centre), scale), _unbounded(values, scale)
+            forward, back = stepped[::2], stepped[1::2]
+            # Equal infinities do not differ.
+            differences = np.where(forward == back, 0.0, forward - back)
+            standard_error = np.sqrt((differences**2).sum(axis=0)) / (2 * _STEP)
+            half_width = NormalDist().inv_cdf((1 + self.level) / 2) * standard_error
+            ends = np.where(np.isinf(middle), middle, np.array([middle - half_width, middle + half_width]))
+            return _bounded(ends, scale)
 
     def function_interval(self, name: str, value: Floats, log_values: Floats) -> Floats:
-        """(2, rows), on the scale of that function, which has this `value` in the model."""
-        in_logs = name.startswith("log")
+        """Return the ends (2, rows) for one of `density`'s functions, which has this `value` in the model.
+
+        `log_values` (members, rows) are logs whatever the function is. The ends are on the function's scale.
+        """
+        scale: Scale = "plain" if "pdf" in name else "log probability"
+        if name.startswith("log"):
+            return self.interval(value, log_values, scale)
         with np.errstate(divide="ignore", over="ignore"):
-            ends = self.interval(
-                value if in_logs else np.log(value),
-                log_values,
-                "plain" if "pdf" in name else "log probability",
-            )
-            return ends if in_logs else np.exp(ends)
+            return np.exp(self.interval(np.log(value), log_values, scale))
 
 
-def _to_even(values: Floats, scale: Scale) -> Floats:
-    return (
-        np.log(values)
-        if scale == "positive"
-        else values
-        if scale == "plain"
-        else values - log_complement(values)
-    )
+def _unbounded(values: Floats, scale: Scale) -> Floats:
+    """Return a quantity on a scale that is the whole line, where its estimate is more nearly normal."""
+    if scale == "log probability":
+        return values - log_complement(values)
+    return np.log(values) if scale == "positive" else values
 
 
-def with_ends(name: str, ends: Floats) -> dict[str, Floats]:
-    return {f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+def _bounded(values: Floats, scale: Scale) -> Floats:
+    """Return the inverse of `_unbounded`."""
+    if scale == "log probability":
+        return special.log_expit(values)
+    return np.exp(values) if scale == "positive" else values

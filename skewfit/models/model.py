@@ -99,16 +99,15 @@ class Model(Specification, ABC):
 
         This default is for one response, and parameters that are named as their keys are.
         """
-        from skewfit.distributions.ensemble import Laws
+        from skewfit.distributions.looped_ensemble import LoopedEnsemble
 
         p = len(coefficients(keys))
         fixed = {key: value for key, value in keys.items() if key != "Omega"}
-        laws = Laws([self.errors(fixed | dict(zip(names[p:], row[p:], strict=True))) for row in values])
+        errors = [self.errors(fixed | dict(zip(names[p:], row[p:], strict=True))) for row in values]
         if "beta" in keys:
-            return laws, values[:, :p, None]
-        return Laws(
-            [law.affine(1.0, xi, law.names) for law, xi in zip(laws.laws, values[:, 0], strict=True)]
-        ), None
+            return LoopedEnsemble(errors), values[:, :p, None]
+        shifted = [each.affine(1.0, xi, each.names) for each, xi in zip(errors, values[:, 0], strict=True)]
+        return LoopedEnsemble(shifted), None
 
     def log_odds(self, keys: Keys, data: Observations, values: Floats) -> Floats:
         """Return log F - log(1 - F) of each row's distribution at `values` (any, rows), for one response."""

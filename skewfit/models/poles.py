@@ -20,8 +20,6 @@ class Ties:
     fraction: float  # of the total weight
     nu: float  # the likelihood is unbounded for any smaller nu
 
-    share = property(lambda self: self.fraction)  # TRANSITIONAL
-
 
 def worst_ties(observations: Observations) -> Ties | None:
     """Return the tied values or tied rows that allow a pole at the largest nu, if any do.

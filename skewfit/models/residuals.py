@@ -46,8 +46,6 @@ class Residuals:
     scores: Floats | None = None
     odds: Floats | None = None
 
-    law = property(lambda self: self.distribution)  # TRANSITIONAL
-
 
 def normal_scores(odds: Floats, rng: np.random.Generator | None) -> Floats:
     """Return quantile residuals (Dunn and Smyth 1996) from log odds (1 or 2, rows).

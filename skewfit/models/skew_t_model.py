@@ -17,7 +17,7 @@ from skewfit.numerics.wedge import CLOSE
 
 if TYPE_CHECKING:
     from skewfit.distributions.ensemble import Ensemble
-    from skewfit.distributions.row_laws import RowLaws
+    from skewfit.distributions.regression_ensemble import RowBatch
     from skewfit.models.residuals import Residuals
 
 
@@ -75,8 +75,8 @@ class SkewTModel(SkewTSpecification, Model):
         xi, slopes = (np.zeros((members, d)), beta.reshape(members, p, d)) if "beta" in keys else (beta, None)
         return SkewTEnsemble(self.family, xi, Omega, eta, nu, is_sample), slopes
 
-    def row_laws(self, keys: Keys, data: Observations) -> "RowLaws":
-        """For one response. The data may have parts that the model lacks."""
+    def row_distributions(self, keys: Keys, data: Observations) -> "RowBatch":
+        """Return each row's distribution of one response. The data may have parts that the model lacks."""
         from skewfit.distributions.registry import load_model
         from skewfit.distributions.regression import Regression
 
@@ -84,25 +84,25 @@ class SkewTModel(SkewTSpecification, Model):
         model = load_model(located | {"terms": data.terms, "beta": coefficients(keys)})
         assert isinstance(model, Regression)
         x = np.concatenate([data.x, *(data.parts[name].x for name in model.parts)], axis=1)
-        return model.varying.at(x, CLOSE)
+        return model.skew_t_ensemble(CLOSE).at(x)
 
     def log_odds(self, keys: Keys, data: Observations, values: Floats) -> Floats:
         return (
             super().log_odds(keys, data, values)
             if data.is_plain
-            else self.row_laws(keys, data).log_odds(values)
+            else self.row_distributions(keys, data).log_odds(values)
         )
 
     def quantiles(self, keys: Keys, data: Observations, shares: Floats) -> Floats:
-        return self.row_laws(keys, data).quantile(np.log(shares / (1 - shares))[:, None])
+        return self.row_distributions(keys, data).quantiles(shares[:, None])
 
     def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         if data.is_plain:
             return super().simulate(keys, data, count, rng)
         from skewfit.models.scalar.recensoring import recensored
 
-        y = self.row_laws(keys, data).draw((count, len(data.y)), rng)
-        return y[:, :, None] if data.bounds is None else recensored(data.bounds, y, rng)
+        y = self.row_distributions(keys, data).draw(np.zeros((count, len(data.y)), dtype=int), rng)
+        return y if data.bounds is None else recensored(data.bounds, y[:, :, 0], rng)
 
     def residuals(
         self, keys: Keys, data: Observations, rng: np.random.Generator | None = None

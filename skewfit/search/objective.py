@@ -94,7 +94,7 @@ class Objective(ABC):
         alike &= done.tasks[:, None] == done.tasks
         alike &= done.on_frontier[:, None] == done.on_frontier
         alike &= self.duplicates.may_coincide(done.points)
-        return done[~np.tril(alike, -1).any(axis=1)]
+        return done[np.tril(alike, -1).sum(axis=1) == 0]
 
 
 @dataclass(frozen=True)

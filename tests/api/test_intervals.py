@@ -1,4 +1,4 @@
-"""Predictive laws and intervals, from draws and from a covariance."""
+"""Predictive distributions and intervals, from draws and from a covariance."""
 
 import json
 from dataclasses import replace
@@ -27,7 +27,7 @@ def glass():
     return skewfit.fit(GLASS, method="bayes", draws=100)
 
 
-def laws_of(fit):
+def distributions_of(fit):
     return [skewfit.distribution(**row) for row in fit.draws.to_dict("records")]
 
 
@@ -56,24 +56,33 @@ def test_a_normal_regression_has_the_textbook_intervals():
 
 
 def test_density_averages_the_draws_and_describe_takes_their_medians():
-    laws = laws_of(glass())
+    distributions = distributions_of(glass())
     found = skewfit.density(glass(), quantiles=[0.01], what="sf", intervals=True, level=0.8).table().iloc[0]
-    assert np.mean([law.cdf(found["quantile"]) for law in laws]) == pytest.approx(0.01, rel=1e-5)
+    assert np.mean([distribution.cdf(found["quantile"]) for distribution in distributions]) == pytest.approx(
+        0.01, rel=1e-5
+    )
     summary = skewfit.describe(glass(), quantiles=0.01, shortfall=0.05, intervals=True, level=0.8).to_dict()
     for values, holder, key in [
-        ([law.ppf(0.01) for law in laws], summary["quantiles"], "values"),
+        ([distribution.ppf(0.01) for distribution in distributions], summary["quantiles"], "values"),
         (
-            [np.nan_to_num(law.expected_shortfall(0.05), nan=-1e99) for law in laws],
+            [
+                np.nan_to_num(distribution.expected_shortfall(0.05), nan=-1e99)
+                for distribution in distributions
+            ],
             summary["expected_shortfall"],
             "lower",
         ),
-        ([law.mode() for law in laws], summary, "mode"),
+        ([distribution.mode() for distribution in distributions], summary, "mode"),
     ]:
         ours = np.ravel([holder[key + end] for end in ("_lower", "", "_upper")])
         assert ours == pytest.approx(np.quantile(values, [0.1, 0.5, 0.9], method="nearest"), rel=1e-5)
     assert found["quantile_lower"] == summary["quantiles"]["values_lower"][0][0]
     assert [found["sf_lower"], found["sf_upper"]] == pytest.approx(
-        np.quantile([law.sf(found["quantile"]) for law in laws], [0.1, 0.9], method="nearest")
+        np.quantile(
+            [distribution.sf(found["quantile"]) for distribution in distributions],
+            [0.1, 0.9],
+            method="nearest",
+        )
     )
 
 

@@ -55,21 +55,23 @@ def test_the_fixtures_of_the_second_format_open_whole(name, table):
 
 
 @pytest.mark.filterwarnings("ignore:These intervals come from the fit")
-def test_each_row_is_predicted_by_its_own_law(gag):
+def test_each_row_is_predicted_by_its_own_distribution(gag):
     rows = gag.predict(
         {"Age": [0.5, 9.0, np.nan], "GAG": [20, 3, 1]}, quantiles=[0.1], what="pdf,cdf,logsf", intervals=True
     )
     for (_, row), age in zip(rows[:2].iterrows(), (0.5, 9.0), strict=True):
         omega, alpha = (np.dot(gag.model[part]["coefficients"], [1, age]) for part in ("scale", "skew"))
-        law = skewfit.distribution(xi=row.location, omega=np.exp(omega), alpha=alpha, nu=gag.model["nu"])
+        distribution = skewfit.distribution(
+            xi=row.location, omega=np.exp(omega), alpha=alpha, nu=gag.model["nu"]
+        )
         y = np.log(row.GAG)
         expected = [
-            law.mean(),
-            law.ppf(0.1),
-            np.exp(law.ppf(0.1)),
-            law.pdf(y),
-            law.cdf(y),
-            law.logsf(y),
+            distribution.mean(),
+            distribution.ppf(0.1),
+            np.exp(distribution.ppf(0.1)),
+            distribution.pdf(y),
+            distribution.cdf(y),
+            distribution.logsf(y),
             alpha,
         ]
         names = ["mean", "quantile_0.1", "quantile_0.1[GAG]", "pdf", "cdf", "logsf", "alpha"]
@@ -83,13 +85,13 @@ def test_each_row_is_predicted_by_its_own_law(gag):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("which", ["gag", "drawn"])
-def test_simulated_rows_follow_the_predicted_law(which, request):
+def test_simulated_rows_follow_the_predicted_distribution(which, request):
     fit, new = request.getfixturevalue(which), {"Age": [1.0, 15.0]}
     rows = skewfit.simulate(fit, data=new, n=20_000, seed=1).table()
     quantiles = fit.predict(new, quantiles=[0.05, 0.7])
     for place, (_, own) in enumerate(rows.groupby("Age")):
-        shares = [(own["log(GAG)"] < quantiles[f"quantile_{q}"][place]).mean() for q in (0.05, 0.7)]
-        assert shares == pytest.approx([0.05, 0.7], abs=0.015)
+        probabilities = [(own["log(GAG)"] < quantiles[f"quantile_{q}"][place]).mean() for q in (0.05, 0.7)]
+        assert probabilities == pytest.approx([0.05, 0.7], abs=0.015)
     again = fit.predict(new | {"GAG": quantiles["quantile_0.7[GAG]"]}, what="cdf")
     np.testing.assert_allclose(again.cdf, 0.7, atol=1e-4)
 
@@ -105,9 +107,12 @@ def test_simulated_rows_follow_the_predicted_law(which, request):
 )
 def test_quantiles_come_on_the_columns_own_scale(response, inverse):
     fit = skewfit.fit(data=oracle.table("ais"), formula=f"{response} ~ 1", family="normal")
-    rows, law = fit.predict(quantiles=[0.3], intervals=True).iloc[0], skewfit.distribution(**fit.model)
+    rows, distribution = (
+        fit.predict(quantiles=[0.3], intervals=True).iloc[0],
+        skewfit.distribution(**fit.model),
+    )
     assert rows["quantile_0.3[Fe]"] == pytest.approx(
-        inverse(law.ppf(0.3)) if inverse else 1 / law.ppf(0.7), rel=1e-12
+        inverse(distribution.ppf(0.3)) if inverse else 1 / distribution.ppf(0.7), rel=1e-12
     )
     assert rows["quantile_0.3[Fe]_lower"] < rows["quantile_0.3[Fe]"] < rows["quantile_0.3[Fe]_upper"]
     assert not any("0.7" in name for name in rows.index)

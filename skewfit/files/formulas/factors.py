@@ -168,12 +168,12 @@ class Polynomial(Transformed):
         if len(np.unique(values)) <= degree:
             raise InputError(f"{factor.name} needs more than {degree} distinct values. Lower the degree.")
         powers: list[Floats] = [np.ones(len(values))]
-        centres, norms = [], [np.float64(len(values))]
+        centres, norms = [], [float(len(values))]
         with np.errstate(all="ignore"):
             for _ in range(degree):
                 centres.append(np.sum(values * powers[-1] ** 2) / norms[-1])
                 powers.append(_next_polynomial(values, powers, centres[-1], norms))
-                norms.append(np.sum(powers[-1] ** 2))
+                norms.append(float(np.sum(powers[-1] ** 2)))
         return cls(factor.name, factor.expression, tuple(map(float, centres)), tuple(map(float, norms)))
 
     @property

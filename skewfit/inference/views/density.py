@@ -113,7 +113,7 @@ def density_views(
 
 def varied_view(distribution: Distribution, variation: Variation | None, data: Floats | None) -> DensityView:
     """Return the view of one distribution, or of a posterior's predictive one, with the variation's bands."""
-    shown = variation.law(distribution) if variation else distribution
+    shown = variation.predictive(distribution) if variation else distribution
     if isinstance(shown, Predictive):
         shown = shown.thinned(_CURVE_MEMBERS if distribution.d == 1 else _CONTOUR_MEMBERS)
     view = density_views({"": shown}, data)[""]
@@ -122,7 +122,7 @@ def varied_view(distribution: Distribution, variation: Variation | None, data: F
     curves = []
     for variable, curve in enumerate(view.curves):
         margin = variation.marginal([variable])
-        values = margin.log_values("pdf", curve.x[None, :, None])
+        values = margin.members.logpdf(curve.x[None, :, None])
         density = np.exp(values).mean(axis=0) if variation.is_posterior else curve.density
         curves.append(Curve(curve.x, density, margin.function_interval("pdf", density, values)))
     return replace(view, curves=tuple(curves), level=variation.level)

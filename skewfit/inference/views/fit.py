@@ -106,4 +106,4 @@ def _least_squares(x: Floats, y: Floats, weights: Floats | None, has_intercept: 
     x_mean, y_mean = np.average([x, y], axis=1, weights=weights) if has_intercept else (0.0, 0.0)
     weighted = (x - x_mean) * (1.0 if weights is None else weights)
     slope = weighted @ (y - y_mean) / (weighted @ (x - x_mean))
-    return y_mean - slope * x_mean, slope
+    return float(y_mean - slope * x_mean), float(slope)

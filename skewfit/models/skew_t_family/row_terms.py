@@ -16,7 +16,6 @@ import numpy as np
 
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.log_t import LogT, log_t, soft_log
-from skewfit.numerics.log_t import log_constant as log_constant  # TRANSITIONAL
 from skewfit.numerics.log_t_table import LogTTable
 
 TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves

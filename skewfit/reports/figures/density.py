@@ -12,7 +12,6 @@ from skewfit.numerics.arrays import Floats
 from skewfit.reports.figures.labels import percent
 from skewfit.reports.figures.pieces import draw_contours, draw_curve, draw_histogram, draw_points
 from skewfit.reports.figures.style import add_caption, house_style, new_figure, series_style
-from skewfit.reports.figures.titles import title_of  # noqa: F401  # TRANSITIONAL
 from skewfit.reports.text.layout import listed
 
 # Past this many variables, the panels are too small for labels on their contours.

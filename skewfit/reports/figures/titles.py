@@ -9,6 +9,7 @@ from skewfit.errors import InputError
 from skewfit.inference.variation import Variation
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import INTERCEPT, PARTS
+from skewfit.numerics.arrays import Floats
 from skewfit.reports.figures.labels import number, symbol
 from skewfit.reports.text.layout import capitalized
 
@@ -47,7 +48,7 @@ def _shapes(keys: Keys) -> list[str]:
 
 def _nested_numbers(keys: Keys) -> list[str]:
     """Return the shapes of a symmetric density f and the constants of its perturbation, if there are any."""
-    numbers = {}
+    numbers: dict[str, Floats] = {}
     for nested in (keys.get("f"), keys.get("constants")):
         if isinstance(nested, dict):
             numbers |= {key: np.ravel(value) for key, value in nested.items() if key != "family"}

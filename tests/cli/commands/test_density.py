@@ -62,7 +62,7 @@ def test_a_grid_has_round_values_and_every_combination(run):
     np.testing.assert_allclose(found["pdf"], SCIPY_PAIR.pdf(points))
 
 
-def test_a_long_grid_with_its_own_range_holds_the_law(run):
+def test_a_long_grid_with_its_own_range_holds_the_distribution(run):
     found = run(*SKEW_NORMAL, "--grid", 70_000).columns()
     assert len(found["y"]) == 70_000 and (np.diff(found["y"]) > 0).all()
     assert 0.99 < np.trapezoid(found["pdf"], found["y"]) < 1

@@ -10,14 +10,18 @@ TRIPLE = ("describe", "--names", "a,b,c", "--xi", "1,2,3", "--Omega", str(OMEGA.
 
 
 def test_a_skew_normal_matches_scipy(run):
-    law = stats.skewnorm(3, 1, 2)
+    distribution = stats.skewnorm(3, 1, 2)
     flags = ("--family", "sn", "--xi", 1, "--omega", 2, "--alpha", 3, "--quantiles", 0.2, "--shortfall", 0.1)
     found = {row["statistic"]: float(row["y"]) for row in run("describe", *flags, "--format", "csv").rows()}
     moments = [found[key] for key in ("mean", "covariance_y", "skewness", "kurtosis")]
-    assert moments == pytest.approx(law.stats("mvsk"))
-    assert found["quantile_0.2"] == pytest.approx(law.ppf(0.2))
-    assert found["shortfall_lower_0.1"] == pytest.approx(law.expect(ub=law.ppf(0.1), conditional=True))
-    assert found["shortfall_upper_0.1"] == pytest.approx(law.expect(lb=law.ppf(0.9), conditional=True))
+    assert moments == pytest.approx(distribution.stats("mvsk"))
+    assert found["quantile_0.2"] == pytest.approx(distribution.ppf(0.2))
+    assert found["shortfall_lower_0.1"] == pytest.approx(
+        distribution.expect(ub=distribution.ppf(0.1), conditional=True)
+    )
+    assert found["shortfall_upper_0.1"] == pytest.approx(
+        distribution.expect(lb=distribution.ppf(0.9), conditional=True)
+    )
 
 
 def test_a_missing_moment_is_null_with_its_reason(run):

@@ -19,9 +19,12 @@ def predict(run):
 
 def test_location_mean_and_quantiles_match_scipy(predict):
     found = predict("x\n0\n2.5\n", "--quantiles", "0.05,0.95").columns()
-    law = stats.skewnorm(3, np.array([1, 6]), 2)
+    distribution = stats.skewnorm(3, np.array([1, 6]), 2)
     assert list(found) == ["x", "location", "mean", "quantile_0.05", "quantile_0.95"]
-    np.testing.assert_allclose(list(found.values())[1:], [[1, 6], law.mean(), law.ppf(0.05), law.ppf(0.95)])
+    np.testing.assert_allclose(
+        list(found.values())[1:],
+        [[1, 6], distribution.mean(), distribution.ppf(0.05), distribution.ppf(0.95)],
+    )
 
 
 def test_each_response_gets_its_own_columns(predict):

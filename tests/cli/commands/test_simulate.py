@@ -28,7 +28,7 @@ def test_the_methods_offered_are_those_of_the_distributions():
     assert METHODS == SAMPLING_METHODS
 
 
-def test_each_method_draws_its_own_sample_of_the_law(run):
+def test_each_method_draws_its_own_sample_of_the_distribution(run):
     samples = [
         run(*SKEW_NORMAL, "-n", 3000, "--seed", 1, "--method", name).columns()["y"] for name in METHODS
     ]

@@ -1,0 +1,208 @@
+"""A table of distributions, or a batch of fits, in the place of a model: a command then answers for each row.
+
+A command says once how it answers for a `GivenModel`. This file hands it all the rows as one ensemble where
+they allow that, or else one row at a time, and lays the answers out beside the table's own columns.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skewfit.api.frame_rows import FrameRows, SourceFrame
+from skewfit.api.given_model import AT_FRONTIER, GivenModel, given_model
+from skewfit.api.journal import Journal, Listener, listening
+from skewfit.api.result import Result, Rows
+from skewfit.api.tables import table_for
+from skewfit.cautions import Caution
+from skewfit.distributions.registry import from_model
+from skewfit.errors import InputError
+from skewfit.files.csv_out import Columns, beside, columns_of, length_of
+from skewfit.files.distribution_tables import Records, models_in, read_models
+from skewfit.files.model_files import TableFile, with_keys
+from skewfit.files.tables.options import ReadOptions
+from skewfit.jsonable import Document
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.options import MODEL_KEYS, Options
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from skewfit.files.tables.table import Table
+
+# A command's results for an ensemble, by column. Each is (members, rows of output for each member).
+Answer = dict[str, Floats]
+# What makes them, from the models in some rows of the table, the places of those rows, and a journal.
+Answerer = Callable[[GivenModel, Integers, Journal], Answer]
+
+
+@dataclass(frozen=True)
+class DistributionTable:
+    """A model for each row of a table.
+
+    Attributes
+    ----------
+    table
+        The columns that are repeated beside the results.
+    models
+        For each row, a saved fit or a like document with a "model", or None where the row has gaps.
+    keys
+        Keys of a model file that replace every row's.
+    is_frame
+        Whether the table is the caller's own, whose index and types the result should keep.
+    """
+
+    table: "Table"
+    models: Sequence[Document | None]
+    keys: Document
+    journal: Journal
+    is_frame: bool
+
+    @cached_property
+    def rows(self) -> Integers:
+        """The places of the rows that have a model."""
+        return np.flatnonzero([model is not None for model in self.models])
+
+    @cached_property
+    def together(self) -> GivenModel | None:
+        """All the models as one ensemble, or None if there is no fast method for them."""
+        from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+
+        models = [model for model in self.models if model is not None]
+        if any("draws" in model for model in models):
+            return None
+        keys = [with_keys(model["model"], self.keys) for model in models]
+        if (ensemble := SkewTEnsemble.of_keys(keys)) is None:
+            return None
+        is_marked = np.array(["alpha" in (model.get("boundary") or ()) for model in models])
+        if (at_frontier := is_marked | ensemble.is_near_frontier).any():
+            self._warn(AT_FRONTIER, self.rows[at_frontier].tolist())
+        return GivenModel(from_model(keys[0]), many=ensemble)
+
+    @cached_property
+    def _echoed(self) -> Columns:
+        from skewfit.api.model_tables import echoed
+
+        return echoed(self.table, self.table.names)
+
+    def _warn(self, caution: Caution, rows: list[int]) -> None:
+        first = f"{self.table.unit} {self.table.lines[rows[0]]}"
+        self.journal.warn(caution.about(f"In {len(rows):,} of {self.table.n_rows:,} rows, from {first}"))
+
+    def answered(
+        self, answer: Answerer, is_plain: bool, intervals: bool = False, level: float | None = None
+    ) -> Rows:
+        """Return the `answer` for every row. Only a question that `is_plain` is put to all rows together."""
+        if is_plain and self.together:
+            answers = [(self.rows, answer(self.together, self.rows, self.journal))]
+        else:
+            answers = self._one_by_one(answer, intervals, level)
+        block, counts = self.laid_out(answers, range(self.table.n_rows))
+        return self.result(partial(iter, [block]), length_of(block), counts.tolist())
+
+    def _one_by_one(
+        self, answer: Answerer, intervals: bool, level: float | None
+    ) -> list[tuple[Integers, Answer]]:
+        """Return each row's place and its own answer. A warning is given once, with the rows that drew it."""
+        answers, cautions = [], dict[Caution, list[int]]()
+        for row in self.rows.tolist():
+            try:
+                with listening(Listener()), Journal().recording() as own:
+                    given = given_model(self.models[row], self.keys, own, intervals, level)
+                    answers.append((np.array([row]), answer(given, np.array([row]), own)))
+            except InputError as error:
+                message = str(error).removeprefix("In memory: ")
+                raise InputError(f"{self.table.place(row)}: {message}") from None
+            self.journal.note(*own.notes)
+            for caution in own.warnings:
+                cautions.setdefault(caution, []).append(row)
+        for caution, rows in cautions.items():
+            self._warn(caution, rows)
+        return answers
+
+    def laid_out(self, answers: Sequence[tuple[Integers, Answer]], span: range) -> tuple[Columns, Integers]:
+        """Return the output for a `span` of the table's rows, and how many of its rows each of those gave.
+
+        Each of the `answers` comes with the places of its members' rows. A row without a model gets as many
+        empty rows as the first answer has.
+        """
+        sizes = [next(iter(answer.values())).shape[1] for _, answer in answers]
+        counts = np.full(len(span), sizes[0])
+        for (rows, _), size in zip(answers, sizes, strict=True):
+            counts[rows - span.start] = size
+        starts, owners = counts.cumsum() - counts, np.arange(span.start, span.stop).repeat(counts)
+        names = dict.fromkeys(name for _, answer in answers for name in answer)
+        results = {name: np.full(len(owners), np.nan) for name in names}
+        for (rows, answer), size in zip(answers, sizes, strict=True):
+            places = starts[rows - span.start, None] + np.arange(size)
+            for name, values in answer.items():
+                results[name][places] = values
+        return beside({name: column[owners] for name, column in self._echoed.items()}, results), counts
+
+    def result(self, blocks: Callable[[], Iterator[Columns]], count: int, repeats: int | list[int]) -> Rows:
+        """Return the result with `count` rows in these blocks, where each row of the table gave `repeats`."""
+        source = SourceFrame.of(self.table, self._echoed, repeats) if self.is_frame else None
+        return FrameRows(self.journal, blocks, count, self._figure, source)
+
+    def _figure(self, _: Rows) -> "Figure":
+        from skewfit.api.fan_chart import fan_chart
+
+        if self.together is None:
+            raise InputError(
+                "A fan chart is for plain skew t distributions of one variable. Draw these models one at a "
+                "time."
+            )
+        return fan_chart(self.together.ensemble, self.rows, self.table)
+
+
+def model_or_table(options: Options, journal: Journal) -> GivenModel | DistributionTable:
+    """Return what a command's `model` and model keys stand for. A path is read, as only its content tells."""
+    from skewfit.files.tables.in_memory import is_table
+
+    source, keys = options["model"], options.under(MODEL_KEYS)
+    if isinstance(source, str | os.PathLike):
+        source = read_models(os.fspath(source))
+    elif isinstance(source, Result) and (isinstance(source, Rows) or hasattr(source, "fits")):
+        journal.protect(*source._journal.inputs)
+        source = Records(source.to_dict(), None)  # type: ignore[arg-type]
+    elif isinstance(source, list) and source and all(isinstance(row, Mapping) for row in source):
+        source = Records(source, None)
+    reading = options.fill(ReadOptions)
+    if isinstance(source, Records | TableFile) or (
+        not isinstance(source, Mapping | Result) and is_table(source)
+    ):
+        return _distribution_table(source, keys, reading, journal)
+    return given_model(source, keys, journal, options.get("intervals", False), options.get("level"))
+
+
+def _distribution_table(
+    source: object, keys: Document, reading: ReadOptions, journal: Journal
+) -> DistributionTable:
+    """Return the models in `Records`, a `TableFile` or a data frame, with `keys` laid over every row's."""
+    fits: list[Document | None] = []
+    if isinstance(source, Records):
+        journal.protect(*filter(None, [source.path]))
+        records = source.records
+        if any("model" in record for record in records):
+            # Of a batch of fits, only what tells them apart is repeated beside the results.
+            fits = [record if "model" in record else None for record in records]
+            records = [
+                {key: record[key] for key in ("group", "response") if key in record} or {"fit": k + 1}
+                for k, record in enumerate(records)
+            ]
+        cells = {name: np.array(column, dtype=object) for name, column in columns_of(records).items()}
+        table = table_for(cells, ReadOptions(), journal)
+    else:
+        table = table_for(source, reading, journal)
+    models = fits or models_in(table, keys)
+    journal.note(*table.notes)
+    if keys:
+        journal.note(f"Flags replace {', '.join(keys)} in every row.")
+    if (gaps := models.count(None)) == len(models):
+        raise InputError(f"No row of {table.name} has a whole distribution. Check the step that wrote it.")
+    if gaps:
+        journal.note(f"{gaps:,} of {len(models):,} rows have no distribution, so their results are empty.")
+    return DistributionTable(table, models, keys, journal, is_frame=not isinstance(source, Records))

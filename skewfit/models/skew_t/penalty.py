@@ -1,1 +1,0 @@
-from skewfit.models.skew_t_family.penalty import *  # noqa: F403 TRANSITIONAL
