@@ -177,7 +177,7 @@ _declare(
 _declare(
     OWN, ("match",),
     Option("quantiles", kinds.QUANTILE_PAIRS, "Like 0.05=-2.1, or 0.05=COLUMN.",
-           default=(), repeats="joined", overrules=_MOMENTS),
+           default=(), repeats="joined", overrules=(*_MOMENTS, "probability", "value")),
     Option("mean", TEXT, "A number or a column, as each moment is. The default is 0.",
            metavar="VALUE", python="raw", overrules=("quantiles",)),
     Option("sd", TEXT, "The standard deviation. The default is 1.",
@@ -186,6 +186,10 @@ _declare(
            metavar="VALUE", python="raw", overrules=("quantiles",)),
     Option("kurtosis", TEXT, "The excess kurtosis, which is 0 for the normal.",
            metavar="VALUE", python="raw", overrules=("quantiles",)),
+    Option("probability", TEXT, "In a table with a row for each quantile, the column of probabilities.",
+           metavar="COLUMN", overrules=("quantiles", *_MOMENTS)),
+    Option("value", TEXT, "In such a table, the column of the quantiles' values.",
+           metavar="COLUMN", overrules=("quantiles", *_MOMENTS)),
     Option("along", TEXT, "The fan chart's dates or labels. By default, the first such.", metavar="COLUMN"),
     Option("outcome", TEXT, "What really happened, to draw over the fan chart.", metavar="COLUMN"),
 )
