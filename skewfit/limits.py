@@ -29,6 +29,7 @@ COEFFICIENTS = Limit(2_000, "coefficients", "Use fewer responses or covariates."
 LEVELS = Limit(500, "levels", "Merge rare levels, or leave the column out if it is an identifier.")
 GROUPS = Limit(100_000, "groups", "Group by a column with fewer distinct values.")
 GRID_POINTS = Limit(10_000_000, "grid points", "Ask for a coarser grid.")
+PROBABILITIES = Limit(1_000, "different probabilities", "Check --probability, or keep fewer quantiles.")
 PROFILE_POINTS = Limit(100_000, "profile points", "Lower --points.")
 REPLICATES = Limit(1_000_000, "bootstrap replicates", "Lower --bootstrap.")
 SAMPLED_PARAMETERS = Limit(1_000, "parameters for a posterior", "Use fewer columns, or --method mple.")

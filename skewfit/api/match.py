@@ -1,34 +1,48 @@
 """`match`: the distribution with given quantiles or moments, for one set of them or a table."""
 
 import math
+import os
 from collections.abc import Collection, Mapping
+from dataclasses import replace
+from itertools import starmap
 from typing import Never
 
 import numpy as np
 
 from skewfit.api.journal import Journal
 from skewfit.api.match_result import Match, MatchTable
+from skewfit.api.quantile_tables import (
+    QuantileSets,
+    long_sets,
+    named_by_probability,
+    names_itself,
+    numbers_for,
+    wide_sets,
+)
 from skewfit.api.tables import table_for
 from skewfit.api.types import Names, TableSource
 from skewfit.cautions import Caution
 from skewfit.distributions.matching.moments import match_moments
 from skewfit.distributions.matching.quantiles import match_quantiles
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
-from skewfit.errors import InputError, suggestion
+from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.inference.views.fan import Outcomes
 from skewfit.limits import SMALLEST_NU
 from skewfit.models.skew_t_family.specification import FAMILIES
 from skewfit.models.skew_t_model import SkewTModel
-from skewfit.numerics.arrays import Floats
-from skewfit.options import Options, check_options, values
+from skewfit.options import Options, check_options
 
 # Each moment exists only for nu above its order.
 _ORDERS = {"mean": 1, "sd": 2, "skewness": 3, "kurtosis": 4}
 # A probability nearer than this to 1 has fewer than four digits left in its tail. The same holds near 0,
 # so that a mirrored problem has the mirrored answer.
 _LEAST_PROBABILITY = 1e-12
+_WHAT_TO_GIVE = (
+    "Give either quantiles, like --quantiles 0.05=-2.1,0.25=0.9,0.75=3.2,0.95=4.4, or moments, like "
+    "--mean 0 --sd 1 --skewness -0.5 --kurtosis 3."
+)
 _EDGE_NOTE = "alpha is infinite, so the density stops at xi."
 _ADVICE = {
     "gap": "Those without enough are left empty.",
@@ -51,6 +65,8 @@ def match(
     sd: float | str | None = None,
     skewness: float | str | None = None,
     kurtosis: float | str | None = None,
+    probability: str | None = None,
+    value: str | None = None,
     family: str | None = None,
     nu: float | None = None,
     min_nu: float | None = None,
@@ -75,12 +91,16 @@ def match(
     ----------
     data : path, data frame or mapping of columns, optional
         A table, each of whose rows gets a distribution. A quantile or a moment may then name a column.
+        With neither, the quantiles are the columns with names such as 0.05 or 5%.
     quantiles : mapping or str, optional
         The value at each probability, as in ``{0.05: -2.1, 0.25: "q25"}``. Give these or the moments.
     mean, sd : float or str, optional
         The mean and the standard deviation, which are 0 and 1 by default.
     skewness, kurtosis : float or str, optional
         The standardised third moment, and the excess kurtosis, which is 0 for the normal.
+    probability, value : str, optional
+        In a table with a row for each quantile, the columns of its probability and its value. The other
+        columns tell the sets of quantiles apart, and each set gets a distribution.
     family : {"st", "sn", "sc", "t", "normal", "cauchy"}, optional
         The skew t, which is the default, or a family nested in it.
     nu : float, optional
@@ -118,35 +138,77 @@ def match(
     10.0
     """
     options = check_options("match", locals())
-    pairs = options["quantiles"]
     moments = {name: options[name] for name in _ORDERS if name in options}
-    if bool(pairs) == bool(moments):
-        raise InputError(
-            "Give either quantiles, like --quantiles 0.05=-2.1,0.25=0.9,0.75=3.2,0.95=4.4, or moments, like "
-            "--mean 0 --sd 1 --skewness -0.5 --kurtosis 3."
-        )
+    _check_question(options, bool(moments))
     with Journal(options["strict"], options["allow"]).recording() as journal:
-        reading, shapes = options.fill(ReadOptions), _shapes(options)
-        rows = None if data is None else table_for(data, reading, journal)
-        if rows is None and (along or outcome):
-            raise InputError("--along and --outcome name columns of a table. Give one, or leave them out.")
-        targets: dict[float, float] = {}
-        if pairs:
-            probabilities = _probabilities([probability for probability, _ in pairs], shapes)
-            numbers = np.column_stack([_numbers("--quantiles", value, rows) for _, value in pairs])
-            found = match_quantiles(probabilities, numbers, shapes)
-            targets = dict(zip(probabilities.tolist(), np.sort(numbers[0]).tolist(), strict=True))
-        else:
+        shapes, sets = _shapes(options), None
+        rows = None if data is None else table_for(data, _reading(options, bool(moments)), journal)
+        if moments:
             found = _match_moments(moments, rows, shapes)
+        else:
+            sets = _quantile_sets(options, rows, shapes, journal)
+            found, rows = _match_sets(sets, shapes), sets.table
         for row in np.flatnonzero(np.abs(found.alpha) >= INFINITE_ALPHA):
             found.notes[row]["edge"] = _EDGE_NOTE
         if rows is None:
             _judge_one(found, shapes, journal)
-            return Match(found, shapes, targets, journal)
+            targets = (
+                zip(sets.probabilities.tolist(), sorted(sets.values[0].tolist()), strict=True) if sets else ()
+            )
+            return Match(found, shapes, dict(targets), journal)
         outcomes = None if outcome is None else Outcomes(rows.resolve(outcome), rows.numbers(outcome))
         journal.note(*rows.notes)
         _judge_table(found, rows, journal)
-        return MatchTable(found, shapes, rows, along and rows.resolve(along), outcomes, journal)
+        names = sets.names if sets else rows.names
+        return MatchTable(found, shapes, rows, names, along and rows.resolve(along), outcomes, journal)
+
+
+def _check_question(options: Options, has_moments: bool) -> None:
+    """Raise `InputError` unless the options give one thing to match, and a table if they name its columns."""
+    is_long = "probability" in options or "value" in options
+    if is_long and not ("probability" in options and "value" in options):
+        raise InputError("A table with a row for each quantile needs both --probability and --value.")
+    if is_long and (options["quantiles"] or has_moments):
+        raise InputError("--probability and --value take the place of --quantiles and moments. Choose one.")
+    if "data" not in options and options.keys() & {"probability", "along", "outcome"}:
+        named = "--probability and --value" if is_long else "--along and --outcome"
+        raise InputError(f"{named} name columns of a table. Give one, or leave them out.")
+    if bool(options["quantiles"]) == has_moments and (has_moments or "data" not in options):
+        raise InputError(_WHAT_TO_GIVE)
+
+
+def _reading(options: Options, has_moments: bool) -> ReadOptions:
+    """Return how to read the table. Where its columns are to be named by probabilities, it has a header."""
+    reading, pairs = options.fill(ReadOptions), options["quantiles"]
+    is_named = any(starmap(names_itself, pairs)) if pairs else not has_moments
+    if is_named and reading.header is None and isinstance(options["data"], str | os.PathLike):
+        return replace(reading, header=True)
+    return reading
+
+
+def _quantile_sets(options: Options, table: Table | None, shapes: Shapes, journal: Journal) -> QuantileSets:
+    """Return the quantiles that the options give, or else those in the columns named like 0.05."""
+    if table is not None and "probability" in options:
+        return long_sets(table, options["probability"], options["value"], shapes.parameters)
+    if table is None or options["quantiles"]:
+        return wide_sets(options["quantiles"], table)
+    if not (pairs := named_by_probability(table)):
+        raise InputError(
+            f"No column of {table.name} has a name like 0.05 or 5%. {_WHAT_TO_GIVE} Each value may be a "
+            "column. For a table with a row for each quantile, give --probability COLUMN --value COLUMN."
+        )
+    journal.note(f"Took the columns {quoted(name for _, name in pairs)} for the quantiles.")
+    return wide_sets(pairs, table)
+
+
+def _match_sets(sets: QuantileSets, shapes: Shapes) -> Matches:
+    _check_probabilities(sets.probabilities.tolist(), shapes)
+    found = match_quantiles(sets.probabilities, sets.values, shapes)
+    if sets.is_complete is not None:
+        # In a long table, each set may have probabilities of its own.
+        for row in np.flatnonzero(sets.is_complete & ~np.isnan(found.xi)):
+            found.notes[row].pop("gap", None)
+    return found
 
 
 def _shapes(options: Options) -> Shapes:
@@ -171,28 +233,27 @@ def _shapes(options: Options) -> Shapes:
     return Shapes(family, model.skewed, model.fixed_nu or least, model.fixed_nu or most)
 
 
-def _probabilities(probabilities: list[float], shapes: Shapes) -> Floats:
-    """Return the probabilities, or raise `InputError` unless they can determine the parameters."""
+def _check_probabilities(probabilities: list[float], shapes: Shapes) -> None:
+    """Raise `InputError` unless the probabilities can determine the parameters."""
     if not all(_LEAST_PROBABILITY <= p <= 1 - _LEAST_PROBABILITY for p in probabilities):
         raise InputError(
             f"Each probability must lie between 0 and 1, and be {_LEAST_PROBABILITY:g} or more from both. "
             "Write 5% as 0.05."
         )
     if len(set(probabilities)) < len(probabilities):
-        raise InputError("--quantiles has a probability twice. Give each once.")
+        raise InputError("The quantiles have a probability twice. Give each once in --quantiles.")
     if len(probabilities) < shapes.parameters:
         otherwise = f", or else {fewer}" if (fewer := _FEWER_PARAMETERS.get(len(probabilities))) else ""
         raise InputError(
             f"Too few quantiles: {len(probabilities)} cannot fix {shapes.parameters} parameters. Give at "
             f"least {shapes.parameters}{otherwise}."
         )
-    return np.array(probabilities)
 
 
 def _match_moments(moments: Mapping[str, object], table: Table | None, shapes: Shapes) -> Matches:
     _check_moments(moments, shapes)
     known = {
-        key: _numbers(f"--{key}", value, table) for key, value in {"mean": 0, "sd": 1, **moments}.items()
+        key: numbers_for(f"--{key}", value, table) for key, value in {"mean": 0, "sd": 1, **moments}.items()
     }
     return match_moments(known["mean"], known["sd"], known.get("skewness"), known.get("kurtosis"), shapes)
 
@@ -211,23 +272,6 @@ def _check_moments(moments: Collection[str], shapes: Shapes) -> None:
             f"The {name} exists only for nu above {_ORDERS[name]}, and nu is at most {shapes.most_nu:g}. "
             "Allow a larger nu, or match quantiles."
         )
-
-
-def _numbers(option: str, value: object, table: Table | None) -> Floats:
-    """Return the value for each row. A column's name wins over a number that is spelled like it."""
-    if table is not None and isinstance(value, str) and table.has(value):
-        return table.numbers(value)
-    try:
-        number = values.number(value)
-    except ValueError:
-        if table is not None and isinstance(value, str):
-            table.resolve(value)  # raises the error that suggests a column
-        raise InputError(
-            f"{option} has {str(value)[:40]!r}, which is no number. To name a column, give its table too."
-        ) from None
-    if not math.isfinite(number):
-        raise InputError(f"{option} has {number}. Give finite numbers.")
-    return np.full(1 if table is None else table.n_rows, number)
 
 
 def _judge_one(found: Matches, shapes: Shapes, journal: Journal) -> None:

@@ -1,5 +1,6 @@
 """The results of `match`: one distribution, or a table of them."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -98,11 +99,13 @@ class MatchTable(Rows):
         found: Matches,
         shapes: Shapes,
         table: Table,
+        names: Sequence[str],
         along: str | None,
         outcomes: Outcomes | None,
         journal: Journal,
     ) -> None:
-        inputs = echoed(table, table.names)
+        """`table` has a row for each distribution, and its columns `names` are repeated beside them."""
+        inputs = echoed(table, names)
         blocks = partial(iter, [beside(inputs, _matched_columns(found, shapes))])
         figure = partial(_fan_chart, found, table, along, outcomes)
         super().__init__(

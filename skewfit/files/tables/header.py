@@ -1,21 +1,27 @@
 """Where the data begin in the first records of a file or a sheet, and what the columns are called."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
 from skewfit.errors import quoted
+from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.extent import Shape, numeric_places
 from skewfit.files.tables.labels import tidy
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import Record, filled_width, usual_width
 from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number, limit_in
+from skewfit.files.tables.values import read_values
 
 SAMPLED_RECORDS = 200  # a judgement of how many records show a table's separator, header and types
 
+_FEWEST_RISING_ROWS = 5  # fewer rise by chance more often than once in 32
 _ROW_NAMES = "row.names"  # R's name for an unnamed first column
 _SHOWN_CHARACTERS = 40  # of a skipped line, in a note
+# A probability as the name of a quantile: 0.05, 5%, q0.05, or quantile_0.05 as `predict` writes it.
+_PROBABILITY = re.compile(r"(?:(?:quantile|[qp])[ _]?)?(\d*[.,]?\d+(?:e-\d+)?) ?(%?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,15 @@ def column_names(fields: Sequence[str], first_is_index: bool = False) -> tuple[s
     if first_is_index and not fields[0].strip():
         names[0] = _ROW_NAMES
     return tuple(names)
+
+
+def probability_in(name: str) -> float | None:
+    """Return the probability that a name such as 0.05 or 5% stands for, or None for any other name."""
+    if not (found := _PROBABILITY.fullmatch(name.strip())):
+        return None
+    # Rounding makes one probability of 0.15 and a program's 0.15000000000000002.
+    probability = round(float(found[1].replace(",", ".")) / (100 if found[2] else 1), 12)
+    return probability if 0 < probability < 1 else None
 
 
 def _has_row_names(header: Record, body: Sequence[Record]) -> bool:
@@ -217,12 +232,37 @@ class _Sample:
                 return row
         return 0
 
+    def _names_quantiles(self, row: int) -> bool:
+        """Return whether a row's numbers are rising probabilities that head columns, as 0.05,0.5,0.95 do."""
+        fields = self.records[row].fields
+        places = [place for place, kind in enumerate(self.kinds[row]) if kind > Kind.WORD]
+        rising = sorted({p for place in places if (p := probability_in(fields[place]))})
+        if (
+            len(fields) != self.width
+            or len(rising) < 2
+            or rising != [probability_in(fields[k]) for k in places]
+        ):
+            return False
+        if self._has_word_for_number(row):
+            return True
+        # Otherwise they could be data. But data are seldom symmetric about 0.5, above rows that all rise.
+        is_symmetric = all(math.isclose(p + q, 1) for p, q in zip(rising, reversed(rising), strict=True))
+        below = [record.fields for record in self.records[row + 1 :] if len(record.fields) == self.width]
+        if len(rising) < 3 or not is_symmetric or len(below) < _FEWEST_RISING_ROWS:
+            return False
+        low, high = (
+            read_values(Cells.of([cells[k] for cells in below])).numbers for k in (places[0], places[-1])
+        )
+        return not (low > high).any()
+
     def has_numbers_for_names(self, row: int) -> bool:
         """Return whether a row with numbers is a header, as are `id,2019,2020` and pandas' `0,1,2`."""
         kinds, fields = self.kinds[row], [field.strip() for field in self.records[row].fields]
         if len(fields) > 1 and all(map(limit_in, fields)):
             return not any(limit_in(field) for record in self.records[row + 1 :] for field in record.fields)
-        # A name may be a whole number, but has no decimal mark.
+        if self._names_quantiles(row):
+            return True
+        # Any other name may be a whole number, but has no decimal mark.
         if max(kinds) > Kind.NEUTRAL or not self._has_number[row]:
             return False
         if len(kinds) == self.width and self._has_word_for_number(row):
