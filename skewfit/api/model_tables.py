@@ -1,5 +1,6 @@
 """Tables that go with a model: points to evaluate, observations to draw, and a regression's covariates."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -15,13 +16,29 @@ from skewfit.errors import InputError, quoted
 from skewfit.files.dataset import Dataset, Selection, build_dataset
 from skewfit.files.design import design_matrix
 from skewfit.files.formulas.conditions import parse_condition
-from skewfit.files.tables.options import ReadOptions
+from skewfit.files.saved_fits import saved_options
+from skewfit.files.tables.options import NumberFormat, ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.jsonable import Json
 from skewfit.numerics.arrays import Floats
 
 # An integer that int64 holds and writes back with the same spelling.
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def table_for_model(
+    source: object, model: GivenModel, reading: ReadOptions, journal: Journal, stem: str = "x"
+) -> Table:
+    """Return a table of new rows, read with the number format and the missing values of the model's fit."""
+    if model.fit is None:
+        return table_for(source, reading, journal, stem)
+    given, found = saved_options(model.fit), model.saved("data").get("number_format")
+    reading = replace(reading, na=(*reading.na, *given["na"]))
+    # An older fit records the mark only if it was given.
+    found = found if isinstance(found, dict) else given
+    if isinstance(source, str | os.PathLike) and found.get("decimal") in (".", ","):
+        reading = replace(reading, fitted_format=NumberFormat(found["decimal"], found.get("sep")))
+    return table_for(source, reading, journal, stem)
 
 
 def read_points(table: Table, names: Sequence[str], journal: Journal) -> Floats:
@@ -47,7 +64,7 @@ def read_observed(
             "A histogram cannot show censored rows, or a scale that varies. Leave --data out, or use "
             "'skewfit fit --plot'."
         )
-    table = table_for(source, reading, journal, "y")
+    table = table_for_model(source, model, reading, journal, "y")
     options = model.saved("options")
     values = responses(model, table, journal)
     if model.regression:

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skewfit.files.tables.options import NumberFormat
+from skewfit.files.tables.records import ONE_COLUMN
 from skewfit.files.tables.spelling import Kind
 from skewfit.files.tables.values import Values
 
 CERTAIN = {".": Kind.POINT, ",": Kind.COMMA}
 AMBIGUOUS = {".": Kind.POINT_OR_THOUSANDS, ",": Kind.COMMA_OR_THOUSANDS}
 OTHER = {".": ",", ",": "."}
+_USUAL_SEPARATORS = {".": ",", ",": ";"}  # of the files that have each decimal mark
 _POINT_CURRENCIES = {"$", "US$", "£", "¥", "￥", "₹"}  # whose users group thousands with a comma
 
 
@@ -28,11 +31,37 @@ def mark_shown(values: Values) -> str | None:
     return None if points + commas == 0 else "." if points >= commas else ","
 
 
-def choose_mark(values: Values, sep: str | None, marks_in_table: Callable[[], set[str]]) -> Verdict:
-    """Return a column's decimal mark, from its own cells, the other columns or the sizes of its numbers.
+def format_shown(values: Values, mark: str | None, sep: str | None) -> NumberFormat | None:
+    """Return the format of a column that was read under `mark`, or None if no cell depends on the mark."""
+    if mark is None or values.kinds.max(initial=0) <= Kind.NEUTRAL:
+        return None
+    return NumberFormat(mark, None if sep == ONE_COLUMN else sep)
+
+
+def choose_mark(
+    values: Values,
+    sep: str | None,
+    marks_in_table: Callable[[], set[str]],
+    fitted: NumberFormat | None = None,
+) -> Verdict:
+    """Return a column's decimal mark. That of a `fitted` table holds, unless this one plainly has the other.
 
     `marks_in_table` converts every column, so it is called only when it is needed.
     """
+    if not fitted or not values.count(*AMBIGUOUS.values()) or _POINT_CURRENCIES.intersection(values.units):
+        return _guessed_mark(values, sep, marks_in_table)
+    shown = {own} if (own := mark_shown(values)) else marks_in_table()
+    if shown == {OTHER[fitted.decimal]}:
+        return _guessed_mark(values, sep, marks_in_table)
+    # A new separator that goes with the other mark leaves it open which of the two to believe.
+    is_in_doubt = not shown and sep != fitted.sep and sep == _USUAL_SEPARATORS[OTHER[fitted.decimal]]
+    if is_in_doubt and values.count(AMBIGUOUS[OTHER[fitted.decimal]]):
+        return Verdict(None)
+    return Verdict(fitted.decimal)
+
+
+def _guessed_mark(values: Values, sep: str | None, marks_in_table: Callable[[], set[str]]) -> Verdict:
+    """Return a column's decimal mark, from its own cells, the other columns or the sizes of its numbers."""
     if mark := mark_shown(values):
         return Verdict(mark if _thousands_are_credible(values, mark) else None)
     points, commas = values.count(Kind.POINT_OR_THOUSANDS), values.count(Kind.COMMA_OR_THOUSANDS)

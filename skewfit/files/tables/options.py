@@ -18,6 +18,14 @@ _DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 
 @dataclass(frozen=True)
+class NumberFormat:
+    """The decimal mark of a table's numbers, and the separator of its columns if it has one."""
+
+    decimal: str
+    sep: str | None = None
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """The options of the reader, under their own names.
 
@@ -32,6 +40,7 @@ class ReadOptions:
     sheet: str | None = None  # a name, or a number counted from 1
     skip: int | None = None  # lines of the file, or rows of the sheet
     table: int | None = None  # among several, one below another, counted from 1
+    fitted_format: NumberFormat | None = None  # of the table that a model was fitted to, which is no option
 
     @property
     def fixes_start(self) -> bool:
