@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -35,8 +35,14 @@ if TYPE_CHECKING:
 
 # A command's results for an ensemble, by column. Each is (members, rows of output for each member).
 Answer = dict[str, Floats]
-# What makes them, from the models in some rows of the table, the places of those rows, and a journal.
-Answerer = Callable[[GivenModel, Integers, Journal], Answer]
+Found = TypeVar("Found")
+# What finds an answer, from the models in some rows of the table, the places of those rows, and a journal.
+Answerer = Callable[[GivenModel, Integers, Journal], Found]
+
+_WITHOUT_DRAWS = (
+    "The table has only the posterior's medians, so these results take the parameters as known. To allow for "
+    "their uncertainty, save the fits as .jsonl and use that file."
+)
 
 
 @dataclass(frozen=True)
@@ -93,19 +99,19 @@ class DistributionTable:
         self.journal.warn(caution.about(f"In {len(rows):,} of {self.table.n_rows:,} rows, from {first}"))
 
     def answered(
-        self, answer: Answerer, is_plain: bool, intervals: bool = False, level: float | None = None
+        self, answer: Answerer[Answer], is_plain: bool, intervals: bool = False, level: float | None = None
     ) -> Rows:
         """Return the `answer` for every row. Only a question that `is_plain` is put to all rows together."""
         if is_plain and self.together:
             answers = [(self.rows, answer(self.together, self.rows, self.journal))]
         else:
-            answers = self._one_by_one(answer, intervals, level)
+            answers = self.one_by_one(answer, intervals, level)
         block, counts = self.laid_out(answers, range(self.table.n_rows))
         return self.result(partial(iter, [block]), length_of(block), counts.tolist())
 
-    def _one_by_one(
-        self, answer: Answerer, intervals: bool, level: float | None
-    ) -> list[tuple[Integers, Answer]]:
+    def one_by_one(
+        self, answer: Answerer[Found], intervals: bool = False, level: float | None = None
+    ) -> list[tuple[Integers, Found]]:
         """Return each row's place and its own answer. A warning is given once, with the rows that drew it."""
         answers, cautions = [], dict[Caution, list[int]]()
         for row in self.rows.tolist():
@@ -199,6 +205,8 @@ def _distribution_table(
         table = table_for(source, reading, journal)
     models = fits or models_in(table, keys)
     journal.note(*table.notes)
+    if table.has("method") and "bayes" in table.text("method"):
+        journal.note(_WITHOUT_DRAWS)
     if keys:
         journal.note(f"Flags replace {', '.join(keys)} in every row.")
     if (gaps := models.count(None)) == len(models):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import Job
@@ -15,6 +15,7 @@ from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError, quoted
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset, build_dataset
+from skewfit.files.destination import Destination
 from skewfit.files.groups import groups
 from skewfit.files.selection import choose_columns
 from skewfit.inference.bootstrap import bootstrap
@@ -84,6 +85,14 @@ class FitBatch(Result):
 
     def columns(self) -> Columns:
         return batch_columns(self.to_dict(), self._column)
+
+    def write(self, destination: Destination, stream: BinaryIO) -> None:
+        if destination.format == "csv" and any("draws" in fit._saved.document for fit in self.fits.values()):
+            self._journal.note(
+                "CSV holds each posterior's medians and intervals, but not its draws. Save the fits as "
+                ".jsonl for density, describe and simulate to allow for the parameters' uncertainty."
+            )
+        super().write(destination, stream)
 
     def _figure(self) -> "Figure":
         from skewfit.reports.figures.estimates import estimates_figure

@@ -12,7 +12,6 @@ from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
 from skewfit.api.result import Rows
-from skewfit.api.tables import table_for
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.cautions import Caution
 from skewfit.errors import InputError
@@ -126,10 +125,10 @@ def simulate(
             return _for_table(source, options)
         count, x, inputs, frame = options["n"], None, {}, None
         if _needs_covariates(source, options, journal):
-            from skewfit.api.model_tables import covariates, echoed
+            from skewfit.api.model_tables import covariates, echoed, table_for_model
 
             path_or_table = data.path if isinstance(data, IfNeeded) else data
-            rows = table_for(path_or_table, options.fill(ReadOptions), journal)
+            rows = table_for_model(path_or_table, source, options.fill(ReadOptions), journal)
             x, used = covariates(source, rows, journal)
             inputs = echoed(rows, used)
             frame, count = SourceFrame.of(rows, inputs), len(x) if count is None else count
@@ -228,29 +227,50 @@ class _Draws:
 
 
 def _for_table(table: DistributionTable, options: Options) -> Rows:
-    """Return the draws from each distribution in a table."""
+    """Return the draws from each distribution in a table, which are made a block at a time."""
     if "data" in options and not isinstance(options["data"], IfNeeded):
         raise InputError("--data is for one regression, and this is a table of distributions. Leave it out.")
     count, method = options.get("n", _DEFAULT_ROWS), options["method"]
     seed = table.journal.seed(options["seed"])
-    if method in _ARRAY_METHODS and table.together:
-        draws = _Draws(table.together, count, seed, method, table.journal)
-        return table.result(partial(_table_blocks, table, draws), count * table.table.n_rows, count)
 
-    def answer(given: GivenModel, rows: Integers, journal: Journal) -> Answer:
+    def own_draws(given: GivenModel, rows: Integers, journal: Journal) -> _Draws:
         _needs_covariates(given, Options("simulate", options | {"data": None}), journal)
         own_seed = int(np.random.default_rng([seed, int(rows[0])]).integers(2**62))
-        draws = _Draws(given, count, own_seed, method, journal)
-        return draws.named(np.hstack([block for _, block in draws.of_single_model()]))
+        return _Draws(given, count, own_seed, method, table.journal)
 
-    return table.answered(answer, is_plain=False)
+    if method in _ARRAY_METHODS and table.together:
+        blocks = partial(_blocks_together, table, _Draws(table.together, count, seed, method, table.journal))
+    else:
+        blocks = partial(_blocks_one_by_one, table, [draws for _, draws in table.one_by_one(own_draws)])
+    return table.result(blocks, count * table.table.n_rows, count)
 
 
-def _table_blocks(table: DistributionTable, draws: _Draws) -> Iterator[Columns]:
-    """Yield the draws from a table whose distributions are one ensemble, for some of its rows at a time."""
-    rng, step = np.random.default_rng(draws.seed), max(1, _DRAWS_PER_BLOCK // max(draws.count, 1))
+def _spans(table: DistributionTable, count: int) -> Iterator[tuple[range, Integers]]:
+    """Yield as many of the table's rows as fill a block, and the places of their models among all models."""
+    step = max(1, _DRAWS_PER_BLOCK // max(count, 1))
     for first in range(0, table.table.n_rows, step):
         span = range(first, min(first + step, table.table.n_rows))
-        members = np.arange(*np.searchsorted(table.rows, [span.start, span.stop]))
+        yield span, np.arange(*np.searchsorted(table.rows, [span.start, span.stop]))
+
+
+def _blocks_together(table: DistributionTable, draws: _Draws) -> Iterator[Columns]:
+    """Yield the draws from a table whose distributions are one ensemble."""
+    rng = np.random.default_rng(draws.seed)
+    for span, members in _spans(table, draws.count):
         for _, block in draws.responses(members, rng):
             yield table.laid_out([(table.rows[members], draws.named(block))], span)[0]
+
+
+def _blocks_one_by_one(table: DistributionTable, each: list[_Draws]) -> Iterator[Columns]:
+    """Yield the draws from a table where `each` model has its own seed, and perhaps its own variables."""
+    count = each[0].count
+    names = dict.fromkeys(name for draws in each for name in draws.given.distribution.names)
+    for span, members in _spans(table, count):
+        streams = {member: each[member].of_single_model() for member in members.tolist()}
+        for start in range(0, max(count, 1), _DRAWS_PER_BLOCK):
+            # An answer for no row gives every block the same columns, and a row without a model its length.
+            empty = np.empty((0, min(_DRAWS_PER_BLOCK, count - start)))
+            answers: list[tuple[Integers, Answer]] = [(table.rows[:0], dict.fromkeys(names, empty))]
+            for member, stream in streams.items():
+                answers.append((table.rows[[member]], each[member].named(next(stream)[1])))
+            yield table.laid_out(answers, span)[0]

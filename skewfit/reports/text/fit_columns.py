@@ -7,7 +7,7 @@ from skewfit.reports.text.layout import paragraphs, printable, render_table
 
 # A terminal has room only for the estimates of a batch, so columns with these endings and names are left out.
 _HIDDEN_ENDINGS = ("_se", "_lower", "_upper", "_z", "_p_value", "_posterior_estimate")
-_HIDDEN_NAMES = ("aic", "bic", "warnings", "error", "family")
+_HIDDEN_NAMES = ("aic", "bic", "warnings", "error", "family", "method")
 
 
 def estimate_columns(saved: Document) -> Columns:
@@ -52,6 +52,8 @@ def batch_columns(records: list[Document], column: str | None) -> Columns:
         last |= {"error": record.get("error"), "family": record.get("model", {}).get("family")}
         if fixed_nu := record.get("options", {}).get("nu"):
             last["nu"] = float(fixed_nu)
+        if "draws" in record:
+            last["method"] = "bayes"  # so that a command that reads the table can say what it lacks
         trailing.append(last)
     labels = {} if column is None else {column: [record["group"] for record in records]}
     return beside(labels, columns_of(leading) | _float_columns(numbers) | columns_of(trailing))
