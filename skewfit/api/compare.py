@@ -109,6 +109,7 @@ def compare(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    time: Names | None = None,
     family: str | Model | Sequence[str | Model] | None = None,
     nu: float | None = None,
     method: str | None = None,
@@ -135,7 +136,7 @@ def compare(
     ----------
     data : path, data frame, array or fit, optional
         Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
-    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
         The columns and what they mean, as for `fit`.
     family : str, Model or list of them, optional
         One family joins "normal", "t", "sn" and "st". Several stand alone.

@@ -9,6 +9,7 @@ from skewfit.api.job import Job, is_source, job_for, resampling_for
 from skewfit.api.journal import Journal, working
 from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.errors import InputError
+from skewfit.files.selection import columns_named
 from skewfit.files.tables.in_memory import is_table
 from skewfit.inference.methods import with_posterior
 from skewfit.models.model import Model
@@ -38,7 +39,8 @@ def fit(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
-    by: str | None = None,
+    time: Names | None = None,
+    by: Names | None = None,
     each: bool = False,
     draws: int | None = None,
     bootstrap: int = 0,
@@ -94,8 +96,11 @@ def fit(
         The step to which the response is rounded.
     scale, skew : str, list of str or array, optional
         The terms in which log omega, or alpha, is linear, like "age + sex" or ["age", "sex"].
-    by : str, optional
-        The column whose groups of rows are each fitted on their own.
+    time : str or list of str, optional
+        The column of dates or numbers that puts the rows in order, or several such as ["year", "month"].
+        By default it is detected, and may be a data frame's index.
+    by : str or list of str, optional
+        The columns whose groups of rows are each fitted on their own.
     each : bool, default False
         Whether to fit each response on its own.
     draws : int, optional
@@ -161,8 +166,8 @@ def fit(
 
         _check_method(job, options)
         resampling, workers = resampling_for(options, journal), Workers.of(jobs, scheduler)
-        column = job.table.resolve(options["by"]) if options["by"] else None
-        return fit_batch(job, column, options["each"], resampling, workers, journal)
+        columns = tuple(columns_named(options["by"], job.table, "--by"))
+        return fit_batch(job, columns, options["each"], resampling, workers, journal)
 
 
 def fit_one(job: Job, options: Options, journal: Journal) -> FitResult:
@@ -192,7 +197,9 @@ def _is_the_data(first: object, options: Options) -> bool:
     if not is_table(first):
         return False
     x = options["x"]
-    if options["formula"] or options["by"] or isinstance(x, str) or isinstance(options["weights"], str):
+    if any(options[name] for name in ("formula", "by", "time")):
+        return True
+    if isinstance(x, str) or isinstance(options["weights"], str):
         return True
     covariates = [x] if "x" in options else [options["scale"], options["skew"]]
     return any(names_columns_of(first, value) for value in covariates)

@@ -1,7 +1,7 @@
 """`fit --by` and `fit --each`: many fits, of which any may fail."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -16,7 +16,7 @@ from skewfit.errors import FitError, InputError, quoted
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset, build_dataset
 from skewfit.files.destination import Destination
-from skewfit.files.groups import groups
+from skewfit.files.groups import Group, groups, label_fields
 from skewfit.files.selection import choose_columns
 from skewfit.inference.bootstrap import bootstrap
 from skewfit.inference.fit import fit_several
@@ -40,8 +40,8 @@ _FEWEST_TOGETHER = 16
 # A message names at most so many fits.
 _MOST_NAMED = 6
 
-# A fit's group, its response, or both, under those two keys.
-Labels = dict[str, str]
+# A fit's "group", its "response" or both, and where several columns make the group, its "groups".
+Labels = dict[str, str | Group]
 
 
 class FitBatch(Result):
@@ -56,9 +56,9 @@ class FitBatch(Result):
     """
 
     def __init__(
-        self, outcomes: list[tuple[Labels, FitResult | str]], column: str | None, journal: Journal
+        self, outcomes: list[tuple[Labels, FitResult | str]], by: Sequence[str], journal: Journal
     ) -> None:
-        self._outcomes, self._column = outcomes, column
+        self._outcomes, self._by = outcomes, by
         self.fits: dict[str, FitResult] = {
             _title(labels): fit for labels, fit in outcomes if not isinstance(fit, str)
         }
@@ -81,10 +81,10 @@ class FitBatch(Result):
         ]
 
     def summary(self) -> str:
-        return batch_summary(self.to_dict(), self._column)
+        return batch_summary(self.to_dict(), self._by)
 
     def columns(self) -> Columns:
-        return batch_columns(self.to_dict(), self._column)
+        return batch_columns(self.to_dict(), self._by)
 
     def write(self, destination: Destination, stream: BinaryIO) -> None:
         if destination.format == "csv" and any("draws" in fit._saved.document for fit in self.fits.values()):
@@ -103,19 +103,19 @@ class FitBatch(Result):
             title: {name: (fit.posterior or fit.estimates)[name] for name in fit.estimates}
             for title, fit in self.fits.items()
         }
-        return estimates_figure(usable, self._column)
+        return estimates_figure(usable, ", ".join(self._by) or None)
 
 
 def fit_batch(
     job: Job,
-    column: str | None,
+    by: tuple[str, ...],
     each: bool,
     resampling: Resampling | None,
     workers: Workers,
     journal: Journal,
 ) -> FitBatch:
-    """Fit each group of `column`, each response, or both. What several fits have to say is said once."""
-    parts = list(_parts(job, column, each, journal))
+    """Fit each group of `by`, each response, or both. What several fits have to say is said once."""
+    parts = list(_parts(job, by, each, journal))
     datasets = _datasets(parts, journal)
     usable = [dataset.observations for dataset in datasets if isinstance(dataset, Dataset)]
     found = iter(_fit_all(job, usable, resampling, workers, journal))
@@ -135,7 +135,7 @@ def fit_batch(
             if caution not in journal.warnings:
                 titles_of[caution].append(_title(labels))
     journal.warn(*(caution.about(_subject(titles)) for caution, titles in titles_of.items()))
-    return FitBatch(outcomes, column, journal)
+    return FitBatch(outcomes, by, journal)
 
 
 def _datasets(parts: list[tuple[Labels, Job]], journal: Journal) -> list[Dataset | str]:
@@ -173,18 +173,17 @@ def _fit_all(
         return list(chain.from_iterable(workers.map(work, parcels, counting(advance, map(len, parcels)))))
 
 
-def _parts(job: Job, column: str | None, each: bool, journal: Journal) -> Iterator[tuple[Labels, Job]]:
+def _parts(job: Job, by: tuple[str, ...], each: bool, journal: Journal) -> Iterator[tuple[Labels, Job]]:
     """Yield each fit's labels and job. The whole table settles the columns, so all groups share them."""
-    reserved = () if column is None else (column,)
-    choice = choose_columns(job.table, replace(job.selection, reserved=reserved, design=None))
+    choice = choose_columns(job.table, replace(job.selection, reserved=by, design=None))
     journal.note(*job.table.notes, *choice.notes)
     jobs = [replace(job, selection=choice.selection)]
-    if column is not None:
-        found = groups(job.table, column)
+    if by:
+        found = groups(job.table, by)
         journal.note(*found.notes)
-        jobs = [replace(jobs[0], table=table, group=(column, label)) for label, table in found]
+        jobs = [replace(jobs[0], table=table, group=group) for group, table in found]
     for part in jobs:
-        labels = {"group": part.group[1]} if part.group else {}
+        labels = label_fields(part.group)
         if not each:
             yield labels, part
             continue
@@ -194,7 +193,7 @@ def _parts(job: Job, column: str | None, each: bool, journal: Journal) -> Iterat
 
 
 def _title(labels: Labels) -> str:
-    return ", ".join(labels.values())
+    return ", ".join(label for label in labels.values() if isinstance(label, str))
 
 
 def _subject(titles: list[str]) -> str:

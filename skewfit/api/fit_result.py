@@ -18,6 +18,7 @@ from skewfit.distributions.base import Distribution
 from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset
+from skewfit.files.groups import Group, label_fields
 from skewfit.files.model_files import SavedFit, read_model
 from skewfit.files.saved_fits import saved_options
 from skewfit.inference.estimates import Estimate
@@ -81,12 +82,12 @@ class FitResult(Result, Fitted):
         self.response: str | None = document.get("response")
 
     @classmethod
-    def of(cls, found: Document, job: Job, dataset: Dataset, journal: Journal, **labels: str) -> "FitResult":
+    def of(
+        cls, found: Document, job: Job, dataset: Dataset, journal: Journal, **labels: str | Group
+    ) -> "FitResult":
         """Return the result for a `Fit.to_dict()`, whose warnings the `journal` has among its others."""
         document = found | warning_fields(journal.warnings) | job.provenance(dataset, found)
-        if job.group:
-            labels = {"group": job.group[1]} | labels
-        return cls(SavedFit.made(labels, document), job, journal)
+        return cls(SavedFit.made(label_fields(job.group) | labels, document), job, journal)
 
     @property
     def model(self) -> Keys:

@@ -92,6 +92,7 @@ def healy(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    time: Names | None = None,
     family: str | Model | None = None,
     nu: float | None = None,
     method: str | None = None,
@@ -125,7 +126,7 @@ def healy(
         Whether to add a QQ plot of each response's residuals.
     outliers : int, default 3
         How many of the furthest rows to name.
-    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
         The columns and what they mean, as for `fit`.
     family, nu, method, level, draws
         The model to check, as for `fit`. The normal family is shown beside it.

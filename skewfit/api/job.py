@@ -10,11 +10,11 @@ from skewfit.api.journal import Journal, working
 from skewfit.api.tables import table_for
 from skewfit.errors import InputError
 from skewfit.files.dataset import Dataset, build_dataset
+from skewfit.files.groups import Group
 from skewfit.files.model_files import SavedFit, TableFile, claims_to_be_a_fit, read_fit_or_table
 from skewfit.files.saved_fits import find_data, saved_options
 from skewfit.files.selection import Selection
 from skewfit.files.tables.in_memory import is_table
-from skewfit.files.tables.labels import find_level
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.inference.estimates import check_level
@@ -42,7 +42,7 @@ class Job:
     options
         The other options of `fit` that decide the result, such as the family and the method.
     group
-        The column and the label that chose the table's rows, for one fit of a batch.
+        The labels that chose the table's rows, for one fit of a batch.
     done
         The fits made so far, so that a check of an earlier fit need not repeat it.
     """
@@ -51,7 +51,7 @@ class Job:
     reading: ReadOptions
     selection: Selection
     options: Options
-    group: tuple[str, str] | None = None
+    group: Group | None = None
     done: dict[Model, Fit] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -119,7 +119,7 @@ class Job:
 
     def provenance(self, dataset: Dataset, found: Document) -> Document:
         """Return the sections of a saved fit that say how `found`, the fit of `dataset`, was made."""
-        model = self.model
+        model, by = self.model, list(self.group or ())
         uses_seed = found.keys() & {"draws", "posterior"} or (dataset.censoring and self.seed)
         # These are the values in force, with every column named as the file spells it.
         used = {
@@ -129,7 +129,7 @@ class Job:
             "nu": model.nu,
             "method": model.method,
             "seed": self.seed if uses_seed else None,
-            "by": self.group[0] if self.group else None,
+            "by": by[0] if len(by) == 1 else by or None,
         }
         options = {}
         for name, option in declared("fit").items():
@@ -275,11 +275,14 @@ def _from_saved(saved: SavedFit, given: Options, journal: Journal, whole: bool) 
     job = _assembled(table_for(path, reading, journal), reading, options, **designs)
     if by is None or whole:
         return job
-    from skewfit.files.groups import groups
-
-    label, tables = saved.document.get("group"), dict(groups(job.table, by))
-    labels = list(tables)
-    place = find_level(label, labels) if isinstance(label, str) else -1
-    if place < 0:
-        raise InputError(f"The saved fit is of the group {label!r}, which {by!r} lacks. Fit the data again.")
-    return replace(job, table=tables[labels[place]], group=(by, labels[place]))
+    labels = saved.document.get("groups") or {by[0]: saved.document.get("group")}
+    table = job.table
+    for column in by:
+        label = labels.get(column) if isinstance(labels, dict) else None
+        rows = table.labels(column).places_in([label] if isinstance(label, str) else []) == 0
+        if not rows.any():
+            raise InputError(
+                f"The saved fit is of the group {label!r}, which {column!r} lacks. Fit the data again."
+            )
+        table = table.take(rows)
+    return replace(job, table=table, group=labels)

@@ -16,6 +16,8 @@ from skewfit.errors import InputError, quoted
 from skewfit.files.dataset import Dataset, Selection, build_dataset
 from skewfit.files.design import design_matrix
 from skewfit.files.formulas.conditions import parse_condition
+from skewfit.files.formulas.derived import inputs_of
+from skewfit.files.formulas.syntax import looks_back
 from skewfit.files.saved_fits import saved_options
 from skewfit.files.tables.options import NumberFormat, ReadOptions
 from skewfit.files.tables.table import Table
@@ -106,10 +108,10 @@ def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Float
     It is NaN where a covariate is missing. The terms of a scale or a skew follow those of the location.
     """
     assert model.regression
-    regression, by = model.regression, _groups(model, table)
-    designs = [design_matrix(model.saved("design") or None, table, regression.terms, by)]
+    regression, time, by = model.regression, _recorded(model, "time"), _groups(model, table)
+    designs = [design_matrix(model.saved("design") or None, table, regression.terms, time, by)]
     for name, part in regression.parts.items():
-        designs.append(design_matrix(model.saved("part_designs").get(name), table, part.terms, by))
+        designs.append(design_matrix(model.saved("part_designs").get(name), table, part.terms, time, by))
     journal.note(*(note for design in designs for note in design.notes))
     x = np.concatenate([design.x for design in designs], axis=1) if regression.parts else designs[0].x
     complete = np.all([design.complete for design in designs], axis=0)
@@ -165,16 +167,20 @@ def _columns_for(names: Sequence[str], table: Table, journal: Journal) -> Sequen
     )
 
 
-def _groups(model: GivenModel, table: Table) -> str | None:
-    """Return the column of the fit's --by, within whose groups lags must stay."""
-    by = model.saved("options").get("by")
-    return by if isinstance(by, str) and table.has(by) else None
+def _recorded(model: GivenModel, option: str) -> tuple[str, ...]:
+    """Return the columns that an option of the model's fit named."""
+    return saved_options(model.fit)[option] if model.fit else ()
+
+
+def _groups(model: GivenModel, table: Table) -> tuple[str, ...]:
+    """Return the columns of the fit's --by that the table has, within whose groups lags must stay."""
+    return tuple(filter(table.has, _recorded(model, "by")))
 
 
 def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Json) -> Dataset:
     """Return the rows that have one response, which may be a transform with the constants of the fit."""
-    by, saved = _groups(model, table), saved_transform(model, name)
-    selection = Selection(y=(name,), reserved=(by,) if by else (), **censoring)
+    saved, time = saved_transform(model, name), _recorded(model, "time") if looks_back(name) else ()
+    selection = Selection(y=(name,), time=time, reserved=_groups(model, table), **censoring)
     if not table.has(name) and model.saved("options").get("formula"):
         is_usable = saved and saved[1] and table.has(saved[0].columns[0])
         selection = replace(
@@ -215,7 +221,8 @@ def response_bounds(model: GivenModel, table: Table, journal: Journal) -> Floats
             del given[key]
     saved = saved_transform(model, name)
     column = saved[0].columns[0] if saved and not table.has(name) else name
-    if others or not (given or (table.has(column) and table.has_limits(column))):
+    sources = [own for own, _ in inputs_of(column, table)] if saved or table.has(column) else []
+    if others or not (given or any(map(table.has_limits, sources))):
         return None
     dataset, bounds = _rows_of(name, model, table, **given), np.full((table.n_rows, 2), np.nan)
     bounds[dataset.rows - 1] = dataset.observations.ends

@@ -93,6 +93,7 @@ def profile(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    time: Names | None = None,
     family: str | Model | None = None,
     nu: float | None = None,
     method: str | None = None,
@@ -121,7 +122,7 @@ def profile(
         The low and the high end of the grid, for each parameter in turn. By default they are found.
     points : int or sequence of int, default 51
         The number of grid points for each parameter.
-    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
         The columns and what they mean, as for `fit`.
     family, nu, method, level
         As for `fit`. A profile needs a maximum, so "bayes" is taken as "mle".

@@ -129,11 +129,12 @@ def report(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    time: Names | None = None,
     family: str | Model | None = None,
     nu: float | None = None,
     method: str | None = None,
     level: float | None = None,
-    by: str | None = None,
+    by: Names | None = None,
     each: bool = False,
     draws: int | None = None,
     bootstrap: int = 0,
@@ -158,7 +159,7 @@ def report(
     ----------
     data : path, data frame, array or fit, optional
         Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
-    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
         The columns and what they mean, as for `fit`.
     family, nu, method, level, draws
         The model and how it is fitted, as for `fit`.

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypedDict
 
 import numpy as np
@@ -10,15 +11,23 @@ import numpy as np
 from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import InputError, quoted
-from skewfit.files.censoring import censored_column, counted, counts_of, rounding_notes, transformed
+from skewfit.files.censoring import (
+    Bounded,
+    censored_column,
+    counted,
+    counts_of,
+    dropped_censored,
+    transformed,
+)
 from skewfit.files.formulas.atoms import Atom, settle
 from skewfit.files.formulas.complete_rows import complete_rows
+from skewfit.files.formulas.derived import DerivedTable, with_derived
 from skewfit.files.formulas.factors import Categorical, Factor, Transformed, finite_numbers
-from skewfit.files.formulas.lags import with_lags
 from skewfit.files.formulas.recipe import Design, Recipe, columns_of
 from skewfit.files.screening import dropped_non_detects, lump, missing_codes
 from skewfit.files.selection import SCALAR_OPTIONS, Choice, Selection, choose_columns
 from skewfit.files.tables.table import Table
+from skewfit.files.time_order import TimeOrder, time_order
 from skewfit.models.observations import Observations, Part, stand_ins
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
@@ -41,7 +50,6 @@ class Dataset:
     """A dataset holds the arrays that a fit works on, and how they were made from a table."""
 
     observations: Observations
-    rows_read: int
     notes: tuple[str, ...]  # the table's own included; some are warnings
     selection: Selection  # resolved: building from it again gives the same observations
     design: Design
@@ -49,7 +57,23 @@ class Dataset:
     transforms: dict[str, Transform]  # by the name of the response
     censoring: dict[str, float] | None  # how many rows are of each kind
     covariates: Mapping[str, bool]  # the columns behind all the terms, and whether each is categories
-    kept: Table  # the rows in use, with any lagged columns
+    table: DerivedTable  # all the rows that were read, with any derived columns
+    is_kept: Mask  # which of them are in use
+
+    @cached_property
+    def kept(self) -> Table:
+        """This is the table of the rows in use."""
+        return self.table if self.is_kept.all() else self.table.take(self.is_kept)
+
+    @cached_property
+    def time_order(self) -> TimeOrder:
+        """This is the kept rows' order in time. It raises `InputError` where their dates are ambiguous."""
+        order = self.table.order or time_order(self.table, self.selection.time, self.selection.reserved)
+        return order.take(self.is_kept)
+
+    @property
+    def rows_read(self) -> int:
+        return self.table.n_rows
 
     @property
     def lines(self) -> Integers:
@@ -80,25 +104,27 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
     choice = choose_columns(table, selection)
     selection = choice.selection
     limits.RESPONSES.check(len(choice.responses))
-    censored = _censored_column(choice, table)
     terms = {_LOCATION: choice.terms, **choice.parts}
     designs = {_LOCATION: selection.design, **selection.part_designs}
     saved = {part: Recipe.from_dict(design) for part, design in designs.items() if design is not None}
     atoms = [atom for each in terms.values() for atom in each.atoms]
     covariates = columns_of([*atoms, *(factor for recipe in saved.values() for factor in recipe.factors)])
     in_responses = [column for atom in choice.responses for column in atom.columns]
+    censored = _censored_column(choice, table, [*in_responses, *covariates])
     exact = [*filter(None, [selection.weights]), *(name for name in in_responses if name != censored)]
     columns = dict.fromkeys(exact, False) | {
         name: kind for name, kind in covariates.items() if name not in exact
     }
-    measured = [name for name, is_categorical in columns.items() if not is_categorical and table.has(name)]
 
-    table, about_lags = with_lags(table, columns, next(iter(selection.reserved), None))
-    notes = [*choice.notes, *about_lags]
-    raw, missing = choice.censoring.bounds(table, censored) if censored else (None, None)
-    complete, gaps = complete_rows(table, columns, missing)
-    kept = _kept(table, complete, gaps, notes)
-    raw = None if raw is None else raw[complete]
+    table, notes = with_derived(table, [*in_responses, *columns], selection.time, selection.reserved)
+    bounded = choice.censoring.bounded(table, censored) if censored else None
+    is_kept = _complete_rows(table, columns, bounded, notes)
+    if bounded:
+        is_kept[is_kept] = _informative_rows(
+            choice.responses[0], table.take(is_kept), bounded, is_kept, notes
+        )
+    kept = table if is_kept.all() else table.take(is_kept)
+    raw = bounded.bounds[is_kept] if bounded else None
 
     y, bounds, transforms = _responses(choice.responses, kept, censored, raw)
     recipes = {
@@ -112,15 +138,18 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
     names = tuple(selection.aliases.get(name, name) for name in selection.y)
     observations = Observations(y, location.matrix(kept), names, location.names, weights, bounds, parts)
 
-    for column in measured:
-        notes += dropped_non_detects(table, column)
-        notes += missing_codes(column, kept.numbers(column), column in in_responses)
+    for column, is_categorical in columns.items():
+        if not is_categorical and column not in table.derived:
+            notes += dropped_non_detects(table, column)
+            notes += missing_codes(column, kept.numbers(column), column in in_responses)
     counts = None if raw is None else counts_of(raw, weights)
     if censored and raw is not None and counts:
-        notes.append(f"The values of {censored!r} are {counted(counts)}.")
-        notes += [*rounding_notes(raw, selection.rounded), *dropped_non_detects(table, censored)]
-        bounded = kept.limits(censored)[0][np.isfinite(raw).all(axis=1)]
-        notes += missing_codes(censored, bounded, not selection.up_to)
+        notes += [f"The values of {censored!r} are {counted(counts)}.", *choice.censoring.notes(raw)]
+        notes += (warning for each in choice.censoring.conditions for warning in each.warnings(table))
+        if censored not in table.derived:
+            notes += dropped_non_detects(table, censored)
+        cells = kept.bounds(censored)[np.isfinite(raw).all(axis=1)]
+        notes += missing_codes(censored, cells[cells[:, 0] == cells[:, 1], 0], not selection.up_to)
     # A code for a missing value is a lump of ties too, and its own warning has the better remedy.
     if not any(isinstance(note, Caution) and note.code == "missing-code" for note in notes):
         uncensored = observations if bounds is None else observations.take(observations.is_exact)
@@ -128,22 +157,22 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
             notes += lump(name, values, uncensored.weights)
     return Dataset(
         observations=observations,
-        rows_read=table.n_rows,
-        notes=(*table.notes, *notes),
+        notes=(*table.notes, *choice.notes, *notes),
         selection=selection,
         design=location.to_dict(),
         part_designs={part: recipe.to_dict() for part, recipe in recipes.items()},
         transforms=transforms,
         censoring=counts if choice.censoring or bounds is not None else None,
         covariates=covariates,
-        kept=kept,
+        table=table,
+        is_kept=is_kept,
     )
 
 
-def _censored_column(choice: Choice, table: Table) -> str | None:
+def _censored_column(choice: Choice, table: Table, used: Sequence[str]) -> str | None:
     """Return the column whose values may be intervals, which only a lone response can have."""
     if len(choice.responses) == 1:
-        return censored_column(choice.responses[0], table, choice.censoring)
+        return censored_column(choice.responses[0], table, choice.censoring, used)
     if given := [key for key in SCALAR_OPTIONS if getattr(choice.selection, key) is not None]:
         raise InputError(
             f"--{given[0].replace('_', '-')} is for one response, and there are {len(choice.responses)}: "
@@ -152,20 +181,36 @@ def _censored_column(choice: Choice, table: Table) -> str | None:
     return None
 
 
-def _kept(table: Table, complete: Mask, gaps: str, notes: list[str]) -> Table:
-    """Return the complete rows, and add a note on any others."""
-    if complete.all() and table.n_rows:
-        return table
+def _complete_rows(
+    table: Table, columns: Mapping[str, bool], bounded: Bounded | None, notes: list[str]
+) -> Mask:
+    """Return which rows have all their values, and add notes on any others."""
+    complete, gaps = complete_rows(table, columns, bounded.missing if bounded else None)
     if not complete.any():
         if table.n_rows < table.whole().n_rows:
             raise InputError(f"Every row of this group has a missing value ({gaps}). Leave the group out.")
         raise InputError(
             f"Every row of {table.name} has a missing value ({gaps}). Leave out the columns with most gaps."
         )
-    notes.append(
-        f"Dropped {np.count_nonzero(~complete):,} of {table.n_rows:,} rows for a missing value ({gaps})."
-    )
-    return table.take(complete)
+    if dropped := np.count_nonzero(~complete):
+        notes.append(f"Dropped {dropped:,} of {table.n_rows:,} rows for a missing value ({gaps}).")
+        notes += dropped_censored(bounded, complete) if bounded else []
+    return complete
+
+
+def _informative_rows(atom: Atom, kept: Table, bounded: Bounded, is_kept: Mask, notes: list[str]) -> Mask:
+    """Return which of the kept rows bound the response at all, and add a note on any others."""
+    informative = np.isfinite(transformed(atom, kept, bounded.column, bounded.bounds[is_kept])[0]).any(axis=1)
+    if not informative.any():
+        raise InputError(
+            f"No row of {kept.name} bounds {atom.name}. Check the limits, and --above or --below."
+        )
+    if dropped := np.count_nonzero(~informative):
+        notes.append(
+            f"Left out {dropped:,} of {kept.n_rows:,} rows whose limit allows every value of {atom.name}, as "
+            "being censored at time 0 does. They carry no information."
+        )
+    return np.asarray(informative)
 
 
 def _responses(
@@ -187,11 +232,10 @@ def _responses(
             y[:, place] = factor.parts(table)[0]
         if isinstance(factor, Transformed) and len(atom.columns) == 1:
             values = table.numbers(atom.columns[0]) if raw is None else stand_ins(raw)
-            span = [float(values.min()), float(values.max())]
             transforms[atom.name] = {
                 "column": atom.columns[0],
                 "expression": factor.expression,
-                "range": span,
+                "range": [float(values.min()), float(values.max())],
             }
     return y, bounds if bounds is not None and (bounds[:, 0] < bounds[:, 1]).any() else None, transforms
 

@@ -8,7 +8,7 @@ import numpy as np
 from skewfit import limits
 from skewfit.errors import InputError, quoted
 from skewfit.files.formulas.complete_rows import complete_rows
-from skewfit.files.formulas.lags import source_of, with_lags
+from skewfit.files.formulas.derived import inputs_of, with_derived
 from skewfit.files.formulas.named_terms import recipe_from_names
 from skewfit.files.formulas.recipe import Recipe
 from skewfit.files.tables.table import Table
@@ -27,12 +27,16 @@ class DesignMatrix:
 
 
 def design_matrix(
-    design: object, table: Table, terms: Sequence[str] | None = None, by: str | None = None
+    design: object,
+    table: Table,
+    terms: Sequence[str] | None = None,
+    time: Sequence[str] = (),
+    by: Sequence[str] = (),
 ) -> DesignMatrix:
     """Return the design matrix from a saved fit's `design`, which must agree with `terms` if given.
 
-    For a hand-written model, `design` is `None` and the names in `terms` say what to do. Lags stay within
-    the groups of the column `by`, if the table has it.
+    For a hand-written model, `design` is `None` and the names in `terms` say what to do. Lags follow the
+    columns in `time`, and stay within the groups of those in `by`.
     """
     if design is None and terms is not None:
         limits.TERMS.check(len(terms), "the model")
@@ -44,8 +48,8 @@ def design_matrix(
                 f"The saved fit's 'design' makes the terms {quoted(recipe.names)}, but its model has "
                 f"{quoted(terms)}. Fit the model again, or remove 'design' to go by the model's terms."
             )
-    own = [name if table.has(name) else source_of(name)[0] for name in recipe.columns]
-    table, about_lags = with_lags(table, recipe.columns, by)
+    columns = tuple(dict.fromkeys(own for name in recipe.columns for own, _ in inputs_of(name, table)))
+    table, about_lags = with_derived(table, recipe.columns, time, by)
     notes += about_lags
     complete, gaps = complete_rows(table, recipe.columns)
     if complete.all():
@@ -57,7 +61,6 @@ def design_matrix(
         notes.append(
             f"A covariate is missing in {np.count_nonzero(~complete):,} of {len(x):,} rows ({gaps})."
         )
-    columns = tuple(dict.fromkeys(map(table.resolve, own)))
     return DesignMatrix(
         x, recipe.names if terms is None else tuple(terms), complete, columns, (*table.notes, *notes)
     )

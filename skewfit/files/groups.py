@@ -1,44 +1,57 @@
-"""This module splits a table by the labels of one column, for `fit --by`."""
+"""This module splits a table by the labels of some columns, for `fit --by`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from skewfit import limits
-from skewfit.errors import InputError
+from skewfit.errors import InputError, quoted
 from skewfit.files.dataset import lookalike_notes
 from skewfit.files.formulas.complete_rows import complete_rows
 from skewfit.files.tables.table import Table
 
+Group = Mapping[str, str]  # a group's label in each of the columns
+
 
 @dataclass(frozen=True)
 class Groups:
-    """The groups iterate as (label, table), sorted by label, or by value where all labels are numbers."""
+    """The groups iterate as (labels, table), sorted by label, or by value where all labels are numbers."""
 
-    column: str
-    members: tuple[tuple[str, Table], ...]
+    members: tuple[tuple[Group, Table], ...]
     notes: tuple[str, ...]
 
-    def __iter__(self) -> Iterator[tuple[str, Table]]:
+    def __iter__(self) -> Iterator[tuple[Group, Table]]:
         return iter(self.members)
 
     def __len__(self) -> int:
         return len(self.members)
 
 
-def groups(table: Table, column: str) -> Groups:
-    """Split the table by a column. Each group keeps its rows in the order of the file."""
-    column = table.resolve(column)
-    labels = table.labels(column)
-    limits.GROUPS.check(len(labels.levels), f"column {column!r}")
-    if not labels.levels:
-        raise InputError(f"The column {column!r} of {table.name} has no labels. Group by another.")
-    order = np.argsort(labels.codes, kind="stable")
-    unlabelled, *rows = np.split(order, np.searchsorted(labels.codes[order], range(len(labels.levels))))
-    notes = lookalike_notes(column, labels.levels)
-    if len(unlabelled):
-        _, gaps = complete_rows(table, {column: True})
-        notes.append(f"Left out {len(unlabelled):,} of {table.n_rows:,} rows that have no group ({gaps}).")
-    members = tuple(zip(labels.levels, map(table.take, rows), strict=True))
-    return Groups(column, members, tuple(notes))
+def groups(table: Table, columns: Sequence[str]) -> Groups:
+    """Split the table by each combination of the columns. A group keeps its rows in the order of the file."""
+    labels = {table.resolve(column): table.labels(column) for column in columns}
+    is_labelled, gaps = complete_rows(table, dict.fromkeys(labels, True))
+    if not is_labelled.any():
+        raise InputError(f"No row of {table.name} has labels in {quoted(labels)}. Group by another column.")
+    notes = [note for column, own in labels.items() for note in lookalike_notes(column, own.levels)]
+    if lost := np.count_nonzero(~is_labelled):
+        notes.append(f"Left out {lost:,} of {table.n_rows:,} rows that have no group ({gaps}).")
+    codes = np.array([own.codes for own in labels.values()])
+    order = np.lexsort(codes[::-1])
+    order = order[is_labelled[order]]
+    starts = np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1
+    limits.GROUPS.check(len(starts) + 1, f"column {quoted(labels)}")
+    members = tuple(
+        ({column: own.levels[own.codes[rows[0]]] for column, own in labels.items()}, table.take(rows))
+        for rows in np.split(order, starts)
+    )
+    return Groups(members, tuple(notes))
+
+
+def label_fields(group: Group | None) -> dict[str, str | Group]:
+    """Return the keys of a saved fit that say which group it is of."""
+    if not group:
+        return {}
+    title = ", ".join(group.values())
+    return {"group": title} if len(group) == 1 else {"group": title, "groups": dict(group)}

@@ -10,9 +10,13 @@ from skewfit.files.documents import Document, decode, read_document
 from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
 
 # A fit has the first format unless a reader of only that one would get it wrong.
-FIT_FORMATS = ("skewfit.fit/1", "skewfit.fit/2")
+FIT_FORMATS = ("skewfit.fit/1", "skewfit.fit/2", "skewfit.fit/3")
 
 _SECOND_FORMAT = {"draws", "censoring", "part_designs"}  # the keys that call for it
+_THIRD_FORMAT_OPTIONS = {"time"}
+# Earlier releases lack these functions of formulas, and these ways of joining conditions.
+_THIRD_FORMAT_CALLS = re.compile(r"\b(coalesce|days|ewma)\(")
+_THIRD_FORMAT_CONDITIONS = re.compile(r"\b(and|or|not|in)\b|[&|]|!(?!=)")
 _SNIFFED_BYTES = 4096  # room for the white space and the first key of a saved fit
 # A key takes the place of the other way of saying the same thing.
 _REPLACES = {
@@ -30,6 +34,17 @@ def _name(path: str | None) -> str:
     return "memory" if path is None else source_name(path)
 
 
+def _needs_third_format(sections: Document) -> bool:
+    """Return whether a fit has options or terms that a reader of the second format does not know."""
+    options = sections.get("options", {})
+    terms = [options.get("formula"), *map(sections.get, ("design", "part_designs", "transforms"))]
+    return bool(
+        options.keys() & _THIRD_FORMAT_OPTIONS
+        or _THIRD_FORMAT_CALLS.search(str(terms))
+        or any(_THIRD_FORMAT_CONDITIONS.search(options.get(side) or "") for side in ("below", "above"))
+    )
+
+
 @dataclass(frozen=True)
 class SavedFit:
     """The JSON document of a fit."""
@@ -38,9 +53,11 @@ class SavedFit:
     path: str | None = None  # where it was read from
 
     @classmethod
-    def made(cls, labels: Mapping[str, str], sections: Mapping[str, object]) -> "SavedFit":
+    def made(cls, labels: Mapping[str, object], sections: Document) -> "SavedFit":
         """Return a new saved fit, marked with the oldest format whose readers would get it right."""
         mark = FIT_FORMATS[1] if sections.keys() & _SECOND_FORMAT else FIT_FORMATS[0]
+        if "groups" in labels or _needs_third_format(sections):
+            mark = FIT_FORMATS[2]
         return cls({**labels, "format": mark, **sections})
 
     @classmethod
@@ -56,12 +73,9 @@ class SavedFit:
             if not isinstance(value, dict) and (value is not None or key == "model"):
                 raise InputError(f"The saved fit in {_name(path)} has no usable {key!r}. Fit the data again.")
         is_bayes = (document.get("options") or {}).get("method") == "bayes"
-        needs_draws = is_bayes or not document.keys() & _SECOND_FORMAT
-        if (
-            document["format"] == FIT_FORMATS[1]
-            and needs_draws
-            and not isinstance(document.get("draws"), dict)
-        ):
+        only_for_draws = document["format"] == FIT_FORMATS[1] and not document.keys() & _SECOND_FORMAT
+        needs_draws = only_for_draws or (is_bayes and document["format"] != FIT_FORMATS[0])
+        if needs_draws and not isinstance(document.get("draws"), dict):
             raise InputError(f"The saved fit in {_name(path)} has lost its 'draws'. Fit the data again.")
         return cls(document, path)
 

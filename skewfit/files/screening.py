@@ -20,12 +20,13 @@ _LUMP_RATIO, _LUMP_FRACTION = 2.5, 0.03
 
 def dropped_non_detects(table: Table, column: str) -> list[Caution]:
     """Warn where --na has made cells such as <0.5 missing."""
-    if not (words := table.dropped_as_censored(column)) or not np.isnan(table.limits(column)[0]).any():
+    if not (words := table.dropped_as_censored(column)) or not np.isnan(table.bounds(column)).any():
         return []
     text = (
         f"--na drops {quoted(words)} from {column!r}. Values beyond a limit of detection are not missing at "
         "random, so leaving them out biases every estimate. "
-        "Leave out that --na: a response's cells such as <0.5 are fitted as censored values."
+        "Leave out that --na, and write each such cell with its limit, like <0.5: a response's cells of that "
+        "kind are fitted as censored values."
     )
     return [Caution("non-detects", text)]
 

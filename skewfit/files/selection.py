@@ -9,10 +9,11 @@ from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.censoring import Censoring
 from skewfit.files.formulas.atoms import Atom, parse_atom
 from skewfit.files.formulas.conditions import parse_condition
+from skewfit.files.formulas.derived import inputs_of
 from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
 from skewfit.files.formulas.formula_text import right_side, split_formula
-from skewfit.files.formulas.lags import source_of
 from skewfit.files.formulas.recipe import Design
+from skewfit.files.tables.bands import seems_censored
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import PARTS
 from skewfit.options.values import split_names
@@ -40,7 +41,8 @@ class Selection:
     rounded: float | None = None
     scale: str | None = None
     skew: str | None = None
-    reserved: tuple[str, ...] = ()  # never taken unasked, such as the column of --by
+    time: tuple[str, ...] = ()
+    reserved: tuple[str, ...] = ()  # the columns of --by, which are never taken unasked
     design: Design | None = None  # a saved fit's, in place of working the covariates out again
     part_designs: Mapping[str, Design] = field(default_factory=dict)  # likewise, for the scale and the skew
     aliases: Mapping[str, str] = field(default_factory=dict)  # a response's name, by that of its column
@@ -60,11 +62,12 @@ class Choice:
 
 def choose_columns(table: Table, selection: Selection) -> Choice:
     """Check a selection against a table, and choose the responses if it names none."""
-    y, x = selection.y, tuple(_columns(selection.x, table, "-x"))
+    y, x = selection.y, tuple(columns_named(selection.x, table, "-x"))
     weights = None if selection.weights is None else table.resolve(selection.weights)
     reserved = tuple(map(table.resolve, selection.reserved))
+    time = tuple(columns_named(selection.time, table, "--time"))
     censoring = _censoring(selection, table)
-    set_aside = {*reserved, *filter(None, [weights]), *censoring.columns}
+    set_aside = {*reserved, *time, *filter(None, [weights]), *censoring.columns}
     notes: list[str] = []
 
     left, right = ([], []) if selection.formula is None else split_formula(selection.formula)
@@ -73,8 +76,8 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     limits.RESPONSES.check(len(left), "the formula")
     responses = [_response(parse_atom(text, table), table) for text in left]
     if not left:
-        responses = [Atom(name, (name,)) for name in _columns(y, table, "-y")]
-    in_responses = {column for atom in responses for column in atom.columns}
+        responses = [Atom(name, (name,)) for name in columns_named(y, table, "-y")]
+    in_responses = {own for atom in responses for name in atom.columns for own, _ in inputs_of(name, table)}
     if left and y:
         responses = _among(responses, y)
 
@@ -110,7 +113,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
         raise InputError("--up-to holds the upper ends of one response. Name the lower ends alone, with -y.")
     _check_responses(responses, in_terms, table)
     names = tuple(atom.name for atom in responses)
-    resolved = replace(selection, y=names, x=x, weights=weights, reserved=reserved)
+    resolved = replace(selection, y=names, x=x, weights=weights, time=time, reserved=reserved)
     return Choice(resolved, tuple(responses), terms, parts, censoring, tuple(notes))
 
 
@@ -140,7 +143,7 @@ def _part(name: str, selection: Selection, table: Table, other_columns: Callable
         # A name needs no backquotes where it stands alone, and several may be listed as for -x.
         is_list = text.strip() not in ("0", "1") and all(map(table.has, text.split(",")))
         if is_list or (table.has(text) and "," in text):
-            return plain_terms(_columns([text], table, f"--{name}"), True, table)
+            return plain_terms(columns_named([text], table, f"--{name}"), True, table)
         summed = text if "`" in text else " + ".join(split_names(text))
         terms = formula_terms(right_side(summed, f"--{name}"), True, table, other_columns)
     except InputError as error:
@@ -150,8 +153,8 @@ def _part(name: str, selection: Selection, table: Table, other_columns: Callable
     return terms
 
 
-def _columns(items: Sequence[str], table: Table, option: str) -> list[str]:
-    """Return the columns that the items of -y or -x name, as the file spells them."""
+def columns_named(items: Sequence[str], table: Table, option: str) -> list[str]:
+    """Return the columns that the items of an option such as -y name, as the file spells them."""
     names = [table.resolve(name) for item in items for name in _split(item, table, option)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{option} names the column {repeated[0]!r} more than once. Give it once.")
@@ -235,8 +238,11 @@ def _check_responses(responses: Sequence[Atom], in_terms: Collection[str], table
             raise InputError(
                 f"The column {atom.columns[0]!r} is both a response and a covariate. Use it as only one."
             )
-        for column in (name if table.has(name) else source_of(name)[0] for name in atom.columns):
+        measured = (name for name in atom.columns if "days(" not in name)
+        for column in (own for name in measured for own, _ in inputs_of(name, table)):
             if table.is_text(column) and not table.has_numbers(column) and not table.has_limits(column):
+                if any(map(seems_censored, table.labels(column).levels[:2])):
+                    table.numbers(column)  # which says how to write such cells
                 example = table.labels(column).levels[:2]
                 raise InputError(
                     f"The column {column!r} holds text, such as {quoted(example)}, so it cannot be a "

@@ -99,15 +99,18 @@ _declare(
     Option("weights", TEXT, "How many times each row occurs.",
            metavar="COLUMN", recorded="always", python="raw"),
     Option("below", TEXT, "Where the real value is below the one given, like 'wage == 0'.",
-           metavar="CONDITION", recorded="if given", python="raw"),
+           metavar="CONDITION", repeats="either", recorded="if given", python="raw"),
     Option("above", TEXT, "Where it is above, like 'status == 1'.",
-           metavar="CONDITION", recorded="if given", python="raw"),
+           metavar="CONDITION", repeats="either", recorded="if given", python="raw"),
     Option("up_to", TEXT, "Upper ends of intervals. An empty end is open.",
            metavar="COLUMN", recorded="if given", python="raw"),
     Option("rounded", NUMBER, "The response is rounded to this step.", metavar="STEP", recorded="if given"),
     Option("scale", kinds.TERMS, "Let log omega be linear in these, like age.",
-           recorded="if given", python="raw"),
-    Option("skew", kinds.TERMS, "Let alpha be linear in these.", recorded="if given", python="raw"),
+           repeats="summed", recorded="if given", python="raw"),
+    Option("skew", kinds.TERMS, "Let alpha be linear in these.",
+           repeats="summed", recorded="if given", python="raw"),
+    Option("time", kinds.COLUMNS, "The dates or numbers that put the rows in order. Detected by default.",
+           default=(), repeats="joined", recorded="if given"),
 )
 
 _declare(
@@ -145,7 +148,8 @@ _declare(
 
 _declare(
     OWN, ("fit", "report"),
-    Option("by", TEXT, {"fit": "Fit each group of rows on its own."}, metavar="COLUMN", recorded="if given"),
+    Option("by", kinds.COLUMNS, {"fit": "Fit each group of rows on its own, like sex or site,year."},
+           default=(), repeats="joined", recorded="if given"),
     Option("each", FLAG, {"fit": "Fit each response on its own."}, default=False),
 )
 

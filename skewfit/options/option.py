@@ -46,7 +46,7 @@ INTEGER = Kind("N", values.integer, saved=(int,))
 INPUT = Kind("FILE", str)  # a file that the command reads, which no output may replace
 OUTPUT = Kind("FILE", str)  # a file that the command writes, which is checked before the work begins
 NAMES = Kind("NAMES", values.names, "list", (list,))
-COLUMNS = Kind("COLUMNS", values.columns, "list", (list,))
+COLUMNS = Kind("COLUMNS", values.columns, "list", (list, str))
 TERMS = Kind("TERMS", values.terms, "list")
 NUMBERS = Kind("NUMBERS", values.numbers, "list")
 PROBABILITIES = Kind("PROBABILITIES", values.probabilities, "list")
@@ -82,8 +82,9 @@ class Option:
     is_argument
         Whether the shell takes it by position.
     repeats
-        What several occurrences in the shell give: the items of all of them ("joined"), or one item each
-        ("listed"). Otherwise the last one holds.
+        What several occurrences in the shell give: the items of all of them ("joined"), one item each
+        ("listed"), a condition that holds where any does ("either"), or the sum of their terms ("summed").
+        Otherwise the last one holds.
     recorded
         Whether a saved fit records it, so that a repeat takes it up: "always", even as null, or "if given".
         Such an option also reaches the `Job` of every command that fits.
@@ -108,7 +109,7 @@ class Option:
     metavar: str | None = None
     short: str | None = None
     is_argument: bool = False
-    repeats: Literal["joined", "listed"] | None = None
+    repeats: Literal["joined", "listed", "either", "summed"] | None = None
     recorded: Literal["always", "if given"] | None = None
     python: Literal["parsed", "raw", "absent", "only"] = "parsed"
     overrules: tuple[str, ...] = ()
@@ -132,4 +133,8 @@ class Option:
         """Return the value that the parsed `occurrences` of the flag give together."""
         if self.repeats == "joined":
             return tuple(item for occurrence in occurrences for item in occurrence)
+        if self.repeats == "either" and len(occurrences) > 1:
+            return " or ".join(f"({condition})" for condition in occurrences)
+        if self.repeats == "summed":
+            return values.terms(occurrences)
         return tuple(occurrences) if self.repeats == "listed" else occurrences[-1]

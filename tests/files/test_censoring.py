@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,17 +89,22 @@ def test_options_give_each_row_its_interval(bounds, options, expected):
 @pytest.mark.parametrize(
     "text, options, message",
     [
-        ("y\n1\nND\n2\n<1\n", {}, "line 3.*'ND'.*gives no limit.*ND<0.5"),
-        ("y\n1\n<LOD\n2\n", {}, "gives no limit"),
+        ("y\n1\nND\n2\n<1\n", {}, "line 3.*'ND'.*no number.*ND<0.5"),
+        ("y\n1\n<LOD\n2\n", {}, "no number that can be read"),
         ("y,z\n1,2\n<2,3\n3,4\n", {"y": ("y", "z")}, "only the single response.*--each"),
         ("y,z\n1,2\n<2,3\n3,4\n", {"y": ("z",), "x": ("y",)}, "only the single response"),
-        ("y\n1\n<2\n3\n4\n", {"formula": "y ~ lag(y)"}, "only the single response"),
+        ("y\n1\n<2\n3\n4\n", {"formula": "y ~ lag(y)"}, "censored or binned.*need exact"),
+        (TABLE, {"formula": "y ~ lag(y)", "above": "n"}, "censored or binned"),
+        (TABLE, {"formula": "diff(y) ~ 1", "up_to": "top"}, "censored or binned"),
+        (TABLE, {"y": ("y",), "scale": "lag(top)", "up_to": "top"}, "censored or binned"),
+        ("y\n1\n2.5-1.5\n3\n", {}, "line 3.*ends below its start"),
+        ("y\n1\n2\n<3 mg\n", {}, "^(?!.*--na).*no unit"),
         ("y\n1\n<0\n3\n", {"formula": "log(y) ~ 1"}, "line 3: log.y. is not finite where y is 0"),
         (TABLE, {"y": ("y", "top"), "rounded": 1}, "--rounded is for one response"),
         (TABLE, {"y": ("y", "top"), "scale": "n"}, "--scale is for one response"),
         (TABLE, {"y": ("top",), "up_to": "y"}, "line 2: the lower end 2 in 'top' is above the upper end, 1"),
-        (TABLE, {"y": ("y",), "above": "top"}, "true or false.*'top == 2'"),
-        (TABLE, {"y": ("y",), "above": "state"}, "state == 'alive'"),
+        (TABLE, {"y": ("y",), "above": "top"}, "true or false.*Look up.*'top == CODE'"),
+        (TABLE, {"y": ("y",), "above": "state"}, "state == 'LABEL'"),
         (TABLE, {"y": ("y",), "above": "state == 'Dead'"}, "Did you mean 'dead'"),
         (TABLE, {"y": ("y",), "above": "n", "below": "dead"}, "both below and above"),
         (TABLE, {"y": ("y",), "above": "__import__('os')"}, "In --above"),
@@ -131,3 +138,143 @@ def test_cells_flags_and_arrays_give_one_fit():
     assert len({round(fit.loglik, 8) for fit in fits}) == 1
     assert fits[3].censoring == {"exact": 80 - low.sum(), "below": low.sum(), "above": 0, "between": 0}
     assert f"{low.sum()} below a limit" in " ".join(fits[3].notes)
+
+
+@pytest.mark.parametrize(
+    "cell, ends",
+    [
+        *(
+            (cell, [-INF, 0.25])
+            for cell in ["0.25 U", "0.25UJ", "ND (0.25)", "LT 0.25", "0.25 (ND)", "BDL<0.25"]
+        ),
+        *(
+            (cell, [-INF, 0.25])
+            for cell in ["less than 0.25", "Not detected (0.25)", "U 0.25", "0.25 or less"]
+        ),
+        *(
+            (cell, [85, INF])
+            for cell in ["85+", "85 or more", "85 and over", "GT 85", "over 85", "85 years +"]
+        ),
+        *(
+            (cell, [10, 25])
+            for cell in ['"(10,25]"', '"[10, 25)"', "10-25", "10 – 25", "10 to <25", "10 to 25"]
+        ),
+        ('"(-2.5,-1]"', [-2.5, -1]),
+        ("-5 to -1", [-5, -1]),
+    ],
+)
+def test_each_spelling_of_a_limit_or_a_band_is_read(bounds, cell, ends):
+    assert bounds(f"site,y\na,1.5\nb,{cell}\nc,31.5\nd,12.5") == [
+        [1.5, 1.5],
+        ends,
+        [31.5, 31.5],
+        [12.5, 12.5],
+    ]
+
+
+@pytest.mark.parametrize(
+    "cells, edges",
+    [
+        (["<20", "20-24", "25-29", "30+"], [-INF, 20, 25, 30, INF]),
+        (["19 or less", "20 to 24", "25 to 29", ">29"], [-INF, 20, 25, 30, INF]),
+        (["0", "1-4", "5-9", "10 or more"], [0, 1, 5, 10, INF]),
+        (["0.0-0.4", "0.5-0.9", "1.0-1.4"], [0, 0.5, 1, 1.5]),
+        (["0-10", "10-20", "20-50"], [0, 10, 20, 50]),
+        (
+            ["Under $10,000", "$10,000 to $24,999", "$25,000 to $149,999", "$150,000 or more"],
+            [-INF, 1e4, 25e3, 15e4, INF],
+        ),
+    ],
+)
+def test_inclusive_bands_reach_up_to_the_next(bounds, cells, edges):
+    rows = "".join(f'"{cell}",{count}\n' for count, cell in enumerate(cells, 5))
+    assert bounds(f"y,count\n{rows}", y=("y",)) == [list(pair) for pair in itertools.pairwise(edges)]
+
+
+RECORDS = pd.DataFrame(
+    {
+        "value": [1, 2, None, 4, None, 6],
+        "limit": [1, 1, 3, 1, 5, 1],
+        "code": ["U", None, "UJ", "J", "U", None],
+        "status": [1, 2, 1, 2, 1, 2],
+    }
+)
+
+
+def records(formula="coalesce(value, limit) ~ 1", frame=RECORDS, **options):
+    return skewfit.fit(data=frame, formula=formula, family="normal", **options)
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "code in ('U', 'UJ')",
+        "code == 'U' or code == 'UJ'",
+        "not (code == '' or code == 'J')",
+        "code not in ('', 'J')",
+        "code != 'J' and status < 2",
+        'code %in% c("U", "UJ") & status == 1',
+        "status in (1, 3)",
+    ],
+)
+def test_conditions_are_joined_and_a_blank_remark_is_a_detection(condition):
+    expected = [[-INF, 1], [2, 2], [-INF, 3], [4, 4], [-INF, 5], [6, 6]]
+    assert records(below=condition).observations.bounds.tolist() == expected
+
+
+def test_a_repeated_condition_adds_to_the_first(run):
+    RECORDS.to_csv("t.csv", index=False)
+    options = ["--formula", "coalesce(value, limit) ~ 1", "--family", "normal"]
+    saved = run(
+        "fit", "t.csv", *options, "--below", "code == 'U'", "--below", "code == 'UJ'", "-o", "f.json"
+    ).ok()
+    saved = run("fit", "f.json").json()
+    assert (saved["censoring"]["below"], saved["format"]) == (3, "skewfit.fit/3")
+
+
+def test_losing_censored_rows_or_having_none_gets_a_warning():
+    lost = records("value ~ 1", below="code in ('U', 'UJ')")
+    assert "coalesce(value, " in lost.warnings[lost.warning_codes.index("dropped-censored")]
+    assert "never-true" in records(above="status == 0").warning_codes
+    assert not {"never-true", "dropped-censored"} & set(records(above="status == 1").warning_codes)
+
+
+def test_a_covariate_that_is_missing_at_random_is_no_alarm_and_a_selective_one_is():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"y": rng.normal(size=200), "x": rng.normal(size=200), "alive": np.arange(200) < 60})
+    for rows, is_warned in ((slice(None, None, 7), False), (slice(20), True)):
+        gappy = frame.assign(x=frame["x"].drop(frame.index[rows]))
+        assert ("dropped-censored" in records("y ~ x", gappy, above="alive").warning_codes) == is_warned
+
+
+def test_a_row_censored_at_time_zero_changes_nothing():
+    times = pd.DataFrame({"time": [0, 3, 5, 8, 13, 21, 40], "alive": [1, 0, 1, 0, 0, 1, 0]})
+    fits = [records("log(time) ~ 1", frame, above="alive") for frame in (times, times[1:])]
+    assert (fits[0].loglik, fits[0].n) == (fits[1].loglik, 6)
+    with pytest.raises(InputError, match="not finite where time is 0"):
+        records("log(time) ~ 1", times.assign(alive=1 - times["alive"]), above="alive")
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%d%b%Y", "%Y%m%d"])
+def test_dates_differ_in_days(bounds, form):
+    start, days = pd.date_range("1999-12-20", periods=5, freq="9D"), [3, 70, 400, 1, 29]
+    end = start + pd.to_timedelta(days, "D")
+    text = pd.DataFrame({"start": start, "end": end}).to_csv(index=False, date_format=form)
+    assert bounds(text, formula="I(end - start) ~ 1") == [[each, each] for each in days]
+
+
+def test_numeric_bins_with_gaps_get_a_warning():
+    bins = pd.DataFrame({"first": [15, 20, 25, 30], "last": [19, 24, 29, 34], "n": [5, 30, 40, 9]})
+    options = {"up_to": "last", "weights": "n"}
+    gappy, closed = (
+        records("first ~ 1", bins.assign(last=bins["last"] + step), **options) for step in (0, 1)
+    )
+    assert ("bin-gaps" in gappy.warning_codes, "bin-gaps" in closed.warning_codes) == (True, False)
+    assert closed.model["xi"][0] - gappy.model["xi"][0] == pytest.approx(0.5, abs=0.02)
+
+
+def test_one_row_that_is_not_monotone_is_found_among_many():
+    frame = pd.DataFrame({"y": np.linspace(1, 9, 1001), "centre": 0.0})
+    frame.loc[501, "centre"] = 5.0
+    with pytest.raises(InputError, match="not monotone"):
+        records("abs(y - centre) ~ 1", frame, rounded=0.1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted, suggestion
+from skewfit.files.formulas.derived import day_of, lagged, source_of
 from skewfit.files.formulas.factors import (
     BasisSettings,
     Categorical,
@@ -16,11 +17,11 @@ from skewfit.files.formulas.factors import (
     Polynomial,
     Spline,
     Transformed,
-    variables_in,
 )
-from skewfit.files.formulas.lags import lagged
+from skewfit.files.formulas.syntax import DERIVING_FUNCTIONS, Arithmetic, called, variables_in, written
 from skewfit.files.tables.labels import find_level
 from skewfit.files.tables.table import Table
+from skewfit.files.time_order import holds_dates
 from skewfit.numerics.expression import CONSTANTS, parse_expression, parse_syntax, piece
 
 _MEASUREMENT = re.compile(r"[<>~]?\s*[-+]?\d[\d.,]*\s*[^\d\s]{1,8}")
@@ -32,9 +33,7 @@ _MOST_LEVELS_WITH_UNITS = 20  # a few labels such as "5 mg" are doses, and more 
 
 @dataclass(frozen=True)
 class Atom:
-    """An atom is a factor as the user asked for it, checked against a table's columns but not yet its
-    rows.
-    """
+    """An atom is a factor as the user asked for it, checked against a table's columns but not its rows."""
 
     name: str
     columns: tuple[str, ...]
@@ -53,7 +52,7 @@ class Atom:
     def learns(self) -> bool:
         """Tell whether the atom's values depend on the rows on which it is settled."""
         nodes = ast.walk(parse_syntax(self.expression)) if self.expression else ()
-        return self.basis is not None or any(_called(node) in _STATEFUL for node in nodes)
+        return self.basis is not None or any(called(node) in _STATEFUL for node in nodes)
 
 
 def column_atom(name: str, table: Table) -> Atom:
@@ -69,14 +68,13 @@ def parse_atom(text: str, table: Table) -> Atom:
         return column_atom(tree.id, table)
     basis, settings = None, None
     if isinstance(tree, ast.Call) and tree.args:
-        if _called(tree) in ("C", "factor", "as.factor"):
+        if called(tree) in ("C", "factor", "as.factor"):
             return _categorical_atom(tree, table)
-        if (called := _called(tree)) in _BASES:
-            basis, settings, tree = called, _settings(tree, called), tree.args[0]
+        if (function := called(tree)) in _BASES:
+            basis, settings, tree = function, _settings(tree, function), tree.args[0]
     tree = _Resolver(table).visit(tree)
-    columns = tuple(dict.fromkeys(node.id for node in variables_in(tree)))
-    expression = _written(tree)
-    parse_expression(_Learner(name, None).written_out(expression), columns)
+    expression = written(tree)
+    columns = Arithmetic(_Learner(name, None).written_out(expression)).columns
     return Atom(name, columns, expression=expression, basis=basis, settings=settings)
 
 
@@ -94,29 +92,8 @@ def settle(atom: Atom, table: Table) -> Factor:
     return Spline.spanning(factor, factor.values(table), atom.settings)
 
 
-def _called(node: ast.AST) -> str | None:
-    """Return the name of the function that a node calls, if it is a call."""
-    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
-
-
-def _written(tree: ast.expr) -> str:
-    """Return a syntax tree as text, with its columns in backquotes."""
-    variables = variables_in(tree)
-    for node in variables:
-        node.id = f"`{node.id}`"
-    try:
-        return ast.unparse(tree)
-    except (RecursionError, ValueError):
-        raise InputError(
-            "A factor of the formula is nested too deeply or has a vast number. Simplify it."
-        ) from None
-    finally:
-        for node in variables:
-            node.id = node.id[1:-1]
-
-
 class _Resolver(ast.NodeTransformer):
-    """This pass spells columns as the file does, takes off each `I()`, and writes out lags."""
+    """This pass spells columns as the file does, takes off each `I()`, and marks lags and dates."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -127,20 +104,60 @@ class _Resolver(ast.NodeTransformer):
         return ast.Name(self.table.resolve(node.id), ast.Load())
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        called = _called(node)
-        if called in (*_BASES, "C"):
+        function = called(node)
+        if function in (*_BASES, "C"):
             raise InputError(
-                f"{piece(node)} cannot be used here. Write {called}(column) as a term of its own."
+                f"{piece(node)} cannot be used here. Write {function}(column) as a term of its own."
             )
-        if called is None or node.keywords:
+        if function is None or node.keywords:
             raise InputError(f"{piece(node)} is not allowed in a formula. Use plain calls such as log(x).")
         node.args = [self.visit(argument) for argument in node.args]
-        if called in ("lag", "diff"):
-            return _shifted(node, called)
-        return node.args[0] if called == "I" and len(node.args) == 1 else node
+        if function in ("lag", "diff"):
+            return self._in_days(_shifted(node, function))
+        if function in DERIVING_FUNCTIONS and any(called(part) in _STATEFUL for part in ast.walk(node)):
+            raise InputError(f"{piece(node)} is not allowed. Put center() or scale() outside {function}().")
+        if function == "coalesce" and len(node.args) < 2:
+            raise InputError(
+                f"{piece(node)} is not allowed. Write coalesce(a, b): a, or b where a is missing."
+            )
+        if function == "days" and not (len(node.args) == 1 and called(node.args[0]) == "days"):
+            raise InputError(f"{piece(node)} is not a difference of dates. Write one like end - start.")
+        return node.args[0] if function in ("I", "days") and len(node.args) == 1 else node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        return self._in_days(node)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        if len(node.ops) > 1 or not (self._is_date(node.left) and self._is_date(node.comparators[0])):
+            return node
+        difference = self._in_days(ast.BinOp(node.left, ast.Sub(), node.comparators[0]))
+        return ast.Compare(difference, node.ops, [ast.Constant(0)])
+
+    def _in_days(self, node: ast.expr) -> ast.expr:
+        """Wrap a difference of dates in `days()`, and leave anything else as it is."""
+        match node:
+            case ast.BinOp(left=left, op=ast.Sub(), right=right) if self._is_date(left) and self._is_date(
+                right
+            ):
+                return ast.Call(ast.Name("days", ast.Load()), [node], [])
+        return node
+
+    def _is_date(self, node: ast.expr) -> bool:
+        """Tell whether a node is a column of dates, a date in quotes, or a choice among those."""
+        match node:
+            case ast.Constant(value=str() as text):
+                return day_of(text) is not None
+            case ast.Name(id=name):
+                name = name if self.table.has(name) else source_of(name)[0]
+                return holds_dates(self.table, name)
+            case ast.Call(func=ast.Name(id="coalesce" | "min" | "max"), args=choices):
+                return any(map(self._is_date, choices))
+        return False
 
 
-def _shifted(call: ast.Call, called: str) -> ast.expr:
+def _shifted(call: ast.Call, function: str) -> ast.expr:
     """Write out `lag` or `diff`. The lag of an expression is that expression of lagged columns."""
     match call.args:
         case [now]:
@@ -149,12 +166,12 @@ def _shifted(call: ast.Call, called: str) -> ast.expr:
             pass
         case _:
             raise InputError(
-                f"{piece(call)} is not allowed. Write {called}(x), or {called}(x, 5) for 5 rows."
+                f"{piece(call)} is not allowed. Write {function}(x), or {function}(x, 5) for 5 rows."
             )
-    earlier = parse_syntax(_written(now))
+    earlier = parse_syntax(written(now))
     for variable in variables_in(earlier):
         variable.id = lagged(variable.id, rows)
-    return earlier if called == "lag" else ast.BinOp(now, ast.Sub(), earlier)
+    return earlier if function == "lag" else ast.BinOp(now, ast.Sub(), earlier)
 
 
 class _Learner(ast.NodeTransformer):
@@ -168,23 +185,23 @@ class _Learner(ast.NodeTransformer):
         self.table = table
 
     def written_out(self, expression: str) -> str:
-        return _written(self.visit(parse_syntax(expression)))
+        return written(self.visit(parse_syntax(expression)))
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         node.args = [self.visit(argument) for argument in node.args]
-        if _called(node) not in _STATEFUL:
+        if called(node) not in _STATEFUL:
             return node
         if len(node.args) != 1:
-            raise InputError(f"{_called(node)} takes one argument, in {self.name}. Remove the others.")
+            raise InputError(f"{called(node)} takes one argument, in {self.name}. Remove the others.")
         mean, sd = 0.0, 1.0
         if self.table is not None:
-            values = Transformed(self.name, _written(node.args[0])).values(self.table)
+            values = Transformed(self.name, written(node.args[0])).values(self.table)
             with np.errstate(all="ignore"):
                 mean, sd = float(values.mean()), float(values.std(ddof=min(1, len(values) - 1)))
             if not np.isfinite(sd) or np.ptp(values) == 0:
                 raise InputError(f"{self.name} is applied to constant or enormous values. Leave it out.")
         centred = ast.BinOp(node.args[0], ast.Sub(), ast.Constant(mean))
-        return centred if _called(node) == "center" else ast.BinOp(centred, ast.Div(), ast.Constant(sd))
+        return centred if called(node) == "center" else ast.BinOp(centred, ast.Div(), ast.Constant(sd))
 
 
 def _categorical_atom(call: ast.Call, table: Table) -> Atom:
@@ -264,7 +281,7 @@ def _numbers(node: ast.expr) -> tuple[float, ...]:
 
 
 def _number(node: ast.expr) -> float:
-    number = float(parse_expression(_written(node), ())({}))
+    number = float(parse_expression(written(node), ())({}))
     if not np.isfinite(number):
         raise InputError(f"{piece(node)} is not a finite number. Correct the formula.")
     return number

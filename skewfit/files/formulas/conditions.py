@@ -1,5 +1,7 @@
-"""The conditions of `--below` and `--above`: a column of yes and no, a comparison with a label, or
-arithmetic.
+"""This module reads the conditions of `--below` and `--above`.
+
+A condition is a column of yes and no, a comparison of text or of numbers, or several of those joined by
+`and`, `or` and `not`. Its value in each row is 1 or 0, or NaN where a missing number leaves it unknown.
 """
 
 import re
@@ -7,88 +9,221 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skewfit import limits
+from skewfit.cautions import Caution
 from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.formulas.atoms import parse_atom
-from skewfit.files.formulas.factors import Transformed
-from skewfit.files.formulas.lags import source_of
+from skewfit.files.formulas.derived import inputs_of, with_derived
+from skewfit.files.formulas.syntax import Arithmetic
+from skewfit.files.tables.labels import find_level
 from skewfit.files.tables.table import Table
+from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats
 
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y"), 1.0) | dict.fromkeys(("false", "f", "no", "n"), 0.0)
-_NEGATED = re.compile(r"(?:!(?!=)|not\s)\s*(.+)", re.DOTALL)
-_LABELLED = re.compile(r"""(.+?)\s*([=!])=\s*(?:'([^']*)'|"([^"]*)"|(TRUE|FALSE|True|False))""", re.DOTALL)
+# Each operator has Python's spelling and R's. The loosest comes first.
+_JOINERS = {"or": r"\bor\b|\|\|?", "and": r"\band\b|&&?"}
+_NOT = re.compile(r"(?:!(?!=)|not\b)\s*(.+)", re.DOTALL | re.IGNORECASE)
+_IN = re.compile(
+    r"(?P<left>.+?)\s*(?P<not>\bnot\s+)?(?:\bin|%in%)\s*c?[(\[](?P<items>.*)[)\]]", re.DOTALL | re.I
+)
+_LABEL = r"""(?P<label>'[^']*'|"[^"]*"|TRUE|FALSE|True|False|true|false)"""
+_EQUALS = [
+    re.compile(rf"{a}\s*(?P<sign>[=!])=\s*{b}", re.DOTALL)
+    for a, b in [("(?P<left>.+?)", _LABEL), (_LABEL, "(?P<left>.+)")]
+]
+_ENCLOSING = r"""`[^`]*`|'[^']*'|"[^"]*"|[()\[\]]"""
+_EXAMPLES = "A condition looks like 'status == 1', \"status == 'alive'\" or \"code in ('U', 'UJ')\"."
 
 
 @dataclass(frozen=True)
-class Condition:
-    option: str
-    columns: tuple[str, ...]
-    expression: Transformed | None = None
-    label: str | None = None
-    is_negated: bool = False
+class _Flag:
+    """This condition is a column of yes and no, or of 1 and 0."""
 
-    def values(self, table: Table) -> Floats:
-        """1 or 0 for each row, and NaN where that is not known."""
-        if self.expression:
-            found = self.expression.at({name: table.limits(name)[0] for name in self.columns})
-        elif self.label is not None:
-            found = self._matches(table)
-        else:
-            found = self._flags(table)
-        if (odd := (found != 0) & (found != 1) & ~np.isnan(found)).any():
-            raise InputError(
-                f"{table.place(int(odd.argmax()))}: {self.option} must be true or false, or 1 or 0, and is "
-                f"{found[odd][0]:g}. Write a comparison, like '{self.columns[0]} == {found[odd][0]:g}'."
-            )
-        return 1 - found if self.is_negated else found
+    column: str
 
-    def _matches(self, table: Table) -> Floats:
-        labels, known = table.labels(self.columns[0]), table.whole().labels(self.columns[0]).levels
-        wanted = str(self.label)
-        if wanted.casefold() in ("true", "false"):
-            return np.abs(self._flags(table) - (wanted.casefold() == "false"))
-        if wanted not in known:
-            raise InputError(
-                f"{self.option}: {self.columns[0]!r} is never {wanted!r}. {suggestion(wanted, known)}"
-            )
-        return np.array([*(level == wanted for level in labels.levels), np.nan])[labels.codes]
+    def values(self, table: Table, option: str) -> Floats:
+        found = self._read(table, option)
+        # A column that marks only some rows, and is blank in the rest, means no by a blank.
+        if not np.isnan(found).any() or (found == 0).any() or (self._read(table.whole(), option) == 0).any():
+            return found
+        return np.nan_to_num(found)
 
-    def _flags(self, table: Table) -> Floats:
-        (name,) = self.columns
-        if table.has_numbers(name):
-            return table.numbers(name)
-        labels = table.labels(name)
+    def _read(self, table: Table, option: str) -> Floats:
+        if table.has_numbers(self.column):
+            return _checked_truths(table.numbers(self.column), self.column, table, option)
+        labels = table.labels(self.column)
         if not all(level.casefold() in _TRUTHS for level in labels.levels):
             raise InputError(
-                f"{self.option} must be true or false, and {name!r} holds {quoted(labels.levels, 4)}. Write "
-                "a "
-                f'comparison, like "{name} == {labels.levels[0]!r}".'
+                f"{option} must be true or false, and {self.column!r} holds {quoted(labels.levels, 4)}. "
+                f"Compare it with the label that marks a censored row: \"{self.column} == 'LABEL'\"."
             )
         return np.array([*(_TRUTHS[level.casefold()] for level in labels.levels), np.nan])[labels.codes]
 
 
-def parse_condition(option: str, text: str, table: Table) -> Condition:
-    text, is_negated = text.strip(), False
-    if not table.has(text) and (found := _NEGATED.fullmatch(text)):
-        text, is_negated = found[1], True
-    if table.has(text):
-        return Condition(option, (table.resolve(text),), is_negated=is_negated)
-    if found := _LABELLED.fullmatch(text):
-        label = next(part for part in found.groups()[2:] if part is not None)
-        return Condition(
-            option, (table.resolve(found[1].strip("`")),), None, label, is_negated != (found[2] == "!")
+@dataclass(frozen=True)
+class _Label:
+    """This condition holds where a text column has a given label. A blank cell is the label ''."""
+
+    column: str
+    label: str
+
+    def values(self, table: Table, option: str) -> Floats:
+        labels, label = table.labels(self.column), self.label
+        if find_level(label, labels.levels) < 0 and label.casefold() in map(str.casefold, labels.levels):
+            raise InputError(
+                f"{option}: {self.column!r} is never {label!r}. {suggestion(label, labels.levels)}"
+            )
+        return np.where(labels.codes < 0, label == "", labels.places_in([label]) == 0).astype(float)
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """This condition is arithmetic on numbers or dates. A cell such as <0.5 counts as its limit."""
+
+    expression: str
+
+    def values(self, table: Table, option: str) -> Floats:
+        arithmetic = Arithmetic(self.expression)
+        table = with_derived(table, arithmetic.columns)[0]
+        found = arithmetic.at({name: stand_ins(table.bounds(name)) for name in arithmetic.columns})
+        return _checked_truths(found, arithmetic.columns[0], table, option)
+
+
+@dataclass(frozen=True)
+class _Joined:
+    """This condition is `and`, `or` or `not` of others. An unknown part matters only if it could decide."""
+
+    operator: str
+    parts: tuple["_Test", ...]
+
+    def values(self, table: Table, option: str) -> Floats:
+        found = np.array([part.values(table, option) for part in self.parts])
+        if self.operator == "not":
+            return 1 - found[0]
+        deciding = float(self.operator == "or")
+        return np.where(
+            (found == deciding).any(axis=0), deciding, found.max(axis=0) if deciding else found.min(axis=0)
         )
-    try:
-        atom = parse_atom(text, table)
-    except InputError as error:
+
+
+_Test = _Flag | _Label | _Comparison | _Joined
+
+
+def _checked_truths(values: Floats, column: str, table: Table, option: str) -> Floats:
+    """Refuse values other than 0 and 1. Which code marks a censored row, only the data's owner knows."""
+    if (odd := (values != 0) & (values != 1) & ~np.isnan(values)).any():
+        codes = np.unique(values[~np.isnan(values)])
+        listed = ", ".join(f"{code:g}" for code in codes[:5]) + (", ..." if len(codes) > 5 else "")
         raise InputError(
-            f"In {option}: {error} A condition looks like 'status == 1', or \"status == 'alive'\"."
-        ) from None
-    if (
-        atom.learns
-        or not atom.columns
-        or any(source_of(name)[1] and not table.has(name) for name in atom.columns)
-    ):
-        raise InputError(f"{option} takes a column, or plain arithmetic on columns, like 'status == 1'.")
-    expression = None if atom.expression is None else Transformed(atom.name, atom.expression)
-    return Condition(option, atom.columns, expression, is_negated=is_negated)
+            f"{table.place(int(odd.argmax()))}: {option} must be true or false, or 1 or 0, and takes the "
+            f"values {listed}. Look up which of them marks a censored row, such as a patient who is still "
+            f"alive, and write '{column} == CODE' with that code."
+        )
+    return values
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A condition is the checked text of one option."""
+
+    option: str
+    text: str
+    columns: tuple[str, ...]  # the table's own that it reads
+    test: _Test
+
+    def values(self, table: Table) -> Floats:
+        """Return 1 or 0 for each row, and NaN where that is not known."""
+        return self.test.values(table, self.option)
+
+    def warnings(self, table: Table) -> list[Caution]:
+        """Warn if the condition holds in no row of the whole source. One group may well have none."""
+        known = table.contents.ever_true
+        if self.text not in known:
+            known[self.text] = (self.values(table) == 1).any() or (self.values(table.whole()) == 1).any()
+        if known[self.text]:
+            return []
+        column = self.columns[0]
+        text = (
+            f"{self.option} {self.text!r} is never true, so it censors no row. The column {column!r} holds "
+            f"{quoted(table.whole().labels(column).levels, 5)}. Look up which value marks a censored row, or "
+            f"leave {self.option} out if none is."
+        )
+        return [Caution("never-true", text)]
+
+
+def parse_condition(option: str, text: str, table: Table) -> Condition:
+    """Return the condition that an option's text stands for, checked against the table's columns."""
+    limits.EXPRESSION_CHARACTERS.check(len(text), option)
+    parser = _Parser(table)
+    try:
+        test = parser.test(text)
+    except InputError as error:
+        raise InputError(f"In {option}: {error} {_EXAMPLES}") from None
+    return Condition(option, text, tuple(dict.fromkeys(parser.columns)), test)
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split text at each match of `separator` that is outside all brackets and quotes."""
+    parts, depth, start = [], 0, 0
+    for found in re.finditer(f"{_ENCLOSING}|(?P<separator>{separator})", text, re.IGNORECASE):
+        depth += (found[0] in ("(", "[")) - (found[0] in (")", "]"))
+        if found["separator"] and depth == 0:
+            parts.append(text[start : found.start()])
+            start = found.end()
+    return [*parts, text[start:]]
+
+
+class _Parser:
+    """The parser works on the text itself, so that a name with spaces needs no backquotes beside a label."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.columns: list[str] = []
+
+    def test(self, text: str, depth: int = 0) -> _Test:
+        limits.EXPRESSION_DEPTH.check(depth, "the condition")
+        if test := self._on_one_column(text := text.strip()):
+            return test
+        for operator, pattern in _JOINERS.items():
+            if len(parts := _split(text, pattern)) > 1:
+                return _Joined(operator, tuple(self.test(part, depth + 1) for part in parts))
+        if found := _NOT.fullmatch(text):
+            return _Joined("not", (self.test(found[1], depth + 1),))
+        # Within one pair of brackets round the whole, nothing stands outside all brackets.
+        if text[:1] + text[-1:] == "()" and _split(text, r"\S") == [text]:
+            return self.test(text[1:-1], depth + 1)
+        if found := _IN.fullmatch(text):
+            items = [item for item in _split(found["items"], ",") if item.strip()] or [""]
+            test = _Joined("or", tuple(self.test(f"{found['left']} == {item}", depth + 1) for item in items))
+            return _Joined("not", (test,)) if found["not"] else test
+        return self._comparison(text)
+
+    def _on_one_column(self, text: str) -> _Test | None:
+        """Return the test of a lone column, or of one that is compared with a label."""
+        if column := self._column(text):
+            return _Flag(column)
+        found = next(filter(None, (pattern.fullmatch(text) for pattern in _EQUALS)), None)
+        if not found or not (column := self._column(found["left"])):
+            return None
+        label = found["label"][1:-1] if found["label"][0] in "'\"" else found["label"]
+        is_negated = found["sign"] == "!"
+        test: _Test = _Label(column, label.strip())
+        if label.casefold() in ("true", "false"):
+            test, is_negated = _Flag(column), is_negated != (label.casefold() == "false")
+        return _Joined("not", (test,)) if is_negated else test
+
+    def _column(self, text: str) -> str | None:
+        name = text.strip().removeprefix("`").removesuffix("`")
+        if not self.table.has(name):
+            return None
+        self.columns.append(self.table.resolve(name))
+        return self.columns[-1]
+
+    def _comparison(self, text: str) -> _Comparison:
+        atom = parse_atom(text, self.table)
+        inputs = [each for name in atom.columns for each in inputs_of(name, self.table)]
+        if atom.learns or atom.expression is None or not inputs or any(rows for _, rows in inputs):
+            raise InputError("It takes a column, or plain arithmetic on the columns of the same row.")
+        self.columns += [name for name, _ in inputs]
+        return _Comparison(atom.expression)

@@ -4,7 +4,6 @@ A factor reads some `columns` of a table, and gives one or more `parts`, each an
 every row. `parts(table)` assumes that no row lacks a value in those columns.
 """
 
-import ast
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +12,10 @@ from typing import ClassVar
 import numpy as np
 
 from skewfit.errors import InputError, suggestion
+from skewfit.files.formulas.syntax import Arithmetic
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import treatment_dummies
 from skewfit.numerics.arrays import Floats
-from skewfit.numerics.expression import Expression, parse_expression, parse_syntax
 
 
 def finite_numbers(table: Table, column: str) -> Floats:
@@ -42,12 +41,6 @@ def require_finite(values: Floats, name: str, table: Table, columns: tuple[str, 
             "Change the transform, or remove those rows."
         )
     return values
-
-
-def variables_in(tree: ast.AST) -> list[ast.Name]:
-    """Return the names in a syntax tree that stand for values rather than functions."""
-    functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    return [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in functions]
 
 
 @dataclass(frozen=True)
@@ -110,13 +103,12 @@ class Transformed:
     expression: str
 
     @cached_property
-    def _checked(self) -> Expression:
-        names = {node.id for node in variables_in(parse_syntax(self.expression))}
-        return parse_expression(self.expression, names)
+    def _checked(self) -> Arithmetic:
+        return Arithmetic(self.expression)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return self._checked.variables
+        return self._checked.columns
 
     @property
     def part_names(self) -> list[str]:
@@ -124,7 +116,7 @@ class Transformed:
 
     def at(self, columns: Mapping[str, Floats]) -> Floats:
         """Return the expression at any values of its columns, with no check of the result."""
-        return self._checked(columns)
+        return self._checked.at(columns)
 
     def values(self, table: Table) -> Floats:
         """Return the expression in each row of the table, and refuse a row where it is not finite."""

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from skewfit.files.tables.bands import Band, band_in, seems_censored, with_gaps_closed
 from skewfit.files.tables.cells import Cells
+from skewfit.files.tables.dates import Reading, looks_like_a_date, readings_of, readings_of_numbers
 from skewfit.files.tables.decimal_mark import AMBIGUOUS, CERTAIN, OTHER, Verdict, choose_mark, mark_shown
 from skewfit.files.tables.labels import Labels, tidy
-from skewfit.files.tables.limits import with_limits
 from skewfit.files.tables.options import ReadOptions
-from skewfit.files.tables.spelling import CENSORED, MISSING_WORDS, Kind, is_plain_number, limit_in
+from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_plain_number
 from skewfit.files.tables.values import GrowingValues, Values, read_values
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
@@ -23,6 +24,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 # Judgements: a column is plainly words if this fraction of a sample of so many cells is.
 _SAMPLED_CELLS = 500
 _WORD_FRACTION = 0.9
+_SAMPLED_LABELS = 20  # likewise, a column holds no dates unless half of so many labels look like one
 # What R, readr, pandas and spreadsheet users call a column of row numbers.
 _INDEX_NAMES = re.compile(r"unnamed: ?0(\.\d+)?|\.\.\.1|__index_level_\d+__|row[._ ]?names?", re.IGNORECASE)
 _IDENTIFIER_NAMES = re.compile(r"id|index|row|obs|#", re.IGNORECASE)
@@ -110,16 +112,34 @@ class Column:
     @cached_property
     def dropped_as_censored(self) -> list[str]:
         """The values of --na that occur in the column and look like limits, such as <0.5."""
-        words = [word for word in self._context.options.na if CENSORED.fullmatch(word) or limit_in(word)]
+        words = [word for word in self._context.options.na if seems_censored(word)]
         present = {text.strip() for text in self._coded()[0]} if words else set()
         return [word for word in words if word in present]
 
     @cached_property
-    def limited(self) -> "tuple[Column, np.ndarray] | None":
-        """The column with each cell such as <0.5 read as its limit, and each row's side. None if none is."""
-        if not (found := with_limits(self.values, lambda: self._cells)):
+    def banded(self) -> "BandedColumn | None":
+        """The column as intervals, if any of its cells is a limit or a band."""
+        words = np.flatnonzero(self.values.kinds == Kind.WORD.value)
+        if not words.size:
             return None
-        return Column(self.name, self._context, self._cells.copy, found[0]), found[1]
+        texts, codes = self._coded()
+        distinct, places = np.unique(codes[words], return_inverse=True)
+        bands = [band_in(texts[code]) for code in distinct.tolist()]
+        # Without a limit beside it, the J of "12 J" is more likely a unit than a laboratory's mark.
+        if all(band is None or band.low == band.high for band in bands):
+            return None
+        return BandedColumn(self, words, places, bands)
+
+    @cached_property
+    def dates(self) -> list[Reading]:
+        """The ways in which the column can be read as dates, of which there are usually none."""
+        if self.is_numeric:
+            return readings_of_numbers(self.values.numbers)
+        texts = self.labels.levels
+        sample = texts[:: len(texts) // _SAMPLED_LABELS + 1]
+        if 2 * sum(map(looks_like_a_date, sample)) < max(len(sample), 1):
+            return []
+        return readings_of(texts, self.labels.codes)
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -203,16 +223,16 @@ class Column:
         text = repr(self.text(row)[:60])
         if kind == Kind.WORD:
             remedy = f"Correct it, or give --na {text} if it marks a missing value."
-            if limit_in(self.text(row)):
+            if band_in(self.text(row)):
                 remedy = (
-                    "It is a censored value, which only the single response of a fit can hold. Fit this "
+                    "It is a limit or a band, which only the single response of a fit can hold. Fit this "
                     "column alone with -y, or each with --each. Dropping such rows would bias the fit."
                 )
-            elif CENSORED.fullmatch(self.text(row)):
+            elif seems_censored(self.text(row)):
                 remedy = (
-                    "It looks like a value beyond a limit of detection, but gives no limit that can be "
-                    "read. Write the limit in the cell, like <0.5 or ND<0.5, with no unit. Dropping such "
-                    "rows with --na would bias the fit."
+                    "It looks like a band or a value beyond a limit of detection, but has no number that "
+                    "can be read. Write it like <0.5, ND<0.5 or 20-24, with no unit. Dropping such rows "
+                    "would bias the fit."
                 )
             elif row == 0:
                 remedy += " If the line belongs above the table, see --skip and --header."
@@ -262,6 +282,36 @@ class Column:
         code_of = {level: code for code, level in enumerate(levels)}
         renumbered = np.array([*(code_of.get(text, -1) for text in texts), -1], np.int32)
         return Labels(renumbered[codes], tuple(levels))
+
+
+class BandedColumn(Column):
+    """A column with limits or bands, as a column of twice the length: the lower ends, and then the upper.
+
+    So both ends are read with one decimal mark. An open end repeats the other, until `bounds` opens it.
+    """
+
+    def __init__(
+        self, column: Column, rows: Integers, places: Integers, bands: Sequence[Band | None]
+    ) -> None:
+        """`rows` are the column's words, and `places` says which of the `bands` each of them is."""
+        unread = Band("?", "?", False)
+        known, own = [band or unread for band in bands], column.values
+        ends = read_values(Cells.of([band.ends[side] for side in (0, -1) for band in known]))
+        both_rows, both_places = np.r_[rows, rows + len(own.kinds)], np.r_[places, places + len(known)]
+        numbers, kinds = np.tile(own.numbers, 2), np.tile(own.kinds, 2)
+        numbers[both_rows], kinds[both_rows] = ends.numbers[both_places], ends.kinds[both_places]
+        units = {unit: int(both_rows[both_places == place][0]) for unit, place in ends.units.items()}
+        values = replace(own, numbers=numbers, kinds=kinds, units=units | own.units)
+        super().__init__(column.name, column._context, (2 * column._cells).copy, values)
+        # For each row: whether it is open below, open above, and has an upper end that is in the band.
+        self._flags = np.zeros((len(own.kinds), 3), bool)
+        self._flags[rows] = np.array([(b.low is None, b.high is None, b.is_inclusive) for b in known])[places]
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, float | None]:
+        """The ends (rows, 2) of each cell, and the step by which any inclusive bands were extended."""
+        ends = np.where(self._flags[:, :2], [-np.inf, np.inf], self.parsed.numbers.reshape(2, -1).T)
+        return with_gaps_closed(ends, self._flags[:, 2])
 
 
 def _sorted_by_value(levels: list[str], mark: str) -> list[str]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from skewfit.errors import InputError
 from skewfit.files.tables.arrow_records import Block, split_regular_block
+from skewfit.files.tables.bands import is_number
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.collector import NumberCollector
 from skewfit.files.tables.column import Column, Context, mostly_words
@@ -22,7 +23,7 @@ from skewfit.files.tables.layout import Layout, find_layout, opens_with_table
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import OpenQuote, Record, delimiter_of, split_records, squeeze
 from skewfit.files.tables.source import Source
-from skewfit.files.tables.spelling import Kind, is_number
+from skewfit.files.tables.spelling import Kind
 from skewfit.files.tables.stacks import Part, chosen_table
 from skewfit.files.tables.table import Contents
 from skewfit.files.tables.values import GrowingArray

@@ -12,8 +12,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+from skewfit.files.tables.bands import kind_of, seems_censored
 from skewfit.files.tables.records import Record, filled_width, usual_width
-from skewfit.files.tables.spelling import CENSORED, Kind, kind_of
+from skewfit.files.tables.spelling import Kind
 
 _MOST_HEADING_ROWS = 8  # of titles and units, above the rows
 # A shorter run than these, above a longer one, is a preamble.
@@ -109,7 +110,7 @@ class Shape:
         if len(record.filled) > 1 and all(map(_RULE.fullmatch, record.filled)):
             return is_expected
         words = self.words(record)
-        if all(_FAILED_NUMBER.match(word) or CENSORED.fullmatch(word) for word in words):
+        if all(_FAILED_NUMBER.match(word) or seems_censored(word) for word in words):
             return False
         if len(set(words)) > 1 and len(words) == len(self.numeric):
             return True

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
 from skewfit.errors import quoted
+from skewfit.files.tables.bands import is_number, limit_in
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.extent import Shape, numeric_places
 from skewfit.files.tables.labels import tidy
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import Record, filled_width, usual_width
-from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number, limit_in
+from skewfit.files.tables.spelling import MISSING_WORDS, Kind
 from skewfit.files.tables.values import read_values
 
 SAMPLED_RECORDS = 200  # a judgement of how many records show a table's separator, header and types

@@ -6,7 +6,7 @@ only when it is used. No library is imported unless the data come from it.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,10 +16,12 @@ import numpy as np
 
 from skewfit.errors import InputError
 from skewfit.files.tables.column import EXACT_INTEGERS, Column, Context
+from skewfit.files.tables.dates import looks_like_a_date
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Contents, Table
 from skewfit.files.tables.typed import (
     CategoryColumn,
+    DateColumn,
     NumberColumn,
     as_float64,
     coded_cells,
@@ -107,8 +109,25 @@ def table_of(columns: Named, options: ReadOptions | None = None, flags_are_numbe
         except Exception as error:  # the cells are the caller's objects, whose methods may raise anything
             column = unusable_column(name, context, rows, str(error).rstrip("."))
         context.columns.append(column)
-    make_frame = partial(_frame_of, list(columns))
-    return Table(None, None, Contents(context.columns, np.arange(1, rows + 1), [], "row", make_frame))
+    make_frame, index = partial(_frame_of, list(columns)), list(_index_columns(columns, context))
+    lines = np.arange(1, rows + 1)
+    return Table(None, None, Contents(context.columns, lines, [], "row", make_frame, index=index))
+
+
+def _index_columns(columns: Named, context: Context) -> Iterator[Column]:
+    """Yield the levels of a pandas index that may give the rows' order in time: dates, and named numbers."""
+    for _, index in _indexes(columns)[:1]:
+        for level in map(index.get_level_values, range(index.nlevels)):
+            name = "index" if level.name is None else str(level.name)
+            while any(name == taken for taken, _ in columns):
+                name += " (index)"
+            if hasattr(level, "asfreq"):
+                yield DateColumn(name, context, level.asfreq("s", how="start").asi8.view("datetime64[s]"))
+            elif hasattr(level, "tz_convert"):
+                yield DateColumn(name, context, (level.tz_convert(None) if level.tz else level).to_numpy())
+            elif level.name is not None or looks_like_a_date(str(level[0])):
+                with suppress(TypeError, ValueError):
+                    yield _column(name, level, context, flags_are_numbers=False)
 
 
 def _count_rows(columns: Named) -> int:

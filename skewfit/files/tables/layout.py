@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
 from skewfit.errors import InputError
+from skewfit.files.tables.bands import is_number, kind_of
 from skewfit.files.tables.extent import Shape, first_table, has_table, runs
 from skewfit.files.tables.header import SAMPLED_RECORDS, Header, column_names, find_header, preamble_note
 from skewfit.files.tables.options import ReadOptions
@@ -23,7 +24,7 @@ from skewfit.files.tables.records import (
     squeeze,
     usual_width,
 )
-from skewfit.files.tables.spelling import Kind, is_number, kind_of
+from skewfit.files.tables.spelling import Kind
 
 # In order of preference: the later ones are commoner inside cells.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, GAPS)

@@ -11,7 +11,8 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
-from skewfit.files.tables.spelling import Kind, kind_of
+from skewfit.files.tables.bands import kind_of
+from skewfit.files.tables.spelling import Kind
 
 SPACES = " "  # any run of spaces and tabs
 GAPS = "  "  # two spaces or more, so that a name or a label may hold a single one

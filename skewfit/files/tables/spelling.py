@@ -6,22 +6,10 @@ A million cells have a few dozen shapes, so the rules here can be thorough and s
 import enum
 import functools
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 
 MISSING_WORDS = frozenset(
     ["", ".", "NA", "na", "<NA>", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "-nan", "null", "NULL", "Null"]
-)
-# What marks a value beyond a limit, whether or not the limit can be read: <LOD, <5 mg, ND, BDL.
-CENSORED = re.compile(
-    r"[a-z. ]{0,5}[<>≤≥]=?\s*([-+]?[\d.,]+ ?[^\d\s]{0,8}|[a-z]{2,4})|n\.?d\.?|b[dq]l|b?lo[dq]|non-?detect",
-    re.IGNORECASE,
-)
-# A limit, perhaps after a word or in brackets: <0.5, ND<10, ND (<0.5).
-_LIMIT = re.compile(
-    r"[a-z./ ]{0,12}?(?P<open>\()?\s*(?:(?P<below>=<|[<＜]=?|[≤⩽≦])|[>＞]=?|=>|[≥⩾≧])"
-    r"\s*(?P<number>.+?)(?(open)\))",
-    re.IGNORECASE,
 )
 TO_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 
@@ -135,31 +123,11 @@ def _read_marks(digits: str, has_exponent: bool) -> tuple[Kind, int | None, bool
     return kind, reading.start("mark") if reading["mark"] else None, bool(reading["grouped"])
 
 
-def _plain_kind(cell: str) -> Kind:
+def plain_kind(cell: str) -> Kind:
+    """Return the kind of one cell, where a limit such as <0.5 is a word."""
     return spelling_of(cell.encode(errors="replace").translate(TO_SHAPE)).kind
 
 
 def is_plain_number(cell: str) -> bool:
     """Return whether the cell is a number in any spelling, and not a limit."""
-    return _plain_kind(cell) > Kind.WORD
-
-
-def limit_in(cell: str) -> tuple[int, str] | None:
-    """Return the side (-1 for below, 1 for above) and the text of the limit in a cell such as <0.5."""
-    found = _LIMIT.fullmatch(cell.strip())
-    return (
-        (-1 if found["below"] else 1, found["number"]) if found and is_plain_number(found["number"]) else None
-    )
-
-
-def kind_of(cell: str, na: Collection[str] = ()) -> Kind:
-    """Return the kind of a cell for finding the table, where a limit such as <0.5 counts as its number."""
-    if na and cell.strip() in na:
-        return Kind.MISSING
-    kind = _plain_kind(cell)
-    return _plain_kind(limit[1]) if kind is Kind.WORD and (limit := limit_in(cell)) else kind
-
-
-def is_number(cell: str) -> bool:
-    """Return whether the cell is a number or a limit."""
-    return kind_of(cell) > Kind.WORD
+    return plain_kind(cell) > Kind.WORD

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -12,10 +12,9 @@ import numpy as np
 
 from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.streams import source_name
-from skewfit.files.tables.column import Column, Context
+from skewfit.files.tables.column import Column, ParsedNumbers
+from skewfit.files.tables.dates import Reading
 from skewfit.files.tables.labels import Labels, tidy
-from skewfit.files.tables.options import ReadOptions
-from skewfit.files.tables.typed import NumberColumn
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 if TYPE_CHECKING:
@@ -38,6 +37,10 @@ class Contents:
     make_frame: "Callable[[], pd.DataFrame] | None" = None  # only for data in memory
     row_count: int | None = None  # where a last row of totals is left out
     used: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the notes on columns read as numbers
+    index: Sequence[Column] = ()  # a data frame's, which can be named and may give the order in time
+    ever_true: dict[str, bool] = field(
+        default_factory=dict
+    )  # whether a condition holds in any row, by its text
 
     @cached_property
     def by_name(self) -> dict[str, list[Column]]:
@@ -45,7 +48,7 @@ class Contents:
         found = defaultdict(list)
         for column in self.columns:
             found[_folded(column.name)].append(column)
-        return dict(found)
+        return {_folded(column.name): [column] for column in self.index} | found
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the caller's own objects out of a pickle, since any of them may refuse to go in."""
@@ -73,6 +76,11 @@ class Table:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.contents.columns)
+
+    @property
+    def index_names(self) -> tuple[str, ...]:
+        """The levels of a data frame's index that may hold times. They are not among `names`."""
+        return tuple(column.name for column in self.contents.index)
 
     @property
     def unit(self) -> str:
@@ -158,30 +166,52 @@ class Table:
 
     def numbers(self, name: str) -> Floats:
         """Return the column as read-only floats (rows,), with NaN for a missing value. Infinities stay."""
-        return self._numbers(self._usable(name))
-
-    def has_limits(self, name: str) -> bool:
-        """Return whether any cell of the column, in any row of the source, is like <0.5."""
-        return self._column(name).limited is not None
-
-    def limits(self, name: str) -> tuple[Floats, np.ndarray]:
-        """Return `numbers` with each cell such as <0.5 read as its limit, and each row's side.
-
-        The sides (rows,) are -1 for below the limit, 0 for exact and 1 for above.
-        """
         column = self._usable(name)
-        if column.limited is None:
-            return self._numbers(column), np.zeros(self.n_rows, np.int8)
-        return self._numbers(column.limited[0]), column.limited[1][self.chosen]
-
-    def _numbers(self, column: Column) -> Floats:
-        """Return the chosen rows' numbers and keep the column's notes, or refuse its first bad cell."""
-        parsed = column.parsed
-        if parsed.faults is not None and (faults := parsed.faults[self.chosen]).any():
-            row, explanation = column.explain_fault(int(self.rows[faults.argmax()]) - 1, self.contents.lines)
-            raise InputError(f"{self._place(int(self.contents.lines[row]), column.name)}: {explanation}")
+        parsed = self._checked(column)
         self.contents.used[column.name] = parsed.notes
         return parsed.numbers[self.chosen]
+
+    def has_limits(self, name: str) -> bool:
+        """Return whether any cell of the column, in any row of the source, is like <0.5 or 20-24."""
+        return self._column(name).banded is not None
+
+    def bounds(self, name: str) -> Floats:
+        """Return the ends (rows, 2) of each cell. They are equal for a number, and infinite where open."""
+        banded = self._usable(name).banded
+        if banded is None:
+            return np.column_stack([self.numbers(name)] * 2)
+        notes = self._checked(banded).notes
+        bounds, step = banded.bounds
+        if step:
+            notes += (
+                f"each band reaches up to the start of the next, which is {step:g} beyond its last value",
+            )
+        self.contents.used[banded.name], bounds = notes, bounds[self.chosen]
+        if (falling := bounds[:, 0] > bounds[:, 1]).any():
+            row = int(falling.argmax())
+            raise InputError(
+                f"{self.place(row, banded.name)}: the band {self.text(name)[row]!r} ends below its start. "
+                "Write the lower end first."
+            )
+        return bounds
+
+    def dates(self, name: str) -> list[Reading]:
+        """Return the ways in which the column can be read as dates. All the source's rows decide them."""
+        return [replace(each, days=each.days[self.chosen]) for each in self._usable(name).dates]
+
+    def _checked(self, column: Column) -> ParsedNumbers:
+        """Return a column's numbers, or refuse its first bad cell among the chosen rows."""
+        parsed, lines = column.parsed, self.contents.lines
+        if parsed.faults is None:
+            return parsed
+        # A banded column has two numbers for each row.
+        faults = parsed.faults.reshape(-1, len(lines))[:, self.chosen]
+        if faults.any():
+            place, end = np.argwhere(faults.T)[0]
+            cell = int(self.rows[place] - 1 + end * len(lines))
+            cell, explanation = column.explain_fault(cell, lines := np.tile(lines, len(faults)))
+            raise InputError(f"{self._place(int(lines[cell]), column.name)}: {explanation}")
+        return parsed
 
     def labels(self, name: str) -> Labels:
         """Return the column as categories, whether it holds words or numbers."""
@@ -203,12 +233,6 @@ class Table:
     def dropped_as_censored(self, name: str) -> list[str]:
         """Return the cells such as <0.5, in any row of the source, that --na has made missing."""
         return self._column(name).dropped_as_censored
-
-    def with_numbers(self, columns: Mapping[str, Floats]) -> "Table":
-        """Return the table with more columns. Each has a number for every one of `contents.lines`."""
-        context = Context(ReadOptions(decimal="."))
-        added = [NumberColumn(name, context, values) for name, values in columns.items()]
-        return replace(self, contents=replace(self.contents, columns=[*self.contents.columns, *added]))
 
     def _usable(self, name: str) -> Column:
         column = self._column(name)

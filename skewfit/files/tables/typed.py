@@ -14,6 +14,7 @@ import numpy as np
 
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.column import EXACT_INTEGERS, Column, Context
+from skewfit.files.tables.dates import Reading
 from skewfit.files.tables.values import Values
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
@@ -79,6 +80,29 @@ class NumberColumn(Column):
 
     def _spelled_cells(self) -> list[Cells]:
         return coded_cells(*self._coded())
+
+
+class DateColumn(Column):
+    """A column of moments that come in binary. `moments` (rows,) has any datetime64 type."""
+
+    is_declared = is_text = True
+    is_numeric = False
+
+    def __init__(self, name: str, context: Context, moments: np.ndarray) -> None:
+        super().__init__(name, context, self._spelled_cells)
+        self._moments = moments.astype("datetime64[us]")
+
+    @cached_property
+    def dates(self) -> list[Reading]:
+        days = (self._moments - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+        return [Reading(days, "year-month-day")]
+
+    def _spelled_cells(self) -> list[Cells]:
+        return [
+            Cells.of(
+                np.where(np.isnat(self._moments), "", np.datetime_as_string(self._moments, "auto")).tolist()
+            )
+        ]
 
 
 def unusable_column(name: str, context: Context, rows: int, reason: str) -> Column:

@@ -1,5 +1,7 @@
 """Saved fits as columns: a row for each parameter of one fit, or a row for each fit of a batch."""
 
+from collections.abc import Sequence
+
 from skewfit.files.csv_out import Columns, beside, columns_of
 from skewfit.jsonable import Document
 from skewfit.reports.text.fit import DIGITS, FIELDS
@@ -36,8 +38,8 @@ def _float_columns(rows: list[Document]) -> Document:
     }
 
 
-def batch_columns(records: list[Document], column: str | None) -> Columns:
-    """Return the CSV of a batch, whose `records` are saved fits or failures, grouped by any `column`.
+def batch_columns(records: list[Document], by: Sequence[str]) -> Columns:
+    """Return the CSV of a batch, whose `records` are saved fits or failures, grouped by the columns in `by`.
 
     Each parameter has a column of its own name, and others such as `alpha_se`.
     """
@@ -55,14 +57,17 @@ def batch_columns(records: list[Document], column: str | None) -> Columns:
         if "draws" in record:
             last["method"] = "bayes"  # so that a command that reads the table can say what it lacks
         trailing.append(last)
-    labels = {} if column is None else {column: [record["group"] for record in records]}
+    labels = {
+        column: [record["groups"][column] if len(by) > 1 else record["group"] for record in records]
+        for column in by
+    }
     return beside(labels, columns_of(leading) | _float_columns(numbers) | columns_of(trailing))
 
 
-def batch_summary(records: list[Document], column: str | None) -> str:
+def batch_summary(records: list[Document], by: Sequence[str]) -> str:
     """Return a table of each fit's estimates, and below it the reason for each failure."""
-    columns = batch_columns([record | record.get("posterior", {}) for record in records], column)
-    shown = [name for name in columns if name == column or not name.endswith(_HIDDEN_ENDINGS)]
+    columns = batch_columns([record | record.get("posterior", {}) for record in records], by)
+    shown = [name for name in columns if name in by or not name.endswith(_HIDDEN_ENDINGS)]
     shown = [name for name in shown if name not in _HIDDEN_NAMES]
     remarks = []
     if any("posterior" in record for record in records):

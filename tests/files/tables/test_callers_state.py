@@ -8,7 +8,6 @@ import warnings
 import pytest
 
 from skewfit.files.tables.in_memory import table_of
-from skewfit.files.tables.times import times_in
 
 
 def test_importing_the_reader_leaves_the_limit_of_csv_alone():
@@ -33,4 +32,4 @@ def test_long_cells_are_read_under_any_limit_of_the_caller(read, inside):
 def test_dates_are_read_without_warnings(form):
     table = table_of([("when", [form.format(day) for day in (13, 14, 31)])])
     with warnings.catch_warnings(action="error"):
-        assert [times.values.tolist() for times in times_in(table)] == [[12, 13, 30]]
+        assert [reading.days.tolist() for reading in table.dates("when")] == [[12, 13, 30]]

@@ -211,5 +211,5 @@ def test_a_text_table_can_be_pickled_at_any_time(read):
     for _ in range(2):
         copy = pickle.loads(pickle.dumps(table))
         for each in (copy, table):
-            assert each.limits("y")[1].tolist() == [-1, 0] * 20
+            assert each.bounds("y").tolist() == [[-np.inf, 1], [3.5, 3.5]] * 20
             assert each.text("x") == ["2", "4"] * 20

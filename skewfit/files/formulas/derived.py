@@ -1,0 +1,234 @@
+"""This module works out the columns that a formula derives before any incomplete rows are dropped.
+
+Plain arithmetic works row by row on complete rows. These functions cannot: `lag` looks at other rows,
+`coalesce` at missing values, and `days` at dates. So each call is a column of its own, whose name is the
+call itself, such as `lag(Close, 1)`. A saved fit records only those names.
+"""
+
+import ast
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from skewfit.errors import InputError, quoted
+from skewfit.files.formulas.syntax import Arithmetic, called, variables_in, written
+from skewfit.files.tables.dates import Reading, readings_of
+from skewfit.files.tables.dates import written as written_day
+from skewfit.files.tables.table import Table
+from skewfit.files.time_order import TimeOrder, time_order
+from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.expression import parse_syntax, piece
+
+_LAGGED = re.compile(r"lag\((.+), ([0-9]{1,9})\)")
+
+
+def source_of(name: str) -> tuple[str, int]:
+    """Return the column that `name` lags and by how many rows, which is 0 if it is no lag."""
+    found = _LAGGED.fullmatch(name)
+    return (found[1], int(found[2])) if found else (name, 0)
+
+
+def lagged(name: str, rows: int) -> str:
+    """Return the name of the column that holds the value of `name` so many rows earlier."""
+    column, before = source_of(name)
+    return f"lag({column}, {before + rows})"
+
+
+def inputs_of(name: str, table: Table) -> list[tuple[str, int]]:
+    """Return the table's own columns behind a column that may be derived, each with its lag in rows."""
+    if table.has(name):
+        return [(table.resolve(name), 0)]
+    source, rows = source_of(name)
+    if rows or not (call := _call_in(name)):
+        return [(table.resolve(source), rows)]
+    return list(dict.fromkeys(each for node in variables_in(call) for each in inputs_of(node.id, table)))
+
+
+def lag_of_limits(column: str) -> InputError:
+    """Return the refusal of an earlier value that is not exactly known."""
+    return InputError(
+        f"The earlier values of {column!r} are censored or binned, and lag(), diff() and ewma() need exact "
+        "values. Taking each limit for its value would bias the slopes. Leave out the term, or lag a column "
+        "that is exact."
+    )
+
+
+def _call_in(name: str) -> ast.Call | None:
+    tree = parse_syntax(name) if name.startswith(("coalesce(", "days(")) else None
+    return tree if isinstance(tree, ast.Call) and tree.args else None
+
+
+@dataclass(frozen=True)
+class DerivedTable(Table):
+    """This table has derived columns for its own rows alone, so that a group costs only its own memory."""
+
+    derived: Mapping[str, Floats] = field(default_factory=dict)  # numbers (rows,), or bounds (rows, 2)
+    order: TimeOrder | None = None  # the one that lags followed, if there are any; `take` drops it
+
+    def has(self, name: str) -> bool:
+        return name in self.derived or super().has(name)
+
+    def resolve(self, name: str) -> str:
+        return name if name in self.derived else super().resolve(name)
+
+    def has_limits(self, name: str) -> bool:
+        return self.derived[name].ndim == 2 if name in self.derived else super().has_limits(name)
+
+    def numbers(self, name: str) -> Floats:
+        if name not in self.derived:
+            return super().numbers(name)
+        if self.has_limits(name):
+            raise InputError(
+                f"{name} holds limits such as <0.5, which only the single response of a fit can hold. Fit "
+                "it alone, as the response."
+            )
+        return self.derived[name]
+
+    def bounds(self, name: str) -> Floats:
+        if name not in self.derived:
+            return super().bounds(name)
+        return self.derived[name] if self.has_limits(name) else np.column_stack([self.derived[name]] * 2)
+
+    def take(self, rows: Integers | Mask) -> "DerivedTable":
+        derived = {name: values[rows] for name, values in self.derived.items()}
+        return DerivedTable(self.path, self.sha256, self.contents, super().take(rows).chosen, derived)
+
+
+def with_derived(
+    table: Table, names: Iterable[str], time: Sequence[str] = (), by: Sequence[str] = ()
+) -> tuple[DerivedTable, list[str]]:
+    """Return the table with the derived columns among `names`, and notes on how they were made.
+
+    Lags follow the columns in `time`, or else those that seem to hold times, within the groups of `by`.
+    """
+    deriver = _Deriver(table, time, by)
+    derived = {name: deriver.column(name) for name in names if not table.has(name)}
+    extended = DerivedTable(table.path, table.sha256, table.contents, table.chosen, derived)
+    if "order" not in vars(deriver):
+        return extended, deriver.notes
+    return replace(extended, order=deriver.order), [*deriver.order.notes, *deriver.notes]
+
+
+class _Deriver:
+    """The deriver works out derived columns, and those that they need in turn."""
+
+    def __init__(self, table: Table, time: Sequence[str], by: Sequence[str]) -> None:
+        self.table, self.time, self.by = table, time, by
+        self.notes: list[str] = []
+
+    @cached_property
+    def order(self) -> TimeOrder:
+        return time_order(self.table, self.time, self.by)
+
+    def column(self, name: str, dates: Mapping[str, Floats] | None = None) -> Floats:
+        """Return a column's numbers, or its bounds if it has limits. `dates` has the days of date columns."""
+        if self.table.has(name):
+            return (dates or {})[name] if name in (dates or {}) else self.table.numbers(name)
+        source, rows = source_of(name)
+        if rows:
+            if self.table.has_limits(source):
+                raise lag_of_limits(self.table.resolve(source))
+            return self._lag(self.column(source, dates), rows)
+        if not (call := _call_in(name)):
+            return self.table.numbers(name)  # which says that there is no such column
+        return self._days(call) if called(call) == "days" else self._coalesce(call, dates)
+
+    def _evaluated(self, node: ast.expr, dates: Mapping[str, Floats] | None) -> Floats:
+        """Return arithmetic in every row, with NaN where one of its columns is missing."""
+        arithmetic = Arithmetic(written(node))
+        columns = {name: self.column(name, dates) for name in arithmetic.columns}
+        if any(values.ndim > 1 for values in columns.values()):
+            raise InputError(
+                f"{piece(node)} works on limits such as <0.5. Put coalesce() outermost, on columns."
+            )
+        values = np.broadcast_to(arithmetic.at(columns), self.table.n_rows)
+        is_missing = np.any([np.isnan(own) for own in columns.values()], axis=0)
+        if (ruined := ~np.isfinite(values) & ~is_missing).any():
+            raise InputError(
+                f"{self.table.place(int(ruined.argmax()))}: {piece(node)} is not finite (in all, "
+                f"{ruined.sum():,} of {len(values):,} rows). Change the transform, or remove those rows."
+            )
+        return np.where(is_missing, np.nan, values)
+
+    def _lag(self, values: Floats, rows: int) -> Floats:
+        """Return the values so many rows earlier, or NaN where that would cross a gap or a missing value."""
+        order, places = self.order.order, np.arange(len(values))
+        values = values[order]
+        gaps = self.order.stretches + np.cumsum(np.isnan(values))
+        # The row's own value may be missing, as when it is the one to be predicted.
+        earlier = np.maximum(places - rows, 0)
+        is_whole = (places >= rows) & (gaps - np.isnan(values) == gaps[earlier])
+        column = np.full(len(values), np.nan)
+        column[order[is_whole]] = values[earlier[is_whole]]
+        return column
+
+    def _coalesce(self, call: ast.Call, dates: Mapping[str, Floats] | None) -> Floats:
+        """Return each row's first argument that is not missing. A cell such as <0.5 keeps its meaning."""
+        bounds = np.full((self.table.n_rows, 2), np.nan)
+        for node in reversed(call.args):
+            if isinstance(node, ast.Name) and not dates and self.table.has(node.id):
+                own = self.table.bounds(node.id)
+            else:
+                own = self._evaluated(node, dates)[:, None]
+            bounds = np.where(np.isnan(own), bounds, own)
+        return bounds if (bounds[:, 0] < bounds[:, 1]).any() else bounds[:, 0]
+
+    def _days(self, call: ast.Call) -> Floats:
+        """Return a difference of dates in days. Its columns must be written in the same way."""
+        for node in ast.walk(call):
+            if isinstance(node, ast.Constant) and isinstance(node.value, str):
+                node.value = day_of(node.value)
+        names = dict.fromkeys(
+            name for node in variables_in(call) for name, _ in inputs_of(node.id, self.table)
+        )
+        readings = {name: self._readings(name) for name in names}
+        layouts = dict.fromkeys(each.layout for own in readings.values() if len(own) > 1 for each in own)
+        # A column that can be read in only one way shows how the others are written, if they allow that way.
+        shown = [
+            layout
+            for layout in layouts
+            if any([layout] == [each.layout for each in own] for own in readings.values())
+        ]
+        choices = [
+            {
+                name: next((each for each in own if each.layout == layout), own[0])
+                for name, own in readings.items()
+            }
+            for layout in shown or layouts or [""]
+        ]
+        results = [
+            self._evaluated(call.args[0], {name: each.days for name, each in choice.items()})
+            for choice in choices
+        ]
+        if any(not np.array_equal(result, results[0], equal_nan=True) for result in results):
+            raise InputError(
+                f"The dates in {quoted(names)} are ambiguous: they may be {' or '.join(shown or layouts)}. "
+                "Write them like 2019-12-31."
+            )
+        for name, reading in choices[0].items():
+            if not reading.has_century:
+                span = f"{written_day(np.nanmin(reading.days))} to {written_day(np.nanmax(reading.days))}"
+                self.notes.append(f"The years in {name!r} have two digits. The dates are read as {span}.")
+        return results[0]
+
+    def _readings(self, name: str) -> list[Reading]:
+        """Return the readings of a column of whole dates, one for each layout, and refuse any other cell."""
+        is_present = self.table.labels(name).codes >= 0
+        readings = {each.layout: each for each in reversed(self.table.dates(name)) if each.has_year}
+        days = next(iter(readings.values())).days if readings else np.full(len(is_present), np.nan)
+        if (unread := is_present & np.isnan(days)).any():
+            row = int(unread.argmax())
+            raise InputError(
+                f"{self.table.place(row, name)}: {self.table.text(name)[row]!r} is not a date. Write it like "
+                "2019-12-31, or leave the cell empty if the date is not known."
+            )
+        return list(reversed(readings.values())) or [Reading(days, "")]
+
+
+def day_of(text: str) -> float | None:
+    """Return the day of a date that is written in a formula, or None unless it has exactly one meaning."""
+    readings = [each for each in readings_of([text], np.zeros(1, int)) if each.has_year and each.has_century]
+    return float(readings[0].days[0]) if len(readings) == 1 else None
