@@ -9,13 +9,16 @@ table of parameters, and one for each draw of a posterior. Three files implement
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers
+
+# A pilot has every so-manyth member. At 8 it costs an eighth of a pass over them all, and usually saves one.
+PILOT_STEP = 8
 
 
 class LogValues(NamedTuple):
@@ -78,6 +81,11 @@ class Ensemble(Batch):
         """Return at most so many members, evenly spaced."""
         return self.take(np.linspace(0, len(self) - 1, min(most, len(self))).astype(int))
 
+    @cached_property
+    def pilot(self) -> Self:
+        """A few of the members, for a first guess at what all of them give."""
+        return self.take(np.arange(0, len(self), PILOT_STEP))
+
     @abstractmethod
     def marginal(self, kept: Sequence[int]) -> "Ensemble":
         """Return each member's distribution of the variables at these positions."""
@@ -94,16 +102,32 @@ class Ensemble(Batch):
         """Return these members of one variable with an `alpha` (members or 1, rows) for each row."""
         raise NotImplementedError("Only the skew t has an alpha that can depend on covariates.")
 
+    def average_tail(self, values: Floats, upper: bool, scale: Floats | None) -> tuple[Floats, Floats]:
+        """Return the members' average probability below `values` (members, rows), or above if `upper`.
+
+        With it comes their average density, each divided by any `scale` (members, rows). Both are (rows,).
+        They serve Newton's method, so they need only five digits, and are NaN where there is no fast method.
+        """
+        return np.full(values.shape[1], np.nan), np.full(values.shape[1], np.nan)
+
     def quantiles(self, probabilities: Floats, upper: bool = False) -> Floats:
-        # A prediction asks for the same quantiles in every block of rows, and each is a root to find.
-        question = probabilities.shape, probabilities.tobytes(), upper
-        if question not in self._known_quantiles:
-            self._known_quantiles[question] = self._find_quantiles(probabilities, upper)
-            self._known_quantiles[question].flags.writeable = False
-        return self._known_quantiles[question]
+        return self._remembered(self._find_quantiles, probabilities, upper)
+
+    def _remembered(
+        self, find: Callable[[Floats, bool], Floats], probabilities: Floats, upper: bool
+    ) -> Floats:
+        """Return what the method `find` does, calling it only once for the same arguments.
+
+        A prediction asks the same of every block of rows, and each answer is a root to find.
+        """
+        question = find.__name__, probabilities.shape, probabilities.tobytes(), upper
+        if question not in self._answers:
+            self._answers[question] = find(probabilities, upper)
+            self._answers[question].flags.writeable = False
+        return self._answers[question]
 
     @cached_property
-    def _known_quantiles(self) -> dict[tuple[tuple[int, ...], bytes, bool], Floats]:
+    def _answers(self) -> dict[tuple[str, tuple[int, ...], bytes, bool], Floats]:
         return {}
 
     @abstractmethod

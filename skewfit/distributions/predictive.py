@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from skewfit.distributions.base import Distribution, Moments
-from skewfit.distributions.ensemble import Ensemble, LogValues
+from skewfit.distributions.ensemble import PILOT_STEP, Ensemble, LogValues
 from skewfit.distributions.keys import Keys
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.regression_ensemble import RowBatch
@@ -20,6 +20,9 @@ _BLOCK_VALUES = 400_000
 # The search for a mixture's quantile, in units of omega. Both are judgements: the first step is about as far
 # as the members' quantiles are from their median, and the tolerance is far below the Monte Carlo error.
 _FIRST_STEP, _TOLERANCE = 0.1, 1e-6
+# Newton's method ends with a step below this, both in the log odds and beside the members' scale. It leaves
+# an error of a fraction of its square. A row that needs more than so many steps is better bracketed.
+_LAST_STEP, _MOST_NEWTON_STEPS = 0.01, 4
 
 
 def log_mean(log_values: Floats) -> Floats:
@@ -38,11 +41,39 @@ def log_mean_with_error(log_values: Floats) -> LogValues:
 def predictive_quantiles(members: RowBatch, own_quantiles: Floats, probability: float) -> Floats:
     """Return for each row the quantile of the average of the members' distributions of one response.
 
-    `own_quantiles` (members, rows) are each member's for that probability. The search starts at their median.
+    `own_quantiles` (members, rows) are each member's for that probability. Newton's method settles most rows
+    in one pass over the members, where `bracketed_quantiles` takes about six. That takes any rows left over.
     """
-    quantiles = np.median(own_quantiles, axis=0)
     if not 0 < probability < 1:
-        return quantiles
+        return np.median(own_quantiles, axis=0)
+    with np.errstate(all="ignore"):
+        # The quantile is as far from the mean of the members' own as it is among a few of them, or nearly.
+        pilot, pilot_mean = members.pilot, own_quantiles[::PILOT_STEP].mean(axis=0)
+        quantiles = own_quantiles.mean(axis=0) + _newton_step(pilot, pilot_mean, probability)[0]
+        units = np.median(pilot.omega, axis=0) + np.abs(pilot_mean - pilot.location[:, :, 0].mean(axis=0))
+        is_settled = np.zeros(len(quantiles), dtype=bool)
+        for _ in range(_MOST_NEWTON_STEPS):
+            if not len(rows := np.flatnonzero(~is_settled & np.isfinite(quantiles))):
+                break
+            step, miss = _newton_step(members.take_rows(rows), quantiles[rows], probability)
+            quantiles[rows] += step
+            is_settled[rows] = np.maximum(np.abs(miss), np.abs(step) / units[rows]) < _LAST_STEP
+    if len(rows := np.flatnonzero(~is_settled)):
+        quantiles[rows] = bracketed_quantiles(members.take_rows(rows), own_quantiles[:, rows], probability)
+    return quantiles
+
+
+def _newton_step(members: RowBatch, values: Floats, probability: float) -> tuple[Floats, Floats]:
+    """Return the step from `values` (rows,) towards the quantile, and their error in the log odds."""
+    upper = probability > 0.5
+    tail, density = members.average_tail(values, upper)
+    miss = (-1 if upper else 1) * special.logit(tail) - special.logit(probability)
+    return -miss * tail * (1 - tail) / density, miss
+
+
+def bracketed_quantiles(members: RowBatch, own_quantiles: Floats, probability: float) -> Floats:
+    """Return `predictive_quantiles` by the plain method, which searches outwards from the members' median."""
+    quantiles = np.median(own_quantiles, axis=0)
     units = np.broadcast_to(np.median(members.omega, axis=0), quantiles.shape)
     usable, wanted = np.flatnonzero(np.isfinite(quantiles)), np.arcsinh(special.logit(probability))
 

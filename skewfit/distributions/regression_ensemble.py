@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skewfit.distributions.ensemble import Batch, Ensemble, LogValues
+from skewfit.distributions.ensemble import PILOT_STEP, Batch, Ensemble, LogValues
 from skewfit.numerics.arrays import Floats, Integers
 
 
@@ -40,9 +40,17 @@ class RowBatch(Batch):
         return self.base.omega if self.scale is None else self.scale * self.base.omega
 
     def take_rows(self, rows: Integers) -> "RowBatch":
-        """Return the distributions of the rows at these positions."""
+        """Return the distributions of the rows at these increasing positions."""
+        if len(rows) == self.location.shape[1]:
+            return self
         scale, alpha = (None if part is None else part[:, rows] for part in (self.scale, self.alpha))
         return RowBatch(self.base, self.location[:, rows], scale, alpha)
+
+    @property
+    def pilot(self) -> "RowBatch":
+        """The same rows under the members of `Ensemble.pilot`."""
+        scale, alpha = (None if part is None else part[::PILOT_STEP] for part in (self.scale, self.alpha))
+        return RowBatch(self.base.pilot, self.location[::PILOT_STEP], scale, alpha)
 
     def response_at(self, errors: Floats) -> Floats:
         """Return the single response at some values of its error, such as the mean or a quantile."""
@@ -61,6 +69,10 @@ class RowBatch(Batch):
 
     def log_odds(self, values: Floats) -> Floats:
         return self.errors.log_odds(self._errors_at(values[..., None])[:, :, 0])
+
+    def average_tail(self, values: Floats, upper: bool) -> tuple[Floats, Floats]:
+        """Return `Ensemble.average_tail` of a single response, at a value (rows,) for each row."""
+        return self.errors.average_tail(self._errors_at(values[:, None])[:, :, 0], upper, self.scale)
 
     def quantiles(self, probabilities: Floats, upper: bool = False) -> Floats:
         return self.response_at(self.errors.quantiles(probabilities, upper))
@@ -111,9 +123,10 @@ class RegressionEnsemble:
     def at(self, x: Floats) -> RowBatch:
         """Return every member's distribution at every row of x."""
         location, terms = self._split(x)
-        linear = {name: self.parts[name] @ own.T for name, own in terms.items()}
-        # This order of the product is one large one, where x @ beta would be a small one for each member.
-        return self._batch(np.tensordot(self.beta, location, (1, 1)).mT, linear)
+        # This is one large product, where x @ beta would be a small one for each member. It also leaves each
+        # row's members side by side in memory, where they are sorted and averaged.
+        locations = np.tensordot(location, self.beta, (1, 1)).swapaxes(0, 1)
+        return self._batch(locations, {name: (own @ self.parts[name].T).T for name, own in terms.items()})
 
     def draw(self, x: Floats, rng: np.random.Generator, method: str | None = None) -> Floats:
         """Return (rows, d): a response for each row of x, each from a member chosen at random."""

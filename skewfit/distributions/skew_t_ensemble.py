@@ -1,9 +1,10 @@
 """The fast method for an `Ensemble`: thousands of skew t distributions as arrays."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -18,13 +19,13 @@ from skewfit.numerics import skew_t, wedge
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.log_t import log_t
 from skewfit.numerics.roots import solve_increasing
-from skewfit.numerics.skew_t_table import LogOddsTable
+from skewfit.numerics.skew_t_table import MemberFunction, MemberTable
 from skewfit.numerics.special import LOG_2, log_sum
 
 # Members times rows whose distances are found at once. A judgement: the temporaries then stay in the cache.
 _BLOCK_VALUES = 16_384
-# A member's table costs 259 quadratures, so it has paid for itself once about so many points have been asked.
-_TABULATE_AFTER = 300
+# A member's table costs 259 values. So many points have all but paid for it, and more usually follow.
+_TABULATE_AFTER = 200
 # Standardised values are cut off here, so that their squares are still floats.
 _LARGEST_Z = 1e140
 # A Korobov lattice has a prime number of points. It can be small, as its errors average out over members.
@@ -72,7 +73,9 @@ class SkewTEnsemble(Ensemble):
             self._slant, self._alpha_star = self.row_alpha, np.abs(self.row_alpha)
         self._finite_nu = np.minimum(self.nu, skew_t.LARGEST_NU)[:, None]
         self._nodes = self.nodes or (wedge.ROUGH if self.is_sample else wedge.FINE)
-        self._points_asked = 0
+        self._standard_log_odds = partial(skew_t.log_odds, nodes=self._nodes)
+        self._points_asked = Counter[MemberFunction]()
+        self._tables: dict[MemberFunction, MemberTable] = {}
 
     @classmethod
     def of_scalars(
@@ -128,20 +131,18 @@ class SkewTEnsemble(Ensemble):
         return LoopedEnsemble(members).given(values, names)
 
     def logpdf(self, points: Floats) -> Floats:
-        log_volume = np.log(np.diagonal(self._cholesky, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
-        finite = np.nan_to_num(points, posinf=0.0, neginf=0.0)
-        values = self._whitened_logpdf(finite) - log_volume
-        if not np.isfinite(points).all():
-            values = np.where(np.isinf(points).any(axis=2), -np.inf, values)
-            values = np.where(np.isnan(points).any(axis=2), np.nan, values)
+        if self.d == 1:
+            values = self._scalar(skew_t.scalar_log_density, points[:, :, 0], (-np.inf, -np.inf))
+        else:
+            values = self._whitened_logpdf(np.nan_to_num(points, posinf=0.0, neginf=0.0))
+            if not np.isfinite(points).all():
+                values = np.where(np.isinf(points).any(axis=2), -np.inf, values)
+                values = np.where(np.isnan(points).any(axis=2), np.nan, values)
+        values -= np.log(np.diagonal(self._cholesky, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
         return values
 
     def _whitened_logpdf(self, points: Floats) -> Floats:
-        """Return the log density of the whitened variables that correspond to finite points."""
-        if self.d == 1:
-            z = ((points[:, :, 0] - self.xi) / self.omega).clip(-_LARGEST_Z, _LARGEST_Z)
-            linear = self._slant * z if self._alpha_star.any() else None
-            return skew_t.log_density(z * z, linear, self._finite_nu)
+        """Return the log density of the whitened variables that correspond to finite points, for d > 1."""
         whitener = np.linalg.inv(self._cholesky / self.omega[:, :, None]) / self.omega[:, None]
         values = np.empty((len(self), points.shape[1]))
         size = max(1, _BLOCK_VALUES // max(points.shape[1], 1))
@@ -153,22 +154,37 @@ class SkewTEnsemble(Ensemble):
             values[some] = skew_t.log_density(Q, linear, self._finite_nu[some], self.d)
         return values
 
-    @cached_property
-    def _table(self) -> LogOddsTable:
-        return LogOddsTable(self._slant[:, 0], self.nu)
+    def _scalar(self, function: MemberFunction, values: Floats, limits: tuple[float, float]) -> Floats:
+        """Return a function of the one standardised variable, whose `limits` at -∞ and ∞ are given."""
+
+        def computed(values: Floats, xi: Floats, omega: Floats, alpha: Floats, nu: Floats) -> Floats:
+            z = (values - xi) / omega
+            found = function(np.nan_to_num(z).clip(-_LARGEST_Z, _LARGEST_Z), alpha, nu)
+            return np.select([np.isnan(z), z == -np.inf, z == np.inf], [np.nan, *limits], found)
+
+        parameters = self.xi, self.omega, self._slant, self._finite_nu
+        if not (table := self._table(function, values.shape[1])):
+            return computed(values, *parameters)
+        found = table(values := np.broadcast_to(values, (len(self), values.shape[1])))
+        if (outside := np.isnan(found)).any():
+            members = np.nonzero(outside)[0]
+            found[outside] = computed(values[outside], *(part[members, 0] for part in parameters))
+        return found
+
+    def _table(self, function: MemberFunction, points: int) -> MemberTable | None:
+        """Return a table of the function, if one may be used and these further `points` pay for it."""
+        self._points_asked[function] += points
+        may_tabulate = self.is_sample and self.row_alpha is None
+        if may_tabulate and function not in self._tables and self._points_asked[function] > _TABULATE_AFTER:
+            self._tables[function] = MemberTable(function, self.xi, self.omega, self._slant, self._finite_nu)
+        return self._tables.get(function)
 
     def log_odds(self, values: Floats) -> Floats:
-        z = (values - self.xi) / self.omega
-        if z.size and not -_LARGEST_Z <= z.min() <= z.max() <= _LARGEST_Z:
-            odds = self._standard_log_odds(np.nan_to_num(z).clip(-_LARGEST_Z, _LARGEST_Z))
-            return np.where(np.isfinite(z), odds, z)
-        return self._standard_log_odds(z)
+        return self._scalar(self._standard_log_odds, values, (-np.inf, np.inf))
 
-    def _standard_log_odds(self, z: Floats) -> Floats:
-        self._points_asked += z.shape[1]
-        if self.is_sample and self.row_alpha is None and self._points_asked > _TABULATE_AFTER:
-            return self._table(z)
-        return skew_t.log_odds(z, self._slant, self._finite_nu, self._nodes)
+    def average_tail(self, values: Floats, upper: bool, scale: Floats | None) -> tuple[Floats, Floats]:
+        table = self._table(self._standard_log_odds, values.shape[1])
+        return (table or super()).average_tail(values, upper, scale)
 
     def log_probability(self, points: Floats, upper: bool) -> LogValues:
         sign = -1 if upper else 1
@@ -217,12 +233,13 @@ class SkewTEnsemble(Ensemble):
 
     def shortfalls(self, probabilities: Floats, upper: bool) -> Floats:
         # By parts, the integral of z f(z) over a tail has a closed form.
-        sign, nu, z = -1 if upper else 1, self._finite_nu, self._standard_quantiles(probabilities, upper)
-        density = np.exp(self.logpdf((self.xi + self.omega * z)[:, :, None])) * self.omega
+        sign, nu = -1 if upper else 1, self._finite_nu
+        z = self._remembered(self._standard_quantiles, probabilities, upper).clip(-_LARGEST_Z, _LARGEST_Z)
+        density = np.exp(skew_t.scalar_log_density(z, self._slant, nu))
         beyond = special.stdtr(nu + 1, sign * z * np.hypot(1, self._alpha_star) * np.sqrt(1 + 1 / nu))
-        mean = self.statistic("mean") - self.xi
+        mean = skew_t_moments(1.0, self._delta, self.nu[:, None])[0]
         edge = (nu + z * z) / np.where(nu > 1, nu - 1, np.nan) * density
-        return self.xi + (mean * beyond - sign * self.omega * edge) / probabilities
+        return self.xi + self.omega * (mean * beyond - sign * edge) / probabilities
 
     @cached_property
     def _delta(self) -> Floats:

@@ -23,7 +23,8 @@ def locate(position: Floats, cells: int) -> tuple[Integers, Floats]:
 
     A position off the grid gets the nearest cell and an offset outside [0, 1]. NaN gets cell 0.
     """
-    start = np.floor(np.fmin(np.fmax(position, 0), cells - 1))
+    start = np.fmax(position, 0)
+    np.floor(np.fmin(start, cells - 1, out=start), out=start)
     return start.astype(np.intp), position - start
 
 
@@ -37,6 +38,19 @@ def evaluate(coefficients: Floats, cell: Integers, offset: Floats) -> Floats:
         total *= offset
         total += coefficient.take(cell, axis=-1, mode="clip")
     return total
+
+
+def evaluate_with_slope(coefficients: Floats, cell: Integers, offset: Floats) -> tuple[Floats, Floats]:
+    """Return what `evaluate` does, and its derivative in the offset."""
+    slope = coefficients[0].take(cell, axis=-1, mode="clip")
+    total = slope * offset
+    for coefficient in coefficients[1:-1]:
+        total += coefficient.take(cell, axis=-1, mode="clip")
+        slope *= offset
+        slope += total
+        total *= offset
+    total += coefficients[-1].take(cell, axis=-1, mode="clip")
+    return total, slope
 
 
 def chebyshev_to_powers(terms: int) -> Floats:

@@ -56,6 +56,11 @@ def log_density(
         return constant + _in_blocks(kernel, [np.asarray(each, dtype=float) for each in arguments])
 
 
+def scalar_log_density(z: Floats, alpha: Floats, nu: Floats) -> Floats:
+    """Return the log density of one variable, at a z whose square is still a float."""
+    return log_density(z * z, alpha * z if alpha.any() else None, nu)
+
+
 def _in_blocks(function: Callable[..., Floats], arguments: list[Floats]) -> Floats:
     """Return an elementwise function of arrays that broadcast, evaluated in blocks that fit the cache."""
     shape = np.broadcast_shapes(*(each.shape for each in arguments))

@@ -1,14 +1,24 @@
-"""These siblings of `skew_t.log_odds` serve many points that share a shape, from tables."""
+"""These siblings of the functions in `skew_t.py` serve many points that share a shape, from tables."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from skewfit.numerics import student
-from skewfit.numerics.arrays import Floats
-from skewfit.numerics.interpolation import evaluate, locate
-from skewfit.numerics.skew_t import log_odds
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.interpolation import evaluate, evaluate_with_slope, locate
 from skewfit.numerics.special import LOG_2, log_complement
+
+# It takes z, alpha and nu, which broadcast against each other.
+MemberFunction = Callable[[Floats, Floats, Floats], Floats]
+
+# The cells of a `MemberTable` are even in asinh(z sqrt(1 + alpha²)), out to this |z|. Both are judgements.
+_CELLS, _LARGEST_Z = 256, 40
+# This takes a function's values at the offsets -1, 0, 1 and 2 to the coefficients of its cubic.
+_TO_CUBIC = np.linalg.inv(np.vander([-1.0, 0, 1, 2]))
+_BLOCK_VALUES = 16_384
 
 
 def smaller_log_tail(z: Floats, alpha: float, nu: float) -> tuple[Floats, Floats]:
@@ -33,32 +43,81 @@ def smaller_log_tail(z: Floats, alpha: float, nu: float) -> tuple[Floats, Floats
     return (below, thick) if alpha >= 0 else (thick, below)
 
 
-class LogOddsTable:
-    """This is a table of `log_odds` for each of many members, whose alpha and nu are (members,).
+class MemberTable:
+    """A table of `function(z, alpha, nu)` at z = (y - xi) / omega, for members with parameters (members, 1).
 
-    It is good to about 1e-4, and on 16,000 values takes 0.26 ms where `log_odds` takes 6 ms.
+    It holds the log odds or the log density to about 1e-5, or 5e-4 where alpha is in the thousands. A value
+    takes 20 ns, where `log_odds` takes 400 and `log_density` 90. Inside, the members are the last axis, so
+    that NumPy's loops are long and neighbouring values come from neighbouring places in the table.
     """
 
-    # The cells are even in asinh(z sqrt(1 + alpha²)), out to |z| = 40. Both numbers are judgements.
-    _CELLS, _LARGEST_Z = 256, 40
+    def __init__(
+        self, function: MemberFunction, xi: Floats, omega: Floats, alpha: Floats, nu: Floats
+    ) -> None:
+        self._xi, omega, alpha, nu = (part[:, 0].copy() for part in (xi, omega, alpha, nu))
+        secant = np.hypot(1, alpha)
+        self._stretch, self._cells_per_unit = secant / omega, _CELLS / 2 / np.arcsinh(_LARGEST_Z * secant)
+        nodes = (np.arange(-1, _CELLS + 2)[:, None] - _CELLS / 2) / self._cells_per_unit
+        values = np.vstack([function(np.sinh(nodes[some]) / secant, alpha, nu) for some in _blocks(nodes)])
+        # A cell of NaN at either end catches the points that are off the table.
+        cubics = np.full((4, _CELLS + 2, len(xi)), np.nan)
+        for cell in range(_CELLS):
+            cubics[:, cell + 1] = _TO_CUBIC @ values[cell : cell + 4]
+        self._cubics = cubics.reshape(4, -1)
 
-    def __init__(self, alpha: Floats, nu: Floats) -> None:
-        self._alpha, self._nu = alpha[:, None], nu[:, None]
-        self._secant = np.hypot(1, self._alpha)
-        self._width = 2 * np.arcsinh(self._LARGEST_Z * self._secant) / self._CELLS
-        nodes = self._width * (np.arange(-1, self._CELLS + 2) - self._CELLS / 2)
-        values = log_odds(np.sinh(nodes) / self._secant, self._alpha, self._nu)
-        stencils = np.lib.stride_tricks.sliding_window_view(values, 4, axis=1)
-        self._cubics = np.moveaxis(stencils @ np.linalg.inv(np.vander([-1.0, 0, 1, 2])).T, 2, 0).reshape(
-            4, -1
-        )
+    def __call__(self, y: Floats) -> Floats:
+        """Return the function at y (members, points), or NaN where that is off the table."""
+        values = np.empty(y.T.shape)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for some in _blocks(y.T):
+                values[some] = evaluate(self._cubics, *self._locate(y.T[some], np.float64)[:2])
+        return values.T
 
-    def __call__(self, z: Floats) -> Floats:
-        """Return the log odds at z (members, points). Points off the table are integrated."""
-        cells, offsets = locate(np.arcsinh(z * self._secant) / self._width + self._CELLS / 2, self._CELLS)
-        outside = ~((offsets >= 0) & (offsets <= 1))
-        offsets[outside] = 0.0
-        odds = evaluate(self._cubics, cells + self._CELLS * np.arange(len(z))[:, None], offsets)
-        members = np.nonzero(outside)[0]
-        odds[outside] = log_odds(z[outside], self._alpha[members, 0], self._nu[members, 0])
-        return odds
+    def average_tail(self, y: Floats, upper: bool, scale: Floats | None) -> tuple[Floats, Floats]:
+        """Return what `Ensemble.average_tail` does, from a table of log odds.
+
+        The terms are in single precision, whose rounding is below the table's own error, and whose log and
+        exp are three times as fast.
+        """
+        tail, density = np.empty((2, y.shape[1]))
+        cells_per_y = self._stretch * self._cells_per_unit
+        weights = (cells_per_y / cells_per_y.max()).astype(np.float32)
+        for some in _blocks(y.T):
+            cell, offset, cosh = self._locate(y.T[some], np.float32)
+            odds, slope = evaluate_with_slope(self._single_cubics, cell, offset)
+            terms = np.exp(odds if upper else np.negative(odds, out=odds), out=odds)
+            terms += 1
+            tail[some] = np.reciprocal(terms, out=terms).sum(axis=1)
+            slope *= terms
+            slope *= 1 - terms
+            slope /= cosh
+            density[some] = (slope if scale is None else slope / scale.T[some]) @ weights
+        return tail / len(y), density * cells_per_y.max() / len(y)
+
+    @cached_property
+    def _single_cubics(self) -> Floats:
+        return self._cubics.astype(np.float32)
+
+    def _locate(self, y: Floats, precision: type[np.floating]) -> tuple[Integers, Floats, Floats]:
+        """Return the cell and the offset of y (points, members), and the cosh of the table's variable."""
+        sinh = y - self._xi
+        sinh *= self._stretch
+        sinh = sinh.astype(precision, order="C", copy=False)
+        cosh = sinh * sinh
+        cosh += 1
+        # NumPy's arcsinh takes three times as long, for a relative precision near 0 that is of no use here.
+        position = np.abs(sinh)
+        position += np.sqrt(cosh, out=cosh)
+        np.copysign(np.log(position, out=position), sinh, out=position)
+        position *= self._cells_per_unit.astype(precision)
+        position += _CELLS / 2 + 1
+        cell, offset = locate(position, _CELLS + 2)
+        cell *= len(self._xi)
+        cell += np.arange(len(self._xi))
+        return cell, offset, cosh
+
+
+def _blocks(values: Floats) -> list[slice]:
+    """Return groups of the points of `values` (points, members) whose temporaries fit the cache."""
+    size = max(1, _BLOCK_VALUES // values.shape[1])
+    return [slice(first, first + size) for first in range(0, len(values), size)]

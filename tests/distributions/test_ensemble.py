@@ -8,8 +8,6 @@ import skewfit
 from skewfit.distributions.looped_ensemble import LoopedEnsemble
 from skewfit.distributions.predictive import Predictive
 from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
-from skewfit.numerics.skew_t import log_odds
-from skewfit.numerics.skew_t_table import LogOddsTable
 
 SHAPES = [(0, 0.5), (3, 1.5), (-1, 2.5), (20, 8), (-1e4, 50), (0.3, np.inf), (-7, np.inf)]
 
@@ -38,16 +36,36 @@ def both(d):
     return SkewTEnsemble("st", *map(np.array, zip(*parts, strict=True))), LoopedEnsemble(distributions)
 
 
+def one_draw(alpha, nu):
+    return SkewTEnsemble(
+        "st", np.ones((1, 1)), np.full((1, 1, 1), 4.0), np.array([[alpha / 2]]), np.array([nu])
+    )
+
+
 @pytest.mark.parametrize(("alpha", "nu"), SHAPES)
 def test_both_tails_keep_their_digits(alpha, nu):
-    z, distribution = np.sinh(np.linspace(-9, 9, 181) ** 3 / 81), skewfit.distribution(alpha=alpha, nu=nu)
-    wanted, shapes = (
-        distribution.logcdf(z) - distribution.logsf(z),
-        (np.array([alpha * 1.0]), np.array([nu * 1.0])),
-    )
+    y = 1 + 2 * np.sinh(np.linspace(-9, 9, 181) ** 3 / 81)
+    distribution, draw = skewfit.distribution(xi=1, omega=2, alpha=alpha, nu=nu), one_draw(alpha, nu)
+    wanted = distribution.logcdf(y) - distribution.logsf(y)
     kept, near = np.abs(wanted) < 200, np.abs(wanted) < 15
-    np.testing.assert_allclose(log_odds(z, *shapes)[kept], wanted[kept], atol=1e-5)
-    np.testing.assert_allclose(LogOddsTable(*shapes)(z[None])[0, near], wanted[near], atol=5e-4)
+    # The first answer is by quadrature. The second, after so many points, is from a table.
+    np.testing.assert_allclose(draw.log_odds(y[None])[0, kept], wanted[kept], atol=1e-5)
+    np.testing.assert_allclose(draw.log_odds(y[None])[0, near], wanted[near], atol=5e-4)
+    ends = np.array([[-np.inf, np.nan, np.inf]])
+    np.testing.assert_array_equal(draw.log_odds(ends), ends)
+
+
+@pytest.mark.parametrize(("alpha", "nu"), SHAPES)
+def test_the_tables_give_the_density(alpha, nu):
+    distribution, draw = skewfit.distribution(xi=1, omega=2, alpha=alpha, nu=nu), one_draw(alpha, nu)
+    y, error = distribution.ppf(np.linspace(0.001, 0.999, 300)), 5e-4 if abs(alpha) > 1000 else 2e-5
+    points = np.r_[y, -np.inf, np.nan, np.inf]
+    np.testing.assert_allclose(draw.logpdf(points[None, :, None])[0], distribution.logpdf(points), atol=error)
+    y = y[np.abs(y - 1) < 80]
+    for upper, exact in ((False, distribution.cdf), (True, distribution.sf)):
+        tail, density = draw.average_tail(y[None], upper, None)
+        np.testing.assert_allclose(tail, exact(y), rtol=error)
+        np.testing.assert_allclose(density, distribution.pdf(y), rtol=50 * error)
 
 
 @pytest.mark.parametrize("d", [1, 3])
