@@ -24,7 +24,7 @@ _METHODS = {
     "alpha_star": "alpha_star",
 }
 # What a summary counts as in a draw whose tails are too heavy for it. Others leave that draw out.
-_WHEN_MISSING = {"sd": np.inf, "kurtosis": np.inf, "lower": -np.inf, "upper": np.inf}
+WHEN_MISSING = {"sd": np.inf, "kurtosis": np.inf, "lower": -np.inf, "upper": np.inf}
 
 
 def member_summaries(
@@ -59,11 +59,11 @@ def varied_summary(summary: Document, variation: "Variation | None", intervals: 
         """Return the new value of one summary, and the ends of its interval."""
         centre, ends = np.array(holder[key], dtype=float), None
         if variation and variation.is_posterior:
-            centre = variation.median(in_members[key], _WHEN_MISSING.get(key))
+            centre = variation.median(in_members[key], WHEN_MISSING.get(key))
         exists = not np.isnan(centre).any()
         if variation and intervals and exists:
             scale: Scale = "positive" if key in ("sd", "alpha_star") else "plain"
-            ends = variation.interval(centre, in_members[key], scale, _WHEN_MISSING.get(key))
+            ends = variation.interval(centre, in_members[key], scale, WHEN_MISSING.get(key))
             ends = ends.clip(-1, 1) if key == "delta" else ends
         found = {key: centre if exists else None}
         if intervals:

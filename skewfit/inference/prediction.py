@@ -11,8 +11,9 @@ from skewfit.cautions import Caution
 from skewfit.distributions.ensemble import LogValues
 from skewfit.distributions.predictive import log_mean, log_mean_with_error, predictive_quantiles
 from skewfit.distributions.regression_ensemble import RegressionEnsemble, RowBatch
+from skewfit.inference.description import WHEN_MISSING
 from skewfit.inference.evaluation import Scores, function_columns, log_functions, with_ends
-from skewfit.inference.variation import Variation
+from skewfit.inference.variation import Scale, Variation
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats, Mask
 
@@ -42,6 +43,10 @@ class Predictor:
         Whether each column gets the ends of an interval.
     probabilities
         Those of the quantiles.
+    shortfall_levels
+        The tail probabilities of the expected shortfalls, strictly between 0 and 1. As in `describe`, each
+        has a lower and an upper tail's mean on the response's own scale, and a posterior gives the median
+        over its draws. The average of the draws has no mean at all if one draw has nu <= 1.
     """
 
     names: Sequence[str]
@@ -49,6 +54,7 @@ class Predictor:
     variation: Variation | None
     intervals: bool
     probabilities: Sequence[float]
+    shortfall_levels: Sequence[float] = ()
 
     @cached_property
     def _members(self) -> RegressionEnsemble | None:
@@ -72,14 +78,23 @@ class Predictor:
         """The place among the probabilities of each column of quantiles."""
         return {f"quantile_{probability}": place for place, probability in enumerate(self.probabilities)}
 
+    @cached_property
+    def _shortfall_tails(self) -> dict[str, tuple[float, str]]:
+        """The level and the tail of each column of shortfalls."""
+        tails = ("lower", "upper")
+        return {
+            f"shortfall_{tail}_{level}": (level, tail) for tail in tails for level in self.shortfall_levels
+        }
+
     def summaries(self, x: Floats) -> dict[str, Floats]:
-        """Return each response's location, mean and quantiles, and any omega or alpha that varies."""
+        """Return each response's location, mean, quantiles and shortfalls, and any varying omega or alpha."""
         complete = np.asarray(np.isfinite(x).all(axis=1))
         x, places = x[complete], np.arange(np.count_nonzero(complete))
         if self.variation or "skew" in self.central.parts:
             # Each row is then costly, and dummies make many rows alike.
             x, places = np.unique(x, axis=0, return_inverse=True)
-        labels = ["location", "mean", *self._quantile_places, *(_PART_COLUMNS[p] for p in self.central.parts)]
+        labels = ["location", "mean", *self._quantile_places, *self._shortfall_tails]
+        labels += [_PART_COLUMNS[part] for part in self.central.parts]
         columns: dict[str, Floats] = {}
         for name, (central, members) in zip(self.names, self._margins, strict=True):
             batches = central.at(x), None if members is None else members.at(x)
@@ -98,6 +113,7 @@ class Predictor:
         if self.variation is None or members is None:
             return self._summary(label, central)[0], None
         in_members = self._summary(label, members)
+        missing = WHEN_MISSING[self._shortfall_tails[label][1]] if label in self._shortfall_tails else None
         if not self.variation.is_posterior:
             value = self._summary(label, central)[0]
         elif label in self._quantile_places:
@@ -105,10 +121,11 @@ class Predictor:
                 members, in_members, self.probabilities[self._quantile_places[label]]
             )
         else:
-            value = self.variation.median(in_members)
+            value = self.variation.median(in_members, missing)
         if not self.intervals:
             return value, None
-        return value, self.variation.interval(value, in_members, "positive" if label == "omega" else "plain")
+        scale: Scale = "positive" if label == "omega" else "plain"
+        return value, self.variation.interval(value, in_members, scale, missing)
 
     def _summary(self, label: str, batch: RowBatch) -> Floats:
         """Return one summary of one response in each member of the batch, (members, rows)."""
@@ -121,6 +138,9 @@ class Predictor:
             return batch.response_at(batch.errors.xi)
         if label == "mean":
             return batch.response_at(batch.errors.statistic("mean"))
+        if label in self._shortfall_tails:
+            level, tail = self._shortfall_tails[label]
+            return batch.response_at(batch.errors.shortfalls(np.array([level]), tail == "upper"))
         # They are found together the first time, and the errors remember them.
         quantiles = batch.errors.quantiles(np.array(self.probabilities)[:, None, None])
         return batch.response_at(quantiles[self._quantile_places[label]])
@@ -163,7 +183,10 @@ class Predictor:
             columns, warnings = columns | found, warnings + more
         is_censored = bounds[:, 0] < bounds[:, 1]
         if (densities := [name for name in what if "pdf" in name]) and is_censored.any():
-            logs = self._log_probability_within(x, bounds, ends)
+            logs = np.full(len(x), np.nan)
+            logs[is_censored] = self._log_probability_within(
+                x[is_censored], bounds[is_censored], ends[is_censored]
+            )
             for name in densities:
                 columns[name] = np.where(
                     is_censored, logs if name == "logpdf" else np.exp(logs), columns[name]
