@@ -11,6 +11,7 @@ from skewfit.files.tables.bands import is_number, limit_in
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.extent import Shape, numeric_places
 from skewfit.files.tables.labels import tidy
+from skewfit.files.tables.levels import join_levels
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import Record, filled_width, usual_width
 from skewfit.files.tables.spelling import MISSING_WORDS, Kind
@@ -68,13 +69,17 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
             f"{unit.capitalize()} {top.line} is read as the header, although it has numbers for names "
             "(--no-header overrides this)."
         )
+    fields, start = top.fields, top.line
+    if sample.numeric and (heading := join_levels(records, place)):
+        fields, start, place = heading.fields, records[heading.rows.start].line, heading.rows[-1]
+        notes.append(f"The names come from {unit}s {start} to {records[place].line}: {quoted(fields, 4)}.")
     body = records[place + 1 :]
     extra = _further_headings(body, options.na) if sample.numeric else 0
     if extra:
         lines = f"{unit}s {body[0].line} to {body[extra - 1].line}" if extra > 1 else f"{unit} {body[0].line}"
         notes.append(f"Skipped {lines} as more of the header ({_shown(body[0])}).")
     last, body = records[place + extra], body[extra:]
-    fields, has_row_names = top.fields, _has_row_names(top, body)
+    has_row_names = _has_row_names(top, body)
     if has_row_names:
         fields = ["", *fields]
         notes.append("The header is one name short, so the first field of each row is read as its name.")
@@ -82,7 +87,7 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
         fields = fields[1:]  # a label for the line, as in `Data:  y  x`
     width = min(len(fields), max(1, *(filled_width(record.fields) for record in body), filled_width(fields)))
     names = column_names(fields[:width], first_is_index=width > 1)
-    return Header(names, top.line, last.line + last.span, tuple(notes), top.line, has_row_names)
+    return Header(names, top.line, last.line + last.span, tuple(notes), start, has_row_names)
 
 
 def _further_headings(body: Sequence[Record], na: Sequence[str]) -> int:
@@ -203,7 +208,7 @@ class _Sample:
             if score > best_score or (score == best_score and self._follows_title(best, row)):
                 best = row
         fits, named = self._score(best)
-        named = max(named, self._filled[best])
+        named = max(named, self._filled[best] + (not self.records[best].fields[0].strip()))
         is_title = self._filled[best] == 1 or self._is_set_apart(best)
         return None if self.numeric and is_title and not (fits and named >= self.most_filled) else best
 
