@@ -90,15 +90,18 @@ def _column(body: list[Record], place: int, name: str, context: Context, source_
 
 
 def _load(source: Source, wanted: str | None) -> tuple[list[Record], list[str]]:
-    """Return the records of the `wanted` sheet, or of the likeliest one with a note that says so."""
+    """Return the records of the `wanted` sheet or the likeliest, and a note unless it was named or alone."""
     content = source.read()
     try:
         book = Workbook(content, source.name)
-        if not book.sheets:
-            raise ValueError("it has no sheets")
-        if wanted is not None:
-            return book.records(_named_sheet(book.sheets, str(wanted), source.name)), []
-        sheet, records = _first_sheet(book)
+        sheets = [sheet for sheet in book.sheets if not sheet.is_chart]
+        if not sheets:
+            raise ValueError("it has no sheet of cells")
+        if wanted is None:
+            sheet, records = _first_with_numbers(book, sheets)
+        else:
+            sheet = _named_sheet(book.sheets, str(wanted), source.name)
+            records = book.records(sheet)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # damage shows as any of the errors of the zip and XML parsers, and more
@@ -106,24 +109,26 @@ def _load(source: Source, wanted: str | None) -> tuple[list[Record], list[str]]:
             f"{source.name} is a zip archive but not a readable xlsx workbook ({error}). "
             "Unpack it, or save the table again as xlsx or CSV."
         ) from None
-    others = [other.title for other in book.sheets if other is not sheet]
+    others = [other.title for other in sheets if other is not sheet]
     note = f"Read the sheet {sheet.title!r}. --sheet chooses another: {quoted(others)}."
-    return records, [note] if others else []
+    return records, [note] if others and (wanted is None or str(wanted).isdecimal()) else []
 
 
 def _named_sheet(sheets: list[Sheet], wanted: str, name: str) -> Sheet:
-    """Return the sheet with that title, or else with that number counted from 1."""
-    for sheet in sheets:
-        if sheet.title.strip().casefold() == wanted.strip().casefold():
-            return sheet
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
-        return sheets[int(wanted) - 1]
-    raise InputError(f"{name} has no sheet {wanted!r}. {suggestion(wanted, [one.title for one in sheets])}")
+    """Return the sheet with that title, or else with that number among all the tabs, counted from 1."""
+    titles = [sheet.title for sheet in sheets if not sheet.is_chart]
+    found = [sheet for sheet in sheets if sheet.title.strip().casefold() == wanted.strip().casefold()]
+    found += [sheet for number, sheet in enumerate(sheets, 1) if wanted.isdecimal() and int(wanted) == number]
+    if not found:
+        raise InputError(f"{name} has no sheet {wanted!r}. {suggestion(wanted, titles)}")
+    if found[0].is_chart:
+        raise InputError(f"The sheet {found[0].title!r} of {name} is a chart. Choose from {quoted(titles)}.")
+    return found[0]
 
 
-def _first_sheet(book: Workbook) -> tuple[Sheet, list[Record]]:
+def _first_with_numbers(book: Workbook, sheets: list[Sheet]) -> tuple[Sheet, list[Record]]:
     """Return the first visible sheet with rows of numbers, which passes over a cover sheet."""
-    visible = [sheet for sheet in book.sheets if sheet.is_visible] or book.sheets
+    visible = [sheet for sheet in sheets if sheet.is_visible] or sheets
     for sheet in visible:
         records = book.records(sheet)
         if sum(record.has_number() for record in records[:SAMPLED_RECORDS]) > 1:

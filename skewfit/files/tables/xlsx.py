@@ -38,10 +38,11 @@ class Uncalculated(StoredNumber):
 
 @dataclass(frozen=True)
 class Sheet:
-    """A worksheet, as the workbook lists it."""
+    """A tab of a workbook, which holds cells or else a chart."""
 
     title: str
     is_visible: bool
+    is_chart: bool
     path: str  # of its XML in the archive
 
 
@@ -75,16 +76,17 @@ class Workbook:
                     element.clear()
 
     def _sheets(self, book: Element, book_path: str) -> Iterator[Sheet]:
-        """Yield the worksheets in the order of their tabs, without the charts."""
+        """Yield the sheets in the order of their tabs."""
         folder, file = posixpath.split(book_path)
         links = {link.get("Id"): link for link in self._xml(posixpath.join(folder, "_rels", f"{file}.rels"))}
         for sheet in book.iterfind("{*}sheets/{*}sheet"):
             link = links.get(next((value for key, value in sheet.items() if key.endswith("}id")), ""))
-            if link is None or "chartsheet" in link.attrib["Type"]:
+            if link is None:
                 continue
             path = posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/")
             if path in self._archive.namelist():
-                yield Sheet(sheet.attrib["name"], sheet.get("state", "visible") == "visible", path)
+                is_visible = sheet.get("state", "visible") == "visible"
+                yield Sheet(sheet.attrib["name"], is_visible, "chartsheet" in link.attrib["Type"], path)
 
     def _read_date_formats(self) -> dict[int, str]:
         """Return the number format of each cell style that shows a number as a date or a time."""

@@ -9,9 +9,11 @@ import openpyxl
 import pytest
 from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
+from openpyxl.chart import BarChart, Reference
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from skewfit.errors import InputError
+from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.reader import read_table
 from skewfit.files.tables.xlsx import Workbook
 
@@ -82,3 +84,25 @@ def test_a_workbook_with_no_default_style_an_extension_and_a_bad_date_gives_no_w
 def test_a_damaged_part_is_refused(path):
     with pytest.raises(InputError, match="not a readable xlsx"):
         read_table("book.xlsx", content=archive_of(PARTS | {path: PARTS[path][:-9]}))
+
+
+def test_a_sheet_is_numbered_among_all_the_tabs():
+    book = openpyxl.Workbook()
+    for sheet, name in ((book.active, "a"), (book.create_sheet("Second"), "b")):
+        for cell in (name, 1.5, 2.5, 4):
+            sheet.append([cell])
+    chart = BarChart()
+    chart.add_data(Reference(book.active, 1, 2, 1, 4))
+    book.create_chartsheet("Plot", 0).add_chart(chart)
+    book.save(stream := io.BytesIO())
+
+    def read(sheet):
+        return read_table("book.xlsx", ReadOptions(sheet=sheet), stream.getvalue())
+
+    assert [read(sheet).names for sheet in (None, "2", "3", "second")] == [("a",), ("a",), ("b",), ("b",)]
+    assert "Read the sheet 'Second'" in read("3").notes[0]
+    for sheet in ("1", "Plot"):
+        with pytest.raises(
+            InputError, match=r"'Plot' of book\.xlsx is a chart. Choose from 'Sheet', 'Second'"
+        ):
+            read(sheet)
