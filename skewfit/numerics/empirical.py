@@ -28,7 +28,8 @@ def turnbull(bounds: Floats, weights: Floats) -> tuple[Floats, Floats]:
     Each row of `bounds` (rows, 2) is (lower, upper], or one point. Rows that are all exact or right-censored
     give Kaplan and Meier's estimate.
     """
-    lower, upper = bounds.T
+    # Rounding in a transform can leave a point's lower end just above its upper one.
+    lower, upper = bounds[:, 0], bounds.max(axis=1)
     is_exact = lower == upper
     if (is_exact | np.isinf(upper)).all():
         at, above = kaplan_meier(lower, is_exact, weights)
