@@ -22,7 +22,7 @@ from skewfit.distributions.registry import from_model
 from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns, beside, columns_of, length_of
 from skewfit.files.distribution_tables import Records, models_in, read_models
-from skewfit.files.model_files import TableFile, with_keys
+from skewfit.files.model_files import SavedFit, TableFile, claims_to_be_a_fit, with_keys
 from skewfit.files.tables.options import ReadOptions
 from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats, Integers
@@ -87,6 +87,12 @@ class DistributionTable:
         if (at_frontier := is_marked | ensemble.is_near_frontier).any():
             self._warn(AT_FRONTIER, self.rows[at_frontier].tolist())
         return GivenModel(from_model(keys[0]), many=ensemble)
+
+    @property
+    def fit(self) -> SavedFit | None:
+        """The first fit of a batch, which says how their one table was read."""
+        first = self.models[self.rows[0]]
+        return SavedFit.checked(first, None) if first and claims_to_be_a_fit(first) else None
 
     @cached_property
     def _echoed(self) -> Columns:

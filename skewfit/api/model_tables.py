@@ -18,6 +18,7 @@ from skewfit.files.design import design_matrix
 from skewfit.files.formulas.conditions import parse_condition
 from skewfit.files.formulas.derived import inputs_of
 from skewfit.files.formulas.syntax import looks_back
+from skewfit.files.model_files import SavedFit
 from skewfit.files.saved_fits import saved_options
 from skewfit.files.tables.options import NumberFormat, ReadOptions
 from skewfit.files.tables.table import Table
@@ -28,13 +29,13 @@ from skewfit.numerics.arrays import Floats
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
-def table_for_model(
-    source: object, model: GivenModel, reading: ReadOptions, journal: Journal, stem: str = "x"
+def table_for_fit(
+    source: object, fit: SavedFit | None, reading: ReadOptions, journal: Journal, stem: str = "x"
 ) -> Table:
-    """Return a table of new rows, read with the number format and the missing values of the model's fit."""
-    if model.fit is None:
+    """Return a table of new rows, read with the number format and the missing values of any `fit`."""
+    if fit is None:
         return table_for(source, reading, journal, stem)
-    given, found = saved_options(model.fit), model.saved("data").get("number_format")
+    given, found = saved_options(fit), (fit.document.get("data") or {}).get("number_format")
     reading = replace(reading, na=(*reading.na, *given["na"]))
     # An older fit records the mark only if it was given.
     found = found if isinstance(found, dict) else given
@@ -66,7 +67,7 @@ def read_observed(
             "A histogram cannot show censored rows, or a scale that varies. Leave --data out, or use "
             "'skewfit fit --plot'."
         )
-    table = table_for_model(source, model, reading, journal, "y")
+    table = table_for_fit(source, model.fit, reading, journal, "y")
     options = model.saved("options")
     values = responses(model, table, journal)
     if model.regression:

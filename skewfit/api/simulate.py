@@ -125,10 +125,10 @@ def simulate(
             return _for_table(source, options)
         count, x, inputs, frame = options["n"], None, {}, None
         if _needs_covariates(source, options, journal):
-            from skewfit.api.model_tables import covariates, echoed, table_for_model
+            from skewfit.api.model_tables import covariates, echoed, table_for_fit
 
             path_or_table = data.path if isinstance(data, IfNeeded) else data
-            rows = table_for_model(path_or_table, source, options.fill(ReadOptions), journal)
+            rows = table_for_fit(path_or_table, source.fit, options.fill(ReadOptions), journal)
             x, used = covariates(source, rows, journal)
             inputs = echoed(rows, used)
             frame, count = SourceFrame.of(rows, inputs), len(x) if count is None else count
