@@ -68,7 +68,8 @@ def cli() -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line and return its exit status. A failure is one message on standard error."""
     try:
-        return cli.main(arguments, prog_name="skewfit", standalone_mode=False) or 0
+        # On Windows, click would take the ~ of a formula for the home folder, and a * for a file pattern.
+        return cli.main(arguments, "skewfit", standalone_mode=False, windows_expand_args=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2
@@ -98,8 +99,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> NoReturn:
     """Prepare the process, run its command line and exit. This is the entry point."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    # Its remarks on fonts and caches would stand among the command's own notes.
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    # Matplotlib logs remarks on fonts, and Dask tracebacks, which would bury the command's own messages.
+    logging.disable(logging.WARNING if os.environ.get("SKEWFIT_TRACEBACK") else logging.CRITICAL)
     # A signal that the caller ignores, as nohup does, stays ignored.
     known = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
     caught = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]

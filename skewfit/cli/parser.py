@@ -1,10 +1,14 @@
 """The click parameters and the `--help` that follow from the declarations of the options."""
 
+import os
+import re
+import sys
 from collections.abc import Iterable
 
 import click
 
 from skewfit.options import Option, declared
+from skewfit.options.command_line import shell_quoted
 from skewfit.options.declarations import HEADINGS
 from skewfit.options.option import FAMILY, FLAG, INPUT, OUTPUT, Kind
 from skewfit.options.values import Value
@@ -17,7 +21,20 @@ def in_the_shell(command: str) -> dict[str, Option]:
 
 def examples(lines: Iterable[str]) -> str:
     """Return the end of a command's help. The leading mark keeps click from rewrapping the lines."""
-    return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+    return "\b\nExamples:\n" + "\n".join(f"  {_for_this_shell(line)}" for line in lines)
+
+
+def _for_this_shell(help: str) -> str:
+    """Return help in which each argument in single quotes is quoted as this system's shell needs."""
+    return re.sub(r"(?<!\w)'([^']+)'(?!\w)", lambda found: shell_quoted(found[1]), help)
+
+
+class _Path(click.Path):
+    """A path, in which a leading ~ is the home folder even on Windows, whose shells leave it as it is."""
+
+    def convert(self, value: Value, param: click.Parameter | None, ctx: click.Context | None) -> Value:
+        is_in_home = sys.platform == "win32" and value.startswith(("~/", "~\\"))
+        return super().convert(os.path.expanduser(value) if is_in_home else value, param, ctx)
 
 
 class _Parsed(click.ParamType):
@@ -43,7 +60,7 @@ def click_type(kind: Kind) -> click.ParamType:
         return click.BOOL
     if kind in (INPUT, OUTPUT):
         # The readers and writers explain a missing or unusable file themselves.
-        return click.Path(allow_dash=True, readable=False)
+        return _Path(allow_dash=True, readable=False)
     if kind.choices:
         return click.Choice(kind.choices, case_sensitive=False)
     return _Parsed(kind)
@@ -54,6 +71,7 @@ def _parameter(option: Option, command: str) -> click.Parameter:
     if option.is_argument:
         return click.Argument([option.name], type=click_type(option.kind), required=False)
     help = option.help if isinstance(option.help, str) else option.help.get(command)
+    help = help and _for_this_shell(help)
     flag = f"{option.flag}/{option.negation}" if option.negation else option.flag
     spellings = [option.short, flag] if option.short and option.short != flag else [flag]
     if option.kind is FLAG:

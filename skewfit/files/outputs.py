@@ -1,17 +1,21 @@
 """Output files that appear whole or not at all."""
 
+import errno
 import io
 import os
 import secrets
+import shutil
 import stat
 import sys
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import BinaryIO, Self
 
 from skewfit.errors import InputError
 from skewfit.files.streams import source_name
 from skewfit.files.targets import (
+    CLOSE_IT,
     check_writable,
     descriptor_of,
     identity,
@@ -21,6 +25,8 @@ from skewfit.files.targets import (
 )
 
 Writer = Callable[[BinaryIO], object]
+
+_REMEDIES = dict.fromkeys((errno.EACCES, errno.EPERM, errno.EBUSY), CLOSE_IT)
 
 
 class Outputs:
@@ -59,11 +65,11 @@ class Outputs:
             else:
                 # Going through a link keeps the link and replaces the file behind it.
                 self._stage(os.path.realpath(path), writer)
-        except BrokenPipeError:
-            # The reader has all that it wants, as `head` does. The other outputs still matter.
-            return
         except OSError as error:
-            raise _write_failure(path, error) from None
+            # A pipe's reader may close it once it has enough, as `head` does. The other outputs still matter.
+            is_closed_on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and is_stream(path)
+            if not (isinstance(error, BrokenPipeError) or is_closed_on_windows):
+                raise _write_failure(path, error) from None
 
     def __enter__(self) -> Self:
         return self
@@ -74,12 +80,11 @@ class Outputs:
                 self._put_in_place()
         finally:
             while self._staged:
-                with suppress(OSError):
-                    os.unlink(self._staged.popitem()[0])
+                _remove(self._staged.popitem()[0])
 
     def _stage(self, target: str, writer: Writer) -> None:
         """Write a hidden file beside `target`, with the permissions of any file that it will replace."""
-        hidden = os.path.join(os.path.dirname(target), f".skewfit-{secrets.token_hex(6)}.tmp")
+        hidden = _hidden_beside(target)
         self._staged[hidden] = target
         with open(hidden, "xb") as stream:
             _copy_permissions(target, hidden)
@@ -89,13 +94,39 @@ class Outputs:
             os.fsync(stream.fileno())
 
     def _put_in_place(self) -> None:
-        """Rename each hidden file to its target."""
-        for hidden, target in self._staged.items():
-            try:
-                os.replace(hidden, target)
-            except OSError as error:
-                raise _write_failure(target, error) from None
-        self._staged.clear()
+        """Rename each hidden file to its target. If one cannot be, put back those already replaced."""
+        with ExitStack() as copies, ExitStack() as undo:
+            for hidden, target in list(self._staged.items()):
+                try:
+                    # Nothing can fail after the last, so it needs no copy.
+                    is_kept = len(self._staged) > 1 and os.path.exists(target)
+                    old = _hidden_beside(target) if is_kept else None
+                    if old:
+                        copies.callback(_remove, old)
+                        _link_or_copy(target, old)
+                    os.replace(hidden, target)
+                except OSError as error:
+                    raise _write_failure(target, error) from None
+                del self._staged[hidden]
+                if self._staged:
+                    undo.callback(partial(os.replace, old, target) if old else partial(_remove, target))
+            undo.pop_all()
+
+
+def _hidden_beside(target: str) -> str:
+    return os.path.join(os.path.dirname(target), f".skewfit-{secrets.token_hex(6)}.tmp")
+
+
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        os.unlink(path)
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # some file systems have no links
+        shutil.copy2(source, target)
 
 
 def _write_stream(path: str, writer: Writer) -> None:
@@ -126,4 +157,5 @@ def _copy_permissions(old: str, new: str) -> None:
 
 def _write_failure(path: str, error: OSError) -> OSError:
     name = "standard output" if is_standard_output(path) else repr(path)
-    return OSError(f"Cannot write {name}: {error.strerror or error}. Free some space, or write elsewhere.")
+    remedy = _REMEDIES.get(error.errno or 0, "Free some space, or write elsewhere.")
+    return OSError(f"Cannot write {name}: {error.strerror or error}. {remedy}")

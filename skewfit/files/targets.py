@@ -11,6 +11,8 @@ from skewfit.errors import InputError
 
 STANDARD_OUTPUT = "-"
 
+CLOSE_IT = "If it is open in another program, such as Excel, close it. Otherwise choose another path."
+
 _MOST_LINKS = 40  # as many symbolic links as Linux follows in one path
 
 
@@ -90,4 +92,10 @@ def _problem(path: str) -> str | None:
         return f"the folder {folder!r} does not exist. Create it first."
     if not os.access(folder, os.W_OK | os.X_OK):
         return f"the folder {folder!r} is read-only. Choose another."
+    if mode is not None:
+        # Windows shows that a program has locked a file only when it is opened. Nothing is appended.
+        try:
+            open(path, "ab").close()
+        except OSError as error:
+            return f"{error.strerror}. {CLOSE_IT}"
     return None

@@ -203,7 +203,7 @@ def _connect(address: str) -> "Client":
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'skewfit[dask]', or use --jobs."
+            '--scheduler needs Dask. Install it with: pip install "skewfit[dask]", or use --jobs.'
         ) from None
     remedy = "Check the address, such as tcp://host:8786, or use --jobs."
     if not address.strip():

@@ -1,18 +1,39 @@
 """The command line that gives some options, which is the inverse of the shell's parsing."""
 
 import json
-from collections.abc import Mapping
+import re
+import shlex
+import sys
+from collections.abc import Iterable, Mapping
 
 from skewfit.options.declarations import declared
 from skewfit.options.option import COLUMNS, FAMILY, FLAG, Kind, Option
 from skewfit.options.values import Value, split_names
 
 
+def shell_quoted(word: str) -> str:
+    """Return one argument as it must be typed in this system's shell. Every printed command uses this.
+
+    The Command Prompt of Windows knows only double quotes, and PowerShell splits a bare word at a comma.
+    """
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # A program reads a doubled quote as one quote, and halves the backslashes just before a quote.
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
+
+
+def shell_command(arguments: Iterable[str]) -> str:
+    """Return the line that runs skewfit with these arguments in this system's shell."""
+    return " ".join(["skewfit", *map(shell_quoted, arguments)])
+
+
 def command_arguments(command: str, options: Mapping[str, Value]) -> list[str]:
     """Return the arguments after `skewfit` that run `command` with these parsed options.
 
     The flags keep the order of `options`. One that is None or at its default is left out. Nothing is quoted
-    for a shell: `shlex.join` does that.
+    for a shell: `shell_command` does that.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 import operator
 import os
 import socket
+import subprocess
 import sys
 import time
 from functools import partial
@@ -117,6 +118,21 @@ def test_a_run_survives_the_restart_of_its_only_worker(cluster):
 def test_a_lost_scheduler_is_explained():
     with local_cluster() as cluster, pytest.raises(OSError, match="Lost the Dask scheduler"):
         Workers(scheduler=cluster.scheduler_address).map(time.sleep, [0.1] * 100, lambda _: cluster.close())
+
+
+def test_the_command_gives_one_message_for_a_lost_scheduler(sample_data):
+    with local_cluster() as cluster:
+        arguments = ["fit", sample_data / "glass.csv", "-q", "--bootstrap", "50000", "--seed", "1"]
+        command = [sys.executable, "-m", "skewfit", *arguments, "--scheduler", cluster.scheduler_address]
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        while not cluster.scheduler.tasks and process.poll() is None:
+            time.sleep(0.05)
+        # The connection breaks without a farewell, as it does when the scheduler's machine goes down.
+        for comm in list(cluster.scheduler.client_comms.values()):
+            cluster.loop.add_callback(comm.abort)
+    lines = process.communicate(timeout=120)[1].splitlines()
+    assert len(lines) == 1 and lines[0].startswith("Error: Lost the Dask scheduler"), lines
+    assert process.returncode == 1
 
 
 def test_large_tasks_reach_a_cluster_without_a_warning(cluster, recwarn):

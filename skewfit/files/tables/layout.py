@@ -220,7 +220,7 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
         if sep == "," and names > 1 and _is_name_with_unit(above[-1], numbers):
             continue
         if names > 1 and counts.count(names) >= len(counts) * (0.5 if sep == "," else 1):
-            hint = f"If each line is one number, such as {numbers[0]}, give --sep ';'."
+            hint = f"If each line is one number, such as {numbers[0]}, give --sep semicolon."
             is_one_name = sep == SPACES or ", " in above[-1]
             return sep, [f"The {called} is read as the separator of columns. {hint}"] if is_one_name else []
         if sep == "," and names > 1 and ", " not in above[-1]:
@@ -229,11 +229,11 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
             continue
         if sep == "," and counts[0] == 2 and not any("." in text for text in numbers):
             return ONE_COLUMN, [
-                f"Each line, such as {numbers[0]}, is read as one number. If it is two columns, give --sep ,"
+                f"Each line, such as {numbers[0]}, is read as one number. For two columns, give --sep comma."
             ]
         raise InputError(
             f"{name} is ambiguous: a line such as {numbers[0]!r} may be one number or {counts[0]} columns. "
-            f"Give --sep {called} for columns or --sep ';' for one number, or add a header."
+            f"Give --sep {called} for columns or --sep semicolon for one number, or add a header."
         )
     return ONE_COLUMN, []
 

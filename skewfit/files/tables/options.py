@@ -55,7 +55,7 @@ class ReadOptions:
             object.__setattr__(self, "sep", _separator(self.sep))
         if self.decimal is not None:
             if self.decimal.lower() not in _DECIMAL_NAMES:
-                raise InputError(f"--decimal cannot be {self.decimal!r}. Give '.' or ','.")
+                raise InputError(f"--decimal cannot be {self.decimal!r}. Give a point or a comma.")
             object.__setattr__(self, "decimal", _DECIMAL_NAMES[self.decimal.lower()])
         if self.encoding is not None:
             try:

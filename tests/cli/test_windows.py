@@ -1,0 +1,98 @@
+"""What Windows does differently, going by the documentation of Python and click, with mocks in its place."""
+
+import errno
+import os
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import click
+import pytest
+
+from skewfit.cli import main, parser
+from skewfit.errors import InputError
+from skewfit.files import outputs, targets
+from skewfit.files.outputs import Outputs
+from skewfit.options import command_line
+from skewfit.options.command_line import shell_command, shell_quoted
+
+
+@pytest.fixture(autouse=True)
+def on_windows(monkeypatch, tmp_path):
+    """Only skewfit's own modules see the other platform, since libraries would act on it."""
+    monkeypatch.chdir(tmp_path)
+    for module in (command_line, parser, outputs):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
+
+
+def test_only_a_path_has_its_tilde_expanded(monkeypatch, sample_data):
+    monkeypatch.setattr(click.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(click.core, "_expand_args", lambda words: pytest.fail("click expands the formula"))
+    monkeypatch.setenv("HOME", str(sample_data))
+    words = ["fit", "~/ais.csv", "-y", "BMI", "--formula", "~ Ht", "--family", "normal", "-o", "fit.json"]
+    monkeypatch.setattr(sys, "argv", ["skewfit", *words])
+    assert main.run() == 0 and "beta[Ht]" in Path("fit.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("word", "typed"),
+    [
+        (r"C:\data\a.csv", r"C:\data\a.csv"),
+        ("log(y) ~ x", '"log(y) ~ x"'),
+        ("code == 'U'", "\"code == 'U'\""),
+        ('code == "U"', '"code == ""U"""'),
+        ("a>0", '"a>0"'),
+        ("BMI,LBM", '"BMI,LBM"'),
+        ("my folder\\", '"my folder\\\\"'),
+        ("", '""'),
+    ],
+)
+def test_arguments_get_double_quotes(word, typed):
+    assert shell_quoted(word) == typed
+
+
+def test_commands_and_help_are_quoted_for_the_system(run, monkeypatch):
+    assert '--formula "log(Fe) ~ BMI + sex"' in run("fit", "--help").stdout
+    assert shell_command(["fit", "a b.csv"]) == 'skewfit fit "a b.csv"'
+    monkeypatch.setattr(command_line.sys, "platform", "linux")
+    assert shell_command(["fit", "a b.csv"]) == "skewfit fit 'a b.csv'"
+
+
+def denied(*_):
+    raise PermissionError(errno.EACCES, "Permission denied")
+
+
+def test_an_output_that_is_open_in_excel_is_refused_before_the_work(monkeypatch):
+    Path("open.csv").write_text("old")
+    monkeypatch.setattr(targets, "open", denied, raising=False)
+    with pytest.raises(InputError, match="such as Excel, close it"):
+        Outputs({"-o": "open.csv"})
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+@pytest.mark.parametrize("locked", ["a", "c", "d"])
+def test_an_output_that_is_opened_during_the_work_leaves_all_as_they_were(monkeypatch, locked, has_links):
+    for name in "acd":
+        Path(name).write_text("old")
+    replace = os.replace
+    monkeypatch.setattr(
+        os, "replace", lambda old, new: (denied if Path(new).name == locked else replace)(old, new)
+    )
+    if not has_links:
+        monkeypatch.setattr(os, "link", denied)
+    with pytest.raises(OSError, match="such as Excel, close it"), Outputs({}) as files:
+        for name in "abcd":
+            files.write(name, lambda stream: stream.write(b"new"))
+    assert {path.name: path.read_text() for path in Path().iterdir()} == dict.fromkeys("acd", "old")
+
+
+def test_a_closed_pipe_is_no_failure_but_the_same_error_from_a_file_is():
+    def invalid(_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    with Outputs({}) as files:
+        files.write("-", invalid)
+        files.write("other", lambda stream: stream.write(b"new"))
+    assert Path("other").read_text() == "new"
+    with pytest.raises(OSError, match="Cannot write 'other'"), Outputs({}) as files:
+        files.write("other", invalid)
