@@ -24,7 +24,7 @@ from skewfit.numerics.special import LOG_2, log_sum
 
 # Members times rows whose distances are found at once. A judgement: the temporaries then stay in the cache.
 _BLOCK_VALUES = 16_384
-# A member's table costs 259 values. So many points have all but paid for it, and more usually follow.
+# A member's table costs up to 259 values, so it has paid for itself once about so many points are asked.
 _TABULATE_AFTER = 200
 # Standardised values are cut off here, so that their squares are still floats.
 _LARGEST_Z = 1e140
@@ -184,12 +184,15 @@ class SkewTEnsemble(Ensemble):
 
     def average_tail(self, values: Floats, upper: bool, scale: Floats | None) -> tuple[Floats, Floats]:
         table = self._table(self._standard_log_odds, values.shape[1])
-        return (table or super()).average_tail(values, upper, scale)
+        return (
+            table.average_tail(values, upper, scale) if table else super().average_tail(values, upper, scale)
+        )
 
     def log_probability(self, points: Floats, upper: bool) -> LogValues:
         sign = -1 if upper else 1
         if self.d == 1:
-            return LogValues(special.log_expit(sign * self.log_odds(points[:, :, 0])))
+            odds = self.log_odds(points[:, :, 0])
+            return LogValues(special.log_expit(np.negative(odds, out=odds) if upper else odds, out=odds))
         bounds = sign * (points - self.xi[:, None]).clip(-_LARGEST_Z, _LARGEST_Z)
         values = [self._log_orthant(bounds[:, row], sign) for row in range(points.shape[1])]
         return LogValues(np.reshape(values, (-1, len(self))).T)
@@ -237,9 +240,8 @@ class SkewTEnsemble(Ensemble):
         z = self._remembered(self._standard_quantiles, probabilities, upper).clip(-_LARGEST_Z, _LARGEST_Z)
         density = np.exp(skew_t.scalar_log_density(z, self._slant, nu))
         beyond = special.stdtr(nu + 1, sign * z * np.hypot(1, self._alpha_star) * np.sqrt(1 + 1 / nu))
-        mean = skew_t_moments(1.0, self._delta, self.nu[:, None])[0]
         edge = (nu + z * z) / np.where(nu > 1, nu - 1, np.nan) * density
-        return self.xi + self.omega * (mean * beyond - sign * edge) / probabilities
+        return self.xi + (self._moments[0] * beyond - sign * self.omega * edge) / probabilities
 
     @cached_property
     def _delta(self) -> Floats:
@@ -248,13 +250,17 @@ class SkewTEnsemble(Ensemble):
         covariance = (self._cholesky @ self._slant[:, :, None])[:, :, 0]
         return covariance / (self.omega * np.hypot(1, self._alpha_star))
 
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return skew_t_moments(self.omega, self._delta, self.nu[:, None])
+
     def statistic(self, name: str) -> Floats:
         if name in ("delta", "alpha_star"):
             return self._delta if name == "delta" else self._alpha_star
         if name == "mode":
             return self.xi + self._mode_ratio() * self.omega * self._delta
         nu = self.nu[:, None]
-        mean, std, skewness, kurtosis = skew_t_moments(self.omega, self._delta, nu)
+        mean, std, skewness, kurtosis = self._moments
         if name == "cov":
             second_moment = self.Omega / np.where(nu > 2, 1 - 2 / nu, np.nan)[:, None]
             return second_moment - mean[:, None] * mean[:, :, None]

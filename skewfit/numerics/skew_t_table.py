@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from skewfit.numerics import student
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.numerics.interpolation import evaluate, evaluate_with_slope, locate
+from skewfit.numerics.interpolation import evaluate, evaluate_with_slope
 from skewfit.numerics.special import LOG_2, log_complement
 
 # It takes z, alpha and nu, which broadcast against each other.
@@ -18,7 +17,7 @@ MemberFunction = Callable[[Floats, Floats, Floats], Floats]
 _CELLS, _LARGEST_Z = 256, 40
 # This takes a function's values at the offsets -1, 0, 1 and 2 to the coefficients of its cubic.
 _TO_CUBIC = np.linalg.inv(np.vander([-1.0, 0, 1, 2]))
-_BLOCK_VALUES = 16_384
+_BLOCK_VALUES = 50_000  # Of sizes from 8,000 to 130,000, this was about the fastest.
 
 
 def smaller_log_tail(z: Floats, alpha: float, nu: float) -> tuple[Floats, Floats]:
@@ -47,30 +46,29 @@ class MemberTable:
     """A table of `function(z, alpha, nu)` at z = (y - xi) / omega, for members with parameters (members, 1).
 
     It holds the log odds or the log density to about 1e-5, or 5e-4 where alpha is in the thousands. A value
-    takes 20 ns, where `log_odds` takes 400 and `log_density` 90. Inside, the members are the last axis, so
-    that NumPy's loops are long and neighbouring values come from neighbouring places in the table.
+    takes 20 ns, where `log_odds` takes 800 and `log_density` 90. Cells are fitted when first needed. Inside,
+    the members are the last axis, so that NumPy's loops are long and the cells in use lie side by side.
     """
 
     def __init__(
         self, function: MemberFunction, xi: Floats, omega: Floats, alpha: Floats, nu: Floats
     ) -> None:
-        self._xi, omega, alpha, nu = (part[:, 0].copy() for part in (xi, omega, alpha, nu))
-        secant = np.hypot(1, alpha)
-        self._stretch, self._cells_per_unit = secant / omega, _CELLS / 2 / np.arcsinh(_LARGEST_Z * secant)
-        nodes = (np.arange(-1, _CELLS + 2)[:, None] - _CELLS / 2) / self._cells_per_unit
-        values = np.vstack([function(np.sinh(nodes[some]) / secant, alpha, nu) for some in _blocks(nodes)])
-        # A cell of NaN at either end catches the points that are off the table.
-        cubics = np.full((4, _CELLS + 2, len(xi)), np.nan)
-        for cell in range(_CELLS):
-            cubics[:, cell + 1] = _TO_CUBIC @ values[cell : cell + 4]
-        self._cubics = cubics.reshape(4, -1)
+        self._function = function
+        self._xi, self._alpha, self._nu = (part[:, 0].copy() for part in (xi, alpha, nu))
+        self._secant = np.hypot(1, self._alpha)
+        self._stretch = self._secant / omega[:, 0]
+        self._cells_per_unit = _CELLS / 2 / np.arcsinh(_LARGEST_Z * self._secant)
+        self._values_at_nodes: dict[int, Floats] = {}
+        # A further cell at either end is NaN, and catches the points that are off the table.
+        self._cubics = {kind: np.empty((4, _CELLS + 2, len(xi)), kind) for kind in (np.float32, np.float64)}
+        self._is_fitted = {kind: np.zeros(_CELLS + 2, dtype=bool) for kind in self._cubics}
 
     def __call__(self, y: Floats) -> Floats:
         """Return the function at y (members, points), or NaN where that is off the table."""
         values = np.empty(y.T.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             for some in _blocks(y.T):
-                values[some] = evaluate(self._cubics, *self._locate(y.T[some], np.float64)[:2])
+                values[some] = evaluate(*self._locate(y.T[some], np.float64)[:3])
         return values.T
 
     def average_tail(self, y: Floats, upper: bool, scale: Floats | None) -> tuple[Floats, Floats]:
@@ -83,8 +81,8 @@ class MemberTable:
         cells_per_y = self._stretch * self._cells_per_unit
         weights = (cells_per_y / cells_per_y.max()).astype(np.float32)
         for some in _blocks(y.T):
-            cell, offset, cosh = self._locate(y.T[some], np.float32)
-            odds, slope = evaluate_with_slope(self._single_cubics, cell, offset)
+            cubics, cell, offset, cosh = self._locate(y.T[some], np.float32)
+            odds, slope = evaluate_with_slope(cubics, cell, offset)
             terms = np.exp(odds if upper else np.negative(odds, out=odds), out=odds)
             terms += 1
             tail[some] = np.reciprocal(terms, out=terms).sum(axis=1)
@@ -94,15 +92,9 @@ class MemberTable:
             density[some] = (slope if scale is None else slope / scale.T[some]) @ weights
         return tail / len(y), density * cells_per_y.max() / len(y)
 
-    @cached_property
-    def _single_cubics(self) -> Floats:
-        return self._cubics.astype(np.float32)
-
-    def _locate(self, y: Floats, precision: type[np.floating]) -> tuple[Integers, Floats, Floats]:
-        """Return the cell and the offset of y (points, members), and the cosh of the table's variable."""
-        sinh = y - self._xi
-        sinh *= self._stretch
-        sinh = sinh.astype(precision, order="C", copy=False)
+    def _locate(self, y: Floats, precision: type[np.floating]) -> tuple[Floats, Integers, Floats, Floats]:
+        """Return the arguments of `evaluate` for y (points, members), and cosh of the table's variable."""
+        sinh = np.multiply(y - self._xi if self._xi.any() else y, self._stretch, np.empty(y.shape, precision))
         cosh = sinh * sinh
         cosh += 1
         # NumPy's arcsinh takes three times as long, for a relative precision near 0 that is of no use here.
@@ -111,10 +103,29 @@ class MemberTable:
         np.copysign(np.log(position, out=position), sinh, out=position)
         position *= self._cells_per_unit.astype(precision)
         position += _CELLS / 2 + 1
-        cell, offset = locate(position, _CELLS + 2)
+        start = np.floor(position)
+        position -= start
+        cell = start.astype(np.int32).clip(0, _CELLS + 1)
+        first, last = cell.min(), cell.max()
+        if not self._is_fitted[precision][first : last + 1].all():
+            self._fit(range(first, last + 1), precision)
         cell *= len(self._xi)
-        cell += np.arange(len(self._xi))
-        return cell, offset, cosh
+        cell += np.arange(len(self._xi), dtype=np.int32)
+        return self._cubics[precision].reshape(4, -1), cell.astype(np.intp), position, cosh
+
+    def _fit(self, cells: range, precision: type[np.floating]) -> None:
+        """Fit every member's cubic in these cells, through the nodes at a cell's ends and one beyond each."""
+        known, cubics = self._values_at_nodes, self._cubics[precision]
+        if new := [node for node in range(cells.start - 1, cells.stop + 2) if node not in known]:
+            z = (
+                np.sinh((np.array(new) - _CELLS / 2 - 1) / self._cells_per_unit[:, None])
+                / self._secant[:, None]
+            )
+            known.update(zip(new, self._function(z, self._alpha[:, None], self._nu[:, None]).T, strict=True))
+        for cell in (cell for cell in cells if not self._is_fitted[precision][cell]):
+            stencil = [known[node] for node in range(cell - 1, cell + 3)]
+            cubics[:, cell] = _TO_CUBIC @ stencil if 1 <= cell <= _CELLS else np.nan
+            self._is_fitted[precision][cell] = True
 
 
 def _blocks(values: Floats) -> list[slice]:
