@@ -14,11 +14,11 @@ from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
 from skewfit.api.points import Grid, grid_points, listed_points, named_points
 from skewfit.api.result import Rows
-from skewfit.api.tables import table_for
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.cautions import Caution
 from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns, beside
+from skewfit.files.model_files import SavedFit
 from skewfit.files.tables.options import ReadOptions
 from skewfit.inference.evaluation import check_functions, evaluate, rows_per_block, with_ends
 from skewfit.numerics.arrays import Floats, Integers
@@ -147,7 +147,7 @@ def density(
             from skewfit.api.model_tables import read_observed
 
             observed, weights = read_observed(data, given, options.fill(ReadOptions), journal)
-        listed = _table_of_points(options, journal)
+        listed = _table_of_points(options, given.fit, journal)
         question = _question(given, options, journal, listed)
         figure = partial(_figure, given, observed, weights)
         frame = None if listed is None else SourceFrame.of(listed, ())
@@ -160,7 +160,10 @@ def _for_table(table: DistributionTable, options: Options) -> Rows:
         raise InputError(
             "A table of distributions takes no --data, and reads --points only from a file. Use --at."
         )
-    own, listed = named_points(options["at"], table.table), _table_of_points(options, table.journal)
+    own, listed = (
+        named_points(options["at"], table.table),
+        _table_of_points(options, table.fit, table.journal),
+    )
 
     def answer(given: GivenModel, rows: Integers, journal: Journal) -> Answer:
         given = _chosen_variables(given, options, journal)
@@ -181,10 +184,12 @@ def _chosen_variables(given: GivenModel, options: Options, journal: Journal) -> 
     return given
 
 
-def _table_of_points(options: Options, journal: Journal) -> "Table | None":
+def _table_of_points(options: Options, fit: SavedFit | None, journal: Journal) -> "Table | None":
     if "points" not in options:
         return None
-    return table_for(options["points"], options.fill(ReadOptions), journal, "y")
+    from skewfit.api.model_tables import table_for_fit
+
+    return table_for_fit(options["points"], fit, options.fill(ReadOptions), journal, "y")
 
 
 @dataclass(frozen=True)

@@ -138,13 +138,14 @@ class Job:
             if option.recorded == "always" or (option.recorded and is_given and value is not None):
                 options[name] = value
         rows = {"rows_read": dataset.rows_read, "rows_dropped": dataset.rows_dropped}
+        formats = {"number_format": vars(shown)} if (shown := self.table.number_format) else {}
         optional = {
             "part_designs": dataset.part_designs,
             "transforms": dataset.transforms,
             "censoring": dataset.censoring,
         }
         return {
-            "data": {"path": self.table.path, "sha256": self.table.sha256, **rows},
+            "data": {"path": self.table.path, "sha256": self.table.sha256, **rows, **formats},
             "options": options,
             "version": __version__,
             "design": dataset.design,

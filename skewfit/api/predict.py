@@ -10,10 +10,9 @@ from skewfit import limits
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.journal import Journal
-from skewfit.api.model_tables import covariates, echoed, response_bounds, responses
+from skewfit.api.model_tables import covariates, echoed, response_bounds, responses, table_for_fit
 from skewfit.api.own_scale import OwnScale, own_scales
 from skewfit.api.result import Rows
-from skewfit.api.tables import table_for
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.errors import InputError, quoted
@@ -126,7 +125,9 @@ def predict(
         if data is None:
             rows = _without_table(given, functions)
         else:
-            rows = _NewRows.of(table_for(data, reading, journal), given, bool(functions), journal)
+            rows = _NewRows.of(
+                table_for_fit(data, given.fit, reading, journal), given, bool(functions), journal
+            )
         _note_limits(given, rows, journal)
         scales = own_scales(given, journal)
         # A quantile on a column's own scale comes from the opposite one where the transform decreases.

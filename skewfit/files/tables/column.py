@@ -10,9 +10,17 @@ import numpy as np
 from skewfit.files.tables.bands import Band, band_in, seems_censored, with_gaps_closed
 from skewfit.files.tables.cells import Cells
 from skewfit.files.tables.dates import Reading, looks_like_a_date, readings_of, readings_of_numbers
-from skewfit.files.tables.decimal_mark import AMBIGUOUS, CERTAIN, OTHER, Verdict, choose_mark, mark_shown
+from skewfit.files.tables.decimal_mark import (
+    AMBIGUOUS,
+    CERTAIN,
+    OTHER,
+    Verdict,
+    choose_mark,
+    format_shown,
+    mark_shown,
+)
 from skewfit.files.tables.labels import Labels, tidy
-from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.options import NumberFormat, ReadOptions
 from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_plain_number
 from skewfit.files.tables.values import GrowingValues, Values, read_values
 from skewfit.numerics.arrays import Floats, Integers, Mask
@@ -174,7 +182,9 @@ class Column:
         if options.decimal:
             verdict = Verdict(options.decimal)
         else:
-            verdict = choose_mark(values, self._context.sep, lambda: self._context.marks_shown)
+            verdict = choose_mark(
+                values, self._context.sep, lambda: self._context.marks_shown, options.fitted_format
+            )
         numbers, faults = values.numbers, values.kinds == Kind.WORD.value
         if verdict.mark is None:
             expected = mark_shown(values) or ("." if values.count(Kind.COMMA_OR_THOUSANDS) else ",")
@@ -189,6 +199,11 @@ class Column:
             faults |= values.kinds > Kind.WORD.value
         numbers.flags.writeable = False
         return ParsedNumbers(numbers, faults if faults.any() else None, verdict.mark, self._notes(verdict))
+
+    @cached_property
+    def number_format(self) -> NumberFormat | None:
+        """How the numbers were read, if any of them depends on the decimal mark."""
+        return format_shown(self.values, self.parsed.mark, self._context.sep)
 
     @property
     def _clashing_units(self) -> list[str]:

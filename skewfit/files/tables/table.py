@@ -15,6 +15,7 @@ from skewfit.files.streams import source_name
 from skewfit.files.tables.column import Column, ParsedNumbers
 from skewfit.files.tables.dates import Reading
 from skewfit.files.tables.labels import Labels, tidy
+from skewfit.files.tables.options import NumberFormat
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 if TYPE_CHECKING:
@@ -115,6 +116,13 @@ class Table:
             for note, names in columns_of.items()
         ]
         return (*self.contents.notes, *about_columns)
+
+    @property
+    def number_format(self) -> NumberFormat | None:
+        """The format of the file's columns that have been read as numbers so far, if they show just one."""
+        used = (column for column in self.contents.columns if column.name in self.contents.used)
+        formats = {column.number_format for column in used if self.path} - {None}
+        return formats.pop() if len(formats) == 1 else None
 
     def take(self, rows: Integers | Mask) -> "Table":
         """Return the table of those rows, given by place (from 0) or by mask."""
