@@ -169,7 +169,7 @@ def _for_table(table: DistributionTable, options: Options) -> Rows:
         given = _chosen_variables(given, options, journal)
         question = _question(given, options, journal, listed, None if own is None else own[rows])
         if own is None:
-            limits.GRID_POINTS.check(len(question.arguments) * len(rows), "all the distributions")
+            limits.GRID_POINTS.check(len(question.arguments) * table.table.n_rows, "all the distributions")
         blocks = list(question.answers())
         return {name: np.hstack([block[name] for block in blocks]) for name in blocks[0]}
 

@@ -144,7 +144,7 @@ def _datasets(parts: list[tuple[Labels, Job]], journal: Journal) -> list[Dataset
     titles_of = defaultdict(list)
     for labels, part in parts:
         try:
-            dataset = build_dataset(part.table, part.selection)
+            dataset = build_dataset(part.table, part.selection, part.check_size)
         except InputError as error:
             datasets.append(str(error))
             continue

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+from skewfit import limits
 from skewfit.api.given_columns import table_from_arrays, table_from_frame
 from skewfit.api.journal import Journal, working
 from skewfit.api.tables import table_for
@@ -20,7 +21,7 @@ from skewfit.files.tables.table import Table
 from skewfit.inference.estimates import check_level
 from skewfit.inference.fit import Fit
 from skewfit.inference.methods import fit_by_method
-from skewfit.inference.sampling import Sampling
+from skewfit.inference.sampling import DEFAULT_DRAWS, Sampling
 from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.models.registry import model_for
@@ -99,9 +100,16 @@ class Job:
 
     def dataset(self, journal: Journal) -> Dataset:
         """Return the selected rows and columns as numbers, and note what was assumed."""
-        dataset = build_dataset(self.table, self.selection)
+        dataset = build_dataset(self.table, self.selection, self.check_size)
         journal.note(*dataset.notes)
         return dataset
+
+    def check_size(self, p: int, d: int, more: int) -> None:
+        """Refuse a posterior past a limit, for p terms, d responses and `more` terms of a scale or skew."""
+        if self.method == "bayes":
+            size = self.model.parameter_count(p, d) + more
+            limits.SAMPLED_PARAMETERS.check(size)
+            limits.DRAWN_VALUES.check(size * (self.draws or DEFAULT_DRAWS))
 
     def fit(self, dataset: Dataset, model: Model, profile_intervals: bool = True) -> Fit:
         """Return the fit of `model` to this job's `dataset`, which is made only once.

@@ -1,7 +1,7 @@
 """This module turns a table and a selection of its columns into the arrays that a fit works on."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypedDict
@@ -96,10 +96,13 @@ class Dataset:
         return self.kept.numbers(name)
 
 
-def build_dataset(table: Table, selection: Selection) -> Dataset:
+def build_dataset(
+    table: Table, selection: Selection, check_size: Callable[[int, int, int], None] | None = None
+) -> Dataset:
     """Return the selected columns as arrays, without the rows that have a missing value in any of them.
 
-    The fit itself checks that the rows are enough, vary, and have full rank.
+    The fit itself checks that the rows are enough, vary, and have full rank. Before any large matrix is
+    made, `check_size` gets the numbers of terms, of responses, and of the parts' terms beyond their first.
     """
     choice = choose_columns(table, selection)
     selection = choice.selection
@@ -133,6 +136,8 @@ def build_dataset(table: Table, selection: Selection) -> Dataset:
     }
     notes += _notes_on_levels(factor for recipe in recipes.values() for factor in recipe.factors)
     location = recipes.pop(_LOCATION)
+    if check_size:
+        check_size(len(location.terms), y.shape[1], sum(len(part.terms) - 1 for part in recipes.values()))
     weights = None if selection.weights is None else _weights(kept, selection.weights)
     parts = {part: Part(recipe.matrix(kept), recipe.names) for part, recipe in recipes.items()}
     names = tuple(selection.aliases.get(name, name) for name in selection.y)

@@ -110,6 +110,8 @@ def _scores_of_ends(fit: Fit, data: Observations) -> Floats:
     """Return the (rows, 2) quantile residuals of each row's two ends."""
     odds = fit.model.log_odds(fit.keys, data, _finite_ends(data.ends).T)
     scores = normal_scores(odds.reshape(1, -1), None).reshape(2, -1).T
+    is_exact = data.ends[:, 0] == data.ends[:, 1]
+    scores[is_exact, 1] = scores[is_exact, 0]  # or rounding could tell a point's two ends apart
     return np.where(np.isinf(data.ends), data.ends, scores)
 
 
