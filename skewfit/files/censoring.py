@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from skewfit.cautions import Caution
 from skewfit.errors import InputError
@@ -18,6 +17,7 @@ from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats, Mask
+from skewfit.numerics.p_values import at_least
 
 _CHECKED_VALUES = 400  # of the column, at which each row's transform must keep its direction
 _ROWS_AT_ONCE = 2_000  # bounds the memory of that check
@@ -173,12 +173,11 @@ def dropped_censored(bounded: Bounded, complete: Mask) -> list[Caution]:
     """Warn where censored rows are dropped for want of a limit, or far more often than the others are."""
     flagged, column = bounded.is_flagged, bounded.column
     lost = flagged & ~complete
-    if count := np.count_nonzero(lost & bounded.missing[column]):
+    count, unbounded = np.count_nonzero(lost), np.count_nonzero(lost & bounded.missing[column])
+    if unbounded:
         remedy = f"If their limits are in another column, write coalesce({column}, THAT_COLUMN) in --formula."
-        cause = f"have no value in {column!r}"
-    elif (count := np.count_nonzero(lost)) and special.bdtrc(
-        count - 1, np.count_nonzero(~complete), flagged.mean()
-    ) < _SELECTIVE_BELOW:
+        count, cause = unbounded, f"have no value in {column!r}"
+    elif at_least(int(count), int(np.count_nonzero(~complete)), float(flagged.mean())) < _SELECTIVE_BELOW:
         remedy = "Leave out the column that is missing in those rows."
         cause = "lack a covariate or a weight, far more often than the other rows do"
     else:
