@@ -13,6 +13,7 @@ from skewfit.distributions.base import Distribution
 from skewfit.distributions.extended import Extended
 from skewfit.distributions.frame import FRAME_KEYS
 from skewfit.distributions.jones_faddy import JonesFaddy
+from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.pearson2 import Pearson2
 from skewfit.distributions.pearson7 import Pearson7
 from skewfit.distributions.perturbed import Perturbed
@@ -23,7 +24,7 @@ from skewfit.distributions.sun import Sun
 from skewfit.distributions.varying import Linear, split_parts
 from skewfit.errors import InputError, suggestion
 from skewfit.jsonable import Document
-from skewfit.limits import TERMS
+from skewfit.limits import COMPONENTS, TERMS
 
 FAMILIES: dict[str, type[Distribution]] = {
     "st": SkewT,
@@ -39,6 +40,7 @@ FAMILIES: dict[str, type[Distribution]] = {
     "pearson2": Pearson2,
     "sun": Sun,
     "perturbed": Perturbed,
+    "mixture": Mixture,
 }
 _BUILT_IN = frozenset(FAMILIES)
 
@@ -77,6 +79,8 @@ def distribution(
     G: str | Mapping[str, object] | None = None,
     w: str | None = None,
     constants: Mapping[str, float] | None = None,
+    proportions: ArrayLike | None = None,
+    components: Sequence[Mapping[str, object] | Distribution] | None = None,
     **other_keys: object,
 ) -> Distribution:
     """Return the distribution that has these parameters, which are the keys of a model file.
@@ -84,8 +88,8 @@ def distribution(
     Parameters
     ----------
     family : str, default "st"
-        One of st (the skew t), sn, sc, t, normal, cauchy, jones-faddy, esn, est, pearson7, pearson2, sun and
-        perturbed, or a family that has been registered.
+        One of st (the skew t), sn, sc, t, normal, cauchy, jones-faddy, esn, est, pearson7, pearson2, sun,
+        perturbed and mixture, or a family that has been registered.
     names : str or sequence of str, optional
         The variables' names. The default is y, or y1, y2, ...
     xi : float or array_like of shape (d,), optional
@@ -115,6 +119,10 @@ def distribution(
         For perturbed, an odd expression in y1, y2, ..., or in y for one variable.
     constants : mapping, optional
         For perturbed, the named numbers in `w`.
+    proportions : array_like of shape (components,), optional
+        For mixture, the probability of each component. Their sum is 1.
+    components : sequence of mappings or distributions, optional
+        For mixture, the keys of each component. They all take the mixture's `names`.
     **other_keys
         The keys of a registered family. Any other is refused, with the nearest name.
 
@@ -165,7 +173,27 @@ def from_model(model: read.Keys) -> Distribution:
         raise InputError(
             f"The key {empty[0]!r} has no value. Give one, or leave the key out for its default."
         )
+    if kind is Mixture:
+        model["components"] = _components(model)
     return kind.from_keys(family, model)
+
+
+def _components(model: read.Keys) -> list[Distribution]:
+    """Return the components in a mixture's keys. They take their variables' names from those keys."""
+    listed, components = read.required(model, "components"), []
+    if not isinstance(listed, list | tuple) or not listed:
+        raise InputError("'components' must be a list of models, like [{xi: 0, alpha: 1, nu: 5}, ...].")
+    COMPONENTS.check(len(listed))
+    names = {} if model.get("names") is None else {"names": model["names"]}
+    for number, component in enumerate(listed, 1):
+        try:
+            keys = component.to_model() if isinstance(component, Distribution) else component
+            if isinstance(keys, Mapping) and keys.get("family") == Mixture.family:
+                raise InputError("A component cannot be a mixture. List its own components in its place.")
+            components.append(from_model({**keys, **names} if isinstance(keys, Mapping) else keys))
+        except InputError as error:
+            raise InputError(f"In component {number}: {error}") from None
+    return components
 
 
 def load_model(model: read.Keys) -> Distribution | Regression:

@@ -1,0 +1,251 @@
+"""This module has the finite mixture, in which each row comes from one of several distributions."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skewfit.distributions import keys as read
+from skewfit.distributions.base import Distribution, Moments
+from skewfit.distributions.frame import Frame
+from skewfit.distributions.moments import shape_from_raw
+from skewfit.distributions.probabilities import Tails
+from skewfit.distributions.public import public
+from skewfit.errors import InputError
+from skewfit.jsonable import Document
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.special import log_sum
+
+# Proportions that are written by hand, such as 0.333 three times, may miss a sum of 1 by this much.
+_SUM_TOLERANCE = 5e-3
+_STEP = 1e-5  # of the central differences that lead to the mode, near the cube root of rounding error
+
+
+class Mixture(Distribution):
+    """A mixture's density is the sum of its `components`' densities, each times its proportion.
+
+    It has no location or scale of its own, so its frame holds the averages of the components' xi and Omega.
+    """
+
+    family = "mixture"
+    shape_keys: ClassVar[tuple[str, ...]] = ("proportions", "components")
+
+    def __init__(self, proportions: Floats, components: Sequence[Distribution]) -> None:
+        xi = proportions @ np.array([each.frame.xi for each in components])
+        Omega = np.tensordot(proportions, [each.frame.Omega for each in components], axes=1)
+        super().__init__(Frame(components[0].names, xi, Omega))
+        self.proportions, self.components = proportions, tuple(components)
+
+    @classmethod
+    def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
+        """Return the mixture of the keys, in which `registry.from_model` has made each component."""
+        if misplaced := [key for key in ("xi", "omega", "Omega") if key in keys]:
+            raise InputError(f"A mixture has no {misplaced[0]!r} of its own. Give it in each component.")
+        components = keys["components"]
+        if len({each.names for each in components}) > 1:
+            raise InputError(
+                "The components differ in their variables. Give each as many, and their 'names' once, beside "
+                "'proportions'."
+            )
+        return cls(_read_proportions(keys, len(components)), components)
+
+    def _shape(self) -> Document:
+        models = [each.to_model() for each in self.components]
+        return {
+            "proportions": self.proportions.tolist(),
+            "components": [{key: value for key, value in each.items() if key != "names"} for each in models],
+        }
+
+    @public
+    def to_model(self) -> Document:
+        return {"family": self.family, "names": list(self.names), **self._shape()}
+
+    @property
+    def title(self) -> str:
+        titles = {each.title for each in self.components}
+        kind = f"{titles.pop()} mixture" if len(titles) == 1 else "Mixture"
+        return f"{kind} of {len(self.components)} component{'s' * (len(self.components) > 1)}"
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        lower, upper = zip(*(each.tail_indices for each in self.components), strict=True)
+        return min(lower), min(upper)
+
+    @property
+    def is_near_frontier(self) -> bool:
+        return any(each.is_near_frontier for each in self.components)
+
+    @public
+    def log_memberships(self, x: ArrayLike) -> Floats:
+        """Return the log of the probability that each point came from each component.
+
+        Parameters
+        ----------
+        x : array_like
+            The points. For d > 1 the last axis runs over the variables.
+
+        Returns
+        -------
+        ndarray
+            Its last axis runs over the components. It is NaN where a point is missing or has no density.
+
+        Examples
+        --------
+        >>> import skewfit
+        >>> parts = [{"family": "normal", "xi": 0}, {"family": "normal", "xi": 4}]
+        >>> pair = skewfit.distribution("mixture", proportions=[0.25, 0.75], components=parts)
+        >>> np.exp(pair.log_memberships(2)).round(4).tolist()
+        [0.25, 0.75]
+        """
+        terms = self._log_terms(x)
+        with np.errstate(invalid="ignore"):
+            return terms - log_sum(terms)[..., None]
+
+    def _log_terms(self, x: ArrayLike) -> Floats:
+        """Return the log of each component's part of the density, along a last axis."""
+        return np.stack([each.logpdf(x) for each in self.components], axis=-1) + np.log(self.proportions)
+
+    def _points(self, z: Floats) -> Floats:
+        """Return standardised points in the user's units, which the components take."""
+        return np.asarray(self._unstandardise(z))
+
+    def _logpdf(self, z: Floats) -> Floats:
+        return log_sum(self._log_terms(self._points(z))).ravel() + np.log(self._scale).sum()
+
+    def _log_tail(self, points: Floats, upper: bool) -> Floats:
+        """Return the logs (2, ...) of a tail's probability, and of its error."""
+        each = np.stack([own.log_probability(points, upper) for own in self.components], axis=-1)
+        return log_sum(each + np.log(self.proportions))
+
+    def _tails(self, z: Floats) -> Tails:
+        lower, upper = (self._log_tail(self._points(z), side) for side in (False, True))
+        return Tails.from_smaller(lower[0], upper[0], np.where(lower[0] < upper[0], lower[1], upper[1]))
+
+    def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
+        value, error = self._log_tail(self._points(z), sign < 0)
+        return float(value), float(error)
+
+    def _support(self) -> tuple[float, float]:
+        ends = np.array([each.ppf([0, 1]) for each in self.components]) - self.frame.xi
+        return float(ends.min() / self._scale[0]), float(ends.max() / self._scale[0])
+
+    def _mean_excess(self, edge: float, probability: float, upper: bool) -> float:
+        """Add up the components' own, since one integral over the tail could step over a narrow component."""
+        point = float(self._points(np.array(edge)))
+        excesses = [_partial_excess(each, point, upper) for each in self.components]
+        return float(self.proportions @ excesses / (probability * self._scale[0]))
+
+    @property
+    def sampling_methods(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(method for each in self.components for method in each.sampling_methods))
+
+    def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
+        sources, draws = rng.choice(len(self.components), n, p=self.proportions), np.empty((n, self.d))
+        for source, each in enumerate(self.components):
+            rows = np.flatnonzero(sources == source)
+            own_method = method if method in each.sampling_methods else None
+            draws[rows] = np.reshape(each.rvs(len(rows), rng, own_method), (-1, self.d))
+        return (draws - self.frame.xi) / self._scale
+
+    def _compute_moments(self) -> Moments:
+        each = [(own.mean(), own.std(), own.skewness(), own.kurtosis()) for own in self.components]
+        means, sds, skewness, kurtosis = np.reshape(each, (-1, 4, self.d)).transpose(1, 0, 2)
+        means, sds = (means - self.frame.xi) / self._scale, sds / self._scale
+        mean, _, skewness, kurtosis = mixture_moments(self.proportions, means, sds, skewness, kurtosis)
+        within = np.tensordot(self.proportions, [own.cov() for own in self.components], axes=1)
+        between = (means - mean).T * self.proportions @ (means - mean)
+        return Moments(mean, within / np.outer(self._scale, self._scale) + between, skewness, kurtosis)
+
+    def _mode(self) -> Floats:
+        peaks = np.array([self._peak_near(each) for each in self.components])
+        return (peaks[np.argmax(self.logpdf(peaks))] - self.frame.xi) / self._scale
+
+    def _peak_near(self, component: Distribution) -> Floats:
+        """Return the local maximum (d,) of the density that is uphill from a component's own mode."""
+        from scipy.optimize import minimize
+
+        start, axes = np.atleast_1d(component.mode()), component.frame.cholesky.T * component.frame.omega
+        stencil = _STEP * np.r_[np.zeros((1, self.d)), np.eye(self.d), -np.eye(self.d)]
+
+        def value_and_gradient(position: Floats) -> tuple[float, Floats]:
+            values = -np.ravel(self.logpdf(start + (position + stencil) @ axes))
+            return values[0], (values[1 : self.d + 1] - values[self.d + 1 :]) / (2 * _STEP)
+
+        with np.errstate(invalid="ignore"):  # a step may leave a bounded support
+            found = minimize(value_and_gradient, np.zeros(self.d), jac=True, tol=1e-9).x
+        return start + found @ axes if np.isfinite(found).all() else start
+
+    def _marginal(self, kept: list[int]) -> Distribution:
+        return Mixture(self.proportions, [each.marginal(kept) for each in self.components])
+
+    @public
+    def affine(
+        self, A: ArrayLike, a: ArrayLike | None = None, names: Sequence[str] | None = None
+    ) -> Distribution:
+        return Mixture(self.proportions, [each.affine(A, a, names) for each in self.components])
+
+    def _given(self, known: list[int], z: Floats) -> Distribution:
+        values = self.frame.xi[known] + self._scale[known] * z
+        components = [each.given(dict(zip(known, values.tolist(), strict=True))) for each in self.components]
+        seen = Mixture(self.proportions, [each.marginal(known) for each in self.components])
+        proportions = np.exp(seen.log_memberships(values)).ravel()
+        if np.isnan(proportions).any():
+            raise InputError("No component has any density at the given values. Give values nearer to them.")
+        return Mixture(np.maximum(proportions, np.finfo(float).tiny), components)
+
+
+def mixture_moments(
+    proportions: Floats, means: Floats, sds: Floats, skewness: Floats, kurtosis: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the mean, standard deviation, skewness and excess kurtosis (..., d) of a mixture's variables.
+
+    `proportions` is (..., components), and the components' own four are each (..., components, d).
+    """
+    weights = proportions[..., None]
+    mean = (weights * means).sum(axis=-2)
+    shift, second, third, fourth = (
+        means - mean[..., None, :],
+        sds**2,
+        skewness * sds**3,
+        (kurtosis + 3) * sds**4,
+    )
+    about_mean = [
+        shift,
+        second + shift**2,
+        third + 3 * shift * second + shift**3,
+        fourth + 4 * shift * third + 6 * shift**2 * second + shift**4,
+    ]
+    _, variance, skewness, kurtosis = shape_from_raw((weights * np.array(about_mean)).sum(axis=-2))
+    return mean, np.sqrt(variance), skewness, kurtosis
+
+
+def _partial_excess(component: Distribution, point: float, upper: bool) -> float:
+    """Return the mean of how far a draw lies below `point`, or above it if `upper`. Others count as 0."""
+    below, above = float(component.cdf(point)), float(component.sf(point))
+    # The smaller tail keeps its digits, and the mean gives the other from it.
+    is_upper_smaller, smaller = above < below, min(below, above)
+    excess = 0.0
+    if smaller > 1e-300:
+        excess = smaller * abs(float(component.expected_shortfall(smaller, is_upper_smaller)) - point)
+    if is_upper_smaller == upper:
+        return excess
+    if math.isnan(excess):  # only the far tail is too heavy for a mean
+        return (1 - smaller) * abs(
+            float(component.expected_shortfall(min(1 - smaller, 1 - 1e-16), upper)) - point
+        )
+    return excess + (float(component.mean()) - point) * (1 if upper else -1)
+
+
+def _read_proportions(keys: read.Keys, count: int) -> Floats:
+    """Return `count` positive proportions whose sum is 1."""
+    proportions = read.vector(read.required(keys, "proportions"), "proportions", count, read.LARGEST_SHAPE)
+    if proportions.min() <= 0:
+        raise InputError(
+            f"'proportions' must be positive, and has {proportions.min():g}. Raise it, or drop its component."
+        )
+    if abs((total := proportions.sum()) - 1) > _SUM_TOLERANCE:
+        raise InputError(f"'proportions' must add up to 1, and their sum is {total:g}. Divide each by that.")
+    # A saved model must come back with the very same digits.
+    return proportions if abs(total - 1) < 1e-12 else proportions / total
