@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Never
+from typing import TYPE_CHECKING, Literal, Never
 
 from skewfit import limits
 from skewfit.api.job import job_for, resampling_for
@@ -15,7 +15,7 @@ from skewfit.files.csv_out import Columns
 from skewfit.inference import compare as comparing
 from skewfit.jsonable import Document, jsonable
 from skewfit.models.model import Model
-from skewfit.models.registry import models_to_compare
+from skewfit.models.registry import mixtures_to_compare, models_to_compare
 from skewfit.options import check_options, declared
 from skewfit.reports.text.compare import comparison_columns, comparison_summary
 
@@ -35,6 +35,7 @@ class ComparedFit:
     boundary: list[str]
     model: Document
     penalized_loglik: float | None = None
+    components: int | None = None
 
 
 class CompareResult(Result):
@@ -113,6 +114,7 @@ def compare(
     family: str | Model | Sequence[str | Model] | None = None,
     nu: float | None = None,
     method: str | None = None,
+    components: int | Literal["auto"] | Sequence[int] | None = None,
     level: float | None = None,
     bootstrap: int = 0,
     seed: int | None = None,
@@ -144,6 +146,9 @@ def compare(
         The value at which to fix the degrees of freedom, in the families that have them free.
     method, level
         As for `fit`. A comparison needs maxima, so "bayes" is taken as "mle".
+    components : int, list of int or "auto", optional
+        The sizes of mixtures to rank by BIC, in place of the families. One number joins all smaller ones and
+        the next, and "auto" stands for those that `fit` would try. Each is named like "2 st".
     bootstrap : int, default 0
         The number of samples simulated from each null fit, to calibrate its tests.
     seed, jobs, scheduler
@@ -171,7 +176,14 @@ def compare(
         options["family"] = _listed(options["family"])
     with Journal(options["strict"], options["allow"]).recording() as journal:
         job = job_for(data, options, journal).maximising("compare", journal)
-        models = models_to_compare(_listed(job.options["family"]), job.options["nu"], job.method)
+        families, nu = _listed(job.options["family"]), job.options["nu"]
+        if "components" in job.options:
+            counts = declared("compare")["components"].parsed(job.options["components"])
+            models = mixtures_to_compare(families, nu, counts)
+            if options.pop("bootstrap", 0):
+                journal.note("--bootstrap calibrates tests, and mixtures are ranked by BIC without any.")
+        else:
+            models = models_to_compare(families, nu, job.method)
         resampling = resampling_for(options, journal)
         observations = job.dataset(journal).observations
         journal.check_figure(limits.PLOTTED_VARIABLES, len(observations.names))

@@ -1,6 +1,6 @@
 """The function `fit`, which fits one data set, or each group or response."""
 
-from typing import TYPE_CHECKING, Never
+from typing import TYPE_CHECKING, Literal, Never
 
 from skewfit import limits
 from skewfit.api.fit_result import FitResult
@@ -39,6 +39,7 @@ def fit(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    components: int | Literal["auto"] | None = None,
     time: Names | None = None,
     by: Names | None = None,
     each: bool = False,
@@ -96,6 +97,8 @@ def fit(
         The step to which the response is rounded.
     scale, skew : str, list of str or array, optional
         The terms in which log omega, or alpha, is linear, like "age + sex" or ["age", "sex"].
+    components : int or "auto", optional
+        The number of components of a mixture of the family, or "auto" for the number with the least BIC.
     time : str or list of str, optional
         The column of dates or numbers that puts the rows in order, or several such as ["year", "month"].
         By default it is detected, and may be a data frame's index.
@@ -213,4 +216,5 @@ def _check_method(job: Job, options: Options) -> None:
             "--bootstrap resamples a maximum, and --method bayes has intervals of its own. Leave one out."
         )
     if sampling.draws and not model.has_posterior:
-        raise InputError(f"The family {model.family!r} has no posterior to draw from. Leave --draws out.")
+        subject = "A mixture" if model.components else f"The family {model.family!r}"
+        raise InputError(f"{subject} has no posterior to draw from. Leave --draws out.")

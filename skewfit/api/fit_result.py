@@ -92,7 +92,7 @@ class FitResult(Result, Fitted):
     @property
     def model(self) -> Keys:
         """The keys of a model file with the fitted values, as `skewfit.distribution` takes them."""
-        return {k: float(v) if k == "nu" else v for k, v in self._saved.document["model"].items()}
+        return _with_float_nu(self._saved.document["model"])
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -140,11 +140,13 @@ class FitResult(Result, Fitted):
 
     @property
     def options(self) -> Model:
-        """The model that was asked for, with its `family`, `nu` and `method`."""
+        """The model that was asked for, with its `family`, `nu`, `method` and `components`."""
         if self._job:
             return self._job.model
         saved = saved_options(self._saved)
-        return model_for(**{key: saved[key] for key in ("family", "nu", "method") if key in saved})
+        return model_for(
+            **{key: saved[key] for key in ("family", "nu", "method", "components") if key in saved}
+        )
 
     @property
     def beta(self) -> Floats:
@@ -301,6 +303,12 @@ class FitResult(Result, Fitted):
             if caution.code not in rows._journal.allowed:
                 warnings.warn(f"{caution} [{caution.code}]", UserWarning, stacklevel=2)
         return table
+
+
+def _with_float_nu(keys: Keys) -> Keys:
+    """Return a model's keys with nu as a float, which JSON holds as text where it is infinite."""
+    inner = {"components": list(map(_with_float_nu, keys["components"]))} if "components" in keys else {}
+    return {key: float(value) if key == "nu" else value for key, value in keys.items()} | inner
 
 
 def _estimates(saved: Document) -> dict[str, Estimate]:

@@ -96,6 +96,7 @@ def healy(
     family: str | Model | None = None,
     nu: float | None = None,
     method: str | None = None,
+    components: int | Literal["auto"] | None = None,
     level: float | None = None,
     draws: int | None = None,
     bootstrap: int = 0,
@@ -128,7 +129,7 @@ def healy(
         How many of the furthest rows to name.
     y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
         The columns and what they mean, as for `fit`.
-    family, nu, method, level, draws
+    family, nu, method, components, level, draws
         The model to check, as for `fit`. The normal family is shown beside it.
     bootstrap : int, default 0
         The number of samples to simulate and refit, for an envelope and a p-value.
@@ -180,4 +181,4 @@ def healy(
         more: Document = {"checks": checks_of(fit, dataset, job.seed, journal)}
         if resampling:
             more["bootstrap"] = resampling.to_dict()
-        return HealyResult(found, heading(fit.keys, job.model), dataset, more, journal)
+        return HealyResult(found, heading(fit.keys, fit.model), dataset, more, journal)

@@ -74,7 +74,7 @@ class Job:
 
     @property
     def model(self) -> Model:
-        model = model_for(self.options["family"], self.options["nu"], self.method)
+        model = model_for(self.options["family"], self.options["nu"], self.method, self.options["components"])
         if self.selection.skew is not None and not model.skewed:
             raise InputError(
                 f"The family {model.family!r} is symmetric. Leave out --skew, or use --family st."
@@ -136,6 +136,7 @@ class Job:
             "family": model.family,
             "nu": model.nu,
             "method": model.method,
+            "components": model.components,
             "seed": self.seed if uses_seed else None,
             "by": by[0] if len(by) == 1 else by or None,
         }

@@ -14,12 +14,14 @@ from skewfit.api.model_tables import covariates, echoed, response_bounds, respon
 from skewfit.api.own_scale import OwnScale, own_scales
 from skewfit.api.result import Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
+from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.errors import InputError, quoted
 from skewfit.files.csv_out import Columns, beside
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.inference.evaluation import check_functions, rows_per_block
+from skewfit.inference.membership import membership_columns
 from skewfit.inference.prediction import Predictor
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats
@@ -103,8 +105,9 @@ def predict(
     Returns
     -------
     Rows
-        The columns of `data`, and then each response's location, mean and quantiles. For a data frame,
-        `table()` keeps its index and the types of its columns.
+        The columns of `data`, and then each response's location, mean and quantiles. A mixture adds each
+        row's likeliest `component`, and its `probability[1]`, ... of each. For a data frame, `table()` keeps
+        its index and the types of its columns.
 
     Examples
     --------
@@ -133,7 +136,7 @@ def predict(
         # A quantile on a column's own scale comes from the opposite one where the transform decreases.
         needed = dict.fromkeys([*probabilities, *(s.source(p) for s in scales for p in probabilities)])
         predictor = _predictor(given, options["intervals"], list(needed))
-        prediction = _Prediction(predictor, rows, probabilities, functions, scales, journal)
+        prediction = _Prediction(predictor, rows, probabilities, functions, scales, given, journal)
         return FrameRows(journal, prediction.blocks, len(rows.x), prediction.figure, rows.frame)
 
 
@@ -148,7 +151,7 @@ class _NewRows:
     inputs, used, frame
         The table's columns, the names of those that gave the covariates, and any data frame behind them.
     y, bounds
-        Where scores are wanted, the responses (rows, d), and their bounds (rows, 2) if any is censored.
+        Where they are needed, the responses (rows, d), and their bounds (rows, 2) if any is censored.
     """
 
     x: Floats
@@ -163,14 +166,29 @@ class _NewRows:
         """Return the model's covariates in a table, and its responses too if the rows are to be scored."""
         x, used = covariates(given, table, journal) if given.regression else (np.ones((table.n_rows, 1)), ())
         y, bounds = None, response_bounds(given, table, journal) if is_scored else None
+        is_mixture = isinstance(given.distribution, Mixture)
         if bounds is not None:
             y = stand_ins(bounds)[:, None]
         elif is_scored:
             y = responses(given, table, journal, by_name=bool(given.regression))
+        elif is_mixture:
+            y = _responses_if_any(given, table, journal)
         if not given.regression:
-            journal.note(*table.notes, "The model has no covariates, so every row gets the same prediction.")
+            same = "location, mean and quantiles" if is_mixture else "prediction"
+            journal.note(*table.notes, f"The model has no covariates, so every row gets the same {same}.")
         inputs = echoed(table, table.names)
         return cls(x, inputs, used, SourceFrame.of(table, inputs), y, bounds)
+
+
+def _responses_if_any(given: GivenModel, table: Table, journal: Journal) -> Floats | None:
+    """Return the responses by which a mixture places each row, or None, with a note, if it lacks them."""
+    try:
+        return responses(given, table, journal)
+    except InputError as error:
+        if all(map(table.has, given.distribution.names)):
+            raise
+        journal.note(f"The rows' components are left out, since they need the responses. {error}")
+        return None
 
 
 def _without_table(given: GivenModel, functions: Sequence[str]) -> _NewRows:
@@ -207,6 +225,7 @@ class _Prediction:
     probabilities: Sequence[float]
     what: Sequence[str]
     scales: Sequence[OwnScale]
+    given: GivenModel
     journal: Journal
 
     def blocks(self) -> Iterator[Columns]:
@@ -222,11 +241,12 @@ class _Prediction:
             columns |= self._scores(block)
             for scale in self.scales:
                 columns |= scale.columns(found, self.probabilities)
+            columns |= self._memberships(block)
             yield beside({name: column[block] for name, column in rows.inputs.items()}, columns)
 
     def _scores(self, block: slice) -> dict[str, Floats]:
         rows = self.rows
-        if rows.y is None:
+        if rows.y is None or not self.what:
             return {}
         if rows.bounds is None:
             scores, warnings = self.predictor.scores(rows.x[block], rows.y[block], self.what)
@@ -234,6 +254,15 @@ class _Prediction:
             scores, warnings = self.predictor.censored_scores(rows.x[block], rows.bounds[block], self.what)
         self.journal.warn(*warnings)
         return scores
+
+    def _memberships(self, block: slice) -> dict[str, np.ndarray]:
+        mixture, rows = self.given.distribution, self.rows
+        if rows.y is None or not isinstance(mixture, Mixture):
+            return {}
+        y = rows.y[block]
+        if rows.bounds is not None:  # a censored row's stand-in is not its value
+            y = np.where(rows.bounds[block, :1] == rows.bounds[block, 1:], y, np.nan)
+        return membership_columns(mixture, y, self.predictor.variation, self.predictor.intervals)
 
     def figure(self, result: Rows) -> "Figure":
         """Draw the quantiles along the one covariate, or else along the rows."""

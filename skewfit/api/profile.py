@@ -1,12 +1,13 @@
 """The function `profile`, which gives the deviance profile of one or two parameters."""
 
-from typing import TYPE_CHECKING, Never
+from typing import TYPE_CHECKING, Literal, Never
 
 from skewfit.api.job import job_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
 from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.cautions import warning_fields
+from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns
 from skewfit.inference.profile import deviance
 from skewfit.jsonable import Document, jsonable
@@ -97,6 +98,7 @@ def profile(
     family: str | Model | None = None,
     nu: float | None = None,
     method: str | None = None,
+    components: int | Literal["auto"] | None = None,
     level: float | None = None,
     sep: str | None = None,
     decimal: str | None = None,
@@ -126,6 +128,8 @@ def profile(
         The columns and what they mean, as for `fit`.
     family, nu, method, level
         As for `fit`. A profile needs a maximum, so "bayes" is taken as "mle".
+    components
+        This is refused, since a mixture's components can take each other's places along a profile.
     sep, decimal, encoding, header, na, sheet, skip, table
         How to read a file, as for `fit`.
     strict, allow
@@ -145,6 +149,11 @@ def profile(
     options = check_options("profile", locals())
     with Journal(options["strict"], options["allow"]).recording() as journal:
         job = job_for(data, options, journal).maximising("profile", journal)
+        if job.model.components:
+            raise InputError(
+                "A mixture has no profile: with a parameter of one component fixed, another can take its "
+                "place. For intervals that do not rest on the standard errors, use fit --bootstrap 999."
+            )
         fit = job.fit(job.dataset(journal), job.model)
         with journal.progress(100, "Profile") as advance:  # it counts in per cent
             found = deviance.profile(fit, options["param"], options["range"], options["points"], advance)

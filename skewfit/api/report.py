@@ -133,6 +133,7 @@ def report(
     family: str | Model | None = None,
     nu: float | None = None,
     method: str | None = None,
+    components: int | Literal["auto"] | None = None,
     level: float | None = None,
     by: Names | None = None,
     each: bool = False,
@@ -161,7 +162,7 @@ def report(
         Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
     y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
         The columns and what they mean, as for `fit`.
-    family, nu, method, level, draws
+    family, nu, method, components, level, draws
         The model and how it is fitted, as for `fit`.
     by, each
         These are refused, since a report is of one fit. Report on one fit of a batch instead.

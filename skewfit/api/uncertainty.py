@@ -8,7 +8,7 @@ from skewfit.errors import InputError
 from skewfit.inference.estimates import Estimate
 from skewfit.inference.variation import Variation
 from skewfit.jsonable import Document
-from skewfit.models.registry import model_for
+from skewfit.models.registry import model_of
 
 # Below these, the simulation study finds that the delta method covers too seldom.
 _ROWS_FOR_SHAPES = 500
@@ -25,13 +25,14 @@ def variation_in(document: Document, where: str, level: float, journal: Journal)
     """
     keys = document["model"]
     try:
-        model = model_for(keys.get("family", "st"))
+        model = model_of(keys)
         if "draws" in document:
             values = np.array(document["draws"]["values"], dtype=float)
             return Variation.of_draws(model, keys, document["draws"]["names"], values, level)
         estimates = {name: Estimate.from_dict(saved) for name, saved in document["estimates"].items()}
         covariance = np.array(document["covariance"]["matrix"], dtype=float)
         remedy = "Fit with --method bayes." if model.has_posterior else "Use --family st with --method bayes."
+        remedy = model.remedies.get("wald", remedy)
         if not covariance.size:
             remedy = "It has too many parameters for one. Fit only the responses that you need."
         if not covariance.size or np.isnan(covariance[0, 0]):

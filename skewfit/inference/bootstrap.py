@@ -54,4 +54,5 @@ def resampled_estimates(refitter: Refitter, batch: Batch) -> Floats:
     counts = np.take_along_axis(counts, order, axis=1)
     rows = np.where(counts > 0, order, order[:, :1])
     values = np.ascontiguousarray(sample.values[0][:, rows].transpose(1, 0, 2))
-    return refitter.likelihood.limits.estimates(refitter.fit_standardized(values, counts.astype(np.float64)))
+    runs, limits = refitter.fit_standardized(values, counts.astype(np.float64)), refitter.likelihood.limits
+    return limits.estimates(limits.relabelled(runs, like=refitter.maxima[:1]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from skewfit.cautions import Caution, warning_fields
 from skewfit.errors import FitError
-from skewfit.inference.fit import Fit, fit_observations
+from skewfit.inference.fit import Fit, fit_at, fit_observations, search_candidates
 from skewfit.inference.replicates import Batch, Refitter, Resampling, Simulator, simulated_p_value
 from skewfit.jsonable import Document
 from skewfit.models.model import Model
@@ -55,7 +55,8 @@ class Comparison:
         fits = [
             {
                 "family": family,
-                "parameters": len(fit.estimates),
+                **({"components": fit.model.components} if fit.model.components else {}),
+                "parameters": fit.likelihood.free_parameters,
                 "loglik": fit.loglik,
                 "aic": fit.aic,
                 "bic": fit.bic,
@@ -76,15 +77,20 @@ class Comparison:
 
 def compare(observations: Observations, candidates: list[Model]) -> Comparison:
     """Fit every candidate, and test each against every other that contains it."""
-    fits, failures = {}, {}
+    fits, failures = dict[str, Fit](), {}
     for model in candidates + _constant_versions(observations, candidates):
         try:
-            fits[model.label] = fit_observations(observations, model, profile_intervals=False)
+            fits |= {fit.model.label: fit for fit in _fits_of(observations, model)}
         except FitError as error:
             failures[model.label] = str(error)
     if not fits:
         raise FitError(next(iter(failures.values())))
-    warnings = [warning.about(family) for family, fit in fits.items() for warning in fit.warnings]
+    heard = list(fits.items())
+    if candidates[0].components:
+        # Mixtures have no tests, and are ranked. That a loser has components to spare needs no warning.
+        fits = dict(sorted(heard, key=lambda item: item[1].bic))
+        heard = list(fits.items())[:1]
+    warnings = [warning.about(family) for family, fit in heard for warning in fit.warnings]
 
     tests, doubts = [], defaultdict(list)
     for null, alternative in permutations(fits.values(), 2):
@@ -104,6 +110,14 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
         text = f"The large-sample p-value is too small for {', '.join(pairs)}: {doubt}. Add --bootstrap 999."
         warnings.append(Caution("uncalibrated", text))
     return Comparison(fits, failures, tests, warnings, observations)
+
+
+def _fits_of(observations: Observations, model: Model) -> list[Fit]:
+    """Return the model's fit, or that of each of its candidates that a choice by BIC would try."""
+    if len(model.candidates()) == 1:
+        return [fit_observations(observations, model, profile_intervals=False)]
+    tried = search_candidates(observations, model)
+    return [fit_at(each.model, each.likelihood, each.found, 0.95, profile_intervals=False) for each in tried]
 
 
 def _constant_versions(data: Observations, candidates: list[Model]) -> list[Model]:

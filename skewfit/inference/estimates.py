@@ -47,7 +47,11 @@ class Estimate:
         is_large = parameter.shape and "[" not in parameter.name and abs(estimate) > _LARGE_SHAPE
         may_be_infinite = se > estimate if parameter.positive else is_large and margins[1] > abs(estimate)
         with np.errstate(all="ignore"):
-            if not may_be_infinite:
+            if parameter.fraction:  # symmetric in its log odds
+                ends = 1 / (
+                    1 + (1 / estimate - 1) * np.exp(-margins / max(estimate * (1 - estimate), 1e-300))
+                )
+            elif not may_be_infinite:
                 ends = estimate * np.exp(margins / estimate) if parameter.positive else estimate + margins
             elif parameter.positive and parameter.shape:
                 base = _TAU_UNIT + 1 / estimate

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -34,11 +34,7 @@ _TOGETHER_ROWS = range(30, 2_001)
 _PROMISED_GAP = 1e-3  # how far below the maximum a fit's log-likelihood may be without a warning
 _LARGEST_ROUNDING_LOSS = 1.0  # past this the saved model is a different one, and the fit is refused
 _UNCONVERGED_EXCESS = 0.01  # the accuracy of a rough run, so a smaller excess shows nothing
-_SINGULAR = Caution(
-    "singular-information",
-    "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there are "
-    "no standard errors. Use --method bayes or `skewfit profile` for intervals.",
-)
+_FRUITLESS_CANDIDATES = 2  # a choice by BIC ends once so many larger models in a row have not lowered it
 
 
 @dataclass(frozen=True)
@@ -72,6 +68,9 @@ class Fit:
     level: float
     bootstrap: Document | None = None
     posterior: "PosteriorFit | None" = None  # the source of the estimates, or else their stand-in
+    candidates: list[Document] = field(
+        default_factory=list
+    )  # where BIC chose this model, all that were tried
 
     @property
     def observations(self) -> Observations:
@@ -85,11 +84,11 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return 2 * len(self.estimates) - 2 * self.loglik
+        return 2 * self.likelihood.free_parameters - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.n)) * len(self.estimates) - 2 * self.loglik
+        return float(np.log(self.n)) * self.likelihood.free_parameters - 2 * self.loglik
 
     @property
     def beta(self) -> Floats:
@@ -124,6 +123,7 @@ class Fit:
             **({} if self.penalized_loglik is None else {"penalized_loglik": self.penalized_loglik}),
             "aic": self.aic,
             "bic": self.bic,
+            **({"candidates": self.candidates} if self.candidates else {}),
             "n": self.n,
             "boundary": self.boundary,
             "convergence": dict(vars(self.convergence)),
@@ -147,7 +147,43 @@ def fit_observations(
     A caller that shows no intervals can save time by turning `profile_intervals` off. All are then Wald's.
     """
     check_level(level)
-    return fit_at(model, *maximize(observations, model), level, profile_intervals)
+    if len(model.candidates()) == 1:
+        return fit_at(model, *maximize(observations, model), level, profile_intervals)
+    tried = search_candidates(observations, model)
+    best = min(tried, key=lambda each: each.bic)
+    fit = fit_at(best.model, best.likelihood, best.found, level, profile_intervals)
+    listed = [{"components": each.model.components, "loglik": each.loglik, "bic": each.bic} for each in tried]
+    return replace(fit, candidates=listed)
+
+
+class Candidate(NamedTuple):
+    """One of the models among which BIC chooses, with its search."""
+
+    model: Model
+    likelihood: Likelihood
+    found: Search
+    loglik: float
+    bic: float
+
+
+def search_candidates(observations: Observations, model: Model) -> list[Candidate]:
+    """Search the model's candidates in turn, until larger ones stop lowering BIC or cannot be fitted."""
+    tried: list[Candidate] = []
+    for candidate in model.candidates():
+        try:
+            likelihood, found = maximize(observations, candidate)
+            if not len(found.best):
+                raise _no_maximum(candidate, found, likelihood.limits.pole(found))
+        except (InputError, FitError):
+            if not tried:
+                raise
+            break
+        loglik = likelihood.limits.reported(found.best)[1]
+        bic = float(np.log(observations.total_weight)) * likelihood.free_parameters - 2 * loglik
+        tried.append(Candidate(candidate, likelihood, found, loglik, bic))
+        if np.argmin([each.bic for each in tried]) < len(tried) - _FRUITLESS_CANDIDATES:
+            break
+    return tried
 
 
 def fit_several(datasets: Sequence[Observations], model: Model, level: float) -> list[Fit | None]:
@@ -159,7 +195,7 @@ def fit_several(datasets: Sequence[Observations], model: Model, level: float) ->
     batches: dict[int, dict[int, Likelihood]] = defaultdict(dict)
     for place, data in enumerate(datasets):
         is_scalar_sample = data.is_plain and not data.is_regression and len(data.names) == 1
-        if is_scalar_sample and len(data.y) in _TOGETHER_ROWS:
+        if is_scalar_sample and len(data.y) in _TOGETHER_ROWS and not model.components:
             with suppress(InputError, FitError):
                 likelihood = model.checked_likelihood(data)
                 batches[likelihood.sample.rows.bit_length()][place] = likelihood
@@ -179,11 +215,13 @@ def fit_at(
     model: Model, likelihood: Likelihood, found: Search, level: float, profile_intervals: bool = True
 ) -> Fit:
     """Return the fit at the best maximum that was `found`, or raise `FitError` if that is no estimate."""
-    limits, best = likelihood.limits, found.best
+    limits = likelihood.limits
+    found = replace(found, maxima=limits.relabelled(found.maxima))
+    best = found.best
     limits.check_maximum(found)
     pole = limits.pole(found)
     if not len(best) or (pole and len(found.poles) and limits.is_left_over(found)):
-        raise _no_maximum(found, pole)
+        raise _no_maximum(model, found, pole)
     point, loglik = limits.reported(best)
     penalty = likelihood.penalty(point)
     rounding_loss = float(best.values[0]) + likelihood.log_jacobian - (loglik - (penalty or 0.0))
@@ -193,10 +231,10 @@ def fit_at(
     if profile_intervals:
         errors = with_profile_intervals(errors, likelihood, best, level)
     keys = likelihood.keys(point)
-    warnings = limits.warnings(best) + _search_warnings(found, pole)
+    warnings = limits.warnings(best) + _search_warnings(model, found, pole)
     warnings += slope_warnings(model, likelihood, keys, found.maxima)
     if errors.positive_definite is False:
-        warnings.append(_SINGULAR)
+        warnings.append(_singular_warning(model))
 
     distance = float(best.remaining[0])
     if best.on_frontier[0]:  # a finite point stands in for the limit, and falls short of it
@@ -222,15 +260,22 @@ def fit_at(
     )
 
 
-def _no_maximum(found: Search, pole: str | None) -> FitError:
+def _no_maximum(model: Model, found: Search, pole: str | None) -> FitError:
     if pole:
-        return FitError(
-            f"No proper maximum: {pole}. {TIES_REMEDY} Otherwise model the tied rows separately, fix a "
-            "larger --nu, or use --family sn."
+        usual = (
+            f"{TIES_REMEDY} Otherwise model the tied rows separately, fix a larger --nu, or use --family sn."
         )
-    return FitError(
-        f"No proper maximum: none of {found.starts} runs converged. Try --method mple, a fixed --nu, or "
-        "fewer columns."
+        return FitError(f"No proper maximum: {pole}. {model.remedies.get('pole', usual)}")
+    remedy = model.remedies.get("unconverged", "Try --method mple, a fixed --nu, or fewer columns.")
+    return FitError(f"No proper maximum: none of {found.starts} runs converged. {remedy}")
+
+
+def _singular_warning(model: Model) -> Caution:
+    code, usual = "singular-information", "Use --method bayes or `skewfit profile` for intervals."
+    return Caution(
+        code,
+        "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there "
+        f"are no standard errors. {model.remedies.get(code, usual)}",
     )
 
 
@@ -252,19 +297,20 @@ def _judge_rounding(loss: float, loglik: float) -> list[Caution]:
     return [Caution("rounding", text)]
 
 
-def _search_warnings(found: Search, pole: str | None) -> list[Caution]:
+def _search_warnings(model: Model, found: Search, pole: str | None) -> list[Caution]:
     """Warn of a pole, and of a run that stalled above the best maximum."""
     warnings = []
     if pole:
+        usual = f"{TIES_REMEDY} Otherwise check that a continuous model suits these data, or fix --nu."
         text = (
             f"The likelihood has a pole: {pole}. The estimate is the best proper maximum away from it. "
-            f"{TIES_REMEDY} Otherwise check that a continuous model suits these data, or fix --nu."
+            f"{model.remedies.get('pole', usual)}"
         )
         warnings.append(Caution("pole", text))
     if (excess := found.stalled.values.max(initial=-np.inf) - found.best.values[0]) > _UNCONVERGED_EXCESS:
         text = (
             f"A run that did not converge ended {excess:.3g} above this maximum, so a higher one or a pole "
-            "may exist. Look with `skewfit profile`, or fix --nu."
+            f"may exist. {model.remedies.get('unconverged', 'Look with `skewfit profile`, or fix --nu.')}"
         )
         warnings.append(Caution("unconverged", text))
     return warnings

@@ -26,6 +26,7 @@ class Parameter:
     positive: bool = False
     shape: bool = False  # it has no units, and may be infinite
     slope: bool = False  # it is tested against 0
+    fraction: bool = False  # it lies between 0 and 1
 
     def even_scale(self, values: Floats) -> Floats:
         """Return the values on a scale where even steps suit the likelihood: log, asinh or their own."""
@@ -80,6 +81,11 @@ class Core(Objective):
         """Return the model on these observations, standardised."""
         sample, units = standardize(observations)
         return cls(sample=sample, model=model, observations=observations, units=units)
+
+    @property
+    def free_parameters(self) -> int:
+        """The number of parameters that AIC and BIC count."""
+        return len(self.parameters)
 
     @property
     def log_jacobian(self) -> float:

@@ -1,7 +1,7 @@
 """What inference asks of a family: its likelihood on some data, and its distribution at given values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -33,6 +33,8 @@ class Model(Specification, ABC):
     has_posterior: ClassVar[bool] = False  # whether its likelihood has a `posterior`
     takes_parts: ClassVar[bool] = False  # whether it fits censored rows, and a scale or skew that varies
     tail_shapes: ClassVar[tuple[str, ...]] = ()  # the parameters that are infinite for a light tail
+    # By a warning's code, what to advise where the usual remedy names an option that this model refuses.
+    remedies: ClassVar[Mapping[str, str]] = {}
 
     def __post_init__(self) -> None:
         """Refuse the options that the family has no use for. A model that takes them overrides this."""
@@ -59,6 +61,10 @@ class Model(Specification, ABC):
     def skewed(self) -> bool:
         """Whether the distribution can be asymmetric."""
         return True
+
+    def candidates(self) -> "list[Model]":
+        """Return the models among which BIC is to choose, the smallest first. Most stand for themselves."""
+        return [self]
 
     def size(self, data: Observations) -> int:
         """Return the number of free parameters on these data."""
@@ -140,5 +146,10 @@ class Model(Specification, ABC):
 
 
 def coefficients(keys: Keys) -> Floats:
-    """Return beta, as (terms, responses). Without covariates the one row is xi."""
-    return np.array(keys["beta"] if "beta" in keys else [keys["xi"]])
+    """Return beta, as (terms, responses). Without covariates the one row is xi.
+
+    A model without a location, such as a mixture, has a row of zeros, and so is its own `errors`.
+    """
+    if "beta" in keys:
+        return np.array(keys["beta"])
+    return np.array([keys["xi"]]) if "xi" in keys else np.zeros((1, len(keys["names"])))

@@ -37,6 +37,10 @@ class Limits(Generic[CoreT]):
         """Return the runs' estimates (runs, parameters) with their offsets, and infinite shapes as such."""
         return self.likelihood.estimates(runs.points) + self.likelihood.offsets
 
+    def relabelled(self, runs: Runs, like: Runs | None = None) -> Runs:
+        """Return the runs with any interchangeable parts in their standard order, or in that of `like`."""
+        return runs
+
     def reported(self, best: Runs) -> tuple[Floats, float]:
         """Return the finite point that a saved fit gives, and its log-likelihood on the user's numbers."""
         return best.points, float(best.values[0]) + self.likelihood.log_jacobian

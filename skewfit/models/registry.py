@@ -1,10 +1,13 @@
 """The families that can be fitted, by name."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from skewfit.errors import InputError, suggestion
+from skewfit.limits import COMPONENTS
 from skewfit.models.jones_faddy.model import JonesFaddyModel
-from skewfit.models.model import Model
+from skewfit.models.mixture.model import MixtureModel
+from skewfit.models.model import Keys, Model
 from skewfit.models.skew_t_family.specification import FAMILIES
 from skewfit.models.skew_t_model import SkewTModel
 
@@ -47,15 +50,33 @@ def register(family: str, model: type[Model]) -> None:
     MODELS[family] = model
 
 
-def model_for(family: str | Model = "st", nu: float | None = None, method: str = "mle") -> Model:
+def model_for(
+    family: str | Model = "st",
+    nu: float | None = None,
+    method: str = "mle",
+    components: int | Literal["auto"] | None = None,
+) -> Model:
     """Return the model of that family and options. A `Model` in place of a name stands for itself."""
     if isinstance(family, Model):
-        return family
+        if components in (None, family.components):
+            return family
+        return MixtureModel(family.family, family.nu, family.method, components=components)
+    if family == "mixture":
+        raise InputError("To fit a mixture, give --components 2 or auto. --family is that of each component.")
     if not isinstance(family, str) or family not in MODELS:
         raise InputError(f"Cannot fit the family {family!r}. {suggestion(str(family), MODELS)}")
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggestion('', METHODS)}")
+    if components is not None:
+        return MixtureModel(family, nu, method, components=components)
     return MODELS[family](family, nu, method)
+
+
+def model_of(keys: Keys) -> Model:
+    """Return a model that can read the keys of a fit, which say nothing of how it was made."""
+    if "components" in keys:
+        return model_for(keys["components"][0].get("family", "st"), components=len(keys["components"]))
+    return model_for(keys.get("family", "st"))
 
 
 def models_to_compare(families: Sequence[str | Model], nu: float | None, method: str) -> list[Model]:
@@ -69,4 +90,22 @@ def models_to_compare(families: Sequence[str | Model], nu: float | None, method:
     return [
         model_for(name, nu if name in ("t", "st") else None, method if name in FAMILIES else "mle")
         for name in chosen
+    ]
+
+
+def mixtures_to_compare(
+    families: Sequence[str | Model], nu: float | None, counts: Sequence[int | Literal["auto"]]
+) -> list[Model]:
+    """Return each family's mixture with each number of components.
+
+    One number of one family joins all smaller numbers and the next larger one.
+    """
+    if len(families) == len(counts) == 1 and isinstance(counts[0], int):
+        counts = range(1, min(counts[0] + 1, COMPONENTS.most) + 1)
+    if nu is not None and not {"t", "st"} & set(families):
+        raise InputError("--nu fixes nu in the families t and st, and neither is compared. Leave it out.")
+    return [
+        model_for(name, nu if name in ("t", "st") else None, components=count)
+        for name in dict.fromkeys(families)
+        for count in dict.fromkeys(counts)
     ]

@@ -1,7 +1,7 @@
 """The user's choice of what to fit, which a likelihood and its parts consult."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from skewfit.models.null_distributions import NullDistribution
@@ -18,6 +18,8 @@ class Specification:
     nu: float | None = None  # where the user fixes it
     method: str = "mle"
     constant: tuple[str, ...] = ()  # the parts whose terms it ignores, as the null model of a test
+    # Those of a mixture, which may be 1. It takes no covariates, censoring or parts, and has no posterior.
+    components: int | Literal["auto"] | None = None
 
     @property
     def label(self) -> str:

@@ -8,9 +8,10 @@ import math
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Integral
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 from skewfit.errors import InputError
+from skewfit.limits import COMPONENTS
 
 # An option's value. Its type depends on the option's name, which a type checker cannot follow.
 Value: TypeAlias = Any
@@ -128,6 +129,24 @@ def numbers(value: object) -> tuple[float, ...]:
 def counts(value: object) -> tuple[int, ...]:
     """Return a list of whole numbers."""
     return tuple(map(whole_number, numbers(value)))
+
+
+def components(value: object) -> int | Literal["auto"]:
+    """Return a mixture's number of components, or the word auto."""
+    if (word := str(value).strip().lower()) == "auto":
+        return "auto"
+    if not (word.removesuffix(".0").isdecimal() and 1 <= float(word) <= COMPONENTS.most):
+        hint = "Only compare takes several." if "," in word else "Write it like 2."
+        raise ValueError(f"{value!r} is not a whole number from 1 to {COMPONENTS.most}, or auto. {hint}")
+    return int(float(word))
+
+
+def component_counts(value: object) -> tuple[int | Literal["auto"], ...]:
+    """Return the numbers of components in a list, or in text with commas."""
+    counts = tuple(map(components, value.split(",") if isinstance(value, str) else _listed(value)))
+    if not counts or ("auto" in counts and len(counts) > 1):
+        raise ValueError("it takes numbers like 1,2,3, or else the one word auto.")
+    return counts
 
 
 def probabilities(value: object) -> tuple[float, ...]:

@@ -26,13 +26,16 @@ def comparison_summary(result: Comparison, document: Document) -> str:
     fits = []
     for family, fit in result.fits.items():
         criteria = [f"{value:.3f}" for value in (fit.loglik, fit.aic, fit.bic)]
-        fits.append([family, len(fit.estimates), *criteria, " ".join(fit.boundary)])
+        fits.append([family, fit.likelihood.free_parameters, *criteria, " ".join(fit.boundary)])
     header = ["null", "against", "LR", "null distribution", "p-value"]
     tests: list[list[object]] = [
         [test.null, test.alternative, f"{test.statistic:.3f}", test.null_law, test.p_value]
         for test in result.tests
     ]
     remarks = [f"Least AIC: {document['best']['aic']}. Least BIC: {document['best']['bic']}."]
+    are_mixtures = any(fit.model.components for fit in result.fits.values())
+    if are_mixtures:
+        remarks.append("There are no p-values: the chi-square theory fails for the number of components.")
     if any(":" in test.null_law for test in result.tests):
         remarks.append(
             "chi2(j:k) is an even mixture of the two chi-squares, because nu = inf is on a boundary."
@@ -42,9 +45,10 @@ def comparison_summary(result: Comparison, document: Document) -> str:
         tests = [[*row, test.bootstrap_p_value] for row, test in zip(tests, result.tests, strict=True)]
     elif tests:
         remarks.append("These distributions are for large samples. --bootstrap 999 calibrates them.")
+    subject, first = ("Mixtures", "components") if are_mixtures else ("Families", "family")
     return paragraphs(
-        printable(f"Families for {names}, n = {document['n']:,}"),
-        render_table(["family", "parameters", "log-likelihood", "AIC", "BIC", "infinite"], fits),
+        printable(f"{subject} for {names}, n = {document['n']:,}"),
+        render_table([first, "parameters", "log-likelihood", "AIC", "BIC", "infinite"], fits),
         render_table(header, tests, 3) if tests else "",
         "\n".join(remarks),
     )

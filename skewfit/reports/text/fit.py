@@ -132,7 +132,12 @@ def closing_lines(saved: Document) -> list[str]:
 def _remarks(saved: Document) -> list[str]:
     """Return what a reader needs to know of infinite parameters, absent moments and the bootstrap."""
     remarks = []
-    if "nu" in saved["boundary"]:
+    if tried := saved.get("candidates"):
+        values = ", ".join(f"{each['bic']:.1f} for {each['components']}" for each in tried)
+        remarks.append(f"BIC chose the number of components: it is {values}.")
+    if "nu" in saved["boundary"] and "components" in saved["model"]:
+        remarks.append("nu is infinite, so the components have normal tails.")
+    elif "nu" in saved["boundary"]:
         limit = "skew normal" if saved["model"].keys() & {"alpha", "skew"} else "normal"
         remarks.append(f"nu is infinite, so this is the {limit} fit.")
     if "scale" in saved.get("part_designs", ()):

@@ -1,0 +1,97 @@
+"""This module has the penalties that give a mixture's likelihood a finite maximum.
+
+None changes with the responses' units, and each has a bounded effect on a component however far it lies from
+the others. With V the robust scatter matrix of all the rows, which is the identity once they are
+standardised, each component pays:
+
+- on its skew, (d + 1)/2 log(1 + d alpha*²/4), so that alpha stays finite. A lone component pays the weaker
+  penalty of `--method mple` instead. In a mixture that one lets an edge form wherever a neighbour can take
+  the rows beyond it, and on 40 real data sets it cost new rows 0.05 in log density;
+- on its scale, (d + 2)/2 log det(I + V Omega⁻¹ / 10), so that it cannot shrink onto a few rows. For a narrow
+  component this is like taking d + 2 rows off its count when its scale is estimated;
+- on its proportion, -log(K × proportion), which is like giving it one more row, so that it cannot vanish.
+
+Several components can mimic heavy tails, so the rows say little of their shared nu, which is then often
+infinite. A new row a little way out would get almost no density. So with two components or more, a free nu
+pays log(1 + nu/30).
+
+Ties can outweigh any such fixed penalty. So a tied row's density under a component is also multiplied by
+(1 + u⁴)^(-1/4) for each response, where u is the square of the row's cell (see `ties.py`) over three times
+the component's squared scale in that response, given the others. A component on one tied value then has a
+scale of 0.58 cells, and one that is a cell wide or more hardly feels it.
+"""
+
+import numpy as np
+
+from skewfit.models.mixture.layout import Layout
+from skewfit.models.skew_t import quantities
+from skewfit.models.skew_t.parametrization import Parametrization, Point
+from skewfit.models.skew_t_family.specification import SkewTSpecification
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.jet import Jet
+
+# The scale's penalty sets in where a component's variance falls below this fraction of that of all the rows.
+_NARROW = 0.1
+_LARGE_NU = 30.0  # about where a t becomes hard to tell from a normal
+_TIE_POWER = 4  # with 2, rounding to half a standard deviation would already move a scale by 1.5%
+
+
+def component_penalty(layout: Layout, at: Point, model: SkewTSpecification) -> Jet:
+    """Return each component's penalty on its scale and its shapes, with derivatives in its (B, S, h, tau)."""
+    single = layout.single
+    total = _skew_penalty(layout, at) if model.skewed else Jet.constant(0 * at.tau, single.size)
+    if model.fixed_nu is None and layout.components > 1:  # each component bears an equal part
+        shifted = at.tau + 1 / _LARGE_NU
+        total.value += np.log(shifted / at.tau) / layout.components
+        total.gradient[:, -1] += (1 / shifted - 1 / at.tau) / layout.components
+        total.hessian[:, -1, -1] += (at.tau**-2 - shifted**-2) / layout.components
+    strength, identity = (single.d + 2) / 2, np.eye(single.d)
+    inflated = identity + _NARROW * at.whitener @ at.whitener.mT
+    slack = np.linalg.inv(inflated)
+    total.value += strength * np.linalg.slogdet(inflated)[1]
+    total.gradient[:, single.S] += strength * single.traces(identity - slack)
+    bends = (identity - slack)[:, None] @ single.basis @ slack[:, None]
+    total.hessian[:, single.S, single.S] += strength * single.traces(bends)
+    return total
+
+
+def _skew_penalty(layout: Layout, at: Point) -> Jet:
+    """Return each component's penalty on its alpha*."""
+    if layout.components == 1:
+        return quantities.penalty(layout.single, at, "mple")
+    square, strength = quantities.alpha_star_squared(layout.single, at), (layout.d + 1) / 2
+    shifted = 4 / layout.d + square.value
+    return square.through(
+        strength * np.log(shifted * layout.d / 4), strength / shifted, -strength / shifted**2
+    )
+
+
+def proportion_penalty(layout: Layout, log_proportions: Floats) -> Floats:
+    """Return the penalty (members,) on the proportions, which is 0 where they are equal."""
+    return -(log_proportions + np.log(layout.components)).sum(axis=1)
+
+
+def log_precisions(single: Parametrization, at: Point, axes: Floats) -> list[Jet]:
+    """Return for each response the log of its diagonal entry of Omega⁻¹, in the user's units.
+
+    The rows of `axes` (d, d) are a unit of each response, in standardised coordinates.
+    """
+    jets = []
+    for whitened in (at.whitener @ axes.T).transpose(2, 0, 1):
+        square = (whitened * whitened).sum(axis=1)
+        outer = whitened[:, :, None] * whitened[:, None] / square[:, None, None]
+        jet, slope = Jet.constant(np.log(square), single.size), single.traces(outer)
+        jet.gradient[:, single.S] = slope
+        jet.hessian[:, single.S, single.S] = single.double_traces(outer) - slope[:, :, None] * slope[:, None]
+        jets.append(jet)
+    return jets
+
+
+def tie_discounts(cells: Floats, log_precision: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return what ties take off rows' log densities, with two derivatives in the log precision.
+
+    `cells` are the widths of the rows' cells. The two arguments broadcast against each other.
+    """
+    power = np.minimum(cells * cells * (np.exp(log_precision) / 3), 1e50) ** _TIE_POWER
+    slope = power / (1 + power)
+    return np.log1p(power) / _TIE_POWER, slope, _TIE_POWER * slope * (1 - slope)

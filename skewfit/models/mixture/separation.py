@@ -1,0 +1,153 @@
+"""This module warns when a mixture's components are not the separate groups that they seem to be.
+
+A mixture fits any shape better than one of its components can, so having two components says nothing of there
+being two groups. benchmarks/mixture_study.py measures how often each warning is given.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from skewfit.cautions import Caution
+from skewfit.distributions.base import Distribution
+from skewfit.distributions.mixture import Mixture
+from skewfit.distributions.registry import from_model
+from skewfit.distributions.skew_t import SkewT
+from skewfit.models.mixture.derivatives import Mixtures
+from skewfit.models.mixture.objective import MixtureObjective
+from skewfit.models.mixture.penalties import tie_discounts
+from skewfit.models.mixture.strategy import FewerStrategy
+from skewfit.numerics.arrays import Floats
+from skewfit.search.stages import search
+
+# Between two humps the density falls below this fraction of the lower one. Two equal normal groups do that
+# from 2.8 standard deviations apart.
+_DIP = 0.75
+# Components overlap if one would lose more than this fraction of its rows to the others. Two equal normal
+# groups do that up to 1.7 standard deviations apart.
+_LOST = 0.2
+_ROWS_PER_COORDINATE = 5  # a component needs so many rows for each response, and so many more; a judgement
+# A component rests on ties if their discount pushes its scale out half as hard as its rows pull it in.
+_HELD_BY_TIES = 0.25
+_PATH = np.linspace(0, 1, 201)[:, None]
+
+
+def separation_warnings(likelihood: MixtureObjective, point: Floats) -> list[Caution]:
+    """Return the warnings about the components of the maximum at `point`."""
+    memberships = likelihood.memberships(point)
+    weighted = memberships * likelihood.sample.row_weights
+    warnings = list(_held_by_ties(likelihood, likelihood.mixtures(point), weighted))
+    if len(memberships) == 1:
+        return warnings
+    mixture = from_model(likelihood.keys(point))
+    assert isinstance(mixture, Mixture)
+    return [
+        *_extra_component(likelihood, point),
+        *_one_hump(mixture),
+        *_overlap(weighted, memberships),
+        *_small_components(weighted.sum(axis=1), likelihood.sample.d),
+        *warnings,
+    ]
+
+
+def _extra_component(likelihood: MixtureObjective, point: Floats) -> Iterator[Caution]:
+    """Warn if a mixture with one component fewer has a lower BIC."""
+    count = likelihood.layout.components - 1
+    fewer = replace(likelihood, model=replace(likelihood.model, components=count))
+    if not len(best := search(FewerStrategy(fewer, likelihood, point)).best):
+        return
+    gain = likelihood.plain_loglik(point) - fewer.plain_loglik(best.points)
+    cost = np.log(likelihood.observations.total_weight) * (likelihood.free_parameters - fewer.free_parameters)
+    if cost > 2 * gain:
+        yield Caution(
+            "extra-component",
+            f"The rows give no good evidence of {count + 1} components: with {count}, BIC is lower by "
+            f"{cost - 2 * gain:.1f}. Use --components {count}, or --components auto.",
+        )
+
+
+def _one_hump(mixture: Mixture) -> Iterator[Caution]:
+    """Warn of pairs of components between which the density does not dip."""
+    modes = [np.atleast_1d(each.mode()) for each in mixture.components]
+    joined = []
+    for first, second in combinations(range(len(modes)), 2):
+        ends = [(modes[k], mixture.components[k]) for k in (first, second)]
+        paths = (1 - _PATH) * modes[first] + _PATH * modes[second], _ridgeline(*ends[0], *ends[1])
+        if max(_dip(np.ravel(mixture.logpdf(path))) for path in paths) > _DIP:
+            joined.append(f"{first + 1} and {second + 1}")
+    if joined:
+        yield Caution(
+            "one-hump",
+            f"The density has no clear dip between components {', or '.join(joined)}. They shape one hump "
+            "together, and are no sign of separate groups. Use the mixture's density and quantiles, but read "
+            "nothing into those components, or fit fewer.",
+        )
+
+
+def _ridgeline(first_mode: Floats, first: Distribution, second_mode: Floats, second: Distribution) -> Floats:
+    """Return points (nodes, d) on the curve that holds the peaks and the pass of two normal components.
+
+    That is Ray and Lindsay's (2005) ridgeline. Normals with these modes and scatter stand for the components.
+    """
+    unit, precisions = first.frame.omega, []
+    for each in (first, second):
+        assert isinstance(each, SkewT)
+        scatter = each.frame.correlation - 2 / np.pi * np.outer(each.slant.delta, each.slant.delta)
+        precisions.append(np.linalg.inv(scatter * np.outer(each.frame.omega / unit, each.frame.omega / unit)))
+    odds = np.exp(24 * (_PATH - 0.5))  # over a range that allows for very unequal scales
+    pulls = odds * (precisions[1] @ ((second_mode - first_mode) / unit))
+    steps = np.linalg.solve(precisions[0] + odds[:, :, None] * precisions[1], pulls[:, :, None])
+    return first_mode + unit * steps[:, :, 0]
+
+
+def _dip(log_density: Floats) -> float:
+    """Return the least ratio of the density on a path to the lower of the highest points on its two sides."""
+    before, after = np.maximum.accumulate(log_density), np.maximum.accumulate(log_density[::-1])[::-1]
+    return float(np.exp((log_density - np.minimum(before, after)).min()))
+
+
+def _overlap(weighted: Floats, memberships: Floats) -> Iterator[Caution]:
+    """Warn of components whose rows would often be given to another."""
+    is_likeliest = memberships.argmax(axis=0) == np.arange(len(memberships))[:, None]
+    lost = 1 - (weighted * is_likeliest).sum(axis=1) / weighted.sum(axis=1)
+    if lost.max() > _LOST:
+        yield Caution(
+            "overlap",
+            f"The components overlap too much to be told apart: {lost.max():.0%} of the rows of component "
+            f"{lost.argmax() + 1} look more like another's. Use predict's probabilities and not its "
+            "likeliest component, or fit fewer components.",
+        )
+
+
+def _small_components(counts: Floats, d: int) -> Iterator[Caution]:
+    """Warn of components with too few rows for their parameters."""
+    needed = _ROWS_PER_COORDINATE * (d + 1)
+    if (small := np.flatnonzero(counts.round() < needed)).size:
+        listed = " and ".join(f"component {k + 1} has about {counts[k]:.0f}" for k in small)
+        yield Caution(
+            "small-component",
+            f"A component needs {needed} rows for its shape to be estimated, and {listed}. They may be "
+            "outliers or a chance cluster. Find them with predict, or fit fewer components.",
+        )
+
+
+def _held_by_ties(likelihood: MixtureObjective, mixture: Mixtures, weighted: Floats) -> Iterator[Caution]:
+    """Warn of components that only the discount of ties keeps from collapsing."""
+    if not likelihood.sample.extras:
+        return
+    held, data = [], likelihood.observations
+    for name, cells, precision in zip(
+        data.names, likelihood.sample.values[0, -len(data.names) :], mixture.precisions, strict=True
+    ):
+        pushes = (tie_discounts(cells, precision.value[:, None])[1] * weighted).sum(axis=1)
+        components = np.flatnonzero(pushes > _HELD_BY_TIES * weighted.sum(axis=1))
+        held += [f"component {k + 1} in {name!r}" for k in components]
+    if held:
+        yield Caution(
+            "tied-component",
+            f"Tied values hold up {' and '.join(held)}. The width there is set by the penalty that stops a "
+            "collapse onto them, and not by the rows. If the ties are a code or a limit, fit the other rows. "
+            "If they come from coarse rounding, fit fewer components.",
+        )
