@@ -59,12 +59,9 @@ class FitBatch(Result):
         self, outcomes: list[tuple[Labels, FitResult | str]], by: Sequence[str], journal: Journal
     ) -> None:
         self._outcomes, self._by = outcomes, by
-        self.fits: dict[str, FitResult] = {
-            _title(labels): fit for labels, fit in outcomes if not isinstance(fit, str)
-        }
-        self.failures: dict[str, str] = {
-            _title(labels): reason for labels, reason in outcomes if isinstance(reason, str)
-        }
+        titled = [(_title(labels), outcome) for labels, outcome in outcomes]
+        self.fits: dict[str, FitResult] = {title: fit for title, fit in titled if not isinstance(fit, str)}
+        self.failures: dict[str, str] = {title: reason for title, reason in titled if isinstance(reason, str)}
         failure = None
         if failed := self.failures:
             failure = (
@@ -162,9 +159,8 @@ def _fit_all(
 ) -> list[Document | str]:
     """Return each data set's fit as a document, or the reason that it has none."""
     # It is the fits that are shared among the workers, so each one's replicates stay in its own process.
-    work = partial(
-        _fit_some, job.model, job.level, job.sampling, resampling and replace(resampling, workers=Workers())
-    )
+    resampling = resampling and replace(resampling, workers=Workers())
+    work = partial(_fit_some, job.model, job.level, job.sampling, resampling)
     is_quick = job.method != "bayes" and not resampling and len(datasets) >= _FEWEST_TOGETHER
     is_simple = all(data.is_plain and data.x.shape[1] + data.y.shape[1] == 2 for data in datasets)
     size = _TOGETHER if is_quick and is_simple else 1

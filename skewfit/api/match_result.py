@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skewfit.api.caller_frame import CallerFrame
+from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.journal import Journal
 from skewfit.api.model_tables import echoed
 from skewfit.api.result import Result, Rows
@@ -91,7 +91,7 @@ class Match(Result):
         return density_figure(density_views({title: self.distribution}))
 
 
-class MatchTable(Rows):
+class MatchTable(FrameRows):
     """A table of distributions, which stands for a model in `density`, `describe` and `simulate`."""
 
     def __init__(
@@ -108,9 +108,7 @@ class MatchTable(Rows):
         inputs = echoed(table, names)
         blocks = partial(iter, [beside(inputs, _matched_columns(found, shapes))])
         figure = partial(_fan_chart, found, table, along, outcomes)
-        super().__init__(
-            journal, blocks, table.n_rows, figure, CallerFrame.of(table.original_frame(), inputs)
-        )
+        super().__init__(journal, blocks, table.n_rows, figure, SourceFrame.of(table, inputs))
 
 
 def _fan_chart(

@@ -68,11 +68,10 @@ def read_observed(
             "'skewfit fit --plot'."
         )
     table = table_for_fit(source, model.fit, reading, journal, "y")
-    options = model.saved("options")
     values = responses(model, table, journal)
     if model.regression:
         values = values - covariates(model, table, journal)[0] @ model.regression.beta
-    column = options.get("weights")
+    column = model.saved("options").get("weights")
     weights = table.numbers(column) if isinstance(column, str) and table.has(column) else None
     journal.note(*table.notes)
 
@@ -98,9 +97,8 @@ def responses(model: GivenModel, table: Table, journal: Journal, by_name: bool =
     names = model.distribution.names
     if model.saved("options").get("formula"):
         return np.column_stack([_response(name, model, table) for name in names])
-    return np.column_stack(
-        [table.numbers(name) for name in (names if by_name else _columns_for(names, table, journal))]
-    )
+    columns = names if by_name else _columns_for(names, table, journal)
+    return np.column_stack([table.numbers(name) for name in columns])
 
 
 def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Floats, tuple[str, ...]]:
@@ -205,21 +203,17 @@ def _response(name: str, model: GivenModel, table: Table) -> Floats:
 def response_bounds(model: GivenModel, table: Table, journal: Journal) -> Floats | None:
     """Return the bounds (rows, 2) of the model's one response, where rows are censored as the fit's were."""
     options, (name, *others) = model.saved("options"), model.distribution.names
-    given = {
-        key: options[key] for key in ("below", "above", "up_to", "rounded") if options.get(key) is not None
-    }
-    for key in ("below", "above", "up_to"):
+    given = {}
+    for key in filter(options.get, ("below", "above", "up_to", "rounded")):
         try:
-            if key in given and key == "up_to":
-                table.resolve(given[key])
-            elif key in given:
-                parse_condition(key, given[key], table)
+            if key == "up_to":
+                table.resolve(options[key])
+            elif key != "rounded":
+                parse_condition(key, options[key], table)
+            given[key] = options[key]
         except InputError:
-            journal.note(
-                f"{table.name} lacks the columns of the fit's --{key.replace('_', '-')}, so that is not "
-                "applied."
-            )
-            del given[key]
+            flag = f"--{key.replace('_', '-')}"
+            journal.note(f"{table.name} lacks the columns of the fit's {flag}, so that is not applied.")
     saved = saved_transform(model, name)
     column = saved[0].columns[0] if saved and not table.has(name) else name
     sources = [own for own, _ in inputs_of(column, table)] if saved or table.has(column) else []

@@ -33,11 +33,8 @@ def read_config(path: str, command: str) -> dict[str, Value]:
     sections = {name: _section(name, config.get(name), keys[name], where) for name in COMMANDS}
 
     # `method: mple` at the top level is meant for fit, and must not stop simulate, whose methods are others.
-    offering = [
-        name
-        for name, own in keys.items()
-        if "method" in own and shared.get("method") in own["method"].kind.choices
-    ]
+    methods = {name: own["method"].kind.choices for name, own in keys.items() if "method" in own}
+    offering = [name for name in methods if shared.get("method") in methods[name]]
     if offering and command not in offering:
         del shared["method"]
     usable = {key: entry for key, entry in shared.items() if _spelling(key) in keys[command]}
@@ -48,12 +45,8 @@ def read_config(path: str, command: str) -> dict[str, Value]:
 
 def _keys(command: str) -> dict[str, Option]:
     """Return the options of `command` under every name that a config may use."""
-    return {
-        flag.lstrip("-"): option
-        for option in in_the_shell(command).values()
-        for flag in (option.short, option.flag, option.negation)
-        if flag
-    }
+    options = in_the_shell(command).values()
+    return {flag.lstrip("-"): one for one in options for flag in (one.short, one.flag, one.negation) if flag}
 
 
 def _spelling(key: str) -> str:

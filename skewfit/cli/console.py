@@ -23,6 +23,7 @@ class Console(Listener):
     def __init__(self, quiet: bool, strict: bool, allow: Collection[str]) -> None:
         check_codes(allow)
         self._quiet, self._strict, self._allowed = quiet, strict, allow
+        self._is_watched = bool(not quiet and sys.stderr and sys.stderr.isatty())
         self._warnings: list[Caution] = []
 
     def note(self, message: str) -> None:
@@ -46,9 +47,7 @@ class Console(Listener):
             return
         from tqdm import tqdm
 
-        with tqdm(
-            total=total, desc=label, unit="", leave=False, delay=_BAR_DELAY_SECONDS, file=sys.stderr
-        ) as bar:
+        with tqdm(total=total, desc=label, unit="", leave=False, delay=_BAR_DELAY_SECONDS) as bar:
             yield bar.update
 
     @contextmanager
@@ -66,23 +65,18 @@ class Console(Listener):
             done.set()
             clock.join()
 
-    @property
-    def _is_watched(self) -> bool:
-        return bool(not self._quiet and sys.stderr and sys.stderr.isatty())
-
 
 def _tick(label: str, done: threading.Event) -> None:
     """Keep a line with the time so far up to date until `done` is set, and then wipe it."""
     start, line = time.monotonic(), ""
-    with suppress(OSError):
-        while not done.wait(_TICK_SECONDS if line else QUIET_SECONDS):
-            line = f"{label}: {time.monotonic() - start:.0f} s"
-            click.echo(f"\r{line}", err=True, nl=False)
-        if line:
-            click.echo(f"\r{' ' * len(line)}\r", err=True, nl=False)
+    while not done.wait(_TICK_SECONDS if line else QUIET_SECONDS):
+        line = f"{label}: {time.monotonic() - start:.0f} s"
+        _say(f"\r{line}", end="")
+    if line:
+        _say(f"\r{' ' * len(line)}", end="\r")
 
 
-def _say(line: str) -> None:
+def _say(line: str, end: str = "\n") -> None:
     # Nobody listening to the notes is no reason to lose the result.
     with suppress(OSError):
-        click.echo(line, err=True)
+        click.echo(line + end, err=True, nl=False)

@@ -19,20 +19,11 @@ from skewfit.options.declarations import COMMANDS
 from skewfit.version import __version__
 
 # Threaded BLAS adds up in an order that depends on the number of threads, and so changes the last digits.
-_THREAD_VARIABLES = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+_THREAD_VARIABLES = [f"{library}_NUM_THREADS" for library in ("OPENBLAS", "OMP", "MKL", "BLIS")]
 
 
 class _Stopped(BaseException):
-    """A signal raises this, so that half-written files are removed on the way out."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
+    """A signal, which is its argument, raises this so that half-written files are removed on the way out."""
 
 
 class _Commands(click.Group):
@@ -53,11 +44,9 @@ class _Commands(click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples(
-        [
-            "skewfit fit glass.csv",
-            "skewfit fit glass.csv | skewfit simulate - -n 1000 --seed 1",
-            "skewfit density --help",
-        ]
+        "skewfit fit glass.csv",
+        "skewfit fit glass.csv | skewfit simulate - -n 1000 --seed 1",
+        "skewfit density --help",
     ),
 )
 @click.version_option(__version__, prog_name="skewfit", message="%(prog)s %(version)s")
@@ -81,7 +70,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except FitError as error:
         return _fail(3, str(error))
     except _Stopped as stop:
-        return _fail(128 + stop.number, f"Stopped by {signal.Signals(stop.number).name}.")
+        return _fail(128 + stop.args[0], f"Stopped by {stop.args[0].name}.")
     except MemoryError:
         return _fail(1, "Out of memory. Use fewer rows, points or --jobs, or a machine with more memory.")
     except OSError as error:
@@ -98,7 +87,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> NoReturn:
     """Prepare the process, run its command line and exit. This is the entry point."""
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"), VECLIB_MAXIMUM_THREADS="1")
     # Matplotlib logs remarks on fonts, and Dask tracebacks, which would bury the command's own messages.
     logging.disable(logging.WARNING if os.environ.get("SKEWFIT_TRACEBACK") else logging.CRITICAL)
     # A signal that the caller ignores, as nohup does, stays ignored.
@@ -115,7 +104,7 @@ def main() -> NoReturn:
 
 
 def _stop(number: int, frame: FrameType | None) -> NoReturn:
-    raise _Stopped(number)
+    raise _Stopped(signal.Signals(number))
 
 
 def _fail(status: int, message: str) -> int:

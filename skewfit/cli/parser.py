@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterable
+from functools import partial
 
 import click
 
@@ -19,7 +19,7 @@ def in_the_shell(command: str) -> dict[str, Option]:
     return {name: option for name, option in declared(command).items() if option.python != "only"}
 
 
-def examples(lines: Iterable[str]) -> str:
+def examples(*lines: str) -> str:
     """Return the end of a command's help. The leading mark keeps click from rewrapping the lines."""
     return "\b\nExamples:\n" + "\n".join(f"  {_for_this_shell(line)}" for line in lines)
 
@@ -74,27 +74,17 @@ def _parameter(option: Option, command: str) -> click.Parameter:
     help = help and _for_this_shell(help)
     flag = f"{option.flag}/{option.negation}" if option.negation else option.flag
     spellings = [option.short, flag] if option.short and option.short != flag else [flag]
+    make = partial(click.Option, [*spellings, option.name], help=help, hidden=not help)
     if option.kind is FLAG:
-        return click.Option([*spellings, option.name], is_flag=True, help=help, hidden=not help)
-    return click.Option(
-        [*spellings, option.name],
-        type=click_type(option.kind),
-        metavar=option.metavar or option.kind.metavar,
-        multiple=option.repeats is not None,
-        help=help,
-        hidden=not help,
-    )
+        return make(is_flag=True)
+    metavar = option.metavar or option.kind.metavar
+    return make(type=click_type(option.kind), metavar=metavar, multiple=option.repeats is not None)
 
 
 def parameters(command: str) -> list[click.Parameter]:
     """Return the parameters of `command`. The last is `--config`, which is a source of the others."""
-    config = click.Option(
-        ["--config"],
-        type=click_type(INPUT),
-        metavar=INPUT.metavar,
-        help="Take options from this YAML file. Flags win.",
-    )
-    return [*(_parameter(option, command) for option in in_the_shell(command).values()), config]
+    config = Option("config", INPUT, "Take options from this YAML file. Flags win.")
+    return [_parameter(option, command) for option in (*in_the_shell(command).values(), config)]
 
 
 class CommandWithHeadings(click.Command):

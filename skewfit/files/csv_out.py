@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
+import numpy as np
+
 if TYPE_CHECKING:
-    import numpy as np
     import pyarrow
 
 ColumnValues: TypeAlias = Any  # an array or a list, whose cells are of any plain type
@@ -127,9 +128,8 @@ def _arrow_text(batch: "pyarrow.RecordBatch", separator: str) -> "pyarrow.Buffer
     return sink.getvalue()
 
 
-def _arrow_array(column: "np.ndarray") -> "pyarrow.Array":
+def _arrow_array(column: np.ndarray) -> "pyarrow.Array":
     """Return an Arrow array with null for NaN. It is built from buffers: `pyarrow.array` loads pandas."""
-    import numpy as np
     import pyarrow
 
     values = np.ascontiguousarray(column)

@@ -3,18 +3,21 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from skewfit.errors import InputError
 from skewfit.files.documents import decode, read_document
 from skewfit.files.model_files import ModelFile, TableFile, model_in
 from skewfit.files.streams import read_bytes
 from skewfit.jsonable import Document
+from skewfit.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from skewfit.files.tables.table import Table
-    from skewfit.numerics.arrays import Floats
 
 # The first bytes of xlsx, Parquet, gzip, bzip2 and xz.
 _BINARY = re.compile(rb"PK\x03\x04|PAR1[\x00-\x08\x0e-\x1f]|\x1f\x8b|BZh\d|\xfd7zXZ")
@@ -48,16 +51,12 @@ def read_models(source: str) -> ModelFile | Records | TableFile:
 
 def _records(text: str) -> list[Document] | None:
     """Return the objects in a JSON list or in several JSON lines, or None for any other text."""
-    lines = text.split("\n")
-    try:
+    found = None
+    with suppress(ValueError, RecursionError):
         if text.startswith("["):
             found = json.loads(text)
-        elif text.startswith("{") and len(lines) > 1:
-            found = [json.loads(line) for line in lines if line.strip()]
-        else:
-            return None
-    except (ValueError, RecursionError):
-        return None
+        elif text.startswith("{") and "\n" in text:
+            found = [json.loads(line) for line in text.split("\n") if line.strip()]
     return found if found and all(isinstance(record, dict) for record in found) else None
 
 
@@ -73,8 +72,6 @@ def models_in(table: "Table", flags: Document) -> list[Document | None]:
 
     `flags` are keys that will replace every row's, so the table need not have them.
     """
-    import numpy as np
-
     from skewfit.distributions.matching.shapes import INFINITE_ALPHA
     from skewfit.distributions.registry import FAMILIES
     from skewfit.distributions.skew_t import FIXED_NU, SYMMETRIC
@@ -93,9 +90,8 @@ def models_in(table: "Table", flags: Document) -> list[Document | None]:
             if key not in columns and key not in flags and table.has(key):
                 columns[key] = table.numbers(key)
     if "alpha" in columns:
-        columns["alpha"] = np.nan_to_num(
-            columns["alpha"], nan=np.nan, posinf=INFINITE_ALPHA, neginf=-INFINITE_ALPHA
-        )
+        alpha = columns["alpha"]
+        columns["alpha"] = np.where(np.isinf(alpha), np.sign(alpha) * INFINITE_ALPHA, alpha)
 
     cells = {key: column.tolist() for key, column in columns.items()}
     is_gap = {key: np.isnan(column).reshape(len(column), -1).max(axis=1) for key, column in columns.items()}
@@ -113,11 +109,10 @@ def models_in(table: "Table", flags: Document) -> list[Document | None]:
     return models
 
 
-def _parameter_columns(table: "Table") -> tuple[dict[str, "Floats"], Document]:
+def _parameter_columns(table: "Table") -> tuple[dict[str, Floats], Document]:
     """Return the usual keys' values, each with a first axis of rows, and the names that all rows share."""
-    import numpy as np
 
-    def numbers(stem: str, labels: Sequence[str]) -> "Floats":
+    def numbers(stem: str, labels: Sequence[str]) -> Floats:
         return np.stack([table.numbers(f"{stem}[{label}]") for label in labels], axis=1)
 
     def labels_of(stem: str) -> list[str]:

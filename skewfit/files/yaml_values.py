@@ -5,6 +5,8 @@ Values are built from the parser's events. No tag is ever run, limits are checke
 """
 
 import re
+from collections.abc import Iterator
+from itertools import takewhile
 from typing import NoReturn
 
 import yaml
@@ -18,6 +20,13 @@ _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|\.?inf|infinity)", re.IGNORECASE)
 _PLAIN_TAGS = {None, "!"} | {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "seq", "map")}
+# The remedy for a parser's error that contains each text. The last is for any other.
+_REMEDIES = {
+    "'\\t'": "Use spaces, not tabs.",
+    "'`'": "Remove the ``` lines, which belong to the page that this was copied from.",
+    "escape": "Put text with backslashes, such as a Windows path, in single quotes.",
+    "": "Check the indentation, brackets and quotes.",
+}
 
 
 def parse_yaml(text: str, where: str, numbers: bool) -> object:
@@ -30,13 +39,7 @@ def parse_yaml(text: str, where: str, numbers: bool) -> object:
         return _Builder(text, where).document(numbers)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        remedy = "Check the indentation, brackets and quotes."
-        if "'\\t'" in str(error.problem):
-            remedy = "Use spaces, not tabs."
-        elif "'`'" in str(error.problem):
-            remedy = "Remove the ``` lines, which belong to the page that this was copied from."
-        elif "escape" in str(error.problem):
-            remedy = "Put text with backslashes, such as a Windows path, in single quotes."
+        remedy = next(remedy for clue, remedy in _REMEDIES.items() if clue in str(error.problem))
         raise InputError(f"Cannot read {where}{line}: {error.problem}. {remedy}") from None
     except InputError:
         raise
@@ -51,9 +54,7 @@ class _Builder:
         self._events = yaml.parse(text, Loader=yaml.SafeLoader)
         self._where = where
         self._anchors: dict[str, tuple[object, int, int]] = {}  # the value, its size, its height
-        self._aliases = 0
-        self._values = 0
-        self._deepest = 0
+        self._aliases = self._values = self._deepest = 0
 
     def document(self, numbers: bool) -> object:
         """Return the one document that is not empty, or None."""
@@ -76,9 +77,9 @@ class _Builder:
         values_before, deepest_before, self._deepest = self._values, self._deepest, 0
         self._count(1, depth)
         if isinstance(event, yaml.ScalarEvent):
-            value = _scalar(event, numbers)
+            value: object = _scalar(event, numbers)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = self._sequence(depth, numbers)
+            value = [self._node(item, depth + 1, numbers) for item in self._children()]
         else:
             value = self._mapping(depth, numbers)
         if event.anchor:
@@ -96,16 +97,14 @@ class _Builder:
         self._count(size, depth + height)
         return value
 
-    def _sequence(self, depth: int, numbers: bool) -> list[object]:
-        items = []
-        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            items.append(self._node(event, depth + 1, numbers))
-        return items
+    def _children(self) -> Iterator[yaml.Event]:
+        """Yield the first event of each item or key, up to the end of the collection that has just begun."""
+        return takewhile(lambda event: not isinstance(event, yaml.CollectionEndEvent), self._events)
 
     def _mapping(self, depth: int, numbers: bool) -> dict[str, object]:
         """Return the mapping that has just begun, with any `<<` merged into it."""
         mapping: dict[str, object] = {}
-        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+        for event in self._children():
             if not isinstance(event, yaml.ScalarEvent):
                 self._refuse(event, "a key must be a plain name. Check the brackets and colons.")
             key = event.value

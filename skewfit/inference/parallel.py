@@ -78,7 +78,8 @@ class Workers:
         elif self.jobs != 1 and len(chunks) > 1:
             outcomes = _in_processes(work, parcels, min(self.jobs, len(chunks)))
         else:
-            outcomes = _in_this_process(work, parcels)
+            own, pools = pickle.loads(work), _thread_pools()
+            outcomes = (_run_chunk(own, parcel, pools) for parcel in parcels)
 
         results: list[Result] = []
         with closing(outcomes):
@@ -128,12 +129,6 @@ def _thread_pools() -> "ThreadpoolController":
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         import_module("scipy.linalg")
     return ThreadpoolController()
-
-
-def _in_this_process(work: bytes, parcels: Iterable[bytes]) -> Generator[bytes, None, None]:
-    function, pools = pickle.loads(work), _thread_pools()
-    for parcel in parcels:
-        yield _run_chunk(function, parcel, pools)
 
 
 def _run_in_worker(work: bytes, parcel: bytes) -> bytes:
@@ -220,11 +215,8 @@ def _connect(address: str) -> "Client":
         versions = set()
     if versions != {__version__}:
         client.close()
-        found = (
-            f"workers with skewfit {quoted(sorted(versions))}"
-            if versions
-            else "no workers, or some without skewfit"
-        )
+        others = quoted(sorted(versions))
+        found = f"workers with skewfit {others}" if others else "no workers, or some without skewfit"
         raise InputError(
             f"The Dask cluster at {address!r} has {found}. "
             f"Start workers with the same version as here, {__version__}."

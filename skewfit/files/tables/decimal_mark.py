@@ -63,7 +63,7 @@ def choose_mark(
 def _guessed_mark(values: Values, sep: str | None, marks_in_table: Callable[[], set[str]]) -> Verdict:
     """Return a column's decimal mark, from its own cells, the other columns or the sizes of its numbers."""
     if mark := mark_shown(values):
-        return Verdict(mark if _thousands_are_credible(values, mark) else None)
+        return _if_credible(values, mark)
     points, commas = values.count(Kind.POINT_OR_THOUSANDS), values.count(Kind.COMMA_OR_THOUSANDS)
     if points and commas:
         return Verdict(None)
@@ -75,15 +75,10 @@ def _guessed_mark(values: Values, sep: str | None, marks_in_table: Callable[[], 
         return Verdict(".")
 
     elsewhere = marks_in_table()
+    if len(elsewhere) == 1:
+        return _if_credible(values, *elsewhere)
     if commas:
-        if elsewhere == {","}:
-            return Verdict(",")
-        grouping = elsewhere == {"."} or (not elsewhere and _has_bare_hundreds(values))
-        return Verdict("." if grouping and _thousands_are_credible(values, ".") else None)
-    if elsewhere == {"."}:
-        return Verdict(".")
-    if elsewhere == {","}:
-        return Verdict("," if _thousands_are_credible(values, ",") else None)
+        return _if_credible(values, ".") if not elsewhere and _has_bare_hundreds(values) else Verdict(None)
     # Semicolons come from the countries that group thousands with a point.
     if sep == ";" and (elsewhere or _has_bare_hundreds(values)):
         return Verdict(None)
@@ -96,10 +91,10 @@ def _has_bare_hundreds(values: Values) -> bool:
     return bool(100 <= bare.max(initial=0) < 1000)
 
 
-def _thousands_are_credible(values: Values, mark: str) -> bool:
-    """Return whether the other mark can group thousands. In 1,234 among 1.5 and 1.61 it may be a slip."""
+def _if_credible(values: Values, mark: str) -> Verdict:
+    """Return `mark` if the other one can group thousands. In 1,234 among 1.5 and 1.61 it may be a slip."""
     as_thousands = values.kinds == AMBIGUOUS[OTHER[mark]].value
     if not as_thousands.any():
-        return True
+        return Verdict(mark)
     rest = np.abs(values.numbers[~as_thousands & (values.kinds > Kind.WORD.value)])
-    return not 0 < rest.max(initial=0) < 100
+    return Verdict(None if 0 < rest.max(initial=0) < 100 else mark)

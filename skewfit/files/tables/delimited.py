@@ -5,7 +5,6 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
@@ -39,16 +38,15 @@ _HEAD_BYTES = 1_000_000  # in which the start of the table is looked for
 _COMMENT_BYTES = 100_000  # in which comments that start with % are looked for
 _NEAR_THE_TOP = 20  # lines, within which a ragged row may mean that the table begins further down
 _SHOWN_CHARACTERS = 60  # of a ragged row
+# What is said of the first unusual record of each kind.
+_NOTES = {
+    "comment": "Skipped comments among the data, the first on line {}.",
+    "hash": "Line {} starts with # but is read as data. Put a space after the # to skip it.",
+    "span": "Lines {} to {} are one row, because a quoted cell spans them.",
+}
 
 Forms = list[str | None]  # for each column, `NumberCollector.form`
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """The rows of one block, by column."""
-
-    lines: Integers  # (rows,)
-    columns: Sequence[Cells | Floats]  # each (rows,)
+_Rows = tuple[Integers, Sequence[Cells | Floats]]  # the line of each row of a block, and the block's columns
 
 
 def read_delimited(source: Source, options: ReadOptions) -> Contents:
@@ -81,15 +79,15 @@ def _read_from(decoder: Decoder, options: ReadOptions, name: str, start: int) ->
     layout, is_large = find_layout(head, start, options, name), len(head) >= ARROW_FROM_BYTES
     del head
     body = _Body(decoder, layout, options, name)
-    contents = _gather(body, layout, options, is_large)
+    contents = body.gather(is_large)
     end = body.end_after(_last_sound_line(contents, layout, body.misfit))
     if body.misfit and (end is None or end > body.misfit.line):
         raise body.ragged(body.misfit)
     if end is not None:
         body.stop = end
-        contents = _gather(body, layout, options, is_large) if (contents.lines >= end).any() else contents
+        contents = body.gather(is_large) if (contents.lines >= end).any() else contents
     contents.notes[:0] = decoder.notes
-    return Part(contents, end)
+    return contents, end
 
 
 def _last_sound_line(contents: Contents, layout: Layout, misfit: Record | None) -> int | None:
@@ -110,35 +108,6 @@ def _last_sound_line(contents: Contents, layout: Layout, misfit: Record | None) 
         return None
     before = sound[sound < doubts[0]] if len(doubts) else sound
     return int(lines[before[-1] if len(before) else sound[0] if len(sound) else 0])
-
-
-def _gather(body: "_Body", layout: Layout, options: ReadOptions, is_large: bool) -> Contents:
-    """Read all the rows. The numeric columns of a large table keep their values and drop their text."""
-    body.notes = {}
-    lines = GrowingArray(np.int64)
-    texts: dict[int, list[Cells]] = {place: [] for place in range(len(layout.header.names))}
-    collectors: dict[int, NumberCollector] = {}
-    for rows in body.rows(collectors):
-        for place, run in enumerate(rows.columns):
-            if place in texts and isinstance(run, Cells):
-                if lines.size or not is_large or mostly_words([run]):
-                    texts[place].append(run)
-                    continue
-                del texts[place]
-                collectors[place] = NumberCollector(options, layout.sep)
-            collectors[place].add(run)
-        lines.add(rows.lines)
-
-    context = Context(options, layout.sep)
-    seen = {kind for collector in collectors.values() for kind in collector.seen}
-    for place, name in enumerate(layout.header.names):
-        if place in texts:
-            column = Column(name, context, texts[place].copy)
-        else:
-            column = Column(name, context, partial(body.text_of, place), collectors[place].finish(seen))
-        context.columns.append(column)
-    notes = [*layout.header.notes, *(body.notes[kind] for kind in sorted(body.notes))]
-    return Contents(context.columns, lines.array(), notes)
 
 
 def _head(decoder: Decoder, line: int) -> bytes:
@@ -175,17 +144,45 @@ class _Body:
     def __init__(self, decoder: Decoder, layout: Layout, options: ReadOptions, name: str) -> None:
         self._decoder = decoder
         self._layout = layout
-        self._na = options.na
+        self._options = options
         self._name = name
         self._delimiter = delimiter_of(layout.sep)
         self._width = len(layout.header.names)
-        self.notes: dict[str, str] = {}  # the first of each kind
+        self._notes: dict[str, str] = {}  # the first of each kind
         self.stop: int | None = None  # the line at which the table ends, once that is known
         self.misfit: Record | None = None  # the record of another width at which reading stopped
 
+    def gather(self, is_large: bool) -> Contents:
+        """Read all the rows. The numeric columns of a large table keep their values and drop their text."""
+        layout, options, self._notes = self._layout, self._options, {}
+        lines = GrowingArray(np.int64)
+        texts: dict[int, list[Cells]] = {place: [] for place in range(len(layout.header.names))}
+        collectors: dict[int, NumberCollector] = {}
+        for more_lines, runs in self.rows(collectors):
+            for place, run in enumerate(runs):
+                if place in texts and isinstance(run, Cells):
+                    if lines.size or not is_large or mostly_words([run]):
+                        texts[place].append(run)
+                        continue
+                    del texts[place]
+                    collectors[place] = NumberCollector(options, layout.sep)
+                collectors[place].add(run)
+            lines.add(more_lines)
+
+        context = Context(options, layout.sep)
+        seen = {kind for collector in collectors.values() for kind in collector.seen}
+        for place, name in enumerate(layout.header.names):
+            if place in texts:
+                column = Column(name, context, texts[place].copy)
+            else:
+                column = Column(name, context, partial(self.text_of, place), collectors[place].finish(seen))
+            context.columns.append(column)
+        notes = [*layout.header.notes, *(self._notes[kind] for kind in sorted(self._notes))]
+        return Contents(context.columns, lines.array(), notes)
+
     def text_of(self, place: int) -> list[Cells]:
         """Read the file again for the text of one column."""
-        return [run for rows in self.rows({}) if isinstance(run := rows.columns[place], Cells)]
+        return [run for _, runs in self.rows({}) if isinstance(run := runs[place], Cells)]
 
     def rows(self, collectors: Mapping[int, NumberCollector]) -> Iterator[_Rows]:
         """Yield blocks of rows. A column comes as floats only where its collector, just then, allows that.
@@ -206,15 +203,15 @@ class _Body:
             unfinished, open_quote = b"", None
             if split:
                 if split.first_comment is not None:
-                    self._note_comment(line + split.first_comment)
-                yield _Rows(line + split.rows, split.columns)
+                    self._note("comment", line + split.first_comment)
+                yield line + split.rows, split.columns
                 line += split.line_count
                 continue
             texts = block.decode().split("\n")[:-1]
             lines: list[int] = []
             fields: list[str] = []  # flat, because a list for every row keeps the garbage collector busy
             try:
-                for record in split_records(texts, line, self._delimiter, self._width, self._name):
+                for record in self._records(texts, line):
                     if record.fields and not record.fits(self._width):
                         self.misfit = record
                         break
@@ -226,46 +223,44 @@ class _Body:
                 unfinished, open_quote = "\n".join([*texts[error.line - line :], ""]).encode(), error
                 line = error.line
             if lines:
-                columns = [Cells.of(fields[place :: self._width]) for place in range(self._width)]
-                yield _Rows(np.array(lines), columns)
+                yield np.array(lines), [Cells.of(fields[k :: self._width]) for k in range(self._width)]
             if self.misfit:
                 return
         if open_quote:
             raise InputError(str(open_quote))
 
+    def _records(self, texts: Sequence[str], line: int) -> Iterator[Record]:
+        return split_records(texts, line, self._delimiter, self._width, self._name)
+
     def _split(self, block: bytes, forms: Forms) -> Block | None:
         is_large = len(block) >= ARROW_FROM_BYTES
-        return split_regular_block(block, self._delimiter, forms, self._na) if is_large else None
+        return split_regular_block(block, self._delimiter, forms, self._options.na) if is_large else None
 
     def _blocks(self) -> Iterator[bytes]:
         """Yield the text of the rows. The first block is short, since its cells are all read as text."""
         blocks, is_first = self._decoder.blocks(self._layout.header.first_data_line, self.stop), True
         # Every column of a block has a fixed cost, so a very wide table gets larger blocks.
         while block := b"".join(islice(blocks, 1 + self._width // _COLUMNS_A_CHUNK)):
-            if is_first and block:
+            if is_first:
                 is_first = False
                 opening = block.find(b"\n", OPENING_BYTES) + 1 or len(block)
                 yield squeeze(block[:opening], self._layout.sep)
                 block = block[opening:]
             yield squeeze(block, self._layout.sep)
 
-    def _note_comment(self, line: int) -> None:
-        self.notes.setdefault("comment", f"Skipped comments among the data, the first on line {line}.")
+    def _note(self, kind: str, *lines: int) -> None:
+        self._notes.setdefault(kind, _NOTES[kind].format(*lines))
 
     def _is_row(self, record: Record) -> bool:
         """Return whether a record is a row and not a comment, and note anything unusual about it."""
         line, fields, span, is_quoted = record
         if not fields:
-            self._note_comment(line)
+            self._note("comment", line)
             return False
         if span > 1:
-            self.notes.setdefault(
-                "span", f"Lines {line} to {line + span - 1} are one row, because a quoted cell spans them."
-            )
+            self._note("span", line, line + span - 1)
         if fields[0].startswith("#") and not is_quoted and fields[0] != "#N/A":
-            self.notes.setdefault(
-                "hash", f"Line {line} starts with # but is read as data. Put a space after the # to skip it."
-            )
+            self._note("hash", line)
         return True
 
     def end_after(self, line: int | None) -> int | None:
@@ -274,9 +269,7 @@ class _Body:
             return None
         blocks = (squeeze(block, self._layout.sep).decode() for block in self._decoder.blocks(line))
         texts = [text for block in blocks for text in block.split("\n")[:-1]]
-        found = (
-            one for one in split_records(texts, line, self._delimiter, self._width, self._name) if one.fields
-        )
+        found = (record for record in self._records(texts, line) if record.fields)
         end = table_end(found, next(found), self._layout.shape, self._layout.header.names)
         return end.line if end else None
 

@@ -94,11 +94,8 @@ class Shape:
 
     def has_odd_label(self, record: Record) -> bool:
         """Return whether a label is unlike those of its column, as `Ticker` is among dates."""
-        return any(
-            _pattern(cell) not in self.patterns[place]
-            for place, cell in enumerate(record.fields)
-            if place in self.patterns
-        )
+        labels = ((place, cell) for place, cell in enumerate(record.fields) if place in self.patterns)
+        return any(_pattern(cell) not in self.patterns[place] for place, cell in labels)
 
     def is_heading(self, record: Record, is_expected: bool) -> bool:
         """Return whether the record is names or units, and not a row whose numbers are words such as ND.
@@ -211,10 +208,10 @@ def table_end(records: Iterable[Record], last: Record, shape: Shape, names: Sequ
             pending = []
             continue
         is_expected = is_set_apart or (bool(pending) and shape.is_text(pending[-1][0]))
-        repeats = bool(names) and all(
-            k < min(len(names), len(record.fields)) and record.fields[k] == names[k]
-            for k in shape.numeric[-2:]
-        )
+        alike = {
+            k for k, (field, name) in enumerate(zip(record.fields, names, strict=False)) if field == name
+        }
+        repeats = bool(names) and alike.issuperset(shape.numeric[-2:])
         if repeats or (shape.fits(record) and shape.is_heading(record, is_expected)):
             # The next table begins with its titles. Rows that only lack their numbers stay in this one.
             while pending and shape.is_text(pending[-1][0]):

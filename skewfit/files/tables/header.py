@@ -45,12 +45,10 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
     """
     sample = _Sample(records, options.na)
     place = None if options.header is False else sample.row_of_names()
-    notes = []
+    notes, is_header = [], True
     if place is None:
         place = sample.first_after_titles()
         is_header = sample.has_numbers_for_names(place) if options.header is None else options.header
-    else:
-        is_header = True
     top = records[place]
 
     if not is_header:
@@ -163,12 +161,8 @@ class _Sample:
         """Return whether a row is plainly data. Details such as `Year,2020,` leave a numeric cell empty."""
         fields = self.records[row].fields
         is_whole = len(fields) >= self.width and all(fields[place].strip() for place in self.numeric)
-        return (
-            is_whole
-            and not self._has_word_for_number(row)
-            and self._has_number[row]
-            and self._fills_most(row)
-        )
+        is_numbers = is_whole and self._has_number[row] and not self._has_word_for_number(row)
+        return is_numbers and self._fills_most(row)
 
     def _fills_most(self, row: int) -> bool:
         return self._filled[row] > self.most_filled / 2
@@ -281,22 +275,14 @@ class _Sample:
         # Years in order are names if the rows below hold hardly any.
         is_year = re.compile(r"(19|20)\d\d").fullmatch
         later_cells = [field.strip() for record in self.records[row + 1 :] for field in record.fields]
-        return (
-            len(fields) > 1
-            and all(map(is_year, numbers))
-            and numbers == sorted(set(numbers))
-            and sum(bool(is_year(cell)) for cell in later_cells) < len(later_cells) / (10 * len(fields))
-        )
+        are_rare = sum(bool(is_year(cell)) for cell in later_cells) < len(later_cells) / (10 * len(fields))
+        return len(fields) > 1 and all(map(is_year, numbers)) and numbers == sorted(set(numbers)) and are_rare
 
 
-def preamble_note(first: Record, header: Header, unit: str) -> tuple[str, ...]:
+def preamble_note(first: Record, header: Header, unit: str) -> list[str]:
     """Return a note if the header lies below `first`, the first record of what is left of the file."""
-    if first.line >= header.start:
-        return ()
-    return (
-        f"Skipped the text above {unit} {header.start} as a title ({_shown(first)}). "
-        "--skip N sets where to begin.",
-    )
+    note = f"Skipped the text above {unit} {header.start} as a title ({_shown(first)})."
+    return [f"{note} --skip N sets where to begin."] if first.line < header.start else []
 
 
 def _shown(record: Record) -> str:

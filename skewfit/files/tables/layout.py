@@ -74,9 +74,8 @@ class _Opening:
         """Return the records up to any broken quote, which is reported when its row is read."""
         records: list[Record] = []
         try:
-            records.extend(
-                one for one in split_records(lines, 1, delimiter_of(sep), width, self.name) if one.fields
-            )
+            found = split_records(lines, 1, delimiter_of(sep), width, self.name)
+            records.extend(record for record in found if record.fields)
         except InputError:
             if not records:
                 raise
@@ -205,7 +204,7 @@ def _lone_column(lines: Sequence[str], options: ReadOptions, name: str) -> tuple
         return None
     numbers = [text for text, kind in zip(texts, kinds, strict=True) if kind > Kind.WORD]
     words = [text for text, kind in zip(texts, kinds, strict=True) if kind is Kind.WORD]
-    above = [text for text, kind in zip(texts[:start], kinds, strict=False) if kind is Kind.WORD]
+    above = words[: kinds[:start].count(Kind.WORD)]
     if len(words) - min(len(above), _MOST_TITLES) > len(numbers) / 2:
         return None
 

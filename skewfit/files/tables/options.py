@@ -4,16 +4,8 @@ from dataclasses import dataclass
 
 from skewfit.errors import InputError
 
-_SEPARATOR_NAMES = {
-    "comma": ",",
-    "semicolon": ";",
-    "tab": "\t",
-    "\\t": "\t",
-    "pipe": "|",
-    "space": " ",
-    "spaces": " ",
-    "whitespace": " ",
-}
+_SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
+_SEPARATOR_NAMES |= dict.fromkeys(("space", "spaces", "whitespace"), " ")
 _DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 

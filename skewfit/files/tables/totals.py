@@ -24,19 +24,16 @@ def without_totals(table: Table) -> Table:
     if last < 2:
         return table
     label = next(filter(None, (_summary_label(column, last) for column in columns)), None)
-    where = f"{table.unit} {table.lines[last]}"
+    where, notes = f"{table.unit} {table.lines[last]}", table.contents.notes
     if label is None:
         if last >= _FEWEST_FOR_A_SUM and _is_sum_throughout(columns):
-            table.contents.notes.append(
-                f"The last row, on {where}, is the sum of the others. If it is a total, remove it."
-            )
-        return table
-    if any(_sums_up(column) or _sums_up(column, mean=True) for column in columns if column.is_numeric):
-        table.contents.notes.append(f"Left out {where} ({label!r}), which sums up the rows above it.")
+            notes.append(f"The last row, on {where}, is the sum of the others. If it is a total, remove it.")
+    elif any(_sums_up(column) or _sums_up(column, mean=True) for column in columns if column.is_numeric):
+        notes.append(f"Left out {where} ({label!r}), which sums up the rows above it.")
         table.contents.row_count = last
-        return table.whole()
-    table.contents.notes.append(f"The last row, on {where}, is read as data despite its label {label!r}.")
-    return table
+    else:
+        notes.append(f"The last row, on {where}, is read as data despite its label {label!r}.")
+    return table.whole()
 
 
 def _summary_label(column: Column, last: int) -> str | None:

@@ -46,20 +46,22 @@ def _read_first(records: list[Record], options: ReadOptions, name: str) -> Part:
     top, end = first_table(records[:_LONGEST_PREAMBLE], options.na) or (records[0], None)
     start = records[0].line if options.fixes_start else top.line
     # Without the other tables, this one may have a wider margin.
-    own = _rectangular(
-        [row for row in records if start <= row.line and not (end and row.line >= end.line)], name
-    )
+    own = _rectangular([row for row in _above(end, records) if row.line >= start], name)
     header = find_header(own[:SAMPLED_RECORDS], options, unit="row")
     body = [record for record in own if record.line >= header.first_data_line]
     if runs(sample := body[:SAMPLED_RECORDS]):
         end = table_end(body[1:], body[0], Shape.of(sample, options.na), header.names) or end
-    body = [row for row in body if not (end and row.line >= end.line)]
+    body = _above(end, body)
 
     context = Context(options)
     context.columns += [_column(body, place, head, context, name) for place, head in enumerate(header.names)]
     lines = np.array([record.line for record in body], dtype=int)
     notes = [*preamble_note(records[0], header, "row"), *header.notes]
-    return Part(Contents(context.columns, lines, notes, unit="row"), end.line if end else None)
+    return Contents(context.columns, lines, notes, unit="row"), end.line if end else None
+
+
+def _above(end: Record | None, records: list[Record]) -> list[Record]:
+    return [record for record in records if end is None or record.line < end.line]
 
 
 def _rectangular(records: list[Record], name: str) -> list[Record]:
