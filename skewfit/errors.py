@@ -16,6 +16,11 @@ class AccuracyWarning(UserWarning):
     """A probability's estimated error is more than 1% of it."""
 
 
+def plural(count: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 row" and "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def quoted(names: Iterable[object], most: int = 12) -> str:
     """Return the names in quotes, separated by commas, and cut short where there are many."""
     listed = [repr(str(name)) for name in names]

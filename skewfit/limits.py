@@ -35,7 +35,7 @@ PROBABILITIES = Limit(1_000, "different probabilities", "Check --probability, or
 PROFILE_POINTS = Limit(100_000, "profile points", "Lower --points.")
 REPLICATES = Limit(1_000_000, "bootstrap replicates", "Lower --bootstrap.")
 SAMPLED_PARAMETERS = Limit(1_000, "parameters for a posterior", "Use fewer columns, or --method mple.")
-DRAWN_VALUES = Limit(5_000_000, "values among the draws", "Lower --draws.")
+DRAWN_VALUES = Limit(5_000_000, "numbers in the posterior's draws", "Lower --draws.")
 EXPRESSION_CHARACTERS = Limit(10_000, "characters", "Shorten the expression.")
 EXPRESSION_DEPTH = Limit(200, "nested operations", "Simplify the expression.")
 YAML_DEPTH = Limit(30, "levels of nesting", "Flatten the file.")
@@ -44,7 +44,7 @@ YAML_VALUES = Limit(1_000_000, "values after expanding aliases", "Write a smalle
 LINE_BYTES = Limit(50_000_000, "bytes", "Check that the file is a table, with one row a line.")
 SHEET_CELLS = Limit(12_000_000, "cells", "Save the sheet as CSV or Parquet.")
 # Every product is listed before repeats are dropped, and so is every subset of a term's categorical factors.
-PRODUCTS = Limit(50_000, "products to expand", "Use fewer terms, or interactions of lower order.")
+PRODUCTS = Limit(50_000, "products of terms", "Use fewer terms, or interactions of lower order.")
 CROSSED = Limit(6, "categorical factors", "Use interactions of lower order.")
 DEGREE = Limit(20, "powers", "Lower the degree.")
 CONSTRAINTS = Limit(30, "hidden constraints", "Use fewer columns.")

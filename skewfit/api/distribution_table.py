@@ -19,7 +19,7 @@ from skewfit.api.result import Result, Rows
 from skewfit.api.tables import table_for
 from skewfit.cautions import Caution
 from skewfit.distributions.registry import from_model
-from skewfit.errors import InputError
+from skewfit.errors import InputError, plural
 from skewfit.files.csv_out import Columns, beside, columns_of, length_of
 from skewfit.files.distribution_tables import Records, models_in, read_models
 from skewfit.files.model_files import SavedFit, TableFile, claims_to_be_a_fit, with_keys
@@ -102,7 +102,9 @@ class DistributionTable:
 
     def _warn(self, caution: Caution, rows: list[int]) -> None:
         first = f"{self.table.unit} {self.table.lines[rows[0]]}"
-        self.journal.warn(caution.about(f"In {len(rows):,} of {self.table.n_rows:,} rows, from {first}"))
+        self.journal.warn(
+            caution.about(f"In {len(rows):,} of {plural(self.table.n_rows, 'row')}, from {first}")
+        )
 
     def answered(
         self, answer: Answerer[Answer], is_plain: bool, intervals: bool = False, level: float | None = None
@@ -216,7 +218,9 @@ def _distribution_table(
     if keys:
         journal.note(f"Flags replace {', '.join(keys)} in every row.")
     if (gaps := models.count(None)) == len(models):
-        raise InputError(f"No row of {table.name} has a whole distribution. Check the step that wrote it.")
+        raise InputError(f"No row of {table.name} has every parameter. Check the command that wrote it.")
     if gaps:
-        journal.note(f"{gaps:,} of {len(models):,} rows have no distribution, so their results are empty.")
+        journal.note(
+            f"There is no distribution in {gaps:,} of {len(models):,} rows, so those results are empty."
+        )
     return DistributionTable(table, models, keys, journal, is_frame=not isinstance(source, Records))

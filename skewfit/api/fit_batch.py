@@ -12,7 +12,7 @@ from skewfit.api.job import Job
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
 from skewfit.cautions import Caution
-from skewfit.errors import FitError, InputError, quoted
+from skewfit.errors import FitError, InputError, plural, quoted
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset, build_dataset
 from skewfit.files.destination import Destination
@@ -65,8 +65,8 @@ class FitBatch(Result):
         failure = None
         if failed := self.failures:
             failure = (
-                f"{len(failed):,} of {len(outcomes):,} fits failed: {quoted(failed, 5)}. The output has the "
-                f"others, and each failure's reason. The first: {next(iter(failed.values()))}"
+                f"{len(failed):,} of {plural(len(outcomes), 'fit')} failed: {quoted(failed, 5)}. The output "
+                f"has any others, and each failure's reason. The first: {next(iter(failed.values()))}"
             )
         super().__init__(journal, failure)
 

@@ -25,7 +25,7 @@ from skewfit.cautions import Caution
 from skewfit.distributions.matching.moments import match_moments
 from skewfit.distributions.matching.quantiles import match_quantiles
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
-from skewfit.errors import InputError, quoted, suggestion
+from skewfit.errors import InputError, plural, quoted, suggestion
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.inference.views.fan import Outcomes
@@ -45,10 +45,10 @@ _WHAT_TO_GIVE = (
 )
 _EDGE_NOTE = "alpha is infinite, so the density stops at xi."
 _ADVICE = {
-    "gap": "Those without enough are left empty.",
+    "gap": "A row with too few values gets no distribution.",
     "crossed-quantiles": "Check the order of the columns, or the model that made them.",
     "unreachable": "The nearest distribution is given, so judge its rms_error before you use its tails.",
-    "edge": "There is no probability beyond the edge, so do not read that tail or score outcomes.",
+    "edge": "Values beyond xi get no probability, so do not trust that tail or the scores of outcomes.",
 }
 # The options that leave so many parameters to be found.
 _FEWER_PARAMETERS = {
@@ -245,8 +245,8 @@ def _check_probabilities(probabilities: list[float], shapes: Shapes) -> None:
     if len(probabilities) < shapes.parameters:
         otherwise = f", or else {fewer}" if (fewer := _FEWER_PARAMETERS.get(len(probabilities))) else ""
         raise InputError(
-            f"Too few quantiles: {len(probabilities)} cannot fix {shapes.parameters} parameters. Give at "
-            f"least {shapes.parameters}{otherwise}."
+            f"Too few quantiles: {len(probabilities)} cannot determine {shapes.parameters} parameters. "
+            f"Give at least {shapes.parameters}{otherwise}."
         )
 
 
@@ -278,7 +278,7 @@ def _judge_one(found: Matches, shapes: Shapes, journal: Journal) -> None:
     """Turn a single match's notes into warnings, or into an `InputError` if there is no match."""
     notes = found.notes[0]
     if np.isnan(found.xi[0]):
-        raise InputError(" ".join(notes.values()) + " Give possible values.")
+        raise InputError(" ".join(notes.values()) + " Check the values given.")
     for code, note in notes.items():
         if code == "unreachable":
             note = f"No {FAMILIES[shapes.family].title} has these quantiles. {note}"
@@ -295,8 +295,10 @@ def _judge_table(found: Matches, table: Table, journal: Journal) -> None:
     for code, advice in _ADVICE.items():
         if not (rows := [row for row, notes in enumerate(found.notes) if code in notes]):
             continue
-        shown, where = rows[0], "as in"
+        shown, where = rows[0], "such as"
         if code == "unreachable":
-            shown, where = rows[np.nan_to_num(found.rms_error[rows], nan=np.inf).argmax()], "as at worst in"
-        count = f"In {len(rows):,} of {table.n_rows:,} rows, {where} {table.unit} {table.lines[shown]}"
+            shown, where = rows[np.nan_to_num(found.rms_error[rows], nan=np.inf).argmax()], "at worst in"
+        count = (
+            f"In {len(rows):,} of {plural(table.n_rows, 'row')}, {where} {table.unit} {table.lines[shown]}"
+        )
         journal.warn(Caution(code, f"{count}: {found.notes[shown][code]} {advice}"))

@@ -12,7 +12,7 @@ from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
 from skewfit.api.own_scale import saved_transform
 from skewfit.api.tables import table_for
-from skewfit.errors import InputError, quoted
+from skewfit.errors import InputError, plural, quoted
 from skewfit.files.dataset import Dataset, Selection, build_dataset
 from skewfit.files.design import design_matrix
 from skewfit.files.formulas.conditions import parse_condition
@@ -49,9 +49,7 @@ def read_points(table: Table, names: Sequence[str], journal: Journal) -> Floats:
     points = np.column_stack([table.numbers(name) for name in _columns_for(names, table, journal)])
     journal.note(*table.notes)
     if missing := np.count_nonzero(np.isnan(points).any(axis=1)):
-        journal.note(
-            f"{missing:,} of {len(points):,} points have a missing value, so their results are empty."
-        )
+        journal.note(f"A missing value leaves {missing:,} of {plural(len(points), 'point')} without results.")
     return points
 
 
@@ -65,7 +63,7 @@ def read_observed(
     if model.saved("censoring") or (model.regression and model.regression.parts):
         raise InputError(
             "A histogram cannot show censored rows, or a scale that varies. Leave --data out, or use "
-            "'skewfit fit --plot'."
+            "the figure of 'skewfit fit --plot'."
         )
     table = table_for_fit(source, model.fit, reading, journal, "y")
     values = responses(model, table, journal)
@@ -83,9 +81,7 @@ def read_observed(
             f"No row of {table.name} is complete, so there is nothing to draw. Leave --data out."
         )
     if not kept.all():
-        journal.note(
-            f"{np.count_nonzero(~kept):,} of {len(kept):,} rows lack a finite value and are not drawn."
-        )
+        journal.note(f"Left out {np.count_nonzero(~kept):,} of {len(kept):,} rows that have no finite value.")
     return values[kept], None if weights is None else weights[kept]
 
 

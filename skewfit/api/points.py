@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from skewfit import limits
 from skewfit.distributions.base import Distribution
-from skewfit.errors import InputError, quoted
+from skewfit.errors import InputError, plural, quoted
 from skewfit.numerics.arrays import Floats
 from skewfit.options import values
 
@@ -63,8 +63,9 @@ def listed_points(at: ArrayLike, distribution: Distribution) -> Floats:
     for array in arrays:
         if distribution.d > 1 and array.shape[-1] != distribution.d:
             raise InputError(
-                f"A point in --at has {array.shape[-1]} values, and the model has {distribution.d} variables "
-                f"({quoted(distribution.names)}). Give one value each, and repeat --at for more points."
+                f"A point in --at has {plural(array.shape[-1], 'value')}, and the model has {distribution.d} "
+                f"variables ({quoted(distribution.names)}). Give one value each, and repeat --at for "
+                "more points."
             )
     return np.concatenate([array.reshape(-1, distribution.d) for array in arrays])
 
@@ -75,7 +76,7 @@ def grid_points(specifications: Sequence[str], distribution: Distribution) -> Gr
 
     if len(specifications) not in (1, distribution.d):
         raise InputError(
-            f"--grid has {len(specifications)} ranges, and the model has {distribution.d} variable(s). "
+            f"--grid has {len(specifications)} ranges, for a model of {plural(distribution.d, 'variable')}. "
             "Write LOW:HIGH:COUNT, such as -3:3:61, once for all variables or once for each."
         )
     parsed = [_axis(text) for text in specifications] * (distribution.d // len(specifications))
@@ -86,7 +87,7 @@ def grid_points(specifications: Sequence[str], distribution: Distribution) -> Gr
 
 def _axis(text: str) -> tuple[tuple[float, float] | None, int]:
     """Return the ends, if it gives any, and the count of one specification."""
-    remedy = "Write LOW:HIGH:COUNT, such as -3:3:61, or COUNT alone for the body of the distribution."
+    remedy = "Write LOW:HIGH:COUNT, such as -3:3:61, or COUNT alone to leave out only the far tails."
     try:
         *ends, count = map(values.number, text.split(":"))
     except ValueError:

@@ -14,7 +14,7 @@ from skewfit.api.journal import Journal
 from skewfit.api.result import Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.cautions import Caution
-from skewfit.errors import InputError
+from skewfit.errors import InputError, plural
 from skewfit.files.csv_out import Columns, beside
 from skewfit.files.tables.options import ReadOptions
 from skewfit.numerics.arrays import Floats, Integers
@@ -134,7 +134,7 @@ def simulate(
             frame, count = SourceFrame.of(rows, inputs), len(x) if count is None else count
             if count != len(x):
                 use = "used in turn, over and over" if count > len(x) else f"cut to the first {count:,}"
-                journal.note(f"The {len(x):,} rows of covariates are {use}.")
+                journal.note(f"The covariates have {plural(len(x), 'row')}, and are {use}.")
         count = _DEFAULT_ROWS if count is None else count
         draws = _Draws(source, count, journal.seed(options["seed"]), options["method"], journal, x, inputs)
         return FrameRows(journal, draws.blocks, count, draws.figure, frame)

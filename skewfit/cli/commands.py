@@ -7,71 +7,82 @@ import click
 import skewfit
 from skewfit.cli.parser import CommandWithHeadings, examples, parameters
 
-_MODEL = "MODEL: a model file, a saved fit, a table of distributions, '-' for standard input, or flags."
+_DATA = "DATA is a table (CSV, xlsx or Parquet), - for standard input, or a saved fit to repeat."
+_MODEL = """MODEL is a saved fit, a model file, a table with a distribution in each row, or - for standard
+        input. Without it, flags such as --alpha 3 --nu 4 give the model."""
 
 # A command's line in the list of commands, then the text of its own help, and then its examples.
 _HELP = {
-    "fit": """Fit a skew t, or a relative, to a table.
+    "fit": f"""Fit a skew t, or a related distribution, to a table.
 
-        Fit y ~ St(beta'x, Omega, alpha, nu) to DATA.
+        Fit a skew t to the responses in DATA, with or without covariates. Its parameters are the location xi,
+        which is not the mean, the scale omega, the slant alpha, which is 0 for symmetry, and the degrees of
+        freedom nu, which are few for heavy tails.
 
-        DATA is a table (CSV, xlsx or Parquet), '-' for standard input, or a saved fit to repeat.
+        {_DATA}
 
         skewfit fit glass.csv
         skewfit fit glass.csv --method bayes -o fit.json
         skewfit fit marietta.csv -y marietta -x CRSP -o fit.json --plot fit.pdf
         skewfit fit ais.csv --formula 'log(Fe) ~ BMI + sex' --bootstrap 1000 --seed 1 --jobs 2
         skewfit fit ais.csv -y BMI --by sport -o by_sport.csv""",
-    "profile": """Likelihood intervals and regions.
+    "profile": f"""Find confidence intervals from the profile likelihood.
 
-        Maximise the likelihood of DATA with one or two parameters fixed at each point of a grid.
+        Fix one or two parameters at each point of a grid, and maximise the likelihood over the others. One
+        parameter gets a confidence interval, and two get confidence regions.
 
-        One parameter gets a likelihood interval, and two get confidence regions. DATA is a table or a saved
-        fit.
+        {_DATA}
 
         skewfit profile glass.csv --param alpha
         skewfit profile glass.csv --param alpha --param log_nu --plot profile.png
         skewfit profile fit.json --param 'beta[CRSP]' --range 0.5,2 --points 31""",
-    "healy": """Check a fit, with Healy's plot and four tests.
+    "healy": f"""Check how well a model fits, with a plot and tests.
 
-        Compare each row's distance Q with its distribution, for the normal fit and for the chosen family.
+        Healy's plot compares the rows' squared distances from their fitted locations, Q, with what the model
+        expects. It is drawn for the chosen family and for the normal. Tests then look for a pattern in the
+        residuals' location, spread, shape and order.
 
-        Then test the residuals' location, spread, shape and order. DATA is a table or a saved fit.
+        {_DATA}
 
         skewfit healy fit.json --plot healy.png
         skewfit healy ais.csv -y BMI,LBM --kind qq --marginals --bootstrap 999 --seed 1 --plot qq.pdf""",
-    "compare": """Compare families by AIC, BIC and tests.
+    "compare": f"""Compare families by AIC, BIC and likelihood ratio tests.
 
-        Fit several families to DATA, and test each against those that contain it.
+        Fit several families to DATA, and test each against those of which it is a special case. A lower AIC
+        or BIC is better.
 
-        DATA is a table or a saved fit.
+        {_DATA}
 
         skewfit compare glass.csv --bootstrap 999 --seed 1
         skewfit compare glass.csv --family st,jones-faddy --plot both.pdf""",
-    "report": """Fit, check and compare, on one web page.
+    "report": f"""Fit, check and compare, on one web page. Start here.
 
-        Write a page with a verdict, the estimates, tail quantiles, rival families and the checks.
+        Write a page with a verdict, the estimates, tail quantiles, other families and the checks of fit.
+        Under --strict, a failed check ends in status 3.
 
-        DATA is a table or a saved fit. Under --strict, a failed check ends in status 3.
+        {_DATA}
 
         skewfit report glass.csv -o report.html
         skewfit report gag.csv --formula 'log(GAG) ~ bs(Age, df=5)' --scale Age --strict -o report.html""",
-    "match": """The distribution with given quantiles or moments.
+    "match": """Find the distribution with given quantiles or moments.
 
-        Find the skew t nearest to some quantiles, or the one with some moments.
+        Find the skew t that is nearest to some quantiles, or the one that has some moments. The commands
+        density, describe and simulate take the result as their model.
 
-        With DATA, each row of that table gets a distribution, and a pipe gets CSV. density, describe and
-        simulate take the result as their model.
+        With a table as DATA, each row gets a distribution, and a pipe gets CSV. A table with a row for each
+        quantile needs --probability and --value.
 
         skewfit match --quantiles 0.05=-2.1,0.25=0.9,0.75=3.2,0.95=4.4 -o model.json
-        skewfit match --mean 0 --sd 1 --skewness -0.5 --kurtosis 3
-        skewfit match forecasts.csv --quantiles 0.05=q05,0.25=q25,0.75=q75,0.95=q95 --plot fan.pdf""",
-    "density": f"""Densities, probabilities and quantiles of a model.
+        skewfit match --mean 0 --sd 1 --skewness -0.5 --kurtosis 3 | skewfit density - --at 0 --what cdf
+        skewfit match forecasts.csv --quantiles 0.05=q05,0.25=q25,0.75=q75,0.95=q95 --plot fan.pdf
+        skewfit match hub.csv --probability level --value value""",
+    "density": f"""Find a model's densities, probabilities and quantiles.
 
-        Evaluate or draw {_MODEL}
+        Evaluate a distribution at some points, find its quantiles, or draw it. For several variables, cdf and
+        sf come with an estimate of their error, and sf is the probability that every variable exceeds its
+        value.
 
-        For several variables, cdf and sf come with an estimate of their error, and sf is the probability that
-        every variable exceeds its value.
+        {_MODEL}
 
         skewfit density --family st --xi 0 --omega 1 --alpha 3 --nu 4 --at 0.5 --what pdf,cdf
         skewfit density model.yaml --points points.csv --what logpdf
@@ -79,29 +90,29 @@ _HELP = {
         skewfit density fit.json --data glass.csv --plot density.pdf""",
     "simulate": f"""Draw random values from a model.
 
-        Draw from {_MODEL}
+        Draw random rows. They are written as they are drawn, so any number of them needs the same memory.
 
-        Rows are written as they are drawn, so any number of them needs the same memory.
+        {_MODEL}
 
         skewfit simulate --alpha 3 --nu 4 -n 1000 --seed 1 -o draws.csv
         skewfit fit glass.csv | skewfit simulate - -n 1000 --seed 1
         skewfit simulate fit.json --data marietta.csv --seed 1""",
-    "describe": f"""Moments, quantiles, marginals and portfolios of a model.
+    "describe": f"""Summarise a model, some of its variables, or a portfolio.
 
-        Summarise {_MODEL}
+        Give a distribution's moments, quantiles and expected shortfalls. Before that, --given, --marginal and
+        --affine change it, in that order. The JSON holds the changed model, so other commands can read it.
 
-        --given, --marginal and --affine apply in that order. The JSON result holds the new model, so other
-        commands can read it.
+        {_MODEL}
 
         skewfit describe --alpha 3 --nu 5
         skewfit describe model.yaml --marginal BMI,LBM
         skewfit describe fit.json --affine 0.6,0.4 | skewfit density - --quantiles 0.01""",
-    "predict": """Location, mean and quantiles for new rows.
+    "predict": """Predict the mean and quantiles for new rows.
 
-        Predict from MODEL for each row of covariates in DATA.
+        Predict the response for each row of covariates in the table DATA. After a fit with --method bayes,
+        the quantiles allow for the parameters' uncertainty. Otherwise they take the parameters as known.
 
-        MODEL is a saved fit, a model file, '-' for standard input, or flags. After --method bayes the
-        quantiles allow for the parameters' uncertainty; otherwise they take them as known.
+        MODEL is a saved fit, a model file, or - for standard input. Without it, flags give the model.
 
         skewfit predict fit.json new_months.csv --quantiles 0.05,0.95
         skewfit fit marietta.csv -y marietta -x CRSP | skewfit predict - new_months.csv""",

@@ -44,14 +44,14 @@ class _Commands(click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples(
-        "skewfit fit glass.csv",
+        "skewfit report glass.csv -o report.html",
         "skewfit fit glass.csv | skewfit simulate - -n 1000 --seed 1",
         "skewfit density --help",
     ),
 )
 @click.version_option(__version__, prog_name="skewfit", message="%(prog)s %(version)s")
 def cli() -> None:
-    """Fit, simulate and check the multivariate skew t and its relatives."""
+    """Fit, simulate and check the skew t, a distribution for data that are lopsided or have heavy tails."""
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

@@ -83,7 +83,7 @@ def _parameter(option: Option, command: str) -> click.Parameter:
 
 def parameters(command: str) -> list[click.Parameter]:
     """Return the parameters of `command`. The last is `--config`, which is a source of the others."""
-    config = Option("config", INPUT, "Take options from this YAML file. Flags win.")
+    config = Option("config", INPUT, "Take options from this YAML file, unless a flag gives them.")
     return [_parameter(option, command) for option in (*in_the_shell(command).values(), config)]
 
 

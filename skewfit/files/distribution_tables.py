@@ -127,8 +127,8 @@ def _parameter_columns(table: "Table") -> tuple[dict[str, Floats], Document]:
             columns["alpha"] = numbers("alpha", names)
     elif labels_of("scale") or labels_of("skew") or labels_of("Omega"):
         raise InputError(
-            f"The rows of {table.name} are regressions that a table cannot hold whole. Save the batch as "
-            ".jsonl."
+            f"The rows of {table.name} are regressions, which need more than a table holds. Save the fits "
+            "as .jsonl, and use that file."
         )
     elif terms:
         columns = {"beta": numbers("beta", terms)}

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from skewfit.errors import InputError
+from skewfit.errors import InputError, plural
 from skewfit.files.tables.arrow_records import Block, split_regular_block
 from skewfit.files.tables.bands import is_number
 from skewfit.files.tables.cells import Cells
@@ -287,6 +287,6 @@ class _Body:
         if len(shown) > _SHOWN_CHARACTERS:
             shown = shown[:_SHOWN_CHARACTERS] + "..."
         return InputError(
-            f"{self._name}, line {record.line}: the row is ragged. It has {count} "
-            f"{'fields' if count > 1 else 'field'} ({shown!r}), and {expected} {self._width}. {remedy}"
+            f"{self._name}, line {record.line}: the row is ragged. It has {plural(count, 'field')} "
+            f"({shown!r}), and {expected} {self._width}. {remedy}"
         )

@@ -117,7 +117,7 @@ def find_layout(block: bytes, start: int, options: ReadOptions, name: str) -> La
     records = opening.records(sep)[:SAMPLED_RECORDS]
     if not records:
         where = " below the lines skipped" if options.skip else ""
-        raise InputError(f"{name} is empty{where}. Check the step that wrote it.")
+        raise InputError(f"{name} is empty{where}. Check the program that wrote it.")
     header = find_header(records, options)
     if header.line is None and options.header is not False:
         header = _header_in_comment(lines, sep, header, find_header(records, replace(options, header=False)))

@@ -112,7 +112,7 @@ class Source:
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             if reason := getattr(error, "strerror", None):
                 raise InputError(
-                    f"Cannot read {self.name}: {reason}. Check the path and its rights."
+                    f"Cannot read {self.name}: {reason}. Check the path and permissions."
                 ) from None
             raise InputError(f"{self.name} is damaged or cut short ({error}). Copy it again.") from None
 

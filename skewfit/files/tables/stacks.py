@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from skewfit.cautions import Caution
-from skewfit.errors import InputError
+from skewfit.errors import InputError, plural
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Contents
 
@@ -21,7 +21,7 @@ def chosen_table(
     contents, end = read_from((options.skip or 0) + 1)
     for count in range(1, options.table or 1):
         if end is None or not has_table(end):
-            raise InputError(f"{name} has only {count} {'tables' if count > 1 else 'table'}. Lower --table.")
+            raise InputError(f"{name} has only {plural(count, 'table')}. Lower --table.")
         contents, end = read_from(end)
     if end is None:
         return contents
