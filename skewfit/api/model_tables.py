@@ -27,6 +27,7 @@ from skewfit.numerics.arrays import Floats
 
 # An integer that int64 holds and writes back with the same spelling.
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_THOUSANDS = re.compile(r"\d[.,]\d{3}")
 
 
 def table_for_fit(
@@ -132,12 +133,13 @@ def echoed(table: Table, names: Iterable[str]) -> dict[str, np.ndarray]:
 
 
 def _echoed(table: Table, name: str) -> np.ndarray:
-    """Return a column as floats if it has fractions, as integers if they are plain, and else as text."""
+    """Return a column as floats if it has fractions or thousands, as plain integers, or else as text."""
     if table.is_numeric(name):
         # A stray word in a column that the model does not use is no reason to stop.
         with suppress(InputError):
             numbers = table.numbers(name)
-            if (numbers > np.floor(numbers)).any():
+            # Beside results with a decimal point, a cell such as 7.000 would no longer mean 7000.
+            if (numbers > np.floor(numbers)).any() or any(map(_THOUSANDS.search, table.labels(name).levels)):
                 return numbers
     labels = table.labels(name)
     if not all(map(_PLAIN_INTEGER.fullmatch, labels.levels)):
