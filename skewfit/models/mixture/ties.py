@@ -1,39 +1,55 @@
 """This module finds the cell of each tied value, which no component may be much narrower than.
 
 A component that shrinks onto tied rows gains likelihood without end, but ties say only that the values were
-rounded, or heaped on a round number or a limit. A value's cell is as wide as the distance within which other
-rows are as numerous as its own repeats. For rounded values that is the step of the rounding. For a lump it is
-the room that so many rows take up among their neighbours. A value that occurs once has no cell.
+rounded, or heaped on a round number or a limit. A rounded value's cell is the distance to the next value. A
+lump's is the distance within which other rows are as numerous as its repeats, which is the room that so many
+rows would take up there. A value that occurs once has no cell.
 """
+
+from functools import partial
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 
-_BISECTIONS = 12  # of the log of a width, which leave it right to about 1% whatever the range of the gaps
+# A value is merely rounded if its repeats are at most this many times the rows of its two neighbours. That
+# holds for a normal group until the step of the rounding is 2.3 standard deviations.
+_LUMP_RATIO = 3.0
+_BISECTIONS = 14  # of the log of a distance, which leave it right to 1% whatever the range of the gaps
 
 
 def cell_widths(values: Floats, weights: Floats | None) -> Floats:
     """Return the width (rows,) of the cell of each of one response's values."""
     distinct, places = np.unique(values, return_inverse=True)
-    counts, widths = np.bincount(places, weights), np.zeros(len(distinct))
+    counts, widths = np.bincount(places, weights).astype(float), np.zeros(len(distinct))
     tied = np.flatnonzero(counts > 1)
-    running = np.r_[0.0, np.cumsum(counts)]
     # A lump of most of the rows outnumbers all the others, and so is measured against half of them.
-    wanted = np.minimum(counts[tied] - 1, (running[-1] - counts[tied]) / 2)
+    repeats = np.minimum(counts[tied] - 1, (counts.sum() - counts[tied]) / 2)
+    neighbours = np.r_[0.0, counts][tied] + np.r_[counts, 0.0][tied + 1]
+    distance_holding = partial(_distance_holding, distinct, counts, tied)
+    near = distance_holding(repeats / _LUMP_RATIO)
+    # The second bound keeps the cell of a lump in a small group from stretching to the next group.
+    of_lump = np.minimum(distance_holding(repeats), _LUMP_RATIO * near)
+    widths[tied] = np.where(_LUMP_RATIO * neighbours >= repeats, near, of_lump)
+    return widths[places]
 
-    def within(reach: Floats) -> tuple[Floats, Floats]:
-        """Return the weight of the other rows within `reach`, and the distance to the furthest of them."""
-        first = np.searchsorted(distinct, distinct[tied] - reach, side="left")
-        stop = np.searchsorted(distinct, distinct[tied] + reach, side="right")
-        furthest = np.maximum(distinct[tied] - distinct[first], distinct[stop - 1] - distinct[tied])
-        return running[stop] - running[first] - counts[tied], furthest
 
-    low = np.full(len(tied), np.log(np.diff(distinct).min() / 2))
-    high = np.full(len(tied), np.log(2 * np.ptp(distinct)))
+def _distance_holding(distinct: Floats, counts: Floats, chosen: Integers, wanted: Floats) -> Floats:
+    """Return the least distance from each chosen value within which the other values have `wanted` rows."""
+    running, centres = np.r_[0.0, np.cumsum(counts)], distinct[chosen]
+
+    def within(log_distance: Floats) -> tuple[Integers, Integers]:
+        """Return the bounds of the slice of the values that lie so near."""
+        distance = np.exp(log_distance)
+        return distinct.searchsorted(centres - distance), distinct.searchsorted(centres + distance, "right")
+
+    low, high = (
+        np.full(len(chosen), np.log(end)) for end in (np.diff(distinct).min() / 2, 2 * np.ptp(distinct))
+    )
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        is_enough = within(np.exp(middle))[0] >= wanted
+        first, stop = within(middle)
+        is_enough = running[stop] - running[first] - counts[chosen] >= wanted
         low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
-    widths[tied] = within(np.exp(high))[1]
-    return widths[places]
+    first, stop = within(high)
+    return np.maximum(centres - distinct[first], distinct[stop - 1] - centres)
