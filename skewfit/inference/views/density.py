@@ -8,11 +8,12 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.predictive import Predictive
 from skewfit.distributions.slanted import Slanted
 from skewfit.errors import InputError
 from skewfit.inference.variation import Variation
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 
 # The two ends of an axis.
 Span = tuple[float, float]
@@ -53,6 +54,7 @@ class Curve:
     x: Floats  # (nodes,)
     density: Floats  # (nodes,)
     band: Floats | None = None  # (2, nodes)
+    parts: Floats | None = None  # (components, nodes): what each component of a mixture adds to the density
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class DensityView:
     curves: tuple[Curve, ...]
     contours: Mapping[tuple[int, int], Contours]
     level: float | None = None  # of the curves' bands
+    proportions: tuple[float, ...] = ()  # of a mixture's components
+    likeliest: Integers | None = None  # (rows,): for each row of the data, a component counted from 0
 
 
 def density_views(
@@ -96,7 +100,7 @@ def density_views(
         for variable, values in zip(pair, sample.inside(count).T, strict=True):
             shown[variable].append((values.min(), values.max()))
     if d == 1:
-        shown[0] += [central_spans(distribution)[0] for distribution in distributions.values()]
+        shown[0] += [central_spans(own)[0] for each in distributions.values() for own in _components(each)]
     spans = tuple(_padded(np.array(wanted)) for wanted in shown)
 
     nodes = _CONTOUR_NODES if d == 2 else _SMALL_PANEL_NODES
@@ -117,6 +121,8 @@ def varied_view(distribution: Distribution, variation: Variation | None, data: F
     if isinstance(shown, Predictive):
         shown = shown.thinned(_CURVE_MEMBERS if distribution.d == 1 else _CONTOUR_MEMBERS)
     view = density_views({"": shown}, data)[""]
+    if isinstance(shown, Mixture) and len(shown.components) > 1:
+        view = _with_components(view, shown, data)
     if variation is None or not view.curves:
         return view
     curves = []
@@ -124,8 +130,23 @@ def varied_view(distribution: Distribution, variation: Variation | None, data: F
         margin = variation.marginal([variable])
         values = margin.members.logpdf(curve.x[None, :, None])
         density = np.exp(values).mean(axis=0) if variation.is_posterior else curve.density
-        curves.append(Curve(curve.x, density, margin.function_interval("pdf", density, values)))
+        curves.append(replace(curve, density=density, band=margin.function_interval("pdf", density, values)))
     return replace(view, curves=tuple(curves), level=variation.level)
+
+
+def _with_components(view: DensityView, mixture: Mixture, data: Floats | None) -> DensityView:
+    """Return a mixture's view with each component's part of the curves, and the component of each row."""
+    curves = []
+    for variable, curve in enumerate(view.curves):
+        densities = [_finite(each.marginal(variable).pdf(curve.x)) for each in mixture.components]
+        curves.append(replace(curve, parts=mixture.proportions[:, None] * densities))
+    likeliest = None if data is None else mixture.log_memberships(data).argmax(axis=-1).ravel()
+    return replace(view, curves=tuple(curves), proportions=tuple(mixture.proportions), likeliest=likeliest)
+
+
+def _components(distribution: Distribution) -> tuple[Distribution, ...]:
+    """Return a mixture's components, of which a small or narrow one must not be lost, or else just itself."""
+    return distribution.components if isinstance(distribution, Mixture) else (distribution,)
 
 
 def central_spans(distribution: Distribution) -> list[Span]:
@@ -173,8 +194,8 @@ def _padded(spans: Floats, fraction: float = 0.06) -> Span:
 def _curve(distribution: Distribution, span: Span) -> Curve:
     """Return the density, with more nodes where it leaps, so that the cliff of a huge alpha is upright."""
     # The distribution's own range gets nodes too, in case the data make the axis far wider.
-    own = np.clip(np.linspace(*central_spans(distribution)[0], _CURVE_NODES // 3), *span)
-    x = np.union1d(np.linspace(*span, _CURVE_NODES), own)
+    own = [np.linspace(*central_spans(each)[0], _CURVE_NODES // 3) for each in _components(distribution)]
+    x = np.union1d(np.linspace(*span, _CURVE_NODES), np.clip(own, *span))
     density = _finite(distribution.pdf(x))
     steep = _STEEP * density.max()
     for _ in range(_HALVINGS):
@@ -196,7 +217,9 @@ class _PairSample:
     def __init__(self, distribution: Distribution) -> None:
         self._distribution = distribution
         self._draws = _draws(distribution)
-        self._fences = np.array([_fenced(values, 0, _CONTOUR_FENCE) for values in self._draws.T])
+        samples = [_draws(each) for each in _components(distribution)]
+        fences = np.array([[_fenced(values, 0, _CONTOUR_FENCE) for values in each.T] for each in samples])
+        self._fences = np.c_[fences[:, :, 0].min(axis=0), fences[:, :, 1].max(axis=0)]
         self._density = distribution.pdf(self._draws)
         # Just under each height, so that a contour goes round a flat stretch and not through its rounding.
         self._levels = distribution.density_levels(_ENCLOSED) * (1 - 1e-9)

@@ -11,7 +11,14 @@ from skewfit.inference.views.density import DensityView
 from skewfit.numerics.arrays import Floats
 from skewfit.reports.figures.labels import percent
 from skewfit.reports.figures.pieces import draw_contours, draw_curve, draw_histogram, draw_points
-from skewfit.reports.figures.style import add_caption, house_style, new_figure, series_style
+from skewfit.reports.figures.style import (
+    add_caption,
+    component_marker,
+    component_style,
+    house_style,
+    new_figure,
+    series_style,
+)
 from skewfit.reports.text.layout import listed
 
 # Past this many variables, the panels are too small for labels on their contours.
@@ -41,8 +48,29 @@ def density_figure(
         figure.legend(handles=handles, loc="outside upper center", ncols=min(len(views), 4))
     else:
         figure.suptitle(next(iter(views)))
+        _add_component_legend(figure, first)
     add_caption(figure, caption(first, data))
     return figure
+
+
+def _add_component_legend(figure: Figure, view: DensityView) -> None:
+    """Name the components of a mixture, if the figure has their curves or their rows."""
+    has_rows = view.likeliest is not None and bool(view.contours)
+    handles = []
+    for component, proportion in enumerate(view.proportions if view.curves or has_rows else ()):
+        line = Line2D([], [], label=f"{component + 1}: {100 * proportion:.3g}%", **component_style(component))
+        if has_rows:
+            line.set(marker=component_marker(component), markersize=4)
+        if not view.curves:
+            line.set(linestyle="none")
+        handles.append(line)
+    if handles:
+        has_empty_corner = len(view.names) > 2
+        figure.legend(
+            handles=handles,
+            title="component",
+            loc="upper right" if has_empty_corner else "outside right center",
+        )
 
 
 def draw_marginal(
@@ -66,10 +94,10 @@ def _draw_pair(
     font_size: float | None,
 ) -> None:
     """Draw two columns of `data` under each distribution's contours, of which the first's are labelled."""
-    spans = next(iter(views.values())).spans
-    across, up = pair
+    first, (across, up) = next(iter(views.values())), pair
+    spans = first.spans
     if data is not None:
-        draw_points(axes, data[:, across], data[:, up], (spans[across], spans[up]))
+        draw_points(axes, data[:, across], data[:, up], (spans[across], spans[up]), first.likeliest)
     axes.set(xlim=spans[across], ylim=spans[up])
     for index, view in enumerate(views.values()):
         draw_contours(axes, view.contours[pair], index, font_size if index == 0 else None)
@@ -108,6 +136,8 @@ def caption(view: DensityView, data: Floats | None) -> str:
     enclosed = {contours.probabilities for contours in view.contours.values()}
     if len(enclosed) == 1:
         sentences.append(f"Contours enclose {listed(map(percent, enclosed.pop()))} of the probability.")
+    if view.likeliest is not None and view.contours:
+        sentences.append("Each row has the colour of its likeliest component.")
     if view.level:
         sentences.append(f"Coloured bands are pointwise {percent(view.level)} intervals.")
     if data is not None:

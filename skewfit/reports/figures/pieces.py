@@ -4,13 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
 from matplotlib.contour import ContourSet
 
 from skewfit.inference.views.density import Contours, Curve, Span
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 from skewfit.reports.figures.labels import percent
-from skewfit.reports.figures.style import DATA_GREY, FILL_GREY, series_style
+from skewfit.reports.figures.style import (
+    DATA_GREY,
+    FILL_GREY,
+    component_marker,
+    component_style,
+    series_style,
+)
 
 # The sizes below were chosen by eye. More markers than this cover each other, and swell a PDF or an SVG.
 _MOST_MARKERS = 3000
@@ -56,27 +62,55 @@ def _bin_edges(values: Floats, span: Span) -> Floats:
     return low + width * np.arange(int((high - low) / width) + 2)
 
 
-def draw_points(axes: Axes, x: Floats, y: Floats, spans: tuple[Span, Span] | None = None) -> None:
-    """Draw a marker for each row. Many rows become shaded cells, to keep every outlier in a small file."""
+def draw_points(
+    axes: Axes,
+    x: Floats,
+    y: Floats,
+    spans: tuple[Span, Span] | None = None,
+    components: Integers | None = None,
+) -> None:
+    """Draw a marker for each row, in the colour of its component of a mixture if those are given.
+
+    Many rows become shaded cells, to keep every outlier in a small file.
+    """
     if len(x) <= _MOST_MARKERS:
         size = min(_inches(axes)) ** 0.5 * (1.6 if len(x) <= 300 else 0.9)
-        axes.plot(x, y, "o", color=DATA_GREY, markersize=size, markeredgewidth=0, alpha=0.6, zorder=1)
+        if components is None:
+            axes.plot(x, y, "o", color=DATA_GREY, markersize=size, markeredgewidth=0, alpha=0.6, zorder=1)
+            return
+        for component in np.unique(components).tolist():
+            own = components == component
+            style = {"color": component_style(component)["color"], "markersize": 1.2 * size, "alpha": 0.8}
+            axes.plot(x[own], y[own], component_marker(component), markeredgewidth=0, zorder=1, **style)
         return
     across, up = spans or (_padded_span(x), _padded_span(y))
     columns, rows = (np.floor((v - s[0]) / (s[1] - s[0]) * _CELLS_ACROSS) for v, s in ((x, across), (y, up)))
     inside = (np.minimum(columns, rows) >= 0) & (np.maximum(columns, rows) < _CELLS_ACROSS)
     cells = (rows[inside] * _CELLS_ACROSS + columns[inside]).astype(np.intp)
     counts = np.bincount(cells, minlength=_CELLS_ACROSS**2).reshape(_CELLS_ACROSS, _CELLS_ACROSS)
+    image = np.ma.masked_equal(counts, 0)
     axes.imshow(
-        np.ma.masked_equal(counts, 0),
+        image if components is None else _coloured(counts, cells, components[inside]),
         cmap=_CROWDING,
-        norm=LogNorm(1, max(2, counts.max())),
+        norm=LogNorm(1, max(2, counts.max())) if components is None else None,
         extent=(*across, *up),
         origin="lower",
         aspect="auto",
         interpolation="none",
         zorder=1,
     )
+
+
+def _coloured(counts: Integers, cells: Integers, components: Integers) -> Floats:
+    """Return an RGBA image in which a cell has its commonest component's colour, stronger with more rows."""
+    numbers = range(components.max(initial=0) + 1)
+    commonest = np.argmax(
+        [np.bincount(cells[components == k], minlength=counts.size) for k in numbers], axis=0
+    )
+    image = to_rgba_array([component_style(k)["color"] for k in numbers])[commonest.reshape(counts.shape)]
+    crowding = np.log(np.maximum(counts, 1)) / np.log(max(2, counts.max()))
+    image[:, :, 3] = np.where(counts > 0, 0.3 + 0.6 * crowding, 0.0)
+    return image
 
 
 def _padded_span(values: Floats) -> Span:
@@ -87,6 +121,8 @@ def _padded_span(values: Floats) -> Span:
 def draw_curve(axes: Axes, curve: Curve, index: int = 0, label: str | None = None) -> None:
     """Draw a density, and any band around it, in the style of the curve with this index."""
     axes.plot(curve.x, curve.density, label=label, **series_style(index))
+    for component, part in enumerate(() if curve.parts is None else curve.parts):
+        axes.plot(curve.x, part, linewidth=1.1, zorder=2.1, **component_style(component))
     if curve.band is not None:
         draw_band(axes, curve.x, curve.band, index)
 

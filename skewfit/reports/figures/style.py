@@ -132,6 +132,16 @@ def series_style(index: int) -> SeriesStyle:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
+def component_style(component: int) -> SeriesStyle:
+    """Return the style of a mixture's component, counted from 0. The first style is the sum's."""
+    return series_style(1 + component % (len(COLOURS) - 1))
+
+
+def component_marker(component: int) -> str:
+    """Return the marker of a component's rows. With its colour, it tells thirty components apart."""
+    return "o^sDv"[component % 5]
+
+
 def add_caption(figure: Figure, text: str) -> None:
     """Put small print under the figure, wrapped to its width. Empty text takes no room."""
     if text:

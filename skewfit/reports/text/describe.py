@@ -88,6 +88,10 @@ def _number(value: float | str | None) -> float | None:
 
 def _model_text(model: Document) -> str:
     """Return a line for each of the model's keys, or several for a matrix."""
+    if "components" in model:
+        own = {key: value for key, value in model.items() if key != "components"}
+        each = (_model_text({"component": k} | keys) for k, keys in enumerate(model["components"], 1))
+        return "\n\n".join([_model_text(own), *each])
     width = max(map(len, model))
     lines = []
     for key, value in model.items():
