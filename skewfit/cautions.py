@@ -1,6 +1,6 @@
 """Warnings that a result may mislead. Scripts tell them apart by their codes, which never change."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextvars import ContextVar
 
 from skewfit.errors import FitError, InputError, suggestion
@@ -57,6 +57,8 @@ CODES = (
 TIES_REMEDY = (
     "If the values are rounded, give --rounded STEP, and if a tied one is a limit, --below or --above."
 )
+# With these words begins the usual remedy of each warning about the data that a model may have to reword.
+_REMEDY_OPENINGS = {"ties": TIES_REMEDY, "non-detects": "Leave out that --na"}
 
 
 class Caution(str):
@@ -75,6 +77,13 @@ class Caution(str):
     def about(self, subject: str) -> "Caution":
         """Return the same warning with `subject` before it, such as the groups that it is about."""
         return Caution(self.code, f"{subject}: {self}")
+
+
+def with_remedy(note: str, remedies: Mapping[str, str]) -> str:
+    """Return a note about the data, with its remedy replaced if it is a warning whose code `remedies` has."""
+    if not (isinstance(note, Caution) and note.code in remedies.keys() & _REMEDY_OPENINGS):
+        return note
+    return Caution(note.code, note.partition(_REMEDY_OPENINGS[note.code])[0] + remedies[note.code])
 
 
 # While a command runs, this is the function that records what would otherwise be a Python warning.

@@ -12,6 +12,7 @@ from skewfit.cautions import Caution
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.looped_ensemble import LoopedEnsemble
+from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.registry import load_model
 from skewfit.distributions.regression import Regression
 from skewfit.errors import InputError
@@ -27,6 +28,11 @@ AT_FRONTIER = Caution(
     "frontier-model",
     "The model is at or near infinite alpha: its density stops at an edge, so it gives values beyond that "
     "almost no probability, and its tail there is too short. If it was fitted to rows, use --method bayes.",
+)
+_EDGE_IN_MIXTURE = Caution(
+    "frontier-model",
+    "A component is at or near infinite alpha: its density stops at an edge, so its tail there is too short. "
+    "If the values have a bound, such as 0, fit their log.",
 )
 _ERRORS_ONLY = Caution(
     "regression-errors",
@@ -122,7 +128,7 @@ def given_model(
         raise (InputError(f"In {found.name}: {error}") if found else error) from None
     distribution, regression = (loaded.errors, loaded) if isinstance(loaded, Regression) else (loaded, None)
     if found and not keys.keys() & {"alpha", "family"} and _is_at_frontier(found, distribution):
-        journal.warn(AT_FRONTIER)
+        journal.warn(_EDGE_IN_MIXTURE if isinstance(distribution, Mixture) else AT_FRONTIER)
     variation = _variation(found, bool(keys.keys() - {"names"}), intervals, level, journal)
     return GivenModel(distribution, regression, found.fit if found else None, variation)
 

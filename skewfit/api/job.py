@@ -9,6 +9,7 @@ from skewfit import limits
 from skewfit.api.given_columns import table_from_arrays, table_from_frame
 from skewfit.api.journal import Journal, working
 from skewfit.api.tables import table_for
+from skewfit.cautions import with_remedy
 from skewfit.errors import InputError
 from skewfit.files.dataset import Dataset, build_dataset
 from skewfit.files.groups import Group
@@ -100,9 +101,17 @@ class Job:
 
     def dataset(self, journal: Journal) -> Dataset:
         """Return the selected rows and columns as numbers, and note what was assumed."""
-        dataset = build_dataset(self.table, self.selection, self.check_size)
+        dataset = self.built_dataset()
         journal.note(*dataset.notes)
         return dataset
+
+    def built_dataset(self) -> Dataset:
+        """Return the selected rows and columns as numbers, with notes that advise what the model can do."""
+        dataset = build_dataset(self.table, self.selection, self.check_size)
+        if "components" not in self.options:
+            return dataset
+        remedies = model_for(components=1).remedies  # `compare` has several models, but all are mixtures
+        return replace(dataset, notes=tuple(with_remedy(note, remedies) for note in dataset.notes))
 
     def check_size(self, p: int, d: int, more: int) -> None:
         """Refuse a posterior past a limit, for p terms, d responses and `more` terms of a scale or skew."""

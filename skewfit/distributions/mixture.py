@@ -41,8 +41,6 @@ class Mixture(Distribution):
     @classmethod
     def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
         """Return the mixture of the keys, in which `registry.from_model` has made each component."""
-        if misplaced := [key for key in ("xi", "omega", "Omega") if key in keys]:
-            raise InputError(f"A mixture has no {misplaced[0]!r} of its own. Give it in each component.")
         components = keys["components"]
         if len({each.names for each in components}) > 1:
             raise InputError(

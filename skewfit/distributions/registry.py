@@ -168,7 +168,8 @@ def from_model(model: read.Keys) -> Distribution:
     if not isinstance(family, str) or family not in FAMILIES:
         raise InputError(f"Unknown 'family' {family!r}. {suggestion(str(family), FAMILIES)}")
     kind = FAMILIES[family]
-    read.refuse_unknown(model, ("family", *FRAME_KEYS, *kind.shape_keys), f"the family {family!r}")
+    frame_keys = ("names",) if kind is Mixture else FRAME_KEYS  # the others are in each component
+    read.refuse_unknown(model, ("family", *frame_keys, *kind.shape_keys), f"the family {family!r}")
     if empty := [key for key in ("xi", "Omega", "omega") if key in model and model[key] is None]:
         raise InputError(
             f"The key {empty[0]!r} has no value. Give one, or leave the key out for its default."

@@ -86,7 +86,7 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
     if not fits:
         raise FitError(next(iter(failures.values())))
     heard = list(fits.items())
-    if candidates[0].components:
+    if all(model.components for model in candidates):
         # Mixtures have no tests, and are ranked. That a loser has components to spare needs no warning.
         fits = dict(sorted(heard, key=lambda item: item[1].bic))
         heard = list(fits.items())[:1]
@@ -94,6 +94,8 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
 
     tests, doubts = [], defaultdict(list)
     for null, alternative in permutations(fits.values(), 2):
+        if null.model.components:
+            continue
         if reference := alternative.likelihood.tests.null_distribution(null.likelihood):
             names = null.model.label, alternative.model.label
             statistic = 2 * (_objective(alternative) - _objective(null))

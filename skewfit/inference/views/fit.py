@@ -72,9 +72,11 @@ def _on_common_origin(fits: list[Fit], reference: Fit) -> tuple[dict[str, Distri
     centre = np.average(data.x, axis=0, weights=data.weights)
     origin = reference.beta if data.is_regression else np.zeros_like(reference.beta)
     names = [f"{name} residual" if data.is_regression else name for name in data.names]
+    # Mixtures of one family share a title, and only their labels tell them apart.
+    titles = [fit.model.label if fit.model.components else fit.model.title for fit in fits]
     distributions = {
-        fit.model.title: fit.errors.affine(np.eye(len(names)), centre @ (fit.beta - origin), names)
-        for fit in fits
+        title: fit.errors.affine(np.eye(len(names)), centre @ (fit.beta - origin), names)
+        for title, fit in zip(titles, fits, strict=True)
     }
     return distributions, data.y - data.x @ origin
 

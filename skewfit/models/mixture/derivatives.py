@@ -14,7 +14,7 @@ import numpy as np
 from skewfit.models.mixture.layout import Layout
 from skewfit.models.mixture.penalties import (
     component_penalty,
-    log_precisions,
+    log_sharpness,
     proportion_penalty,
     tie_discounts,
 )
@@ -37,7 +37,7 @@ class Mixtures:
     """This is a batch of points, ready to be evaluated on rows.
 
     The rows' `values` are (members or 1, columns, rows), as a `Sample` has them: a constant, the responses,
-    and then the cells of each response if any value is tied. `axes` is as for `log_precisions`.
+    and then the cells of each response if any value is tied. `axes` has a unit of each response.
     """
 
     layout: Layout
@@ -51,8 +51,9 @@ class Mixtures:
         return self.layout.unpack(self.points)
 
     @cached_property
-    def precisions(self) -> list[Jet]:
-        return log_precisions(self.layout.single, self.at, self.axes)
+    def sharpness(self) -> list[Jet]:
+        """For each response, the log of every component's sharpness along it."""
+        return [log_sharpness(self.layout.single, self.at, axis) for axis in self.axes]
 
     @cached_property
     def _maps(self) -> Floats:
@@ -91,10 +92,10 @@ class Mixtures:
         shape, discounts = (len(self.points), self.layout.components, n), []
         log_terms = (terms.value + self._log_factors).reshape(shape)
         for response, cells in enumerate(values[:, d + 1 :].transpose(1, 0, 2)):
-            precision = self.precisions[response]
-            discount, slope, bend = tie_discounts(cells[:, None], precision.value.reshape(*shape[:2], 1))
+            sharpness = self.sharpness[response]
+            discount, slope, bend = tie_discounts(cells[:, None], sharpness.value.reshape(*shape[:2], 1))
             log_terms -= discount
-            scores[:, single.S] -= precision.gradient[:, single.S, None] * slope.reshape(-1, 1, n)
+            scores[:, :-1] -= sharpness.gradient[:, :, None] * slope.reshape(-1, 1, n)
             discounts.append((slope, bend))
         top = log_terms.max(axis=1, keepdims=True)
         # Subnormal numbers are slow.
@@ -158,7 +159,7 @@ class Mixtures:
         jet = log_likelihood(sets, own, np.arange(len(own)), self.model.skewed)
         for response, derivatives in enumerate(rows.discounts):
             slope, bend = ((each * weighted).sum(axis=2).ravel() for each in derivatives)
-            jet -= self.precisions[response].through(np.zeros(len(own)), slope, bend)
+            jet -= self.sharpness[response].through(np.zeros(len(own)), slope, bend)
         return jet
 
 

@@ -34,7 +34,7 @@ class MixtureModel(SkewTSpecification, Model):
         "pole": "Fit those rows separately, leave out a response, or fit fewer components.",
         "unconverged": "Fit fewer components, or fix --nu.",
         "singular-information": "Fit fewer components, or use --bootstrap 999 for intervals.",
-        "wald": "Set them beside the parameters' intervals from fit --bootstrap 999.",
+        "wald": "More rows or fewer components would make them surer.",
     }
 
     def __post_init__(self) -> None:
@@ -54,8 +54,7 @@ class MixtureModel(SkewTSpecification, Model):
 
     @property
     def title(self) -> str:
-        count = "" if self.components == "auto" else f"{self.components}-component "
-        return f"{count}{FAMILIES[self.family].title} mixture"
+        return f"{FAMILIES[self.family].title} mixture"
 
     @property
     def label(self) -> str:

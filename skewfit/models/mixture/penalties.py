@@ -15,10 +15,10 @@ Several components can mimic heavy tails, so the rows say little of their shared
 infinite. A new row a little way out would get almost no density. So with two components or more, a free nu
 pays log(1 + nu/30).
 
-Ties can outweigh any such fixed penalty. So a tied row's density under a component is also multiplied by
-(1 + u⁴)^(-1/4) for each response, where u is the square of the row's cell (see `ties.py`) over three times
-the component's squared scale in that response, given the others. A component on one tied value then has a
-scale of 0.58 cells, and one that is a cell wide or more hardly feels it.
+Ties can outweigh any such fixed penalty, through a narrow peak or a steep edge. So a tied row's density under
+a component is also multiplied by (1 + u⁴)^(-1/4) for each response. Here u is the square of the row's cell
+(see `ties.py`) times the component's *sharpness* along that response, which is (Omega⁻¹ + 0.3 eta²)/3. A
+component on one tied value then has a scale of 0.58 cells, and one that is a cell wide hardly feels it.
 """
 
 import numpy as np
@@ -33,6 +33,8 @@ from skewfit.numerics.jet import Jet
 # The scale's penalty sets in where a component's variance falls below this fraction of that of all the rows.
 _NARROW = 0.1
 _LARGE_NU = 30.0  # about where a t becomes hard to tell from a normal
+# This keeps an edge about half a cell wide, where rounded values gain 0.2% of density from it at most.
+_EDGE_WEIGHT = 0.3
 _TIE_POWER = 4  # with 2, rounding to half a standard deviation would already move a scale by 1.5%
 
 
@@ -71,27 +73,26 @@ def proportion_penalty(layout: Layout, log_proportions: Floats) -> Floats:
     return -(log_proportions + np.log(layout.components)).sum(axis=1)
 
 
-def log_precisions(single: Parametrization, at: Point, axes: Floats) -> list[Jet]:
-    """Return for each response the log of its diagonal entry of Omega⁻¹, in the user's units.
+def log_sharpness(single: Parametrization, at: Point, axis: Floats) -> Jet:
+    """Return the log of each component's sharpness along one response, in the user's units.
 
-    The rows of `axes` (d, d) are a unit of each response, in standardised coordinates.
+    `axis` (d,) is a unit of that response, in standardised coordinates.
     """
-    jets = []
-    for whitened in (at.whitener @ axes.T).transpose(2, 0, 1):
-        square = (whitened * whitened).sum(axis=1)
-        outer = whitened[:, :, None] * whitened[:, None] / square[:, None, None]
-        jet, slope = Jet.constant(np.log(square), single.size), single.traces(outer)
-        jet.gradient[:, single.S] = slope
-        jet.hessian[:, single.S, single.S] = single.double_traces(outer) - slope[:, :, None] * slope[:, None]
-        jets.append(jet)
-    return jets
+    whitened, eta = at.whitener @ axis, at.eta @ axis
+    outer = whitened[:, :, None] * whitened[:, None]
+    jet = Jet.constant((whitened * whitened).sum(axis=1) + _EDGE_WEIGHT * eta**2, single.size)
+    jet.gradient[:, single.S] = single.traces(outer)
+    jet.hessian[:, single.S, single.S] = single.double_traces(outer)
+    jet.gradient[:, single.h] = 2 * _EDGE_WEIGHT * eta[:, None] * whitened
+    jet.hessian[:, single.h, single.h] = 2 * _EDGE_WEIGHT * outer
+    return jet.through(np.log(jet.value / 3), 1 / jet.value, -1 / jet.value**2)
 
 
-def tie_discounts(cells: Floats, log_precision: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return what ties take off rows' log densities, with two derivatives in the log precision.
+def tie_discounts(cells: Floats, sharpness: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return what ties take off rows' log densities, with two derivatives in `sharpness`, which is a log.
 
     `cells` are the widths of the rows' cells. The two arguments broadcast against each other.
     """
-    power = np.minimum(cells * cells * (np.exp(log_precision) / 3), 1e50) ** _TIE_POWER
+    power = np.minimum(cells * cells * np.exp(sharpness), 1e50) ** _TIE_POWER
     slope = power / (1 + power)
     return np.log1p(power) / _TIE_POWER, slope, _TIE_POWER * slope * (1 - slope)

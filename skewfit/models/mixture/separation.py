@@ -31,6 +31,8 @@ _LOST = 0.2
 _ROWS_PER_COORDINATE = 5  # a component needs so many rows for each response, and so many more; a judgement
 # A component rests on ties if their discount pushes its scale out half as hard as its rows pull it in.
 _HELD_BY_TIES = 0.25
+_STEEP_ALPHA = 10  # a smaller alpha* is never called an edge, as for a single distribution
+_END_ODDS = 7.0  # log odds at which the ridgeline is within a thousandth of its length from either end
 _PATH = np.linspace(0, 1, 201)[:, None]
 
 
@@ -38,7 +40,8 @@ def separation_warnings(likelihood: MixtureObjective, point: Floats) -> list[Cau
     """Return the warnings about the components of the maximum at `point`."""
     memberships = likelihood.memberships(point)
     weighted = memberships * likelihood.sample.row_weights
-    warnings = list(_held_by_ties(likelihood, likelihood.mixtures(point), weighted))
+    mixtures, counts = likelihood.mixtures(point), weighted.sum(axis=1)
+    warnings = [*_held_by_ties(likelihood, mixtures, weighted), *_edges(mixtures, counts)]
     if len(memberships) == 1:
         return warnings
     mixture = from_model(likelihood.keys(point))
@@ -47,7 +50,7 @@ def separation_warnings(likelihood: MixtureObjective, point: Floats) -> list[Cau
         *_extra_component(likelihood, point),
         *_one_hump(mixture),
         *_overlap(weighted, memberships),
-        *_small_components(weighted.sum(axis=1), likelihood.sample.d),
+        *_small_components(counts, likelihood.sample.d),
         *warnings,
     ]
 
@@ -96,10 +99,12 @@ def _ridgeline(first_mode: Floats, first: Distribution, second_mode: Floats, sec
         assert isinstance(each, SkewT)
         scatter = each.frame.correlation - 2 / np.pi * np.outer(each.slant.delta, each.slant.delta)
         precisions.append(np.linalg.inv(scatter * np.outer(each.frame.omega / unit, each.frame.omega / unit)))
-    odds = np.exp(24 * (_PATH - 0.5))  # over a range that allows for very unequal scales
+    # Along each common axis the curve is halfway where the odds make up for the ratio of the precisions.
+    halfway = -np.log(np.abs(np.linalg.eigvals(np.linalg.solve(*precisions))))
+    odds = np.exp(halfway.min() - _END_ODDS + _PATH * (np.ptp(halfway) + 2 * _END_ODDS))
     pulls = odds * (precisions[1] @ ((second_mode - first_mode) / unit))
     steps = np.linalg.solve(precisions[0] + odds[:, :, None] * precisions[1], pulls[:, :, None])
-    return first_mode + unit * steps[:, :, 0]
+    return np.vstack([first_mode, first_mode + unit * steps[:, :, 0], second_mode])
 
 
 def _dip(log_density: Floats) -> float:
@@ -138,10 +143,10 @@ def _held_by_ties(likelihood: MixtureObjective, mixture: Mixtures, weighted: Flo
     if not likelihood.sample.extras:
         return
     held, data = [], likelihood.observations
-    for name, cells, precision in zip(
-        data.names, likelihood.sample.values[0, -len(data.names) :], mixture.precisions, strict=True
+    for name, cells, sharpness in zip(
+        data.names, likelihood.sample.values[0, -len(data.names) :], mixture.sharpness, strict=True
     ):
-        pushes = (tie_discounts(cells, precision.value[:, None])[1] * weighted).sum(axis=1)
+        pushes = (tie_discounts(cells, sharpness.value[:, None])[1] * weighted).sum(axis=1)
         components = np.flatnonzero(pushes > _HELD_BY_TIES * weighted.sum(axis=1))
         held += [f"component {k + 1} in {name!r}" for k in components]
     if held:
@@ -150,4 +155,18 @@ def _held_by_ties(likelihood: MixtureObjective, mixture: Mixtures, weighted: Flo
             f"Tied values hold up {' and '.join(held)}. The width there is set by the penalty that stops a "
             "collapse onto them, and not by the rows. If the ties are a code or a limit, fit the other rows. "
             "If they come from coarse rounding, fit fewer components.",
+        )
+
+
+def _edges(mixture: Mixtures, counts: Floats) -> Iterator[Caution]:
+    """Warn of components with fewer rows beyond their edge than the d that it takes to place one."""
+    alpha_star = mixture.at.alpha_star()  # a fraction of about 1/(pi alpha*) lies beyond the edge
+    is_steep = alpha_star >= np.maximum(_STEEP_ALPHA, counts / (np.pi * mixture.layout.d))
+    if is_steep.any():
+        listed = " and ".join(f"component {k + 1} ({alpha_star[k]:.3g})" for k in np.flatnonzero(is_steep))
+        yield Caution(
+            "near-frontier",
+            f"Only the penalty keeps alpha* finite in {listed}. The density all but stops at an edge there, "
+            "so that tail is too short and alpha's standard error means little. If the values have a bound, "
+            "such as 0, fit their log.",
         )

@@ -2,8 +2,7 @@
 
 A component that shrinks onto tied rows gains likelihood without end, but ties say only that the values were
 rounded, or heaped on a round number or a limit. A rounded value's cell is the distance to the next value. A
-lump's is the distance within which other rows are as numerous as its repeats, which is the room that so many
-rows would take up there. A value that occurs once has no cell.
+lump's is the room that as many other rows take up beside it. A value that occurs once has no cell.
 """
 
 from functools import partial
@@ -28,8 +27,10 @@ def cell_widths(values: Floats, weights: Floats | None) -> Floats:
     neighbours = np.r_[0.0, counts][tied] + np.r_[counts, 0.0][tied + 1]
     distance_holding = partial(_distance_holding, distinct, counts, tied)
     near = distance_holding(repeats / _LUMP_RATIO)
-    # The second bound keeps the cell of a lump in a small group from stretching to the next group.
-    of_lump = np.minimum(distance_holding(repeats), _LUMP_RATIO * near)
+    # A lump's cell leaves out the empty space around it, and does not stretch from a small group to the next.
+    gaps = np.r_[np.inf, np.diff(distinct), np.inf]
+    empty = np.minimum(gaps[tied], gaps[tied + 1])
+    of_lump = np.minimum(distance_holding(repeats) - empty, _LUMP_RATIO * (near - empty))
     widths[tied] = np.where(_LUMP_RATIO * neighbours >= repeats, near, of_lump)
     return widths[places]
 

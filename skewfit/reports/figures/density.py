@@ -77,9 +77,10 @@ def draw_marginal(
     axes: Axes, views: Mapping[str, DensityView], variable: int, data: Floats | None, weights: Floats | None
 ) -> None:
     """Draw the histogram of one column of `data`, under each distribution's curve for that variable."""
-    span = next(iter(views.values())).spans[variable]
+    first = next(iter(views.values()))
+    span = first.spans[variable]
     if data is not None:
-        draw_histogram(axes, data[:, variable], span, weights)
+        draw_histogram(axes, data[:, variable], span, weights, first.likeliest)
     for index, (label, view) in enumerate(views.items()):
         draw_curve(axes, view.curves[variable], index, label)
     axes.set_xlim(span)

@@ -35,24 +35,35 @@ _MOST_CONTOUR_POINTS = 300
 _CROWDING = LinearSegmentedColormap.from_list("crowding", ["#DADADA", "#8C8C8C"])
 
 
-def draw_histogram(axes: Axes, values: Floats, span: Span, weights: Floats | None = None) -> None:
-    """Draw bars on the scale of a density. Rows outside `span` count in the total, to keep it true."""
+def draw_histogram(
+    axes: Axes, values: Floats, span: Span, weights: Floats | None = None, components: Integers | None = None
+) -> None:
+    """Draw bars on the scale of a density. Rows outside `span` count in the total, to keep it true.
+
+    With each row's component of a mixture, the bars are as narrow as suits the spread within those.
+    """
     inside = values[(values >= span[0]) & (values <= span[1])]
     if not len(inside):
         return
     total = len(values) if weights is None else weights.sum()
-    edges = _bin_edges(inside, span)
+    groups = [inside] if components is None else [values[components == k] for k in np.unique(components)]
+    spread = np.average(
+        [np.ptp(np.quantile(own, [0.25, 0.75])) for own in groups], weights=[*map(len, groups)]
+    )
+    edges = _bin_edges(inside, span, float(spread))
     heights = np.histogram(values, edges, weights=weights)[0] / (total * np.diff(edges))
     axes.stairs(heights, edges, fill=True, color=FILL_GREY, linewidth=0, label="data")
     axes.stairs(heights, edges, color="#999999", linewidth=0.5, linestyle="-")
 
 
-def _bin_edges(values: Floats, span: Span) -> Floats:
-    """Return bins of Freedman and Diaconis's width, made a whole number of steps for rounded values."""
+def _bin_edges(values: Floats, span: Span, spread: float) -> Floats:
+    """Return bins of Freedman and Diaconis's width, made a whole number of steps for rounded values.
+
+    `spread` is the interquartile range.
+    """
     low, high, room = values.min(), values.max(), span[1] - span[0]
-    quartiles = np.quantile(values, [0.25, 0.75])
     widest = room / _FEWEST_BINS
-    width = float(np.clip(2 * np.ptp(quartiles) / len(values) ** (1 / 3), room / _MOST_BINS, widest))
+    width = float(np.clip(2 * spread / len(values) ** (1 / 3), room / _MOST_BINS, widest))
     # Bins that held one and two possible values in turn would show a comb that is not in the data.
     gaps = np.diff(np.unique(values[:_MOST_SORTED]))
     step = gaps.min() if len(gaps) > 1 else width
@@ -122,7 +133,9 @@ def draw_curve(axes: Axes, curve: Curve, index: int = 0, label: str | None = Non
     """Draw a density, and any band around it, in the style of the curve with this index."""
     axes.plot(curve.x, curve.density, label=label, **series_style(index))
     for component, part in enumerate(() if curve.parts is None else curve.parts):
-        axes.plot(curve.x, part, linewidth=1.1, zorder=2.1, **component_style(component))
+        style = component_style(component)
+        axes.plot(curve.x, part, linewidth=1.0, zorder=1.9, **style)
+        axes.fill_between(curve.x, part, color=style["color"], alpha=0.2, linewidth=0, zorder=1.4)
     if curve.band is not None:
         draw_band(axes, curve.x, curve.band, index)
 
