@@ -4,6 +4,7 @@ Each row is a level. Below them may stand a row that names only the index, such 
 """
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,22 +40,20 @@ def join_levels(records: Sequence[Record], place: int) -> Heading | None:
 
 def _heading(records: Sequence[Record], rows: range, place: int) -> Heading | None:
     """Return the names from the levels in `rows`, if those tell every column apart."""
-    if rows.stop >= len(records):
+    if rows.stop + 1 >= len(records):
         return None
     width, below = len(records[rows.stop].fields), records[rows.stop]
     index = below.filled if _names_index(below) else []
     levels = [records[row].fields[:width] for row in rows]
     if any(len(level) < width or not any(level[max(len(index), 1) :]) for level in levels):
         return None
-    # A level of numbers, such as years, could be a row of data, unless the name of the index follows.
-    if not index and any(records[row].has_number() for row in rows):
-        return None
-    if not index and not any(_repeats(records[row].filled) for row in rows):
+    if not _are_levels([records[row] for row in rows], records[rows.stop + 1] if index else None):
         return None
     # A spreadsheet merges the equal cells of an upper level, and keeps the text in the first.
     for level in levels[:-1]:
         for k in range(1, width):
-            level[k] = level[k].strip() or level[k - 1]
+            if levels[-1][k].strip():
+                level[k] = level[k].strip() or level[k - 1]
     joined = [*index, *map(joined_name, list(zip(*levels, strict=True))[len(index) :])]
     own = [tidy(cell) for cell in levels[place - rows.start]]
     if not own[0] and not index and place == rows.start:
@@ -66,6 +65,29 @@ def _heading(records: Sequence[Record], rows: range, place: int) -> Heading | No
     if _repeats(names) or (not index and names == list(map(tidy, records[place].fields))):
         return None
     return Heading(names, range(rows.start, rows.stop + bool(index)))
+
+
+def _are_levels(levels: Sequence[Record], after_index: Record | None) -> bool:
+    """Return whether the records cross one another as levels do, and are not a title, units or data.
+
+    `after_index` is the row that follows the name of the index, if there seems to be such a name.
+    """
+    *upper, last = levels
+    counts = Counter(filter(None, map(str.strip, last.fields[1:])))
+    is_cycle = len(counts) > 1 and sum(count > 1 for count in counts.values()) > len(counts) / 2
+    is_crossed = is_cycle or any(_repeats(level.filled) for level in upper)
+    if any(level.has_number() for level in upper):
+        return False
+    if last.has_number():
+        # Years could be a row of data, unless the upper level spans them and the name of the index follows.
+        is_spanned = _repeats(upper[0].filled) or len(upper[0].filled) < len(last.filled) - 1
+        return after_index is not None and is_crossed and is_spanned
+    if is_crossed or after_index is None:
+        return is_crossed
+    # One ticker, or one price. A row such as `Albania,,` is no name of an index, since it stands among words.
+    is_single = len(counts) == 1 or len(upper[0].filled) <= 2
+    is_named_alike = bool(upper[0].fields[0].strip()) == bool(last.fields[0].strip())
+    return is_single and is_named_alike and bool(re.search(r"\d", after_index.fields[0]))
 
 
 def _repeats(names: Sequence[str]) -> bool:

@@ -69,3 +69,19 @@ def test_units_lengthen_only_a_repeated_name(read):
     rows = "".join(f"{k},{k}.5,{k}.25,7,0\n" for k in range(3, 12))
     assert read("day,t,t,rain,snow\nd,C,F,mm,mm\n" + rows).names == ("day", "t C", "t F", "rain", "snow")
     assert read(",low,high,a,b\nd,C,C,mm,mm\n" + rows).names == ("row.names", "low", "high", "a", "b")
+
+
+@pytest.mark.parametrize(
+    ("top", "rows_kept"),
+    [
+        ("place,a,b,c,d\nAruba,1.5,2,3,4\nAlbania,,,,\n", 2),
+        ("place,a,b,c,d\nAruba,1,2,1,2\nAlbania,,,,\n", 2),
+        ("place,a,b,c,d\nname,kg,kg,kg,kg\nAlbania,,,,\n", None),
+        ("Survey,of places,,,\nplace,a,b,c,d\nAlbania,,,,\n", 1),
+        ("place,a,b,c,\nAruba,NA,NA,NA,late\n", 1),
+    ],
+)
+def test_rows_with_gaps_are_not_taken_for_levels(read, top, rows_kept):
+    table = read(top + "".join(f"{name},{k}.5,{k},7,{k}\n" for k, name in enumerate("ABCDEFGH")))
+    assert table.names[:4] == ("place", "a", "b", "c")
+    assert rows_kept is None or table.n_rows == 8 + rows_kept
