@@ -11,20 +11,16 @@ from itertools import combinations
 import numpy as np
 
 from skewfit.cautions import Caution
-from skewfit.distributions.base import Distribution
 from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.registry import from_model
-from skewfit.distributions.skew_t import SkewT
 from skewfit.models.mixture.derivatives import Mixtures
+from skewfit.models.mixture.humps import are_two_humps
 from skewfit.models.mixture.objective import MixtureObjective
 from skewfit.models.mixture.penalties import tie_discounts
 from skewfit.models.mixture.strategy import FewerStrategy
 from skewfit.numerics.arrays import Floats
 from skewfit.search.stages import search
 
-# Between two humps the density falls below this fraction of the lower one. Two equal normal groups do that
-# from 2.8 standard deviations apart.
-_DIP = 0.75
 # Components overlap if one would lose more than this fraction of its rows to the others. Two equal normal
 # groups do that up to 1.7 standard deviations apart.
 _LOST = 0.2
@@ -32,8 +28,6 @@ _ROWS_PER_COORDINATE = 5  # a component needs so many rows for each response, an
 # A component rests on ties if their discount pushes its scale out half as hard as its rows pull it in.
 _HELD_BY_TIES = 0.25
 _STEEP_ALPHA = 10  # a smaller alpha* is never called an edge, as for a single distribution
-_END_ODDS = 7.0  # log odds at which the ridgeline is within a thousandth of its length from either end
-_PATH = np.linspace(0, 1, 201)[:, None]
 
 
 def separation_warnings(likelihood: MixtureObjective, point: Floats) -> list[Caution]:
@@ -48,7 +42,9 @@ def separation_warnings(likelihood: MixtureObjective, point: Floats) -> list[Cau
     assert isinstance(mixture, Mixture)
     return [
         *_extra_component(likelihood, point),
-        *_one_hump(mixture),
+        *_one_hump(
+            mixture, likelihood.sample.y.T @ likelihood.units.of_y + likelihood.units.offset, weighted
+        ),
         *_overlap(weighted, memberships),
         *_small_components(counts, likelihood.sample.d),
         *warnings,
@@ -71,46 +67,20 @@ def _extra_component(likelihood: MixtureObjective, point: Floats) -> Iterator[Ca
         )
 
 
-def _one_hump(mixture: Mixture) -> Iterator[Caution]:
-    """Warn of pairs of components between which the density does not dip."""
-    modes = [np.atleast_1d(each.mode()) for each in mixture.components]
-    joined = []
-    for first, second in combinations(range(len(modes)), 2):
-        ends = [(modes[k], mixture.components[k]) for k in (first, second)]
-        paths = (1 - _PATH) * modes[first] + _PATH * modes[second], _ridgeline(*ends[0], *ends[1])
-        if max(_dip(np.ravel(mixture.logpdf(path))) for path in paths) > _DIP:
-            joined.append(f"{first + 1} and {second + 1}")
+def _one_hump(mixture: Mixture, y: Floats, weighted: Floats) -> Iterator[Caution]:
+    """Warn of pairs of components that are not two humps. The rows y (rows, d) are in the user's units."""
+    joined = [
+        f"{first + 1} and {second + 1}"
+        for first, second in combinations(range(len(weighted)), 2)
+        if not are_two_humps(mixture, (first, second), y, weighted[first] + weighted[second])
+    ]
     if joined:
         yield Caution(
             "one-hump",
-            f"The density has no clear dip between components {', or '.join(joined)}. They shape one hump "
+            f"There is no clear dip between components {', or '.join(joined)}. They may only shape one hump "
             "together, and are no sign of separate groups. Use the mixture's density and quantiles, but read "
             "nothing into those components, or fit fewer.",
         )
-
-
-def _ridgeline(first_mode: Floats, first: Distribution, second_mode: Floats, second: Distribution) -> Floats:
-    """Return points (nodes, d) on the curve that holds the peaks and the pass of two normal components.
-
-    That is Ray and Lindsay's (2005) ridgeline. Normals with these modes and scatter stand for the components.
-    """
-    unit, precisions = first.frame.omega, []
-    for each in (first, second):
-        assert isinstance(each, SkewT)
-        scatter = each.frame.correlation - 2 / np.pi * np.outer(each.slant.delta, each.slant.delta)
-        precisions.append(np.linalg.inv(scatter * np.outer(each.frame.omega / unit, each.frame.omega / unit)))
-    # Along each common axis the curve is halfway where the odds make up for the ratio of the precisions.
-    halfway = -np.log(np.abs(np.linalg.eigvals(np.linalg.solve(*precisions))))
-    odds = np.exp(halfway.min() - _END_ODDS + _PATH * (np.ptp(halfway) + 2 * _END_ODDS))
-    pulls = odds * (precisions[1] @ ((second_mode - first_mode) / unit))
-    steps = np.linalg.solve(precisions[0] + odds[:, :, None] * precisions[1], pulls[:, :, None])
-    return np.vstack([first_mode, first_mode + unit * steps[:, :, 0], second_mode])
-
-
-def _dip(log_density: Floats) -> float:
-    """Return the least ratio of the density on a path to the lower of the highest points on its two sides."""
-    before, after = np.maximum.accumulate(log_density), np.maximum.accumulate(log_density[::-1])[::-1]
-    return float(np.exp((log_density - np.minimum(before, after)).min()))
 
 
 def _overlap(weighted: Floats, memberships: Floats) -> Iterator[Caution]:
