@@ -23,8 +23,9 @@ installs:
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/everyday.py
+	$(BIN)/python benchmarks/mixture_speed.py
 
-study: $(VENV)/.installed
+study: $(VENV)/.installed-study
 	$(BIN)/python benchmarks/study.py
 
 clean:

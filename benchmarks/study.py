@@ -11,6 +11,7 @@ from pathlib import Path
 
 import checks_study
 import likelihood_study
+import mixture_study
 import posterior_study
 import scalar_study
 from study_tools import Study
@@ -29,6 +30,10 @@ PARTS = {
     "scalar": (scalar_study.slopes_table, 1000),
     "scale-test": (scalar_study.scale_test_table, 500),
     "checks": (checks_study.checks_table, 300),
+    "mixture-choice": (mixture_study.choice_table, 60),
+    "mixture-warnings": (mixture_study.warnings_table, 100),
+    "mixture-coverage": (mixture_study.coverage_table, 150),
+    "mixture-search": (mixture_study.search_table, 30),
 }
 
 
