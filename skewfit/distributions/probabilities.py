@@ -78,6 +78,11 @@ class Probabilities(ABC):
         """Return the logs of P(sign Z <= sign z) at one point (d,) and of its error, for d > 1."""
         raise UnsupportedError("This distribution has no joint distribution function. Take a marginal.")
 
+    def _orthants(self, z: Floats, sign: int) -> tuple[Floats, Floats]:
+        """Return `_orthant` at each row of z (n, d). A family may have a faster way than one at a time."""
+        value, error = np.reshape([self._orthant(point, sign) for point in z], (-1, 2)).T
+        return value, error
+
     @abstractmethod
     def marginal(self, variables: str | int | Sequence[str | int]) -> "Probabilities":
         """Return the distribution of some of the variables."""
@@ -317,14 +322,11 @@ class Probabilities(ABC):
                 value[rows], error[rows] = tails.upper if upper else tails.lower, tails.error
         else:
             points = np.asarray(x, dtype=float).reshape(z.shape)
-            for row in np.flatnonzero(wanted):
-                if binding[row].all():
-                    value[row], error[row] = self._orthant(z[row], sign)
-                else:
-                    marginal = self.marginal(np.flatnonzero(binding[row]).tolist())
-                    value[row], error[row] = np.ravel(
-                        marginal.log_probability(points[row, binding[row]], upper)
-                    )
+            for rows in _blocks(binding.all(axis=1)):
+                value[rows], error[rows] = self._orthants(z[rows], sign)
+            for row in np.flatnonzero(wanted & ~binding.all(axis=1)):
+                marginal = self.marginal(np.flatnonzero(binding[row]).tolist())
+                value[row], error[row] = np.ravel(marginal.log_probability(points[row, binding[row]], upper))
         return np.minimum(value, 0.0).reshape(shape)[()], error.reshape(shape)[()]
 
     @public

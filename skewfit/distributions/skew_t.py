@@ -20,6 +20,7 @@ from skewfit.jsonable import Document, jsonable
 from skewfit.numerics import skew_t, skew_t_table, student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.orthant import log_orthant
+from skewfit.numerics.quadrant import log_quadrants
 from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import LOG_2
 
@@ -28,6 +29,8 @@ FIXED_NU = {"sn": math.inf, "normal": math.inf, "sc": 1.0, "cauchy": 1.0}
 NEAR_FRONTIER = 1e4
 # This maps each symmetric family to the one that frees its alpha.
 SYMMETRIC = {"t": "st", "normal": "sn", "cauchy": "sc"}
+# A quadrant with a larger relative error goes to the cubature, which aims at this one.
+_QUADRANT_ERROR = 1e-5
 
 
 class SkewT(SkewElliptical):
@@ -93,6 +96,14 @@ class SkewT(SkewElliptical):
         if not self.slant.size:
             return log_orthant(self.frame.cholesky, sign * z, self.nu)
         return log_selected_orthant(self.slant.joint_factor, np.zeros(1), -LOG_2, z, sign, self.nu)
+
+    def _orthants(self, z: Floats, sign: int) -> tuple[Floats, Floats]:
+        if self.d != 2:
+            return super()._orthants(z, sign)
+        value, error = log_quadrants(sign * z, self.frame.cholesky, sign * self.slant.whitened, self.nu)
+        inexact = ~(error < value + math.log(_QUADRANT_ERROR))
+        value[inexact], error[inexact] = super()._orthants(z[inexact], sign)
+        return value, error
 
     def _draw_stretch(self, rng: np.random.Generator, normals: Floats) -> Floats:
         return student.draw_inverse_divisor(rng, len(normals), self.nu)
