@@ -1,6 +1,6 @@
 """Time the work that people repeat beside an earlier release, and the work that only later ones can do.
 
-    python benchmarks/everyday.py [--only repeated,wide,scalar,matching] [--baseline COMMIT] [--shared FOLDER]
+    python benchmarks/everyday.py [--only repeated,prediction,...] [--baseline COMMIT] [--shared FOLDER]
 
 Times are wall seconds of the whole process on one job, unless marked.
 """
@@ -9,11 +9,14 @@ import argparse
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from processes import Run, python, skewfit
 from releases import source_of
 from speed import GLASS, ROOT, WORKLOADS, show
 
 ATHLETES = [ROOT / "sample_data" / "ais.csv", "-y", "BMI,Bfat,SSF,LBM"]
+# The goals for prediction are set against this release.
+PREDICTION_BASELINE = "a0e848f"
 SEEDED = ["--seed", 1, "--jobs", 1]
 
 
@@ -30,9 +33,9 @@ class Bench:
         python(WORKLOADS, job, path, *sizes)
         return path
 
-    def released(self, *arguments: object) -> Run:
-        """The baseline's source, from git, with the libraries that are installed here."""
-        source = source_of(self.baseline, self.folder)
+    def released(self, commit: str, *arguments: object) -> Run:
+        """Run a commit's source, from git, with the libraries that are installed here."""
+        source = source_of(commit, self.folder)
         script = (
             f"import runpy, sys; sys.path.insert(0, {str(source)!r}); runpy.run_module('skewfit', None, "
             "'__main__')"
@@ -58,7 +61,7 @@ class Bench:
             is_fit = arguments[0] == "fit"
             ours, theirs = (
                 skewfit(*arguments, *(["--draws", 0] if is_fit else []), repeats=3),
-                self.released(*arguments),
+                self.released(self.baseline, *arguments),
             )
             ratio, default = (
                 theirs.seconds / ours.seconds,
@@ -70,6 +73,51 @@ class Bench:
                 f"{theirs.seconds:.1f}" + (" (stopped)" if theirs.output is None else ""),
             ]
             show([label, *times, f"{ratio:.1f}", f"≥ {goal}", verdict(ratio >= goal)])
+
+    def regression_data(self, rows: int) -> Path:
+        """Write rows of two covariates, a and b, and a response y whose skew t error grows with a."""
+        rng, path = np.random.default_rng(rows), self.folder / f"regression-{rows}.csv"
+        a, b, hidden, seen = rng.standard_normal((4, rows))
+        errors = (3 * np.abs(hidden) + seen) / np.sqrt(10 * rng.chisquare(5, rows) / 5)
+        table = np.c_[a, b, 1 + 2 * a - b + np.exp(0.2 * a) * errors]
+        np.savetxt(path, table, fmt="%.6g", delimiter=",", header="a,b,y", comments="")
+        return path
+
+    def prediction(self) -> None:
+        athletes, many, few = ATHLETES[0], self.regression_data(10_000), self.regression_data(1_000)
+        plain, scaled, pair = (self.folder / f"{name}.json" for name in ("plain", "scaled", "pair"))
+        # The baseline makes the fits, so that both versions can read them.
+        bayes = ["fit", self.regression_data(500), "-y", "y", "-x", "a,b", "--method", "bayes", *SEEDED]
+        self.released(PREDICTION_BASELINE, *bayes, "-o", plain)
+        self.released(PREDICTION_BASELINE, *bayes, "--scale", "a", "-o", scaled)
+        self.released(PREDICTION_BASELINE, "fit", athletes, "-y", "BMI,LBM", "-o", pair)
+        scores = ["--intervals", "--what", "logpdf,cdf"]
+        works = [
+            ("`predict` from a bayes regression, 10,000 rows", 15, [plain, many]),
+            ("The same with `--intervals --what logpdf,cdf`", 10, [plain, many, *scores]),
+            ("`predict` from a bayes fit with `--scale`, 1,000 rows", 4, [scaled, few]),
+            ("`predict --what cdf`, two responses, 202 AIS rows", 8, [pair, athletes, "--what", "cdf"]),
+        ]
+        show(["Prediction", "Seconds", PREDICTION_BASELINE, "Ratio", "Goal", "Met"], header=True)
+        for label, goal, arguments in works:
+            command = ["predict", *arguments, "-o", self.folder / "predicted.csv"]
+            ours, theirs = skewfit(*command, repeats=3), self.released(PREDICTION_BASELINE, *command)
+            if theirs.output is None:
+                raise SystemExit(f"The baseline failed: {label}")
+            ratio = theirs.seconds / ours.seconds
+            times = [f"{ours.seconds:.2f}", f"{theirs.seconds:.1f}"]
+            show([label, *times, f"{ratio:.1f}", f"≥ {goal}", verdict(ratio >= goal)])
+
+    def formula(self) -> None:
+        by_flags, by_formula = (
+            skewfit("fit", ATHLETES[0], *model, repeats=3)
+            for model in (["-y", "BMI", "-x", "Ht,sex"], ["--formula", "BMI ~ Ht + sex"])
+        )
+        goals = [
+            (f"Time, against {by_flags.seconds:.2f} s", by_formula.seconds / by_flags.seconds, 1.2),
+            (f"Memory, against {by_flags.megabytes:.0f} MB", by_formula.megabytes / by_flags.megabytes, 1.2),
+        ]
+        _show_goals("A fit by `--formula`, as a multiple of the same by `-x`", goals)
 
     def wide(self) -> None:
         show(["100 responses", "Seconds", "MB", "Under 2 minutes and 2 GB"], header=True)
@@ -128,8 +176,10 @@ def _show_goals(title: str, goals: list[tuple[str, float, float]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", default="repeated,wide,scalar,matching", help="any of: %(default)s")
-    parser.add_argument("--baseline", default="a5ea6f7", help="a commit of this repository")
+    parser.add_argument(
+        "--only", default="repeated,prediction,formula,wide,scalar,matching", help="any of: %(default)s"
+    )
+    parser.add_argument("--baseline", default="a5ea6f7", help="the commit to time repeated work beside")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="a folder of real data")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
