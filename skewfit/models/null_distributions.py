@@ -31,11 +31,11 @@ class NullDistribution:
         return float(self.tail(np.array([statistic]))[0]) if statistic > 1e-6 else 1.0
 
 
-def chi_square(degrees: int, with_boundary: bool = False) -> NullDistribution:
+def chi_square(df: int, with_boundary: bool = False) -> NullDistribution:
     """Return chi-square. `with_boundary` adds one more parameter, whose null value ends its range."""
     if with_boundary:
-        return NullDistribution(f"chi2({degrees}:{degrees + 1})", partial(_even_mixture, degrees))
-    return NullDistribution(f"chi2({degrees})", partial(special.chdtrc, degrees))
+        return NullDistribution(f"chi2({df}:{df + 1})", partial(_even_mixture, df))
+    return NullDistribution(f"chi2({df})", partial(special.chdtrc, df))
 
 
 def largest_skewness(d: int, with_boundary: bool) -> NullDistribution:

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from skewfit.cautions import Caution
 from skewfit.numerics.arrays import Floats
-from skewfit.search.sample import Sample
+from skewfit.search.sample import Sample, blocks
 
 _BLOCK_VALUES = 12_000  # of members times rows, which then fit the processor's cache
 
@@ -70,19 +71,15 @@ class Posterior(ABC):
 
     def _evaluate(self, positions: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
         weights, n = np.ascontiguousarray(self.sample.row_weights), self.sample.rows
-        together = max(1, _BLOCK_VALUES // n)
+        groups = blocks(len(positions), max(1, _BLOCK_VALUES // n))
         with np.errstate(all="ignore"):
             value, gradient = self.log_prior(positions)
-            for first in range(0, len(positions), together):
-                group = slice(first, first + together)
-                for start in range(0, n, _BLOCK_VALUES):
-                    rows = slice(start, start + _BLOCK_VALUES)
-                    terms, slopes = self.row_terms(
-                        positions[group], rows, weights[rows] if with_gradient else None
-                    )
-                    value[group] += terms @ weights[rows]
-                    if slopes is not None:
-                        gradient[group] += slopes
+            for group, rows in product(groups, blocks(n, _BLOCK_VALUES)):
+                own = weights[rows] if with_gradient else None
+                terms, slopes = self.row_terms(positions[group], rows, own)
+                value[group] += terms @ weights[rows]
+                if slopes is not None:
+                    gradient[group] += slopes
             failed = ~np.isfinite(value + gradient.sum(axis=1))
         value[failed], gradient[failed] = -np.inf, 0.0
         return value, gradient

@@ -10,7 +10,7 @@ from skewfit.models.symmetric_fits import SymmetricFit
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.search.sample import Sample
 
-RIVAL_TAU = 1.5  # 1/nu of a rival start: tails heavy enough to ignore half of the rows
+_RIVAL_TAU = 1.5  # 1/nu of a rival start: tails heavy enough to ignore half of the rows
 _ROWS_PER_TERM = 8  # with fewer, any p rows are a large part and make a pole
 _MOST_ROWS = 600  # enough to tell lines apart, since the search refines them on all rows
 _FRACTIONS = (0.3, 0.5)  # of the rows that a fit follows
@@ -23,10 +23,10 @@ _LEAST_SCATTER = 1e-11  # a fit with less is exact on its rows, and would lead o
 _FADING = 30  # the squared distance over which a row's weight falls by e: the scatter is of the closest rows
 
 
-def rival_fits(sample: Sample) -> list[SymmetricFit]:
+def rival_fits(sample: Sample, fixed_nu: float | None = None) -> list[SymmetricFit]:
     """Return a few fits that differ, each with the weights and the scale of the rows that it follows."""
-    p, d = sample.p, sample.d
-    if p == sample.spans_constant or sample.rows < _ROWS_PER_TERM * (p + d - 1):
+    p, d, tau = sample.p, sample.d, 1 / fixed_nu if fixed_nu else _RIVAL_TAU
+    if not tau or p == sample.spans_constant or sample.rows < _ROWS_PER_TERM * (p + d - 1):
         return []
     # The rows are taken evenly by weight, in an order that no change of units affects.
     order = np.argsort((sample.y**2).sum(axis=0), kind="stable")
@@ -52,7 +52,7 @@ def rival_fits(sample: Sample) -> list[SymmetricFit]:
             is_new = all(parting > _LEAST_PARTING for parting in partings)
             if is_new and np.linalg.eigvalsh(scatters[k])[0] > _LEAST_SCATTER and len(found) < most:
                 found.append((betas[k], scatters[k]))
-    return [_following(sample, *fit) for fit in found]
+    return [_following(sample, *fit, tau) for fit in found]
 
 
 def _halves(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
@@ -88,8 +88,8 @@ def _closest(x: Floats, y: Floats, betas: Floats, count: int) -> tuple[Integers,
     return rows, scatters
 
 
-def _following(sample: Sample, beta: Floats, scatter: Floats) -> SymmetricFit:
+def _following(sample: Sample, beta: Floats, scatter: Floats, tau: float) -> SymmetricFit:
     """Return the weighted fit of the whole sample that follows the rows near `beta`."""
     squares = _squares((sample.y - beta.T @ sample.x).T, scatter)
     weights = sample.row_weights * np.exp(-np.minimum(squares / _FADING, 40))  # none may underflow
-    return SymmetricFit.weighted(sample, weights, RIVAL_TAU)
+    return SymmetricFit.weighted(sample, weights, tau)

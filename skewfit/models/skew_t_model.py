@@ -38,7 +38,7 @@ class SkewTModel(SkewTSpecification, Model):
 
     def taken(self, data: Observations) -> Observations:
         """Return the data without the parts (`--scale`, `--skew`) that this model does not use."""
-        unused = self.constant + ("skew",) * (not self.skewed)
+        unused = self.constant if self.skewed else (*self.constant, "skew")
         parts = {name: part for name, part in data.parts.items() if name not in unused}
         if self.method == "mple" and "skew" in parts and parts["skew"].terms != (INTERCEPT,):
             raise InputError(
@@ -87,14 +87,12 @@ class SkewTModel(SkewTSpecification, Model):
         return model.skew_t_ensemble(CLOSE).at(x)
 
     def log_odds(self, keys: Keys, data: Observations, values: Floats) -> Floats:
-        return (
-            super().log_odds(keys, data, values)
-            if data.is_plain
-            else self.row_distributions(keys, data).log_odds(values)
-        )
+        if data.is_plain:
+            return super().log_odds(keys, data, values)
+        return self.row_distributions(keys, data).log_odds(values)
 
-    def quantiles(self, keys: Keys, data: Observations, shares: Floats) -> Floats:
-        return self.row_distributions(keys, data).quantiles(shares[:, None])
+    def quantiles(self, keys: Keys, data: Observations, probabilities: Floats) -> Floats:
+        return self.row_distributions(keys, data).quantiles(probabilities[:, None])
 
     def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         if data.is_plain:
@@ -107,7 +105,7 @@ class SkewTModel(SkewTSpecification, Model):
     def residuals(
         self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
     ) -> "Residuals":
-        """For plain rows Q/d has the F(d, nu) law, whatever alpha is."""
+        """Return the residuals. For plain rows Q/d has the F(d, nu) distribution, whatever alpha is."""
         from skewfit.models.residuals import DistanceDistribution, Residuals
 
         if not data.is_plain:

@@ -13,10 +13,9 @@ from skewfit.models.checks import check_rank
 from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.weighted import triangular_factor, weighted_quantiles
-from skewfit.search.sample import Sample
+from skewfit.search.sample import Sample, blocks
 
 _MERGE_UP_TO = 50_000  # rows; sorting more would cost more than it is likely to save
-_BLOCK_ROWS = 16_384  # that are transformed at once, so that no second copy of the data is made
 # Rounds of reweighting. They only precondition the search, so large data get by with few.
 _ROUNDS, _FEW_ROUNDS, _MOST_ROUND_WORK = 10, 3, 3e7
 _MOST_SHRINKING = 100  # of the scale by reweighting; any more is taken for the way into a pole
@@ -184,6 +183,5 @@ def _canonical_order(y: Floats, counts: Floats, p: int) -> Floats:
 
 def _transform(values: Floats, matrix: Floats) -> None:
     """Multiply each row of data by `matrix`, in place."""
-    for start in range(0, values.shape[1], _BLOCK_ROWS):
-        block = values[:, start : start + _BLOCK_ROWS]
-        block[:] = matrix.T @ block
+    for rows in blocks(values.shape[1]):
+        values[:, rows] = matrix.T @ values[:, rows]

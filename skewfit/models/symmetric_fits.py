@@ -8,6 +8,8 @@ import numpy as np
 from skewfit.numerics.arrays import Floats
 from skewfit.search.sample import Sample
 
+_ROBUST_TAU = 0.3  # 1/nu of the robust fit, where nu is free; a judgement
+
 
 @dataclass(frozen=True)
 class SymmetricFit:
@@ -16,7 +18,7 @@ class SymmetricFit:
     sample: Sample
     weights: Floats  # (rows,), adding up to 1
     beta: Floats  # (p, d)
-    root: Floats  # (d, d): the inverse of the scatter's Cholesky factor, which whitens a residual
+    whitener: Floats  # (d, d): the inverse of the scatter's Cholesky factor
     z: Floats  # (d, rows): whitened residuals
     tau: float  # 1/nu, of the tails that go with the weights
 
@@ -29,10 +31,22 @@ class SymmetricFit:
         beta = np.linalg.solve(gram + np.diag(1e-12 * np.diag(gram) + 1e-15), (x * weights) @ y.T)
         residuals = y - beta.T @ x
         scatter = (residuals * weights) @ residuals.T
-        root = np.linalg.inv(np.linalg.cholesky(scatter + np.diag(1e-12 * np.diag(scatter) + 1e-18)))
-        return cls(sample, weights, beta, root, root @ residuals, tau)
+        whitener = np.linalg.inv(np.linalg.cholesky(scatter + np.diag(1e-12 * np.diag(scatter) + 1e-18)))
+        return cls(sample, weights, beta, whitener, whitener @ residuals, tau)
 
+    @classmethod
+    def preliminary(cls, sample: Sample, fixed_nu: float | None = None) -> list[Self]:
+        """Return least squares for light tails, and then a robust fit for heavy ones, unless nu = ∞.
 
-def robust_weights(sample: Sample) -> Floats:
-    """Return the rows' weights in the t regression with nu = 2 that standardised the sample."""
-    return sample.row_weights / (2 + (sample.y**2).sum(axis=0))
+        The robust weights are those of the t regression with nu = 2 that standardised the sample.
+        """
+        light, heavy = (0.0, _ROBUST_TAU) if fixed_nu is None else (1 / fixed_nu, 1 / fixed_nu)
+        fits = [cls.weighted(sample, sample.row_weights, light)]
+        if heavy:
+            fits.append(cls.weighted(sample, sample.row_weights / (2 + (sample.y**2).sum(axis=0)), heavy))
+        return fits
+
+    @property
+    def root(self) -> Floats:
+        """The `whitener`, under the name that examples/logistic.py uses."""
+        return self.whitener

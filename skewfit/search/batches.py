@@ -32,8 +32,9 @@ def refit(
     batch = strategy.on(replace(sample, values=values, weights=weights)).for_optimizing()
     # A replicate can lose a rare level, and a run would then keep that coefficient's starting value.
     tasks, runs = np.flatnonzero(batch.is_identified()), maxima[:0]
-    if not strategy.shares_starts(maxima):
-        runs = (batch.search_each(tasks, _REPLICATE) or runs).winners()
+    if not strategy.can_reuse_starts(maxima):
+        if len(tasks):
+            runs = (batch.search_each(tasks, _REPLICATE) or runs).winners()
         for task in np.setdiff1d(tasks, runs.tasks).tolist():
             runs += _search_one(batch, task)
         return runs.winners()
@@ -48,11 +49,10 @@ def refit(
 
 def _search_one(batch: Strategy[Objective], task: int) -> Runs:
     """Return the best maximum of one of the batch's data sets, from a whole search of its own."""
-    sample = batch.objective.sample
-    values, weights = sample.block(np.array([task]))
-    if weights is not None:
-        values, weights = np.ascontiguousarray(values[:, :, weights[0] > 0]), weights[:, weights[0] > 0]
-    best = search(batch.on(replace(sample, values=values, weights=weights))).best
+    sample = batch.objective.sample.only(np.array([task]))
+    if sample.weights is not None:
+        sample = sample.take(np.flatnonzero(sample.row_weights), sample.row_weights[sample.row_weights > 0])
+    best = search(batch.on(sample)).best
     return replace(best, tasks=best.tasks + task)
 
 

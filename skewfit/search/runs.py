@@ -1,6 +1,7 @@
 """Where the runs of a search begin and end."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -9,24 +10,30 @@ from skewfit.numerics.newton import Status
 
 
 @dataclass(frozen=True)
-class Runs:
-    """Where a batch of runs ended. Every field has a row for each run, and `+` joins two batches."""
+class _Batch:
+    """A batch has a row for each run in every field. Indexing selects runs, and `+` joins two batches."""
 
     points: Floats
     tasks: Integers
-    values: Floats  # the objective; on the frontier, its limit
-    remaining: Floats  # the estimated gain still to be had
-    status: Integers  # of `Status`
-    on_frontier: Mask
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, members: Integers | Mask | slice | list[int]) -> "Runs":
-        return Runs(*(part[members] for part in vars(self).values()))
+    def __getitem__(self, members: Integers | Mask | slice | list[int]) -> Self:
+        return type(self)(*(part[members] for part in vars(self).values()))
 
-    def __add__(self, other: "Runs") -> "Runs":
-        return Runs(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+@dataclass(frozen=True)
+class Runs(_Batch):
+    """These are the ends of a batch of runs."""
+
+    values: Floats  # the objective; on the frontier, its limit
+    remaining: Floats  # the estimated gain still to be had
+    status: Integers  # of `Status`
+    on_frontier: Mask
 
     @classmethod
     def none(cls, points: Floats) -> "Runs":
@@ -62,11 +69,9 @@ class Runs:
 
 
 @dataclass(frozen=True)
-class Starts:
-    """Where a batch of runs begins. Every field has a row for each run, and `+` joins two batches."""
+class Starts(_Batch):
+    """These are the beginnings of a batch of runs."""
 
-    points: Floats
-    tasks: Integers
     on_frontier: Mask
 
     @classmethod
@@ -76,24 +81,15 @@ class Starts:
         return cls(joined, np.zeros(len(joined), dtype=int), np.full(len(joined), on_frontier))
 
     @classmethod
+    def inside(cls, points: Floats, tasks: Integers) -> "Starts":
+        """Return interior starts, each for its own task."""
+        return cls(points, tasks, np.zeros(len(points), dtype=bool))
+
+    @classmethod
     def resuming(cls, runs: Runs) -> "Starts":
         """Return starts where the runs ended."""
         return cls(runs.points, runs.tasks, runs.on_frontier)
 
-    def __add__(self, other: "Starts") -> "Starts":
-        return Starts(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, members: Integers | Mask | slice) -> "Starts":
-        return Starts(*(part[members] for part in vars(self).values()))
-
     def for_each(self, tasks: Integers) -> "Starts":
         """Return every start for every one of the tasks."""
-        count = len(tasks)
-        return Starts(
-            np.tile(self.points, (count, 1)),
-            np.repeat(tasks, len(self.points)),
-            np.tile(self.on_frontier, count),
-        )
+        return replace(self[np.tile(np.arange(len(self)), len(tasks))], tasks=np.repeat(tasks, len(self)))

@@ -1,6 +1,6 @@
 """Standardised rows, laid out for the likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,11 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 
 # With more rows than this the likelihood is close to quadratic, and each pass over them is expensive.
 LARGE_SAMPLE = 5_000
+
+
+def blocks(count: int, size: int = 16_384) -> list[slice]:
+    """Return slices of at most `size` that cover `count` items. The default keeps temporary arrays small."""
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,16 @@ class Sample:
         """Return some rows' values and weights, with a leading axis that broadcasts against `owners`."""
         sets = slice(None) if len(self.values) == 1 else owners
         return self.values[sets, :, rows], None if self.weights is None else self.weights[sets, rows]
+
+    def only(self, owners: Integers) -> "Sample":
+        """Return the sample of those data sets alone."""
+        values, weights = self.block(owners)
+        return replace(self, values=values, weights=weights)
+
+    def take(self, rows: Integers, weights: Floats | None) -> "Sample":
+        """Return those rows of a single data set, with new `weights` (rows,)."""
+        values = np.ascontiguousarray(self.values[:, :, rows])
+        return replace(self, values=values, weights=None if weights is None else weights[None])
 
     def project(self, maps: Floats, owners: Integers) -> Floats:
         """Return each member's linear function of the columns at its owner's rows, as (members, rows)."""

@@ -106,7 +106,7 @@ class Strategy(Generic[ObjectiveT]):
         starts = replace(self.objective, sample=first_stage(self.objective)).starts()
         return starts if thorough else starts[:1]
 
-    def shares_starts(self, maxima: Runs) -> bool:
+    def can_reuse_starts(self, maxima: Runs) -> bool:
         """Return whether data like these, which have `maxima`, can do without a search of their own."""
         return True
 

@@ -1,7 +1,5 @@
 """A few weighted rows that stand for many, on which the early stages of a search run."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers
@@ -60,8 +58,7 @@ def _subsample(sample: Sample, size: int, extremes: Integers) -> Sample:
     rows, counts = np.unique(drawn, return_counts=True)
     extreme_weights = sample.row_weights[extremes] * (size / sample.total_weights[0])
     weights = np.concatenate([counts * (1 - extreme_weights.sum() / size), extreme_weights])
-    values = np.ascontiguousarray(sample.values[:, :, np.concatenate([rows, extremes])])
-    return replace(sample, values=values, weights=weights[None])
+    return sample.take(np.concatenate([rows, extremes]), weights)
 
 
 def _sort_key(y: Floats) -> Floats:

@@ -68,7 +68,7 @@ def test_replicates_with_hulls_of_their_own_reach_the_whole_searchs_maxima(sampl
     table = pd.read_csv(sample_data / "ais.csv")[["Ht", "Wt", "RCC"]][:60]
     simulator = Simulator.of(skewfit.fit(table, family="t")._fit)
     refitter = Refitter.piloted(simulator, skewfit.fit(table, draws=0)._fit.model)
-    assert not refitter.likelihood.strategy.shares_starts(refitter.maxima)
+    assert not refitter.likelihood.strategy.can_reuse_starts(refitter.maxima)
     values, _ = refitter.likelihood.standardized(simulator.draw(Batch(8, (1,))))
     batch = replace(refitter.likelihood, sample=replace(refitter.likelihood.sample, values=values))
     alone = [batches._search_one(batch.strategy, task).values[0] for task in range(8)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from skewfit.models.posterior import Posterior
 from skewfit.numerics.arrays import Floats
+from skewfit.search.sample import blocks
 
 _BLOCK_VALUES = 30_000  # pilots times rows at a time, which fit the processor's cache
 # This many pilots are moved up to this many times as far from their centre, to find the rows at an edge.
@@ -39,7 +40,7 @@ def with_coreset(posterior: Posterior, pilots: Floats, size: int, rng: np.random
     # Systematic sampling takes a row wherever the running sum of the chances passes a whole number.
     chosen = np.flatnonzero(np.diff(np.floor(np.r_[0, np.cumsum(chances)] + rng.random())))
 
-    few = replace(posterior, sample=replace(sample, values=np.ascontiguousarray(sample.values[:, :, chosen])))
+    few = replace(posterior, sample=sample.take(chosen, None))
     terms, tilted = _centred_terms(few, pilots, slice(None)), weights[chosen] / chances[chosen]
     # Only the weight that a row carries for others may change. Newton's method finds the exponential tilt.
     borrowed = tilted - weights[chosen]
@@ -63,7 +64,7 @@ def _totals_and_variation(posterior: Posterior, pilots: Floats) -> tuple[Floats,
     """Return each pilot's log-likelihood less their mean, and each row's standard deviation among them."""
     sample, block = posterior.sample, max(64, _BLOCK_VALUES // len(pilots))
     totals, variation = np.zeros(len(pilots)), np.empty(sample.rows)
-    for rows in (slice(start, start + block) for start in range(0, sample.rows, block)):
+    for rows in blocks(sample.rows, block):
         terms = _centred_terms(posterior, pilots, rows)
         totals += terms @ sample.row_weights[rows]
         variation[rows] = np.sqrt((terms * terms).mean(axis=0))

@@ -14,7 +14,7 @@ from skewfit.models.jones_faddy.objective import (
 )
 from skewfit.models.parts import FixedParameters, Information, Limits, Profiling
 from skewfit.models.poles import pole_cause, worst_ties
-from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
+from skewfit.models.rival_fits import rival_fits
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
 from skewfit.search.optimize import ROUGH, optimize
@@ -30,9 +30,11 @@ class _Strategy(Strategy[JonesFaddyObjective]):
     """A search that also tries other slopes, which heavy tails can make into maxima."""
 
     def explore(self) -> Runs:
-        objective, heavy = self.objective, np.full(2, np.sqrt(2 * RIVAL_TAU))  # a = b = nu/2 gives the t
-        rivals = [np.r_[fit.beta[:, 0], fit.root[0, 0], heavy][None] for fit in rival_fits(objective.sample)]
-        return optimize(objective, Starts.of(objective.starts().points, *rivals), ROUGH)
+        points = [self.objective.starts().points]
+        for fit in rival_fits(self.objective.sample):
+            u = np.sqrt(2 * fit.tau)  # a = b = nu/2 gives the t
+            points.append(np.r_[fit.beta[:, 0], fit.whitener[0, 0], u, u][None])
+        return optimize(self.objective, Starts.of(*points), ROUGH)
 
     def has_heavy_tails(self, best: Runs) -> bool:
         """Return whether a tail is too heavy for a variance."""
@@ -48,9 +50,8 @@ class _Limits(Limits[JonesFaddyObjective]):
         return estimates
 
     def boundary(self, run: Runs) -> list[str]:
-        return [
-            name for name, value in zip("ab", self.estimates(run)[0, -2:], strict=True) if np.isinf(value)
-        ]
+        tails = self.estimates(run)[0, -2:]
+        return [name for name, value in zip("ab", tails, strict=True) if np.isinf(value)]
 
     def reported(self, best: Runs) -> tuple[Floats, float]:
         """Return the point and the score of its uncentred estimates, which lose digits near a limit."""
@@ -108,18 +109,7 @@ class _Profiling(Profiling[JonesFaddyObjective]):
 class JonesFaddyLikelihood(JonesFaddyObjective):
     """Jones and Faddy's skew t on its data."""
 
-    @property
-    def strategy(self) -> _Strategy:
-        return _Strategy(self)
-
-    @property
-    def limits(self) -> _Limits:
-        return _Limits(self)
-
-    @property
-    def information(self) -> _Information:
-        return _Information(self)
-
-    @property
-    def profiling(self) -> _Profiling:
-        return _Profiling(self)
+    strategy = property(_Strategy)
+    limits = property(_Limits)
+    information = property(_Information)
+    profiling = property(_Profiling)

@@ -14,11 +14,12 @@ from skewfit.distributions.moments import jones_faddy_moments
 from skewfit.models.core import Parameter
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.specification import Keys
-from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
+from skewfit.models.symmetric_fits import SymmetricFit
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.newton import Quadratic
 from skewfit.search.runs import Starts
+from skewfit.search.sample import blocks
 
 LARGEST_SHAPE = 1e8  # a or b at u = 0 or v = 0, which stands in for infinity
 LEAST_UV = 3e-4  # a step in logs cannot leave 0, and from here a shape is already far past its limit
@@ -70,10 +71,9 @@ class JonesFaddyObjective(Likelihood):
 
     def starts(self) -> Starts:
         """Return least squares with each light pair of tails, and a robust fit with every pair."""
-        light = SymmetricFit.weighted(self.sample, self.sample.row_weights)
-        robust = SymmetricFit.weighted(self.sample, robust_weights(self.sample))
+        light, robust = SymmetricFit.preliminary(self.sample)
         points = [
-            np.r_[fit.beta[:, 0], fit.root[0, 0] * (1 + uv.max()), uv]
+            np.r_[fit.beta[:, 0], fit.whitener[0, 0] * (1 + uv.max()), uv]
             for fit, some in ((light, _SHAPE_STARTS[:3]), (robust, _SHAPE_STARTS))
             for uv in some
         ]
@@ -83,10 +83,9 @@ class JonesFaddyObjective(Likelihood):
         sample, owners = self.sample, self.owners(tasks)
         value, gradient = np.zeros(len(points)), np.zeros_like(points)
         upper, together = np.zeros((*points.shape, self.size)), max(1, _BLOCK_VALUES // sample.rows)
-        for first in range(0, len(points), together):
-            group = slice(first, first + together)
-            for start in range(0, sample.rows, _BLOCK_VALUES):
-                block = sample.block(owners[group], slice(start, start + _BLOCK_VALUES))
+        for group in blocks(len(points), together):
+            for rows in blocks(sample.rows, _BLOCK_VALUES):
+                block = sample.block(owners[group], rows)
                 value[group] += self._add_block(points[group], *block, gradient[group], upper[group])
         value += sample.total_weights[owners] * np.log(points[:, -3])
         gradient[:, -3] += sample.total_weights[owners]

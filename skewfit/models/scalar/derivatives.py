@@ -13,7 +13,7 @@ from skewfit.models.skew_t_family.row_terms import TABULATE_FROM, skewing_for
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.weighted import cross_product
-from skewfit.search.sample import Sample
+from skewfit.search.sample import Sample, blocks
 
 _BLOCK_VALUES = 8_192  # members times rows at a time, which fit the processor's cache
 
@@ -22,11 +22,10 @@ def log_likelihood(sample: Sample, layout: Layout, points: Floats, owners: Integ
     """Return the log-likelihood of each point on its owner's rows, with derivatives in its numbers."""
     n, jet = sample.rows, Jet.constant(np.zeros(len(points)), layout.size)
     together, places = max(1, _BLOCK_VALUES // n), [layout.beta, layout.gamma, layout.a, slice(-1, None)]
-    for first in range(0, len(points), together):
-        group = slice(first, first + together)
+    for group in blocks(len(points), together):
         skewing = _table(sample, layout, points[group], owners[group]) if wanted.skewed else None
-        for start in range(0, n, _BLOCK_VALUES):
-            values, weights = sample.block(owners[group], slice(start, start + _BLOCK_VALUES))
+        for rows in blocks(n, _BLOCK_VALUES):
+            values, weights = sample.block(owners[group], rows)
             terms, features = block_terms(layout, points[group], values, wanted, skewing)
             if weights is not None:
                 terms = [term * weights for term in terms]

@@ -29,8 +29,7 @@ class ScalarFrontier(Frontier[ScalarObjective]):
     def optimize(self, starts: Starts, tolerance: float, best_so_far: Floats, softness: float) -> Runs:
         # A quadratic sees only part of what is left on the way to a limit, so the tolerance is tightened.
         finishing, precision = replace(self.objective, is_finishing=True), Precision(tolerance / 4, tolerance)
-        inside = replace(starts, on_frontier=np.zeros(len(starts), dtype=bool))
-        return optimize(finishing, inside, precision, best_so_far)
+        return optimize(finishing, Starts.inside(starts.points, starts.tasks), precision, best_so_far)
 
     def marked(self, runs: Runs) -> Runs:
         """Return the runs, marked as on the frontier where a much larger alpha is no worse."""

@@ -7,7 +7,7 @@ import numpy as np
 from skewfit.models.parts import Information
 from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.models.scalar.slices import Slices, runs_along_alpha
-from skewfit.numerics.arrays import Floats, Mask
+from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
 from skewfit.search.runs import Runs
 
@@ -25,22 +25,13 @@ class ScalarInformation(Information[ScalarObjective]):
     """The information in the family's free parameters, with an infinite nu fixed."""
 
     def at(self, best: Runs) -> tuple[Quadratic, list[str]]:
-        normals = np.eye(self.likelihood.size)[~self._is_free(best)[0]]
+        normals = np.eye(self.likelihood.size)[~self.likelihood.is_free(best.points)[0]]
         return replace(super().at(best)[0], normals=normals[None]), self.likelihood.limits.boundary(best)
-
-    def _is_free(self, runs: Runs) -> Mask:
-        """Return which numbers of each point are neither fixed by the family nor at their limit."""
-        is_free = np.ones(runs.points.shape, dtype=bool)
-        is_free[:, -1] = runs.points[:, -1] > 0
-        is_free[:, self.likelihood.fixed] = False
-        return is_free
 
     def _covariances(self, runs: Runs, given: slice = slice(0)) -> Floats:
         """Return the inverse information (runs, size, size) in a point's numbers, with `given` fixed."""
-        hessians, is_free = (
-            self.likelihood.jet(runs.points, np.zeros_like(runs.tasks)).hessian,
-            self._is_free(runs),
-        )
+        hessians = self.likelihood.jet(runs.points, np.zeros_like(runs.tasks)).hessian
+        is_free = self.likelihood.is_free(runs.points)
         is_free[:, given] = False
         return np.linalg.pinv(np.where(is_free[:, :, None] & is_free[:, None], -hessians, 0.0))
 
@@ -51,11 +42,8 @@ class ScalarInformation(Information[ScalarObjective]):
 
     def may_be_symmetric(self, best: Runs) -> bool:
         """Return whether a skew that varies could be chance. Its terms then trade off with the location's."""
-        layout, rows, point = (
-            self.likelihood.layout,
-            self.likelihood.observations.total_weight,
-            best.points[0],
-        )
+        layout, point = self.likelihood.layout, best.points[0]
+        rows = self.likelihood.observations.total_weight
         is_regular = rows >= _REGULAR_ROWS and rows * point[-1] ** 2 >= _ROWS_PER_NU_SQUARED
         if not layout.skew.columns or is_regular or self.is_doubtful(best):
             return False

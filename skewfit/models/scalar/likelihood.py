@@ -24,14 +24,21 @@ from skewfit.search.stages import Search
 class ScalarLikelihood(ScalarObjective):
     """The skew t's likelihood for one response, with censored rows or a scale or skew that varies."""
 
+    frontier = property(ScalarFrontier)
+    duplicates = property(ScalarDuplicates)
+    strategy = property(ScalarStrategy)
+    limits = property(ScalarLimits)
+    information = property(ScalarInformation)
+    tests = property(ScalarTests)
+    profiling = property(ScalarProfiling)
+
     @classmethod
     def of(cls, model: Specification, observations: Observations) -> Self:
         """Return the likelihood, or raise `FitError` if the censoring plainly leaves it no finite maximum."""
         assert isinstance(model, SkewTSpecification)
         slopes = sum(len(part.terms) - 1 for part in observations.parts.values())
-        checks.check_cuts(
-            observations, len(observations.terms) + slopes + 1 + model.skewed + (not model.fixed_nu)
-        )
+        shapes = int(model.skewed) + int(model.fixed_nu is None)
+        checks.check_cuts(observations, len(observations.terms) + 1 + slopes + shapes)
         sample, units, layout = standardized(observations)
         if layout.is_censored:
             checks.check_location(observations, sample, units.of_x)
@@ -40,37 +47,7 @@ class ScalarLikelihood(ScalarObjective):
     def starts(self) -> Starts:
         return standard_starts(self)
 
-    @property
-    def frontier(self) -> ScalarFrontier:
-        return ScalarFrontier(self)
-
-    @property
-    def duplicates(self) -> ScalarDuplicates:
-        return ScalarDuplicates(self)
-
-    @property
-    def strategy(self) -> ScalarStrategy:
-        return ScalarStrategy(self)
-
-    @property
-    def limits(self) -> ScalarLimits:
-        return ScalarLimits(self)
-
-    @property
-    def information(self) -> ScalarInformation:
-        return ScalarInformation(self)
-
-    @property
-    def tests(self) -> ScalarTests:
-        return ScalarTests(self)
-
-    @property
-    def profiling(self) -> ScalarProfiling:
-        return ScalarProfiling(self)
-
     def posterior(self, found: Search) -> Posterior:
         self.limits.check_maximum(found)
-        floor = self.limits.floor(found)
-        return ScalarPosterior.around(
-            (found.best if len(found.best) else self.starts()).points[0], self, floor
-        )
+        mode = found.best.points if len(found.best) else self.starts().points
+        return ScalarPosterior.around(mode[0], self, self.limits.floor(found))

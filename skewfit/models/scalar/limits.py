@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from skewfit.cautions import Caution
-from skewfit.models.poles import pole_bound, pole_cause
 from skewfit.models.scalar import checks
 from skewfit.models.scalar.frontier import SUSPECT_ALPHA
 from skewfit.models.scalar.information import ScalarInformation
 from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.models.scalar.rows import standardized
 from skewfit.models.skew_t_family.parts import FamilyLimits
-from skewfit.models.skew_t_family.prior import Floor
 from skewfit.numerics.arrays import Floats
 from skewfit.search.runs import Runs
 from skewfit.search.stages import Search
@@ -20,7 +18,6 @@ from skewfit.search.stages import Search
 _FLAT = 1e-6  # a curvature in a step of alpha so small that it is the tolerance of a run
 _MANY_TIES = 0.2  # with this fraction of the rows tied, the ties explain a failed search
 _WIDE_SCALES = 5  # a failed run whose log scales range over this (a factor of 150) is blamed on the scale
-_MOST_POLES = 3  # that are examined for the posterior's floor of nu
 _WEAK_SKEW = Caution(
     "wald",
     "These rows show too little skew to say how it varies, so the maximum's standard errors and tests are "
@@ -55,15 +52,9 @@ class ScalarLimits(FamilyLimits[ScalarObjective]):
 
     def reported(self, best: Runs) -> tuple[Floats, float]:
         """Return the point, and the log-likelihood of its coefficients as their offsets round them."""
-        own, matrix, exact = (
-            self.likelihood,
-            self.likelihood.to_user[0],
-            self.likelihood.coefficients(best.points),
-        )
-        offsets, sizes = (
-            np.r_[own.units.offset[:, 0], np.zeros(own.size - own.layout.p)],
-            np.abs(matrix).max(axis=1),
-        )
+        own = self.likelihood
+        matrix, exact, offsets = own.to_user[0], own.coefficients(best.points), np.zeros(own.size)
+        sizes, offsets[own.layout.beta] = np.abs(matrix).max(axis=1), own.units.offset[:, 0]
         rounding = exact + offsets - offsets - exact
         point = best.points + np.linalg.solve(matrix / sizes[:, None], (rounding / sizes).T).T
         is_unchanged = np.abs(point - best.points).max() * (1 + own.alpha_star(best)) < 1e-10
@@ -74,26 +65,7 @@ class ScalarLimits(FamilyLimits[ScalarObjective]):
         plain = replace(own, sample=sample, model=replace(own.model, method="mle"))
         return best.points, float(plain.jet(point, best.tasks).value[0]) + own.log_jacobian
 
-    def pole(self, found: Search) -> str | None:
-        own, z = (
-            self.likelihood,
-            self._collapsed_residuals(found.poles.points[0]) if len(found.poles) else None,
-        )
-        # Around intervals alone the scale can shrink too, but the likelihood then stays bounded.
-        is_unbounded = z is not None and np.isfinite(z).any()
-        return pole_cause(own.sample, z if is_unbounded else None, own.ties, own.model.fixed_nu)
-
-    def floor(self, found: Search) -> Floor:
-        """Return the floor of nu that keeps a posterior clear of the poles that are known."""
-        own = self.likelihood
-        bounds = [
-            pole_bound(own.sample, self._collapsed_residuals(p)) for p in found.poles.points[:_MOST_POLES]
-        ]
-        return Floor.above(
-            max([own.ties.nu if own.ties else 0.0, *bounds]), self.pole(found), own.model.fixed_nu
-        )
-
-    def _collapsed_residuals(self, point: Floats) -> Floats:
+    def collapsed_residuals(self, point: Floats) -> Floats:
         """Return z (1, rows) for the exact rows whose scale has collapsed, and ∞ for the others."""
         layout, values = self.likelihood.layout, self.likelihood.sample.values
         log_scales = layout.log_scales(point[None], values)

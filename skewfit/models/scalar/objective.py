@@ -49,10 +49,8 @@ class ScalarObjective(FamilyLikelihood):
         return self.layout.size
 
     @property
-    def fixed(self) -> Integers:
-        """The places in a point that are no parameters of this family, and that no step moves."""
-        places = [] if self.model.skewed else list(range(self.size))[self.layout.a]
-        return np.array(places if self.model.fixed_nu is None else [*places, self.size - 1], dtype=int)
+    def skew(self) -> slice:
+        return slice(self.layout.a.start - self.size, -1)
 
     def jet(self, points: Floats, tasks: Integers) -> Jet:
         """Return the objective, with derivatives in the numbers of a point and not in its steps."""

@@ -78,9 +78,6 @@ class ScalarPosterior(ShapePosterior):
             positions[:, layout.beta] += shift * np.exp(layout.typical_log_scale(points))[:, None]
         return positions if self.model.fixed_nu else np.c_[positions, self._tau_positions(points[:, -1])]
 
-    def log_prior(self, positions: Floats) -> tuple[Floats, Floats]:
-        return self.log_shape_prior(positions)
-
     def row_terms(
         self, positions: Floats, rows: slice, weights: Floats | None
     ) -> tuple[Floats, Floats | None]:

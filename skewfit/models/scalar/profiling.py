@@ -56,12 +56,9 @@ class ScalarProfiling(Profiling[ScalarObjective]):
         matrix, shift = (np.delete(part, own.fixed, axis=0)[indices] for part in own.to_user)
         sizes = lengths(matrix)
         matrix, targets = matrix / sizes[:, None], (targets - shift) / sizes
-        return replace(
-            own, constraints=_LinearConstraints(targets=targets, size=own.size, objective=own, matrix=matrix)
-        )
+        constraints = _LinearConstraints(targets=targets, size=own.size, objective=own, matrix=matrix)
+        return replace(own, constraints=constraints)
 
     def optimize(self, indices: list[int], targets: Floats, starts: Starts) -> Runs:
-        inside = replace(
-            Starts.of(softened(self.likelihood, starts.points, _STEEPEST_START)), tasks=starts.tasks
-        )
+        inside = Starts.inside(softened(self.likelihood, starts.points, _STEEPEST_START), starts.tasks)
         return optimize(self.constrained(indices, targets), inside, _PRECISION)

@@ -12,7 +12,6 @@ import numpy as np
 
 from skewfit.models.scalar.objective import ScalarObjective
 from skewfit.numerics.arrays import Floats
-from skewfit.numerics.newton import Status
 from skewfit.search.runs import Runs, Starts
 
 _AT_ONCE = 5  # slices on each side, the first four of which span a Wald interval
@@ -77,14 +76,11 @@ def runs_along_alpha(
     found, ends, sides = best, best + best, np.array([-1, 1])
     while len(sides):
         targets = _angles(likelihood, ends)[:, None] + step * np.outer(sides, 1 + np.arange(_AT_ONCE))
-        tasks = np.arange(targets.size)
-        starts = Starts(ends.points.repeat(_AT_ONCE, axis=0), tasks, np.zeros(len(tasks), dtype=bool))
-        runs = likelihood.profiling.optimize(
-            [likelihood.layout.a.start], np.sinh(targets).reshape(-1, 1), starts
-        )
-        if len(runs.with_status(Status.CONVERGED)) < len(tasks):
+        starts = Starts.inside(ends.points.repeat(_AT_ONCE, axis=0), np.arange(targets.size))
+        alphas = np.sinh(targets).reshape(-1, 1)
+        runs = likelihood.profiling.optimize([likelihood.layout.a.start], alphas, starts).winners()
+        if len(runs) < len(starts):
             return None
-        runs = runs.winners()
         found, ends = found + runs, runs[_AT_ONCE - 1 :: _AT_ONCE]
         is_open = (2 * (best.values - ends.values) < critical_value**2) & (sides * targets[:, -1] < _FURTHEST)
         ends, sides, step = ends[is_open], sides[is_open], _GROWTH * step

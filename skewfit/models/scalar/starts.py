@@ -7,17 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
+from skewfit.models.rival_fits import rival_fits
 from skewfit.models.scalar.objective import ScalarObjective
-from skewfit.models.skew_t_family.shapes import MANY_COEFFICIENTS, lengths
-from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
+from skewfit.models.skew_t_family.shapes import MANY_COEFFICIENTS, VERY_HEAVY_TAU, lengths
+from skewfit.models.symmetric_fits import SymmetricFit
 from skewfit.numerics import skew_t
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Status
 from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Starts
 
-_HEAVY_TAU, _VERY_HEAVY_TAU = 0.3, 1.2  # of the symmetric fits, beside the normal's 0
 _SEED_PRECISION = Precision(1e-2, 1e-2)  # a symmetric fit is only a start
 # The lengths of the starts' skews: constant ones, and those along a term.
 _SLIGHT, _MODERATE, _STRONG, _ALONG_A_TERM = 1.2, 3, 6, 2
@@ -47,10 +46,9 @@ def standard_starts(objective: ScalarObjective) -> Starts:
 
 def rival_starts(objective: ScalarObjective) -> list[Floats]:
     """Return batches of points with other slopes, which only heavy tails can make into maxima."""
-    nu, points = objective.model.fixed_nu, []
-    tau = 1 / nu if nu else RIVAL_TAU
-    for fit in rival_fits(objective.sample) if tau else ():
-        points.append(_symmetric_point(objective, fit, tau))
+    points = []
+    for fit in rival_fits(objective.sample, objective.model.fixed_nu):
+        points.append(_symmetric_point(objective, fit))
         if objective.model.skewed:
             points.append(reshaped(objective, points[-1][0], _MODERATE * directions(objective)[:2]))
     return points
@@ -115,26 +113,23 @@ def shift_map(objective: ScalarObjective, point: Floats) -> Floats:
 
 def _symmetric_seeds(objective: ScalarObjective) -> Floats:
     """Return a symmetric fit for each weight of tail. One that meets a pole gives way to its start."""
-    sample, nu = objective.sample, objective.model.fixed_nu
-    light, robust = (SymmetricFit.weighted(sample, w) for w in (sample.row_weights, robust_weights(sample)))
-    if nu is None:
-        choices = [(light, 0.0), (robust, _HEAVY_TAU), (robust, _VERY_HEAVY_TAU)]
-    else:
-        choices = [(light, 0.0)] if nu == np.inf else [(light, 1 / nu), (robust, 1 / nu)]
+    fits = SymmetricFit.preliminary(objective.sample, objective.model.fixed_nu)
     if has_many_terms(objective):
-        choices = choices[1:2] or choices
-    points = np.concatenate([_symmetric_point(objective, fit, tau) for fit, tau in choices])
+        fits = fits[-1:]
+    elif objective.model.fixed_nu is None:
+        fits.append(replace(fits[-1], tau=VERY_HEAVY_TAU))
+    points = np.concatenate([_symmetric_point(objective, fit) for fit in fits])
     # With any nu fixed, each run keeps the tau that it starts with. As separate tasks they do not compete.
     symmetric = replace(objective, model=replace(objective.model, family="t", nu=1.0), constraints=None)
-    alone = replace(Starts.of(points), tasks=np.arange(len(points)))
+    alone = Starts.inside(points, np.arange(len(points)))
     runs = optimize(symmetric, alone, _SEED_PRECISION, np.full(len(points), -np.inf))
     return np.where((runs.status == Status.CONVERGED)[:, None], runs.points, points)
 
 
-def _symmetric_point(objective: ScalarObjective, fit: SymmetricFit, tau: float) -> Floats:
+def _symmetric_point(objective: ScalarObjective, fit: SymmetricFit) -> Floats:
     """Return a point (1, size) with the fit's location, its scale in every row, and no skew."""
     layout = objective.layout
     point = np.zeros((1, layout.size))
-    point[0, layout.beta], point[0, -1] = fit.beta[:, 0], tau
-    point[0, layout.gamma] = (layout.log_unit - np.log(fit.root[0, 0])) * layout.scale.constant
+    point[0, layout.beta], point[0, -1] = fit.beta[:, 0], fit.tau
+    point[0, layout.gamma] = (layout.log_unit - np.log(fit.whitener[0, 0])) * layout.scale.constant
     return point

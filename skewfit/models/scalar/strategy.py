@@ -14,10 +14,9 @@ from skewfit.models.scalar.starts import (
     rival_starts,
     softened,
 )
-from skewfit.models.skew_t_family.parts import FamilyStrategy
+from skewfit.models.skew_t_family.parts import FamilyDuplicates, FamilyStrategy
 from skewfit.models.skew_t_family.shapes import TAU_UNIT, lengths
 from skewfit.numerics.arrays import Floats, Mask
-from skewfit.search.objective import Duplicates
 from skewfit.search.optimize import ROUGH, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
@@ -31,13 +30,12 @@ _STEEP, _GENTLER = 50, np.array([8.0, 30.0])  # one past this gets these, at the
 _VERY_STEEP, _SOFTER = 200, (25.0, 100.0)  # one past this also gets these, at the same edge
 # With few rows, skews of this length change their sign at each of these values of a standardised term.
 _FEW_ROWS, _TURNING, _TURNING_POINTS = 200, 20, np.linspace(-1.5, 1.5, 7)
+_CLEAR = 5
 _MOST_CARRIED = 4  # maxima, from a subsample
 _CARRIED_PER_ROW = 10  # a subsample of n rows shows no alpha beyond about n over this
 _LIGHT_TAU, _SLIGHT, _REVERSED = 0.05, 1.5, 0.6  # a fit within the first two is also tried on the other side
-_HOPPING, _SCALE_HOPS = (
-    20.0,
-    (-1.5, -0.5, 0.5, 1.5),
-)  # the most skew for a hop, and hops in log omega's slopes
+_HOPPING = 20.0  # the most skew for a hop
+_SCALE_HOPS = (-1.5, -0.5, 0.5, 1.5)  # in log omega's slopes
 _FRESH, _FRESH_IF_LIGHT = 2, 5  # for the fresh starts of a replicate or a profile
 
 
@@ -77,7 +75,7 @@ class ScalarStrategy(FamilyStrategy[ScalarObjective]):
         a = close[:, own.layout.a]
         # Few rows flatter the frontier. A steep maximum is dropped if a better one has an alpha above 5 in
         # its direction, since the run from that can get there by itself.
-        is_covered = np.tril(a @ a.T > 5 * lengths(a)[:, None], -1).any(axis=1) & (lengths(a) > _STEEP)
+        is_covered = np.tril(a @ a.T > _CLEAR * lengths(a)[:, None], -1).any(axis=1) & (lengths(a) > _STEEP)
         points = [softened(own, close[~is_covered], few.sample.rows / _CARRIED_PER_ROW)]
         if own.model.skewed and close[0, -1] < _LIGHT_TAU and lengths(a[0]) < _SLIGHT:
             # The sign of a slight skew is that of these very rows, which fewer rows cannot show.
@@ -117,7 +115,7 @@ class ScalarStrategy(FamilyStrategy[ScalarObjective]):
         return np.all([self.objective.sample.has_full_rank(block) for block in blocks if block], axis=0)
 
 
-class ScalarDuplicates(Duplicates[ScalarObjective]):
+class ScalarDuplicates(FamilyDuplicates[ScalarObjective]):
     """Runs are told apart by their parameters, and always by the sign of their skew."""
 
     def places(self, points: Floats) -> Floats:
@@ -127,8 +125,3 @@ class ScalarDuplicates(Duplicates[ScalarObjective]):
         places[:, layout.beta] *= sharpness[:, None]
         places[:, layout.a], places[:, -1] = np.arcsinh(a), np.log(TAU_UNIT + points[:, -1])
         return np.c_[places, np.sign(a @ layout.skew.constant)]
-
-    def may_coincide(self, points: Floats) -> Mask:
-        """Return False for opposite skews, which have the same value where the data are symmetric."""
-        a = points[:, self.objective.layout.a]
-        return a @ a.T > -1

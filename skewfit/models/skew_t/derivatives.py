@@ -24,7 +24,7 @@ from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.log_t import LogT, log_constant, log_t
 from skewfit.numerics.weighted import cross_product
-from skewfit.search.sample import Sample
+from skewfit.search.sample import Sample, blocks
 
 # A block has about this many values of J, so that it stays in the processor's cache, within these rows.
 _BLOCK_VALUES, _FEWEST_ROWS, _MOST_ROWS = 300_000, 2_048, 8_192
@@ -58,15 +58,13 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
     kappa = (at.tau / (1 + layout.d * at.tau))[:, None]
 
     groups, sum_block = [], scalar_sums if layout.d == 1 else partial(_block_sums, layout)
-    for first in range(0, len(points), together):
-        group = slice(first, first + together)
+    for group in blocks(len(points), together):
         skewing: Callable[[Floats], LogT] | None = partial(log_t, kappa=kappa[group]) if skewed else None
         if tabulate:
-            skewing = skewing_at(sample, maps[first], at.tau[first], slant[first])
+            skewing = skewing_at(sample, maps[group][0], at.tau[group][0], slant[group][0])
         total: tuple[Floats, ...] | None = None
-        for start in range(0, n, block):
-            values, weights = sample.block(owners[group], slice(start, start + block))
-            sums = sum_block(values, weights, maps[group], at.tau[group, None], skewing)
+        for rows in blocks(n, block):
+            sums = sum_block(*sample.block(owners[group], rows), maps[group], at.tau[group, None], skewing)
             total = sums if total is None else tuple(map(np.add, total, sums))
         groups.append(total)
     joined, totals = list(map(np.concatenate, zip(*groups, strict=True))), sample.total_weights[owners]

@@ -20,19 +20,12 @@ import numpy as np
 
 from skewfit.models.skew_t.frontier import softened
 from skewfit.models.skew_t.objective import SkewTObjective
-from skewfit.models.skew_t.starts import (
-    VECTOR_ALPHA,
-    PreliminaryFit,
-    affordable,
-    preliminary_fits,
-    rival_starts,
-)
+from skewfit.models.skew_t.starts import VECTOR_ALPHA, PreliminaryFit, affordable, rival_starts
 from skewfit.models.skew_t_family.shapes import unit_vectors
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.hull import nearest_faces
 from skewfit.search.optimize import ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
-from skewfit.search.sample import Sample
 
 # Just inside the frontier there is often a maximum that no moderate start reaches. These are the alpha* from
 # which to look for it. A penalised maximum grows steeper with the rows, and so gets more.
@@ -99,9 +92,9 @@ def _explore_frontier(objective: SkewTObjective, runs: Runs) -> Runs:
     sample, d, is_wide = objective.sample, objective.sample.d, objective.is_wide_subsample
     if d == 1 and is_wide:
         return runs
-    fits = preliminary_fits(sample, objective.model)
+    fits = PreliminaryFit.preliminary(sample, objective.model.fixed_nu)
     if d == 1:
-        return _with_edge_runs(objective, runs, [fit.half_spaces(np.array([[1.0], [-1.0]])) for fit in fits])
+        return _with_edge_runs(objective, runs, [_edges_across(fit, np.eye(1)) for fit in fits])
 
     if is_wide and len(leader := runs.winners()):
         fits = [min(fits, key=lambda fit: abs(fit.tau - leader.points[0, -1]))]
@@ -114,9 +107,13 @@ def _explore_frontier(objective: SkewTObjective, runs: Runs) -> Runs:
     is_far_behind = not on_frontier.any() and sample.rows > _ROWS_PER_PARAMETER * objective.size
     if is_wide or is_far_behind or (count == 1 and not on_frontier[:1].any()):
         return runs
-    # A response that is bounded on one side puts an edge across its own axis.
-    bounds = [fit.half_spaces(np.r_[own, -own][:count]) for fit, own in zip(fits, axes, strict=True)]
+    bounds = [_edges_across(fit, own)[:count] for fit, own in zip(fits, axes, strict=True)]
     return rerank_faces(objective, _with_edge_runs(objective, runs, bounds + [each[1:] for each in faces]))
+
+
+def _edges_across(fit: PreliminaryFit, axes: Floats) -> Floats:
+    """Return an edge at each end of each axis, where a response that is bounded on one side puts one."""
+    return fit.half_spaces(np.r_[axes, -axes])
 
 
 def _with_edge_runs(objective: SkewTObjective, runs: Runs, points: list[Floats]) -> Runs:
@@ -126,47 +123,44 @@ def _with_edge_runs(objective: SkewTObjective, runs: Runs, points: list[Floats])
 def rerank_faces(objective: SkewTObjective, runs: Runs) -> Runs:
     """Return `runs`, and more from the faces that the best edge's row weights favour, while that helps."""
     sample = objective.sample
-    for _ in range(affordable(sample, _MOST_RANKINGS)):
-        maxima, best_so_far = objective.distinct(runs), runs.best_so_far(1)
-        if not len(edges := maxima[maxima.on_frontier]):
+    rankings, count = affordable(sample, _MOST_RANKINGS), affordable(sample, 2 * sample.d)
+    return _reranked(objective, runs, rankings, count, ROUGH)
+
+
+def _reranked(objective: SkewTObjective, runs: Runs, rankings: int, count: int, precision: Precision) -> Runs:
+    """Do as `rerank_faces` does for every task, with at most so many `rankings` of `count` faces each."""
+    edges = runs[runs.on_frontier].winners()
+    for _ in range(rankings):
+        if not len(edges):
             break
-        faces = _faces_around(objective, sample, edges.points[0], affordable(sample, 2 * sample.d))
-        runs += optimize(objective, faces, ROUGH, best_so_far, _STAY_ON_FACE)
-        if runs.best_so_far(1)[0] < best_so_far[0] + ROUGH.frontier:
-            break
+        faces = reduce(add, (_faces_around(objective, edges[[k]], count) for k in range(len(edges))))
+        best_so_far = runs.best_so_far(objective.tasks)
+        more = optimize(objective, faces, precision, best_so_far, _STAY_ON_FACE)
+        runs, edges = runs + more, more.winners()
+        edges = edges[edges.values > best_so_far[edges.tasks] + ROUGH.frontier]
     return runs
 
 
 def explore_each(objective: SkewTObjective, tasks: Integers, precision: Precision) -> Runs:
     """Return the runs of a shorter search of many unweighted data sets at once, each on its own hull."""
-    whole = objective.sample
-    samples = {task: replace(whole, values=whole.values[[task]]) for task in tasks.tolist()}
-    starts = none = Starts.of(np.zeros((0, (whole.p + whole.d + 1) * whole.d + 1)))
-    for task, sample in samples.items():
-        fits = preliminary_fits(sample, objective.model)
+    starts = []
+    for task in tasks[:, None]:
+        fits = PreliminaryFit.preliminary(objective.sample.only(task), objective.model.fixed_nu)
         directions = fits[0].skew_directions()[0][:2]
         faces = [_best_faces(fit, fit.axes(objective.units.of_y), _FACES_PER_REPLICATE) for fit in fits]
         inside = Starts.of(fits[-1].skewed(np.r_[directions, -directions[:1]], VECTOR_ALPHA, fits[-1].tau))
-        starts += (inside + Starts.of(*faces, on_frontier=True)).for_each(np.array([task]))
-    runs = optimize(objective, starts, precision)
-    moved = runs[runs.on_frontier].winners()
-    while len(moved):  # as in `rerank_faces`, for all the sets that the last ranking helped
-        starts, best_so_far = none, runs.best_so_far(objective.tasks)
-        for point, task in zip(moved.points, moved.tasks, strict=True):
-            starts += _faces_around(objective, samples[task], point, _FACES_PER_REPLICATE).for_each(
-                task[None]
-            )
-        moved = optimize(objective, starts, precision, best_so_far, _STAY_ON_FACE).winners()
-        moved = moved[moved.values > best_so_far[moved.tasks] + ROUGH.frontier]
-        runs += moved
+        starts.append((inside + Starts.of(*faces, on_frontier=True)).for_each(task))
+    runs = optimize(objective, reduce(add, starts), precision)
+    runs = _reranked(objective, runs, _MOST_RANKINGS, _FACES_PER_REPLICATE, precision)
     return with_inward_runs(objective, runs, runs[runs.on_frontier].winners(), INWARD[:1], precision)
 
 
-def _faces_around(objective: SkewTObjective, sample: Sample, point: Floats, count: int) -> Starts:
-    """Return starts on the `count` best faces under a point's row weights. One walk begins at its edge."""
-    fit = PreliminaryFit.around(sample, point)
-    own = unit_vectors(np.linalg.solve(fit.root.T, objective.layout.unpack(point[None]).eta.T).T)
-    return Starts.of(_best_faces(fit, np.r_[own, fit.axes(objective.units.of_y)], count), on_frontier=True)
+def _faces_around(objective: SkewTObjective, edge: Runs, count: int) -> Starts:
+    """Return starts on the `count` best faces under one run's row weights. One walk begins at its edge."""
+    fit = PreliminaryFit.around(objective.sample.only(edge.tasks), edge.points[0])
+    own = unit_vectors(np.linalg.solve(fit.whitener.T, objective.layout.unpack(edge.points).eta.T).T)
+    faces = _best_faces(fit, np.r_[own, fit.axes(objective.units.of_y)], count)
+    return Starts.of(faces, on_frontier=True).for_each(edge.tasks)
 
 
 def _best_faces(fit: PreliminaryFit, normals: Floats, count: int, is_brief: bool = False) -> Floats:

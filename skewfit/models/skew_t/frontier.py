@@ -25,9 +25,9 @@ from skewfit.numerics.newton import FIRST_RADIUS, SMALLEST_RADIUS, Status, next_
 from skewfit.search.objective import Frontier
 from skewfit.search.optimize import FINE
 from skewfit.search.runs import Runs, Starts
+from skewfit.search.sample import blocks
 
 _NOMINAL = 1e8
-_BLOCK_ROWS = 16_384  # bounds the memory of the temporary arrays
 _SAFE_FRACTION = 0.99  # of the way to the boundary, as is usual in barrier methods
 _ROUNDING = 1e-13  # the relative error of a log-likelihood
 # The rest are judgements.
@@ -60,9 +60,8 @@ class SkewTFrontier(Frontier[SkewTObjective]):
         with np.errstate(all="ignore"):
             if fixed and objective.fixes_one_alpha:
                 # Beside infinite alphas, any finite one is 0.
-                objective = replace(
-                    objective, constraints=replace(fixed, targets=np.zeros_like(fixed.targets))
-                )
+                at_zero = replace(fixed, targets=np.zeros_like(fixed.targets))
+                objective = replace(objective, constraints=at_zero)
                 points = with_alpha_star(objective.layout, points, _TURNING_ALPHA)
                 points = objective.feasible(points, starts.tasks)
             return _barrier_method(objective, points, starts.tasks, tolerance, best_so_far.copy(), softness)
@@ -100,8 +99,7 @@ def set_margin(objective: SkewTObjective, points: Floats, tasks: Integers, margi
 def softened(objective: SkewTObjective, edges: Starts, alpha_star: float) -> Starts:
     """Return interior starts near frontier ones, with a finite alpha* and the nearest row just outside."""
     points = set_margin(objective, edges.points, edges.tasks, -1 / alpha_star)
-    points = with_alpha_star(objective.layout, points, alpha_star)
-    return Starts(points, edges.tasks, np.zeros(len(edges), dtype=bool))
+    return Starts.inside(with_alpha_star(objective.layout, points, alpha_star), edges.tasks)
 
 
 def finite_alpha(objective: SkewTObjective, points: Floats) -> Floats:
@@ -142,16 +140,12 @@ def _with_barrier(
     jacobian[:, : layout.p] += in_u[:, : layout.p]
     width = layout.p + layout.d
     first, second = np.zeros((len(points), width, 1)), np.zeros((len(points), width, width))
-    for start in range(0, sample.rows, _BLOCK_ROWS):
-        rows = slice(start, start + _BLOCK_ROWS)
+    for rows in blocks(sample.rows):
         values, _ = sample.block(objective.owners(tasks), rows)
         first += values @ pull[:, rows, None]
         second += (values * stiffness[:, None, rows]) @ values.mT
-    jet = Jet(
-        smooth.value,
-        smooth.gradient + (jacobian.mT @ first)[:, :, 0],
-        smooth.hessian - jacobian.mT @ second @ jacobian,
-    )
+    gradient = smooth.gradient + (jacobian.mT @ first)[:, :, 0]
+    jet = Jet(smooth.value, gradient, smooth.hessian - jacobian.mT @ second @ jacobian)
     layout.add_cross(jet.hessian, layout.B, layout.h, -layout.each_response(first[:, : layout.p]))
     return jet, jacobian * layout.units(slant, at.tau)[:, None]
 

@@ -34,8 +34,7 @@ class SkewTInformation(Information[SkewTObjective]):
 
     def at(self, best: Runs) -> tuple[Quadratic, list[str]]:
         (objective, point), boundary = self._expanded(best.points), self.likelihood.limits.boundary(best)
-        fixed = objective.fixed_coordinates()
-        normals = np.eye(objective.size)[np.append(fixed, -1) if "nu" in boundary else fixed]
+        normals = np.eye(objective.size)[~objective.is_free(point)[0]]
         return replace(objective.value_gradient_hessian(point, best.tasks), normals=normals[None]), boundary
 
     def varied(self, point: Floats, steps: Floats) -> Floats:
@@ -58,10 +57,8 @@ class SkewTInformation(Information[SkewTObjective]):
         moved = slim.move(point.repeat(2, axis=0), np.array([stretch, -stretch]))
         up, down = np.c_[own.estimates(moved), own.moments(moved)]
         variances = (np.subtract(up, down, out=np.zeros_like(up), where=up != down) / (2 * _STRETCH)) ** 2
-        of_scales, moments = (
-            np.diag(of_Omega) / np.maximum(sizes**2, 1e-300),
-            variances[len(own.parameters) :],
-        )
+        of_scales = np.diag(of_Omega) / np.maximum(sizes**2, 1e-300)
+        moments = variances[len(own.parameters) :]
         moments *= np.resize(of_scales, len(moments))
         if own.model.skewed:
             variances[layout.h] *= of_scales

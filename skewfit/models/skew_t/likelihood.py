@@ -7,7 +7,6 @@ import numpy as np
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.models import names
 from skewfit.models.core import Parameter
-from skewfit.models.poles import pole_bound
 from skewfit.models.posterior import Posterior
 from skewfit.models.skew_t.frontier import SkewTFrontier
 from skewfit.models.skew_t.information import SkewTInformation
@@ -18,19 +17,22 @@ from skewfit.models.skew_t.profiling import SkewTProfiling
 from skewfit.models.skew_t.quantities import penalty
 from skewfit.models.skew_t.strategy import SkewTStrategy
 from skewfit.models.skew_t_family.parts import FamilyTests
-from skewfit.models.skew_t_family.prior import Floor
 from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
 from skewfit.search.stages import Search
 
-_POLES_TRIED = (
-    3  # the diverged runs that may raise the prior's floor; the draws reveal any pole that is missed
-)
-
 
 class SkewTLikelihood(SkewTObjective):
     """This is the skew t, or a family nested in it, on exact rows with a constant scale and skew."""
+
+    frontier = property(SkewTFrontier)
+    duplicates = property(SkewTDuplicates)
+    strategy = property(SkewTStrategy)
+    limits = property(SkewTLimits)
+    information = property(SkewTInformation)
+    profiling = property(SkewTProfiling)
+    tests = property(FamilyTests)
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -89,36 +91,5 @@ class SkewTLikelihood(SkewTObjective):
         """Return the posterior, with a prior that keeps nu above the bounds of the known poles."""
         from skewfit.models.skew_t.posterior import SkewTPosterior
 
-        bounds = [pole_bound(self.sample, z) for z in self.limits.residuals(found.poles[:_POLES_TRIED])]
-        bounds.append(self.ties.nu if self.ties else 0.0)
-        floor = Floor.above(max(bounds), self.limits.pole(found), self.model.fixed_nu)
         mode = found.best.points if len(found.best) else self.starts().points
-        return SkewTPosterior.around(mode[0], self.sample, self.model, floor)
-
-    @property
-    def frontier(self) -> SkewTFrontier:
-        return SkewTFrontier(self)
-
-    @property
-    def duplicates(self) -> SkewTDuplicates:
-        return SkewTDuplicates(self)
-
-    @property
-    def strategy(self) -> SkewTStrategy:
-        return SkewTStrategy(self)
-
-    @property
-    def limits(self) -> SkewTLimits:
-        return SkewTLimits(self)
-
-    @property
-    def information(self) -> SkewTInformation:
-        return SkewTInformation(self)
-
-    @property
-    def profiling(self) -> SkewTProfiling:
-        return SkewTProfiling(self)
-
-    @property
-    def tests(self) -> FamilyTests[SkewTObjective]:
-        return FamilyTests(self)
+        return SkewTPosterior.around(mode[0], self.sample, self.model, self.limits.floor(found))

@@ -4,7 +4,6 @@ import numpy as np
 
 from skewfit.models.model import coefficients
 from skewfit.models.observations import Observations
-from skewfit.models.poles import pole_cause
 from skewfit.models.skew_t.frontier import finite_alpha, set_margin, with_alpha_star
 from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t_family.parts import FamilyLimits
@@ -13,9 +12,8 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.skew_t import log_density
 from skewfit.search.optimize import FINE
 from skewfit.search.runs import Runs
-from skewfit.search.stages import Search
+from skewfit.search.sample import blocks
 
-_BLOCK_ROWS = 16_384  # bounds the memory of the temporary arrays
 # An interior run is on the frontier after all if its alpha* is at least this, and tripling that loses no more
 # than this log-likelihood. Judgements.
 _STUCK_ALPHA, _STUCK_LOSS = 100, 1e-4
@@ -62,14 +60,9 @@ class SkewTLimits(FamilyLimits[SkewTObjective]):
             tries.append(scored(finite_alpha(own, set_margin(own, best.points, best.tasks, margin))))
         return max(tries, key=lambda attempt: attempt[1])
 
-    def residuals(self, runs: Runs) -> Floats:
-        """Return the whitened residuals at each run: (runs, d, rows)."""
+    def collapsed_residuals(self, point: Floats) -> Floats:
         own = self.likelihood
-        return own.layout.unpack(runs.points).residual_maps()[:, :-1] @ own.sample.values[0]
-
-    def pole(self, found: Search) -> str | None:
-        own, z = self.likelihood, next(iter(self.residuals(found.poles[:1])), None)
-        return pole_cause(own.sample, z, own.ties, own.model.fixed_nu)
+        return own.layout.unpack(point[None]).residual_maps()[0, :-1] @ own.sample.values[0]
 
 
 def _model_loglik(model: Keys, data: Observations) -> float:
@@ -84,8 +77,7 @@ def _model_loglik(model: Keys, data: Observations) -> float:
     except np.linalg.LinAlgError:
         return -np.inf
     whitener, values = np.linalg.inv(lower), np.empty(len(data.y))
-    for start in range(0, len(values), _BLOCK_ROWS):
-        rows = slice(start, start + _BLOCK_ROWS)
+    for rows in blocks(len(values)):
         scaled = (data.y[rows].T - beta.T @ data.x[rows].T) / omega[:, None]
         L = np.array(model["alpha"]) @ scaled if "alpha" in model else None
         values[rows] = log_density(((whitener @ scaled) ** 2).sum(axis=0), L, model["nu"], len(omega))

@@ -10,12 +10,11 @@ from skewfit.models.skew_t.derivatives import log_likelihood
 from skewfit.models.skew_t.parametrization import Parametrization, parametrization_of
 from skewfit.models.skew_t.quantities import penalty
 from skewfit.models.skew_t.starts import has_many_terms, standard_starts
-from skewfit.models.skew_t_family.parts import FamilyLikelihood
+from skewfit.models.skew_t_family.parts import FamilyDuplicates, FamilyLikelihood
 from skewfit.models.skew_t_family.shapes import LARGEST_TAU, TAU_UNIT, lengths, unit_vectors
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import Quadratic
-from skewfit.search.objective import Duplicates
 from skewfit.search.runs import Runs, Starts
 
 # A start far too wide for the data also sends nu down for a while. So a large tau counts as a pole only once
@@ -37,6 +36,10 @@ class SkewTObjective(FamilyLikelihood):
     @property
     def size(self) -> int:
         return self.layout.size
+
+    @property
+    def skew(self) -> slice:
+        return slice(-1 - self.sample.d, -1)
 
     @property
     def fixes_alpha(self) -> bool:
@@ -81,7 +84,7 @@ class SkewTObjective(FamilyLikelihood):
 
     def in_steps(self, jet: Jet, points: Floats, fix_alpha_star: bool = False) -> Quadratic:
         """Turn derivatives in (B, S, h, tau) into those in steps, leaving out what the family fixes."""
-        layout, at, fixed = self.layout, self.layout.unpack(points), self.fixed_coordinates()
+        layout, at, fixed = self.layout, self.layout.unpack(points), self.fixed
         slant = at.slant()
         jet = layout.for_steps(jet, slant, at.tau)
         if fixed.size:
@@ -91,17 +94,11 @@ class SkewTObjective(FamilyLikelihood):
         normals[:, :, layout.h] = slant[:, None]
         return Quadratic(**vars(jet), normals=normals, room=at.tau / (TAU_UNIT + at.tau))
 
-    def fixed_coordinates(self) -> Integers:
-        """Return the coordinates of a step that the family fixes: h if it is symmetric, and perhaps tau."""
-        is_fixed = np.zeros(self.size, dtype=bool)
-        is_fixed[self.layout.h], is_fixed[-1] = not self.model.skewed, self.model.fixed_nu is not None
-        return np.flatnonzero(is_fixed)
-
     def starts(self) -> Starts:
         return standard_starts(self.sample, self.model, self.units.of_y)
 
     def move(self, points: Floats, steps: Floats) -> Floats:
-        steps[:, self.fixed_coordinates()] = 0.0
+        steps[:, self.fixed] = 0.0
         return self.layout.move(points, steps)
 
     def settle(self, points: Floats, tasks: Integers) -> Floats:
@@ -123,7 +120,7 @@ class SkewTObjective(FamilyLikelihood):
         return self.sample.project(self.layout.unpack(points).residual_maps()[:, -1], self.owners(tasks))
 
 
-class SkewTDuplicates(Duplicates[SkewTObjective]):
+class SkewTDuplicates(FamilyDuplicates[SkewTObjective]):
     """This part tells which runs of the skew t lead to the same maximum."""
 
     def places(self, points: Floats) -> Floats:
@@ -140,8 +137,3 @@ class SkewTDuplicates(Duplicates[SkewTObjective]):
             direction *= heaviness * np.hypot(1, alpha_star)
         edge = (at.beta @ at.eta[:, :, None])[:, :, 0]
         return np.c_[beta * heaviness, edge, np.log(scales), np.arcsinh(alpha_star), direction, tau]
-
-    def may_coincide(self, points: Floats) -> Mask:
-        """Return False for opposite skews, which on symmetric data are two maxima with the same value."""
-        eta = self.objective.layout.unpack(points).eta
-        return eta @ eta.T > -1

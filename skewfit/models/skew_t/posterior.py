@@ -128,7 +128,7 @@ class SkewTPosterior(ShapePosterior):
         d, gradient = self.sample.d, np.zeros_like(positions)
         gradient[:, :d] = powers = -self.sample.p - np.arange(d)
         value = positions[:, :d] @ powers
-        shapes, slopes = self.log_shape_prior(positions)
+        shapes, slopes = super().log_prior(positions)
         return value + shapes, gradient + slopes
 
     def row_terms(

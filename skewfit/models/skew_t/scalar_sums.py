@@ -63,8 +63,5 @@ def scalar_sums(
         zz += slant * (along + 4 * zQL)
     weighted = x if weights is None else x * weights[:, None]
     plain = parts[:, 4:] @ (np.ones((z.shape[1], 1)) if weights is None else weights[:, :, None])
-    return (
-        cross_product(x, zz if weights is None else zz * weights),
-        -weighted @ parts[:, :4].mT,
-        plain[:, :, 0],
-    )
+    in_beta = cross_product(x, zz if weights is None else zz * weights)
+    return in_beta, -weighted @ parts[:, :4].mT, plain[:, :, 0]

@@ -16,7 +16,7 @@ from skewfit.models.skew_t_family.row_terms import skewed_terms, symmetric_terms
 from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.eigen import symmetric_eigen
-from skewfit.search.sample import Sample
+from skewfit.search.sample import Sample, blocks
 
 # Responses. On 5,000 rows a slim step costs about as much as a whole one with 8, and a seventh of it with 30.
 SLIM_FROM = 8
@@ -35,8 +35,8 @@ def aligned(sample: Sample, points: Floats, owners: Integers, skewed: bool) -> F
             mirror = slant / size
             mirror[0] += np.copysign(1, mirror[0])
             whitener -= np.outer(mirror, mirror @ whitener / abs(mirror[0]))
-        blocks = _across_the_slant(sample, points[[member]], owners[[member]], skewed)
-        scatter = np.sum([(z * slope) @ z.T for z, slope, _ in blocks], axis=0)
+        parts = _across_the_slant(sample, points[[member]], owners[[member]], skewed)
+        scatter = np.sum([(z * slope) @ z.T for z, slope, _ in parts], axis=0)
         if np.isfinite(scatter).all():
             whitener[1:] = symmetric_eigen(scatter)[1].T @ whitener[1:]
     return points
@@ -59,8 +59,8 @@ def _across_the_slant(
     at = parametrization_of(sample).unpack(point)
     maps, tau = at.residual_maps()[0], at.tau[:, None]
     skewing = skewing_at(sample, maps, at.tau[0], at.slant()[0]) if skewed else None
-    for start in range(0, sample.rows, _BLOCK_ROWS):
-        values, weights = sample.block(owner, slice(start, start + _BLOCK_ROWS))
+    for rows in blocks(sample.rows, _BLOCK_ROWS):
+        values, weights = sample.block(owner, rows)
         mapped = maps @ values[0]
         z, L = mapped[:-1], mapped[-1:]
         Q = np.einsum("kn,kn->n", z, z)[None]

@@ -10,17 +10,16 @@ from typing import Self
 
 import numpy as np
 
-from skewfit.models.rival_fits import RIVAL_TAU, rival_fits
+from skewfit.models.rival_fits import rival_fits
 from skewfit.models.skew_t.parametrization import parametrization_of
-from skewfit.models.skew_t_family.shapes import MANY_COEFFICIENTS, unit_vectors
+from skewfit.models.skew_t_family.shapes import MANY_COEFFICIENTS, VERY_HEAVY_TAU, unit_vectors
 from skewfit.models.skew_t_family.specification import SkewTSpecification
-from skewfit.models.symmetric_fits import SymmetricFit, robust_weights
+from skewfit.models.symmetric_fits import SymmetricFit
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.weighted import weighted_quantiles
 from skewfit.search.runs import Starts
-from skewfit.search.sample import Sample
+from skewfit.search.sample import Sample, blocks
 
-_ROBUST_TAU, _HEAVY_TAU = 0.3, 1.2  # of the robust fit, and of the extra starts for very heavy tails
 _CLUSTER_TAU = 0.25  # from this tau the tails can set a cluster of rows aside
 _QUANTILE_SCALE_TAU = 0.5  # past this tau there is no variance, so a scale is matched to a median
 # The alpha* of the starts: for one response, for several, under very heavy tails, and on rival slopes.
@@ -32,7 +31,6 @@ _SKEWNESS_RANGE = 1e-6, 0.9  # a skew normal's is below 1, and no run leaves alp
 
 _POWER_STEPS = 60
 _SAME_PEAK = 0.95  # the cosine above which two directions of greatest skewness are the same
-_BLOCK_ROWS = 16_384  # bounds the memory of the temporary arrays
 _ROWS_PER_TERM = 7  # from here a regression's residuals show the shape of its errors
 # A Newton step costs about rows·(`_ROW_COST` + size²) + `_EIGEN_COST`·size³, in multiplications.
 _BUDGET, _ROW_COST, _EIGEN_COST = 1.5e8, 4_000, 40
@@ -72,9 +70,9 @@ class PreliminaryFit(SymmetricFit):
         """Return the distinct directions in which the skewness peaks, and its values, the largest first."""
         d, n = self.z.shape
         third = np.zeros((d, d, d))
-        for start in range(0, n, _BLOCK_ROWS):
-            z = self.z[:, start : start + _BLOCK_ROWS]
-            weighted = z * self.weights[start : start + _BLOCK_ROWS]
+        for rows in blocks(n):
+            z = self.z[:, rows]
+            weighted = z * self.weights[rows]
             for k in range(d):
                 third[k] += (weighted * z[k]) @ z.T
         directions = np.concatenate([np.eye(d), -np.eye(d)])
@@ -93,7 +91,7 @@ class PreliminaryFit(SymmetricFit):
 
         `responses` is `Units.of_y`.
         """
-        axes = unit_vectors(np.linalg.solve(self.root.T, responses).T)
+        axes = unit_vectors(np.linalg.solve(self.whitener.T, responses).T)
         skew = (axes @ self.z) ** 3 @ self.weights
         return (axes * np.where(skew < 0, -1.0, 1.0)[:, None])[np.argsort(-np.abs(skew), kind="stable")]
 
@@ -135,33 +133,18 @@ class PreliminaryFit(SymmetricFit):
         self, directions: Floats, centres: Floats, scales: Floats, alpha_star: Floats, tau: float
     ) -> Floats:
         """Return this fit moved to `centres`, stretched by `scales` and skewed, along each direction."""
-        shifts = centres[:, None] * np.linalg.solve(self.root, directions.T).T
+        shifts = centres[:, None] * np.linalg.solve(self.whitener, directions.T).T
         beta = self.beta + self.sample.constant[:, None] * shifts[:, None]
-        covectors = directions @ self.root
-        root = self.root + (1 / scales - 1)[:, None, None] * directions[:, :, None] * covectors[:, None]
-        eta = (alpha_star / scales)[:, None] * covectors
-        return parametrization_of(self.sample).pack(beta, root, eta, np.full(len(directions), tau))
-
-
-def preliminary_fits(sample: Sample, model: SkewTSpecification) -> list[PreliminaryFit]:
-    """Return least squares for light tails, and then the robust fit for heavy ones, unless nu = ∞."""
-    counts = sample.row_weights
-    robust = robust_weights(sample)
-    if model.fixed_nu is None:
-        return [
-            PreliminaryFit.weighted(sample, counts, 0.0),
-            PreliminaryFit.weighted(sample, robust, _ROBUST_TAU),
-        ]
-    tau = 1 / model.fixed_nu
-    return [
-        PreliminaryFit.weighted(sample, weights, tau) for weights in ([counts, robust] if tau else [counts])
-    ]
+        covectors = directions @ self.whitener
+        stretches = (1 / scales - 1)[:, None, None] * directions[:, :, None] * covectors[:, None]
+        eta, taus = (alpha_star / scales)[:, None] * covectors, np.full(len(directions), tau)
+        return parametrization_of(self.sample).pack(beta, self.whitener + stretches, eta, taus)
 
 
 def standard_starts(sample: Sample, model: SkewTSpecification, responses: Floats) -> Starts:
     """Return the interior starts of a single task. `responses` is `Units.of_y`."""
-    fits, d = preliminary_fits(sample, model), sample.d
-    robust, heavy = fits[-1], 1 / model.fixed_nu if model.fixed_nu else _HEAVY_TAU
+    fits, d = PreliminaryFit.preliminary(sample, model.fixed_nu), sample.d
+    robust, heavy = fits[-1], 1 / model.fixed_nu if model.fixed_nu else VERY_HEAVY_TAU
     if not model.skewed and heavy <= _CLUSTER_TAU:
         return Starts.of(*[fit.centred(fit.tau) for fit in fits])
     if has_many_terms(sample):
@@ -172,10 +155,7 @@ def standard_starts(sample: Sample, model: SkewTSpecification, responses: Floats
     points = []
     for fit in fits:
         directions, skewness = fit.skew_directions()
-        sides = np.r_[directions[:1], -directions[:1]]
-        if d > 1:
-            axes = fit.axes(responses)
-            sides = np.r_[sides, directions[1:3], axes, -axes][: affordable(sample, 2 * d + 4)]
+        sides = _sides(fit, directions, responses)
         if not model.skewed:
             points.append(fit.centred(fit.tau))
             continue
@@ -184,19 +164,39 @@ def standard_starts(sample: Sample, model: SkewTSpecification, responses: Floats
         if fit is fits[0]:
             points.append(fit.matched(directions[:1], skewness[:1], fit.tau))
     if heavy > _CLUSTER_TAU:  # `sides` are now the robust fit's
-        points += [robust.centred(heavy), robust.off_centre(sides[:4], heavy)]
-        if model.skewed and model.fixed_nu is None:
-            points.append(robust.skewed(sides[:2], _HEAVY_ALPHA, heavy))
+        points += _heavy_tailed_starts(robust, sides, heavy, model)
     return Starts.of(*points)
+
+
+def _sides(fit: PreliminaryFit, peaks: Floats, responses: Floats) -> Floats:
+    """Return the directions in which to skew a fit: both ways along the first of the `peaks` of skewness.
+
+    Several responses add the next two peaks, and both ways along each response's axis.
+    """
+    sides, d = np.r_[peaks[:1], -peaks[:1]], fit.sample.d
+    if d == 1:
+        return sides
+    axes = fit.axes(responses)
+    return np.r_[sides, peaks[1:3], axes, -axes][: affordable(fit.sample, 2 * d + 4)]
+
+
+def _heavy_tailed_starts(
+    fit: PreliminaryFit, sides: Floats, tau: float, model: SkewTSpecification
+) -> list[Floats]:
+    """Return starts whose tails are heavy enough to follow one cluster of rows, and set the others aside."""
+    points = [fit.centred(tau), fit.off_centre(sides[:4], tau)]
+    if model.skewed and model.fixed_nu is None:
+        points.append(fit.skewed(sides[:2], _HEAVY_ALPHA, tau))
+    return points
 
 
 def rival_starts(sample: Sample, model: SkewTSpecification, responses: Floats) -> list[Floats]:
     """Return starts on regressions that follow only part of the rows, which normal tails cannot do."""
-    tau, points = 1 / model.fixed_nu if model.fixed_nu else RIVAL_TAU, []
-    for rival in rival_fits(sample) if tau else ():
+    points = []
+    for rival in rival_fits(sample, model.fixed_nu):
         fit = PreliminaryFit(**vars(rival))
-        points.append(fit.centred(tau))
+        points.append(fit.centred(fit.tau))
         if model.skewed:
             side = fit.axes(responses)[:1]
-            points.append(fit.skewed(np.r_[side, -side], _RIVAL_ALPHA, tau))
+            points.append(fit.skewed(np.r_[side, -side], _RIVAL_ALPHA, fit.tau))
     return points

@@ -15,7 +15,7 @@ import numpy as np
 from skewfit.models.skew_t import explore, slim, together
 from skewfit.models.skew_t.frontier import softened
 from skewfit.models.skew_t.objective import SkewTObjective
-from skewfit.models.skew_t.starts import affordable, preliminary_fits
+from skewfit.models.skew_t.starts import PreliminaryFit, affordable
 from skewfit.models.skew_t_family.parts import FamilyStrategy
 from skewfit.models.skew_t_family.shapes import lengths, unit_vectors
 from skewfit.numerics.arrays import Floats, Integers, Mask
@@ -26,6 +26,7 @@ from skewfit.search.subsample import first_stage
 
 # How many maxima of each kind go on: what `affordable` allows on this budget, but at least so many.
 _CARRY_BUDGET, _FEWEST_CARRIED = 2e10, 3
+_FEWEST_INSIDE = 1  # so many interior maxima go on however far behind, since the frontier is flattered
 _ROWS_PER_ALPHA = 10  # an edge also goes on with alpha* = the subsample's rows over d times this
 _SAME_DIRECTION = 0.9  # the cosine above which two slants point the same way
 _CLEAR_ALPHA = 3  # the alpha* from which a slant's direction means something
@@ -55,7 +56,7 @@ class SkewTStrategy(FamilyStrategy[SkewTObjective]):
         room = max(_FEWEST_CARRIED, affordable(sample, 2 * sample.d + 2, _CARRY_BUDGET))
         inside, edges = close[~close.on_frontier][:room], Starts.resuming(close[close.on_frontier][:room])
         if not len(inside):
-            inside = found[~found.on_frontier][:1]  # however far behind, since the frontier is flattered
+            inside = found[~found.on_frontier][:_FEWEST_INSIDE]
         # More rows can turn an infinite alpha into a large one.
         large = softened(objective, edges, before.sample.rows / (_ROWS_PER_ALPHA * sample.d))
         starts = Starts.resuming(inside) + edges + large
@@ -63,7 +64,7 @@ class SkewTStrategy(FamilyStrategy[SkewTObjective]):
         if not (objective.model.skewed and len(normal)):
             return starts
         # One nearly normal maximum stands for all. The others give way to these rows' own third moments.
-        fit = preliminary_fits(sample, objective.model)[0]
+        fit = PreliminaryFit.preliminary(sample, objective.model.fixed_nu)[0]
         directions, skewness = fit.skew_directions()
         rivals = np.flatnonzero(skewness >= _RIVAL_SKEWNESS * skewness[0])[:room]
         matched = Starts.of(fit.matched(directions[rivals], skewness[rivals], normal.points[0, -1]))
@@ -116,18 +117,17 @@ class SkewTStrategy(FamilyStrategy[SkewTObjective]):
         if self.objective.sample.rows > LARGE_SAMPLE and not self._is_nearly_normal(best.points)[0]:
             return Starts.resuming(best[:0])
         few = replace(self.objective, sample=first_stage(self.objective))
-        fit = preliminary_fits(few.sample, few.model)[-1]
+        fit = PreliminaryFit.preliminary(few.sample, few.model.fixed_nu)[-1]
         axes = fit.axes(few.units.of_y)
         if thorough:
             edges = Starts.of(fit.half_spaces(np.r_[axes, -axes]), on_frontier=True)
             return few.starts() + edges if few.has_frontier else few.starts()
         # No run crosses alpha = 0 where that is a stationary point, so one starts on each side.
-        sides = np.r_[axes[:1], -axes[:1]]
-        return Starts.of(
-            fit.skewed(sides, _FRESH_ALPHA, fit.tau) if few.model.skewed else fit.centred(fit.tau)
-        )
+        if few.model.skewed:
+            return Starts.of(fit.skewed(np.r_[axes[:1], -axes[:1]], _FRESH_ALPHA, fit.tau))
+        return Starts.of(fit.centred(fit.tau))
 
-    def shares_starts(self, maxima: Runs) -> bool:
+    def can_reuse_starts(self, maxima: Runs) -> bool:
         """Return False where a face of the hull may win, because each replicate has a hull of its own."""
         is_close = maxima.values > maxima.values[0] - _FRONTIER_GAP
         return self.objective.sample.d == 1 or not (maxima.on_frontier & is_close).any()

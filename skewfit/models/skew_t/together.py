@@ -116,7 +116,7 @@ def _first_starts(objective: SkewTObjective, tasks: Integers, moments: _Moments,
     sd = sd * (1 - tau)  # a t's standard deviation is about 1 + tau times its scale
     beta, omega = (mean + sd * xi)[:, None] * sample.constant, sd * omega
     own = objective.layout.pack(beta, 1 / omega, (alpha / omega)[:, None], np.full(len(tasks), tau))
-    return Starts(own, tasks, np.zeros(len(tasks), dtype=bool))[is_clear] + shared[~is_clear.repeat(2)]
+    return Starts.inside(own, tasks)[is_clear] + shared[~is_clear.repeat(2)]
 
 
 def _edges(objective: SkewTObjective, tasks: Integers, best_so_far: Floats) -> Starts:

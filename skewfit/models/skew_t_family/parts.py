@@ -11,9 +11,12 @@ from skewfit.cautions import Caution
 from skewfit.limits import SAMPLED_PARAMETERS
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.parts import Limits, NestedTests
-from skewfit.models.poles import Ties, worst_ties
+from skewfit.models.poles import Ties, pole_bound, pole_cause, worst_ties
+from skewfit.models.skew_t_family.prior import Floor
 from skewfit.models.skew_t_family.specification import SkewTSpecification
 from skewfit.models.specification import Keys, Specification
+from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.search.objective import Duplicates
 from skewfit.search.optimize import ROUGH
 from skewfit.search.runs import Runs
 from skewfit.search.stages import Search, search
@@ -21,6 +24,7 @@ from skewfit.search.strategy import Strategy
 
 _HEAVY_TAU = 0.5  # nu = 2, below which the variance is infinite
 _STEEP_ALPHA = 10  # a smaller alpha* is never called near the frontier; a judgement
+_MOST_POLES = 3  # that may raise the prior's floor; a judgement, and the draws reveal any pole that is missed
 # Below these the tests are in doubt. `benchmarks/likelihood_study.py` measures their size.
 _ROWS_PER_NU_SQUARED = 20
 _SYMMETRIC_ROWS_PER_EDGE_PARAMETER = 20
@@ -40,13 +44,32 @@ FamilyT = TypeVar("FamilyT", bound="FamilyLikelihood", covariant=True)
 
 @dataclass(frozen=True, kw_only=True)
 class FamilyLikelihood(Likelihood):
-    """This is the base of both likelihoods. The last number of a point must be tau = 1/nu."""
+    """This is the base of both likelihoods. Points and steps end with those of alpha, and then tau = 1/nu."""
 
     model: SkewTSpecification
+
+    @property
+    @abstractmethod
+    def skew(self) -> slice:
+        """The places of alpha's numbers, counted from the end so that they suit both points and steps."""
 
     @abstractmethod
     def alpha_star(self, run: Runs) -> float:
         """Return the size of the skew at the first of the runs."""
+
+    def is_free(self, points: Floats) -> Mask:
+        """Return which coordinates of each point's steps are neither fixed nor at the limit nu = ∞."""
+        is_free = np.ones((len(points), self.size), dtype=bool)
+        is_free[:, -1] = points[:, -1] > 0
+        is_free[:, self.fixed] = False
+        return is_free
+
+    @cached_property
+    def fixed(self) -> Integers:
+        """The coordinates that the family fixes and no step moves: alpha's if it is symmetric, and tau."""
+        is_fixed = np.zeros(self.size, dtype=bool)
+        is_fixed[self.skew], is_fixed[-1] = not self.model.skewed, self.model.fixed_nu is not None
+        return np.flatnonzero(is_fixed)
 
     @cached_property
     def ties(self) -> Ties | None:
@@ -61,8 +84,35 @@ class FamilyStrategy(Strategy[FamilyT]):
         return bool(best.points[0, -1] > _HEAVY_TAU)
 
 
+class FamilyDuplicates(Duplicates[FamilyT]):
+    """This is the base of the parts that tell which runs lead to the same maximum."""
+
+    def may_coincide(self, points: Floats) -> Mask:
+        """Return False for opposite skews, which on symmetric data are two maxima with the same value."""
+        skews = points[:, self.objective.skew]
+        return skews @ skews.T > -1
+
+
 class FamilyLimits(Limits[FamilyT]):
     """The skew t's limits are infinite alpha, which is the frontier, and infinite nu."""
+
+    @abstractmethod
+    def collapsed_residuals(self, point: Floats) -> Floats:
+        """Return the scaled residuals (d, rows) on the way to a pole, with ∞ in rows that cannot make it."""
+
+    def pole(self, found: Search) -> str | None:
+        own = self.likelihood
+        z = self.collapsed_residuals(found.poles.points[0]) if len(found.poles) else None
+        # Around intervals alone the scale can shrink too, but the likelihood then stays bounded.
+        is_unbounded = z is not None and np.isfinite(z).any()
+        return pole_cause(own.sample, z if is_unbounded else None, own.ties, own.model.fixed_nu)
+
+    def floor(self, found: Search) -> Floor:
+        """Return the floor of nu that keeps a posterior clear of the poles that are known."""
+        own, points = self.likelihood, found.poles.points[:_MOST_POLES]
+        bounds = [pole_bound(own.sample, self.collapsed_residuals(point)) for point in points]
+        bounds.append(own.ties.nu if own.ties else 0.0)
+        return Floor.above(max(bounds), self.pole(found), own.model.fixed_nu)
 
     def boundary(self, run: Runs) -> list[str]:
         names = ["alpha"] if self.is_on_frontier(run) else []

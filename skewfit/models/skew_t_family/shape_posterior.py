@@ -59,7 +59,7 @@ class ShapePosterior(Posterior):
         soft = -np.log1p(-fraction) / self._bend
         return soft + np.log(-np.expm1(-soft))
 
-    def log_shape_prior(self, positions: Floats) -> tuple[Floats, Floats]:
+    def log_prior(self, positions: Floats) -> tuple[Floats, Floats]:
         """Return the log prior of b and s, Jacobians included: (members,), and its gradient in a position."""
         d, value, gradient = self._b.stop - self._b.start, np.zeros(len(positions)), np.zeros_like(positions)
         tau, rate = (part[:, 0] for part in self._tau(positions))

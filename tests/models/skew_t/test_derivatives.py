@@ -63,7 +63,7 @@ def test_gradient_and_hessian_match_finite_differences(path, options, p, d, tau)
     sample, point = problem(p, d, tau)
     objective = SkewTLikelihood(sample=sample, model=options, observations=None, units=None)
     jet = objective.value_gradient_hessian(point, ONE)
-    jet.hessian[:, objective.fixed_coordinates(), objective.fixed_coordinates()] = 0.0
+    jet.hessian[:, objective.fixed, objective.fixed] = 0.0
     tasks = ONE.repeat(5)
     move = objective.move
     assert_matches_differences(
