@@ -1,4 +1,4 @@
-"""Time skewfit beside R's sn on the same files, and print the tables behind docs/benchmarks.md.
+"""Time skewfit beside R's sn and earlier commits, and print the tables behind docs/benchmarks.md.
 
     python benchmarks/speed.py [--only targets,hard] [--corpus FOLDER]
 
@@ -12,12 +12,12 @@ import json
 import os
 import platform
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
 
 from processes import PATIENCE, Run, has_r, python, run, skewfit, sn
+from releases import source_of
 
 ROOT = Path(__file__).resolve().parent.parent
 GLASS, WORKLOADS = ROOT / "sample_data" / "glass.csv", Path(__file__).with_name("workloads.py")
@@ -33,11 +33,29 @@ class Data:
     kind: str = "skew t"
 
     def __str__(self) -> str:
-        return (
-            f"{self.rows:,} rows, d = {self.d}"
-            + f", {self.p} covariates" * bool(self.p)
-            + f", {self.kind}" * (self.kind != "skew t")
-        )
+        parts = [f"{self.rows:,} rows", f"d = {self.d}"]
+        if self.p:
+            parts.append(f"{self.p} covariates")
+        if self.kind != "skew t":
+            parts.append(self.kind)
+        return ", ".join(parts)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A measured `value`, or None if it needs R, and the `bound` that it should be at `least` or at most."""
+
+    label: str
+    value: float | None
+    bound: float
+    least: bool = True
+
+    def cells(self) -> list[str]:
+        bound = f"{'≥' if self.least else '≤'} {self.bound}"
+        if self.value is None:
+            return [self.label, "not run", bound, ""]
+        is_met = self.value >= self.bound if self.least else self.value <= self.bound
+        return [self.label, f"{self.value:.3g}", bound, "yes" if is_met else "**no**"]
 
 
 @dataclass(frozen=True)
@@ -51,18 +69,10 @@ class Race:
         return self.theirs and self.theirs.seconds / self.ours.seconds
 
     def cells(self) -> list[str]:
-        ours = [
-            f"{self.ours.seconds:.2f}",
-            f"{self.ours.megabytes:.0f}",
-            f"{json.loads(self.ours.output)['loglik']:.3f}",
-        ]
-        ratio = (
-            ""
-            if not (self.theirs and self.theirs.output)
-            else f"{self.ratio:.1f}"
-            if self.ratio < 10
-            else f"{self.ratio:.0f}"
-        )
+        loglik, ratio = json.loads(self.ours.output)["loglik"], ""
+        ours = [f"{self.ours.seconds:.2f}", f"{self.ours.megabytes:.0f}", f"{loglik:.3f}"]
+        if self.theirs and self.theirs.output:
+            ratio = f"{self.ratio:.1f}" if self.ratio < 10 else f"{self.ratio:.0f}"
         return [self.label, *ours, *rival_cells(self.theirs), ratio]
 
 
@@ -75,123 +85,131 @@ def rival_cells(done: Run | None) -> list[str]:
 
 
 def show(cells: list[str], header: bool = False) -> None:
-    print("\n" * header + "| " + " | ".join(cells) + " |", flush=True)
-    if header:
-        print("| --- " + "| ---: " * (len(cells) - 1) + "|")
+    """Print a row of a Markdown table. A `header` begins a new table."""
+    row = f"| {' | '.join(cells)} |"
+    print(f"\n{row}\n| --- {'| ---: ' * (len(cells) - 1)}|" if header else row, flush=True)
+
+
+def show_goals(goals: list[Goal]) -> None:
+    show(["Target", "Measured", "Goal", "Met"], header=True)
+    for goal in goals:
+        show(goal.cells())
+
+
+def beside_sn(label: str, ours: Run, theirs: Run | None, notes: str = "") -> float | None:
+    """Print a row of times, and return their ratio. Work that reports its own times is taken at those."""
+
+    def seconds(done: Run) -> float:
+        return sum(own for own, _ in done.reports) if done.reports else done.seconds
+
+    cells = ["not run", ""] if theirs is None else [f"{seconds(theirs):.2f}", f"{theirs.megabytes:.0f}"]
+    show([label, f"{seconds(ours):.2f}", f"{ours.megabytes:.0f}", *cells, notes])
+    return theirs and seconds(theirs) / seconds(ours)
 
 
 class Bench:
+    """The benchmarks, with a `folder` for their files."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.scalar_files: dict[str, Path] = {}
 
+    def written(self, data: Data) -> Path:
+        """Return the path of a CSV file of those data, which is written only once."""
+        if not (path := self.folder / f"{data}.csv").exists():
+            python(WORKLOADS, "write", path, data.kind, data.rows, data.d, data.p)
+        return path
+
     def race(self, data: Data | Path, with_r: bool = True) -> Race:
+        """Fit the data with skewfit and with sn, and print their row."""
         if isinstance(data, Path):
             path, label, d, options, repeats = data, data.name, 1, [], 9
         else:
-            path, label, d = self.folder / f"{data}.csv", str(data), data.d
-            python(WORKLOADS, "write", path, data.kind, data.rows, d, data.p)
-            options, repeats = ["-x", ",".join(f"x{k}" for k in range(data.p))] * bool(data.p), 3
+            path, label, d, repeats = self.written(data), str(data), data.d, 3
+            options = ["-x", ",".join(f"x{k}" for k in range(data.p))] if data.p else []
         ours = skewfit("fit", path, *options, repeats=repeats)
-        race = Race(
-            label, ours, sn("fit", path, d, repeats=repeats if path == GLASS else 1) if with_r else None
-        )
+        theirs = sn("fit", path, d, repeats=repeats if path == GLASS else 1) if with_r else None
         if d == 1 and not options:
             self.scalar_files[label] = path
+        race = Race(label, ours, theirs)
         show(race.cells())
         return race
 
     def targets(self, corpus: Path) -> None:
+        """Print the fits and other work beside sn's, and then the goals for them."""
         show(FIT_COLUMNS, header=True)
-        ratios = [
-            (self.race(Data(*size)), goal)
-            for size, goal in [((100_000, 1), 50), ((100_000, 4), 60), ((5_000, 10), 50)]
-        ]
+        goals = []
+        for data, bound in [(Data(100_000, 1), 50), (Data(100_000, 4), 60), (Data(5_000, 10), 50)]:
+            goals.append(Goal(f"{data}: times as fast as `sn`", self.race(data).ratio, bound))
         small, glass = self.race(Data(10_000, 4)), self.race(GLASS)
-        million, ten = (self.race(Data(rows, 4), with_r=False) for rows in (10**6, 10**7))
-
-        goals = [(f"{race.label}: times as fast as `sn`", race.ratio, "≥", goal) for race, goal in ratios]
+        million, ten = (self.race(Data(rows, 4), with_r=False).ours for rows in (10**6, 10**7))
+        fraction = small.theirs and million.seconds / small.theirs.seconds
         goals += [
-            (
-                "1,000,000 rows: share of `sn`'s time for 10,000",
-                small.theirs and million.ours.seconds / small.theirs.seconds,
-                "≤",
-                0.5,
+            Goal("1,000,000 rows: fraction of `sn`'s time for 10,000", fraction, 0.5, least=False),
+            Goal("1,000,000 rows: GB", million.megabytes / 1000, 1, least=False),
+            Goal(
+                "10,000,000 rows: times the time of 1,000,000", ten.seconds / million.seconds, 12, least=False
             ),
-            ("1,000,000 rows: GB", million.ours.megabytes / 1000, "≤", 1),
-            (
-                "10,000,000 rows: times the time of 1,000,000",
-                ten.ours.seconds / million.ours.seconds,
-                "≤",
-                12,
-            ),
-            ("10,000,000 rows: GB", ten.ours.megabytes / 1000, "≤", 3),
-            ("Glass: times as fast as `sn`", glass.ratio, "≥", 1),
-            ("`--help`: numerical libraries imported", len(imported_by_help()), "≤", 0),
+            Goal("Glass: times as fast as `sn`", glass.ratio, 1),
+            Goal("`--help`: numerical libraries imported", len(imported_by_help()), 0, least=False),
         ]
         show(["Work", "skewfit, s", "MB", "`sn`, s", "MB", "Notes"], header=True)
-        goals += list(self._other_work(corpus))
-        show(["Target", "Measured", "Goal", "Met"], header=True)
-        for label, value, sign, goal in goals:
-            met = value is not None and (value >= goal if sign == "≥" else value <= goal)
-            show(
-                [
-                    label,
-                    *(
-                        ["not run", f"{sign} {goal}", ""]
-                        if value is None
-                        else [f"{value:.3g}", f"{sign} {goal}", "yes" if met else "**no**"]
-                    ),
-                ]
-            )
+        show_goals([*goals, self._simulation(), self._profile(), self._corpus(corpus)])
 
-    def _other_work(self, corpus: Path) -> Iterator[tuple[str, float | None, str, float]]:
-        def row(label: str, ours: Run, theirs: Run | None, inside: bool, notes: str = "") -> float | None:
-            mine, rival = (
-                done and (sum(s for s, _ in done.reports) if inside else done.seconds)
-                for done in (ours, theirs)
-            )
-            cells = ["not run", ""] if theirs is None else [f"{rival:.2f}", f"{theirs.megabytes:.0f}"]
-            show([label, f"{mine:.2f}", f"{ours.megabytes:.0f}", *cells, notes])
-            return rival and rival / mine
+    def releases(self) -> None:
+        """Print the largest fit and a bootstrap beside earlier commits, and then the goals for them."""
+        show(["Work", "Seconds", "MB", "Commit", "Seconds", "MB", "Ratio"], header=True)
+        largest = Data(10**7, 4)
+        fit, (of_fit,) = self._beside(str(largest), ["fit", self.written(largest)], ["a0e848f"], repeats=3)
+        arguments = ["compare", GLASS, "--bootstrap", 499, "--seed", 1, "--jobs", 1]
+        label = "`compare --bootstrap 499`, glass"
+        _, (_, of_compare) = self._beside(label, arguments, ["a0e848f", "a5ea6f7"], repeats=5)
+        goals = [
+            Goal(f"{largest}: times as fast as a0e848f", of_fit, 2),
+            Goal(f"{largest}: GB", fit.megabytes / 1000, 0.9, least=False),
+            Goal(f"{label}: times as fast as a5ea6f7", of_compare, 5),
+        ]
+        show_goals(goals)
 
-        draws = self.folder / "draws.csv"
-        model = ["--alpha", "3,-1,2,0.5", "--nu", 5, "--seed", 1]
-        ours, theirs = (
-            skewfit("simulate", *model, "-n", 10**6, "-o", draws, repeats=3),
-            sn("simulate", draws, repeats=3),
-        )
-        yield (
-            "Simulate: times as fast as `sn`",
-            row("Simulate 1,000,000 rows, d = 4, to CSV", ours, theirs, False),
-            "≥",
-            3,
-        )
+    def _beside(
+        self, label: str, arguments: list, commits: list[str], repeats: int
+    ) -> tuple[Run, list[float]]:
+        """Print a row for each commit, and return this checkout's run and how many times as fast it is."""
+        ours, ratios = skewfit(*arguments, repeats=repeats), []
+        for commit in commits:
+            path = f"sys.path.insert(0, {str(source_of(commit, self.folder))!r})"
+            script = f"import runpy, sys; {path}; runpy.run_module('skewfit', None, '__main__')"
+            theirs = python("-c", script, *arguments, repeats=repeats)
+            if theirs.output is None:
+                raise SystemExit(f"Commit {commit} failed on this work: {label}")
+            ratios.append(theirs.seconds / ours.seconds)
+            mine, old = ([f"{done.seconds:.2f}", f"{done.megabytes:.0f}"] for done in (ours, theirs))
+            show([label, *mine, commit, *old, f"{ratios[-1]:.1f}"])
+        return ours, ratios
 
+    def _simulation(self) -> Goal:
+        draws, model = self.folder / "draws.csv", ["--alpha", "3,-1,2,0.5", "--nu", 5, "--seed", 1]
+        ours = skewfit("simulate", *model, "-n", 10**6, "-o", draws, repeats=3)
+        ratio = beside_sn("Simulate 1,000,000 rows, d = 4, to CSV", ours, sn("simulate", draws, repeats=3))
+        return Goal("Simulate: times as fast as `sn`", ratio, 3)
+
+    def _profile(self) -> Goal:
         ours, theirs = python(WORKLOADS, "profile", GLASS, repeats=3), sn("profile", GLASS, repeats=3)
-        yield (
-            "Profile: times as fast as `sn`",
-            row("51 × 51 profile of glass", ours, theirs, True, "the profile alone"),
-            "≥",
-            8,
-        )
+        ratio = beside_sn("51 × 51 profile of glass", ours, theirs, "the profile alone")
+        return Goal("Profile: times as fast as `sn`", ratio, 8)
 
-        if not (corpus / "cases.json").exists():
-            yield "Corpus: times as fast as `sn`", None, "≥", 1
-            return
-        cases, listing = json.loads((corpus / "cases.json").read_text()), self._list_corpus(corpus)
-        ours, theirs = python(WORKLOADS, "corpus", listing, repeats=3), sn("corpus", listing, repeats=3)
-        notes = f"the fits alone; best known maximum reached in {reached(ours, cases)}"
-        notes += f", and by `sn` in {reached(theirs, cases)}" if theirs else ""
-        yield (
-            "Corpus: times as fast as `sn`",
-            row(f"{len(cases)} real data sets, one process", ours, theirs, True, notes),
-            "≥",
-            1,
-        )
+    def _corpus(self, corpus: Path) -> Goal:
+        ratio = None
+        if (corpus / "cases.json").exists():
+            cases, listing = json.loads((corpus / "cases.json").read_text()), self._list_corpus(corpus)
+            ours, theirs = python(WORKLOADS, "corpus", listing, repeats=3), sn("corpus", listing, repeats=3)
+            notes = f"the fits alone; best known maximum reached in {reached(ours, cases)}"
+            notes += f", and by `sn` in {reached(theirs, cases)}" if theirs else ""
+            ratio = beside_sn(f"{len(cases)} real data sets, one process", ours, theirs, notes)
+        return Goal("Corpus: times as fast as `sn`", ratio, 1)
 
     def _list_corpus(self, corpus: Path) -> Path:
-        """Copies with the responses first, and a list of them that both programs read."""
+        """Copy each data set with its responses first, and return a list of them that both programs read."""
         listing = [("path", "responses")]
         for case in json.loads((corpus / "cases.json").read_text()):
             with (
@@ -212,21 +230,11 @@ class Bench:
         header = athletes.read_text().splitlines()[0].replace('"', "").split(",")
         four = [header.index(name) for name in ("BMI", "Bfat", "SSF", "LBM")]
         for data, goal in [(Data(200, 1), 0.3), (None, 3), (Data(100_000, 4), 10)]:
-            path = self.folder / f"{data}.csv" if data else athletes
-            if data:
-                python(WORKLOADS, "write", path, data.kind, data.rows, data.d, 0)
+            path = self.written(data) if data else athletes
             columns = ",".join(map(str, range(data.d) if data else four))
             ((seconds, effective),) = python(WORKLOADS, "draws", path, columns, repeats=3).reports
-            met = "yes" if seconds <= goal else "**no**"
-            show(
-                [
-                    str(data or "The four AIS variables"),
-                    f"{seconds:.2f}",
-                    f"{effective:,.0f}",
-                    f"≤ {goal}",
-                    met,
-                ]
-            )
+            label, met = str(data or "The four AIS variables"), "yes" if seconds <= goal else "**no**"
+            show([label, f"{seconds:.2f}", f"{effective:,.0f}", f"≤ {goal}", met])
 
     def hard(self) -> None:
         show(FIT_COLUMNS, header=True)
@@ -267,7 +275,9 @@ def imported_by_help() -> set[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", default="targets,draws,hard,skewt-scipy", help="any of: %(default)s")
+    parser.add_argument(
+        "--only", default="targets,releases,draws,hard,skewt-scipy", help="any of: %(default)s"
+    )
     parser.add_argument(
         "--corpus", type=Path, default=ROOT.parent / "shared" / "corpus", help="a folder with cases.json"
     )
@@ -290,6 +300,7 @@ def main() -> None:
         bench = Bench(Path(folder))
         parts = {
             "targets": lambda: bench.targets(arguments.corpus),
+            "releases": bench.releases,
             "draws": bench.draws,
             "hard": bench.hard,
             "skewt-scipy": bench.skewt_scipy,

@@ -14,15 +14,13 @@ import skewfit
 
 
 def write(path: str, kind: str, rows: str, responses: str, covariates: str) -> None:
-    """Seeded data, responses first. `kind` is "skew t", or a method of NumPy's generator."""
+    """Write seeded data, responses first. `kind` is "skew t", or a method of NumPy's generator."""
     from skewfit.files.csv_out import write_csv
 
     rng, n, d, p = np.random.default_rng(1), int(rows), int(responses), int(covariates)
     if kind == "skew t":
-        law = skewfit.distribution(
-            "st", Omega=0.5 + 0.5 * np.eye(d), alpha=np.resize([3, -1, 2, 0.5], d), nu=5
-        )
-        y = law.rvs(n, random_state=rng).reshape(n, d)
+        Omega, alpha = 0.5 + 0.5 * np.eye(d), np.resize([3, -1, 2, 0.5], d)
+        y = skewfit.distribution("st", Omega=Omega, alpha=alpha, nu=5).rvs(n, random_state=rng).reshape(n, d)
     else:
         y = getattr(rng, kind)(size=(n, d))
     x = rng.standard_normal((n, p))
@@ -40,7 +38,7 @@ def grouped(path: str, rows: str, groups: str) -> None:
 
 
 def forecasts(path: str, rows: str) -> None:
-    """Four quantiles a row, with gaps so uneven that some are beyond the family's reach."""
+    """Write four quantiles a row, with gaps so uneven that no skew t matches some of them."""
     gaps = np.random.default_rng(1).lognormal(0, 0.4, (int(rows), 4)) * [1, 1.2, 1.5, 1.2]
     np.savetxt(path, gaps.cumsum(axis=1), delimiter=",", header="q05,q25,q75,q95", comments="")
 
@@ -96,7 +94,7 @@ def profile(path: str) -> None:
 
 
 def draws(path: str, columns: str) -> None:
-    """The whole of `--method bayes`, but for reading and imports."""
+    """Time the whole of `--method bayes`, except for reading and imports."""
     y = np.loadtxt(path, delimiter=",", skiprows=1, usecols=list(map(int, columns.split(","))))
     skewfit.fit(y[:50].reshape(50, -1)[:, 0], method="bayes", draws=100)
     report(lambda: skewfit.fit(y, method="bayes").sampling["effective_draws"])
