@@ -1,4 +1,4 @@
-"""The cheaper ways up reach the maxima, and give the errors, of the long way."""
+"""The shortcuts of the search find the same maxima and standard errors as the whole search does."""
 
 from dataclasses import replace
 
@@ -8,6 +8,8 @@ import pytest
 from scipy import stats
 
 import skewfit
+from skewfit.inference.profile.axis import choose_axes
+from skewfit.inference.profile.solver import Profiler
 from skewfit.inference.replicates import Batch, Refitter, Simulator
 from skewfit.models.skew_t import information, slim
 from skewfit.search import batches
@@ -84,3 +86,17 @@ def test_one_alpha_of_several_has_a_deviance_no_higher_than_that_of_the_others_l
     distribution = stats.multivariate_t(xi, 0.7 * (y - xi).T @ (y - xi) / len(y), df=7)
     assert deviance.max() <= 2 * (fit.loglik - (distribution.logpdf(y) + np.log(2)).sum())
     assert deviance[2:] == pytest.approx([deviance[2]] * 3, abs=1e-3)
+
+
+def test_the_deviance_vanishes_as_one_alpha_grows_towards_a_fit_on_the_frontier(sample_data):
+    """A run gets there only if its start is scaled to the fixed alpha, which keeps the edge in place."""
+    fit = skewfit.fit(pd.read_csv(sample_data / "ais.csv")[["BMI", "Bfat", "SSF", "LBM"]], draws=0)._fit
+    deviance = Profiler(fit, choose_axes(fit, ["alpha[BMI]"])).deviance(np.array([[2e3], [2e4]]))
+    assert 0 < deviance[1] < deviance[0] < 0.1
+
+
+def test_opposite_skews_with_one_value_are_two_maxima():
+    fit = skewfit.fit(np.linspace(-1, 1, 40), family="sn", draws=0)
+    mirrored = fit.convergence.other_maxima[0]
+    assert mirrored["loglik"] == pytest.approx(fit.loglik, abs=2e-3)
+    assert mirrored["estimates"]["alpha"] * fit.model["alpha"][0] < 0

@@ -38,3 +38,20 @@ def test_every_close_maximum_is_found_once_and_a_pole_is_set_aside(rows):
     wanted = np.sort(np.roots([4, 0, -4, -0.002]).real)[[2, 0]]
     assert found.maxima.points[:, 0] == pytest.approx(wanted, abs=1e-5)
     assert (found.starts, len(found.poles), len(found.stalled)) == (5, 1, 0)
+
+
+class FlatOnFewRows(TwoHumps):
+    """On a subsample its value ignores its slope, so that every run stalls."""
+
+    def value_gradient_hessian(self, points, tasks):
+        local = super().value_gradient_hessian(points, tasks)
+        if self.sample.weights is not None:
+            local.value[:] = 0.0
+        return local
+
+
+def test_runs_that_stall_on_a_subsample_go_on_to_all_the_rows():
+    y = np.random.default_rng(0).standard_normal(3_000)
+    sample = Sample(np.array([[np.ones(len(y)), y - y.mean()]]), None, 1, np.ones(1), 1e7)
+    found = search(Strategy(FlatOnFewRows(sample=sample)))
+    assert np.abs(found.best.points[:, 0]) == pytest.approx([1.0], abs=1e-5)

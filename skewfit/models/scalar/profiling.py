@@ -1,4 +1,4 @@
-"""Fixing parameters for a profile. Each is a function of one linear combination of a point's numbers."""
+"""This module fixes parameters for a profile. Each depends on one linear function of a point."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from skewfit.models.parts import Profiling
 from skewfit.models.scalar.objective import ScalarObjective
-from skewfit.models.scalar.starts import softened
 from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.newton import Quadratic
@@ -15,12 +14,11 @@ from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
 
 _PRECISION = Precision(1e-7, 1e-3)  # a tenth of what ranks maxima, since an interval's ends are solved for
-_STEEPEST_START = 100.0  # in alpha: moving a sharper edge to meet a constraint would strand rows beyond it
 
 
 @dataclass(frozen=True, kw_only=True)
 class _LinearConstraints(Constraints):
-    """Constraints that are linear in a point, and so are met and differentiated in closed form."""
+    """These constraints are linear in a point, and so are met and differentiated in closed form."""
 
     objective: ScalarObjective
     matrix: Floats  # (constraints, size)
@@ -46,7 +44,7 @@ class _LinearConstraints(Constraints):
 
 
 class ScalarProfiling(Profiling[ScalarObjective]):
-    """Profiles under linear constraints, from starts inside the frontier."""
+    """This part profiles under linear constraints, with the usual steps even from the frontier."""
 
     def constrained(self, indices: list[int], targets: Floats) -> ScalarObjective:
         own, targets = self.likelihood, targets.copy()
@@ -60,5 +58,5 @@ class ScalarProfiling(Profiling[ScalarObjective]):
         return replace(own, constraints=constraints)
 
     def optimize(self, indices: list[int], targets: Floats, starts: Starts) -> Runs:
-        inside = Starts.inside(softened(self.likelihood, starts.points, _STEEPEST_START), starts.tasks)
+        inside = Starts.inside(starts.points, starts.tasks)
         return optimize(self.constrained(indices, targets), inside, _PRECISION)

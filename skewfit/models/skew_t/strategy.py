@@ -26,7 +26,6 @@ from skewfit.search.subsample import first_stage
 
 # How many maxima of each kind go on: what `affordable` allows on this budget, but at least so many.
 _CARRY_BUDGET, _FEWEST_CARRIED = 2e10, 3
-_FEWEST_INSIDE = 1  # so many interior maxima go on however far behind, since the frontier is flattered
 _ROWS_PER_ALPHA = 10  # an edge also goes on with alpha* = the subsample's rows over d times this
 _SAME_DIRECTION = 0.9  # the cosine above which two slants point the same way
 _CLEAR_ALPHA = 3  # the alpha* from which a slant's direction means something
@@ -55,8 +54,6 @@ class SkewTStrategy(FamilyStrategy[SkewTObjective]):
         close = found[(found.values > found.values[0] - slack) & ~self._is_shadowed(found)]
         room = max(_FEWEST_CARRIED, affordable(sample, 2 * sample.d + 2, _CARRY_BUDGET))
         inside, edges = close[~close.on_frontier][:room], Starts.resuming(close[close.on_frontier][:room])
-        if not len(inside):
-            inside = found[~found.on_frontier][:_FEWEST_INSIDE]
         # More rows can turn an infinite alpha into a large one.
         large = softened(objective, edges, before.sample.rows / (_ROWS_PER_ALPHA * sample.d))
         starts = Starts.resuming(inside) + edges + large
@@ -90,19 +87,7 @@ class SkewTStrategy(FamilyStrategy[SkewTObjective]):
         objective = self.objective
         is_late = starts.on_frontier | (objective.layout.unpack(starts.points).alpha_star() > _SHARP_ALPHA)
         runs = optimize(objective, starts[~is_late], precision)
-        late = starts[is_late]
-        return runs + optimize(objective, late[~self._is_crossed(late, runs)], precision, runs.best_so_far(1))
-
-    def _is_crossed(self, edges: Starts, runs: Runs) -> Mask:
-        """Return which edges can be skipped, because a steep interior maximum has many rows beyond them."""
-        objective = self.objective
-        if not len(best := runs[~runs.on_frontier].winners()):
-            return np.zeros(len(edges), dtype=bool)
-        at = objective.layout.unpack(best.points)
-        slants = objective.layout.unpack(edges.points).eta @ at.factor()[0]
-        outside = np.count_nonzero(objective.depths(best.points, best.tasks) < 0)
-        is_firm = at.alpha_star()[0] > 10 and outside > 10 + 3 * (objective.sample.p + objective.sample.d)
-        return is_firm & (unit_vectors(slants) @ unit_vectors(at.slant()[0]) > _SAME_DIRECTION)
+        return runs + optimize(objective, starts[is_late], precision, runs.best_so_far(1))
 
     def improved(self, runs: Runs) -> Runs:
         """Look near the frontier of all the rows, whose hull no subsample has."""

@@ -38,9 +38,7 @@ _SCREEN_GAP, _SCREEN_GAP_PER_ROW = 3, 0.02  # how far behind the best such a rou
 _EDGE_GAP = 2  # and how far a finished one may be, for a maximum just inside it to be sought
 
 _HEAVY_TAU = 0.7  # with heavier tails, any cluster of rows can hold a maximum
-_STUCK_TAU, _STUCK_ETA = 0.01, 0.25  # below both, a run is as good as at the normal distribution
 _BIMODAL = 0.68  # Sarle's coefficient is 5/9 for the uniform and the exponential, and 1 for two clusters
-_RIVAL_ETA, _RIVAL_GAP = 0.3, 0.01  # a second maximum counts if it is this skewed and this far behind
 
 
 class _Moments(NamedTuple):
@@ -60,7 +58,6 @@ def search_together(objective: SkewTObjective, tasks: Integers, precision: Preci
     others = np.setdiff1d(tasks, (best := runs.winners()).tasks[best.points[:, -1] < _LIGHT_TAU])
     starts = Starts.of(_both_sides(objective, _SECOND_ALPHA, heavy)).for_each(others)
     runs += optimize(objective, starts, precision, runs.best_so_far(count))
-    inside = runs[~runs.on_frontier].with_status(Status.CONVERGED)
     if model.skewed:
         best_so_far = runs.best_so_far(count)
         runs += optimize(objective, _edges(objective, tasks, best_so_far), precision, best_so_far - _EDGE_GAP)
@@ -69,16 +66,9 @@ def search_together(objective: SkewTObjective, tasks: Integers, precision: Preci
         runs = with_inward_runs(objective, runs, near, INWARD, precision)
 
     best, is_hard = runs.winners(), np.ones(count, dtype=bool)
-    eta, tau = best.points[:, -2:].T
-    # With light tails alpha = 0 is a stationary point, at which a run from the wrong side stops.
-    is_stuck = model.skewed & (tau < _STUCK_TAU) & (np.abs(eta) < _STUCK_ETA)
-    is_hard[best.tasks] = (tau > _HEAVY_TAU) | is_stuck
+    is_hard[best.tasks] = best.points[:, -1] > _HEAVY_TAU
     is_hard[tasks] |= moments.skewness**2 + 1 > _BIMODAL * moments.kurtosis
     is_hard[runs.tasks[np.isin(runs.status, [Status.DIVERGED, Status.STALLED])]] = True
-    # A maximum on each side of alpha = 0 is usual. Two on one side hint at more.
-    for side in (inside[inside.points[:, -2] >= 0], inside[inside.points[:, -2] < 0]):
-        is_behind = side.values < side.best_so_far(count)[side.tasks] - _RIVAL_GAP
-        is_hard[side.tasks[is_behind & (np.abs(side.points[:, -2]) > _RIVAL_ETA)]] = True
     return runs, is_hard
 
 

@@ -177,7 +177,7 @@ LARGE = {
 def test_a_subsample_leads_to_the_maximum_of_the_full_search(case, monkeypatch):
     y = LARGE[case](np.random.default_rng(5))
     staged = skewfit.fit(y, draws=0)
-    monkeypatch.setattr(stages, "_stage_sizes", lambda sample: [])
+    monkeypatch.setattr(stages, "stage_sizes", lambda objective: [])
     assert staged.loglik == pytest.approx(skewfit.fit(y, draws=0).loglik, abs=1e-3)
 
 
@@ -209,7 +209,7 @@ def test_jones_faddy_with_covariates_matches_scipys_density_at_its_maximum():
 
 
 def test_jones_faddy_reaches_its_light_tailed_limit():
-    """As a grows, the law tends to a shifted multiple of an inverse gamma's square root."""
+    """As a grows, the distribution tends to a shifted multiple of an inverse gamma's square root."""
     y = oracle.table("frontier")["y"].to_numpy()
     result = skewfit.fit(y, family="jones-faddy")
     limit = oracle.maximum(lambda v: stats.gengamma.logpdf(y, v[0], -2, v[1], v[2]).sum(), [3, -1, 3])
