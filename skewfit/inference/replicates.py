@@ -1,4 +1,4 @@
-"""Drawing bootstrap replicates in batches whose make-up depends on the seed and the sizes alone."""
+"""This module draws bootstrap replicates in batches that depend on the seed and the sizes alone."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,6 +22,7 @@ from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import Search
 
 Outcome = TypeVar("Outcome")
+# These values are judgements.
 _MOST_EXPANDED_ROWS = 5_000_000  # that weights may stand for in a simulated sample, which bounds its memory
 _PILOT_TRIES = 20  # a family that fails on this many simulated samples would fail on most replicates
 # A batch holds about this many values, but where the sets are tiny the work is still split in two or more.
@@ -31,7 +32,7 @@ _BATCH_VALUES, _SMALL_BATCH, _LARGEST_BATCH = 32_000, 50, 500
 
 @dataclass(frozen=True)
 class Batch:
-    """Some replicates that are drawn from one seed and fitted together."""
+    """A batch is some replicates that are drawn from one seed and fitted together."""
 
     count: int
     seed: tuple[int, ...]
@@ -43,7 +44,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Resampling:
-    """How many replicates, from which seed, and where they run."""
+    """A resampling says how many replicates to draw, from which seed, and where they run."""
 
     replicates: int
     seed: int
@@ -100,7 +101,7 @@ def _one_row_each(data: Observations) -> Observations | None:
 
 @dataclass(frozen=True)
 class Simulator:
-    """New responses from a fitted model, at the same covariates."""
+    """A simulator draws new responses from a fitted model, at the same covariates."""
 
     design: Observations
     model: Model
@@ -123,7 +124,7 @@ class Simulator:
 
 @dataclass(frozen=True)
 class Refitter:
-    """Fits one model to samples like one that has been searched, which supplies units and starts."""
+    """A refitter fits a model to samples like one that has been searched, which supplies units and starts."""
 
     likelihood: Likelihood
     maxima: Runs

@@ -1,4 +1,4 @@
-"""Warnings that a regression's slopes are those of only a part of the rows."""
+"""This module warns where a regression's slopes are those of only a part of the rows."""
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.weighted import weighted_quantiles
 from skewfit.search.runs import Runs
 
-# The rows that are looked at. They give a fraction to about 0.002, or 0.007 where each needs quantiles.
+# These values are judgements, and `tests/models/skew_t/test_rival_slopes.py` checks for false alarms.
+# So many rows are looked at. They give a fraction to about 0.002, or 0.007 where each needs quantiles.
 _SAMPLED_ROWS, _SAMPLED_ROWS_IF_VARYING = 20_000, 2_000
 _FAR = 10.0  # scales from the line. A Cauchy distribution has 6% of its rows that far out.
 _MANY_FAR = 0.12  # twice that fraction

@@ -1,4 +1,4 @@
-"""The options of a posterior's draws."""
+"""This module has the options of a posterior's draws."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ _LEAST_DRAWS = 100  # with fewer, only one or two lie beyond each end
 
 @dataclass(frozen=True)
 class Sampling:
-    """How many draws, and from which seed. None leaves the number to the method."""
+    """A sampling says how many draws to make, and from which seed. None leaves the number to the method."""
 
     draws: int | None = None
     seed: int = 0

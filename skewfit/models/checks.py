@@ -1,4 +1,4 @@
-"""Refusing data that cannot be fitted, with the reason."""
+"""This module refuses data that cannot be fitted, and gives the reason."""
 
 import numpy as np
 

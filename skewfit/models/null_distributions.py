@@ -1,4 +1,4 @@
-"""Large-sample distributions of the likelihood ratio between nested families.
+"""This module has the large-sample distributions of the likelihood ratio between nested families.
 
 Two things make most of them other than chi-square. nu = ∞ is on a boundary, so half of that statistic's mass
 is at 0 (Self and Liang 1987). And the skew normal is singular at alpha = 0, where the data speak only through
@@ -21,7 +21,7 @@ Tail = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class NullDistribution:
-    """The distribution of twice the log-likelihood ratio, where the smaller model is true."""
+    """This is the distribution of twice the log-likelihood ratio, where the smaller model is true."""
 
     name: str
     tail: Tail  # the probability of exceeding each value

@@ -1,4 +1,4 @@
-"""Saying where the likelihood is unbounded (Fernández and Steel 1999), in the user's terms."""
+"""This module says where the likelihood is unbounded (Fernández and Steel 1999), in the user's terms."""
 
 from dataclasses import dataclass
 
@@ -9,16 +9,21 @@ from skewfit.numerics.arrays import Floats
 from skewfit.search.sample import Sample
 
 _WORRYING_NU = 0.25  # a judgement: a pole below this is far from any usual fit, and needs no warning
-_SAMPLED_ROWS = 20_000  # in which the commonest value is looked for
+_SAMPLED_ROWS = 20_000  # in which the commonest value is looked for; a judgement
 
 
 @dataclass(frozen=True)
 class Ties:
-    """The tied rows that allow a pole at the largest nu."""
+    """These are the tied rows that allow a pole at the largest nu."""
 
     description: str
     fraction: float  # of the total weight
     nu: float  # the likelihood is unbounded for any smaller nu
+
+    @property
+    def is_dominant(self) -> bool:
+        """Whether most rows are tied, and even the Cauchy's tails then allow the pole."""
+        return self.fraction >= 0.5 and self.nu >= 1
 
 
 def worst_ties(observations: Observations) -> Ties | None:

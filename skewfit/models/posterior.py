@@ -1,4 +1,4 @@
-"""A model's posterior density, as the samplers see it."""
+"""This module defines a model's posterior density, as the samplers see it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,12 +10,12 @@ from skewfit.cautions import Caution
 from skewfit.numerics.arrays import Floats
 from skewfit.search.sample import Sample, blocks
 
-_BLOCK_VALUES = 12_000  # of members times rows, which then fit the processor's cache
+_BLOCK_VALUES = 12_000  # of members times rows, which then fit the processor's cache; a judgement
 
 
 @dataclass(frozen=True, kw_only=True)
 class Posterior(ABC):
-    """The optional part of a model that --method bayes needs.
+    """This is the optional part of a model that --method bayes needs.
 
     A *position* holds the parameters in unconstrained coordinates, in which the density is nearly normal.
     The samplers may swap `sample` for a few weighted rows that stand for it.

@@ -1,7 +1,7 @@
-"""Regressions that follow a part of the rows, whatever the rest do (Rousseeuw and Van Driessen 2006).
+"""This module finds regressions that follow only some of the rows (Rousseeuw and Van Driessen 2006).
 
 Where up to half of the rows lie off the line, above all at high leverage, the best maximum often follows the
-others with very heavy tails. No reweighting of least squares gets there.
+others with very heavy tails. No reweighting of least squares gets there. The constants are judgements.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ _MOST_TRIES, _MOST_WORK, _MOST_RESIDUALS = 300, 3e8, 1e6
 _REFINED, _STEPS, _KEPT = 10, 6, 2
 _LEAST_PARTING = 2  # a new fit's median squared distance from each other one, in units of its own scatter
 _LEAST_SCATTER = 1e-11  # a fit with less is exact on its rows, and would lead only to a pole
+_RESCALINGS = 3  # of the scatter by which several responses' closest rows are chosen
 _FADING = 30  # the squared distance over which a row's weight falls by e: the scatter is of the closest rows
 
 
@@ -80,7 +81,7 @@ def _closest(x: Floats, y: Floats, betas: Floats, count: int) -> tuple[Integers,
     """Return each beta's `count` closest rows and their scatter, by which closeness is itself measured."""
     residuals, d = y - x @ betas, y.shape[1]
     scatters = np.eye(d)[None]
-    for _ in range(1 if d == 1 else 3):
+    for _ in range(1 if d == 1 else _RESCALINGS):
         rows = np.argpartition(_squares(residuals, scatters), count - 1, axis=1)[:, :count]
         near = np.take_along_axis(residuals, rows[:, :, None], axis=1)
         scatters = near.mT @ near / count

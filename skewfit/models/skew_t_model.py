@@ -1,4 +1,4 @@
-"""The skew t as a `Model`: it chooses between the family's two likelihoods, and reads a saved fit."""
+"""This module is the skew t's `Model`, which chooses between its two likelihoods and reads a saved fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""From the user's units to robustly whitened rows and back.
+"""This module goes from the user's units to robustly whitened rows, and back.
 
 The search sees the same numbers whatever the units, offsets, signs and order of the columns, and
 whether a row is repeated or weighted.
@@ -15,16 +15,18 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.weighted import triangular_factor, weighted_quantiles
 from skewfit.search.sample import Sample, blocks
 
+# These values are judgements.
 _MERGE_UP_TO = 50_000  # rows; sorting more would cost more than it is likely to save
 # Rounds of reweighting. They only precondition the search, so large data get by with few.
 _ROUNDS, _FEW_ROUNDS, _MOST_ROUND_WORK = 10, 3, 3e7
 _MOST_SHRINKING = 100  # of the scale by reweighting; any more is taken for the way into a pole
+_MOSTLY = 0.51  # the fraction of zeros from which a dummy's median is surely 0
 _SHARPEST = 1e2, 1e7  # the bounds of `Sample.sharpest`; the upper is about 1/sqrt(rounding error)
 
 
 @dataclass(frozen=True)
 class Units:
-    """The map from standardised numbers to the user's.
+    """This is the map from standardised numbers to the user's.
 
     In the user's units beta is `offset + of_x @ beta @ of_y`, and a row of residuals is `r @ of_y`.
     """
@@ -160,7 +162,7 @@ def _centres_and_scales(values: Floats, counts: Floats, has_intercept: bool) -> 
     centres, scales = np.zeros((2, len(values)))
     # Dummies need no sorting: one that is mostly 0 is centred there, and its scale is its other value.
     is_zero = some == 0
-    is_dummy = (is_zero | (some == 1)).all(axis=1) & (is_zero @ counts > 0.51 * counts.sum())
+    is_dummy = (is_zero | (some == 1)).all(axis=1) & (is_zero @ counts > _MOSTLY * counts.sum())
     others = np.flatnonzero(~is_dummy)
     if has_intercept:
         centres[others[1:]] = weighted_quantiles(some[others[1:]], counts, 0.5)

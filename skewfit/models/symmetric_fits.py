@@ -1,4 +1,4 @@
-"""Weighted least squares on the standardised rows, from which every family makes its starts."""
+"""This module has weighted least squares on standardised rows, from which every family makes its starts."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,7 +13,7 @@ _ROBUST_TAU = 0.3  # 1/nu of the robust fit, where nu is free; a judgement
 
 @dataclass(frozen=True)
 class SymmetricFit:
-    """A weighted least-squares fit of the responses, with the scatter of its residuals."""
+    """This is a weighted least-squares fit of the responses, with the scatter of its residuals."""
 
     sample: Sample
     weights: Floats  # (rows,), adding up to 1

@@ -1,4 +1,4 @@
-"""Searching many data sets as one batch: the replicates of a bootstrap, or the groups of a table."""
+"""This module searches many data sets as one batch: a bootstrap's replicates, or a table's groups."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Fixing functions of the parameters at set values while the rest are maximised, as a profile does."""
+"""This module fixes functions of the parameters while the rest are maximised, as a profile does."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ _LONGEST_STEP, _MOST_STEPS = 0.6, 150
 
 @dataclass(frozen=True, kw_only=True)
 class Constraints(ABC):
-    """The equations `values(points) == targets[task]`, which every run of an objective must meet.
+    """Every run of an objective must meet the equations `values(points) == targets[task]`.
 
     Derivatives are in the coordinates of the objective's steps. They are central differences, unless a model
     overrides `linearized` and `jets` with exact ones.

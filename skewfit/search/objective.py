@@ -1,4 +1,4 @@
-"""The function that the search maximises, and the two optional parts that each run consults."""
+"""This module defines the function that is maximised, and the two optional parts that each run consults."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ ObjectiveT = TypeVar("ObjectiveT", bound="Objective", covariant=True)
 
 @dataclass(frozen=True, kw_only=True)
 class Objective(ABC):
-    """A function of the rows of a sample, for a batch of tasks.
+    """An objective is a function of the rows of a sample, for a batch of tasks.
 
     The search swaps `sample` for subsamples and replicates with `dataclasses.replace`, so no other field may
     depend on the rows. For the same reason a part is a property, made afresh from the current objective.
@@ -99,7 +99,7 @@ class Objective(ABC):
 
 @dataclass(frozen=True)
 class Frontier(Generic[ObjectiveT]):
-    """How runs reach an objective's frontier. The default is for an objective that has none."""
+    """This part takes runs to an objective's frontier. The default is for an objective that has none."""
 
     objective: ObjectiveT
 
@@ -122,7 +122,7 @@ class Frontier(Generic[ObjectiveT]):
 
 @dataclass(frozen=True)
 class Duplicates(Generic[ObjectiveT]):
-    """Which runs lead to the same maximum. The default goes by the values of finished runs alone."""
+    """This part tells which runs lead to the same maximum. The default compares only their final values."""
 
     objective: ObjectiveT
 

@@ -1,4 +1,4 @@
-"""Runs from given starts, each finished by the method that suits where it goes."""
+"""This module makes runs from given starts, and finishes each by the method that suits where it goes."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ from skewfit.search.sample import LARGE_SAMPLE
 _MOST_STEPS = 200  # a judgement: a run that converges usually takes a tenth of these
 _SAME_PLACE = 0.12  # just over the tenth by which `Duplicates.places` promises that maxima differ
 _MOST_HESSIAN_VALUES = 4_000_000  # in a batch, which keeps about a dozen copies: 400 MB
+_SOFTNESS = 0.1  # lets a run on the frontier slide from face to face, unless the caller asks for less
 # A run is judged only after some steps. With many rows the quadratic is soon right, and steps are expensive.
 _TRIAL_STEPS, _TRIAL_STEPS_IF_LARGE = 8, 2
 # The quadratic sees only part of a long ascent, so the gain that a run may yet make is judged generously: as
@@ -22,7 +23,7 @@ _GAIN_FACTOR, _GAIN_MARGIN = 20, 5
 
 @dataclass(frozen=True)
 class Precision:
-    """How much log-likelihood a run may leave behind, inside the parameter space and on the frontier."""
+    """A precision is the log-likelihood that a run may leave behind, in the interior and on the frontier."""
 
     interior: float
     frontier: float
@@ -37,7 +38,7 @@ def optimize(
     starts: Starts,
     precision: Precision,
     best_so_far: Floats | None = None,
-    softness: float = 0.1,
+    softness: float = _SOFTNESS,
 ) -> Runs:
     """Return a run from each start, converged or not.
 
@@ -82,7 +83,7 @@ def _competing_pairs(tasks: Integers) -> Integers:
 
 @dataclass(frozen=True)
 class _Newton:
-    """An objective's runs as a `Problem` for Newton's method."""
+    """This is an objective's runs as a `Problem` for Newton's method."""
 
     objective: Objective
     tasks: Integers  # (runs,)

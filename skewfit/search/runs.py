@@ -1,4 +1,4 @@
-"""Where the runs of a search begin and end."""
+"""This module holds where the runs of a search begin and end."""
 
 from dataclasses import dataclass, replace
 from typing import Self

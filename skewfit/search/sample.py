@@ -1,4 +1,4 @@
-"""Standardised rows, laid out for the likelihood."""
+"""This module lays out standardised rows for the likelihood."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +18,7 @@ def blocks(count: int, size: int = 16_384) -> list[slice]:
 
 @dataclass(frozen=True)
 class Sample:
-    """One data set, or several of one shape (bootstrap replicates). A point's *owner* is its data set."""
+    """A sample is one data set, or several replicates of one shape. A point's *owner* is its data set."""
 
     values: Floats  # (sets, p + d + extras, rows): the covariates, the responses, and what else a row has
     weights: Floats | None  # (sets, rows)

@@ -1,4 +1,4 @@
-"""The whole search: explore on few rows, carry the survivors to all rows, and polish the winner."""
+"""The whole search explores on few rows, carries the survivors to all rows, and polishes the winner."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -24,7 +24,7 @@ _POLISH_SOFTNESS = 1e-4  # a run that is being polished must stay on its own fac
 
 @dataclass(frozen=True)
 class Search:
-    """What a search found."""
+    """This is what a search found."""
 
     maxima: Runs  # distinct, on all rows, the best first; empty where there is none
     poles: Runs  # the runs that diverged, at any stage

@@ -1,4 +1,4 @@
-"""How the search of one objective is steered."""
+"""This module defines how the search of one objective is steered."""
 
 from dataclasses import dataclass, replace
 from typing import Generic, Self
@@ -12,20 +12,21 @@ from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import Sample
 from skewfit.search.subsample import first_stage
 
+SLACK_PER_RESPONSE = 2  # the log-likelihood that each response's skew can gain by chance
 # Steps along a slope to try from the best maximum, in scales of the errors: a roughly geometric series.
 _HOPS = np.array([0.06, 0.15, 0.35, 0.8])
-_MOST_HOPPED_SLOPES = 3
+_MOST_HOPPED_SLOPES = 3  # each costs a run for every hop, in both directions
 # With fewer rows for each term a hop only meets poles, and with more in all it costs too much.
 _HOP_ROWS_PER_TERM, _MOST_HOP_ROWS = 8, 30_000
 _LEAST_RIVAL_MARGIN = 3  # of log-likelihood: about what a 95% region for two parameters allows
-# Judgements of which maxima a replicate or a profile could put first: how far behind, and how many.
+# A replicate or a profile starts from the maxima within this gap of the best, but from no more than so many.
 _SIMILAR_GAP, _MOST_SIMILAR = 25, 6
 _THOROUGH_UP_TO = 300  # rows; larger samples have fewer maxima, and the old ones lead to them
 
 
 @dataclass(frozen=True)
 class Strategy(Generic[ObjectiveT]):
-    """The choices that a search leaves to a model. The defaults suit a function with few maxima.
+    """A strategy makes the choices that a search leaves to a model. The defaults suit few maxima.
 
     The search hands a strategy another objective at each stage, so it must keep no other state.
     """
@@ -49,7 +50,8 @@ class Strategy(Generic[ObjectiveT]):
 
     def carried(self, found: Runs, earlier: Self) -> Starts:
         """Return starts on these rows, from the distinct maxima `found` on the fewer rows of `earlier`."""
-        slack = 2 * self.objective.sample.d + earlier.objective.slack + earlier.objective.rival_slack
+        few = earlier.objective
+        slack = SLACK_PER_RESPONSE * few.sample.d + few.slack + few.rival_slack
         return Starts.resuming(found[found.values > found.values[0] - slack])
 
     def resume(self, starts: Starts, precision: Precision) -> Runs:

@@ -1,4 +1,4 @@
-"""A few weighted rows that stand for many, on which the early stages of a search run."""
+"""This module chooses a few weighted rows to stand for many in the early stages of a search."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Columns from Arrow arrays, which is how Parquet files, Arrow tables and Polars frames arrive."""
+"""This module makes columns from Arrow arrays, as Parquet files, Arrow tables and Polars frames hold."""
 
 import numpy as np
 import pyarrow as pa

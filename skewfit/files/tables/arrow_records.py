@@ -1,4 +1,4 @@
-"""The fast way to split a block into columns. It declines any block that needs the care of `records`."""
+"""This module splits a block into columns quickly, but declines any that needs the care of `records`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ WHOLE = "whole"  # the form of a column of integers, beside "." and "," for its 
 
 @dataclass(frozen=True)
 class Block:
-    """A block of lines, split into columns."""
+    """This is a block of lines, split into columns."""
 
     line_count: int
     rows: Integers  # (rows,): which lines, counted from 0, hold a row

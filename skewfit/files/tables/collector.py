@@ -1,4 +1,4 @@
-"""One column of a large text table, gathered block by block.
+"""This module gathers one column of a large text table, block by block.
 
 The first rows are read with every care. Once they have shown that the column holds plain numbers under one
 decimal mark, Arrow may hand over floats, and nobody looks at the spelling of those cells.
@@ -16,7 +16,7 @@ from skewfit.numerics.arrays import Floats
 
 
 class NumberCollector:
-    """The values of a numeric column so far, and the kinds of cell `seen` among those read as text."""
+    """A collector holds a numeric column's values so far, and the kinds of cell `seen` as text."""
 
     def __init__(self, options: ReadOptions, sep: str) -> None:
         self._options = options

@@ -1,4 +1,4 @@
-"""Draws from a posterior density, and their summaries.
+"""This package draws from a posterior density, and summarises the draws.
 
 `fit.py` goes from data to summaries. `draws.py` chooses between the two samplers, `importance.py` and
 `hamiltonian.py`, and lets a few weighted rows (`coreset.py`) stand for many. The samplers see a model only

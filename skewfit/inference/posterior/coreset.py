@@ -1,4 +1,4 @@
-"""A coreset: a few weighted rows whose likelihood matches that of all rows, where the posterior lies.
+"""A coreset is a few weighted rows whose likelihood matches that of all rows, where the posterior lies.
 
 The match is made at *pilots*, which are positions spread over that region.
 """

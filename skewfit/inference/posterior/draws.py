@@ -1,4 +1,4 @@
-"""The way from a posterior's modes to its draws, by whichever sampler suits it."""
+"""This module goes from a posterior's modes to its draws, by whichever sampler suits it."""
 
 from dataclasses import dataclass, replace
 
@@ -17,11 +17,13 @@ _CORESET_ROWS, _CORESET_ROWS_PER_PARAMETER = 600, 35  # the larger of the two is
 _CORESET_ROUNDS = 3  # each has more pilots than the last
 _CORESET_BIAS = 0.2  # the most that is accepted, in posterior standard deviations
 _CHECKED_DRAWS = 40  # at which the density is computed on all rows
+_PILOTS_PER_PARAMETER = 3  # beside that many, at which a coreset is matched
+_FEW_ROWS = 100  # with no more than these, a curvature below 1 is not trusted
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Equally weighted draws, and the posterior that they come from, whose prior may have been narrowed."""
+    """These are equally weighted draws, with their posterior, whose prior may have been narrowed."""
 
     posterior: Posterior
     positions: Floats  # (draws, size)
@@ -54,7 +56,7 @@ def _draw_once(posterior: Posterior, modes: Floats, count: int, rng: np.random.G
     rows = max(_CORESET_ROWS, _CORESET_ROWS_PER_PARAMETER * mixture.size)
     if posterior.sample.rows <= 2 * rows:
         return _sample(posterior, mixture, count, rng)
-    pilot_count = 3 * mixture.size + _CHECKED_DRAWS
+    pilot_count = _PILOTS_PER_PARAMETER * mixture.size + _CHECKED_DRAWS
     pilots = mixture.draw(pilot_count, rng)
     pilots = pilots[np.isfinite(posterior.log_prior(pilots)[0])]
     for _ in range(_CORESET_ROUNDS):
@@ -85,7 +87,7 @@ def _normal_approximations(posterior: Posterior, centres: Floats) -> Mixture:
     No direction gets a standard deviation above about 1, unless the rows are so many that they show it.
     """
     size, n, factors = centres.shape[1], posterior.sample.total_weights[0], []
-    step, least = 1e-3 / np.sqrt(n), min(1.0, 100 / n)
+    step, least = 1e-3 / np.sqrt(n), min(1.0, _FEW_ROWS / n)
     heights = posterior.log_density(centres)
     close = heights >= heights.max() - _NEGLIGIBLE_DROP - size / 2
     centres, heights = centres[close], heights[close]

@@ -1,4 +1,4 @@
-"""A model's posterior on its data: the draws, and their medians and intervals."""
+"""This module draws from a model's posterior on its data, and gives medians and intervals."""
 
 from dataclasses import dataclass, replace
 
@@ -26,7 +26,7 @@ _SHARPEST = 1e5  # a scale this far below the rows' has collapsed, since their r
 
 @dataclass(frozen=True)
 class PosteriorFit:
-    """Draws in the user's units, and their summaries."""
+    """These are draws in the user's units, and their summaries."""
 
     likelihood: Likelihood
     search: Search  # for the modes

@@ -1,4 +1,4 @@
-"""Hamiltonian Monte Carlo (Neal 2011) on a batch of chains, which tune one step size and metric together."""
+"""This is Hamiltonian Monte Carlo (Neal 2011) on a batch of chains, which are tuned together."""
 
 from dataclasses import dataclass
 
@@ -15,8 +15,17 @@ _WINDOWS = (4, 4, 6, 9, 12)  # iterations of the warm-up between changes of the 
 _SETTLING = 4  # iterations more, in which the step adapts at half the rate to the last metric
 _ACCEPTANCE = 0.72  # the rate aimed at, a little above the 0.65 that is best for a normal density
 _ADAPTATION = 1.2  # the change in the log of the step, for each unit by which that rate is missed
-_LONGEST_STEP = 1.2  # in standard deviations; leapfrogs on a normal density diverge from 2
+_FIRST_STEP, _LONGEST_STEP = 0.3, 1.2  # in standard deviations; leapfrogs on a normal density diverge from 2
 _PATH_LENGTH, _MOST_LEAPFROGS = 2.0, 20  # of a trajectory; the length is in standard deviations
+# Each chain's step is the tuned one times this, and times the square root of a number from this to 1. Varied
+# steps avoid resonance, and the short ones free a chain that is against a steep edge.
+_STEP_FACTOR, _LEAST_SQUARED_STEP = 1.3, 0.03
+_JUMP_PROBABILITY = 0.5  # that a chain which has drawn two different modes jumps between them
+# A chain is lost if it lies below most others by this much, plus this times sqrt(size). A normal's log
+# density has the standard deviation sqrt(size / 2), so that is about 3.5 of those.
+_LOST_MARGIN, _LOST_DEVIATIONS = 6, 2.5
+# The effective number is noisy, so the chains grow by this times what it asks for, within these factors.
+_EXTRA_GROWTH, _GROWTH_RANGE = 1.1, (1.2, 2)
 _RIDGE = 0.02  # is added to the estimated covariances, which are about 1 under a good metric
 _LEAST_ITERATIONS = 20  # of each chain, for its autocorrelations
 _WANTED_FRACTION = 0.2  # of the draws, as their effective number
@@ -25,7 +34,7 @@ _GRADIENTS_PER_DRAW = 32  # the most that is spent, summed over the chains
 
 @dataclass
 class _Chains:
-    """The state of every chain, and the tuning that they have in common."""
+    """This is the state of every chain, with the step size and metric that they have in common."""
 
     posterior: Posterior
     rng: np.random.Generator
@@ -34,7 +43,7 @@ class _Chains:
     gradients: Floats  # (chains, size)
     factor: Floats  # (size, size): factor factor' is the inverse metric, so a velocity is factor @ momentum
     modes: Floats  # (modes, size)
-    step: float = 0.3
+    step: float = _FIRST_STEP
 
     @property
     def leapfrogs(self) -> int:
@@ -48,8 +57,8 @@ class _Chains:
 
     def _follow_trajectory(self) -> float:
         """Propose the end of a leapfrog trajectory from fresh momenta."""
-        # Varied steps avoid resonance, and the short ones free a chain that is against a steep edge.
-        steps = self.step * 1.3 * np.sqrt(self.rng.uniform(0.03, 1, (len(self.positions), 1)))
+        squares = self.rng.uniform(_LEAST_SQUARED_STEP, 1, (len(self.positions), 1))
+        steps = self.step * _STEP_FACTOR * np.sqrt(squares)
         positions, momenta = self.positions, self.rng.standard_normal(self.positions.shape)
         energy, force = (momenta * momenta).sum(axis=1), self.gradients @ self.factor
         with np.errstate(all="ignore"):
@@ -66,7 +75,7 @@ class _Chains:
         count = len(self.positions)
         leaps, log_ratios = self.posterior.leap(self.positions, self.rng)
         origins, ends = self.rng.integers(len(self.modes), size=(2, count))
-        jumping = (origins != ends) & (self.rng.random(count) < 0.5)
+        jumping = (origins != ends) & (self.rng.random(count) < _JUMP_PROBABILITY)
         positions = np.where(jumping[:, None], self.positions + self.modes[ends] - self.modes[origins], leaps)
         self._accept(positions, *self.posterior.with_gradient(positions), np.where(jumping, 0.0, log_ratios))
 
@@ -87,10 +96,10 @@ class _Chains:
             positions.append(self.positions.copy())
             gradients.append(self.gradients.copy())
             values.append(self.values.copy())
-        # A chain far below the rest is in a mode of no weight, or has not arrived. A normal's log density
-        # has the standard deviation sqrt(size / 2), so the margin is 6 and about 3.5 of those.
+        # A chain far below the rest is in a mode of no weight, or has not arrived.
         heights, size = np.mean(values[iterations // 2 :], axis=0), len(self.factor)
-        sound = np.flatnonzero(heights >= np.quantile(heights, 0.75) - 6 - 2.5 * np.sqrt(size))
+        lowest = np.quantile(heights, 0.75) - _LOST_MARGIN - _LOST_DEVIATIONS * np.sqrt(size)
+        sound = np.flatnonzero(heights >= lowest)
         lost = np.setdiff1d(np.arange(len(heights)), sound)
         sources = self.rng.choice(sound, len(lost))
         for state in (self.positions, self.values, self.gradients):
@@ -117,14 +126,12 @@ def _updated_factor(factor: Floats, positions: Floats, gradients: Floats) -> Flo
 
 def _warm_chains(posterior: Posterior, mixture: Mixture, rng: np.random.Generator) -> _Chains:
     """Return chains that started near the mixture's centres, and have finished their tuning."""
-    owners = resample(
-        mixture.proportions, _CHAINS if posterior.sample.rows <= _FEW_ROWS else _CHAINS // 2, rng
-    )
+    count = _CHAINS if posterior.sample.rows <= _FEW_ROWS else _CHAINS // 2
+    owners = resample(mixture.proportions, count, rng)
     scatter = np.array([mixture.factors[k] @ rng.standard_normal(mixture.size) for k in owners])
     starts = mixture.centres[owners] + _START_SCATTER * scatter
-    chains = _Chains(
-        posterior, rng, starts, *posterior.with_gradient(starts), mixture.factors[0], mixture.centres
-    )
+    values, gradients = posterior.with_gradient(starts)
+    chains = _Chains(posterior, rng, starts, values, gradients, mixture.factors[0], mixture.centres)
     for iterations in _WINDOWS:
         chains.warm_up(iterations)
     for _ in range(_SETTLING):
@@ -151,8 +158,8 @@ def hamiltonian_draws(
         effective = effective_draws(every)
         if effective >= _WANTED_FRACTION * count or wanted >= most:
             break
-        # The estimate is noisy, so the chains grow by a tenth more than it asks, within bounds.
-        wanted = min(most, int(wanted * np.clip(1.1 * _WANTED_FRACTION * count / effective, 1.2, 2)))
+        growth = np.clip(_EXTRA_GROWTH * _WANTED_FRACTION * count / effective, *_GROWTH_RANGE)
+        wanted = min(most, int(wanted * growth))
     picks = np.linspace(0, members * len(path) - 1, count).round().astype(int)
     return every.reshape(-1, mixture.size)[picks], min(effective, count)
 

@@ -1,5 +1,6 @@
-"""Adaptive importance sampling from a mixture of t distributions (Cappé, Douc, Guillin, Marin and Robert
-2008).
+"""This is adaptive importance sampling from a mixture of t distributions.
+
+The method is that of Cappé, Douc, Guillin, Marin and Robert (2008).
 
 With few parameters, or many rows, it gives nearly independent draws and weighs rival modes rightly. The
 *efficiency* of a proposal is the effective number of its weighted draws, over their actual number.
@@ -21,12 +22,21 @@ _EM_STEPS = 4  # in each round
 _ENOUGH_EFFICIENCY = (np.inf, np.inf, 0.5, 0.5, 0.2, 0.2, 0.2, 0.2)
 _LEAST_EFFICIENCY = 0.1  # below this, further draws from a proposal are given up
 _SCALE_PER_COVARIANCE = 0.85  # a t's scale matrix is less than its covariance
+_HEAVY_DF, _DF_PER_PARAMETER = (
+    6.0,
+    2.0,
+)  # the components' degrees of freedom, with few parameters and with many
+# The defensive copies of each kind have this mass. The wider ones grow by this over sqrt(size), and the
+# longer ones by this factor.
+_DEFENSIVE_MASS, _WIDENING, _LENGTHENING = 0.1, 2, 4
+_SPARE_FACTOR, _SPARE_DRAWS = 1.05, 100  # a few more draws than seem to be needed usually save another pass
+_CAPPED_PER_PARAMETER = 3  # so many of the largest weights are made equal, or they would draw every component
 _LEAST_PROPORTION = 0.01  # is added to each component's, so that none dies out
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """A mixture of multivariate t distributions over positions."""
+    """This is a mixture of multivariate t distributions over positions."""
 
     proportions: Floats  # (components,)
     centres: Floats  # (components, size)
@@ -39,7 +49,7 @@ class Mixture:
     @property
     def degrees_of_freedom(self) -> float:
         """The tails are heavy in few dimensions. In many, heavy tails would waste most of the draws."""
-        return 6.0 if self.size <= ADAPTED_UP_TO else 2.0 * self.size
+        return _HEAVY_DF if self.size <= ADAPTED_UP_TO else _DF_PER_PARAMETER * self.size
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Return random positions (count, size)."""
@@ -57,18 +67,19 @@ class Mixture:
         return kernel + (np.log(self.proportions) - np.linalg.slogdet(self.factors)[1])[:, None]
 
     def defensive(self) -> "Mixture":
-        """Return the mixture with a tenth of its mass in wider copies, and a tenth in longer ones.
+        """Return the mixture with some of its mass in wider copies, and some in longer ones.
 
         A tail that the fit has missed then still gets some draws.
         """
         # A long tail runs along a coordinate, and most likely along the one that is widest already.
         widest = (self.factors**2).sum(axis=2).mean(axis=0).argmax()
         longer, count = self.factors @ self.factors.mT, len(self.proportions)
-        longer[:, widest, widest] *= 4**2
+        longer[:, widest, widest] *= _LENGTHENING**2
+        wider = (1 + _WIDENING / np.sqrt(self.size)) * self.factors
         return Mixture(
-            np.r_[0.8 * self.proportions, np.full(2 * count, 0.1 / count)],
+            np.r_[(1 - 2 * _DEFENSIVE_MASS) * self.proportions, np.full(2 * count, _DEFENSIVE_MASS / count)],
             np.tile(self.centres, (3, 1)),
-            np.r_[self.factors, (1 + 2 / np.sqrt(self.size)) * self.factors, np.linalg.cholesky(longer)],
+            np.r_[self.factors, wider, np.linalg.cholesky(longer)],
         )
 
     def split(self, count: int, rng: np.random.Generator) -> "Mixture":
@@ -129,8 +140,7 @@ def importance_draws(
             return _equally_weighted(positions, weights, count, rng)
         if not adapts:
             break
-        # A few huge weights would pull the whole mixture onto their draws.
-        weights = np.minimum(weights, np.sort(weights)[-3 * size] + 1e-300)
+        weights = np.minimum(weights, np.sort(weights)[-_CAPPED_PER_PARAMETER * size] + 1e-300)
         # Each round counts by its effective number, and half as much with every later round.
         seen = np.r_[seen, positions]
         credit = np.r_[credit / 2, weights / weights.sum() * effective_count(weights)]
@@ -161,8 +171,7 @@ def _extended(
     while (
         _LEAST_EFFICIENCY * len(positions) < (effective := effective_count(_normalised(log_weights))) < count
     ):
-        # A few more than seem to be needed usually save another pass.
-        more = int(min(1.05 * (count / effective - 1) * len(positions) + 100, 2 * count))
+        more = int(min(_SPARE_FACTOR * (count / effective - 1) * len(positions) + _SPARE_DRAWS, 2 * count))
         new_positions, new_log_weights = _weighted_draws(posterior, proposal, more, rng)
         positions, log_weights = np.r_[positions, new_positions], np.r_[log_weights, new_log_weights]
     return positions, log_weights

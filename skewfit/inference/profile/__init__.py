@@ -1,4 +1,4 @@
-"""Profiles of the deviance, which is twice the fall in log-likelihood when some parameters are fixed.
+"""This package profiles the deviance: twice the fall in log-likelihood when some parameters are fixed.
 
 `deviance.py` is the entry. `axis.py` names the parameters and their scales, `scan.py` finds the range that
 matters and an interval's ends, and `solver.py` maximises at each point. A model takes part only through its

@@ -1,4 +1,4 @@
-"""A profiled parameter: its name, and the scales on which it is shown, fixed and searched."""
+"""This module names a profiled parameter, and has the scales on which it is shown, fixed and searched."""
 
 import re
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ _LARGEST_SHAPE, _SHAPE_PER_ROW, _SHAPE_PER_ESTIMATE = 1e4, 100, 10
 
 @dataclass(frozen=True)
 class Axis:
-    """One parameter of a profile, on three scales.
+    """An axis is one parameter of a profile, on three scales.
 
     *Values* are the user's. The *parameter* is the estimate behind them, such as nu for log_nu.
 

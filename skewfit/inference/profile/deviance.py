@@ -1,4 +1,4 @@
-"""The deviance profile of one or two parameters."""
+"""This module makes the deviance profile of one or two parameters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ _WIDE_RATIO, _WIDE_SHAPE = 10, 12
 
 @dataclass(frozen=True)
 class Interval:
-    """The values of one parameter whose deviance is at most a chi-square's quantile. An open end is ±∞."""
+    """An interval holds the values whose deviance is at most a chi-square's quantile. An open end is ±∞."""
 
     level: float  # of confidence
     lower: float
@@ -40,7 +40,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Profile:
-    """The deviance on a grid, measured from `fit`, which is at the highest maximum that was found."""
+    """A profile is the deviance on a grid, measured from `fit`, the highest maximum that was found."""
 
     fit: Fit
     axes: list[Axis]

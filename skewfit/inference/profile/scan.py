@@ -1,4 +1,4 @@
-"""A scan of one parameter outwards, to find its profile's range and where that crosses a level."""
+"""This module scans one parameter outwards, to find its profile's range and where that crosses a level."""
 
 from dataclasses import dataclass, replace
 
@@ -34,7 +34,7 @@ def all_maxima(fit: Fit) -> Runs:
 
 @dataclass
 class Scan:
-    """The deviance of one parameter at rising positions. An infinite shape stands at its axis's end."""
+    """A scan holds the deviance at rising positions. An infinite shape stands at its axis's end."""
 
     profiler: Profiler
     axis: Axis

@@ -1,4 +1,4 @@
-"""The profile likelihood at any points, on the highest *branch*: the path that one maximum takes."""
+"""This module solves a profile at any points, on the highest *branch*: the path that one maximum takes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +13,8 @@ from skewfit.search.optimize import FINE, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
 
-_COARSE_POINTS = 7  # along each of two axes: these get many starts, and the rest start from them
+# So many points get many starts, along a single axis and along each of two. The rest start from them.
+_COARSE_CURVE, _COARSE_SIDE = 21, 7
 # With several responses and more fresh starts than this, each point takes only about this many of them.
 _MOST_STARTS, _TAKEN_IN_TURN = 20, 5
 _CHUNK_VALUES = 4_000_000  # in one array: 32 MB
@@ -26,7 +27,7 @@ Progress = Callable[[int], object]  # hears of each stage that is finished, as i
 
 
 class Profiler:
-    """A solver of one profile. It keeps every solution, since each is the best start for its neighbours."""
+    """A profiler keeps every solution of one profile, since each is the best start for its neighbours."""
 
     def __init__(self, fit: Fit, axes: list[Axis]) -> None:
         self.likelihood, self.axes = fit.likelihood, axes
@@ -54,7 +55,7 @@ class Profiler:
         shape = tuple(map(len, grids))
         parameters = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1).reshape(-1, len(grids))
         places = np.arange(len(parameters)).reshape(shape)
-        most = _COARSE_POINTS if len(grids) == 2 else 3 * _COARSE_POINTS
+        most = _COARSE_SIDE if len(grids) == 2 else _COARSE_CURVE
         coarse = np.ix_(*[np.unique(np.linspace(0, size - 1, most).round().astype(int)) for size in shape])
         self._solve(parameters[places[coarse].ravel()], thorough=True)
         progress(25)

@@ -1,1 +1,4 @@
-"""Jones and Faddy's (2003) skew t, for one response."""
+"""This package is the likelihood of Jones and Faddy's (2003) skew t, for one response.
+
+Unless its comment gives a source, a constant here is a judgement.
+"""

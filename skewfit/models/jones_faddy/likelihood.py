@@ -1,4 +1,4 @@
-"""The optional parts of Jones and Faddy's skew t, and the likelihood that has them."""
+"""This module has the optional parts of Jones and Faddy's skew t, and the likelihood that joins them."""
 
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ _MOST_TAIL_WEIGHT = 1e4  # in `_FixedParameters.directions`, so that the other c
 
 
 class _Strategy(Strategy[JonesFaddyObjective]):
-    """A search that also tries other slopes, which heavy tails can make into maxima."""
+    """This search also tries other slopes, which heavy tails can make into maxima."""
 
     def explore(self) -> Runs:
         points = [self.objective.starts().points]
@@ -42,7 +42,7 @@ class _Strategy(Strategy[JonesFaddyObjective]):
 
 
 class _Limits(Limits[JonesFaddyObjective]):
-    """The limits at infinite a or b, where a tail is light."""
+    """The limits are at infinite a or b, where a tail is light."""
 
     def estimates(self, runs: Runs) -> Floats:
         estimates = super().estimates(runs)
@@ -77,7 +77,7 @@ class _Limits(Limits[JonesFaddyObjective]):
 
 
 class _Information(Information[JonesFaddyObjective]):
-    """The information with an infinite shape fixed. xi and omega run off with it, and get no errors."""
+    """This part fixes an infinite shape. xi and omega run off with that shape, and get no errors."""
 
     def at(self, best: Runs) -> tuple[Quadratic, list[str]]:
         local, infinite = super().at(best)[0], self.likelihood.limits.boundary(best)
@@ -87,7 +87,7 @@ class _Information(Information[JonesFaddyObjective]):
 
 
 class _FixedParameters(FixedParameters):
-    """Constraints that are met by moving the tails, since the data fix the centred location and scale."""
+    """These constraints are met by moving the tails, since the data fix the centred location and scale."""
 
     curved = slice(-3, None)
 
@@ -97,7 +97,7 @@ class _FixedParameters(FixedParameters):
 
 
 class _Profiling(Profiling[JonesFaddyObjective]):
-    """Profiles with steps in the logs of u and v: omega follows 1/a, so only there is a constraint flat."""
+    """This part steps in the logs of u and v. omega follows 1/a, so only in logs is a constraint flat."""
 
     def constrained(self, indices: list[int], targets: Floats) -> JonesFaddyObjective:
         likelihood = replace(self.likelihood, in_logs=True)
@@ -107,7 +107,7 @@ class _Profiling(Profiling[JonesFaddyObjective]):
 
 
 class JonesFaddyLikelihood(JonesFaddyObjective):
-    """Jones and Faddy's skew t on its data."""
+    """This is Jones and Faddy's skew t on its data."""
 
     strategy = property(_Strategy)
     limits = property(_Limits)

@@ -1,4 +1,4 @@
-"""Jones and Faddy's skew t as a choice of family."""
+"""This module offers Jones and Faddy's skew t as a family."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""The likelihood of Jones and Faddy's (2003) skew t, for one response.
+"""This module computes the likelihood of Jones and Faddy's (2003) skew t.
 
 A point is (beta, 1/scale, u, v), with a = 1/u² and b = 1/v². Light tails send a or b to infinity, which is
 then an ordinary maximum at u = 0 or v = 0. Since xi and omega run off with them, beta and the scale are
@@ -60,7 +60,7 @@ def log_density(z: Floats, a: Floats, b: Floats, centred: bool) -> tuple[Floats,
 
 @dataclass(frozen=True, kw_only=True)
 class JonesFaddyObjective(Likelihood):
-    """The core of the model. A step is in beta (in scales), in the log of 1/scale, and in u and v."""
+    """This is the model's core. A step is in beta (in scales), in the log of 1/scale, and in u and v."""
 
     centred: bool = True  # which needs an intercept
     in_logs: bool = False  # whether u and v move by factors even when centred

@@ -1,4 +1,4 @@
-"""Refusing censored rows whose likelihood has no finite maximum, with the reason."""
+"""This module refuses censored rows whose likelihood has no finite maximum, and gives the reason."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from skewfit.numerics.weighted import triangular_factor
 from skewfit.search.sample import Sample
 
 _FLAT = 1e-4  # a curvature in log omega so small that its standard error is 100
+_GLANCED_ROWS = 1_000  # many distinct values among so many rows spare sorting all the rows' limits
 
 
 def check_cuts(data: Observations, parameters: int) -> None:
@@ -18,8 +19,7 @@ def check_cuts(data: Observations, parameters: int) -> None:
     Rows alike in their covariates say no more than the distribution function at each of their limits.
     """
     data = data if data.weights is None else data.take(data.weights > 0)
-    # Many distinct values among the first rows settle it, without sorting all the rows' limits.
-    if data.bounds is None or np.count_nonzero(np.diff(np.sort(data.y[:1000, 0]))) > 2 * parameters:
+    if data.bounds is None or np.count_nonzero(np.diff(np.sort(data.y[:_GLANCED_ROWS, 0]))) > 2 * parameters:
         return
     patterns = np.concatenate([data.x, *(part.x for part in data.parts.values())], axis=1)
     cuts = np.c_[np.repeat(patterns, 2, axis=0), data.bounds.ravel()]

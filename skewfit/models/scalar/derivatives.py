@@ -1,4 +1,4 @@
-"""The log-likelihood of a batch of points, with its exact gradient and Hessian.
+"""This module sums the log-likelihood of a batch of points, with its exact gradient and Hessian.
 
 xi, log omega and alpha are linear in their terms, so both are a few weighted cross products.
 """

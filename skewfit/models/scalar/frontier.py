@@ -1,4 +1,4 @@
-"""How runs are finished at infinite alpha, and how they are then recognised."""
+"""This module finishes runs at infinite alpha, and recognises those that have ended there."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ _VAST_PER_ROW = 30  # with such an alpha for each row, about 1/100 of a row is e
 
 
 class ScalarFrontier(Frontier[ScalarObjective]):
-    """A frontier that the usual steps approach, until too little is left to gain."""
+    """The usual steps approach this frontier, until too little is left to gain."""
 
     def is_ahead(self, points: Floats, tasks: Integers) -> Mask:
         own = self.objective

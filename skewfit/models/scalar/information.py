@@ -1,4 +1,4 @@
-"""The observed information, and the cases in which simulation shows its Wald intervals to mislead."""
+"""This module has the observed information, and the cases where simulation shows Wald intervals to fail."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ _LOOSE_ANGLE = 0.03  # past this standard error of atan(alpha), the likelihood i
 
 
 class ScalarInformation(Information[ScalarObjective]):
-    """The information in the family's free parameters, with an infinite nu fixed."""
+    """This is the information in the family's free parameters, with an infinite nu fixed."""
 
     def at(self, best: Runs) -> tuple[Quadratic, list[str]]:
         normals = np.eye(self.likelihood.size)[~self.likelihood.is_free(best.points)[0]]

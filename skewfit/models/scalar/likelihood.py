@@ -1,4 +1,4 @@
-"""The model on its data: the core, joined to its starts and its optional parts."""
+"""This module joins the model's core to its starts and its optional parts."""
 
 from typing import Self
 
@@ -22,7 +22,7 @@ from skewfit.search.stages import Search
 
 
 class ScalarLikelihood(ScalarObjective):
-    """The skew t's likelihood for one response, with censored rows or a scale or skew that varies."""
+    """This is the skew t's likelihood for one response, with censored rows or a scale or skew that varies."""
 
     frontier = property(ScalarFrontier)
     duplicates = property(ScalarDuplicates)

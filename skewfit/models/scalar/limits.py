@@ -1,4 +1,4 @@
-"""What a fit says at a limit or a pole, and when it has no finite maximum."""
+"""This module has what a fit says at a limit or a pole, and when it has no finite maximum."""
 
 from dataclasses import replace
 
@@ -26,7 +26,7 @@ _WEAK_SKEW = Caution(
 
 
 class ScalarLimits(FamilyLimits[ScalarObjective]):
-    """The skew t's limits, and those that censoring and a varying scale or skew add."""
+    """These are the skew t's limits, and those that censoring and a varying scale or skew add."""
 
     def estimates(self, runs: Runs) -> Floats:
         """Return the estimates. A varying skew stays finite, since it may be infinite in only some rows."""

@@ -1,4 +1,4 @@
-"""The likelihood-ratio tests of a smaller family, or of a constant scale or skew."""
+"""This module has the likelihood-ratio tests of a smaller family, or of a constant scale or skew."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _ROWS_PER_PARAMETER = 25  # with which the test of a constant scale keeps its si
 
 
 class ScalarTests(FamilyTests[ScalarObjective]):
-    """Tests whose degrees of freedom count the terms of the scale and the skew."""
+    """The degrees of freedom of these tests count the terms of the scale and the skew."""
 
     def null_distribution(self, null: Core) -> NullDistribution | None:
         model, layout = self.likelihood.model, self.likelihood.layout

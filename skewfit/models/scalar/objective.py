@@ -1,4 +1,4 @@
-"""The core of the model: the log-likelihood, the steps of the search, and what a point means.
+"""This module is the model's core: the log-likelihood, the steps of the search, and what a point means.
 
 Intervals, and a skew that is infinite in only some rows, leave the frontier no simple limit to solve. So
 Newton's method goes there itself. Its steps h in alpha's coefficients a are projective,
@@ -31,6 +31,8 @@ from skewfit.numerics.wedge import nodes_for
 from skewfit.search.runs import Runs
 
 _PULL = 0.45  # the longest step, which is 2, then multiplies a large alpha by 10
+_LEAST_DIVISOR = 0.02  # so that a long step in several coefficients at once cannot pass through infinity
+_EDGE_STIFFNESS = 0.25  # the sharper the edge, the less the location moves: by this power of alpha
 _BRAKED_FROM = 0.999  # in |a|/S, which is an alpha of 22
 _WATCHED_ROWS = 50_000  # about the most whose scales are watched for a pole; one caught late is no loss
 # A scale this many times below the robust one has collapsed: with tau past its bound, or on tied rows.
@@ -39,7 +41,7 @@ _SHARP_IF_HEAVY, _SHARP_IF_TIED = 100, 1e3
 
 @dataclass(frozen=True, kw_only=True)
 class ScalarObjective(FamilyLikelihood):
-    """The model without its starts and optional parts. `Layout` says what the numbers of a point are."""
+    """This is the model without its starts and optional parts. `Layout` says what a point's numbers are."""
 
     layout: Layout
     is_finishing: bool = False  # whether its runs have already been handed to the frontier's optimiser
@@ -77,8 +79,7 @@ class ScalarObjective(FamilyLikelihood):
         """Return what a step of 1 adds to each number, and the vector whose product with a step divides a."""
         layout, units, pull = self.layout, np.ones_like(points), np.zeros_like(points)
         secant = np.hypot(1, lengths(points[:, layout.a]))[:, None]
-        # The sharper the edge, the less the location can move.
-        units[:, layout.beta] = np.exp(layout.typical_log_scale(points))[:, None] / secant**0.25
+        units[:, layout.beta] = np.exp(layout.typical_log_scale(points))[:, None] / secant**_EDGE_STIFFNESS
         units[:, layout.a], units[:, -1] = np.sqrt(secant), TAU_UNIT + points[:, -1]
         pull[:, layout.a] = _PULL * points[:, layout.a] / secant
         return units, pull
@@ -87,8 +88,7 @@ class ScalarObjective(FamilyLikelihood):
         units, pull = self._steps(points)
         units[:, self.fixed] = 0.0
         moved = points + steps * units
-        # A long step in several coefficients at once must not pass through infinity.
-        moved[:, self.layout.a] /= np.maximum(1 - (pull * steps).sum(axis=1, keepdims=True), 0.02)
+        moved[:, self.layout.a] /= np.maximum(1 - (pull * steps).sum(axis=1, keepdims=True), _LEAST_DIVISOR)
         moved[moved[:, -1] < 1e-14, -1] = 0.0
         return moved
 

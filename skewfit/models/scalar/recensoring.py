@@ -1,4 +1,4 @@
-"""Censoring simulated responses as the real ones were.
+"""This module censors simulated responses as the real ones were censored.
 
 This is the conditional bootstrap of Davison and Hinkley (1997).
 """

@@ -1,4 +1,4 @@
-"""One row's log-likelihood and its derivatives, for a row that is exact or an interval.
+"""This module gives the log-likelihood of an exact row or an interval, with its derivatives.
 
 A row depends on four numbers: m, a shift of xi in units of its omega; s = log omega; a = alpha; and
 t = 1/nu. Arrays are (members, rows), and tau is (members, 1). The values lack the -s of an exact row.
@@ -22,12 +22,13 @@ from skewfit.numerics.special import LOG_2
 PAIRS = [(i, j) for i in range(4) for j in range(i, 4)]
 _COUNTS = (1, 5, 15)
 _NARROW = 2e-5  # in scales: a narrower interval is its width times the density, to more digits than F has
+_EDGE_WIDTHS = 10  # within so many of its own widths, the edge makes the density change alpha times as fast
 
 Skewing = Callable[[Floats], LogT]  # log T(t; nu + 1) with its derivatives, for the batch's nu
 
 
 class Wanted(NamedTuple):
-    """How much of the row terms to compute."""
+    """This says how much of the row terms to compute."""
 
     order: int  # of the derivatives. Below the second, the values are good to about 1e-6.
     skewed: bool
@@ -51,8 +52,7 @@ def row_terms(
     if extent is None:
         return _of_point(z, _log_density(z, alpha, tau, wanted, skewing)), 1.0
     is_shared, alpha = alpha.shape[1] == 1, np.broadcast_to(alpha, z.shape)
-    # Within ten of its own widths, the edge makes the density change alpha times as fast.
-    is_point = np.abs(extent) * (1 + np.abs(alpha) * (np.abs(alpha * z) < 10)) < _NARROW / 2
+    is_point = np.abs(extent) * (1 + np.abs(alpha) * (np.abs(alpha * z) < _EDGE_WIDTHS)) < _NARROW / 2
     is_closed = np.isfinite(extent) & ~is_point
     first = np.where(is_closed, z - extent, z)
     density = _log_density(first, alpha, tau, wanted, skewing)
@@ -142,7 +142,7 @@ def _quick_log_density(
 
 
 class _End(NamedTuple):
-    """One end of some intervals. Its *outer tail* is the probability beyond it, seen from xi."""
+    """This is one end of some intervals. Its *outer tail* is the probability beyond it, seen from xi."""
 
     is_right: Mask
     log_tail: Floats

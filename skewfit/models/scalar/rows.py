@@ -1,4 +1,4 @@
-"""The rows as the search holds them, and the way from there to the user's units.
+"""This module lays out the rows for the search, and leads from there to the user's units.
 
 Beside x and y a row has the terms of its scale and of its skew, each made orthonormal, and last its *extent*:
 0 for an exact value, half the width of an interval around y, or ±∞ for all that lies beyond y.
@@ -19,7 +19,7 @@ from skewfit.search.sample import Sample
 
 @dataclass(frozen=True)
 class Basis:
-    """Orthonormal terms for the scale or the skew, in which steps of every coefficient are comparable."""
+    """A basis makes the terms of the scale or the skew orthonormal, so that all steps are comparable."""
 
     matrix: Floats  # (terms, terms): takes coefficients of these to those of the user's terms
     constant: Floats  # the coefficients that give 1 in every row, or as near as can be

@@ -1,4 +1,4 @@
-"""Intervals that follow the likelihood along alpha.
+"""This module makes intervals that follow the likelihood along alpha.
 
 Under a scale that varies, xi's slopes are the mean's less a multiple of delta. The likelihood is far from
 quadratic in alpha, above all near the normal, so Wald intervals of slopes can miss a quarter of the time.
@@ -22,7 +22,7 @@ _BETWEEN = np.linspace(0, 1, 33)  # where two neighbouring slices are interpolat
 
 @dataclass(frozen=True)
 class Slices:
-    """The best fits at rising values of alpha."""
+    """These are the best fits at rising values of alpha."""
 
     angles: Floats  # (slices,)
     roots: Floats  # (slices,): the deviance's square root, with the sign of the move from the maximum

@@ -1,4 +1,4 @@
-"""Deterministic starts: symmetric fits that heed the intervals and the scale's terms, and are then skewed.
+"""This module makes the starts: symmetric fits to the intervals and the scale's terms, then skewed.
 
 A *skew* here is a row of alpha's coefficients a. Its length is the root mean square of the rows' alphas.
 """

@@ -1,4 +1,4 @@
-"""How the search is steered: which starts it tries at each stage, and which runs are duplicates."""
+"""This module says which starts the search tries at each stage, and which runs are duplicates."""
 
 from dataclasses import replace
 from typing import Self
@@ -21,13 +21,13 @@ from skewfit.search.optimize import ROUGH, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.subsample import first_stage
 
-# All these values are judgements. Most are lengths of a skew.
+# Most of these values are lengths of a skew.
 _EDGE, _SHARP_EDGE = 40.0, 400.0  # of the starts whose edge touches the rows
 _STEEP = 50  # past this, a skew is as good as on the frontier
 _CLEAR = 5  # past this, a skew's direction means something
 # With so few rows, starts with this skew change its sign at each of these values of a standardised term.
 _FEW_ROWS, _TURNING, _TURNING_POINTS = 200, 20, np.linspace(-1.5, 1.5, 7)
-_MOST_CARRIED = 4  # maxima, from a subsample
+_MOST_CARRIED = 4  # the maxima of a subsample that go on to more rows
 _ROWS_PER_ALPHA = 10  # a subsample of n rows shows no alpha beyond about n over this
 _STEEPEST_HOP = 20.0  # a hop moves rows across the edge, so it starts from no more skew than this
 # The skew of the fresh starts of a replicate or a profile, and the skew and tau of those with light tails.
@@ -35,7 +35,7 @@ _FRESH, _FRESH_IF_LIGHT, _LIGHT_TAU = 2, 5, 0.05
 
 
 class ScalarStrategy(FamilyStrategy[ScalarObjective]):
-    """A search from moderate starts, and then from steep ones beside the best."""
+    """This search runs from moderate starts, and then from steep ones beside the best."""
 
     def explore(self) -> Runs:
         own = self.objective

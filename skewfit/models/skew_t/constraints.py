@@ -11,7 +11,7 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.jet import Jet
 from skewfit.search.constraints import Constraints
 
-_STEEPEST = 1e4  # a larger alpha* would leave the directions nearly singular
+_STEEPEST = 1e4  # a larger alpha* would leave the directions nearly singular; a judgement
 _SCALE_MOBILITY = 0.01  # how readily Omega moves to meet a constraint, against 1 for the rest; a judgement
 
 

@@ -27,6 +27,7 @@ from skewfit.numerics.weighted import cross_product
 from skewfit.search.sample import Sample, blocks
 
 # A block has about this many values of J, so that it stays in the processor's cache, within these rows.
+# The sizes are judgements, on which only the speed depends.
 _BLOCK_VALUES, _FEWEST_ROWS, _MOST_ROWS = 300_000, 2_048, 8_192
 
 

@@ -7,8 +7,8 @@ hull. Every face can hold a local maximum, and there are far too many to try. Bu
 likelihood falls with a face's distance from the centre, so the nearest faces are tried, and then ranked again
 with the weights of the best run.
 
-No count depends on a clock, so a search is repeatable. `tests/models/skew_t/test_heuristics.py` has samples
-that need each rule. The values of the constants are judgements.
+No count depends on a clock, so a search is repeatable. `benchmarks/heuristics.py` has samples that need these
+rules. The values of the constants are judgements.
 """
 
 from collections.abc import Iterable
@@ -26,6 +26,7 @@ from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.hull import nearest_faces
 from skewfit.search.optimize import ROUGH, Precision, optimize
 from skewfit.search.runs import Runs, Starts
+from skewfit.search.strategy import SLACK_PER_RESPONSE
 
 # Just inside the frontier there is often a maximum that no moderate start reaches. These are the alpha* from
 # which to look for it. A penalised maximum grows steeper with the rows, and so gets more.
@@ -35,15 +36,15 @@ _INWARD_PER_ROW = np.array([0.03, 0.3, 2.0])  # after subsamples, as multiples o
 _SHARPEN_FROM = 8  # the alpha* of a penalised maximum from which its edge is worth a look
 _SHARPEN_GAP = 30  # of log-likelihood, by which that edge may lie behind
 
-_TRIAL_GAP = 10  # of log-likelihood, plus 2 d, by which a first face may lie behind and still be finished
+_TRIAL_GAP = 10  # of log-likelihood, by which a first face may lie behind and still be finished
 _ROWS_PER_PARAMETER = 30  # with fewer, other faces are tried even if the first ones all fell behind
-_MOST_RANKINGS = 6
+_MOST_RANKINGS = 6  # of the faces; each but the last must find a higher maximum
 _STAY_ON_FACE = 0.01  # the `softness` that keeps a run near the face where it starts
-_FACES_PER_REPLICATE = 3
+_FACES_PER_REPLICATE = 3  # that are tried from each ranking
 # A walk over the hull, or a pivot from a face to the next, costs about rows·d². These bound their totals.
 _WALK_BUDGET, _PIVOT_BUDGET = 1e7, 1e10
-_WALKS_PER_PAIR, _FEWEST_WALKS = 12, 2
-_PIVOTS_PER_RESPONSE, _FEWEST_PIVOTS = 6, 20
+_WALKS_PER_PAIR, _FEWEST_WALKS = 12, 2  # the most for each ordered pair of responses, and the least in all
+_PIVOTS_PER_RESPONSE, _FEWEST_PIVOTS = 6, 20  # the same for the pivots of one walk
 
 
 def explore(objective: SkewTObjective) -> Runs:
@@ -102,7 +103,7 @@ def _explore_frontier(objective: SkewTObjective, runs: Runs) -> Runs:
     faces = [_best_faces(fit, own, count, is_wide) for fit, own in zip(fits, axes, strict=True)]
     # The best face of each fit shows whether the frontier competes at all.
     trials = Starts.of(*[points[:1] for points in faces], on_frontier=True)
-    runs += optimize(objective, trials, ROUGH, runs.best_so_far(1) - _TRIAL_GAP - 2 * d)
+    runs += optimize(objective, trials, ROUGH, runs.best_so_far(1) - _TRIAL_GAP - SLACK_PER_RESPONSE * d)
     on_frontier = objective.distinct(runs).on_frontier
     is_far_behind = not on_frontier.any() and sample.rows > _ROWS_PER_PARAMETER * objective.size
     if is_wide or is_far_behind or (count == 1 and not on_frontier[:1].any()):

@@ -27,13 +27,16 @@ from skewfit.search.optimize import FINE
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import blocks
 
-_NOMINAL = 1e8
+_NOMINAL = 1e8  # any alpha* would do that dwarfs the 1 in the steps' units, 1 + alpha*²
 _SAFE_FRACTION = 0.99  # of the way to the boundary, as is usual in barrier methods
 _ROUNDING = 1e-13  # the relative error of a log-likelihood
 # The rest are judgements.
 DWARFS = 300.0  # an alpha* this many times a fixed alpha is as good as infinite
 _TURNING_ALPHA = 3.0  # a mild alpha*, at which a slant turns easily to meet a constraint
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # several times what a run that converges takes
+_CENTRED_GAIN, _MU_DIVISOR = 2, 10  # once less than this many mu is left to gain, mu is divided by this
+_LAST_GAIN = 1e-3  # the fraction of the tolerance that may be left to gain at the last mu
+_SHORT_STEP = 0.5  # a step that the boundary cuts below this fraction says little about the trust radius
 _FRESH_RADIUS = 0.05  # the least trust radius after mu falls
 # After some steps, a run is abandoned if it would be behind even with a multiple of its predicted gain, twice
 # the barrier's cost and a margin.
@@ -204,7 +207,7 @@ def _barrier_method(
             attainable = jet.value + 2 * cost[members] + _GAIN_FACTOR * left + _GAIN_MARGIN + objective.slack
             verdict[attainable < best_so_far[own]] = Status.ABANDONED
         verdict[(radius[members] < SMALLEST_RADIUS) | (steps == _MOST_STEPS)] = Status.STALLED
-        verdict[last & (left < 1e-3 * tolerance + 1e-14 * n[members])] = Status.CONVERGED
+        verdict[last & (left < _LAST_GAIN * tolerance + 1e-14 * n[members])] = Status.CONVERGED
         verdict[objective.at_pole(here)] = Status.DIVERGED
         status[members] = verdict
         done = members[verdict == Status.CONVERGED]
@@ -220,7 +223,7 @@ def _barrier_method(
         duals[members] = dual * (1 + _fraction_allowed(dual_rates)[:, None] * dual_rates)
         step *= fraction[:, None]
         predicted = local.gain(step)[going]
-        centred = ((left < 2 * mu) & ~last)[going]
+        centred = ((left < _CENTRED_GAIN * mu) & ~last)[going]
         members, step, mu, fraction = members[going], step[going], mu[going], fraction[going]
 
         # Take the step if it helps, and lower mu where the run was already near the maximum for it.
@@ -231,12 +234,11 @@ def _barrier_method(
         rounding = _ROUNDING * (np.abs(smooth.value[members]) + n[members])
         agreement = np.where(trial_smooth.is_finite(), (gained + rounding) / (predicted + rounding), np.nan)
         better = np.flatnonzero(agreement > 0)
-        # A step that the boundary cut short says little about the radius.
-        judged = (fraction > 0.5) | ~(agreement > 0)
+        judged = (fraction > _SHORT_STEP) | ~(agreement > 0)
         radius[members[judged]] = next_radius(radius[members], step, agreement)[judged]
         moved = members[better]
         points[moved], L[moved], logs[moved] = trial[better], trial_L[better], trial_logs[better]
         smooth.put(moved, trial_smooth.take(better))
-        weight[members[centred]] /= 10
+        weight[members[centred]] /= _MU_DIVISOR
         radius[members[centred]] = np.maximum(radius[members[centred]], _FRESH_RADIUS)
     return Runs(points, tasks, smooth.value + cost, remaining, status, np.ones(count, dtype=bool))

@@ -14,9 +14,9 @@ from skewfit.search.optimize import FINE
 from skewfit.search.runs import Runs
 from skewfit.search.sample import blocks
 
-# An interior run is on the frontier after all if its alpha* is at least this, and tripling that loses no more
-# than this log-likelihood. Judgements.
-_STUCK_ALPHA, _STUCK_LOSS = 100, 1e-4
+# An interior run is on the frontier after all if its alpha* is at least this, and multiplying that by this
+# loses no more than this log-likelihood. These are judgements, as are the next three.
+_STUCK_ALPHA, _STUCK_FACTOR, _STUCK_LOSS = 100, 3, 1e-4
 # Rounding to the user's units cannot matter if the scale may shrink this far, which means that the data have
 # digits to spare, and alpha* is below this.
 _EXACT_SHARPNESS, _EXACT_ALPHA = 1e7, 1e3
@@ -37,7 +37,7 @@ class SkewTLimits(FamilyLimits[SkewTObjective]):
         if run.on_frontier[0] or own.observations.has_intercept or alpha_star < _STUCK_ALPHA:
             return bool(run.on_frontier[0])
         # Without an intercept, rows can be stuck at L = 0, where the barrier method cannot go.
-        further = with_alpha_star(own.layout, run.points, 3 * alpha_star)
+        further = with_alpha_star(own.layout, run.points, _STUCK_FACTOR * alpha_star)
         return bool(own.value_gradient_hessian(further, run.tasks).value[0] > run.values[0] - _STUCK_LOSS)
 
     def reported(self, best: Runs) -> tuple[Floats, float]:

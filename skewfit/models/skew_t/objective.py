@@ -20,6 +20,7 @@ from skewfit.search.runs import Runs, Starts
 # A start far too wide for the data also sends nu down for a while. So a large tau counts as a pole only once
 # the scale is this many times below the robust one. A judgement.
 _SHRUNKEN = 100
+_SLIM_DIRECTION_WEIGHT = 0.25  # times sqrt(d), in `places`: nearby slants then count as one. A judgement.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +131,7 @@ class SkewTDuplicates(FamilyDuplicates[SkewTObjective]):
         beta = (at.beta / scales[:, None]).reshape(count, -1)
         if self.objective.is_slim_subsample:
             # Only the slant's direction says anything of all the rows, so its length is ignored.
-            return np.c_[beta, np.log(scales), direction * np.sqrt(d) / 4, tau]
+            return np.c_[beta, np.log(scales), direction * np.sqrt(d) * _SLIM_DIRECTION_WEIGHT, tau]
         # Under heavy tails, and at an edge, single rows can hold maxima of their own.
         heaviness, alpha_star = 1 + at.tau[:, None], at.alpha_star()[:, None]
         if d > 1:

@@ -15,11 +15,11 @@ from skewfit.numerics.arrays import Floats
 from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
 
-# A frontier run's value allows for its barrier, so it is far more accurate than this.
+# These precisions are judgements. A frontier run's value allows for its barrier, so it is far more accurate.
 _PROFILE = Precision(1e-7, 1e-3)
 # With an alpha fixed the others may be vast. Their last steps are then many, and gain almost nothing.
 _FIXED_ALPHA_PROFILE = Precision(2e-5, 1e-3)
-# These are judgements. `tests/models/skew_t/test_heuristics.py` has profiles that need each rule.
+# These are judgements. `benchmarks/heuristics.py` has profiles that need these rules.
 _SOFTENED_ALPHA = 30.0  # the alpha* of the interior copy of a frontier start
 _STEEP_ALPHA = 10  # from this alpha* a start has an edge that is worth keeping in place
 _FAR_ALPHA = 30.0  # a start is dropped if the fixed alpha is this many times its own

@@ -20,7 +20,7 @@ from skewfit.search.sample import Sample, blocks
 
 # Responses. On 5,000 rows a slim step costs about as much as a whole one with 8, and a seventh of it with 30.
 SLIM_FROM = 8
-_BLOCK_ROWS = 8_192  # keeps a block in the processor's cache
+_BLOCK_ROWS = 8_192  # keeps a block in the processor's cache; a judgement
 
 
 def aligned(sample: Sample, points: Floats, owners: Integers, skewed: bool) -> Floats:

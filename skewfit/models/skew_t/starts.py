@@ -1,8 +1,8 @@
 """This module makes the interior starts: symmetric fits for each weight of tail, skewed in several ways.
 
 Nothing here is random. A *direction* is a unit vector in a fit's whitened coordinates, and functions return
-points (starts, numbers). `tests/models/skew_t/test_heuristics.py` has samples that need each kind of start.
-The values of the constants are judgements.
+points (starts, numbers). `benchmarks/heuristics.py` has samples that need these starts. The values of the
+constants are judgements.
 """
 
 from dataclasses import replace
@@ -27,9 +27,11 @@ _MILD_ALPHA, _STEEP_ALPHA = 1.5, 8.0
 VECTOR_ALPHA = 2.5
 _HEAVY_ALPHA = 6.0
 _RIVAL_ALPHA = 3.0
+_CLUSTER_QUANTILE = 0.25  # where a start is put to meet a cluster that is off the centre
+_LEAST_SCALE = 1e-3  # of a start, against the fit's; ties can make a median distance 0
 _SKEWNESS_RANGE = 1e-6, 0.9  # a skew normal's is below 1, and no run leaves alpha = 0
 
-_POWER_STEPS = 60
+_POWER_STEPS = 60  # of the search for the directions of greatest skewness
 _SAME_PEAK = 0.95  # the cosine above which two directions of greatest skewness are the same
 _ROWS_PER_TERM = 7  # from here a regression's residuals show the shape of its errors
 # A Newton step costs about rows·(`_ROW_COST` + size²) + `_EIGEN_COST`·size³, in multiplications.
@@ -54,6 +56,11 @@ def matching_skew_normal(skewness: Floats) -> tuple[Floats, Floats, Floats]:
     omega = np.sqrt(1 + xi**2)
     delta = -xi / omega * np.sqrt(np.pi / 2)
     return xi, omega, delta / np.sqrt(1 - delta**2)
+
+
+def _rough_median_size(tau: float) -> float:
+    """Return about the median of |T|, from a curve through the normal's 0.67 and the Cauchy's 1."""
+    return 0.67 + 0.33 * tau**1.5
 
 
 class PreliminaryFit(SymmetricFit):
@@ -101,7 +108,9 @@ class PreliminaryFit(SymmetricFit):
 
     def off_centre(self, directions: Floats, tau: float) -> Floats:
         """Return symmetric points at each direction's lower quartile, where a cluster may lie."""
-        return self._placed(directions, np.full(len(directions), 0.25), np.zeros(len(directions)), tau)
+        return self._placed(
+            directions, np.full(len(directions), _CLUSTER_QUANTILE), np.zeros(len(directions)), tau
+        )
 
     def skewed(self, directions: Floats, alpha_star: float, tau: float) -> Floats:
         """Return a point that is skewed along each direction, with xi at the quantile that alpha* implies."""
@@ -124,9 +133,9 @@ class PreliminaryFit(SymmetricFit):
         centres = weighted_quantiles(along, counts, below)
         scales = np.sqrt(1 + centres**2)
         if tau > _QUANTILE_SCALE_TAU:
-            # Q has the same distribution whatever alpha is. The divisor is near the median of |T|.
+            # Q has the same distribution whatever alpha is.
             distances = weighted_quantiles(np.abs(along - centres[:, None]), counts, 0.5)
-            scales = np.maximum(distances / (0.67 + 0.33 * tau**1.5), 1e-3 * scales)
+            scales = np.maximum(distances / _rough_median_size(tau), _LEAST_SCALE * scales)
         return self._points(directions, centres, scales, alpha_star, tau)
 
     def _points(

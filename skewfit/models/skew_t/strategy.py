@@ -3,8 +3,7 @@
 A subsample misleads in two ways. It flatters the frontier, since fewer rows leave more room for an edge. And
 where the data are nearly normal, its maxima follow a chance skewness that the other rows do not share.
 
-`tests/models/skew_t/test_heuristics.py` has samples that need each rule. The values of the constants are
-judgements.
+`benchmarks/heuristics.py` has samples that need these rules. The values of the constants are judgements.
 """
 
 from dataclasses import replace
@@ -22,6 +21,7 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.sample import LARGE_SAMPLE
+from skewfit.search.strategy import SLACK_PER_RESPONSE
 from skewfit.search.subsample import first_stage
 
 # How many maxima of each kind go on: what `affordable` allows on this budget, but at least so many.
@@ -50,7 +50,8 @@ class SkewTStrategy(FamilyStrategy[SkewTObjective]):
     def carried(self, found: Runs, earlier: Self) -> Starts:
         """Return the leading maxima inside and on the frontier, and starts for what the subsample hid."""
         objective, before, sample = self.objective, earlier.objective, self.objective.sample
-        slack = 2 * sample.d + before.slack + np.where(found.on_frontier, 0.0, before.rival_slack)
+        rival_slack = np.where(found.on_frontier, 0.0, before.rival_slack)
+        slack = SLACK_PER_RESPONSE * sample.d + before.slack + rival_slack
         close = found[(found.values > found.values[0] - slack) & ~self._is_shadowed(found)]
         room = max(_FEWEST_CARRIED, affordable(sample, 2 * sample.d + 2, _CARRY_BUDGET))
         inside, edges = close[~close.on_frontier][:room], Starts.resuming(close[close.on_frontier][:room])

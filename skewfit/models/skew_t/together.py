@@ -3,8 +3,7 @@
 Standardised sets are alike enough to share their starts. A set that shows any sign of being hard is handed
 back for a longer search. With one response a point ends in eta, which has the sign of alpha, and tau.
 
-`tests/models/skew_t/test_heuristics.py` has samples that need each rule. The values of the constants are
-judgements.
+`benchmarks/heuristics.py` has samples that need these rules. The values of the constants are judgements.
 """
 
 from typing import NamedTuple
@@ -24,6 +23,9 @@ from skewfit.search.runs import Runs, Starts
 _FIRST_ALPHA, _FIRST_TAU = 1.5, 0.05
 _SECOND_ALPHA, _SECOND_TAU = 3.5, 0.4
 _LIGHT_TAU = 0.1
+# A standardised normal sample has about this omega. The quartiles part by this much for each unit of tau, and
+# close by this much for each of delta², while the median moves by this much for each of delta.
+_NORMAL_OMEGA, _WIDENING, _NARROWING, _MEDIAN_SHIFT = 1.2, 0.45, 0.4, 0.72
 
 # Moments give the only first start if the skewness is at least this, and the kurtosis lies between two lines
 # in its square. Otherwise a flat top, or an outlier, can hold a maximum on the other side.
@@ -33,7 +35,11 @@ _MOST_SKEWNESS = 0.8  # a skew normal's is below 1, and its alpha explodes near 
 
 _EDGE_ALPHA = 30.0  # places a start at the edge of a standardised sample
 _EDGE_TAUS = np.array([1e-9, 0.25, 0.7, 1.6])  # of the half t fits; the first stands for 0
-_EDGE_EM_STEPS = 6
+_EDGE_EM_STEPS = 6  # that improve each fit's scale
+_HALF_T_MEDIAN, _LEAST_SQUARE = (
+    0.7,
+    0.1,
+)  # for the first omega²: the median in omegas, and what keeps it off 0
 _SCREEN_GAP, _SCREEN_GAP_PER_ROW = 3, 0.02  # how far behind the best such a rough fit may be
 _EDGE_GAP = 2  # and how far a finished one may be, for a maximum just inside it to be sought
 
@@ -75,13 +81,12 @@ def search_together(objective: SkewTObjective, tasks: Integers, precision: Preci
 def _both_sides(objective: SkewTObjective, size: float, tau: float) -> Floats:
     """Return points with alpha = ±`size`, or one with alpha = 0 for a symmetric family.
 
-    The coefficients are a rough formula for the xi and omega that give the skew t the median, 0, and the
-    quartiles of a standardised sample.
+    Their xi and omega give the skew t about the median, 0, and the quartiles of a standardised sample.
     """
     alpha = np.array([size, -size] if objective.model.skewed else [0.0])
-    delta, widening = alpha / np.hypot(1, alpha), 1 + 0.45 * tau
-    omega = 1.2 / widening / (1 - 0.4 * delta**2)
-    beta = -0.72 * (delta * omega * widening)[:, None] * objective.sample.constant
+    delta, widening = alpha / np.hypot(1, alpha), 1 + _WIDENING * tau
+    omega = _NORMAL_OMEGA / widening / (1 - _NARROWING * delta**2)
+    beta = -_MEDIAN_SHIFT * (delta * omega * widening)[:, None] * objective.sample.constant
     return objective.layout.pack(beta, 1 / omega, (alpha / omega)[:, None], np.full(len(alpha), tau))
 
 
@@ -121,8 +126,7 @@ def _edges(objective: SkewTObjective, tasks: Integers, best_so_far: Floats) -> S
     edges, n = y.min(axis=2), sample.total_weights[tasks]
     squares, values, scales = (y - edges[:, :, None]) ** 2, [], []
     for tau, constant in zip(taus, log_constant(taus, 1)[:, 0], strict=True):
-        # The median is 0, and a half t's lies about 0.7 omega from its edge. EM steps then improve omega².
-        square = (edges / 0.7) ** 2 + 0.1
+        square = (edges / _HALF_T_MEDIAN) ** 2 + _LEAST_SQUARE  # a standardised sample's median is 0
         for _ in range(_EDGE_EM_STEPS if tau > _EDGE_TAUS[0] else 1):
             total = (weights * squares / (1 + tau / square[:, :, None] * squares)).sum(axis=2)
             square = (1 + tau) * total / n

@@ -18,7 +18,7 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.log_t import LogT, log_t, soft_log
 from skewfit.numerics.log_t_table import LogTTable
 
-TABULATE_FROM = 16_384  # rows; below this a table costs more than it saves
+TABULATE_FROM = 16_384  # rows; a judgement of where a table begins to save more than it costs
 
 
 @dataclass

@@ -10,7 +10,7 @@ from skewfit.inference.posterior import draws as drawing
 from skewfit.inference.posterior.hamiltonian import effective_draws
 from tests import oracle
 
-SHARES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+PROBABILITIES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 
 
 def bayes(*arguments, **options):
@@ -19,13 +19,13 @@ def bayes(*arguments, **options):
 
 def log_shape_prior(square, tau, d):
     """As docs/methods.md gives it, in the whitened alpha and in 1/nu."""
-    freedom, scale = (0.5, 3.3) if d == 1 else (1, 2.4 / np.sqrt(d))
+    df, scale = (0.5, 3.3) if d == 1 else (1, 2.4 / np.sqrt(d))
     scale = scale / (1 + 3 * tau)
-    in_alpha = -(d + freedom) / 2 * np.log1p(square / scale**2) - d * np.log(scale)
+    in_alpha = -(d + df) / 2 * np.log1p(square / scale**2) - d * np.log(scale)
     return in_alpha + np.log1p(6 / (1 + tau / 0.03) ** 2) - 2 * np.log1p(tau)
 
 
-def assert_has_shares(found, effective, wanted=SHARES):
+def assert_has_probabilities(found, effective, wanted=PROBABILITIES):
     """Within four Monte Carlo errors."""
     assert (np.abs(found - wanted) < 4 * np.sqrt(wanted * (1 - wanted) / effective)).all(), found
 
@@ -73,7 +73,7 @@ def test_the_draws_agree_with_quadrature(quadrature, sampler):
     ):
         inner = (below > 0.02) & (below < 0.98)
         found = np.mean(draws <= values[inner, None], axis=1)
-        assert_has_shares(found, fit.sampling["effective_draws"], below[inner])
+        assert_has_probabilities(found, fit.sampling["effective_draws"], below[inner])
 
 
 def test_the_draws_of_a_bivariate_regression_agree_with_emcee(monkeypatch):
@@ -116,8 +116,8 @@ def test_the_draws_of_a_bivariate_regression_agree_with_emcee(monkeypatch):
     for sampler in ("importance", "hamiltonian"):
         fit = bayes(y, x, draws=4000)
         assert fit.sampling["sampler"] == sampler
-        found = (theirs[:, None] < np.quantile(fit.draws, SHARES, axis=0)).mean(axis=0).T
-        assert_has_shares(found, 1 / (1 / fit.sampling["effective_draws"] + 1 / 1000))
+        found = (theirs[:, None] < np.quantile(fit.draws, PROBABILITIES, axis=0)).mean(axis=0).T
+        assert_has_probabilities(found, 1 / (1 / fit.sampling["effective_draws"] + 1 / 1000))
         monkeypatch.setattr(drawing, "importance_draws", lambda *arguments: None)
 
 
@@ -129,13 +129,11 @@ def test_the_normal_family_has_its_closed_form(n, d, intercept):
     x, y = rng.standard_normal((n, 2)) + 1, rng.exponential(size=(n, d)) @ (np.eye(d) + 0.5)
     design = np.c_[np.ones((n, int(intercept))), x]
     beta, squares, *_ = np.linalg.lstsq(design, y)
-    freedom, fit = n - design.shape[1] - d + 1, bayes(y, x, family="normal", intercept=intercept)
-    slope = stats.t(
-        freedom, beta[-1, -1], np.sqrt(squares[-1] / freedom * np.linalg.inv(design.T @ design)[-1, -1])
-    )
-    draws, effective = np.quantile(fit.draws, SHARES, axis=0), fit.sampling["effective_draws"]
-    assert_has_shares(slope.cdf(draws[:, beta.size - 1]), effective)
-    assert_has_shares(stats.chi2.sf(squares[-1] / draws[:, -1] ** (2 if d == 1 else 1), freedom), effective)
+    df, fit = n - design.shape[1] - d + 1, bayes(y, x, family="normal", intercept=intercept)
+    slope = stats.t(df, beta[-1, -1], np.sqrt(squares[-1] / df * np.linalg.inv(design.T @ design)[-1, -1]))
+    draws, effective = np.quantile(fit.draws, PROBABILITIES, axis=0), fit.sampling["effective_draws"]
+    assert_has_probabilities(slope.cdf(draws[:, beta.size - 1]), effective)
+    assert_has_probabilities(stats.chi2.sf(squares[-1] / draws[:, -1] ** (2 if d == 1 else 1), df), effective)
 
 
 @pytest.mark.parametrize("alpha", [0.0, 3.0, 1e5])
@@ -144,8 +142,8 @@ def test_a_few_weighted_rows_stand_for_many(monkeypatch, alpha):
     few = bayes(y)
     monkeypatch.setattr(drawing, "with_coreset", lambda posterior, *rest: posterior)
     every = bayes(y, seed=1)
-    found = (every.draws.to_numpy()[:, None] < np.quantile(few.draws, SHARES, axis=0)).mean(axis=0).T
-    assert_has_shares(found, 1 / sum(1 / fit.sampling["effective_draws"] for fit in (few, every)))
+    found = (every.draws.to_numpy()[:, None] < np.quantile(few.draws, PROBABILITIES, axis=0)).mean(axis=0).T
+    assert_has_probabilities(found, 1 / sum(1 / fit.sampling["effective_draws"] for fit in (few, every)))
 
 
 @pytest.mark.parametrize("d", [1, 3])

@@ -90,7 +90,7 @@ def test_the_wedge_and_its_derivatives_match_high_precision(h, a, nu):
 def test_the_table_of_tails_agrees_with_the_integral(alpha, tau):
     z, ones = np.random.default_rng(0).standard_t(5, 4000), np.ones(4000)
     tabled, direct = (
-        outer_tail(z, alpha * ones, tau * ones, CLOSE, 2, laws) for laws in (0 * ones.astype(int), None)
+        outer_tail(z, alpha * ones, tau * ones, CLOSE, 2, members) for members in (0 * ones.astype(int), None)
     )
     assert not np.array_equal(tabled, direct)
     np.testing.assert_allclose(tabled[0], direct[0], rtol=1e-8, atol=3e-8)

@@ -19,9 +19,9 @@ def problem(p, d, tau, seed=0, slant=1.5):
     rng = np.random.default_rng(seed)
     values = np.vstack([np.ones(40), rng.standard_normal((p - 1, 40)), rng.standard_t(4, (d, 40))])
     sample = Sample(values[None], rng.uniform(0.5, 2, (1, 40)), p, np.eye(p)[0], 1e7)
-    root = np.eye(d) + 0.2 * rng.standard_normal((1, d, d))
+    whitener = np.eye(d) + 0.2 * rng.standard_normal((1, d, d))
     beta, eta = 0.3 * rng.standard_normal((1, p, d)), slant * rng.standard_normal((1, d))
-    return sample, parametrization_of(sample).pack(beta, root, eta, np.array([tau]))
+    return sample, parametrization_of(sample).pack(beta, whitener, eta, np.array([tau]))
 
 
 def assert_matches_differences(function, move, point, jet, step=1e-4):

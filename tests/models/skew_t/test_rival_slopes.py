@@ -7,11 +7,11 @@ from scipy import stats
 import skewfit
 
 
-def contaminated(n, d, kind, share=0.2):
+def contaminated(n, d, kind, fraction=0.2):
     rng = np.random.default_rng(n + d)
     x = rng.normal(size=(n, 2))
     slopes = np.array([[800.0, -30.0], [50.0, 60.0]])[:, :d]
-    y, is_bad = x @ slopes + rng.normal(size=(n, d)), np.arange(n) < share * n
+    y, is_bad = x @ slopes + rng.normal(size=(n, d)), np.arange(n) < fraction * n
     x[is_bad, 0] = {"shifted": x[is_bad, 0] + 20, "other units": 100 * x[is_bad, 0]}[kind]
     return x, y, slopes
 
@@ -21,7 +21,7 @@ def contaminated(n, d, kind, share=0.2):
     ("n", "d", "family"),
     [(200, 1, "st"), (200, 2, "st"), (6000, 1, "st"), (400, 1, "sc"), (400, 1, "jones-faddy")],
 )
-def test_the_fit_is_at_least_as_high_as_a_t_law_on_the_true_line(n, d, family, kind):
+def test_the_fit_is_at_least_as_high_as_a_t_distribution_on_the_true_line(n, d, family, kind):
     x, y, slopes = contaminated(n, d, kind)
     floor = stats.multivariate_t(np.zeros(d), np.eye(d), df=1).logpdf(y - x @ slopes).sum()
     result = skewfit.fit(y, x, family=family, draws=0)
