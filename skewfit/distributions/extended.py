@@ -22,7 +22,7 @@ from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.distributions.slanted import Slanted
 from skewfit.jsonable import Document, jsonable
-from skewfit.numerics import student
+from skewfit.numerics import skew_t, student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cumulative import CumulativeIntegral
 from skewfit.numerics.noncentral import NoncentralT
@@ -75,11 +75,11 @@ class Extended(Slanted):
 
     def _logpdf(self, z: Floats) -> Floats:
         linear, radius, size = self._reduce(z)
-        symmetric = student.log_t_density(size, self.nu, self.d, radius) - self.frame.half_log_determinant
+        symmetric = skew_t.log_density(radius**2, None, self.nu, self.d, size)
         w = student.skewing_argument(linear, radius, size, self.nu, self.d)
         skewing = special.log_ndtr(self._alpha_0 + w) if self._is_normal else self._noncentral.logcdf(w)
         with np.errstate(over="ignore"):
-            return symmetric + (skewing - self._log_selected)
+            return symmetric - self.frame.half_log_determinant + (skewing - self._log_selected)
 
     @cached_property
     def _cumulative(self) -> CumulativeIntegral:

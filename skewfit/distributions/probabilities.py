@@ -395,9 +395,7 @@ class Probabilities(ABC):
         return self._unstandardise(z)
 
     def _quantiles(self, q: ArrayLike, sign: int) -> Floats:
-        """Return standardised quantiles of the shape of q, counted from below for sign 1 and from above for
-        -1.
-        """
+        """Return standardised quantiles shaped like q, from below for sign 1 and from above for -1."""
         self._require_scalar("Quantiles")
         probabilities = _floats(q, "probabilities")
         with np.errstate(divide="ignore", invalid="ignore"):

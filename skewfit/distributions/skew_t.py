@@ -21,7 +21,6 @@ from skewfit.numerics import skew_t, skew_t_table, student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.orthant import log_orthant
 from skewfit.numerics.quadrant import log_quadrants
-from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import LOG_2
 
 FIXED_NU = {"sn": math.inf, "normal": math.inf, "sc": 1.0, "cauchy": 1.0}
@@ -117,19 +116,8 @@ class SkewT(SkewElliptical):
         return Moments(mean, inflation * self.frame.correlation - np.outer(mean, mean), skewness, kurtosis)
 
     def _mode(self) -> Floats:
-        if not self.slant.size:
-            return np.zeros(self.d)
-        nu, df = self.nu, self.nu + self.d
-
-        # A large alpha leaves the top flat to rounding, so balance the two slopes of the log density.
-        def imbalance(log_distance: Floats) -> Floats:
-            log_distance = np.clip(log_distance, -800, 10)
-            distance = np.exp(log_distance)
-            w = self._skewing_argument(self.slant.size * distance, distance, np.ones(1))
-            rise = student.log_t_density(w, df) - self._log_skewing(w) + math.log(self.slant.size)
-            return log_distance + (math.log1p(self.d / nu) + np.log1p(distance**2 / nu)) / 2 - rise
-
-        return np.exp(invert_increasing(imbalance, np.zeros(1))) * self.slant.axis
+        distance = skew_t.mode_distance(np.array([[self.slant.size]]), np.array([[self.nu]]), self.d)
+        return distance[0] * self.slant.axis
 
 
 def _read_alpha(family: str, keys: read.Keys) -> Slant:

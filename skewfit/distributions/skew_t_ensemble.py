@@ -17,8 +17,6 @@ from skewfit.distributions.moments import skew_t_moments
 from skewfit.distributions.skew_t import FIXED_NU, NEAR_FRONTIER, SYMMETRIC, SkewT
 from skewfit.numerics import skew_t, wedge
 from skewfit.numerics.arrays import Floats, Integers, Mask
-from skewfit.numerics.log_t import log_t
-from skewfit.numerics.roots import solve_increasing
 from skewfit.numerics.skew_t_table import MemberFunction, MemberTable
 from skewfit.numerics.special import LOG_2, log_sum
 
@@ -258,30 +256,15 @@ class SkewTEnsemble(Ensemble):
         if name in ("delta", "alpha_star"):
             return self._delta if name == "delta" else self._alpha_star
         if name == "mode":
-            return self.xi + self._mode_ratio() * self.omega * self._delta
+            size = np.maximum(self._alpha_star, 1e-300)
+            axis = self._delta * np.hypot(1, size) / size
+            return self.xi + self.omega * axis * skew_t.mode_distance(size, self.nu[:, None], self.d)
         nu = self.nu[:, None]
         mean, std, skewness, kurtosis = self._moments
         if name == "cov":
             second_moment = self.Omega / np.where(nu > 2, 1 - 2 / nu, np.nan)[:, None]
             return second_moment - mean[:, None] * mean[:, :, None]
         return {"mean": self.xi + mean, "std": std, "skewness": skewness, "kurtosis": kurtosis}[name]
-
-    def _mode_ratio(self) -> Floats:
-        """Return (members, 1): the standardised mode, as a multiple of delta.
-
-        The mode lies along delta, where the slopes of the symmetric and the skewing factor balance.
-        """
-        size, d = np.maximum(self._alpha_star, 1e-100), self.d
-
-        def imbalance(log_distance: Floats, which: Integers) -> Floats:
-            nu, distance = self._finite_nu[which], np.exp(log_distance.clip(-300, 10))[:, None]
-            t = size[which] * distance * np.sqrt((nu + d) / (nu + distance**2))
-            rise = size[which] * log_t(t, 1 / (nu + d)).t * nu / np.sqrt((nu + d) * (nu + distance**2))
-            return log_distance - np.log(rise[:, 0] + 1e-300)
-
-        guesses = np.log(size / (1 + size**2))[:, 0]
-        distances = np.exp(solve_increasing(imbalance, guesses, np.ones(len(self)), 1e-10))
-        return distances[:, None] * np.hypot(1, size) / size
 
     def parameter_values(self) -> Floats:
         columns = [self.xi, self.omega if self.d == 1 else self.Omega[:, *np.triu_indices(self.d)]]

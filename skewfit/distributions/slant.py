@@ -17,8 +17,8 @@ from skewfit.numerics.arrays import Floats
 class Slant:
     """This is alpha (d,) within a frame.
 
-    `whitened` (d,) is alpha for uncorrelated variables, `size` is its length α*, and `secant` is sqrt(1 +
-    α*²).
+    `whitened` (d,) is alpha for uncorrelated variables, `size` is its length α*, and `secant` is
+    sqrt(1 + α*²).
     """
 
     def __init__(self, frame: Frame, alpha: Floats) -> None:
@@ -39,9 +39,7 @@ class Slant:
 
     @cached_property
     def joint_factor(self) -> Floats:
-        """This matrix (d + 1, d + 1) takes uncorrelated variables to the hidden U₀
-        and the seen U.
-        """
+        """This matrix (d + 1, d + 1) takes uncorrelated variables to the hidden U₀ and the seen U."""
         factor = np.zeros((self.frame.d + 1, self.frame.d + 1))
         factor[0] = np.append(1, self.whitened) / self.secant
         factor[1:, 1:] = self.frame.cholesky

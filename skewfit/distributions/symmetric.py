@@ -8,7 +8,7 @@ from scipy import special
 
 from skewfit.distributions.frame import Frame
 from skewfit.distributions.moments import mixing_moment
-from skewfit.numerics import cubature, student
+from skewfit.numerics import cubature, skew_t, student
 from skewfit.numerics import symmetric_beta as beta
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.ball import log_ball_orthant
@@ -91,7 +91,9 @@ class Student(Symmetric):
 
     def logpdf(self, z: Floats) -> Floats:
         size = np.maximum(np.abs(z).max(axis=1), 1.0)
-        spherical = student.log_t_density(size, self.nu, self.frame.d, self._radius(z / size[:, None]))
+        spherical = skew_t.log_density(
+            self._radius(z / size[:, None]) ** 2, None, self.nu, self.frame.d, size
+        )
         return spherical - self.frame.half_log_determinant
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
@@ -130,7 +132,7 @@ class Student(Symmetric):
         return np.arcsinh(z)
 
     def scalar_log_density(self, t: Floats) -> Floats:
-        return student.log_t_density(np.abs(np.sinh(t)), self.nu) + log_cosh(t)
+        return skew_t.log_density(np.ones(1), None, self.nu, scale=np.abs(np.sinh(t))) + log_cosh(t)
 
     def scalar_quantile(self, p: Floats) -> Floats:
         return _t_quantile(p, self.nu)

@@ -1,8 +1,8 @@
 """The tables of special functions are piecewise polynomials on a uniform grid, and are read by this module.
 
-A table maps its argument to a *position*, measured in cells from the start of its grid. `locate` splits that
-into a cell and an offset, and `evaluate` sums the cell's polynomial. Tables differ only in their map, and in
-when they fit their coefficients.
+A table maps its argument to a *position*, measured in cells from the start of its grid. That splits into a
+cell and an offset, as in `locate`, and `evaluate` sums the cell's polynomial. Tables differ only in their
+map, and in when they fit their coefficients.
 """
 
 from collections.abc import Callable

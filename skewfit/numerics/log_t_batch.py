@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from skewfit.numerics.arrays import Floats
-from skewfit.numerics.interpolation import locate
+from skewfit.numerics.interpolation import evaluate, evaluate_with_slope, locate
 from skewfit.numerics.log_t import log_t
 
 # The grid ends at z = 7, where log T is 0 to 1e-11. The width and the degree in kappa give about 1e-6.
@@ -50,13 +50,9 @@ def log_t_of_score(z: Floats, kappa: Floats, slopes: bool) -> tuple[Floats, ...]
     cells, u = locate((z - _LOWEST) / _WIDTH, _CELLS)
     cells += _CELLS * np.arange(len(kappa))[:, None]
     series, lines = _series()
-    constant, linear, square, cube = (part.take(cells) for part in basis @ series)
-    # This is `interpolation.evaluate` written out, because the slope reuses its partial sums.
-    cube *= u
-    square += cube
-    linear += square * u
-    constant += linear * u
+    cubics = (basis @ series).reshape(4, -1)[::-1]
     if not slopes:
-        return (constant,)
+        return (evaluate(cubics, cells, u),)
+    value, slope = evaluate_with_slope(cubics, cells, u)
     start, rise = (part.take(cells) for part in basis @ lines)
-    return constant, (linear + (square + cube) * u) / _WIDTH, start + rise * u
+    return value, slope / _WIDTH, start + rise * u

@@ -8,15 +8,13 @@ from scipy import special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.interpolation import LazyInterpolant
 from skewfit.numerics.quadrature import knots_around, log_integrals
-from skewfit.numerics.roots import solve_bracketed
+from skewfit.numerics.roots import solve_between
 from skewfit.numerics.special import normal_hazard
 from skewfit.numerics.student import log_divisor_density
 
 
 class NoncentralT:
-    """This is the distribution of (N - offset)/S, for standard normal N and S² = χ²/df, with 1
-    <= df < ∞.
-    """
+    """The distribution of (N - offset)/S, for standard normal N and S² = χ²/df, with 1 <= df < ∞."""
 
     def __init__(self, df: float, offset: float) -> None:
         self._df, self._offset = df, offset
@@ -43,15 +41,9 @@ class NoncentralT:
                 slope = -df * np.expm1(2 * t) + term * normal_hazard(offset + term)
             return -np.arcsinh(slope / math.sqrt(df))
 
-        every = np.arange(len(x))
         low = -np.log1p(np.abs(x) * (1 + abs(offset))) - 5
         high = np.full(len(x), math.log(20 + abs(offset)))
-        peak = solve_bracketed(
-            minus_slope,
-            (low, minus_slope(low, every)),
-            (high, minus_slope(high, every)),
-            np.full(len(x), 1e-3),
-        )
+        peak = solve_between(minus_slope, low, high, 1e-3)
 
         def integrand(t: Floats, which: Integers) -> Floats:
             return log_divisor_density(t, df) + special.log_ndtr(offset + x[which, None] * np.exp(t))

@@ -9,7 +9,7 @@ from skewfit.numerics import cubature
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.orthant import draw_within, log_orthant
 from skewfit.numerics.quadrature import knots_around, log_integrals
-from skewfit.numerics.roots import solve_bracketed
+from skewfit.numerics.roots import solve_between
 from skewfit.numerics.special import LOG_2PI, normal_hazard
 from skewfit.numerics.staircase import build_staircase
 
@@ -48,10 +48,7 @@ def _bivariate(limit: Floats, offset: Floats, slope: float) -> Floats:
     every = np.arange(len(limit))
     origin = np.zeros(len(limit))
     beyond = -2 * minus_slope(origin, every)
-    peak = solve_bracketed(
-        minus_slope, (origin, -beyond / 2), (beyond, minus_slope(beyond, every)), origin + 1e-3
-    )
-    peak = np.minimum(peak, limit)
+    peak = np.minimum(solve_between(minus_slope, np.minimum(beyond, 0), np.maximum(beyond, 0), 1e-3), limit)
     width = 1 / (1 + np.abs(minus_slope(peak, every)))
 
     # Steps are measured from the peak, so that a distant one still has distinct points around it.

@@ -55,7 +55,7 @@ def solve_bracketed(
     function: Callable[[Floats, Integers], Floats],
     one_end: tuple[Floats, Floats],
     other_end: tuple[Floats, Floats],
-    tolerance: Floats,
+    tolerance: Floats | float,
 ) -> Floats:
     """Return a root in each bracket, by Chandrupatla's (1997) method.
 
@@ -64,7 +64,7 @@ def solve_bracketed(
     |f| is within its `tolerance` or its bracket has shrunk to rounding.
     """
     (a, fa), (b, fb) = one_end, other_end
-    roots = np.empty(len(a))
+    roots, tolerance = np.empty(len(a)), np.broadcast_to(tolerance, len(a))
     which = np.arange(len(a))
     with np.errstate(invalid="ignore", divide="ignore"):
         fraction: Floats = np.where(
@@ -96,6 +96,17 @@ def solve_bracketed(
     return roots
 
 
+def solve_between(
+    function: Callable[[Floats, Integers], Floats], low: Floats, high: Floats, tolerance: float
+) -> Floats:
+    """Return the root of each increasing function between its two ends, or else the end nearer to one."""
+    at_low, at_high = (function(end, np.arange(len(low))) for end in (low, high))
+    roots, inner = np.where(at_low >= 0, low, high), np.flatnonzero((at_low < 0) & (at_high > 0))
+    ends = (low[inner], at_low[inner]), (high[inner], at_high[inner])
+    roots[inner] = solve_bracketed(lambda x, which: function(x, inner[which]), *ends, tolerance)
+    return roots
+
+
 def solve_increasing(
     function: Callable[[Floats, Integers], Floats], guesses: Floats, widths: Floats, tolerance: float
 ) -> Floats:
@@ -115,9 +126,7 @@ def solve_increasing(
         steps *= 3
     bracketed, roots = np.flatnonzero(np.sign(at_near) * np.sign(at_far) <= 0), np.full(len(near), np.nan)
     ends = (near[bracketed], at_near[bracketed]), (far[bracketed], at_far[bracketed])
-    roots[bracketed] = solve_bracketed(
-        lambda x, which: function(x, bracketed[which]), *ends, np.full(len(bracketed), tolerance)
-    )
+    roots[bracketed] = solve_bracketed(lambda x, which: function(x, bracketed[which]), *ends, tolerance)
     return roots
 
 

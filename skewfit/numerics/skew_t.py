@@ -76,6 +76,25 @@ def _in_blocks(function: Callable[..., Floats], arguments: list[Floats]) -> Floa
     return result
 
 
+def mode_distance(alpha_star: Floats, nu: Floats, d: int) -> Floats:
+    """Return the Mahalanobis distance from xi to the mode, for alpha* and nu of the shape (members, 1).
+
+    The mode lies along delta, where the slopes of the symmetric and the skewing factor balance. A large alpha
+    leaves the density itself flat to rounding there.
+    """
+    size, taus = np.maximum(alpha_star, 1e-300), 1 / nu
+
+    def imbalance(log_distance: Floats, which: Integers) -> Floats:
+        tau, distance = taus[which], np.exp(log_distance.clip(-700, 10))[:, None]
+        inflation, growth = 1 + d * tau, 1 + tau * distance**2
+        t = size[which] * distance * np.sqrt(inflation / growth)
+        log_hazard = log_density(t * t, None, nu[which] + d) - log_t_value(t, tau / inflation)
+        return log_distance - (np.log(size[which] / np.sqrt(inflation * growth)) + log_hazard)[:, 0]
+
+    guesses = -np.abs(np.log(size[:, 0]))
+    return np.exp(solve_increasing(imbalance, guesses, np.ones(len(size)), 1e-15))[:, None]
+
+
 def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats:
     """Return log P(Z <= z) - log P(Z > z), which holds the digits of both tails.
 

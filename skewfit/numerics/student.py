@@ -11,19 +11,11 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.interpolation import LazyInterpolant
 from skewfit.numerics.special import (
     LOG_2,
-    LOG_2PI,
     NORMAL_BEYOND,
     exp_remainder,
-    log_gamma_ratio,
     soft_log_square,
     stirling_remainder,
 )
-
-
-def log_t_density(radius: Floats, nu: float, d: int = 1, stretch: Floats | float = 1.0) -> Floats:
-    """Return the log density of the spherical t in d dimensions, at stretch * radius from its centre."""
-    kernel = -(1 + d / nu) / 2 * soft_log_square(radius, stretch, 1 / nu)
-    return log_gamma_ratio(nu / 2, d / 2) - d / 2 * LOG_2PI + kernel
 
 
 def skewing_argument(linear: Floats, radius: Floats, size: Floats, nu: float, d: int) -> Floats:

@@ -45,9 +45,7 @@ def draw_beta(rng: np.random.Generator, n: int, shape: float) -> Floats:
 
 
 def stretch_into_ball(rng: np.random.Generator, normals: Floats, exponent: float) -> Floats:
-    """Return factors (n,) that turn standard normals (n, d) into draws from (1 -
-    |x|²)^exponent.
-    """
+    """Return factors (n,) that turn standard normals (n, d) into draws from (1 - |x|²)^exponent."""
     return 1 / np.sqrt((normals**2).sum(axis=1) + 2 * rng.standard_gamma(exponent + 1, len(normals)))
 
 

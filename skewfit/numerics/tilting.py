@@ -26,9 +26,7 @@ class Tilt(NamedTuple):
     log_ceiling: float
 
     def shifts(self, stairs: Staircase) -> Floats:
-        """Return each coordinate's shift, from the constraints that it does not
-        itself enforce.
-        """
+        """Return each coordinate's shift, from the constraints that it does not itself enforce."""
         terms = stairs.matrix * self.multipliers[:, None]
         for k, rows in enumerate(stairs.steps):
             terms[rows, k] = 0

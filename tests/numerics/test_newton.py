@@ -30,7 +30,7 @@ def test_every_start_climbs_rosenbrocks_ridge():
     np.testing.assert_allclose(ascent.points, 1, atol=1e-6)
 
 
-def test_a_bound_is_reached_exactly_and_held():
+def test_a_bound_is_reached_exactly_and_then_fixed():
     problem = Plain(*negated(optimize.rosen, optimize.rosen_der, optimize.rosen_hess), floor=2.0)
     ascent = maximize(problem, np.array([[1.0, 3.0], [2.0, 2.0]]), 1e-16, 200)
     on_floor = optimize.minimize_scalar(lambda x: optimize.rosen([x, 2.0]), (1, 2)).x

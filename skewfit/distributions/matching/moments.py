@@ -4,14 +4,12 @@ At any nu the skewness rises with delta, and at any skewness the kurtosis rises 
 one root, and the possible kurtosis runs between its values at the two ends of tau's range.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.numerics.roots import solve_bracketed
+from skewfit.numerics.roots import solve_between
 
 _SLACK = 1e-6  # A value this near to the possible ones is taken to have been rounded. This is a judgement.
 _LARGEST_TAU = 0.25 * (1 - 1e-12)  # The kurtosis exists only for nu > 4.
@@ -52,7 +50,9 @@ def match_moments(
 
     # The lightest tails that allow the skewness are the answer, unless a kurtosis is given too.
     if shapes.skewed:
-        low = _solve(lambda tau, which: _moments(np.ones_like(tau), tau)[2] - size[which], low, high)
+        low = solve_between(
+            lambda tau, which: _moments(np.ones_like(tau), tau)[2] - size[which], low, high, _TOLERANCE
+        )
     tau, is_possible = low, np.ones(len(rows), dtype=bool)
     if kurtosis is not None:
         wanted = kurtosis[rows]
@@ -70,7 +70,7 @@ def match_moments(
             own = _moments(delta_at(tau, which), tau)[3]
             return 100 * (1 / (3 + np.maximum(wanted[which], 0)) - 1 / (3 + own))
 
-        tau = _solve(excess, low, high)
+        tau = solve_between(excess, low, high, _TOLERANCE)
 
     rows, tau, delta = rows[is_possible], tau[is_possible], delta_at(tau)[is_possible]
     if skewness is not None:
@@ -93,16 +93,6 @@ def _moments(delta: Floats, tau: Floats) -> tuple[Floats, Floats, Floats, Floats
         return skew_t_moments(1.0, delta, 1 / tau)
 
 
-def _solve(rising: Callable[[Floats, Integers], Floats], low: Floats, high: Floats) -> Floats:
-    """Return the zero of each increasing function between its two ends, or else the end nearer to one."""
-    at_low, at_high = (rising(end, np.arange(len(low))) for end in (low, high))
-    roots, inner = np.where(at_low >= 0, low, high), np.flatnonzero((at_low < 0) & (at_high > 0))
-    ends = (low[inner], at_low[inner]), (high[inner], at_high[inner])
-    tolerance = np.full(len(inner), _TOLERANCE)
-    roots[inner] = solve_bracketed(lambda x, which: rising(x, inner[which]), *ends, tolerance)
-    return roots
-
-
 def _delta(skewness: Floats, tau: Floats) -> Floats:
     """Return the delta in [0, 1] that gives each skewness at its tau."""
 
@@ -110,7 +100,7 @@ def _delta(skewness: Floats, tau: Floats) -> Floats:
     def excess(delta: Floats, which: Integers) -> Floats:
         return np.cbrt(_moments(delta, tau[which])[2]) - np.cbrt(skewness[which])
 
-    return _solve(excess, np.zeros_like(tau), np.ones_like(tau))
+    return solve_between(excess, np.zeros_like(tau), np.ones_like(tau), _TOLERANCE)
 
 
 def _skewness_note(skewness: float, most: float) -> str:

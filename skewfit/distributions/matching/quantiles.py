@@ -30,9 +30,8 @@ _ROWS_AT_ONCE = 250  # This bounds the memory that scoring the grid takes.
 _MOST_STEPS = 200
 _LONGEST_STEP = 0.7  # It applies to b, and to tau as a fraction of tau + unit.
 _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e6
-_LEAST_GAIN = (
-    1e-8  # A start has converged once a step would lower its squared error by less than this fraction.
-)
+# A start has converged once a step would lower its squared error by less than this fraction.
+_LEAST_GAIN = 1e-8
 _GAINS_AHEAD = 30  # A start is dropped if so many steps like its next would not catch its row's best.
 _DIFFERENCE_STEP = 1e-6  # This is the step of the finite differences.
 
