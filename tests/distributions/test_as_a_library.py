@@ -30,6 +30,10 @@ CASES = {
     "pearson2": {"alpha": -2, "nu": 1.5},
     "sun": {"Delta": [[0.5, 0.3]], "tau": [-2, 1]},
     "perturbed": {"f": "normal", "G": "logistic", "w": "k*y^3", "constants": {"k": 2}},
+    "mixture": {
+        "proportions": [0.3, 0.7],
+        "components": [{"alpha": 2, "nu": 5}, {"xi": 4, "alpha": -1, "nu": 9}],
+    },
 }
 WITHOUT_ARGUMENTS = ["mean", "var", "std", "cov", "skewness", "kurtosis", "mode", "delta", "alpha_star"]
 CALLS = {
