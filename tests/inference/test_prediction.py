@@ -78,6 +78,14 @@ def test_newtons_quantiles_are_those_of_the_plain_search(alpha, nu, deviation, p
             np.testing.assert_allclose(below, probability, rtol=error)
 
 
+def test_newtons_method_settles_ordinary_rows_by_itself(monkeypatch):
+    batch = draws(400, 3, 5, 0.05).at(design(np.linspace(-3, 3, 210)))
+    own = batch.quantiles(np.array([[0.05]]))
+    plain = bracketed_quantiles(batch, own, 0.05)
+    monkeypatch.delattr("skewfit.distributions.predictive.bracketed_quantiles")
+    np.testing.assert_allclose(predictive_quantiles(batch, own, 0.05), plain, rtol=0, atol=1e-5)
+
+
 @pytest.mark.parametrize("parts", [(), ("scale",), ("skew",), ("scale", "skew")])
 def test_a_posteriors_shortfalls_are_the_median_and_range_of_its_draws(parts):
     members, values = draws(3, 3, 5, 0.1, parts), np.array([-0.5, np.nan, 1.0])
