@@ -68,8 +68,10 @@ def _rows_allow_dip(pair: Distribution, end: float, values: Floats, weights: Flo
     if depths[dip := int(depths.argmin())] > np.log(_DIP):
         return True  # the humps lie apart in another way, which this direction cannot show
     peaks = nodes[[log_density[:dip].argmax(), dip + log_density[dip:].argmax()]]
-    half_width = np.abs(peaks - nodes[dip]).min() / 2
-    # Windows that taper count rounded values more evenly.
-    windows = np.maximum(1 - np.abs(values - np.r_[nodes[dip], peaks][:, None]) / half_width, 0.0)
-    excesses = windows[1:] - windows[0]
+    # Each density is counted in a triangle, which treats rounded values more evenly than a box would. The
+    # triangles meet halfway between the dip and each peak.
+    widths = np.abs(peaks - nodes[dip])[:, None] / 2
+    at_peaks = np.maximum(1 - np.abs(values - peaks[:, None]) / widths, 0.0) / widths
+    at_dip = np.interp(values - nodes[dip], [-widths[0, 0], 0, widths[1, 0]], [0, 1 / widths.mean(), 0])
+    excesses = at_peaks - at_dip
     return bool((excesses @ weights > _CLEAR * np.sqrt(excesses**2 @ weights)).all())

@@ -113,7 +113,7 @@ class MixtureModel(SkewTSpecification, Model):
     def ensemble(
         self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool
     ) -> tuple["Ensemble", Floats | None]:
-        from skewfit.distributions.looped_ensemble import LoopedEnsemble
+        from skewfit.models.mixture.ensemble import MixtureEnsemble
 
         d, has_nu, members = len(keys["names"]), names[-1] == "nu", []
         rows, columns = np.triu_indices(d)
@@ -130,7 +130,7 @@ class MixtureModel(SkewTSpecification, Model):
                 for k, fitted in enumerate(keys["components"])
             ]
             members.append(self.errors(keys | {"proportions": proportions[:, 0], "components": components}))
-        return LoopedEnsemble(members), None
+        return MixtureEnsemble(members), None
 
     def residuals(
         self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
