@@ -19,6 +19,11 @@ CASES = {name: model for name, model in MODELS.items() if name[-2:] not in ("-2"
     "sc-pair": {"family": "sc", **PAIR, "alpha": [2, 1]},
     "cauchy-pair": {"family": "cauchy", **PAIR},
     "normal-pair": {"family": "normal", **PAIR},
+    "mixture-pair": {
+        "family": "mixture",
+        "proportions": [0.3, 0.7],
+        "components": [{**PAIR, "alpha": [2, 1], "nu": 12}, {"family": "normal", "xi": [3, -1]}],
+    },
     "esn-rare": {"family": "esn", "alpha": 2, "tau": -8},
     "est-rare": {"family": "est", **PAIR, "alpha": [1, -2], "tau": -8, "nu": 14},
     "est-light": {"family": "est", "alpha": -1, "tau": 0.5, "nu": 80},
