@@ -19,6 +19,7 @@ from skewfit.search.sample import Sample, blocks
 _MERGE_UP_TO = 50_000  # rows; sorting more would cost more than it is likely to save
 # Rounds of reweighting. They only precondition the search, so large data get by with few.
 _ROUNDS, _FEW_ROUNDS, _MOST_ROUND_WORK = 10, 3, 3e7
+_FACTORED_ROWS = 250_000  # that are weighted at once, which bounds the memory
 _MOST_SHRINKING = 100  # of the scale by reweighting; any more is taken for the way into a pole
 _MOSTLY = 0.51  # the fraction of zeros from which a dummy's median is surely 0
 _SHARPEST = 1e2, 1e7  # the bounds of `Sample.sharpest`; the upper is about 1/sqrt(rounding error)
@@ -93,8 +94,7 @@ def _whitening_map(values: Floats, counts: Floats, offset: float, observations: 
     """Whiten the `values` in place, and return R such that a row was R' times what it now is."""
     p, d = observations.x.shape[1], observations.y.shape[1]
     # Shrinking a row changes no rank, and stops one wild row from making the columns look alike.
-    shrunk = counts / (p + d + np.einsum("kn,kn->n", values, values))
-    factor = triangular_factor(values, shrunk)
+    factor = _damped_factor(values, counts, p + d, slice(None))
     check_rank(factor, offset, observations)
 
     # Each round is an EM step towards the t regression with nu = 2. Throughout, row = R' values.
@@ -112,8 +112,21 @@ def _whitening_map(values: Floats, counts: Floats, offset: float, observations: 
             or np.linalg.norm(unreweighted[p:, p:] @ np.linalg.inv(R[p:, p:]), 2) > _MOST_SHRINKING
         ):
             break
-        factor = triangular_factor(values, counts / (2 + np.einsum("kn,kn->n", values[p:], values[p:])))
+        factor = _damped_factor(values, counts, 2, slice(p, None))
     return R
+
+
+def _damped_factor(values: Floats, counts: Floats, offset: float, columns: slice) -> Floats:
+    """Return `triangular_factor` for the weights counts / (`offset` + the squared length in `columns`)."""
+    factors, totals = [], []
+    for rows in blocks(values.shape[1], _FACTORED_ROWS):
+        some = values[columns, rows]
+        weights = counts[rows] / (offset + np.einsum("kn,kn->n", some, some))
+        factors.append(triangular_factor(values[:, rows], weights).T)
+        totals.append(weights.sum())
+    if len(factors) == 1:
+        return factors[0].T
+    return triangular_factor(np.hstack(factors), np.repeat(totals, len(values))) * np.sqrt(len(values))
 
 
 def _rounds(values: Floats) -> int:

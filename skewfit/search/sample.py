@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.jet import Jet
 
 # With more rows than this the likelihood is close to quadratic, and each pass over them is expensive.
 LARGE_SAMPLE = 5_000
@@ -62,12 +63,17 @@ class Sample:
     @cached_property
     def spans_constant(self) -> bool:
         """Whether there is an intercept, or terms that add up to one."""
-        return bool(np.abs(self.constant @ self.x - 1).max() < 1e-6)
+        return all(np.abs(self.constant @ self.x[:, rows] - 1).max() < 1e-6 for rows in blocks(self.rows))
 
     @cached_property
     def extent(self) -> Floats:
         """The largest absolute value of each column."""
         return np.maximum(self.values.max(axis=(0, 2)), -self.values.min(axis=(0, 2)))
+
+    @cached_property
+    def remembered(self) -> dict[bytes, Jet]:
+        """A place where a likelihood may keep an expensive evaluation on these rows, under its point."""
+        return {}
 
     def has_full_rank(self, columns: slice) -> Mask:
         """Return for each set whether those columns are independent, on the rows that have weight."""
@@ -90,8 +96,8 @@ class Sample:
         values = np.ascontiguousarray(self.values[:, :, rows])
         return replace(self, values=values, weights=None if weights is None else weights[None])
 
-    def project(self, maps: Floats, owners: Integers) -> Floats:
+    def project(self, maps: Floats, owners: Integers, rows: slice = slice(None)) -> Floats:
         """Return each member's linear function of the columns at its owner's rows, as (members, rows)."""
         if len(self.values) == 1:
-            return maps @ self.values[0]
-        return (maps[:, None] @ self.values[owners])[:, 0]
+            return maps @ self.values[0, :, rows]
+        return (maps[:, None] @ self.values[owners, :, rows])[:, 0]

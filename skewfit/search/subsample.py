@@ -4,7 +4,7 @@ import numpy as np
 
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.search.objective import Objective
-from skewfit.search.sample import Sample
+from skewfit.search.sample import Sample, blocks
 
 # The first stage's rows, at least and for each parameter, and their growth from one stage to the next. These
 # are judgements: fewer rows mislead more often, and more cost time.
@@ -41,8 +41,16 @@ def _extreme_rows(sample: Sample) -> Integers:
     picks = [sample.values[0].argmin(axis=1), sample.values[0].argmax(axis=1)]
     for part in (sample.x, sample.y) if sample.p > 1 else (sample.y,):
         count = min(_EXTREMES_PER_COLUMN * len(part), sample.rows // _ROWS_PER_EXTREME)
-        picks.append(np.argpartition(np.einsum("kn,kn->n", part, part), -count)[-count:])
+        each = [rows.start + _longest(part[:, rows], count) for rows in blocks(sample.rows, _POOL_ROWS)]
+        candidates = np.concatenate(each)
+        picks.append(candidates[_longest(part[:, candidates], count)])
     return np.unique(np.concatenate(picks))
+
+
+def _longest(vectors: Floats, count: int) -> Integers:
+    """Return the places of the `count` longest of the vectors (any, rows), or of all if they are fewer."""
+    count = min(count, vectors.shape[1])
+    return np.argpartition(np.einsum("kn,kn->n", vectors, vectors), -count)[-count:]
 
 
 def _subsample(sample: Sample, size: int, extremes: Integers) -> Sample:

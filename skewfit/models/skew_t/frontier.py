@@ -51,7 +51,11 @@ class SkewTFrontier(Frontier[SkewTObjective]):
         objective = self.objective
         if not objective.has_frontier:
             return np.zeros(len(points), dtype=bool)
-        is_ahead = objective.depths(points, tasks).min(axis=1) > 0
+        is_ahead = np.ones(len(points), dtype=bool)
+        for rows in blocks(objective.sample.rows):
+            is_ahead &= objective.depths(points, tasks, rows).min(axis=1) > 0
+            if not is_ahead.any():
+                break
         if objective.constraints and objective.fixes_one_alpha:
             # The other alphas must also dwarf the fixed one, so that its size no longer matters.
             fixed = np.abs(objective.constraints.targets[tasks, 0])

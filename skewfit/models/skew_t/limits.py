@@ -7,6 +7,7 @@ from skewfit.models.observations import Observations
 from skewfit.models.skew_t.frontier import finite_alpha, set_margin, with_alpha_star
 from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t_family.parts import FamilyLimits
+from skewfit.models.skew_t_family.shapes import unit_vectors
 from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.skew_t import log_density
@@ -15,11 +16,11 @@ from skewfit.search.runs import Runs
 from skewfit.search.sample import blocks
 
 # An interior run is on the frontier after all if its alpha* is at least this, and multiplying that by this
-# loses no more than this log-likelihood. These are judgements, as are the next three.
+# loses no more than this log-likelihood. These are judgements, as are the next four.
 _STUCK_ALPHA, _STUCK_FACTOR, _STUCK_LOSS = 100, 3, 1e-4
 # Rounding to the user's units cannot matter if the scale may shrink this far, which means that the data have
-# digits to spare, and alpha* is below this.
-_EXACT_SHARPNESS, _EXACT_ALPHA = 1e7, 1e3
+# digits to spare, alpha* is below this, and a square root of the correlation matrix is this well conditioned.
+_EXACT_SHARPNESS, _EXACT_ALPHA, _EXACT_CONDITION = 1e7, 1e3, 1e3
 _MARGINS = np.logspace(-11, -2, 19)  # in scales, by which the edge may be moved outwards
 _ROUNDING_LOSS = 10 * FINE.frontier  # half of the 1e-3 that a fit promises
 
@@ -47,8 +48,7 @@ class SkewTLimits(FamilyLimits[SkewTObjective]):
         def scored(point: Floats) -> tuple[Floats, float]:
             return point, _model_loglik({"nu": own.model.fixed_nu} | own.keys(point), own.observations)
 
-        has_digits = own.sample.sharpest >= _EXACT_SHARPNESS and own.alpha_star(best) < _EXACT_ALPHA
-        if has_digits and own.sample.d == 1 and own.model.method == "mle":
+        if own.model.method == "mle" and self._survives_rounding(best):
             return super().reported(best)
         if not best.on_frontier[0]:
             return scored(best.points)
@@ -59,6 +59,14 @@ class SkewTLimits(FamilyLimits[SkewTObjective]):
                 break
             tries.append(scored(finite_alpha(own, set_margin(own, best.points, best.tasks, margin))))
         return max(tries, key=lambda attempt: attempt[1])
+
+    def _survives_rounding(self, best: Runs) -> bool:
+        """Return whether the user's units surely hold the estimates, which saves a pass over the rows."""
+        own = self.likelihood
+        if own.sample.sharpest < _EXACT_SHARPNESS or own.alpha_star(best) >= _EXACT_ALPHA:
+            return False
+        factor = own.units.of_y.T @ own.layout.unpack(best.points).factor()[0]
+        return own.sample.d == 1 or bool(np.linalg.cond(unit_vectors(factor)) < _EXACT_CONDITION)
 
     def collapsed_residuals(self, point: Floats) -> Floats:
         own = self.likelihood

@@ -20,6 +20,7 @@ from skewfit.search.runs import Runs, Starts
 # A start far too wide for the data also sends nu down for a while. So a large tau counts as a pole only once
 # the scale is this many times below the robust one. A judgement.
 _SHRUNKEN = 100
+_REMEMBERED_FROM = 50_000  # rows, on which an evaluation takes about 10 ms; a judgement
 _SLIM_DIRECTION_WEIGHT = 0.25  # times sqrt(d), in `places`: nearby slants then count as one. A judgement.
 
 
@@ -78,10 +79,20 @@ class SkewTObjective(FamilyLikelihood):
         return self.is_slim_subsample or (self.slack > 0 and has_many_terms(self.sample))
 
     def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
-        jet = log_likelihood(self.sample, points, self.owners(tasks), self.model.skewed)
+        jet = self._log_likelihood(points, tasks)
         if self.model.penalized:
             jet -= penalty(self.layout, self.layout.unpack(points), self.model.method)
         return self.in_steps(jet, points)
+
+    def _log_likelihood(self, points: Floats, tasks: Integers) -> Jet:
+        """Return the log-likelihood. On many rows the last is kept, since standard errors need it again."""
+        sample, skewed = self.sample, self.model.skewed
+        if sample.rows < _REMEMBERED_FROM or len(points) > 1 or len(sample.values) > 1:
+            return log_likelihood(sample, points, self.owners(tasks), skewed)
+        if (key := points.tobytes() + bytes([skewed])) not in sample.remembered:
+            sample.remembered.clear()
+            sample.remembered[key] = log_likelihood(sample, points, self.owners(tasks), skewed)
+        return sample.remembered[key].take(np.zeros(1, dtype=int))  # a copy
 
     def in_steps(self, jet: Jet, points: Floats, fix_alpha_star: bool = False) -> Quadratic:
         """Turn derivatives in (B, S, h, tau) into those in steps, leaving out what the family fixes."""
@@ -116,9 +127,10 @@ class SkewTObjective(FamilyLikelihood):
     def alpha_star(self, run: Runs) -> float:
         return float(self.layout.unpack(run.points).alpha_star()[0])
 
-    def depths(self, points: Floats, tasks: Integers) -> Floats:
+    def depths(self, points: Floats, tasks: Integers, rows: slice = slice(None)) -> Floats:
         """Return L in every row, which is alpha* times its depth inside the edge: (members, rows)."""
-        return self.sample.project(self.layout.unpack(points).residual_maps()[:, -1], self.owners(tasks))
+        maps = self.layout.unpack(points).residual_maps()[:, -1]
+        return self.sample.project(maps, self.owners(tasks), rows)
 
 
 class SkewTDuplicates(FamilyDuplicates[SkewTObjective]):

@@ -42,7 +42,7 @@ class SkewTStrategy(FamilyStrategy[SkewTObjective]):
 
     def for_optimizing(self) -> Self:
         sample = self.objective.sample
-        return self.on(replace(sample, slim=sample.d >= slim.SLIM_FROM))
+        return self.on(replace(sample, slim=True)) if sample.d >= slim.SLIM_FROM else self
 
     def explore(self) -> Runs:
         return explore.explore(self.objective)
