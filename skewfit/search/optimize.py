@@ -13,7 +13,6 @@ from skewfit.search.sample import LARGE_SAMPLE
 _MOST_STEPS = 200  # a judgement: a run that converges usually takes a tenth of these
 _SAME_PLACE = 0.12  # just over the tenth by which `Duplicates.places` promises that maxima differ
 _MOST_HESSIAN_VALUES = 4_000_000  # in a batch, which keeps about a dozen copies: 400 MB
-_SOFTNESS = 0.1  # lets a run on the frontier slide from face to face, unless the caller asks for less
 # A run is judged only after some steps. With many rows the quadratic is soon right, and steps are expensive.
 _TRIAL_STEPS, _TRIAL_STEPS_IF_LARGE = 8, 2
 # The quadratic sees only part of a long ascent, so the gain that a run may yet make is judged generously: as
@@ -27,6 +26,7 @@ class Precision:
 
     interior: float
     frontier: float
+    softness: float = 0.1  # a smaller one keeps a run on the frontier nearer to its start
 
 
 ROUGH = Precision(1e-6, 1e-2)  # enough to rank the maxima
@@ -34,29 +34,24 @@ FINE = Precision(1e-8, 5e-5)  # well within the 1e-3 that a fit promises
 
 
 def optimize(
-    objective: Objective,
-    starts: Starts,
-    precision: Precision,
-    best_so_far: Floats | None = None,
-    softness: float = _SOFTNESS,
+    objective: Objective, starts: Starts, precision: Precision, best_so_far: Floats | None = None
 ) -> Runs:
     """Return a run from each start, converged or not.
 
     A run is abandoned if it cannot reach the best value of its task, which begins at `best_so_far` (tasks,).
-    Less `softness` keeps a run on the frontier nearer to its start.
     """
     if best_so_far is None:
         best_so_far = np.full(objective.tasks, -np.inf)
     if (half := len(starts) // 2) and 2 * half * objective.size**2 > _MOST_HESSIAN_VALUES:
-        first = optimize(objective, starts[:half], precision, best_so_far, softness)
+        first = optimize(objective, starts[:half], precision, best_so_far)
         best_so_far = np.maximum(best_so_far, first.best_so_far(len(best_so_far)))
-        return first + optimize(objective, starts[half:], precision, best_so_far, softness)
+        return first + optimize(objective, starts[half:], precision, best_so_far)
     runs = _optimize_interior(objective, starts[~starts.on_frontier], precision.interior, best_so_far)
     frontier = objective.frontier
     if len(edge := starts[starts.on_frontier] + Starts.resuming(runs.with_status(Status.DIVERTED))):
         best_so_far = np.maximum(best_so_far, runs.best_so_far(len(best_so_far)))
         runs = runs[runs.status != Status.DIVERTED]
-        runs += frontier.optimize(edge, precision.frontier, best_so_far, softness)
+        runs += frontier.optimize(edge, precision.frontier, best_so_far, precision.softness)
     return frontier.marked(runs)
 
 

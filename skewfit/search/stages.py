@@ -18,8 +18,8 @@ from skewfit.search.subsample import stage_sizes, subsamples
 _SLACK, _RIVAL_SLACK = 2, 20
 _MOST_HOPS = 4  # a bound on the cost, since every hop but the last must find a higher maximum
 _MOST_STALLED = 2  # the runs that go on from a stage where none converged
-_POLISH = replace(FINE, interior=1e-14)  # a gain this small leaves the estimates good to about 7 digits
-_POLISH_SOFTNESS = 1e-4  # a run that is being polished must stay on its own face of the frontier
+# A gain this small leaves the estimates good to about 7 digits, and a run stays on its face of the frontier.
+_POLISH = replace(FINE, interior=1e-14, softness=1e-4)
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,6 @@ def _polish(objective: Objective, runs: Runs) -> Runs:
 def polished(objective: Objective, found: Runs) -> Runs:
     """Finish the leaders among distinct maxima, whose rough values could still change places."""
     leading = found.values > found.best_so_far(objective.tasks)[found.tasks] - ROUGH.frontier
-    finished = optimize(objective, Starts.resuming(found[leading]), _POLISH, softness=_POLISH_SOFTNESS)
+    finished = optimize(objective, Starts.resuming(found[leading]), _POLISH)
     # Rounding may stop a run short of so small a tolerance.
     return finished.accepting_stalls(ROUGH.interior) + found[~leading]

@@ -136,7 +136,7 @@ def _reranked(objective: SkewTObjective, runs: Runs, rankings: int, count: int, 
             break
         faces = reduce(add, (_faces_around(objective, edges[[k]], count) for k in range(len(edges))))
         best_so_far = runs.best_so_far(objective.tasks)
-        more = optimize(objective, faces, precision, best_so_far, _STAY_ON_FACE)
+        more = optimize(objective, faces, replace(precision, softness=_STAY_ON_FACE), best_so_far)
         runs, edges = runs + more, more.winners()
         edges = edges[edges.values > best_so_far[edges.tasks] + ROUGH.frontier]
     return runs

@@ -6,6 +6,7 @@ back for a longer search. With one response a point ends in eta, which has the s
 `benchmarks/heuristics.py` has samples that need these rules. The values of the constants are judgements.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,9 @@ class _Moments(NamedTuple):
 def search_together(objective: SkewTObjective, tasks: Integers, precision: Precision) -> tuple[Runs, Mask]:
     """Return every run, and for each of the objective's tasks whether it needs a longer search."""
     model, count, moments = objective.model, objective.tasks, _moments(objective, tasks)
+    if objective.sample.p == 1:
+        # The edge can only rest on the outermost row, so the barrier may begin as weak as it is to end.
+        precision = replace(precision, softness=precision.frontier / 2)
     light, heavy = (_FIRST_TAU, _SECOND_TAU) if model.fixed_nu is None else (1 / model.fixed_nu,) * 2
     runs = optimize(objective, _first_starts(objective, tasks, moments, light), precision)
     others = np.setdiff1d(tasks, (best := runs.winners()).tasks[best.points[:, -1] < _LIGHT_TAU])
