@@ -60,7 +60,8 @@ def _subsample(sample: Sample, size: int, extremes: Integers) -> Sample:
     pooled[(np.arange(max(_POOL_ROWS, 2 * size)) * _GOLDEN % 1 * sample.rows).astype(int)] = True
     pooled[extremes] = False
     pool = np.flatnonzero(pooled)
-    pool = pool[np.argsort(_sort_key(sample.y[:, pool]))]
+    keys = np.concatenate([_sort_key(sample.y[:, pool[some]]) for some in blocks(len(pool))])
+    pool = pool[np.argsort(keys)]
     running = np.cumsum(sample.row_weights[pool])
     drawn = pool[np.searchsorted(running, (np.arange(size) + 0.5) / size * running[-1])]
     rows, counts = np.unique(drawn, return_counts=True)
