@@ -6,6 +6,8 @@ A rule either finds a higher maximum or saves work. Work is counted and not time
 on any machine. Each problem was picked because it needs its rule, and most samples need few of them. With
 `--seeds`, so many other samples of the same kind are tried, which shows how often the rule matters, and finds
 a new problem if a change has made the old one easy. `tests/search/test_heuristics.py` runs the quick rows.
+
+A row that names several starts switches them off together, because no sample is known that needs just one.
 """
 
 import argparse
@@ -425,7 +427,7 @@ RULES = [
     Rule(
         "Scalar: make few starts with many terms",
         {f"{SCALAR_STARTS}.MANY_COEFFICIENTS": np.inf},
-        Problem("skew t", 1100, 0, covariates=201, part="scale"),
+        Problem("skew t", 2000, 0, covariates=201, part="scale", family="t"),
         saves_work=True,
         is_quick=False,
     ),
