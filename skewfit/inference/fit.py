@@ -271,11 +271,11 @@ def _no_maximum(model: Model, found: Search, pole: str | None) -> FitError:
 
 
 def _singular_warning(model: Model) -> Caution:
-    code, usual = "singular-information", "Use --method bayes or `skewfit profile` for intervals."
+    usual = "Use --method bayes or `skewfit profile` for intervals."
     return Caution(
-        code,
+        "singular-information",
         "The information matrix is singular at the maximum, as the skew normal's is at alpha = 0, so there "
-        f"are no standard errors. {model.remedies.get(code, usual)}",
+        f"are no standard errors. {model.remedies.get('singular-information', usual)}",
     )
 
 
