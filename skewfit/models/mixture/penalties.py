@@ -35,7 +35,7 @@ _NARROW = 0.1
 _LARGE_NU = 30.0  # about where a t becomes hard to tell from a normal
 # This keeps an edge about half a cell wide, where rounded values gain 0.2% of density from it at most.
 _EDGE_WEIGHT = 0.3
-_TIE_POWER = 4  # with 2, rounding to half a standard deviation would already move a scale by 1.5%
+_TIE_POWER = 4  # rounding to one standard deviation then widens a component by 1%, and with 2 by 8%
 
 
 def component_penalty(layout: Layout, at: Point, model: SkewTSpecification) -> Jet:

@@ -40,11 +40,10 @@ def separation_warnings(likelihood: MixtureObjective, point: Floats) -> list[Cau
         return warnings
     mixture = from_model(likelihood.keys(point))
     assert isinstance(mixture, Mixture)
+    y = likelihood.sample.y.T @ likelihood.units.of_y + likelihood.units.offset
     return [
         *_extra_component(likelihood, point),
-        *_one_hump(
-            mixture, likelihood.sample.y.T @ likelihood.units.of_y + likelihood.units.offset, weighted
-        ),
+        *_one_hump(mixture, y, weighted),
         *_overlap(weighted, memberships),
         *_small_components(counts, likelihood.sample.d),
         *warnings,
