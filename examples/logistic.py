@@ -69,7 +69,7 @@ class LogisticLikelihood(Likelihood):
     def starts(self) -> Starts:
         """Return one start, at least squares. That is enough, since this likelihood has one maximum."""
         fit = SymmetricFit.weighted(self.sample, self.sample.row_weights)
-        return Starts.of(np.c_[fit.beta.T, -np.log(fit.root)])
+        return Starts.of(np.c_[fit.beta.T, -np.log(fit.whitener)])
 
     def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
         """Return the log-likelihood (points,), its gradient (points, size) and its Hessian.

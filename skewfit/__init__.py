@@ -10,6 +10,7 @@ from skewfit.errors import AccuracyWarning, FitError, InputError
 from skewfit.version import __version__
 
 if TYPE_CHECKING:
+    from skewfit.api.backtest import backtest
     from skewfit.api.compare import compare
     from skewfit.api.density import density
     from skewfit.api.describe import describe
@@ -29,6 +30,7 @@ __all__ = [
     "FitError",
     "InputError",
     "__version__",
+    "backtest",
     "compare",
     "density",
     "describe",

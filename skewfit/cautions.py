@@ -50,6 +50,15 @@ CODES = (
     "check-location",
     "check-spread",
     "check-shape",
+    "check-tails",
+    "ruled-out",
+    "impossible",
+    "few-clusters",
+    "clustered",
+    "not-returns",
+    "backtest-rate",
+    "backtest-runs",
+    "failed-refits",
     "check-serial",
 )
 

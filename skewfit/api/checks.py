@@ -1,15 +1,35 @@
-"""The checks of a fit's residuals, as `healy` and `report` give them."""
+"""The examination that every fit gets: its checks, with their remedies, and what its rows put in doubt."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from skewfit.api.journal import Journal
-from skewfit.cautions import Caution
+from skewfit.cautions import TIES_REMEDY, Caution
+from skewfit.errors import InputError
 from skewfit.files.dataset import Dataset
 from skewfit.files.formulas.recipe import Recipe
-from skewfit.inference.checks import Covariate, run_checks
-from skewfit.inference.fit import Fit
+from skewfit.files.time_order import has_the_name_of_a_time
+from skewfit.inference.checks.findings import Check, Covariate, Status
+from skewfit.inference.checks.run import run_checks
+from skewfit.inference.clusters import cluster_warnings
 from skewfit.jsonable import Document
-from skewfit.reports.text.checks import worded
+from skewfit.models.model import Keys, Model
+from skewfit.numerics.arrays import Integers
+from skewfit.reports.text.checks import finding_of, leading_finding
+
+# In a table of more cells, reading every unused column in search of dates would take longer than the fit.
+_MOST_SEARCHED_CELLS = 1_000_000
+_NO_ORDER = (
+    "That may only show how the file is sorted. If the rows are in order of time, name their dates with "
+    "--time. If they come in groups, name those in -x or --cluster."
+)
+_LAST_RESORTS = {
+    "serial": "The intervals are too short. Look for a trend or a season that the model lacks.",
+    "location": "Look at the residuals for a curve, an interaction or a covariate that the model lacks.",
+}
+_LOOK = (
+    "Look at the figure for groups, outliers or a limit, and trust the rows' own quantiles over the model's."
+)
 
 
 @dataclass(frozen=True)
@@ -19,13 +39,17 @@ class CheckResult:
     Attributes
     ----------
     name : str
-        "location", "spread", "shape" or "serial".
+        "location", "spread", "shape", "tails" or "serial".
     p_value, passed : float or None, bool or None
         Both are None where the check could not be made.
     finding : str
         What the check found, in a sentence.
     remedy : str or None
-        What to try, if it failed.
+        What to try, if it did not pass.
+    size : float or None
+        How large a fault it found, in the measure that `finding` uses.
+    status : str
+        "passed", "failed" or "untested", or "caution" for dependence between rows in no known order.
     """
 
     name: str
@@ -33,24 +57,98 @@ class CheckResult:
     passed: bool | None
     finding: str
     remedy: str | None
-
-
-def checks_of(fit: Fit, dataset: Dataset, seed: int, journal: Journal) -> list[Document]:
-    """Return the checks of `fit` as they stand in JSON, and warn of each that fails."""
-    in_location = Recipe.from_dict(dataset.design).columns
-    covariates = [
-        Covariate(name, dataset.covariate(name), is_text, name in in_location)
-        for name, is_text in dataset.covariates.items()
-    ]
-    checks: list[Document] = [
-        dict(worded(check, fit, dataset)) for check in run_checks(fit, covariates, seed)
-    ]
-    for check in checks:
-        if check["passed"] is False:
-            journal.warn(Caution(f"check-{check['name']}", f"{check['finding']} {check['remedy']}"))
-    return checks
+    size: float | None
+    status: Status
 
 
 def checks_by_name(checks: list[Document]) -> dict[str, CheckResult]:
-    """Return the results of `checks_of` as objects."""
+    """Return the checks in a result's JSON as objects."""
     return {check["name"]: CheckResult(**check) for check in checks}
+
+
+@dataclass(frozen=True)
+class Examination:
+    """The checks of the fit `keys` of a `model` to a `dataset`. The `seed` places any censored rows."""
+
+    model: Model
+    keys: Keys
+    dataset: Dataset
+    seed: int
+
+    @cached_property
+    def order(self) -> Integers | None:
+        """The rows from the oldest, or None if nothing says that they are a series in time."""
+        dataset, table = self.dataset, self.dataset.table
+        if dataset.selection.time or table.order:
+            return dataset.time_order.order
+        is_vast = table.n_rows * len(table.names) > _MOST_SEARCHED_CELLS
+        if is_vast and not (table.index_names or any(map(has_the_name_of_a_time, table.names))):
+            return None
+        try:
+            return dataset.time_order.order if dataset.time_order.is_known else None
+        except InputError:
+            return None
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        dataset = self.dataset
+        in_location = Recipe.from_dict(dataset.design).columns if dataset.covariates else {}
+        covariates = [
+            Covariate(name, dataset.covariate(name), is_text, name in in_location)
+            for name, is_text in dataset.covariates.items()
+            if not name.startswith("ewma(")
+        ]
+        return run_checks(self.model, self.keys, dataset.observations, covariates, self.order, self.seed)
+
+    @cached_property
+    def documents(self) -> list[Document]:
+        """The checks as they stand in JSON."""
+        return [vars(self._result(check)) for check in self.checks]
+
+    def _result(self, check: Check) -> CheckResult:
+        if not check.findings:
+            return CheckResult(check.name, None, None, finding_of(check), None, None, check.status)
+        first, remedy = leading_finding(check), self._remedy(check) if check.faults else None
+        return CheckResult(
+            check.name, first.p_value, not check.faults, finding_of(check), remedy, first.size, check.status
+        )
+
+    def _remedy(self, check: Check) -> str:
+        from skewfit.api.cures import Cures
+
+        cures = Cures(self.model, self.keys, self.dataset, self.order is not None).of(check)
+        if not check.is_decisive:
+            advice = _NO_ORDER if not self.model.components else _NO_ORDER.replace("-x or", "--by or")
+            return " ".join([advice, *(f"If they are returns, give {cure.flags}." for cure in cures[:1])])
+        if not cures:
+            return _LAST_RESORTS.get(check.name, _LOOK)
+        return f"{cures[0].purpose}: {cures[0].flags}."
+
+    def tell(self, journal: Journal, cautions_are_warnings: bool = False) -> None:
+        """Warn of each failed check. A check that ends in a caution is a note, unless they are warnings."""
+        for check in self.documents:
+            text = f"{check['finding']} {check['remedy']}"
+            if check["status"] == "failed" or (check["status"] == "caution" and cautions_are_warnings):
+                journal.warn(Caution(f"check-{check['name']}", f"{text} skewfit report lists what helps."))
+            elif check["status"] == "caution":
+                journal.note(text)
+
+
+def remarks_on_rows(model: Model, keys: Keys, dataset: Dataset) -> list[str]:
+    """Return what the fit's clusters and lumps of ties call for. A lump that hardly matters gets a note."""
+    remarks: list[str] = list(cluster_warnings(dataset.observations))
+    for lump in dataset.lumps:
+        from skewfit.inference.checks.ties import MATTERS_FROM, effect_of_ties
+
+        effect = effect_of_ties(model, keys, dataset.observations, lump.response, lump.value)
+        if effect < MATTERS_FROM:
+            remarks.append(f"{lump.description} That moves the 1% and 99% quantiles by only {effect:.1%}.")
+            continue
+        harm = (
+            f"That moves the 1% or 99% quantile by {effect:.0%}."
+            if effect < 10
+            else "The tails are then wrong."
+        )
+        usual = f"{TIES_REMEDY} Otherwise fit the other rows, and allow for the tied ones separately."
+        remarks.append(Caution("ties", f"{lump.description} {harm} {model.remedies.get('ties', usual)}"))
+    return remarks

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Never
 
 from skewfit import limits
+from skewfit.api.checks import remarks_on_rows
 from skewfit.api.job import job_for, resampling_for
 from skewfit.api.journal import Journal, working
 from skewfit.api.result import Result
@@ -110,6 +111,8 @@ def compare(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    volatility: bool | None = None,
+    cluster: str | Numbers | None = None,
     time: Names | None = None,
     family: str | Model | Sequence[str | Model] | None = None,
     nu: float | None = None,
@@ -138,7 +141,7 @@ def compare(
     ----------
     data : path, data frame, array or fit, optional
         Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
-    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, volatility, cluster, time
         The columns and what they mean, as for `fit`.
     family : str, Model or list of them, optional
         One family joins "normal", "t", "sn" and "st". Several stand alone.
@@ -185,7 +188,7 @@ def compare(
         else:
             models = models_to_compare(families, nu, job.method)
         resampling = resampling_for(options, journal)
-        observations = job.dataset(journal).observations
+        observations = (dataset := job.dataset(journal)).observations
         journal.check_figure(limits.PLOTTED_VARIABLES, len(observations.names))
         if "skew" in observations.parts and not any("skew" in m.taken(observations).parts for m in models):
             raise InputError("None of these families has a skew. Leave out --skew, or add st to --family.")
@@ -194,7 +197,9 @@ def compare(
         if resampling:
             with journal.progress(resampling.replicates * len(found.nulls), "Bootstrap") as advance:
                 found = comparing.calibrated(found, resampling.reporting_to(advance))
-        journal.warn(*found.warnings)
+        best = found.fits[found.best("aic")]
+        journal.note(*remarks_on_rows(best.model, best.keys, dataset), *found.warnings)
+        journal.note(*job.on_dependence("The tests, AIC and BIC", is_simulated=resampling is not None))
         return CompareResult(found, {"bootstrap": resampling.to_dict()} if resampling else {}, journal)
 
 

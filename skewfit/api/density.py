@@ -9,9 +9,11 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
+from skewfit.api.doubts import warn_if_impossible, warn_if_ruled_out
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
+from skewfit.api.own_scale import own_scales
 from skewfit.api.points import Grid, grid_points, listed_points, named_points
 from skewfit.api.result import Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
@@ -21,7 +23,9 @@ from skewfit.files.csv_out import Columns, beside
 from skewfit.files.model_files import SavedFit
 from skewfit.files.tables.options import ReadOptions
 from skewfit.inference.evaluation import check_functions, evaluate, rows_per_block, with_ends
+from skewfit.inference.misfit import sample_quantiles, stretched
 from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.inverse import Inverse
 from skewfit.options import Options, check_options
 
 if TYPE_CHECKING:
@@ -44,6 +48,7 @@ def density(
     marginal: Names | None = None,
     data: TableSource | None = None,
     errors: bool = False,
+    own_scale: bool = False,
     intervals: bool = False,
     level: float | None = None,
     family: str | None = None,
@@ -106,6 +111,8 @@ def density(
         Observations to lay over the figure.
     errors
         For a regression, confirm that the distribution of its errors is meant.
+    own_scale
+        For a fit of log(y) or another monotone transform, whether to answer in the units of y itself.
     intervals
         Whether to add the columns NAME_lower and NAME_upper, from a fit's draws or covariance.
     level
@@ -147,6 +154,7 @@ def density(
             from skewfit.api.model_tables import read_observed
 
             observed, weights = read_observed(data, given, options.fill(ReadOptions), journal)
+            observed = given.own.from_model(observed) if given.own else observed
         listed = _table_of_points(options, given.fit, journal)
         question = _question(given, options, journal, listed)
         figure = partial(_figure, given, observed, weights)
@@ -173,7 +181,11 @@ def _for_table(table: DistributionTable, options: Options) -> Rows:
         blocks = list(question.answers())
         return {name: np.hstack([block[name] for block in blocks]) for name in blocks[0]}
 
-    is_plain = not ("points" in options or "grid" in options or options["marginal"] or options["intervals"])
+    is_plain = not (
+        "points" in options
+        or "grid" in options
+        or any(options[name] for name in ("marginal", "intervals", "own_scale"))
+    )
     return table.answered(answer, is_plain, options["intervals"], options["level"])
 
 
@@ -181,7 +193,7 @@ def _chosen_variables(given: GivenModel, options: Options, journal: Journal) -> 
     """Return the model after --marginal, once it is known to have one distribution for every row."""
     given = given.marginal(options["marginal"]) if options["marginal"] else given
     given.check_without_covariates(options["errors"], journal)
-    return given
+    return given.in_units(options["own_scale"], True, journal)
 
 
 def _table_of_points(options: Options, fit: SavedFit | None, journal: Journal) -> "Table | None":
@@ -221,7 +233,7 @@ class _Question:
         if self.upper is not None:
             yield self._at_quantiles(self.arguments[:], self.upper)
             return
-        ensemble, names = self.given.ensemble, self.given.distribution.names
+        ensemble, names = self.given.ensemble, self.given.names
         size = rows_per_block(ensemble.d, self.what, self.given.variation)
         for start in range(0, max(len(self.arguments), 1), size):
             points = self.arguments[start : start + size].swapaxes(0, 1)
@@ -235,23 +247,53 @@ class _Question:
                 f"--quantiles needs a scalar distribution, and this one has {distribution.d} variables. "
                 f"Choose one, as in --marginal {distribution.names[0]}."
             )
-        found = self.given.ensemble.quantiles(probabilities, upper)
-        if np.isinf(found[:, (probabilities > 0) & (probabilities < 1)]).any():
+        given, label = self.given, "probability_above" if upper else "probability"
+        # The upper tail of a column is the lower one of a response that falls as it rises.
+        inverse = given.own.scales[0].inverse if given.own else Inverse.identity()
+        upper = upper == (inverse.sign > 0)
+        found, below = (
+            given.ensemble.quantiles(probabilities, upper),
+            1 - probabilities if upper else probabilities,
+        )
+        shown = inverse(found)
+        if np.isinf(shown[:, (probabilities > 0) & (probabilities < 1)]).any():
             self.journal.warn(_OVERFLOW)
-        label = "probability_above" if upper else "probability"
-        answer = {label: np.broadcast_to(probabilities, found.shape), "quantile": found}
+        warn_if_ruled_out(given.record, 0, given.names[0], found[0], below, self.journal)
+        answer = {label: np.broadcast_to(probabilities, found.shape), "quantile": shown}
         if self.intervals:
             ends = None
             if variation is not None:
                 ends = variation.interval(found[0], variation.members.quantiles(probabilities, upper))
+                ends = inverse(stretched(ends, variation.quantile_bounds(below)))[:: inverse.sign]
             answer |= with_ends("quantile", ends, found)
-        return answer | self._functions(found[:, :, None])
+        answer |= self._functions(shown[:, :, None])
+        if given.record and not given.regression:
+            warn_if_impossible(
+                given.record, given.fit, distribution.names, found.T, "A quantile", self.journal
+            )
+            answer["sample_quantile"] = inverse(sample_quantiles(given.record.responses[0], below))[None]
+        return answer
 
     def _functions(self, points: Floats) -> Answer:
+        """Return the functions at points that are in the units of the answers."""
         given = self.given
-        columns, warnings = evaluate(given.ensemble, points, self.what, given.variation, self.intervals)
-        self.journal.warn(*warnings)
-        return columns
+        in_model = given.own.to_model(points) if given.own else points
+
+        def evaluated(what: Sequence[str]) -> Answer:
+            columns, warnings = evaluate(given.ensemble, in_model, what, given.variation, self.intervals)
+            self.journal.warn(*warnings)
+            tail = next((name for name in what if "pdf" not in name), None)
+            if tail and given.record and given.ensemble.d == 1:
+                values = np.exp(columns[tail][0]) if tail.startswith("log") else columns[tail][0]
+                below = 1 - values if "sf" in tail else values
+                warn_if_ruled_out(given.record, 0, given.names[0], in_model[0, :, 0], below, self.journal)
+            elif tail and given.record and self.intervals:
+                self.journal.note(
+                    "The intervals of a joint probability take the model as right. See --marginal."
+                )
+            return columns
+
+        return given.own.functions(evaluated, self.what, points) if given.own else evaluated(self.what)
 
 
 def _question(
@@ -270,9 +312,9 @@ def _question(
     elif listed is not None:
         from skewfit.api.model_tables import read_points
 
-        points = read_points(listed, distribution.names, journal)[:, None]
+        points = read_points(listed, given.names, journal)[:, None]
     elif "grid" in options:
-        points = grid_points(options["grid"], distribution)
+        points = grid_points(options["grid"], distribution, given.own)
     else:
         points = listed_points(options.get("at", np.empty((0, distribution.d))), distribution)[:, None]
     return _Question(given, points, None, what or ("pdf",), intervals, journal)
@@ -285,14 +327,25 @@ def _figure(given: GivenModel, observed: Floats | None, weights: Floats | None, 
 def distribution_figure(
     given: GivenModel, observed: Floats | None = None, weights: Floats | None = None
 ) -> "Figure":
-    """Draw a model's density, over any `observed` rows (n, d), which for a regression are residuals."""
-    from skewfit.inference.views.density import varied_view
+    """Draw a model's density, over any `observed` rows (n, d), which for a regression are residuals.
+
+    The rows are in the units of the answers.
+    """
+    from skewfit.inference.views.density import own_scale_view, varied_view
     from skewfit.reports.figures.density import density_figure
+    from skewfit.reports.figures.own_axes import with_own_axes
     from skewfit.reports.figures.titles import title_of
 
     # Residuals are from the central model's location, which the other members do not share.
     variation = None if given.regression and observed is not None else given.variation
-    title = title_of(given.distribution, variation)
+    title, distribution = title_of(given.distribution, variation), given.distribution
     if given.regression:
         title += " (regression errors)"
-    return density_figure({title: varied_view(given.distribution, variation, observed)}, observed, weights)
+    if given.own and distribution.d == 1:
+        view = own_scale_view(distribution, variation, given.own.scales[0].inverse, given.names[0], observed)
+        return density_figure({f"{title}, in {distribution.names[0]}": view}, observed, weights)
+    if given.own and observed is not None:
+        observed = given.own.to_model(observed)
+    figure = density_figure({title: varied_view(distribution, variation, observed)}, observed, weights)
+    scales = [] if given.regression else own_scales(given.fit, distribution.names)
+    return with_own_axes(figure, {scale.response: (scale.column, scale.inverse) for scale in scales})

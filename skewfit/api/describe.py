@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Never
 import numpy as np
 
 from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
+from skewfit.api.doubts import warn_if_impossible, warn_if_ruled_out
 from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
+from skewfit.api.own_scale import OwnUnits
 from skewfit.api.result import Result, Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers
 from skewfit.cautions import warning_fields
@@ -18,7 +20,8 @@ from skewfit.distributions.base import Distribution
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns
-from skewfit.inference.description import member_summaries, varied_summary
+from skewfit.inference.description import member_summaries, own_scale_summary, varied_summary
+from skewfit.inference.misfit import sample_quantiles
 from skewfit.jsonable import Document, jsonable
 from skewfit.models.names import dispersions, locations, per_response
 from skewfit.models.observations import INTERCEPT, Observations
@@ -76,6 +79,7 @@ def describe(
     quantiles: Numbers | None = None,
     shortfall: Numbers | None = None,
     errors: bool = False,
+    own_scale: bool = False,
     intervals: bool = False,
     level: float | None = None,
     family: str | None = None,
@@ -132,6 +136,8 @@ def describe(
         The tail probabilities of each variable's expected shortfalls.
     errors
         For a regression, confirm that the distribution of its errors is meant.
+    own_scale
+        For a fit of log(y) or another monotone transform, whether to answer in the units of y itself.
     intervals
         Whether to add the ends of an interval to each summary, from a fit's draws or covariance.
     level
@@ -162,7 +168,9 @@ def describe(
     with Journal(options["strict"], options["allow"]).recording() as journal:
         source = model_or_table(options, journal)
         if isinstance(source, DistributionTable):
-            is_plain = not (_is_affine(options) or options["given"] or options["marginal"] or intervals)
+            is_plain = not (
+                _is_affine(options) or options["given"] or options["marginal"] or intervals or own_scale
+            )
             answer = partial(_table_answer, options)
             return source.answered(answer, is_plain, options["intervals"], options["level"])
         return _description(source, options, journal)
@@ -180,25 +188,111 @@ def _is_affine(options: Options) -> bool:
 def _description(given: GivenModel, options: Options, journal: Journal) -> Description:
     """Return the summaries of one model."""
     given.check_without_covariates(options["errors"], journal)
-    given = _derived(given, options)
-    document = summary.summarise(given.distribution, *_probabilities(options))
-    if given.variation or options["intervals"]:
-        document = varied_summary(document, given.variation, options["intervals"]) | _passed_on(
-            given, journal
-        )
+    given = _derived(given, options, journal).in_units(options["own_scale"], True, journal)
+    probabilities, levels = _probabilities(options)
+    if not given.own:
+        document = _summary(given, probabilities, levels, options["intervals"], journal)
+        if given.variation or options["intervals"]:
+            document |= _passed_on(given, journal)
+        return Description(given, document | _evidence(given), journal)
+    # A quantile of a column comes from the opposite one of a response that falls as it rises.
+    needed = [
+        *probabilities,
+        *(1 - p for p in probabilities if any(s.inverse.sign < 0 for s in given.own.scales)),
+    ]
+    document = _summary(given, needed, levels, options["intervals"], journal)
+    document["quantiles"] = _own_quantiles(document["quantiles"], given.own, probabilities)
+    inverses = [scale.inverse for scale in given.own.scales]
+    document |= own_scale_summary(given.distribution, given.variation, inverses, levels, options["intervals"])
+    document |= {"model": None, "names": list(given.names)}
+    document["reasons"]["model"] = (
+        f"It is that of {', '.join(given.distribution.names)}, and is given without --own-scale."
+    )
+    if variation := given.variation:
+        document |= {"level": variation.level} | ({"medians": True} if variation.is_posterior else {})
     return Description(given, document, journal)
 
 
-def _derived(given: GivenModel, options: Options) -> GivenModel:
+def _summary(
+    given: GivenModel,
+    probabilities: Sequence[float],
+    levels: Sequence[float],
+    intervals: bool,
+    journal: Journal,
+) -> Document:
+    """Return the summaries in the model's units, with the rows' own quantiles beside them."""
+    document = summary.summarise(given.distribution, probabilities, levels)
+    if given.variation or intervals:
+        document = varied_summary(document, given.variation, intervals)
+    if record := given.record:
+        below, values = np.array(probabilities), np.array(document["quantiles"]["values"], dtype=float)
+        for place, name in enumerate(given.names):
+            warn_if_ruled_out(record, place, name, values[:, place], below, journal)
+        if not given.regression:
+            warn_if_impossible(record, given.fit, given.distribution.names, values, "A quantile", journal)
+            own = np.column_stack([sample_quantiles(rows, below) for rows in record.responses])
+            document["quantiles"]["sample_quantile"] = jsonable(own)
+    return document
+
+
+def _own_quantiles(found: Document, own: OwnUnits, probabilities: Sequence[float]) -> Document:
+    """Return the columns' quantiles. Those `found` are the responses', and then any at the opposite ones."""
+    count, is_falling = len(probabilities), np.array([scale.inverse.sign < 0 for scale in own.scales])
+    opposite = {"values_lower": "values_upper", "values_upper": "values_lower"}
+    quantiles: Document = {"probabilities": list(probabilities)}
+    for key, values in found.items():
+        if key != "probabilities" and values is None:
+            quantiles[key] = None
+        elif key != "probabilities":
+            rising, falling = (
+                np.array(each, dtype=float)
+                for each in (values[:count], found[opposite.get(key, key)][-count:])
+            )
+            quantiles[key] = jsonable(own.from_model(np.where(is_falling, falling, rising)))
+    return quantiles
+
+
+def _evidence(given: GivenModel) -> Document:
+    """Return the fit's rows and failed checks, so that the next command in a pipe has them."""
+    failed = [
+        check
+        for check in given.saved("checks") or ()
+        if isinstance(check, dict) and check.get("status") == "failed"
+    ]
+    record = {"sample": given.record.to_dict()} if given.record and not given.regression else {}
+    return record | ({"checks": failed} if failed else {})
+
+
+def _derived(given: GivenModel, options: Options, journal: Journal) -> GivenModel:
     """Return the model after --given, --marginal and --affine, which its variation goes through too."""
-    distribution, variation = given.distribution, given.variation
+    distribution, variation, record = given.distribution, given.variation, given.record
+    if options["own_scale"] and _is_affine(options):
+        raise InputError(
+            "--affine and --shift map the responses, and a sum of the columns themselves has no formula. "
+            "Leave out --own-scale, or use simulate --own-scale and add up the draws."
+        )
+    if record and (options["given"] or _is_affine(options)):
+        record = None
+        if options["intervals"]:
+            journal.note(
+                "After --given or --affine, the intervals take the model as right. To allow for misfit, fit "
+                "the sum or the regression itself, as in --formula 'I(a + b) ~ 1'."
+            )
     if known := options["given"]:
+        if options["own_scale"]:
+            names = given.responses_named([name for name, _ in known])
+            distribution.frame.indices(names)
+            points = OwnUnits.of(given.fit, names).to_model(
+                np.array([value for _, value in known], dtype=float)
+            )
+            known = tuple(zip(names, points.tolist(), strict=True))
         # A mapping would silently keep the last of two values for one name, and this refuses them.
         distribution.frame.indices([name for name, _ in known])
-        names, distribution = distribution.names, distribution.given(dict(known))
-        variation = variation and variation.given(dict(known), names)
+        variation = variation and variation.given(dict(known), distribution.names)
+        distribution = distribution.given(dict(known))
     if options["marginal"]:
-        kept = distribution.frame.indices(options["marginal"])
+        kept = distribution.frame.indices(given.responses_named(options["marginal"]))
+        record = record and record.marginal(kept)
         distribution, variation = distribution.marginal(kept), variation and variation.marginal(kept)
     if _is_affine(options):
         d, new_names = distribution.d, options["affine_names"]
@@ -212,7 +306,7 @@ def _derived(given: GivenModel, options: Options) -> GivenModel:
         if variation:
             shift = np.zeros(distribution.d) + np.array(options.get("shift", 0), dtype=float)
             variation = variation.affine(np.array(matrix, dtype=float).reshape(-1, d), shift)
-    return replace(given, distribution=distribution, variation=variation)
+    return replace(given, distribution=distribution, variation=variation, record=record)
 
 
 def _passed_on(given: GivenModel, journal: Journal) -> Document:

@@ -109,8 +109,11 @@ class DistributionTable:
     def answered(
         self, answer: Answerer[Answer], is_plain: bool, intervals: bool = False, level: float | None = None
     ) -> Rows:
-        """Return the `answer` for every row. Only a question that `is_plain` is put to all rows together."""
-        if is_plain and self.together:
+        """Return the `answer` for every row.
+
+        Only a question that `is_plain` is put to all rows together, and not to fits with rows of their own.
+        """
+        if is_plain and not any(model and "sample" in model for model in self.models) and self.together:
             answers = [(self.rows, answer(self.together, self.rows, self.journal))]
         else:
             answers = self.one_by_one(answer, intervals, level)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Literal, Never
 
 from skewfit import limits
+from skewfit.api.checks import remarks_on_rows
 from skewfit.api.fit_result import FitResult
 from skewfit.api.given_columns import names_columns_of
 from skewfit.api.job import Job, is_source, job_for, resampling_for
@@ -40,6 +41,8 @@ def fit(
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
     components: int | Literal["auto"] | None = None,
+    volatility: bool | None = None,
+    cluster: str | Numbers | None = None,
     time: Names | None = None,
     by: Names | None = None,
     each: bool = False,
@@ -99,6 +102,10 @@ def fit(
         The terms in which log omega, or alpha, is linear, like "age + sex" or ["age", "sex"].
     components : int or "auto", optional
         The number of components of a mixture of the family, or "auto" for the number with the least BIC.
+    volatility : bool, default False
+        Whether the scale follows the sizes of the earlier rows, as that of returns does.
+    cluster : str or array, optional
+        The groups, such as patients, within which rows may depend on each other. Intervals allow for that.
     time : str or list of str, optional
         The column of dates or numbers that puts the rows in order, or several such as ["year", "month"].
         By default it is detected, and may be a data frame's index.
@@ -179,6 +186,7 @@ def fit_one(job: Job, options: Options, journal: Journal) -> FitResult:
     resampling, dataset = resampling_for(options, journal), job.dataset(journal)
     journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
     found = job.fit(dataset, job.model)
+    journal.note(*remarks_on_rows(job.model, found.keys, dataset))
     with working("Drawing from the posterior"):
         found = with_posterior(found, job.sampling)
     journal.warn(*found.warnings)
@@ -202,7 +210,7 @@ def _is_the_data(first: object, options: Options) -> bool:
     x = options["x"]
     if any(options[name] for name in ("formula", "by", "time")):
         return True
-    if isinstance(x, str) or isinstance(options["weights"], str):
+    if isinstance(x, str) or isinstance(options["weights"], str) or isinstance(options["cluster"], str):
         return True
     covariates = [x] if "x" in options else [options["scale"], options["skew"]]
     return any(names_columns_of(first, value) for value in covariates)
@@ -214,6 +222,12 @@ def _check_method(job: Job, options: Options) -> None:
     if options["bootstrap"] and model.method == "bayes":
         raise InputError(
             "--bootstrap resamples a maximum, and --method bayes has intervals of its own. Leave one out."
+        )
+    if options["bootstrap"] and job.selection.volatility:
+        raise InputError(
+            "--bootstrap resamples the rows one by one, which would break up the calm and wild spells that "
+            "--volatility follows. Leave it out, and use --method bayes for intervals or skewfit backtest "
+            "to judge the forecasts."
         )
     if sampling.draws and not model.has_posterior:
         subject = "A mixture" if model.components else f"The family {model.family!r}"

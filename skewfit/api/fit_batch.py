@@ -7,9 +7,10 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, BinaryIO
 
+from skewfit.api.checks import remarks_on_rows
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import Job
-from skewfit.api.journal import Journal
+from skewfit.api.journal import Journal, Listener, listening
 from skewfit.api.result import Result
 from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError, plural, quoted
@@ -117,22 +118,44 @@ def fit_batch(
     usable = [dataset.observations for dataset in datasets if isinstance(dataset, Dataset)]
     found = iter(_fit_all(job, usable, resampling, workers, journal))
     outcomes: list[tuple[Labels, FitResult | str]] = []
-    titles_of = defaultdict(list)
+    titles_of: dict[str, list[str]] = defaultdict(list)
     for (labels, part), dataset in zip(parts, datasets, strict=True):
         document = dataset if isinstance(dataset, str) else next(found)
         if isinstance(dataset, str) or isinstance(document, str):
             outcomes.append((labels, str(document)))
             continue
-        own = Journal()
-        own.warnings += (note for note in dataset.notes if isinstance(note, Caution))
-        own.warnings += map(Caution, document["warning_codes"], document["warnings"])
+        with listening(Listener()):
+            own = Journal()
         own.inputs = journal.inputs
+        own.warn(*(note for note in dataset.notes if isinstance(note, Caution)))
+        own.note(*remarks_on_rows(part.model, document["model"], dataset))
+        own.warn(*map(Caution, document["warning_codes"], document["warnings"]))
         outcomes.append((labels, FitResult.of(document, part, dataset, own, **labels)))
-        for caution in own.warnings:
-            if caution not in journal.warnings:
-                titles_of[caution].append(_title(labels))
-    journal.warn(*(caution.about(_subject(titles)) for caution, titles in titles_of.items()))
+        for remark in (*own.notes, *own.warnings):
+            if remark not in journal.warnings:
+                titles_of[remark].append(_title(labels))
+    journal.note(*_said_once(titles_of))
     return FitBatch(outcomes, by, journal)
+
+
+def _said_once(titles_of: dict[str, list[str]]) -> list[str]:
+    """Return each note or warning once, with the titles of its fits.
+
+    Those of one kind differ in their numbers from fit to fit, so past a few the rest are only counted.
+    """
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for remark in titles_of:
+        kinds[remark.code if isinstance(remark, Caution) else ""].append(remark)
+    said: list[str] = []
+    for code, remarks in kinds.items():
+        texts = [f"{_subject(titles_of[remark])}: {remark}" for remark in remarks[:_MOST_NAMED]]
+        if rest := [title for remark in remarks[_MOST_NAMED:] for title in titles_of[remark]]:
+            texts.append(
+                f"{_subject(list(dict.fromkeys(rest)))}: There are more like these. Each saved fit has its "
+                "own."
+            )
+        said += [Caution(code, text) for text in texts] if code else texts
+    return said
 
 
 def _datasets(parts: list[tuple[Labels, Job]], journal: Journal) -> list[Dataset | str]:

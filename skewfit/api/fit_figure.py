@@ -13,6 +13,8 @@ from skewfit.inference.fit import Fit
 from skewfit.inference.views.fit import fit_view
 from skewfit.inference.views.scalar import Along, scalar_view
 from skewfit.models.observations import Part
+from skewfit.numerics.arrays import Integers
+from skewfit.reports.figures import series
 from skewfit.reports.figures.fit import fit_figure
 from skewfit.reports.figures.scalar import scalar_figure
 from skewfit.reports.figures.titles import varying_title
@@ -21,6 +23,8 @@ from skewfit.reports.figures.titles import varying_title
 _NODES = 150
 # The names of more levels than this would not fit along the axis.
 _MOST_LEVELS = 15
+# The quantiles between which a series is drawn.
+_BANDS = (0.01, 0.05, 0.95, 0.99)
 
 
 def figure_of(fit: Fit, dataset: Dataset, table: Table) -> Figure:
@@ -28,8 +32,21 @@ def figure_of(fit: Fit, dataset: Dataset, table: Table) -> Figure:
     data = fit.observations
     if data.is_plain:
         return fit_figure(fit_view(fit))
+    if any(name.startswith("ewma(") for name in dataset.covariates):
+        order = dataset.time_order.order
+        bands = fit.model.quantiles(fit.keys, data.take(order), np.array(_BANDS))
+        rows = series.Series(data.names[0], data.y[order, 0], dict(zip(_BANDS, bands, strict=True)))
+        return series.series_figure([rows], along_time(dataset, order), varying_title(fit.keys, fit.model))
     view = scalar_view([fit], data, _along(dataset, table))
     return scalar_figure(view, data.names[0], varying_title(fit.keys, fit.model))
+
+
+def along_time(dataset: Dataset, rows: Integers) -> series.Along:
+    """Return the axis for some of the dataset's `rows`, which are in order of time."""
+    order = dataset.time_order
+    if order.times is None or len(order.columns) != 1 or np.isnan(order.times[rows]).any():
+        return series.Along("row, from the oldest", np.argsort(order.order)[rows] + 1.0)
+    return series.Along(order.columns[0], order.times[rows], order.are_dates)
 
 
 def _along(dataset: Dataset, table: Table) -> Along | None:

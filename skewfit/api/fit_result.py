@@ -9,20 +9,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skewfit.api.checks import CheckResult, Examination, checks_by_name
 from skewfit.api.job import Fitted, Job, job_for
 from skewfit.api.journal import Journal, Listener, listening
 from skewfit.api.result import Result
 from skewfit.api.types import FilePath, Names, Numbers, TableSource
 from skewfit.cautions import Caution, warning_fields
-from skewfit.distributions.base import Distribution
 from skewfit.errors import InputError
 from skewfit.files.csv_out import Columns
 from skewfit.files.dataset import Dataset
 from skewfit.files.groups import Group, label_fields
 from skewfit.files.model_files import SavedFit, read_model
 from skewfit.files.saved_fits import saved_options
+from skewfit.inference.clusters import degrees_of_freedom
 from skewfit.inference.estimates import Estimate
 from skewfit.inference.fit import Convergence, Fit
+from skewfit.inference.row_record import RowRecord
 from skewfit.jsonable import Document, jsonable
 from skewfit.models.model import Keys, Model, coefficients
 from skewfit.models.names import per_response
@@ -37,6 +39,8 @@ from skewfit.reports.text.fit_columns import estimate_columns
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from skewfit.distributions.base import Distribution
 
 
 class FitResult(Result, Fitted):
@@ -60,6 +64,8 @@ class FitResult(Result, Fitted):
         How the posterior was drawn from, under the method "bayes".
     censoring : dict or None
         The number of rows of each kind, where some are censored or rounded.
+    clusters : int or None
+        The number of clusters, where the intervals allow for them.
     group, response : str or None
         The labels of a fit in a batch made with `by` or `each`.
     """
@@ -78,6 +84,7 @@ class FitResult(Result, Fitted):
         self.bootstrap: Document | None = document.get("bootstrap")
         self.sampling: Document | None = document.get("sampling")
         self.censoring: Document | None = document.get("censoring")
+        self.clusters: int | None = document.get("clusters")
         self.group: str | None = document.get("group")
         self.response: str | None = document.get("response")
 
@@ -85,7 +92,13 @@ class FitResult(Result, Fitted):
     def of(
         cls, found: Document, job: Job, dataset: Dataset, journal: Journal, **labels: str | Group
     ) -> "FitResult":
-        """Return the result for a `Fit.to_dict()`, whose warnings the `journal` has among its others."""
+        """Return the result for a `Fit.to_dict()`, whose warnings the `journal` has. It is checked here."""
+        examination, data = Examination(job.model, found["model"], dataset, job.seed), dataset.observations
+        examination.tell(journal)
+        found = found | {"checks": examination.documents}
+        found["sample"] = RowRecord.made(job.model, found["model"], data).to_dict()
+        if data.clusters is not None:
+            found["clusters"] = int(degrees_of_freedom(data)) + 1
         document = found | warning_fields(journal.warnings) | job.provenance(dataset, found)
         return cls(SavedFit.made(label_fields(job.group) | labels, document), job, journal)
 
@@ -103,6 +116,11 @@ class FitResult(Result, Fitted):
     def moments(self) -> dict[str, Estimate]:
         """The estimates of the mean, standard deviation, skewness and kurtosis, by name."""
         return _estimates(self._saved.document["moments"])
+
+    @property
+    def checks(self) -> dict[str, CheckResult]:
+        """Each check's `status`, `finding` and `remedy`, by its name. A fit from before 0.3.0 has none."""
+        return checks_by_name(self._saved.document.get("checks", []))
 
     @property
     def posterior(self) -> dict[str, Estimate] | None:
@@ -155,7 +173,7 @@ class FitResult(Result, Fitted):
 
     @property
     @default_error_state()
-    def errors(self) -> Distribution:
+    def errors(self) -> "Distribution":
         """The distribution of y less its location. Where the scale varies, it is in units of the row's."""
         from skewfit.distributions.varying import split_parts
 
@@ -188,8 +206,10 @@ class FitResult(Result, Fitted):
         return jsonable(self._saved.document)
 
     def _brief(self) -> Document:
-        """Return the saved fit without its two large tables."""
-        return jsonable({k: v for k, v in self._saved.document.items() if k not in ("covariance", "draws")})
+        """Return the saved fit without its large tables."""
+        return jsonable(
+            {k: v for k, v in self._saved.document.items() if k not in ("covariance", "draws", "sample")}
+        )
 
     def summary(self) -> str:
         return fit_summary(self._brief(), self.options)
@@ -208,9 +228,13 @@ class FitResult(Result, Fitted):
 
             return density(self, errors=True).plot()
         from skewfit.api.fit_figure import figure_of
+        from skewfit.api.own_scale import own_scales
+        from skewfit.reports.figures.own_axes import with_own_axes
 
         dataset, job = self._with_data
-        return figure_of(replace(self._fit, keys=self.model), dataset, job.table)
+        figure = figure_of(replace(self._fit, keys=self.model), dataset, job.table)
+        scales = own_scales(self._saved, self.model["names"])
+        return with_own_axes(figure, {scale.response: (scale.column, scale.inverse) for scale in scales})
 
     @default_error_state()
     def residual_columns(self) -> Columns:

@@ -38,6 +38,16 @@ class SourceFrame:
         frame = table.original_frame()
         return None if frame is None else cls(frame[[table.resolve(name) for name in echoed]].copy(), repeats)
 
+    def restored(self, table: "pd.DataFrame") -> "pd.DataFrame":
+        """Return a result's `table` with this index, and these columns in place of its first ones."""
+        places, source = np.arange(len(self.columns)).repeat(self.repeats), self.columns
+        if not np.array_equal(places := np.resize(places, len(table)), np.arange(len(source))):
+            source = source.take(places)
+        table.index = source.index
+        for place in range(source.shape[1]):
+            table.isetitem(place, source.iloc[:, place].copy())
+        return table
+
 
 class FrameRows(Rows):
     """`Rows` whose `table()` has the index and the column types of the frame that they were made from.
@@ -58,14 +68,4 @@ class FrameRows(Rows):
 
     def table(self) -> "pd.DataFrame":
         """Return the command's CSV as a data frame, with the index and the column types of the input's."""
-        table = super().table()
-        if self._source is None:
-            return table
-        places = np.arange(len(self._source.columns)).repeat(self._source.repeats)
-        source = self._source.columns
-        if not np.array_equal(places := np.resize(places, len(table)), np.arange(len(source))):
-            source = source.take(places)
-        table.index = source.index
-        for place in range(source.shape[1]):
-            table.isetitem(place, source.iloc[:, place].copy())
-        return table
+        return super().table() if self._source is None else self._source.restored(super().table())

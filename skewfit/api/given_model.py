@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from skewfit.api.doubts import carried_failures, record_in
 from skewfit.api.journal import Journal
+from skewfit.api.own_scale import OwnUnits, note_transforms, own_scales
 from skewfit.api.result import Result, Rows
 from skewfit.cautions import Caution
 from skewfit.distributions.base import Distribution
@@ -18,6 +20,7 @@ from skewfit.distributions.regression import Regression
 from skewfit.errors import InputError
 from skewfit.files.distribution_tables import Records, read_models
 from skewfit.files.model_files import ModelFile, SavedFit, TableFile, model_in, with_keys
+from skewfit.inference.row_record import RowRecord
 from skewfit.jsonable import Document
 from skewfit.options import values
 
@@ -56,6 +59,10 @@ class GivenModel:
         The saved fit that the model came from, if it did.
     variation
         A posterior's draws, which are always used, or else the fit's covariance if intervals are wanted.
+    record
+        How the fit's rows lie, unless flags have changed its model.
+    own
+        The way back to the columns behind transformed responses, where answers are wanted in their units.
     many
         The distributions of a table's rows, where they are answered together.
     """
@@ -64,6 +71,8 @@ class GivenModel:
     regression: Regression | None = None
     fit: SavedFit | None = None
     variation: "Variation | None" = None
+    record: RowRecord | None = None
+    own: OwnUnits | None = None
     many: Ensemble | None = None
 
     @cached_property
@@ -76,18 +85,48 @@ class GivenModel:
         """The distributions to answer for. A single model is a batch of one."""
         return LoopedEnsemble([self.predictive]) if self.many is None else self.many
 
+    @property
+    def names(self) -> Sequence[str]:
+        """The names of the variables, as the answers have them."""
+        return self.own.names if self.own else self.distribution.names
+
+    def responses_named(self, names: Sequence[str]) -> list[str]:
+        """Return the responses that some `names` mean. A transformed one also goes by its column's name."""
+        responses = {scale.column: scale.response for scale in own_scales(self.fit, self.distribution.names)}
+        return [responses.get(name, name) for name in names]
+
+    def in_units(self, own_scale: bool, errors: bool, journal: Journal) -> "GivenModel":
+        """Return the model that answers on the columns' `own_scale`, or else note that it does not."""
+        if not own_scale:
+            if not (self.regression and errors):
+                note_transforms(self.fit, self.distribution.names, journal)
+            return self
+        if self.regression and errors:
+            raise InputError(
+                "A regression's errors have no units of the column's own. Leave out --own-scale, or use "
+                "'skewfit predict', which gives the column's quantiles at given covariates."
+            )
+        return replace(self, own=OwnUnits.of(self.fit, self.distribution.names))
+
     def saved(self, section: str) -> Document:
         """Return a section of the fit that the model came from. It is empty where there is none."""
         return (self.fit.document.get(section) or {}) if self.fit else {}
 
     def marginal(self, names: Sequence[str]) -> "GivenModel":
         """Return the model of some of the variables."""
+        names = self.responses_named(names)
         kept, distribution = self.distribution.frame.indices(names), self.distribution.marginal(names)
         regression = self.regression
         if regression:
             regression = replace(regression, beta=regression.beta[:, kept], errors=distribution)
         variation = self.variation and self.variation.marginal(kept)
-        return replace(self, distribution=distribution, regression=regression, variation=variation)
+        return replace(
+            self,
+            distribution=distribution,
+            regression=regression,
+            variation=variation,
+            record=self.record and self.record.marginal(kept),
+        )
 
     def check_without_covariates(self, errors: bool, journal: Journal) -> None:
         """Warn that a regression stands for its errors here, unless `errors` asked for that.
@@ -129,8 +168,13 @@ def given_model(
     distribution, regression = (loaded.errors, loaded) if isinstance(loaded, Regression) else (loaded, None)
     if found and not keys.keys() & {"alpha", "family"} and _is_at_frontier(found, distribution):
         journal.warn(_EDGE_IN_MIXTURE if isinstance(distribution, Mixture) else AT_FRONTIER)
-    variation = _variation(found, bool(keys.keys() - {"names"}), intervals, level, journal)
-    return GivenModel(distribution, regression, found.fit if found else None, variation)
+    is_altered, record = bool(keys.keys() - {"names"}), None
+    variation = _variation(found, is_altered, intervals, level, journal)
+    if found and not is_altered:
+        record = record_in(found)
+        journal.warn(*carried_failures(found))
+    variation = variation and replace(variation, record=record)
+    return GivenModel(distribution, regression, found.fit if found else None, variation, record)
 
 
 def _is_at_frontier(found: ModelFile, distribution: Distribution) -> bool:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Literal, Never
 
 from skewfit import limits
-from skewfit.api.checks import CheckResult, checks_by_name, checks_of
+from skewfit.api.checks import CheckResult, Examination, checks_by_name, remarks_on_rows
 from skewfit.api.job import job_for, resampling_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
@@ -92,6 +92,8 @@ def healy(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    volatility: bool | None = None,
+    cluster: str | Numbers | None = None,
     time: Names | None = None,
     family: str | Model | None = None,
     nu: float | None = None,
@@ -127,7 +129,7 @@ def healy(
         Whether to add a QQ plot of each response's residuals.
     outliers : int, default 3
         How many of the furthest rows to name.
-    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, volatility, cluster, time
         The columns and what they mean, as for `fit`.
     family, nu, method, components, level, draws
         The model to check, as for `fit`. The normal family is shown beside it.
@@ -177,8 +179,13 @@ def healy(
             found = checking.healy(
                 fits, options["kind"], options["outliers"], options["marginals"], reporting, job.seed
             )
+        journal.note(*remarks_on_rows(fit.model, fit.keys, dataset))
         journal.warn(*fit.warnings, *found.warnings)
-        more: Document = {"checks": checks_of(fit, dataset, job.seed, journal)}
+        if resampling:
+            journal.note(*job.on_dependence("The envelope and its p-value", is_simulated=True))
+        examination = Examination(fit.model, fit.keys, dataset, job.seed)
+        examination.tell(journal, cautions_are_warnings=True)
+        more: Document = {"checks": examination.documents}
         if resampling:
             more["bootstrap"] = resampling.to_dict()
         return HealyResult(found, heading(fit.keys, fit.model), dataset, more, journal)

@@ -14,9 +14,9 @@ from skewfit.api.own_scale import saved_transform
 from skewfit.api.tables import table_for
 from skewfit.errors import InputError, plural, quoted
 from skewfit.files.dataset import Dataset, Selection, build_dataset
-from skewfit.files.design import design_matrix
+from skewfit.files.design import design_matrix, recipe_for
 from skewfit.files.formulas.conditions import parse_condition
-from skewfit.files.formulas.derived import inputs_of
+from skewfit.files.formulas.derived import inputs_of, next_row
 from skewfit.files.formulas.syntax import looks_back
 from skewfit.files.model_files import SavedFit
 from skewfit.files.saved_fits import saved_options
@@ -122,6 +122,40 @@ def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Float
     return x, tuple(dict.fromkeys(column for design in designs for column in design.columns))
 
 
+def next_covariates(
+    model: GivenModel, table: Table, journal: Journal
+) -> tuple[Floats, dict[str, np.ndarray]]:
+    """Return x (1, terms) for the row after the table's last, and a column that names that last row."""
+    by, labels = _groups(model, table), model.fit.document if model.fit else {}
+    for column in by:
+        label = (labels.get("groups") or {}).get(column, labels.get("group"))
+        if (is_own := table.labels(column).places_in([str(label)]) == 0).any():
+            table = table.take(is_own)
+    columns = []
+    if regression := model.regression:
+        designs = [(model.saved("design") or None, regression.terms)]
+        designs += [
+            (model.saved("part_designs").get(name), part.terms) for name, part in regression.parts.items()
+        ]
+        columns = [name for design, terms in designs for name in recipe_for(design, table, terms)[0].columns]
+    if unknown := [own for name in columns for own, rows in inputs_of(name, table) if not rows]:
+        raise InputError(
+            f"--next needs the next row's {quoted(dict.fromkeys(unknown))}, which the earlier rows do not "
+            "give. Add that row to the table with an empty response, and leave --next out."
+        )
+    row, order = next_row(table, columns, _recorded(model, "time"), by)
+    journal.note(*table.notes, *order.notes)
+    if any(np.isnan(row.numbers(name)).any() for name in columns):
+        raise InputError(
+            f"{row.place(0)}: the row after this last one has no forecast, since the model needs more rows "
+            "before it, or values that are missing. Give more rows, or end the table at its last value."
+        )
+    after = " ".join(str(row.text(name)[0]) for name in order.columns) or f"row {row.rows[0]}"
+    return covariates(model, row, journal)[0] if regression else np.ones((1, 1)), {
+        "after": np.array([after], dtype=object)
+    }
+
+
 def echoed(table: Table, names: Iterable[str]) -> dict[str, np.ndarray]:
     """Return columns to repeat beside a result, as arrays. Labels such as 007 keep their spelling."""
     columns = {}
@@ -176,7 +210,7 @@ def _groups(model: GivenModel, table: Table) -> tuple[str, ...]:
 
 def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Json) -> Dataset:
     """Return the rows that have one response, which may be a transform with the constants of the fit."""
-    saved, time = saved_transform(model, name), _recorded(model, "time") if looks_back(name) else ()
+    saved, time = saved_transform(model.fit, name), _recorded(model, "time") if looks_back(name) else ()
     selection = Selection(y=(name,), time=time, reserved=_groups(model, table), **censoring)
     if not table.has(name) and model.saved("options").get("formula"):
         is_usable = saved and saved[1] and table.has(saved[0].columns[0])
@@ -212,7 +246,7 @@ def response_bounds(model: GivenModel, table: Table, journal: Journal) -> Floats
         except InputError:
             flag = f"--{key.replace('_', '-')}"
             journal.note(f"{table.name} lacks the columns of the fit's {flag}, so that is not applied.")
-    saved = saved_transform(model, name)
+    saved = saved_transform(model.fit, name)
     column = saved[0].columns[0] if saved and not table.has(name) else name
     sources = [own for own, _ in inputs_of(column, table)] if saved or table.has(column) else []
     if others or not (given or any(map(table.has_limits, sources))):

@@ -1,34 +1,28 @@
-"""Quantiles of the column behind a response such as log(time)."""
+"""The way back from a response such as log(time) to the column behind it."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from skewfit.api.given_model import GivenModel
+import numpy as np
+
 from skewfit.api.journal import Journal
-from skewfit.errors import InputError
+from skewfit.errors import InputError, quoted
 from skewfit.files.formulas.factors import Transformed
+from skewfit.files.model_files import SavedFit
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.inverse import Inverse
+
+_OPPOSITE = {"cdf": "sf", "sf": "cdf", "logcdf": "logsf", "logsf": "logcdf"}
 
 
 @dataclass(frozen=True)
 class OwnScale:
-    """The way back from a monotone transform to the column behind it.
+    """The way back from one `response` to its `column`, by the `inverse` of a monotone transform."""
 
-    Attributes
-    ----------
-    column
-        The name of that column.
-    suffix
-        What follows the names of the response's own results, such as "[log(time)]" among several.
-    inverse
-        The inverse of the transform.
-    """
-
+    response: str
     column: str
-    suffix: str
     inverse: Inverse
 
     def source(self, probability: float) -> float:
@@ -36,24 +30,103 @@ class OwnScale:
         return probability if self.inverse.sign > 0 else round(1 - probability, 15)
 
     def columns(self, found: Mapping[str, Floats], probabilities: Sequence[float]) -> dict[str, Floats]:
-        """Return the column's quantiles and any ends of their intervals, from those `found` already."""
+        """Return the column's quantiles, with any intervals and sample quantiles, from those `found`."""
         ends = ("", "_lower", "_upper")
         sources = ends if self.inverse.sign > 0 else ("", "_upper", "_lower")
         return {
-            f"quantile_{probability}[{self.column}]{end}": self.inverse(found[key])
+            f"{stem}_{probability}[{self.column}]{end}": self.inverse(found[key])
+            for stem in ("quantile", "sample_quantile")
             for probability in probabilities
             for end, source in zip(ends, sources, strict=True)
-            if (key := f"quantile_{self.source(probability)}{self.suffix}{source}") in found
+            for suffix in ("", f"[{self.response}]")
+            if (key := f"{stem}_{self.source(probability)}{suffix}{source}") in found
         }
 
 
-def saved_transform(given: GivenModel, name: str) -> tuple[Transformed, tuple[float, float] | None] | None:
+@dataclass(frozen=True)
+class OwnUnits:
+    """The way back for each of a model's variables, for --own-scale. Points have the variables last."""
+
+    scales: tuple[OwnScale, ...]
+
+    @classmethod
+    def of(cls, fit: SavedFit | None, names: Sequence[str]) -> "OwnUnits":
+        """Return the way back for the fit's responses `names`. One that is a plain column stays as it is."""
+        if fit is None:
+            raise InputError(
+                "--own-scale needs a saved fit, which records how its response was transformed, and this "
+                "model has only values. Give the JSON or the JSON Lines of 'skewfit fit'."
+            )
+        scales = []
+        for name in names:
+            if is_column(fit, name):
+                scales.append(OwnScale(name, name, Inverse.identity()))
+            elif scale := way_back(fit, name):
+                scales.append(scale)
+            else:
+                raise InputError(
+                    f"--own-scale is for a response that only rises or only falls with one column, as log(y) "
+                    f"does, and {name} is not one. Leave it out, for answers in the units of {name}."
+                )
+        if len({scale.column for scale in scales}) < len(scales):
+            raise InputError(
+                "Two responses come from one column. Choose one with --marginal, or leave out --own-scale."
+            )
+        return cls(tuple(scales))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(scale.column for scale in self.scales)
+
+    def to_model(self, points: Floats) -> Floats:
+        """Return points of the columns as those of the responses."""
+        return np.stack(
+            [scale.inverse.forward(points[..., k]) for k, scale in enumerate(self.scales)], axis=-1
+        )
+
+    def from_model(self, points: Floats) -> Floats:
+        """Return points of the responses as those of the columns."""
+        return np.stack([scale.inverse(points[..., k]) for k, scale in enumerate(self.scales)], axis=-1)
+
+    def functions(
+        self, evaluate: Callable[[Sequence[str]], dict[str, Floats]], what: Sequence[str], points: Floats
+    ) -> dict[str, Floats]:
+        """Return `density`'s functions at `points` of the columns. `evaluate` gives the responses' there."""
+        signs = {scale.inverse.sign for scale in self.scales}
+        if len(signs) > 1 and _OPPOSITE.keys() & set(what):
+            raise InputError(
+                "One response falls as its column rises and another does not, so the columns have no joint "
+                "probability here. Choose one with --marginal."
+            )
+        swapped = _OPPOSITE if signs == {-1} else {}
+        log_jacobian = sum(scale.inverse.log_slope(points[..., k]) for k, scale in enumerate(self.scales))
+        columns = {}
+        for key, values in evaluate([swapped.get(name, name) for name in what]).items():
+            name, mark, rest = key.partition("_")
+            if "pdf" in name:
+                values = values + log_jacobian if name == "logpdf" else values * np.exp(log_jacobian)
+            columns[swapped.get(name, name) + mark + rest] = values
+        return columns
+
+
+def is_column(fit: SavedFit, name: str) -> bool:
+    """Return whether one of a fit's responses is a column as it stands."""
+    formula = (fit.document.get("options") or {}).get("formula") or ""
+    return not (
+        re.fullmatch(r"[\w.]+ ?\(.+\)", name)
+        and formula
+        and f"`{name}`" not in formula
+        and formula.partition("~")[0].strip()
+    )
+
+
+def saved_transform(fit: SavedFit | None, name: str) -> tuple[Transformed, tuple[float, float] | None] | None:
     """Return a response's arithmetic on one column, and that column's range if the fit recorded it."""
     try:
-        if saved := given.saved("transforms").get(name):
+        if fit and (saved := (fit.document.get("transforms") or {}).get(name)):
             low, high = map(float, saved["range"])
             factor, span = Transformed(name, str(saved["expression"])), (low, high)
-        elif re.fullmatch(r"\w+\(.+\)", name) and given.saved("options").get("formula"):
+        elif fit and not is_column(fit, name):
             factor, span = Transformed(name, name.removeprefix("I")), None
         else:
             return None
@@ -66,20 +139,24 @@ def _transformed(transform: Transformed, values: Floats) -> Floats:
     return transform.at({transform.columns[0]: values})
 
 
-def own_scales(given: GivenModel, journal: Journal) -> list[OwnScale]:
-    """Return the way back for each response that is a monotone transform of one column."""
-    scales, names = dict[str, OwnScale](), given.distribution.names
-    for name in names:
-        if not (saved := saved_transform(given, name)):
-            continue
-        transform, span = saved
-        if (column := transform.columns[0]) in names or column in scales:
-            continue
-        if inverse := Inverse.of(partial(_transformed, transform), span):
-            scales[column] = OwnScale(column, f"[{name}]" if len(names) > 1 else "", inverse)
-            journal.note(f"The columns quantile_P[{column}] are on the scale of {column!r} itself.")
-        else:
-            journal.note(
-                f"{name} is not known to be monotone, so there are no quantiles of {column!r} itself."
-            )
-    return list(scales.values())
+def way_back(fit: SavedFit | None, name: str) -> OwnScale | None:
+    """Return the way back from a response, if it is a monotone transform of one column."""
+    if not (saved := saved_transform(fit, name)):
+        return None
+    inverse = Inverse.of(partial(_transformed, saved[0]), saved[1])
+    return OwnScale(name, saved[0].columns[0], inverse) if inverse else None
+
+
+def own_scales(fit: SavedFit | None, names: Sequence[str]) -> list[OwnScale]:
+    """Return the way back from each response that has one, to a column that is not itself a response."""
+    scales = {scale.column: scale for name in reversed(names) if (scale := way_back(fit, name))}
+    return [scale for column, scale in reversed(scales.items()) if column not in names]
+
+
+def note_transforms(fit: SavedFit | None, names: Sequence[str], journal: Journal) -> None:
+    """Say that results are of transformed responses, and how to have them in the columns' own units."""
+    if scales := own_scales(fit, names):
+        journal.note(
+            f"These results are of {quoted(scale.response for scale in scales)}. Add --own-scale for those "
+            f"of {quoted(scale.column for scale in scales)} itself."
+        )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skewfit import limits
+from skewfit.api.own_scale import OwnUnits
 from skewfit.distributions.base import Distribution
 from skewfit.errors import InputError, plural, quoted
 from skewfit.numerics.arrays import Floats
@@ -70,9 +71,11 @@ def listed_points(at: ArrayLike, distribution: Distribution) -> Floats:
     return np.concatenate([array.reshape(-1, distribution.d) for array in arrays])
 
 
-def grid_points(specifications: Sequence[str], distribution: Distribution) -> Grid:
+def grid_points(
+    specifications: Sequence[str], distribution: Distribution, own: OwnUnits | None = None
+) -> Grid:
     """Return the grid that --grid specifies, once for all variables or once for each."""
-    from skewfit.inference.views.density import central_spans
+    from skewfit.inference.views.density import central_spans, own_span
 
     if len(specifications) not in (1, distribution.d):
         raise InputError(
@@ -82,6 +85,8 @@ def grid_points(specifications: Sequence[str], distribution: Distribution) -> Gr
     parsed = [_axis(text) for text in specifications] * (distribution.d // len(specifications))
     limits.GRID_POINTS.check(math.prod(float(count) for _, count in parsed), "--grid")
     automatic = [] if all(span for span, _ in parsed) else central_spans(distribution)
+    if own and automatic:
+        automatic = [own_span(distribution.marginal(k), scale.inverse) for k, scale in enumerate(own.scales)]
     return Grid([_spaced(*(span or automatic[i]), count) for i, (span, count) in enumerate(parsed)])
 
 

@@ -1,31 +1,45 @@
 """`predict`: the location, mean and quantiles of each response for new rows, and scores of observed ones."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Never
 
 import numpy as np
 
 from skewfit import limits
+from skewfit.api.doubts import warn_if_impossible, warn_if_ruled_out
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import GivenModel, given_model
-from skewfit.api.journal import Journal
-from skewfit.api.model_tables import covariates, echoed, response_bounds, responses, table_for_fit
-from skewfit.api.own_scale import OwnScale, own_scales
+from skewfit.api.job import Fitted, job_for
+from skewfit.api.journal import Journal, Listener, listening
+from skewfit.api.model_tables import (
+    covariates,
+    echoed,
+    next_covariates,
+    response_bounds,
+    responses,
+    table_for_fit,
+)
+from skewfit.api.own_scale import OwnScale, own_scales, saved_transform, way_back
 from skewfit.api.result import Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.errors import InputError, quoted
-from skewfit.files.csv_out import Columns, beside
+from skewfit.files.csv_out import Columns, beside, columns_of
+from skewfit.files.distribution_tables import Records, read_models
+from skewfit.files.model_files import SavedFit, claims_to_be_a_fit
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.inference.evaluation import check_functions, rows_per_block
 from skewfit.inference.membership import membership_columns
+from skewfit.inference.misfit import sample_quantiles
 from skewfit.inference.prediction import Predictor
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats
-from skewfit.options import MODEL_KEYS, check_options
+from skewfit.options import MODEL_KEYS, Options, check_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +52,8 @@ def predict(
     data: TableSource | None = None,
     *,
     quantiles: Numbers | None = None,
+    shortfall: Numbers | None = None,
+    next: bool = False,
     what: Names | None = None,
     intervals: bool = False,
     level: float | None = None,
@@ -87,6 +103,11 @@ def predict(
         The new rows: a path, a data frame or a mapping of columns. A model without covariates needs none.
     quantiles
         The probabilities of the quantiles. The default is 0.05, 0.5 and 0.95.
+    shortfall
+        The probabilities of the tails whose expected shortfalls are wanted, both the lower and the upper.
+    next
+        Whether to forecast only the row after the last of `data`, which by default are the fit's own rows.
+        A batch of fits then gets a row for each fit.
     what
         Scores of the response that `data` holds: any of "pdf", "logpdf", "cdf", "sf", "logcdf" and "logsf".
     intervals
@@ -119,25 +140,84 @@ def predict(
     high   1.0       3.0   3.9          5.01
     """
     options = check_options("predict", locals())
-    probabilities, functions = options["quantiles"] or _DEFAULT_QUANTILES, options["what"]
-    check_functions(functions)
+    check_functions(options["what"])
+    if not all(0 < level < 1 for level in options["shortfall"]):
+        raise InputError("An expected shortfall needs a probability strictly between 0 and 1.")
+    if options["next"] and options["what"]:
+        raise InputError(
+            "--what scores observed responses, and the next row has none. Leave one of them out."
+        )
     with Journal(options["strict"], options["allow"]).recording() as journal:
-        reading = options.fill(ReadOptions)
-        given = given_model(model, options.under(MODEL_KEYS), journal, options["intervals"], options["level"])
-        journal.check_figure(limits.PLOTTED_VARIABLES, given.distribution.d)
-        if data is None:
-            rows = _without_table(given, functions)
-        else:
-            rows = _NewRows.of(
-                table_for_fit(data, given.fit, reading, journal), given, bool(functions), journal
-            )
-        _note_limits(given, rows, journal)
-        scales = own_scales(given, journal)
-        # A quantile on a column's own scale comes from the opposite one where the transform decreases.
-        needed = dict.fromkeys([*probabilities, *(s.source(p) for s in scales for p in probabilities)])
-        predictor = _predictor(given, options["intervals"], list(needed))
-        prediction = _Prediction(predictor, rows, probabilities, functions, scales, given, journal)
+        if isinstance(model, str | os.PathLike):
+            options["model"] = read_models(os.fspath(model))
+        if options["next"] and (isinstance(options["model"], Records) or hasattr(model, "fits")):
+            return _next_of_each(options, journal)
+        prediction = _prediction(options["model"], options, journal, {})
+        rows = prediction.rows
         return FrameRows(journal, prediction.blocks, len(rows.x), prediction.figure, rows.frame)
+
+
+def _prediction(model: object, options: Options, journal: Journal, tables: dict[str, Table]) -> "_Prediction":
+    """Return the prediction of one model. `tables` keeps what has been read, for the next fit of a batch."""
+    given = given_model(model, options.under(MODEL_KEYS), journal, options["intervals"], options["level"])
+    journal.check_figure(limits.PLOTTED_VARIABLES, given.distribution.d)
+    probabilities, functions = options["quantiles"] or _DEFAULT_QUANTILES, options["what"]
+    if "data" in options:
+        if "data" not in tables:
+            tables["data"] = table_for_fit(options["data"], given.fit, options.fill(ReadOptions), journal)
+        table = tables["data"]
+    elif options["next"] and given.fit:
+        table = job_for(model if isinstance(model, Fitted) else given.fit, {}, journal).table
+    else:
+        table = None
+    if table is None:
+        rows = _without_table(given, functions)
+    elif options["next"]:
+        rows = _NewRows(*next_covariates(given, table, journal))
+    else:
+        rows = _NewRows.of(table, given, bool(functions), journal)
+    _note_limits(given, rows, journal)
+    scales = _own_scales(given, journal)
+    # A quantile on a column's own scale comes from the opposite one where the transform decreases.
+    needed = dict.fromkeys([*probabilities, *(s.source(p) for s in scales for p in probabilities)])
+    predictor = _predictor(given, options["intervals"], list(needed), options["shortfall"])
+    return _Prediction(predictor, rows, probabilities, functions, scales, given, journal)
+
+
+def _next_of_each(options: Options, journal: Journal) -> Rows:
+    """Return the forecast of the next row by each fit of a batch, beside that fit's labels."""
+    batch, tables, records = options["model"], dict[str, Table](), []
+    if isinstance(batch, Records):
+        journal.protect(*filter(None, [batch.path]))
+        fits = [
+            SavedFit.checked(record, batch.path) if claims_to_be_a_fit(record) else None
+            for record in batch.records
+        ]
+        pairs = [(fit, fit.document) for fit in fits if fit]
+    else:
+        pairs = [(fit, fit._saved.document) for fit in batch.fits.values()]
+    if not pairs:
+        raise InputError(
+            "--next needs a fit or a batch of fits, and this has none. Give the result of 'skewfit fit'."
+        )
+    for fit, document in pairs:
+        labels = {key: document[key] for key in ("group", "response") if key in document}
+        with listening(Listener()), Journal().recording() as own:
+            (block,) = _prediction(fit, options, own, tables).blocks()
+        journal.protect(*own.inputs)
+        journal.note(
+            *own.notes, *(caution.about(f"For {', '.join(labels.values())!r}") for caution in own.warnings)
+        )
+        records.append(labels | {name: column[0] for name, column in block.items()})
+    columns = {
+        name: np.array(cells, dtype=object if name in ("group", "response", "after") else float)
+        for name, cells in columns_of(records).items()
+    }
+    return Rows(journal, partial(iter, [columns]), len(records), _no_figure)
+
+
+def _no_figure(_: Rows) -> "Figure":
+    raise InputError("The forecasts of a batch have no figure. Leave --plot out, or give one fit.")
 
 
 @dataclass(frozen=True)
@@ -213,7 +293,10 @@ def _note_limits(given: GivenModel, rows: _NewRows, journal: Journal) -> None:
     if rows.y is not None and (gaps := np.count_nonzero(~np.isfinite(rows.y).all(axis=1))):
         journal.note(f"{gaps:,} of {len(rows.y):,} rows lack a finite response, so their scores are empty.")
     if np.isnan(given.distribution.mean()).any():
-        journal.note("The tails are too heavy for a mean to exist, so it is empty. Use the 0.5 quantile.")
+        journal.note(
+            "The tails are too heavy for a mean to exist, so it is empty, as any shortfall is. Use the 0.5 "
+            "quantile."
+        )
 
 
 @dataclass(frozen=True)
@@ -236,12 +319,18 @@ class _Prediction:
         unasked = tuple(f"quantile_{probability}{mark}" for probability in extra for mark in "[_")
         size = rows_per_block(len(predictor.names), self.what, predictor.variation)
         for block in (slice(start, start + size) for start in range(0, len(rows.x), size)):
-            found = predictor.summaries(rows.x[block])
-            columns = {key: column for key, column in found.items() if not f"{key}_".startswith(unasked)}
+            found = _summaries(predictor, self.given, rows.x[block], self.journal)
+            columns = {
+                key: column
+                for key, column in found.items()
+                if not f"{key}_".removeprefix("sample_").startswith(unasked)
+            }
             columns |= self._scores(block)
             for scale in self.scales:
                 columns |= scale.columns(found, self.probabilities)
             columns |= self._memberships(block)
+            # The rows' own quantiles come last, so that the columns of earlier releases keep their places.
+            columns = dict(sorted(columns.items(), key=lambda item: item[0].startswith("sample_")))
             yield beside({name: column[block] for name, column in rows.inputs.items()}, columns)
 
     def _scores(self, block: slice) -> dict[str, Floats]:
@@ -280,15 +369,55 @@ def quantiles_at(
 
     With each of the `probabilities` p there must also be 1 - p, which a decreasing transform needs.
     """
-    found = _predictor(given, True, probabilities).summaries(x)
-    for scale in own_scales(given, journal):
+    found = _summaries(_predictor(given, True, probabilities), given, x, journal)
+    for scale in own_scales(given.fit, given.names):
         found |= scale.columns(found, probabilities)
     return found
 
 
-def _predictor(given: GivenModel, intervals: bool, probabilities: Sequence[float]) -> Predictor:
+def _summaries(predictor: Predictor, given: GivenModel, x: Floats, journal: Journal) -> dict[str, Floats]:
+    """Return the predictor's summaries and any sample quantiles, and warn of what the rows rule out."""
+    found, record, probabilities = predictor.summaries(x), given.record, np.array(predictor.probabilities)
+    if record is None:
+        return found
+    lowest = []
+    for place, name in enumerate(given.names):
+        keys = [
+            f"quantile_{p}" + (f"[{name}]" if len(given.names) > 1 else "") for p in predictor.probabilities
+        ]
+        lowest.append([np.fmin.reduce(found[key], initial=np.inf) for key in keys])
+        # With covariates, the rows speak only of the errors, and so of the average over rows.
+        recorded = (
+            predictor.recorded_quantiles(place, record.of) if given.regression else np.array(lowest[-1])
+        )
+        warn_if_ruled_out(record, place, name, recorded, probabilities, journal)
+        if not given.regression:
+            own = sample_quantiles(record.responses[place], probabilities)
+            found |= {f"sample_{key}": np.full(len(x), value) for key, value in zip(keys, own, strict=True)}
+    warn_if_impossible(record, given.fit, given.names, np.array(lowest).T, "A quantile", journal)
+    return found
+
+
+def _own_scales(given: GivenModel, journal: Journal) -> list[OwnScale]:
+    """Return the way back from each transformed response that has one, and say which have."""
+    scales = own_scales(given.fit, given.names)
+    journal.note(
+        *(f"The columns quantile_P[{s.column}] are on the scale of {s.column!r} itself." for s in scales)
+    )
+    for name in given.names:
+        if (saved := saved_transform(given.fit, name)) and not way_back(given.fit, name):
+            journal.note(
+                f"{name} is not known to be monotone, so there are no quantiles of {saved[0].columns[0]!r} "
+                "itself."
+            )
+    return scales
+
+
+def _predictor(
+    given: GivenModel, intervals: bool, probabilities: Sequence[float], levels: Sequence[float] = ()
+) -> Predictor:
     if given.regression:
         central = given.regression.ensemble()
     else:
         central = RegressionEnsemble.without_covariates(given.ensemble)
-    return Predictor(given.distribution.names, central, given.variation, intervals, probabilities)
+    return Predictor(given.distribution.names, central, given.variation, intervals, probabilities, levels)

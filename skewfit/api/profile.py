@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal, Never
 
+from skewfit.api.checks import remarks_on_rows
 from skewfit.api.job import job_for
 from skewfit.api.journal import Journal
 from skewfit.api.result import Result
@@ -94,6 +95,8 @@ def profile(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    volatility: bool | None = None,
+    cluster: str | Numbers | None = None,
     time: Names | None = None,
     family: str | Model | None = None,
     nu: float | None = None,
@@ -124,7 +127,7 @@ def profile(
         The low and the high end of the grid, for each parameter in turn. By default they are found.
     points : int or sequence of int, default 51
         The number of grid points for each parameter.
-    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, volatility, cluster, time
         The columns and what they mean, as for `fit`.
     family, nu, method, level
         As for `fit`. A profile needs a maximum, so "bayes" is taken as "mle".
@@ -154,7 +157,9 @@ def profile(
                 "A mixture has no profile: with a parameter of one component fixed, another can take its "
                 "place. For intervals that do not rest on the standard errors, use fit --bootstrap 999."
             )
-        fit = job.fit(job.dataset(journal), job.model)
+        fit = job.fit(dataset := job.dataset(journal), job.model)
+        journal.note(*remarks_on_rows(fit.model, fit.keys, dataset))
+        journal.note(*job.on_dependence("The profile's intervals", is_simulated=False))
         with journal.progress(100, "Profile") as advance:  # it counts in per cent
             found = deviance.profile(fit, options["param"], options["range"], options["points"], advance)
         journal.warn(*(caution for caution in fit.warnings if caution.code not in _ANSWERED), *found.warnings)

@@ -1,13 +1,12 @@
 """The function `report`, which puts a fit, its tails, its rivals and its checks on one page."""
 
-import shlex
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, BinaryIO, Literal, Never
 
 from skewfit import limits
-from skewfit.api.checks import CheckResult, checks_by_name, checks_of
+from skewfit.api.checks import CheckResult, checks_by_name
 from skewfit.api.compare import CompareResult, compare
 from skewfit.api.fit import fit_one
 from skewfit.api.fit_result import FitResult
@@ -16,18 +15,20 @@ from skewfit.api.job import job_for
 from skewfit.api.journal import Journal, Listener, listening, working
 from skewfit.api.report_tails import tail_quantiles
 from skewfit.api.result import Result
+from skewfit.api.suggestions import Suggestion, report_options, suggestions_for
 from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.cautions import warning_fields
+from skewfit.distributions.varying import split_parts
 from skewfit.errors import FitError, InputError
 from skewfit.files.csv_out import Columns, columns_of
 from skewfit.files.destination import Destination, write_text
-from skewfit.files.formulas.formula_text import split_formula
-from skewfit.files.streams import STANDARD_INPUT
 from skewfit.jsonable import Document, jsonable
 from skewfit.models.model import Model
 from skewfit.options import Options, check_options, command_arguments
+from skewfit.options.command_line import shell_command
 from skewfit.reports.text.fit import heading
 from skewfit.reports.text.report import report_summary, verdict
+from skewfit.reports.text.shape import shape_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,12 +56,14 @@ class Report(Result):
         The fit itself, to save or to predict from.
     checks : dict of CheckResult
         Each check's `passed`, `p_value`, `finding` and `remedy`, by its name.
+    suggestions : list of Suggestion
+        Where a check has failed, the other models that were tried and found better, the best first.
     quantiles : dict
         The `probabilities`, and `rows` that each have the quantiles' `values`, `lower` and `upper`.
     comparison : CompareResult or None
         The rival families, unless they could not be compared.
     command : str
-        The line for a POSIX shell that repeats the report.
+        The line for the shell that repeats the report.
     """
 
     pipe_format = "html"
@@ -74,6 +77,7 @@ class Report(Result):
         self.verdict: Verdict = Verdict(**self._document["verdict"])
         self.fit: FitResult = fitted
         self.checks: dict[str, CheckResult] = checks_by_name(document["checks"])
+        self.suggestions: list[Suggestion] = [Suggestion(**each) for each in document["suggestions"]]
         self.quantiles: Document = sections["quantiles"]
         self.comparison: CompareResult | None = comparison
         self.command: str = sections["command"]
@@ -92,7 +96,7 @@ class Report(Result):
         from skewfit.reports.pages.report import report_page
 
         with working("Drawing"), listening(Listener()):
-            return report_page(self._document, self.fit.options, dict(self._figures()), self.notes)
+            return report_page(self._document, dict(self._figures()), self.notes)
 
     def write(self, destination: Destination, stream: BinaryIO) -> None:
         if destination.format == "html":
@@ -129,6 +133,8 @@ def report(
     rounded: float | None = None,
     scale: NamesOrValues | None = None,
     skew: NamesOrValues | None = None,
+    volatility: bool | None = None,
+    cluster: str | Numbers | None = None,
     time: Names | None = None,
     family: str | Model | None = None,
     nu: float | None = None,
@@ -160,7 +166,7 @@ def report(
     ----------
     data : path, data frame, array or fit, optional
         Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
-    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, time
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, volatility, cluster, time
         The columns and what they mean, as for `fit`.
     family, nu, method, components, level, draws
         The model and how it is fitted, as for `fit`.
@@ -195,21 +201,27 @@ def report(
             "choose one response with -y, or report on the saved fit of one group."
         )
     with Journal(options["strict"], options["allow"]).recording() as journal:
-        # The fit keeps a journal of its own, since the warnings of the checks are the report's.
+        # The fit keeps a journal of its own, which what the report adds must not reach.
         with Journal().recording() as of_fit:
             job = job_for(data, options, of_fit)
             fitted = fit_one(job, options, of_fit)
         journal.go_on_from(of_fit)
-        (dataset, _), saved = fitted._with_data, fitted._brief()
-        checks = checks_of(fitted._fit, dataset, job.seed, journal)
+        saved = fitted._brief()
         # What the side results have to say belongs beside them, and is no fault of this fit.
         with working("Comparing and drawing from the posterior"), listening(Listener()):
             tails, posterior = tail_quantiles(fitted)
             comparison, families = _comparison(fitted, options)
+        with working("Trying other models"), listening(Listener()):
+            has_failed = any(check["status"] == "failed" for check in saved["checks"])
+            suggestions = suggestions_for(fitted) if has_failed else []
+        fit_section = saved | ({"posterior": posterior} if posterior else {})
+        has_one_shape = "skew" not in split_parts(fitted.model)[1]
         sections = {
             "title": heading(saved["model"], job.model),
-            "checks": checks,
-            "fit": saved | ({"posterior": posterior} if posterior else {}),
+            "shape": shape_in_words(fit_section, fitted.errors if has_one_shape else None),
+            "checks": saved["checks"],
+            "suggestions": list(map(asdict, suggestions)),
+            "fit": fit_section,
             "quantiles": tails,
             "comparison": families,
             "command": _command(saved, job.seed),
@@ -234,24 +246,16 @@ def _comparison(fitted: FitResult, options: Options) -> tuple[CompareResult | No
 
 
 def _command(saved: Document, seed: int) -> str:
-    """Return the lines for a POSIX shell that repeat the report on the `saved` fit.
+    """Return the lines for the shell that repeat the report on the `saved` fit.
 
     The report may use the `seed` where the fit did not, and so did not record it.
     """
-    options = dict(saved["options"])
-    if resampled := saved.get("bootstrap"):
-        options |= {"bootstrap": resampled["replicates"], "seed": resampled["seed"]}
-    else:
-        options["seed"] = seed or None
-    if options["formula"] and len(options["y"]) == len(split_formula(options["formula"])[0]):
-        del options["y"]
-    path = saved["data"]["path"]
-    options["data"] = "DATA" if path in (None, STANDARD_INPUT) else path
+    options = report_options(saved, seed)
     if "by" not in options:
-        return shlex.join(["skewfit", *command_arguments("report", options)])
+        return shell_command(command_arguments("report", options))
     of_group = {"data": "FIT", "seed": options["seed"], "bootstrap": options.get("bootstrap")}
     return (
-        f"{shlex.join(['skewfit', *command_arguments('fit', options)])}\n"
+        f"{shell_command(command_arguments('fit', options))}\n"
         f"# Save the line of the group {saved.get('group')!r} as FIT.\n"
-        f"{shlex.join(['skewfit', *command_arguments('report', of_group)])}"
+        f"{shell_command(command_arguments('report', of_group))}"
     )

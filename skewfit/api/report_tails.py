@@ -36,8 +36,11 @@ def tail_quantiles(fitted: FitResult) -> tuple[Document, Document | None]:
         return tails, None
     assert isinstance(drawn, FitResult)
     tails, saved = _quantiles(drawn, dataset)[0], drawn._brief()
-    already_said = (*fitted.warnings, *tails["warnings"])
-    tails["warnings"] += [text for text in drawn.warnings if text not in already_said]
+    tails["warnings"] += [
+        text
+        for text, code in zip(drawn.warnings, drawn.warning_codes, strict=True)
+        if code not in fitted.warning_codes and not code.startswith("check-")
+    ]
     return tails, {key: saved[key] for key in ("estimates", "moments", "sampling")}
 
 
@@ -50,8 +53,8 @@ def _quantiles(fitted: FitResult, dataset: Dataset) -> tuple[Document, Journal]:
         x = np.concatenate([taken.x[rows], *(part.x[rows] for part in taken.parts.values())], axis=1)
         columns = quantiles_at(given, x, _PROBABILITIES, journal)
 
-    def across(suffix: str, row: int) -> list[float]:
-        names = [f"quantile_{probability}{suffix}" for probability in _PROBABILITIES]
+    def across(suffix: str, row: int, prefix: str = "") -> list[float]:
+        names = [f"{prefix}quantile_{probability}{suffix}" for probability in _PROBABILITIES]
         return [columns[name][row] if name in columns else np.nan for name in names]
 
     # A column's suffix is "[NAME]" for one of several responses or for an own scale, and otherwise empty.
@@ -68,6 +71,7 @@ def _quantiles(fitted: FitResult, dataset: Dataset) -> tuple[Document, Journal]:
             "values": across(suffix, row),
             "lower": across(f"{suffix}_lower", row),
             "upper": across(f"{suffix}_upper", row),
+            "sample_quantile": across(suffix, row, "sample_"),
         }
         for suffix in suffixes
         for row, covariates in enumerate(_covariates(dataset, rows))
@@ -76,7 +80,7 @@ def _quantiles(fitted: FitResult, dataset: Dataset) -> tuple[Document, Journal]:
         "probabilities": _PROBABILITIES,
         "source": "posterior" if fitted.sampling else "covariance",
         "rows": cells,
-        "warnings": list(map(str, journal.warnings)),
+        "warnings": [str(caution) for caution in journal.warnings if not caution.code.startswith("check-")],
     }, journal
 
 
@@ -85,6 +89,8 @@ def _covariates(dataset: Dataset, rows: Integers) -> list[dict[str, str | float]
     kept = dataset.kept.take(rows)
     found: list[dict[str, str | float]] = [{} for _ in rows]
     for name, is_text in dataset.covariates.items():
+        if name.startswith("ewma("):
+            continue
         for row, covariates in enumerate(found):
             if is_text:
                 covariates[name] = kept.labels(name).levels[kept.labels(name).codes[row]]

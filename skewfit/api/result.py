@@ -8,7 +8,6 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, BinaryIO, ClassVar
 
-from skewfit.api.caller_frame import CallerFrame
 from skewfit.api.journal import Journal
 from skewfit.errors import FitError, InputError
 from skewfit.files.csv_out import Columns, rows_of, write_csv
@@ -212,8 +211,6 @@ class Rows(Result):
         The number of rows in all the blocks.
     figure
         A function that draws the result, and is given it.
-    frame
-        The caller's index and column types, for a result with one row for each of a frame's rows.
 
     Notes
     -----
@@ -229,10 +226,9 @@ class Rows(Result):
         blocks: Callable[[], Iterator[Columns]],
         count: int,
         figure: Callable[["Rows"], "Figure"],
-        frame: CallerFrame | None = None,
     ) -> None:
         super().__init__(journal)
-        self.count, self._make_blocks, self._draw, self._frame = count, blocks, figure, frame
+        self.count, self._make_blocks, self._draw = count, blocks, figure
         self._joined: Columns | None = None
         # Most faults show in the first block, so it is made now, before anything has been written.
         started = self._recorded_blocks()
@@ -286,10 +282,6 @@ class Rows(Result):
     def _complete_journal(self) -> Journal:
         self.columns()  # any block can add a warning
         return self._journal
-
-    def table(self) -> "pd.DataFrame":
-        table = super().table()
-        return table if self._frame is None else self._frame.restore(table)
 
     def to_dict(self) -> list[Document]:
         """Return the command's JSON, which has a mapping for each row."""

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Never
 import numpy as np
 
 from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
+from skewfit.api.doubts import warn_if_impossible
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
+from skewfit.api.own_scale import note_transforms
 from skewfit.api.result import Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.cautions import Caution
@@ -48,6 +50,7 @@ def simulate(
     method: str | None = None,
     data: TableSource | None = None,
     errors: bool = False,
+    own_scale: bool = False,
     family: str | None = None,
     names: Names | None = None,
     xi: Numbers | None = None,
@@ -98,6 +101,8 @@ def simulate(
         A regression's covariates. Its rows are used over again if `n` asks for more.
     errors
         For a regression, draw its errors alone, which need no covariates.
+    own_scale
+        For a fit of log(y) or another monotone transform, whether to answer in the units of y itself.
     family, names, xi, omega, Omega, alpha, nu, tau, a, b, M, Delta, Gamma, f, G, w, constants
         The keys of a model file. They replace those of `model`, or make up the whole model without one.
     terms, beta, scale, skew
@@ -123,6 +128,7 @@ def simulate(
         source = model_or_table(options, journal)
         if isinstance(source, DistributionTable):
             return _for_table(source, options)
+        source = source.in_units(options["own_scale"], options["errors"], journal)
         count, x, inputs, frame = options["n"], None, {}, None
         if _needs_covariates(source, options, journal):
             from skewfit.api.model_tables import covariates, echoed, table_for_fit
@@ -183,6 +189,11 @@ class _Draws:
     x: Floats | None = None
     inputs: Columns = field(default_factory=dict)
 
+    @property
+    def are_errors(self) -> bool:
+        """Whether the draws are of a regression's errors alone."""
+        return self.x is None and self.given.regression is not None
+
     def responses(self, members: Integers, rng: np.random.Generator) -> Iterator[tuple[Integers, Floats]]:
         """Yield blocks of draws (members, rows, d), each after the places of the covariates that it used."""
         given, x = self.given, self.x
@@ -194,6 +205,13 @@ class _Draws:
                 rows %= len(x)
                 regression = given.variation.regression if given.variation else given.regression.ensemble()
                 block = regression.draw(x[rows], rng, self.method)
+            if given.own:
+                block = given.own.from_model(block)
+            elif not self.are_errors and len(block):
+                lowest = np.quantile(block, 0.01, axis=0, method="higher", keepdims=True)
+                warn_if_impossible(
+                    given.record, given.fit, given.names, lowest, "Over 1% of the draws", self.journal
+                )
             if not np.isfinite(block).all():
                 self.journal.warn(_OVERFLOW)
             yield rows, block.reshape(len(members), len(rows), given.distribution.d)
@@ -204,7 +222,7 @@ class _Draws:
 
     def named(self, block: Floats) -> Answer:
         """Return a block of draws as a column (members, rows) for each variable."""
-        return dict(zip(self.given.distribution.names, block.transpose(2, 0, 1), strict=True))
+        return dict(zip(self.given.names, block.transpose(2, 0, 1), strict=True))
 
     def blocks(self) -> Iterator[Columns]:
         """Yield a single model's draws, beside their covariates."""
@@ -219,7 +237,7 @@ class _Draws:
         regression, x = self.given.regression, self.x
         if x is None or regression is None:
             blocks = [block[0] for _, block in self.of_single_model()]
-        elif regression.parts:
+        elif regression.parts or self.given.own:
             raise InputError("These draws have no single distribution to lie under. Use predict's figure.")
         else:
             blocks = [block[0] - regression.location(x[rows]) for rows, block in self.of_single_model()]
@@ -234,11 +252,13 @@ def _for_table(table: DistributionTable, options: Options) -> Rows:
     seed = table.journal.seed(options["seed"])
 
     def own_draws(given: GivenModel, rows: Integers, journal: Journal) -> _Draws:
+        given = given.in_units(options["own_scale"], options["errors"], journal)
         _needs_covariates(given, Options("simulate", options | {"data": None}), journal)
         own_seed = int(np.random.default_rng([seed, int(rows[0])]).integers(2**62))
         return _Draws(given, count, own_seed, method, table.journal)
 
-    if method in _ARRAY_METHODS and table.together:
+    if method in _ARRAY_METHODS and not options["own_scale"] and table.together:
+        note_transforms(table.fit, table.together.names, table.journal)
         blocks = partial(_blocks_together, table, _Draws(table.together, count, seed, method, table.journal))
     else:
         blocks = partial(_blocks_one_by_one, table, [draws for _, draws in table.one_by_one(own_draws)])
@@ -264,7 +284,7 @@ def _blocks_together(table: DistributionTable, draws: _Draws) -> Iterator[Column
 def _blocks_one_by_one(table: DistributionTable, each: list[_Draws]) -> Iterator[Columns]:
     """Yield the draws from a table where `each` model has its own seed, and perhaps its own variables."""
     count = each[0].count
-    names = dict.fromkeys(name for draws in each for name in draws.given.distribution.names)
+    names = dict.fromkeys(name for draws in each for name in draws.given.names)
     for span, members in _spans(table, count):
         streams = {member: each[member].of_single_model() for member in members.tolist()}
         for start in range(0, max(count, 1), _DRAWS_PER_BLOCK):

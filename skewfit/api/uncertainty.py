@@ -1,5 +1,7 @@
 """What a saved fit says of its own uncertainty: its draws, or its covariance and how far to trust that."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from skewfit.api.journal import Journal
@@ -42,7 +44,8 @@ def variation_in(document: Document, where: str, level: float, journal: Journal)
             text = f"These intervals come from the fit's covariance, and may be too short: {doubt}. {remedy}"
             journal.warn(Caution("wald", text))
         centre = {name: estimate.estimate for name, estimate in estimates.items()}
-        return Variation.of_covariance(model, keys, centre, covariance, level)
+        variation = Variation.of_covariance(model, keys, centre, covariance, level)
+        return replace(variation, df=document["clusters"] - 1) if document.get("clusters") else variation
     except (KeyError, TypeError, ValueError, IndexError):
         part = "'draws'" if "draws" in document else "'estimates' or the 'covariance'"
         raise InputError(
@@ -74,4 +77,6 @@ def _doubt(document: Document, estimates: dict[str, Estimate], tail_shapes: tupl
         return "alpha is so large that few rows decide the thin tail"
     if rivals and document[key] - rivals[0] < _CLOSE_RIVAL:
         return "it ignores another maximum that is nearly as high"
-    return "the fit itself drew a warning" if document["warnings"] else None
+    # A failed check is carried on by itself, and another method would not mend it.
+    codes = document.get("warning_codes") or document["warnings"]
+    return "the fit itself drew a warning" if any(not code.startswith("check-") for code in codes) else None

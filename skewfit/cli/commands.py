@@ -64,6 +64,16 @@ _HELP = {
 
         skewfit report glass.csv -o report.html
         skewfit report gag.csv --formula 'log(GAG) ~ bs(Age, df=5)' --scale Age --strict -o report.html""",
+    "backtest": f"""Judge a model by rows that it has not seen.
+
+        Fit the first rows of DATA, forecast the next, and refit as time goes on. For rows in no order, use
+        --folds. The log score compares models, and tests show whether each quantile is passed as often as it
+        should be. Under --strict, a failed test ends in status 3. A CSV has a row for each forecast.
+
+        {_DATA}
+
+        skewfit backtest fit.json --start 1000 --every 20 --quantiles 0.01,0.05 --plot backtest.png
+        skewfit backtest ais.csv -y Fe -x sex --method bayes --folds 5""",
     "match": """Find the distribution with given quantiles or moments.
 
         Find the skew t that is nearest to some quantiles, or the one that has some moments. The commands
@@ -115,6 +125,7 @@ _HELP = {
         MODEL is a saved fit, a model file, or - for standard input. Without it, flags give the model.
 
         skewfit predict fit.json new_months.csv --quantiles 0.05,0.95
+        skewfit predict fit.json prices.csv --next --quantiles 0.01 --shortfall 0.025
         skewfit fit marietta.csv -y marietta -x CRSP | skewfit predict - new_months.csv""",
 }
 

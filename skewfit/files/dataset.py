@@ -1,7 +1,7 @@
 """This module turns a table and a selection of its columns into the arrays that a fit works on."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypedDict
@@ -22,9 +22,10 @@ from skewfit.files.censoring import (
 from skewfit.files.formulas.atoms import Atom, settle
 from skewfit.files.formulas.complete_rows import complete_rows
 from skewfit.files.formulas.derived import DerivedTable, with_derived
-from skewfit.files.formulas.factors import Categorical, Factor, Transformed, finite_numbers
-from skewfit.files.formulas.recipe import Design, Recipe, columns_of
-from skewfit.files.screening import dropped_non_detects, lump, missing_codes
+from skewfit.files.formulas.factors import Categorical, Factor, Numeric, Transformed, finite_numbers
+from skewfit.files.formulas.recipe import VAST_ROWS, Design, Recipe, columns_of
+from skewfit.files.formulas.volatility import traded, volatility_notes
+from skewfit.files.screening import Lump, dropped_non_detects, lump_in, missing_codes
 from skewfit.files.selection import SCALAR_OPTIONS, Choice, Selection, choose_columns
 from skewfit.files.tables.table import Table
 from skewfit.files.time_order import TimeOrder, time_order
@@ -57,6 +58,7 @@ class Dataset:
     transforms: dict[str, Transform]  # by the name of the response
     censoring: dict[str, float] | None  # how many rows are of each kind
     covariates: Mapping[str, bool]  # the columns behind all the terms, and whether each is categories
+    lumps: tuple[Lump, ...]  # whether one matters is known only after the fit
     table: DerivedTable  # all the rows that were read, with any derived columns
     is_kept: Mask  # which of them are in use
 
@@ -104,7 +106,8 @@ def build_dataset(
     The fit itself checks that the rows are enough, vary, and have full rank. Before any large matrix is
     made, `check_size` gets the numbers of terms, of responses, and of the parts' terms beyond their first.
     """
-    choice = choose_columns(table, selection)
+    source = table.source if isinstance(table, DerivedTable) else table
+    choice = choose_columns(source, selection)
     selection = choice.selection
     limits.RESPONSES.check(len(choice.responses))
     terms = {_LOCATION: choice.terms, **choice.parts}
@@ -113,19 +116,27 @@ def build_dataset(
     atoms = [atom for each in terms.values() for atom in each.atoms]
     covariates = columns_of([*atoms, *(factor for recipe in saved.values() for factor in recipe.factors)])
     in_responses = [column for atom in choice.responses for column in atom.columns]
-    censored = _censored_column(choice, table, [*in_responses, *covariates])
+    censored = _censored_column(choice, source, [*in_responses, *covariates])
     exact = [*filter(None, [selection.weights]), *(name for name in in_responses if name != censored)]
     columns = dict.fromkeys(exact, False) | {
         name: kind for name, kind in covariates.items() if name not in exact
     }
 
-    table, notes = with_derived(table, [*in_responses, *columns], selection.time, selection.reserved)
+    if selection.cluster:
+        columns.setdefault(selection.cluster, True)
+    moves = [traded(choice.responses[0])] if selection.volatility else []
+
+    table, notes = with_derived(table, [*in_responses, *columns, *moves], selection.time, selection.reserved)
+    notes += volatility_notes(selection.y[0], table.numbers(moves[0])) if moves else []
     bounded = choice.censoring.bounded(table, censored) if censored else None
     is_kept = _complete_rows(table, columns, bounded, notes)
     if bounded:
         is_kept[is_kept] = _informative_rows(
             choice.responses[0], table.take(is_kept), bounded, is_kept, notes
         )
+    if moves and (stale := np.count_nonzero(is_stale := is_kept & np.isnan(table.numbers(moves[0])))):
+        notes.append(f"Left out {stale:,} rows in long runs of zeros, as from a price that was not updated.")
+        is_kept &= ~is_stale
     kept = table if is_kept.all() else table.take(is_kept)
     raw = bounded.bounds[is_kept] if bounded else None
 
@@ -141,7 +152,9 @@ def build_dataset(
     weights = None if selection.weights is None else _weights(kept, selection.weights)
     parts = {part: Part(recipe.matrix(kept), recipe.names) for part, recipe in recipes.items()}
     names = tuple(selection.aliases.get(name, name) for name in selection.y)
-    observations = Observations(y, location.matrix(kept), names, location.names, weights, bounds, parts)
+    clusters = None if selection.cluster is None else _clusters(kept, selection.cluster, weights)
+    x = location.matrix(kept)
+    observations = Observations(y, x, names, location.names, weights, bounds, parts, clusters)
 
     for column, is_categorical in columns.items():
         if not is_categorical and column not in table.derived:
@@ -156,10 +169,7 @@ def build_dataset(
         cells = kept.bounds(censored)[np.isfinite(raw).all(axis=1)]
         notes += missing_codes(censored, cells[cells[:, 0] == cells[:, 1], 0], not selection.up_to)
     # A code for a missing value is a lump of ties too, and its own warning has the better remedy.
-    if not any(isinstance(note, Caution) and note.code == "missing-code" for note in notes):
-        uncensored = observations if bounds is None else observations.take(observations.is_exact)
-        for name, values in zip(names, uncensored.y.T, strict=True):
-            notes += lump(name, values, uncensored.weights)
+    has_codes = any(isinstance(note, Caution) and note.code == "missing-code" for note in notes)
     return Dataset(
         observations=observations,
         notes=(*table.notes, *choice.notes, *notes),
@@ -169,6 +179,7 @@ def build_dataset(
         transforms=transforms,
         censoring=counts if choice.censoring or bounds is not None else None,
         covariates=covariates,
+        lumps=() if has_codes else tuple(_lumps(observations, choice.responses, kept)),
         table=table,
         is_kept=is_kept,
     )
@@ -178,7 +189,7 @@ def _censored_column(choice: Choice, table: Table, used: Sequence[str]) -> str |
     """Return the column whose values may be intervals, which only a lone response can have."""
     if len(choice.responses) == 1:
         return censored_column(choice.responses[0], table, choice.censoring, used)
-    if given := [key for key in SCALAR_OPTIONS if getattr(choice.selection, key) is not None]:
+    if given := [key for key in SCALAR_OPTIONS if getattr(choice.selection, key) not in (None, False)]:
         raise InputError(
             f"--{given[0].replace('_', '-')} is for one response, and there are {len(choice.responses)}: "
             f"{quoted(choice.selection.y, 5)}. Choose one with -y, or fit each with --each."
@@ -225,7 +236,8 @@ def _responses(
 
     `raw` holds the bounds (rows, 2) of the `censored` column, in that column's own units.
     """
-    y, bounds = np.empty((table.n_rows, len(atoms))), None
+    is_large = table.n_rows >= VAST_ROWS
+    y, bounds = np.empty((table.n_rows, len(atoms)), order="F" if is_large else "C"), None
     transforms: dict[str, Transform] = {}
     for place, atom in enumerate(atoms):
         factor: Factor | None
@@ -235,6 +247,8 @@ def _responses(
         else:
             factor = settle(atom, table)
             y[:, place] = factor.parts(table)[0]
+            if is_large and isinstance(factor, Numeric):
+                table.keep_numbers_in(factor.name, y[:, place])
         if isinstance(factor, Transformed) and len(atom.columns) == 1:
             values = table.numbers(atom.columns[0]) if raw is None else stand_ins(raw)
             transforms[atom.name] = {
@@ -254,6 +268,35 @@ def _weights(table: Table, column: str) -> Floats:
             "Weights count how often a row occurs, so give 0 or more."
         )
     return weights.copy()
+
+
+def _clusters(table: Table, column: str, weights: Floats | None) -> Integers:
+    """Return each row's cluster, counted from 0."""
+    codes = table.labels(column).codes
+    if np.count_nonzero(np.bincount(codes, weights)) < 2:
+        raise InputError(
+            f"All the rows are in one cluster of {column!r}, so nothing shows how clusters vary. Name a "
+            "column with many groups, such as patients or schools, or leave --cluster out."
+        )
+    return codes
+
+
+def _lumps(data: Observations, responses: Sequence[Atom], table: Table) -> Iterator[Lump]:
+    """Yield the lump of ties in each response that has one, among the exact rows."""
+    exact = slice(None) if data.bounds is None else np.flatnonzero(data.is_exact)
+    weights = None if data.weights is None else data.weights[exact]
+    for place, atom in enumerate(responses):
+        if (value := lump_in(data.y[exact, place], weights)) is None:
+            continue
+        is_tied, name, shown = data.is_exact & (data.y[:, place] == value), data.names[place], value
+        if atom.expression and len(atom.columns) == 1:
+            name, shown = atom.columns[0], table.bounds(atom.columns[0])[is_tied.argmax(), 0]
+        fraction = np.average(is_tied, weights=data.weights)
+        text = (
+            f"{fraction:.0%} of the values of {name!r} equal {shown + 0.0:.10g} exactly, far more than "
+            "rounding explains."
+        )
+        yield Lump(place, value, text)
 
 
 def _notes_on_levels(factors: Iterable[Factor]) -> list[str]:

@@ -26,6 +26,20 @@ class DesignMatrix:
     notes: tuple[str, ...]  # the table's own included
 
 
+def recipe_for(design: object, table: Table, terms: Sequence[str] | None) -> tuple[Recipe, list[str]]:
+    """Return the recipe of a saved fit's `design`, or of a hand-written model's `terms`, and any notes."""
+    if design is None and terms is not None:
+        limits.TERMS.check(len(terms), "the model")
+        return recipe_from_names(terms, table)
+    recipe = Recipe.from_dict(design)
+    if terms is not None and recipe.names != tuple(terms):
+        raise InputError(
+            f"The saved fit's 'design' makes the terms {quoted(recipe.names)}, but its model has "
+            f"{quoted(terms)}. Fit the model again, or remove 'design' to go by the model's terms."
+        )
+    return recipe, []
+
+
 def design_matrix(
     design: object,
     table: Table,
@@ -38,16 +52,7 @@ def design_matrix(
     For a hand-written model, `design` is `None` and the names in `terms` say what to do. Lags follow the
     columns in `time`, and stay within the groups of those in `by`.
     """
-    if design is None and terms is not None:
-        limits.TERMS.check(len(terms), "the model")
-        recipe, notes = recipe_from_names(terms, table)
-    else:
-        recipe, notes = Recipe.from_dict(design), []
-        if terms is not None and recipe.names != tuple(terms):
-            raise InputError(
-                f"The saved fit's 'design' makes the terms {quoted(recipe.names)}, but its model has "
-                f"{quoted(terms)}. Fit the model again, or remove 'design' to go by the model's terms."
-            )
+    recipe, notes = recipe_for(design, table, terms)
     columns = tuple(dict.fromkeys(own for name in recipe.columns for own, _ in inputs_of(name, table)))
     table, about_lags = with_derived(table, recipe.columns, time, by)
     notes += about_lags

@@ -13,9 +13,9 @@ from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
 FIT_FORMATS = ("skewfit.fit/1", "skewfit.fit/2", "skewfit.fit/3")
 
 _SECOND_FORMAT = {"draws", "censoring", "part_designs"}  # the keys that call for it
-_THIRD_FORMAT_OPTIONS = {"time", "components"}
+_THIRD_FORMAT_OPTIONS = {"time", "components", "cluster", "volatility"}
 # Earlier releases lack these functions of formulas, and these ways of joining conditions.
-_THIRD_FORMAT_CALLS = re.compile(r"\b(coalesce|days|ewma)\(")
+_THIRD_FORMAT_CALLS = re.compile(r"\b(coalesce|days|ewma|traded)\(")
 _THIRD_FORMAT_CONDITIONS = re.compile(r"\b(and|or|not|in)\b|[&|]|!(?!=)")
 _SNIFFED_BYTES = 4096  # room for the white space and the first key of a saved fit
 # A key takes the place of the other way of saying the same thing.

@@ -1,10 +1,11 @@
-"""This module warns of values that a fit would take at their word: codes, non-detects and ties."""
+"""This module finds values that a fit would take at their word: codes, non-detects and ties."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 
-from skewfit.cautions import TIES_REMEDY, Caution
+from skewfit.cautions import Caution
 from skewfit.errors import quoted
 from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Floats, Integers
@@ -77,26 +78,28 @@ def _lies_apart(value: float, rest: Floats, ranges: float) -> bool:
     return max(rest[0] - value, value - rest[-1]) > ranges * np.ptp(np.quantile(rest, [0.02, 0.98]))
 
 
-def lump(name: str, values: Floats, weights: Floats | None) -> list[Caution]:
-    """Warn of one value that is far commoner than rounding explains, to judge by the other counts."""
+@dataclass(frozen=True)
+class Lump:
+    """A lump is one value of a response that is far commoner than rounding explains."""
+
+    response: int
+    value: float  # of the response, as it is fitted
+    description: str  # a sentence, in the units of the column behind the response
+
+
+def lump_in(values: Floats, weights: Floats | None) -> float | None:
+    """Return any value that is far commoner than rounding explains, to judge by the other counts."""
     rows: Integers | slice = slice(None)
     if len(values) > _SAMPLED_ROWS:
         rows = np.random.default_rng(0).integers(len(values), size=_SAMPLED_ROWS)
     distinct, places = np.unique(values[rows], return_inverse=True)
     counts = np.bincount(places, None if weights is None else weights[rows])
     if len(distinct) < 5:
-        return []
+        return None
     top = int(counts.argmax())
     # Rounding would make the value's neighbours, or the third commonest value, about as common.
     usual = max(np.sort(counts)[-3], *counts[max(top - 1, 0) : top], *counts[top + 1 : top + 2])
     noise = 3 * np.sqrt(usual) + (2 if np.sort(counts)[-2] > 1 else 0)  # more, where other values tie too
     if counts[top] <= _LUMP_RATIO * usual + noise or counts[top] - usual < _LUMP_FRACTION * counts.sum():
-        return []
-    fraction = np.average(values == distinct[top], weights=weights)
-    text = (
-        f"{fraction:.0%} of the values of {name!r} equal {distinct[top] + 0.0:.10g} exactly, far more than "
-        "rounding explains. No continuous distribution has such a lump of ties, so the fit gets too sharp a "
-        f"peak and the wrong tails. {TIES_REMEDY} Otherwise fit the other rows, and allow for the tied ones "
-        "separately."
-    )
-    return [Caution("ties", text)]
+        return None
+    return float(distinct[top])

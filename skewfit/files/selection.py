@@ -13,13 +13,14 @@ from skewfit.files.formulas.derived import inputs_of
 from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
 from skewfit.files.formulas.formula_text import right_side, split_formula
 from skewfit.files.formulas.recipe import Design
+from skewfit.files.formulas.volatility import with_volatility
 from skewfit.files.tables.bands import seems_censored
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import PARTS
 from skewfit.options.values import split_names
 
 # The options that are for one response, and which a saved fit records only where they are given.
-SCALAR_OPTIONS = ("below", "above", "up_to", "rounded", "scale", "skew")
+SCALAR_OPTIONS = ("below", "above", "up_to", "rounded", "scale", "skew", "volatility")
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ class Selection:
     rounded: float | None = None
     scale: str | None = None
     skew: str | None = None
+    volatility: bool = False
     time: tuple[str, ...] = ()
+    cluster: str | None = None
     reserved: tuple[str, ...] = ()  # the columns of --by, which are never taken unasked
     design: Design | None = None  # a saved fit's, in place of working the covariates out again
     part_designs: Mapping[str, Design] = field(default_factory=dict)  # likewise, for the scale and the skew
@@ -66,8 +69,9 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     weights = None if selection.weights is None else table.resolve(selection.weights)
     reserved = tuple(map(table.resolve, selection.reserved))
     time = tuple(columns_named(selection.time, table, "--time"))
+    cluster = None if selection.cluster is None else table.resolve(selection.cluster)
     censoring = _censoring(selection, table)
-    set_aside = {*reserved, *time, *filter(None, [weights]), *censoring.columns}
+    set_aside = {*reserved, *time, *filter(None, [weights, cluster]), *censoring.columns}
     notes: list[str] = []
 
     left, right = ([], []) if selection.formula is None else split_formula(selection.formula)
@@ -112,8 +116,14 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     if censoring.up_to and (len(responses) > 1 or censoring.up_to in responses[0].columns):
         raise InputError("--up-to holds the upper ends of one response. Name the lower ends alone, with -y.")
     _check_responses(responses, in_terms, table)
+    if selection.volatility and len(responses) == 1 and "scale" not in selection.part_designs:
+        parts = {"scale": with_volatility(parts.pop("scale", None), responses[0]), **parts}
+    elif selection.volatility and "scale" in selection.part_designs:
+        parts = {"scale": Terms((), ()), **parts}
     names = tuple(atom.name for atom in responses)
-    resolved = replace(selection, y=names, x=x, weights=weights, time=time, reserved=reserved)
+    resolved = replace(
+        selection, y=names, x=x, weights=weights, time=time, cluster=cluster, reserved=reserved
+    )
     return Choice(resolved, tuple(responses), terms, parts, censoring, tuple(notes))
 
 

@@ -1,4 +1,4 @@
-"""Percentile intervals from resampling the rows."""
+"""Percentile intervals from resampling the rows, or whole clusters of them."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 
 from skewfit.cautions import Caution
+from skewfit.inference.clusters import rows_in_order
 from skewfit.inference.fit import Fit
 from skewfit.inference.replicates import Batch, Refitter, Resampling, percentile_interval
+from skewfit.models.likelihood import Likelihood
 from skewfit.numerics.arrays import Floats
 
 
@@ -44,15 +46,27 @@ def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
     return replace(fit, bootstrap=summary, warnings=fit.warnings + warnings)
 
 
+def _resampled(likelihood: Likelihood, batch: Batch) -> tuple[Floats, Floats]:
+    """Return the standardised rows (columns, rows), and how often each replicate draws each of them."""
+    sample, clusters = likelihood.sample, likelihood.observations.clusters
+    if clusters is None:
+        total = sample.total_weights[0]
+        return sample.values[0], 1.0 * batch.rng.multinomial(
+            round(total), sample.row_weights / total, size=batch.count
+        )
+    values, weights = rows_in_order(likelihood)
+    is_present = np.bincount(clusters, weights) > 0
+    drawn = batch.rng.multinomial(is_present.sum(), is_present / is_present.sum(), size=batch.count)
+    return values, drawn[:, clusters] * weights
+
+
 def resampled_estimates(refitter: Refitter, batch: Batch) -> Floats:
     """Return the estimates (replicates, parameters) of the batch's replicates that have a proper maximum."""
-    sample = refitter.likelihood.sample
-    total = sample.total_weights[0]
-    counts = batch.rng.multinomial(round(total), sample.row_weights / total, size=batch.count)
+    own_values, counts = _resampled(refitter.likelihood, batch)
     # About a third of the rows are not drawn. Drop them, and pad with weightless copies of one that is.
     order = np.argsort(counts == 0, axis=1, kind="stable")[:, : np.count_nonzero(counts, axis=1).max()]
     counts = np.take_along_axis(counts, order, axis=1)
     rows = np.where(counts > 0, order, order[:, :1])
-    values = np.ascontiguousarray(sample.values[0][:, rows].transpose(1, 0, 2))
-    runs, limits = refitter.fit_standardized(values, counts.astype(np.float64)), refitter.likelihood.limits
+    values = np.ascontiguousarray(own_values[:, rows].transpose(1, 0, 2))
+    runs, limits = refitter.fit_standardized(values, counts), refitter.likelihood.limits
     return limits.estimates(limits.relabelled(runs, like=refitter.maxima[:1]))

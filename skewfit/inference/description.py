@@ -5,9 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skewfit.distributions.base import Distribution
 from skewfit.distributions.ensemble import Ensemble
+from skewfit.distributions.looped_ensemble import LoopedEnsemble
+from skewfit.inference.misfit import stretched
+from skewfit.inference.own_moments import highest_orders, own_summaries
 from skewfit.jsonable import Document, jsonable
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.inverse import Inverse
 
 if TYPE_CHECKING:
     from skewfit.inference.variation import Scale, Variation
@@ -25,6 +30,11 @@ _METHODS = {
 }
 # What a summary counts as in a draw whose tails are too heavy for it. Others leave that draw out.
 WHEN_MISSING = {"sd": np.inf, "kurtosis": np.inf, "lower": -np.inf, "upper": np.inf}
+_OWN_SCALE_DRAWS = 200  # each needs hundreds of quantiles, so this is a judgement between time and noise
+_TOO_HEAVY_ON_OWN_SCALE = (
+    "In the column's own units a tail is too heavy for it, as the upper one always is for a fit of log(y) "
+    "with a finite nu. Use the quantiles, or fit --family sn."
+)
 
 
 def member_summaries(
@@ -45,14 +55,32 @@ def member_summaries(
     return found
 
 
+def _held_by_rows(
+    variation: "Variation", probabilities: Sequence[float], levels: Sequence[float]
+) -> dict[str, Floats]:
+    """Return the values (2, probabilities or levels, d) that the fitted rows ask some intervals to hold."""
+    responses = range(variation.members.d)
+    held = {
+        "values": np.stack(
+            [variation.quantile_bounds(np.array(probabilities), k) for k in responses], axis=-1
+        )
+    }
+    for tail in ("lower", "upper"):
+        held[tail] = np.array(
+            [[variation.shortfall_bounds(p, tail == "upper", k) for p in levels] for k in responses]
+        ).T
+    return held
+
+
 def varied_summary(summary: Document, variation: "Variation | None", intervals: bool) -> Document:
     """Return the central distribution's `summary`, with a posterior's medians and any intervals.
 
     Without a `variation`, the intervals are empty.
     """
     quantiles, shortfall = summary["quantiles"], summary["expected_shortfall"]
-    in_members = {}
+    in_members, held = {}, {}
     if variation:
+        held = _held_by_rows(variation, quantiles["probabilities"], shortfall["levels"]) if intervals else {}
         in_members = member_summaries(variation.members, quantiles["probabilities"], shortfall["levels"])
 
     def revised(holder: Document, key: str) -> Document:
@@ -65,6 +93,7 @@ def varied_summary(summary: Document, variation: "Variation | None", intervals: 
             scale: Scale = "positive" if key in ("sd", "alpha_star") else "plain"
             ends = variation.interval(centre, in_members[key], scale, WHEN_MISSING.get(key))
             ends = ends.clip(-1, 1) if key == "delta" else ends
+            ends = stretched(ends, held[key]) if key in held else ends
         found = {key: centre if exists else None}
         if intervals:
             found[f"{key}_lower"], found[f"{key}_upper"] = (None, None) if ends is None else ends
@@ -83,3 +112,56 @@ def varied_summary(summary: Document, variation: "Variation | None", intervals: 
         too_heavy = "The tails are too heavy for it in most of the draws."
         reasons = {key: reasons.get(key, too_heavy) for key, value in values.items() if value is None}
     return result | {"reasons": reasons}
+
+
+def own_scale_summary(
+    distribution: Distribution,
+    variation: "Variation | None",
+    inverses: Sequence[Inverse],
+    levels: Sequence[float],
+    intervals: bool,
+) -> Document:
+    """Return the moments and shortfalls of the columns behind transformed variables, with their `reasons`.
+
+    Where only some variables have one, the others' places hold None.
+    """
+    central, found = LoopedEnsemble([distribution]), []
+    for k, inverse in enumerate(inverses):
+        orders = highest_orders(
+            margin := central.marginal([k]), distribution.marginal(k).tail_indices, inverse
+        )
+        members = None if variation is None else variation.members.marginal([k])
+        if members and variation and variation.is_posterior:
+            members = members.thinned(_OWN_SCALE_DRAWS)
+        found.append(
+            [own_summaries(each, inverse, orders, levels) for each in (margin, members) if each is not None]
+        )
+
+    def summarised(key: str) -> Document:
+        centre, *in_members = (
+            np.stack([own[key] for own in each], axis=-1) for each in zip(*found, strict=True)
+        )
+        centre, ends = centre[0], np.full((2, *centre[0].shape), np.nan)
+        if variation and variation.is_posterior:
+            centre = variation.median(in_members[0], WHEN_MISSING.get(key))
+            centre = np.where(np.isinf(centre), np.nan, centre)
+        if variation:
+            is_positive = key not in ("skewness", "kurtosis") and not (centre <= 0).any()
+            ends = variation.interval(
+                centre, in_members[0], "positive" if is_positive else "plain", WHEN_MISSING.get(key)
+            )
+        values = {key: centre} | ({f"{key}_lower": ends[0], f"{key}_upper": ends[1]} if intervals else {})
+        if np.isnan(centre).any():
+            reasons["expected_shortfall" if key in ("lower", "upper") else key] = _TOO_HEAVY_ON_OWN_SCALE
+        return {name: None if np.isnan(centre).all() else jsonable(value) for name, value in values.items()}
+
+    reasons: dict[str, str] = {}
+    summary: Document = {}
+    for key in _METHODS:
+        if key in ("mean", "sd", "skewness", "kurtosis"):
+            summary |= summarised(key)
+        else:
+            summary |= dict.fromkeys([key, f"{key}_lower", f"{key}_upper"] if intervals else [key])
+            reasons[key] = "It is given only without --own-scale."
+    summary["expected_shortfall"] = {"levels": list(levels)} | summarised("lower") | summarised("upper")
+    return summary | {"reasons": reasons}

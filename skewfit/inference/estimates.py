@@ -10,6 +10,7 @@ from skewfit.errors import InputError
 from skewfit.jsonable import Document
 from skewfit.models.core import Parameter
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.p_values import beta_cdf
 
 _TAU_UNIT = 0.3  # the standard error of 1/nu grows about as this plus 1/nu does
 _LARGE_SHAPE = 10.0  # a judgement: past this alpha, the density is hard to tell from that at infinity
@@ -37,13 +38,16 @@ class Estimate:
         return cls(**{key: math.nan if value is None else float(value) for key, value in values.items()})
 
     @classmethod
-    def wald(cls, estimate: float, se: float, level: float, parameter: Parameter) -> "Estimate":
+    def wald(
+        cls, estimate: float, se: float, level: float, parameter: Parameter, df: float = math.inf
+    ) -> "Estimate":
         """Return the estimate with its Wald interval, which for a positive parameter is symmetric in its log.
 
         Where that interval, or a large alpha's, would say nothing, the data cannot tell the parameter from ∞.
-        The interval is then made for its reciprocal, and is usually open on that side.
+        The interval is then made for its reciprocal, and is usually open on that side. `df` are the degrees
+        of freedom of the standard error.
         """
-        margins = critical_value(level) * se * np.array([-1.0, 1.0])
+        margins = critical_value(level, df) * se * np.array([-1.0, 1.0])
         is_large = parameter.shape and "[" not in parameter.name and abs(estimate) > _LARGE_SHAPE
         may_be_infinite = se > estimate if parameter.positive else is_large and margins[1] > abs(estimate)
         with np.errstate(all="ignore"):
@@ -59,10 +63,12 @@ class Estimate:
             else:
                 ends = np.sort(estimate / np.maximum(1 + margins / abs(estimate), 0.0))
         found = cls(float(estimate), float(se), *ends.tolist())
-        return found.tested(found.estimate / found.se) if parameter.slope else found
+        return found.tested(found.estimate / found.se, df) if parameter.slope else found
 
-    def tested(self, z: float) -> "Estimate":
-        """Return the estimate with the two-sided test that has this z statistic."""
+    def tested(self, z: float, df: float = math.inf) -> "Estimate":
+        """Return the estimate with the two-sided test that has this z statistic, or t for a finite `df`."""
+        if df < math.inf and not math.isnan(z):
+            return replace(self, z=z, p_value=beta_cdf(df / (df + z * z), df / 2, 0.5))
         return replace(self, z=z, p_value=math.erfc(abs(z) / math.sqrt(2)))
 
     @classmethod
@@ -100,6 +106,14 @@ def quantiles_of(draws: Floats, probabilities: list[float], missing: float | Non
     A draw in which the quantity does not exist counts as `missing`. Where that is None it is left out, and
     the answer is NaN if most are.
     """
+    if len(draws) and len(probabilities) <= 2 and not np.isnan(draws.min(initial=0)):
+        # Selecting a rank takes a third of the time of a sort, if NumPy is asked for one at a time.
+        ordered, found = draws.copy(order="K"), []
+        for probability in probabilities:
+            rank = round(probability * (len(draws) - 1))
+            ordered.partition(rank, axis=0)
+            found.append(ordered[rank].copy())
+        return np.array(found, dtype=float)
     ordered = np.sort(draws if missing is None else np.where(np.isnan(draws), missing, draws), axis=0)
     counts = np.count_nonzero(~np.isnan(ordered), axis=0)
     ranks = np.multiply.outer(probabilities, np.maximum(counts - 1, 0)).round().astype(int)
@@ -114,8 +128,12 @@ def saved_estimates(estimates: dict[str, Estimate], moments: dict[str, Estimate]
     }
 
 
-def critical_value(level: float) -> float:
-    """Return the half-width of a normal variable's central interval, in standard deviations."""
+def critical_value(level: float, df: float = math.inf) -> float:
+    """Return the half-width of the central interval of a standard normal, or of a t for a finite `df`."""
+    if df < math.inf:
+        from scipy import special
+
+        return float(special.stdtrit(df, (1 + level) / 2))
     return NormalDist().inv_cdf((1 + level) / 2)
 
 

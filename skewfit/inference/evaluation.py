@@ -77,7 +77,8 @@ def _interval(variation: "Variation", name: str, values: Floats, points: Floats)
     """Return the interval (2, rows) of a function that has these `values` at `points` (rows, d)."""
     ends, present = np.full((2, len(points)), np.nan), ~np.isnan(points).any(axis=1)
     in_members = log_functions(variation.members, points[None, present].clip(-_FAR_OUT, _FAR_OUT), [name])
-    ends[:, present] = variation.function_interval(name, values[present], in_members[name].value)
+    recorded = points[present, 0] if points.shape[1] == 1 else None
+    ends[:, present] = variation.function_interval(name, values[present], in_members[name].value, recorded)
     # At infinity, the value is certain.
     return np.where(np.isinf(points).all(axis=1), values, ends)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from skewfit.cautions import Caution
 from skewfit.distributions.ensemble import LogValues
@@ -13,8 +14,11 @@ from skewfit.distributions.predictive import log_mean, log_mean_with_error, pred
 from skewfit.distributions.regression_ensemble import RegressionEnsemble, RowBatch
 from skewfit.inference.description import WHEN_MISSING
 from skewfit.inference.evaluation import Scores, function_columns, log_functions, with_ends
+from skewfit.inference.misfit import stretched
+from skewfit.inference.row_record import Recorded
 from skewfit.inference.variation import Scale, Variation
 from skewfit.models.observations import stand_ins
+from skewfit.models.residuals import normal_scores
 from skewfit.numerics.arrays import Floats, Mask
 
 # Where alpha varies, each draw's quantile is a root to find in every row, so only so many draws are used.
@@ -96,15 +100,56 @@ class Predictor:
         labels = ["location", "mean", *self._quantile_places, *self._shortfall_tails]
         labels += [_PART_COLUMNS[part] for part in self.central.parts]
         columns: dict[str, Floats] = {}
-        for name, (central, members) in zip(self.names, self._margins, strict=True):
+        for place, (name, (central, members)) in enumerate(zip(self.names, self._margins, strict=True)):
             batches = central.at(x), None if members is None else members.at(x)
             for label in labels:
                 key = label if len(self.names) == 1 else f"{label}[{name}]"
                 value, ends = self._estimate(label, *batches)
                 columns[key] = value
+                if ends is not None and (held := self._held(label, place, batches[0])) is not None:
+                    ends = stretched(ends, held)
                 if self.intervals:
                     columns |= with_ends(key, ends, value)
         return {key: _with_gaps(values[places], complete) for key, values in columns.items()}
+
+    def _held(self, label: str, response: int, central: RowBatch) -> Floats | None:
+        """Return the values (2, rows) that the fitted rows ask the interval of one summary to hold, if any.
+
+        They are the rows' own bounds on the errors, moved to each new row's location and scale.
+        """
+        variation = self.variation
+        if variation is None or variation.record is None:
+            return None
+        if label in self._quantile_places:
+            probability = self.probabilities[self._quantile_places[label]]
+            bounds = variation.quantile_bounds(np.array([probability]), response)[:, 0]
+        elif label in self._shortfall_tails:
+            level, tail = self._shortfall_tails[label]
+            bounds = variation.shortfall_bounds(level, tail == "upper", response)
+        else:
+            return None
+        if variation.record.of != "scores":
+            return central.response_at(bounds[:, None])
+        quantiles = central.quantiles(special.ndtr(np.nan_to_num(bounds))[:, None, None])[:, 0]
+        return np.where(np.isnan(bounds)[:, None], np.nan, quantiles)
+
+    def recorded_quantiles(self, response: int, of: Recorded) -> Floats:
+        """Return the central model's quantiles (probabilities,) on the scale of a record `of` that kind."""
+        probabilities = np.array(self.probabilities)
+        return (
+            special.ndtri(probabilities)
+            if of == "scores"
+            else self._margins[response][0].errors.quantiles(probabilities)[0]
+        )
+
+    def _recorded(self, x: Floats, points: Floats) -> Floats | None:
+        """Return the points (1, rows, 1) of one response on the scale of the fit's record, if it has one."""
+        if not (self.intervals and self.variation and self.variation.record and len(self.names) == 1):
+            return None
+        central = self.central.at(x)
+        if self.variation.record.of == "scores":
+            return normal_scores(central.log_odds(points[:, :, 0]), None)
+        return (points - central.location)[0, :, 0] / (1.0 if central.scale is None else central.scale[0])
 
     def _estimate(
         self, label: str, central: RowBatch, members: RowBatch | None
@@ -158,9 +203,14 @@ class Predictor:
         found = {key: values.ravel() for key, values in found.items()}
         # The ends follow all the functions or, where a part varies, each its own. Both orders are released.
         columns = {} if self.central.parts and self.intervals else found.copy()
+        recorded = self._recorded(x, points)
         for name in what if self.intervals else ():
             value = columns[name] = found[name]
-            ends = variation.function_interval(name, value, in_members[name].value) if variation else None
+            ends = (
+                variation.function_interval(name, value, in_members[name].value, recorded)
+                if variation
+                else None
+            )
             columns |= with_ends(name, ends, value)
         return {name: _with_gaps(values, complete) for name, values in columns.items()}, warnings
 

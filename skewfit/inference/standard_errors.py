@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skewfit.inference.clusters import degrees_of_freedom, score_factor
 from skewfit.inference.estimates import Estimate, critical_value
 from skewfit.models.core import Parameter
 from skewfit.models.likelihood import Likelihood
@@ -36,7 +37,9 @@ def uncertainty(likelihood: Likelihood, best: Runs, point: Floats, level: float)
         return _without_errors(likelihood, point)
     information, parameters, count = likelihood.information, likelihood.parameters, len(likelihood.parameters)
     local, lacking = information.at(best)
-    factor = _covariance_factor(local)
+    factor, df = _covariance_factor(local), degrees_of_freedom(likelihood.observations)
+    if likelihood.observations.clusters is not None:
+        factor = factor @ (factor.T @ score_factor(likelihood, best.points))
     # The last coordinate may have little room below it, or none where it is fixed.
     steps = np.full(len(factor), _STEP)
     steps[-1] = min(_STEP, 1e-3 * local.room[0])
@@ -56,7 +59,7 @@ def uncertainty(likelihood: Likelihood, best: Runs, point: Floats, level: float)
     values += np.r_[likelihood.offsets, offsets]
     moments = [Parameter(label, positive=label.startswith("sd")) for label in labels]
     found = [
-        (quantity.name, Estimate.wald(value, error, level, quantity))
+        (quantity.name, Estimate.wald(value, error, level, quantity, df))
         for quantity, value, error in zip(parameters + moments, values, errors, strict=True)
     ]
     covariance = np.zeros((0, 0)) if information.is_wide else factor[:count] @ factor[:count].T
@@ -67,7 +70,8 @@ def with_profile_intervals(
     found: Uncertainty, likelihood: Likelihood, best: Runs, level: float
 ) -> Uncertainty:
     """Replace the Wald intervals that the model knows to fail. The tests of slopes change with them."""
-    if not found.positive_definite:
+    # A profile takes the rows as independent.
+    if not found.positive_definite or likelihood.observations.clusters is not None:
         return found
     estimates = dict(found.estimates)
     values, errors = np.array([(each.estimate, each.se) for each in estimates.values()]).T

@@ -1,8 +1,8 @@
 """How far a fitted model's parameters may be from the truth, as an ensemble that gives intervals."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
@@ -13,7 +13,9 @@ from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.predictive import Predictive
 from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.distributions.varying import split_parts
-from skewfit.inference.estimates import quantiles_of
+from skewfit.inference import misfit
+from skewfit.inference.estimates import critical_value, quantiles_of
+from skewfit.inference.row_record import RowRecord
 from skewfit.models.model import Keys, Model
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
@@ -46,6 +48,10 @@ class Variation:
         The probability that an interval should cover.
     parts
         The coefficients (members, terms) of a scale or a skew that varies.
+    df
+        The degrees of freedom of the covariance, which are finite where it is that of clusters.
+    record
+        The fit's rows, by which intervals of quantiles, probabilities and shortfalls allow for misfit.
     """
 
     members: Ensemble
@@ -53,6 +59,8 @@ class Variation:
     is_posterior: bool
     level: float
     parts: Mapping[str, Floats] = field(default_factory=dict)
+    df: float = math.inf
+    record: RowRecord | None = None
 
     @classmethod
     def of_draws(
@@ -113,21 +121,26 @@ class Variation:
     def marginal(self, kept: Sequence[int]) -> "Variation":
         """Return the variation of the variables at these positions."""
         beta = None if self.beta is None else self.beta[:, :, list(kept)]
-        return replace(self, members=self.members.marginal(kept), beta=beta)
+        return replace(
+            self,
+            members=self.members.marginal(kept),
+            beta=beta,
+            record=self.record and self.record.marginal(kept),
+        )
 
     def affine(self, matrix: Floats, shift: Floats) -> "Variation":
         """Return the variation of `shift` + `matrix` Y, where for a regression Y is the error."""
-        return replace(self, members=self.members.affine(matrix, shift), beta=None)
+        return replace(self, members=self.members.affine(matrix, shift), beta=None, record=None)
 
     def given(self, values: Mapping[str, float], names: Sequence[str]) -> "Variation":
         """Return the variation of the conditional distribution, when some of the variables are known."""
         members = self.members.thinned(_CONDITIONED_DRAWS) if self.is_posterior else self.members
-        return replace(self, members=members.given(values, names), beta=None)
+        return replace(self, members=members.given(values, names), beta=None, record=None)
 
     def median(self, values: Floats, missing: float | None = None) -> Floats:
         """Return the median of `values` (draws, ...), or NaN where most draws lack the quantity."""
         medians = quantiles_of(values, [0.5], missing)[0]
-        return np.where(np.isnan(values).mean(axis=0) < 0.5, medians, np.nan)
+        return medians if missing is None else np.where(np.isnan(values).mean(axis=0) < 0.5, medians, np.nan)
 
     def interval(
         self, centre: Floats, values: Floats, scale: Scale = "plain", missing: float | None = None
@@ -145,20 +158,37 @@ class Variation:
             # Equal infinities do not differ.
             differences = np.where(forward == back, 0.0, forward - back)
             standard_error = np.sqrt((differences**2).sum(axis=0)) / (2 * _STEP)
-            half_width = NormalDist().inv_cdf((1 + self.level) / 2) * standard_error
+            half_width = critical_value(self.level, self.df) * standard_error
             ends = np.where(np.isinf(middle), middle, np.array([middle - half_width, middle + half_width]))
             return _bounded(ends, scale)
 
-    def function_interval(self, name: str, value: Floats, log_values: Floats) -> Floats:
+    def quantile_bounds(self, probabilities: Floats, response: int = 0) -> Floats:
+        """Return the values (2, probabilities) on the record's scale that each interval must hold."""
+        if self.record is None:
+            return np.full((2, len(probabilities)), np.nan)
+        return misfit.quantile_bounds(self.record.responses[response], probabilities, self.level)
+
+    def shortfall_bounds(self, probability: float, upper: bool, response: int = 0) -> Floats:
+        """Return the same (2,) for an expected shortfall. Quantile residuals say nothing of one."""
+        if self.record is None or self.record.of == "scores":
+            return np.full(2, np.nan)
+        return misfit.shortfall_bounds(self.record.responses[response], probability, upper, self.level)
+
+    def function_interval(
+        self, name: str, value: Floats, log_values: Floats, recorded: Floats | None = None
+    ) -> Floats:
         """Return the ends (2, rows) for one of `density`'s functions, which has this `value` in the model.
 
         `log_values` (members, rows) are logs whatever the function is. The ends are on the function's scale.
+        For one response, `recorded` (rows,) has the points on the record's scale.
         """
         scale: Scale = "plain" if "pdf" in name else "log probability"
-        if name.startswith("log"):
-            return self.interval(value, log_values, scale)
         with np.errstate(divide="ignore", over="ignore"):
-            return np.exp(self.interval(np.log(value), log_values, scale))
+            ends = self.interval(value if name.startswith("log") else np.log(value), log_values, scale)
+            if self.record and recorded is not None and "pdf" not in name:
+                held = misfit.probability_bounds(self.record.responses[0], recorded, "sf" in name, self.level)
+                ends = misfit.stretched(ends, np.log(held))
+            return ends if name.startswith("log") else np.exp(ends)
 
 
 def _unbounded(values: Floats, scale: Scale) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from skewfit.errors import InputError
 from skewfit.models.checks import check_observations
 from skewfit.models.likelihood import Likelihood
-from skewfit.models.observations import Observations
+from skewfit.models.observations import INTERCEPT, Observations
 from skewfit.models.specification import Keys, Specification
 from skewfit.numerics.arrays import Floats
 
@@ -101,9 +101,10 @@ class Model(Specification, ABC):
     def ensemble(
         self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool
     ) -> tuple["Ensemble", Floats | None]:
-        """The laws at each row of `values`, and for a regression each one's beta. `keys` hold the rest.
+        """Return the distribution at each row of `values`, and for a regression its beta.
 
-        This default is for one response, and parameters that are named as their keys are.
+        `keys` hold the rest. This default is for one response, and parameters that are named as their keys
+        are.
         """
         from skewfit.distributions.looped_ensemble import LoopedEnsemble
 
@@ -119,6 +120,14 @@ class Model(Specification, ABC):
         """Return log F - log(1 - F) of each row's distribution at `values` (any, rows), for one response."""
         errors, residuals = self.errors(keys), values - data.x @ coefficients(keys)[:, 0]
         return errors.logcdf(residuals) - errors.logsf(residuals)
+
+    def rough_cdf(self, keys: Keys, data: Observations, values: Floats, response: int) -> Floats:
+        """Return one response's distribution function at `values` (any, rows), to about four digits.
+
+        Every fit's checks call this, so a model may override it with something quicker.
+        """
+        residuals = values - data.x @ coefficients(keys)[:, response]
+        return self.errors(keys).marginal(response).cdf(residuals.ravel()).reshape(residuals.shape)
 
     def quantiles(self, keys: Keys, data: Observations, probabilities: Floats) -> Floats:
         """Return each row's quantiles, as (probabilities, rows), for one response."""
@@ -153,3 +162,11 @@ def coefficients(keys: Keys) -> Floats:
     if "beta" in keys:
         return np.array(keys["beta"])
     return np.array([keys["xi"]]) if "xi" in keys else np.zeros((1, len(keys["names"])))
+
+
+def location_and_scale(keys: Keys, data: Observations, response: int) -> tuple[Floats, Floats | float]:
+    """Return each row's location, and its scale if that depends on covariates or else 1."""
+    location = data.x @ coefficients(keys)[:, response]
+    if "scale" not in keys or tuple(keys["scale"]["terms"]) == (INTERCEPT,):
+        return location, 1.0
+    return location, np.exp(data.parts["scale"].x @ keys["scale"]["coefficients"])

@@ -31,6 +31,8 @@ class Observations:
     # The rest is for one response. Equal bounds are an exact value, and otherwise y is a stand-in.
     bounds: Floats | None = None  # (n, 2)
     parts: Mapping[str, Part] = field(default_factory=dict)
+    # For any number of responses: the cluster of each row, counted from 0. Only the uncertainty uses it.
+    clusters: Integers | None = None
 
     @property
     def is_plain(self) -> bool:
@@ -68,12 +70,21 @@ class Observations:
     def total_weight(self) -> float:
         return float(len(self.y) if self.weights is None else self.weights.sum())
 
-    def take(self, rows: Integers | Mask) -> "Observations":
+    def take(self, rows: Integers | Mask | slice) -> "Observations":
         """Return some of the rows."""
         weights = None if self.weights is None else self.weights[rows]
         bounds = None if self.bounds is None else self.bounds[rows]
         parts = {name: replace(part, x=part.x[rows]) for name, part in self.parts.items()}
-        return replace(self, y=self.y[rows], x=self.x[rows], weights=weights, bounds=bounds, parts=parts)
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return replace(
+            self,
+            y=self.y[rows],
+            x=self.x[rows],
+            weights=weights,
+            bounds=bounds,
+            parts=parts,
+            clusters=clusters,
+        )
 
 
 def stand_ins(bounds: Floats) -> Floats:

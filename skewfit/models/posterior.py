@@ -1,8 +1,9 @@
 """This module defines a model's posterior density, as the samplers see it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -40,6 +41,10 @@ class Posterior(ABC):
         self, positions: Floats, rows: slice, weights: Floats | None
     ) -> tuple[Floats, Floats | None]:
         """Return each row's log-likelihood (members, rows), and given `weights` their sum's gradient."""
+
+    def on(self, sample: Sample) -> Self:
+        """Return the posterior in the same coordinates, on other rows laid out as the likelihood's."""
+        return replace(self, sample=sample)
 
     def leap(self, positions: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Return proposals for moves that the gradient makes slowly, and their log Hastings ratios."""

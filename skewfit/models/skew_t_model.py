@@ -13,7 +13,7 @@ from skewfit.models.observations import INTERCEPT, Observations
 from skewfit.models.skew_t_family.specification import FAMILIES, SkewTSpecification
 from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
-from skewfit.numerics.wedge import CLOSE
+from skewfit.numerics.wedge import CLOSE, rough_skew_t_cdf
 
 if TYPE_CHECKING:
     from skewfit.distributions.ensemble import Ensemble
@@ -94,6 +94,15 @@ class SkewTModel(SkewTSpecification, Model):
     def quantiles(self, keys: Keys, data: Observations, probabilities: Floats) -> Floats:
         return self.row_distributions(keys, data).quantiles(probabilities[:, None])
 
+    def rough_cdf(self, keys: Keys, data: Observations, values: Floats, response: int) -> Floats:
+        def linear(part: str) -> Floats:
+            return data.parts[part].x @ keys[part]["coefficients"]
+
+        omega = np.exp(linear("scale")) if "scale" in keys else np.sqrt(keys["Omega"][response][response])
+        z = (values - data.x @ coefficients(keys)[:, response]) / omega
+        alpha = linear("skew") if "skew" in keys else _marginal_alpha(keys, response)
+        return rough_skew_t_cdf(z, alpha, float(self.fixed_nu or keys["nu"]))
+
     def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         if data.is_plain:
             return super().simulate(keys, data, count, rng)
@@ -115,3 +124,14 @@ class SkewTModel(SkewTSpecification, Model):
         whiten = np.linalg.inv(np.linalg.cholesky(Omega / np.outer(omega, omega))) / omega
         Q = ((whiten @ residuals.T) ** 2).sum(axis=0)
         return Residuals(fitted, residuals, Q, DistanceDistribution(len(omega), self.fixed_nu or keys["nu"]))
+
+
+def _marginal_alpha(keys: Keys, response: int) -> float:
+    """Return the alpha of one response's own distribution, in which the other responses act as noise."""
+    alpha = np.array(keys.get("alpha", [0.0] * len(keys["names"])), dtype=float)
+    if len(alpha) == 1:
+        return float(alpha[0])
+    Omega = np.array(keys["Omega"])
+    eta, omega = alpha / np.sqrt(np.diag(Omega)), np.sqrt(Omega[response, response])
+    along = Omega[response] @ eta / omega
+    return float(along / np.sqrt(1 + max(eta @ Omega @ eta - along**2, 0.0)))

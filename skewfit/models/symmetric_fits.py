@@ -45,8 +45,3 @@ class SymmetricFit:
         if heavy:
             fits.append(cls.weighted(sample, sample.row_weights / (2 + (sample.y**2).sum(axis=0)), heavy))
         return fits
-
-    @property
-    def root(self) -> Floats:
-        """The `whitener`, under the name that examples/logistic.py uses."""
-        return self.whitener

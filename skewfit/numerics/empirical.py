@@ -8,6 +8,7 @@ from skewfit.numerics.arrays import Floats, Mask
 # sooner once no mass would grow by more than this factor. All of these are judgements.
 _LEAST_ROUNDS, _MOST_ROUNDS, _MOST_ROW_ROUNDS = 100, 3_000, 30_000_000
 _CONVERGED_GAIN = 1 + 1e-7
+_NO_MASS = 1e-9  # less than this is rounding error, or is still on its way to 0
 
 
 def kaplan_meier(values: Floats, is_event: Mask, weights: Floats) -> tuple[Floats, Floats]:
@@ -50,3 +51,19 @@ def turnbull(bounds: Floats, weights: Floats) -> tuple[Floats, Floats]:
         if gains.max() < _CONVERGED_GAIN:
             break
     return np.c_[ends[order[inner]], ends[order[inner + 1]]], np.cumsum(masses)
+
+
+def masses_of(bounds: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the intervals (k, 2) that hold the mass of Turnbull's estimate, and the mass in each.
+
+    The masses add up to 1, since what is left beyond the last limit gets an open interval of its own.
+    """
+    is_exact, is_below = bounds[:, 0] == bounds[:, 1], np.isneginf(bounds[:, 0])
+    if is_below.any() and (is_exact | is_below).all():
+        # In a mirror, these rows take Kaplan and Meier's formula and need no iteration.
+        intervals, masses = masses_of(-bounds[:, ::-1], weights)
+        return -intervals[::-1, ::-1], masses[::-1]
+    intervals, after = turnbull(bounds, weights)
+    intervals = np.r_[intervals, [[bounds[np.isfinite(bounds)].max(), np.inf]]]
+    masses = np.diff(after, prepend=0.0, append=1.0)
+    return intervals[masses > _NO_MASS], masses[masses > _NO_MASS]

@@ -12,6 +12,7 @@ _SIZES = 2.0 ** np.arange(-1020, 1020, 0.25)
 _LADDER = np.r_[-_SIZES[::-1], 0.0, _SIZES]
 # A span is checked at so many points, and this fraction of the steps must not be flat. Both are judgements.
 _CHECKED_POINTS, _LEAST_CHANGING = 1000, 0.9
+_RELATIVE_STEPS = 10.0 ** -np.arange(3, 13)
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,38 @@ class Inverse:
         ends = [_end(lambda x: sign * function(x), within[place], side) for place, side in ((0, -1), (-1, 1))]
         return cls(function, sign, (ends[0], ends[1]))
 
+    @classmethod
+    def identity(cls) -> "Inverse":
+        """Return the inverse of the function that changes nothing."""
+        return cls(np.asarray, 1, (-np.inf, np.inf))
+
+    def forward(self, points: Floats) -> Floats:
+        """Return the function at `points`. Beyond its interval, it is infinite on that side."""
+        low, high = self.interval
+        with np.errstate(all="ignore"):
+            values = np.where(points < low, -self.sign * np.inf, self.function(np.clip(points, low, high)))
+        return np.where(points > high, self.sign * np.inf, values)
+
+    def log_slope(self, points: Floats) -> Floats:
+        """Return the log of the size of the function's slope at `points`, or 0 outside its interval.
+
+        It is a central difference, with the step at which the next smaller one changes it least.
+        """
+        if self.function is np.asarray:
+            return np.zeros(points.shape)
+        low, high = self.interval
+        with np.errstate(all="ignore"):
+            room = np.minimum(np.minimum(points - low, high - points), np.maximum(np.abs(points), 1.0))
+            above, below = (points + side * np.multiply.outer(_RELATIVE_STEPS, room) for side in (1, -1))
+            logs = np.log(np.abs(self.function(above) - self.function(below)) / (above - below))
+            best = np.nan_to_num(np.abs(np.diff(logs, axis=0)), nan=np.inf).argmin(axis=0)
+        slopes = np.take_along_axis(logs, best[None] + 1, axis=0)[0]
+        return np.where((room > 0) & np.isfinite(slopes), slopes, 0.0)
+
     def __call__(self, values: Floats) -> Floats:
         """Return the inverse of `values`, by 64 bisections of the floats' own order, whatever their size."""
+        if self.function is np.asarray:
+            return values
         low, high = (np.full(values.shape, _rank(np.array(end))) for end in self.interval)
         for _ in range(64):
             middle = (low >> 1) + (high >> 1) + (low & high & 1)

@@ -66,6 +66,17 @@ def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> 
     return sums
 
 
+def rough_skew_t_cdf(z: Floats, alpha: Floats | float, nu: float) -> Floats:
+    """Return the standard skew t's distribution function to 1e-4 of the smaller tail, without SciPy."""
+    side, h = np.where(np.less(alpha, 0), -1.0, 1.0), np.abs(z).ravel()
+    slopes = np.r_[np.broadcast_to(np.abs(alpha), z.shape).ravel(), np.zeros(z.size)]
+    logs = log_wedge(np.r_[h, h], slopes, np.full(2 * z.size, 1 / nu), QUICK)
+    thin, symmetric = np.exp(logs).reshape(2, *z.shape)
+    # This is the probability on the thin side of z. The thick tail is both symmetric tails less the thin one.
+    probability = np.where(side * z > 0, 1 - 2 * symmetric + thin, thin).clip(0, 1)
+    return np.where(side > 0, probability, 1 - probability)
+
+
 def relative_integrals(
     square: Floats, sine: Floats, tau: Floats, nodes: int, order: int, in_series: bool
 ) -> Floats:

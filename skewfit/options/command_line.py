@@ -29,11 +29,11 @@ def shell_command(arguments: Iterable[str]) -> str:
     return " ".join(["skewfit", *map(shell_quoted, arguments)])
 
 
-def command_arguments(command: str, options: Mapping[str, Value]) -> list[str]:
+def command_arguments(command: str, options: Mapping[str, Value], with_defaults: bool = False) -> list[str]:
     """Return the arguments after `skewfit` that run `command` with these parsed options.
 
-    The flags keep the order of `options`. One that is None or at its default is left out. Nothing is quoted
-    for a shell: `shell_command` does that.
+    The flags keep the order of `options`. One that is None is left out, and so is one at its default, unless
+    `with_defaults`. Nothing is quoted for a shell: `shell_command` does that.
 
     Examples
     --------
@@ -41,7 +41,11 @@ def command_arguments(command: str, options: Mapping[str, Value]) -> list[str]:
     ['fit', 'ais.csv', '-y', 'BMI', '-y', 'LBM', '--no-intercept']
     """
     known = declared(command)
-    given = {name: value for name, value in options.items() if value not in (None, known[name].default)}
+    given = {
+        name: value
+        for name, value in options.items()
+        if value is not None and (with_defaults or value != known[name].default)
+    }
     words = [command]
     for name, option in known.items():
         if option.is_argument and name in given:

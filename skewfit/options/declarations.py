@@ -23,17 +23,18 @@ from skewfit.options.option import (
     choice,
 )
 
-DATA_COMMANDS = ("fit", "profile", "healy", "compare", "report")  # these fit a table, or repeat a saved fit
+# These fit a table, or repeat a saved fit.
+DATA_COMMANDS = ("fit", "profile", "healy", "compare", "report", "backtest")
 MODEL_COMMANDS = ("density", "simulate", "describe", "predict")  # these work on a model
 COMMANDS = (*DATA_COMMANDS, "match", *MODEL_COMMANDS)
 _RESAMPLING_COMMANDS = ("fit", "healy", "compare", "report")
 _INTERVAL_COMMANDS = ("density", "describe", "predict")
 _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
 
-SELECTION = "Columns"
+SELECTION = "The columns and what they mean"
 FITTING = "Model and method"
-OWN = "This command"
-MODEL_KEYS = "Model, in place of a file or over its keys"
+OWN = "Options of this command"
+MODEL_KEYS = "The model's parameters, in place of MODEL or to change it"
 RESAMPLING = "Random numbers and parallel work"
 WRITING = "Output"
 READING = "Reading a table"
@@ -60,7 +61,9 @@ def _model_key(name: str, kind: Kind, help: str) -> Option:
 def _format(for_a_pipe: str, *commands: str) -> Option:
     """Return `--format` for `commands`. Its default is the format that a pipe gets."""
     formats = dict.fromkeys(("table", "json", "csv", for_a_pipe))
-    help = f"By default a terminal gets a table, a pipe {for_a_pipe.upper()}, and -o what its suffix says."
+    help = (
+        f"By default a terminal gets a table, a pipe {for_a_pipe.upper()}, and a file what its suffix says."
+    )
     return Option("format", choice(*formats), help, commands, default=for_a_pipe, python="absent")
 
 
@@ -74,46 +77,54 @@ _declare(
 
 _declare(
     FITTING, DATA_COMMANDS,
-    Option("family", TEXT, "st (the default), sn, sc, t, normal, cauchy or jones-faddy.",
-           ("fit", "profile", "healy", "report"),
+    Option("family", TEXT,
+           "st (skew t, the default), sn (skew normal), sc (skew Cauchy), t, normal, cauchy or jones-faddy.",
+           ("fit", "profile", "healy", "report", "backtest"),
            metavar="NAME", default="st", recorded="always", python="raw", resets=("nu",)),
-    Option("family", NAMES, "One family joins normal, t, sn and st. Several, like t,st, stand alone.",
+    Option("family", NAMES, "Those to compare, like t,st. One alone is compared with normal, t, sn and st.",
            ("compare",), default="st", repeats="joined", recorded="always", python="raw", resets=("nu",)),
     Option("components", kinds.COMPONENTS,
-           dict.fromkeys(("fit", "healy", "report"), "Fit a mixture of K, or auto to choose K by BIC."),
-           ("fit", "profile", "healy", "report"), recorded="if given"),
+           dict.fromkeys(("fit", "healy", "report", "backtest"), (
+               "Fit a mixture of K, or auto to choose K by BIC."
+)),
+           ("fit", "profile", "healy", "report", "backtest"), recorded="if given"),
     Option("components", kinds.COMPONENT_COUNTS, "Rank mixtures of these sizes by BIC, like 1,2,3.",
            ("compare",), recorded="if given"),
     Option("nu", NUMBER, "Fix the degrees of freedom at this value, or inf.",
            (*DATA_COMMANDS, "match"), recorded="always"),
     Option("method", choice("mle", "mple", "bayes"),
-           "Maximum likelihood (the default), its penalised form, or the average over the posterior.",
+           "mle (maximum likelihood, the default), mple (penalised, so that alpha is finite) or bayes.",
            default="mle", recorded="always", resets=("draws",)),
-    Option("level", NUMBER, "Of intervals and bands. The default is 0.95.", default=0.95, recorded="always"),
+    Option("level", NUMBER, "The confidence level of intervals and tests. The default is 0.95.",
+           default=0.95, recorded="always"),
 )
 
 _declare(
     SELECTION, DATA_COMMANDS,
-    Option("y", kinds.COLUMNS, "Responses, like BMI,LBM. By default, every other numeric column.",
+    Option("y", kinds.COLUMNS, "The columns to model, like BMI,LBM. By default, all unused numeric ones.",
            short="-y", default=(), repeats="joined", recorded="always", python="raw"),
-    Option("x", kinds.COLUMNS, "Covariates. Text columns become treatment dummies.",
+    Option("x", kinds.COLUMNS, "The columns that explain them. A column of text is read as categories.",
            short="-x", default=(), repeats="joined", recorded="always", python="raw", overrules=("formula",)),
     Option("formula", TEXT, "In place of -y and -x, like 'log(Fe) ~ BMI + sex'.",
            recorded="always", overrules=("x", "y")),
     Option("intercept", FLAG, "Fit a constant term (the default).", default=True, recorded="always"),
-    Option("weights", TEXT, "How many times each row occurs.",
+    Option("weights", TEXT, "The column that says how many times each row occurs.",
            metavar="COLUMN", recorded="always", python="raw"),
-    Option("below", TEXT, "Where the real value is below the one given, like 'wage == 0'.",
+    Option("below", TEXT, "The rows whose real value is below the one given, like 'wage == 0'.",
            metavar="CONDITION", repeats="either", recorded="if given", python="raw"),
-    Option("above", TEXT, "Where it is above, like 'status == 1'.",
+    Option("above", TEXT, "The rows whose real value is above the one given, like 'status == 1'.",
            metavar="CONDITION", repeats="either", recorded="if given", python="raw"),
-    Option("up_to", TEXT, "Upper ends of intervals. An empty end is open.",
+    Option("up_to", TEXT, "The column of upper ends, where each row is an interval. An empty end is open.",
            metavar="COLUMN", recorded="if given", python="raw"),
     Option("rounded", NUMBER, "The response is rounded to this step.", metavar="STEP", recorded="if given"),
-    Option("scale", kinds.TERMS, "Let log omega be linear in these, like age.",
+    Option("scale", kinds.TERMS, "Let the log of the scale omega depend on these terms, like age.",
            repeats="summed", recorded="if given", python="raw"),
-    Option("skew", kinds.TERMS, "Let alpha be linear in these.",
+    Option("skew", kinds.TERMS, "Let the slant alpha depend on these terms.",
            repeats="summed", recorded="if given", python="raw"),
+    Option("volatility", FLAG, "Let the scale follow the sizes of earlier rows, as that of returns does.",
+           default=False, recorded="if given"),
+    Option("cluster", TEXT, "Allow for dependence among the rows of each group, like patient.",
+           metavar="COLUMN", recorded="if given", python="raw"),
     Option("time", kinds.COLUMNS, "The dates or numbers that put the rows in order. Detected by default.",
            default=(), repeats="joined", recorded="if given"),
 )
@@ -127,32 +138,34 @@ _declare(
     Option("header", FLAG, "Whether the first row holds names.", recorded="if given"),
     Option("na", kinds.COLUMNS, "Also read VALUE as missing. Repeatable.",
            metavar="VALUE", default=(), repeats="joined", recorded="if given"),
-    Option("sheet", TEXT, "The sheet to read from an xlsx workbook.", metavar="NAME", recorded="if given"),
+    Option("sheet", TEXT, "The sheet of an xlsx workbook, by its name or the number of its tab.",
+           metavar="NAME", recorded="if given"),
     Option("skip", WHOLE_NUMBER, "Ignore the first N lines.", recorded="if given"),
-    Option("table", WHOLE_NUMBER, "Read the Nth of stacked tables.", recorded="if given"),
+    Option("table", WHOLE_NUMBER, "Read the Nth table, where several stand one below another.",
+           recorded="if given"),
 )
 
 _declare(
-    RESAMPLING, _RESAMPLING_COMMANDS,
+    RESAMPLING, (*_RESAMPLING_COMMANDS, "backtest"),
     Option("draws", WHOLE_NUMBER, "Draws from the posterior: 2000 by default, and 0 for none.",
-           ("fit", "healy", "report"), recorded="if given"),
+           ("fit", "healy", "report", "backtest"), recorded="if given"),
     Option("bootstrap", WHOLE_NUMBER, {
         "fit": "Add percentile intervals from N resamples of the rows.",
         "healy": "Simulate and refit N samples, for an envelope and a p-value.",
         "compare": "Calibrate each test on N samples simulated from its null fit.",
         "report": "Add percentile intervals, and calibrate the comparison, with N replicates.",
-    }, default=0),
+    }, _RESAMPLING_COMMANDS, default=0),
     Option("seed", WHOLE_NUMBER,
-           "Seed of the random numbers. Without it, one is chosen and printed; a posterior's is 0.",
-           (*_RESAMPLING_COMMANDS, "simulate"), recorded="if given"),
-    Option("jobs", kinds.INTEGER, "Work in N processes, or -1 for one a core.",
+           "The seed of the random numbers. By default one is printed, but a posterior and folds use 0.",
+           (*_RESAMPLING_COMMANDS, "backtest", "simulate"), recorded="if given"),
+    Option("jobs", kinds.INTEGER, "Work in N processes. -1 uses every core.",
            short="-j", python="raw", overrules=("scheduler",)),
     Option("scheduler", TEXT, "Send the work to this Dask scheduler.",
            metavar="ADDRESS", python="raw", overrules=("jobs",)),
 )
 
 _declare(
-    OWN, ("fit", "report"),
+    OWN, ("fit", "report", "backtest"),
     Option("by", kinds.COLUMNS, {"fit": "Fit each group of rows on its own, like sex or site,year."},
            default=(), repeats="joined", recorded="if given"),
     Option("each", FLAG, {"fit": "Fit each response on its own."}, default=False),
@@ -160,9 +173,10 @@ _declare(
 
 _declare(
     OWN, ("profile",),
-    Option("param", NAMES, "A name in the fit's estimates, or log_nu or log_omega. Give one or two.",
+    Option("param", NAMES, "One or two parameters, as the fit names them, or log_nu or log_omega.",
            default=(), repeats="joined"),
-    Option("range", kinds.RANGES, "For each parameter in turn.", default=(), repeats="joined"),
+    Option("range", kinds.RANGES, "The ends of the grid, like 0.5,2, for each parameter in turn.",
+           default=(), repeats="joined"),
     Option("points", kinds.COUNTS, "Grid points for each parameter. The default is 51.",
            default=(), repeats="joined"),
 )
@@ -176,18 +190,33 @@ _declare(
 )
 
 _declare(
+    OWN, ("backtest",),
+    Option("start", WHOLE_NUMBER, "The rows in the first fit. The default is half of them."),
+    Option("every", WHOLE_NUMBER, "Refit after every N rows. The default makes about 50 refits."),
+    Option("window", WHOLE_NUMBER, "Refit to the last N rows only, in place of all the earlier ones."),
+    Option("folds", WHOLE_NUMBER, "For rows in no order: forecast each of N random parts from the others.",
+           overrules=("start", "every", "window")),
+    Option("quantiles", kinds.PROBABILITIES, "The quantiles to test. The default is 0.01,0.05,0.95,0.99.",
+           default=(), repeats="joined"),
+    Option("shortfall", kinds.PROBABILITIES, "Also judge the expected shortfalls of these lower tails.",
+           default=(), repeats="joined"),
+)
+
+_declare(
     FITTING, ("match",),
     Option("family", TEXT, "st (the default), sn, sc, t, normal or cauchy.",
            metavar="NAME", default="st", python="raw"),
-    Option("min_nu", NUMBER, "Keep nu at least this. A shortfall needs more than 1."),
-    Option("max_nu", NUMBER, "Keep nu at most this."),
+    Option("min_nu", NUMBER, "The least nu to allow. An expected shortfall needs more than 1."),
+    Option("max_nu", NUMBER, "The greatest nu to allow."),
 )
 
 _declare(
     OWN, ("match",),
-    Option("quantiles", kinds.QUANTILE_PAIRS, "Like 0.05=-2.1, or 0.05=COLUMN.",
+    Option("quantiles", kinds.QUANTILE_PAIRS, (
+        "Each probability with its quantile: 0.05=-2.1, or 0.05=COLUMN."
+),
            default=(), repeats="joined", overrules=(*_MOMENTS, "probability", "value")),
-    Option("mean", TEXT, "A number or a column, as each moment is. The default is 0.",
+    Option("mean", TEXT, "The mean, which is 0 by default. Each moment is a number or a column.",
            metavar="VALUE", python="raw", overrules=("quantiles",)),
     Option("sd", TEXT, "The standard deviation. The default is 1.",
            metavar="VALUE", python="raw", overrules=("quantiles",)),
@@ -199,7 +228,8 @@ _declare(
            metavar="COLUMN", overrules=("quantiles", *_MOMENTS)),
     Option("value", TEXT, "In such a table, the column of the quantiles' values.",
            metavar="COLUMN", overrules=("quantiles", *_MOMENTS)),
-    Option("along", TEXT, "The fan chart's dates or labels. By default, the first such.", metavar="COLUMN"),
+    Option("along", TEXT, "The column of dates or labels for the fan chart. Detected by default.",
+           metavar="COLUMN"),
     Option("outcome", TEXT, "What really happened, to draw over the fan chart.", metavar="COLUMN"),
 )
 
@@ -213,7 +243,7 @@ _declare(
            python="raw", overrules=("at", "grid", "quantiles")),
     Option("grid", NAMES, "Evenly spaced points, for all variables or for each.",
            metavar="LOW:HIGH:COUNT", repeats="joined", overrules=("at", "points", "quantiles")),
-    Option("quantiles", kinds.PROBABILITIES, "Find the quantiles of a scalar distribution.",
+    Option("quantiles", kinds.PROBABILITIES, "Find the quantiles at these probabilities, for one variable.",
            repeats="joined", overrules=("at", "points", "grid")),
     Option("upper", FLAG, "Take --quantiles as probabilities above, not below.", default=False),
     Option("marginal", NAMES, "Use the distribution of these variables only.", default=(), repeats="joined"),
@@ -224,7 +254,7 @@ _declare(
     OWN, ("simulate",),
     Option("n", WHOLE_NUMBER, "Rows to draw. The default is 1000, or those of --data.", short="-n"),
     Option("method", choice("conditioning", "transformation", "sign-flip", "polar", "maximum"),
-           "Which of the paper's constructions to use."),
+           "How to construct the draws. All methods give the same distribution."),
     Option("data", INPUT, "A regression's covariates. Rows repeat if -n asks for more.", python="raw"),
 )
 
@@ -235,7 +265,7 @@ _declare(
     Option("marginal", NAMES, "Keep these variables, in this order.", default=(), repeats="joined"),
     Option("affine", kinds.MATRIX, "Describe a + AY for this A: weights like 0.6,0.4, or rows.",
            python="raw"),
-    Option("shift", kinds.NUMBERS, "The a in a + AY.", python="raw"),
+    Option("shift", kinds.NUMBERS, "The constants a that --affine adds, in a + AY.", python="raw"),
     Option("affine_names", NAMES, "Names for the variables of a + AY."),
     Option("quantiles", kinds.PROBABILITIES, "Probabilities of the marginal quantiles.",
            default=(), repeats="joined"),
@@ -245,9 +275,12 @@ _declare(
 
 _declare(
     OWN, ("predict",),
-    Option("quantiles", kinds.PROBABILITIES, "Their probabilities. The default is 0.05,0.5,0.95.",
+    Option("quantiles", kinds.PROBABILITIES, "The quantiles to give. The default is 0.05,0.5,0.95.",
            default=(), repeats="joined"),
-    Option("what", NAMES, "Of the observed response: any of pdf, logpdf, cdf, sf, logcdf, logsf.",
+    Option("shortfall", kinds.PROBABILITIES, "Add the expected shortfalls of tails with these probabilities.",
+           default=(), repeats="joined"),
+    Option("next", FLAG, "Forecast only the row after the last, from the rows before it.", default=False),
+    Option("what", NAMES, "Score the observed response, with any of pdf, logpdf, cdf, sf, logcdf, logsf.",
            default=(), repeats="joined"),
 )
 
@@ -255,9 +288,11 @@ _declare(
     OWN, _INTERVAL_COMMANDS,
     Option("errors", FLAG, "For a regression, use the distribution of its errors.",
            ("density", "simulate", "describe"), default=False),
+    Option("own_scale", FLAG, "For a fit of log(y) or the like, answer in the units of y itself.",
+           ("density", "simulate", "describe"), default=False),
     Option("intervals", FLAG, "Add NAME_lower and NAME_upper, from a fit's draws or covariance.",
            default=False),
-    Option("level", NUMBER, "Of the intervals. The default is the fit's."),
+    Option("level", NUMBER, "The confidence level of the intervals. The default is the fit's."),
 )
 
 _declare(
@@ -265,23 +300,23 @@ _declare(
     _model_key("family", TEXT, "st (the default), sn, sc, t, normal, cauchy, jones-faddy, esn, est, "
                "pearson7, pearson2, sun or perturbed."),
     _model_key("names", NAMES, "The variables' names."),
-    _model_key("xi", kinds.NUMBERS, "Location, like 0 or 20.2,62."),
-    _model_key("omega", kinds.NUMBERS, "Scale."),
-    _model_key("Omega", kinds.MATRIX, "Scale matrix, like '1,0.5;0.5,2'."),
-    _model_key("alpha", kinds.NUMBERS, "Slant."),
-    _model_key("nu", NUMBER, "Degrees of freedom, or inf."),
+    _model_key("xi", kinds.NUMBERS, "The location, which is not the mean, like 0 or 20.2,62."),
+    _model_key("omega", kinds.NUMBERS, "The scale, which is not the standard deviation."),
+    _model_key("Omega", kinds.MATRIX, "The scale matrix, like '1,0.5;0.5,2'."),
+    _model_key("alpha", kinds.NUMBERS, "The slant: 0 is symmetric, and more gives a longer right tail."),
+    _model_key("nu", NUMBER, "The degrees of freedom: few give heavy tails, and inf the lightest."),
     _model_key("tau", kinds.NUMBERS, "Threshold of esn, est and sun."),
     _model_key("a", NUMBER, "Left-tail parameter of jones-faddy."),
     _model_key("b", NUMBER, "Right-tail parameter of jones-faddy."),
     _model_key("M", NUMBER, "Exponent of pearson7."),
-    _model_key("Delta", kinds.MATRIX, "Of sun: a row a variable, a column a hidden constraint."),
-    _model_key("Gamma", kinds.MATRIX, "Of sun: the hidden constraints' correlations."),
-    _model_key("f", kinds.FAMILY, "Of perturbed: the density, like normal or '{family: t, nu: 4}'."),
-    _model_key("G", kinds.FAMILY, "Of perturbed: the skewing distribution, like logistic."),
-    _model_key("w", TEXT, "Of perturbed: an odd expression in y1, y2, ..."),
-    _model_key("constants", kinds.ASSIGNMENTS, "Of perturbed: the constants in w."),
+    _model_key("Delta", kinds.MATRIX, "For sun: a row for each variable, and a column for each constraint."),
+    _model_key("Gamma", kinds.MATRIX, "For sun: the hidden constraints' correlations."),
+    _model_key("f", kinds.FAMILY, "For perturbed: the density, like normal or '{family: t, nu: 4}'."),
+    _model_key("G", kinds.FAMILY, "For perturbed: the skewing distribution, like logistic."),
+    _model_key("w", TEXT, "For perturbed: an odd expression in y1, y2, ..."),
+    _model_key("constants", kinds.ASSIGNMENTS, "For perturbed: the constants in w."),
     _model_key("terms", NAMES, "A regression's terms, like intercept,CRSP."),
-    _model_key("beta", kinds.MATRIX, "A regression's coefficients, a row a term."),
+    _model_key("beta", kinds.MATRIX, "A regression's coefficients, with a row for each term."),
     Option("scale", kinds.FAMILY, "The terms and coefficients of log omega.", python="only"),
     Option("skew", kinds.FAMILY, "The terms and coefficients of alpha.", python="only"),
 )
@@ -289,12 +324,12 @@ _declare(
 _declare(
     WRITING, COMMANDS,
     Option("output", OUTPUT, "Write the numbers to this file.", short="-o", python="absent"),
-    _format("json", "fit", "profile", "healy", "compare", "match", "describe"),
+    _format("json", "fit", "profile", "healy", "compare", "match", "describe", "backtest"),
     _format("csv", "density", "simulate", "predict"),
     _format("html", "report"),
     Option("plot", OUTPUT, "Draw the figure in this PNG, PDF or SVG file.",
            (*DATA_COMMANDS, "match", "density", "predict"), python="absent"),
-    Option("residuals", OUTPUT, "Write each row's fitted value, residual, Q and probability.",
+    Option("residuals", OUTPUT, "Write each row's fitted value, residual and squared distance Q here.",
            ("fit", "report"), python="absent"),
     Option("quiet", FLAG, "Print no notes and no progress.", short="-q", default=False, python="absent"),
     Option("strict", FLAG, "Fail with status 3 on any warning.", default=False),

@@ -103,7 +103,7 @@ def test_options_give_each_row_its_interval(bounds, options, expected):
         (TABLE, {"y": ("y", "top"), "rounded": 1}, "--rounded is for one response"),
         (TABLE, {"y": ("y", "top"), "scale": "n"}, "--scale is for one response"),
         (TABLE, {"y": ("top",), "up_to": "y"}, "line 2: the lower end 2 in 'top' is above the upper end, 1"),
-        (TABLE, {"y": ("y",), "above": "top"}, "true or false.*Look up.*'top == CODE'"),
+        (TABLE, {"y": ("y",), "above": "top"}, "true or false.*Look up.*top == CODE"),
         (TABLE, {"y": ("y",), "above": "state"}, "state == 'LABEL'"),
         (TABLE, {"y": ("y",), "above": "state == 'Dead'"}, "Did you mean 'dead'"),
         (TABLE, {"y": ("y",), "above": "n", "below": "dead"}, "both below and above"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted, suggestion
-from skewfit.files.formulas.derived import day_of, lagged, source_of
+from skewfit.files.formulas.derived import day_of, ewma_settings, lagged, source_of
 from skewfit.files.formulas.factors import (
     BasisSettings,
     Categorical,
@@ -120,6 +120,10 @@ class _Resolver(ast.NodeTransformer):
             raise InputError(
                 f"{piece(node)} is not allowed. Write coalesce(a, b): a, or b where a is missing."
             )
+        if function == "ewma":
+            ewma_settings(node)
+        if function == "traded" and len(node.args) != 1:
+            raise InputError(f"{piece(node)} is not allowed. Write traded(x), where x is a return.")
         if function == "days" and not (len(node.args) == 1 and called(node.args[0]) == "days"):
             raise InputError(f"{piece(node)} is not a difference of dates. Write one like end - start.")
         return node.args[0] if function in ("I", "days") and len(node.args) == 1 else node

@@ -24,10 +24,15 @@ def complete_rows(
     }
     for column, missing in (known or {}).items():
         found[column] = missing | found.get(column, False)
+    # A moving average's name is long, and it is missing only while it starts.
+    starting = [found.pop(name) for name in list(found) if name.startswith("ewma(") and table.has(name)]
     for column, missing in found.items():
         if missing.any():
             complete &= ~missing
             counts.append(f"{np.count_nonzero(missing):,} in {table.resolve(column)!r}")
+    if count := np.count_nonzero(is_starting := np.any(starting, axis=0) & complete):
+        complete &= ~is_starting
+        counts.append(f"{count:,} that only start the moving averages")
     lines = table.lines[~complete]
     listed = ", ".join(map(str, lines[:5].tolist())) + (", ..." if len(lines) > 5 else "")
     gaps = ", ".join(counts[:8]) + (", ..." if len(counts) > 8 else "")

@@ -33,7 +33,7 @@ _EQUALS = [
     for a, b in [("(?P<left>.+?)", _LABEL), (_LABEL, "(?P<left>.+)")]
 ]
 _ENCLOSING = r"""`[^`]*`|'[^']*'|"[^"]*"|[()\[\]]"""
-_EXAMPLES = "A condition looks like 'status == 1', \"status == 'alive'\" or \"code in ('U', 'UJ')\"."
+_EXAMPLES = "A condition looks like \"status == 1\", \"status == 'alive'\" or \"code in ('U', 'UJ')\"."
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _checked_truths(values: Floats, column: str, table: Table, option: str) -> F
         raise InputError(
             f"{table.place(int(odd.argmax()))}: {option} must be true or false, or 1 or 0, and takes the "
             f"values {listed}. Look up which of them marks a censored row, such as a patient who is still "
-            f"alive, and write '{column} == CODE' with that code."
+            f'alive, and write "{column} == CODE" with that code.'
         )
     return values
 

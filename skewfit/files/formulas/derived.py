@@ -1,8 +1,8 @@
 """This module works out the columns that a formula derives before any incomplete rows are dropped.
 
-Plain arithmetic works row by row on complete rows. These functions cannot: `lag` looks at other rows,
-`coalesce` at missing values, and `days` at dates. So each call is a column of its own, whose name is the
-call itself, such as `lag(Close, 1)`. A saved fit records only those names.
+Plain arithmetic works row by row on complete rows. These functions cannot: `lag`, `ewma` and `traded` look at
+earlier rows, `coalesce` at missing values, and `days` at dates. So each call is a column of its own, whose
+name is the call itself, such as `lag(Close, 1)`. A saved fit records only those names.
 """
 
 import ast
@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from skewfit.errors import InputError, quoted
-from skewfit.files.formulas.syntax import Arithmetic, called, variables_in, written
+from skewfit.files.formulas.syntax import DERIVING_FUNCTIONS, Arithmetic, called, variables_in, written
 from skewfit.files.tables.dates import Reading, readings_of
 from skewfit.files.tables.dates import written as written_day
 from skewfit.files.tables.table import Table
@@ -23,6 +23,7 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.expression import parse_syntax, piece
 
 _LAGGED = re.compile(r"lag\((.+), ([0-9]{1,9})\)")
+_HOLIDAYS = 4  # a judgement of the most days in a row that a market closes for; more zeros are a stale price
 
 
 def source_of(name: str) -> tuple[str, int]:
@@ -44,7 +45,8 @@ def inputs_of(name: str, table: Table) -> list[tuple[str, int]]:
     source, rows = source_of(name)
     if rows or not (call := _call_in(name)):
         return [(table.resolve(source), rows)]
-    return list(dict.fromkeys(each for node in variables_in(call) for each in inputs_of(node.id, table)))
+    inputs = (each for node in variables_in(call) for each in inputs_of(node.id, table))
+    return list(dict.fromkeys((own, rows + (called(call) == "ewma")) for own, rows in inputs))
 
 
 def lag_of_limits(column: str) -> InputError:
@@ -56,8 +58,21 @@ def lag_of_limits(column: str) -> InputError:
     )
 
 
+def ewma_settings(call: ast.Call) -> tuple[float, int]:
+    """Return the half-life in a call of `ewma`, and the fewest earlier values that it averages."""
+    match [node.value if isinstance(node, ast.Constant) else None for node in call.args[1:]]:
+        case [int() | float() as half_life] if 0 < half_life < 1e9:
+            return half_life, 1
+        case [int() | float() as half_life, int() as fewest] if 0 < half_life < 1e9 and 0 < fewest < 1e9:
+            return half_life, fewest
+    raise InputError(
+        f"{piece(call)} is not allowed. Write ewma(x, 12) for weights that halve every 12 rows, or "
+        "ewma(x, 12, 20) to wait for 20 rows."
+    )
+
+
 def _call_in(name: str) -> ast.Call | None:
-    tree = parse_syntax(name) if name.startswith(("coalesce(", "days(")) else None
+    tree = parse_syntax(name) if name.partition("(")[0] in DERIVING_FUNCTIONS else None
     return tree if isinstance(tree, ast.Call) and tree.args else None
 
 
@@ -67,6 +82,11 @@ class DerivedTable(Table):
 
     derived: Mapping[str, Floats] = field(default_factory=dict)  # numbers (rows,), or bounds (rows, 2)
     order: TimeOrder | None = None  # the one that lags followed, if there are any; `take` drops it
+
+    @property
+    def source(self) -> Table:
+        """These are the same rows without the derived columns."""
+        return Table(self.path, self.sha256, self.contents, self.chosen)
 
     def has(self, name: str) -> bool:
         return name in self.derived or super().has(name)
@@ -105,11 +125,32 @@ def with_derived(
     Lags follow the columns in `time`, or else those that seem to hold times, within the groups of `by`.
     """
     deriver = _Deriver(table, time, by)
-    derived = {name: deriver.column(name) for name in names if not table.has(name)}
+    derived = dict(table.derived) if isinstance(table, DerivedTable) else {}
+    derived |= {name: deriver.column(name) for name in names if not table.has(name)}
     extended = DerivedTable(table.path, table.sha256, table.contents, table.chosen, derived)
     if "order" not in vars(deriver):
         return extended, deriver.notes
     return replace(extended, order=deriver.order), [*deriver.order.notes, *deriver.notes]
+
+
+def next_row(
+    table: Table, names: Iterable[str], time: Sequence[str], by: Sequence[str]
+) -> tuple[DerivedTable, TimeOrder]:
+    """Return a table of the one row after the last in time, with the derived columns `names`, and the order.
+
+    Its other cells are those of the last row, which no column that only looks back can see.
+    """
+    order = time_order(table, time, by)
+    if order.groups[-1] != order.groups[0]:
+        raise InputError(
+            f"{table.name} has several groups of {quoted(by)}, and no one next row. Give only one group's "
+            "rows."
+        )
+    deriver = _Deriver(table.take(np.r_[: table.n_rows, order.order[-1]]), time, by)
+    groups, stretches = (np.r_[own, own[-1]] for own in (order.groups, order.stretches))
+    deriver.order = TimeOrder(np.r_[order.order, table.n_rows], groups, stretches)
+    derived = {name: deriver.column(name)[-1:] for name in names}
+    return DerivedTable(table.path, table.sha256, table.contents, deriver.table.rows[-1:] - 1, derived), order
 
 
 class _Deriver:
@@ -118,6 +159,7 @@ class _Deriver:
     def __init__(self, table: Table, time: Sequence[str], by: Sequence[str]) -> None:
         self.table, self.time, self.by = table, time, by
         self.notes: list[str] = []
+        self._known: dict[str, Floats] = {}
 
     @cached_property
     def order(self) -> TimeOrder:
@@ -127,6 +169,13 @@ class _Deriver:
         """Return a column's numbers, or its bounds if it has limits. `dates` has the days of date columns."""
         if self.table.has(name):
             return (dates or {})[name] if name in (dates or {}) else self.table.numbers(name)
+        if dates:
+            return self._derived(name, dates)
+        if name not in self._known:
+            self._known[name] = self._derived(name, None)
+        return self._known[name]
+
+    def _derived(self, name: str, dates: Mapping[str, Floats] | None) -> Floats:
         source, rows = source_of(name)
         if rows:
             if self.table.has_limits(source):
@@ -134,7 +183,14 @@ class _Deriver:
             return self._lag(self.column(source, dates), rows)
         if not (call := _call_in(name)):
             return self.table.numbers(name)  # which says that there is no such column
-        return self._days(call) if called(call) == "days" else self._coalesce(call, dates)
+        match called(call):
+            case "days":
+                return self._days(call)
+            case "ewma":
+                return self._moving_average(self._evaluated(call.args[0], dates), *ewma_settings(call))
+            case "traded":
+                return self._without_stale_zeros(self._evaluated(call.args[0], dates))
+        return self._coalesce(call, dates)
 
     def _evaluated(self, node: ast.expr, dates: Mapping[str, Floats] | None) -> Floats:
         """Return arithmetic in every row, with NaN where one of its columns is missing."""
@@ -163,6 +219,43 @@ class _Deriver:
         is_whole = (places >= rows) & (gaps - np.isnan(values) == gaps[earlier])
         column = np.full(len(values), np.nan)
         column[order[is_whole]] = values[earlier[is_whole]]
+        return column
+
+    def _observed(self, values: Floats) -> tuple[Integers, Integers, Integers]:
+        """Return the rows that have a value, in order of time, and two counts of them for every row in order.
+
+        The counts are of those that come before the row, and of those that come before its group.
+        """
+        order, groups = self.order.order, self.order.groups
+        is_observed = ~np.isnan(values[order])
+        before = np.cumsum(is_observed) - is_observed
+        return order[is_observed], before, before[np.searchsorted(groups, groups)]
+
+    def _moving_average(self, values: Floats, half_life: float, fewest: int) -> Floats:
+        """Return the weighted mean of each row's earlier values, or NaN until there are the `fewest`.
+
+        A row without a value is skipped, so a holiday counts the same whether it is blank or absent.
+        """
+        rows, before, before_group = self._observed(values)
+        places = (before - before_group)[~np.isnan(values[self.order.order])]  # within their groups
+        sums, decay, span = values[rows], 0.5 ** (1 / half_life), 1
+        # Each pass doubles the number of rows that a sum covers.
+        while span <= places.max(initial=0) and decay**span > 0:
+            sums[span:] += decay**span * sums[:-span] * (places[span:] >= span)
+            span *= 2
+        rate = np.log(0.5) / half_life
+        means = np.r_[sums * np.expm1(rate) / np.expm1(rate * (places + 1)), np.nan]
+        column = np.empty(len(values))
+        column[self.order.order] = means[np.where(before - before_group >= fewest, before - 1, -1)]
+        return column
+
+    def _without_stale_zeros(self, values: Floats) -> Floats:
+        """Return the values with NaN for each zero that follows more zeros than holidays explain."""
+        rows = self._observed(values)[0]
+        groups, places = self.order.groups[~np.isnan(values[self.order.order])], np.arange(len(rows))
+        last_moves = np.maximum(np.where(values[rows] != 0, places, -1), np.searchsorted(groups, groups) - 1)
+        column = values.copy()
+        column[rows[places - np.maximum.accumulate(last_moves) > _HOLIDAYS]] = np.nan
         return column
 
     def _coalesce(self, call: ast.Call, dates: Mapping[str, Floats] | None) -> Floats:

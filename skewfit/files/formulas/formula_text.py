@@ -1,11 +1,13 @@
 """This module cuts the text of a formula into factors and operators."""
 
+import keyword
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from skewfit import limits
 from skewfit.errors import InputError
+from skewfit.files.formulas.syntax import DERIVING_FUNCTIONS
 
 _TOKEN = re.compile(
     r"""\s*(?: (?P<factor>`[^`]*`) | (?P<call>[^\W\d][\w.]*\s*\( | \{) | (?P<name>[^\W\d][\w.]*)
@@ -21,6 +23,12 @@ class Token:
 
     text: str
     is_factor: bool = False
+
+
+def column_term(column: str) -> str:
+    """Return a column's name as a formula needs it. A derived column's name is already such a term."""
+    is_plain = column.isidentifier() and not keyword.iskeyword(column)
+    return column if is_plain or column.partition("(")[0] in ("lag", *DERIVING_FUNCTIONS) else f"`{column}`"
 
 
 def split_formula(formula: str) -> tuple[list[str], list[Token]]:

@@ -19,6 +19,9 @@ from skewfit.files.tables.table import Table
 from skewfit.models.observations import INTERCEPT
 from skewfit.numerics.arrays import Floats
 
+# From so many rows, arrays are shared in place of copied, and so are read-only. It is a judgement.
+VAST_ROWS = 1_000_000
+
 Term = tuple[tuple[int, int], ...]  # a product: the place of each factor, and of its part
 Design = dict[str, object]  # a recipe as a saved fit holds it
 
@@ -72,6 +75,8 @@ class Recipe:
 
     def matrix(self, table: Table) -> Floats:
         """Return the design matrix (rows, terms) of a table whose rows are complete."""
+        if not self.factors and table.n_rows >= VAST_ROWS:
+            return np.broadcast_to(1.0, (table.n_rows, len(self.terms)))
         parts = [factor.parts(table) for factor in self.factors]
         x = np.ones((table.n_rows, len(self.terms)))
         for column, term, name in zip(x.T, self.terms, self.names, strict=True):

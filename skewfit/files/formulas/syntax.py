@@ -9,12 +9,13 @@ from skewfit.errors import InputError
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.expression import parse_expression, parse_syntax
 
-DERIVING_FUNCTIONS = ("coalesce", "days")  # a call of one is a column of its own; see `derived.py`
+# A call of one of these is a column of its own. See `derived.py`.
+DERIVING_FUNCTIONS = ("coalesce", "days", "ewma", "traded")
 
 
 def looks_back(text: str) -> bool:
     """Tell whether a formula, or the name of a term, uses earlier rows."""
-    return re.search(r"\b(lag|diff|ewma)\(", text) is not None
+    return re.search(r"\b(lag|diff|ewma|traded)\(", text) is not None
 
 
 def called(node: ast.AST) -> str | None:

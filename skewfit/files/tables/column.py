@@ -24,6 +24,7 @@ from skewfit.files.tables.options import NumberFormat, ReadOptions
 from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_plain_number
 from skewfit.files.tables.values import GrowingValues, Values, read_values
 from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.options.command_line import shell_quoted
 
 EXACT_INTEGERS = 2**53  # from here on, neighbouring integers become the same float
 
@@ -103,6 +104,13 @@ class Column:
                 grown.add(read_values(run, self._context.options.na))
             self._values = grown.values()
         return self._values
+
+    def keep_numbers_in(self, copy: Floats) -> None:
+        """Use this `copy` of the parsed numbers in place of the column's own array."""
+        copy.flags.writeable = False
+        if self.values.numbers is self.parsed.numbers:
+            self.values = self._values = replace(self.values, numbers=copy)
+        self.parsed = replace(self.parsed, numbers=copy)
 
     @property
     def is_converted(self) -> bool:
@@ -237,7 +245,9 @@ class Column:
         kind, mark = self.values.kinds[row], self.parsed.mark
         text = repr(self.text(row)[:60])
         if kind == Kind.WORD:
-            remedy = f"Correct it, or give --na {text} if it marks a missing value."
+            remedy = (
+                f"Correct it, or give --na {shell_quoted(self.text(row)[:60])} if it marks a missing value."
+            )
             if band_in(self.text(row)):
                 remedy = (
                     "It is a limit or a band, which only the single response of a fit can hold. Fit this "

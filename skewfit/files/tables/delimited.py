@@ -155,7 +155,7 @@ class _Body:
     def gather(self, is_large: bool) -> Contents:
         """Read all the rows. The numeric columns of a large table keep their values and drop their text."""
         layout, options, self._notes = self._layout, self._options, {}
-        lines = GrowingArray(np.int64)
+        lines = GrowingArray(np.int32)
         texts: dict[int, list[Cells]] = {place: [] for place in range(len(layout.header.names))}
         collectors: dict[int, NumberCollector] = {}
         for more_lines, runs in self.rows(collectors):
@@ -178,7 +178,7 @@ class _Body:
                 column = Column(name, context, partial(self.text_of, place), collectors[place].finish(seen))
             context.columns.append(column)
         notes = [*layout.header.notes, *(self._notes[kind] for kind in sorted(self._notes))]
-        return Contents(context.columns, lines.array(), notes)
+        return Contents(context.columns, lines.array(), notes, aliases=layout.header.aliases)
 
     def text_of(self, place: int) -> list[Cells]:
         """Read the file again for the text of one column."""

@@ -36,6 +36,7 @@ class Header:
     notes: tuple[str, ...]
     start: int  # the line of the header, or else of the first row
     has_row_names: bool = False  # the header is one field short, as R writes it
+    aliases: Sequence[str] = ()  # under several rows of names, each column's with all of them
 
 
 def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "line") -> Header:
@@ -67,9 +68,10 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
             f"{unit.capitalize()} {top.line} is read as the header, although it has numbers for names "
             "(--no-header overrides this)."
         )
-    fields, start = top.fields, top.line
+    fields, start, aliases = top.fields, top.line, list[str]()
     if sample.numeric and (heading := join_levels(records, place)):
-        fields, start, place = heading.fields, records[heading.rows.start].line, heading.rows[-1]
+        fields, aliases, rows = heading
+        start, place = records[rows.start].line, rows[-1]
         notes.append(f"The names come from {unit}s {start} to {records[place].line}: {quoted(fields, 4)}.")
     body = records[place + 1 :]
     extra = _further_headings(body, options.na) if sample.numeric else 0
@@ -85,7 +87,7 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
         fields = fields[1:]  # a label for the line, as in `Data:  y  x`
     width = min(len(fields), max(1, *(filled_width(record.fields) for record in body), filled_width(fields)))
     names = column_names(fields[:width], first_is_index=width > 1)
-    return Header(names, top.line, last.line + last.span, tuple(notes), start, has_row_names)
+    return Header(names, top.line, last.line + last.span, tuple(notes), start, has_row_names, aliases)
 
 
 def _further_headings(body: Sequence[Record], na: Sequence[str]) -> int:

@@ -17,6 +17,7 @@ import numpy as np
 from skewfit.errors import InputError
 from skewfit.files.tables.column import EXACT_INTEGERS, Column, Context
 from skewfit.files.tables.dates import looks_like_a_date
+from skewfit.files.tables.levels import joined_name
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Contents, Table
 from skewfit.files.tables.typed import (
@@ -51,13 +52,18 @@ def is_table(data: Data) -> bool:
 def named_columns(data: Data, stem: str) -> Named:
     """Return the columns of a table or an array. Unnamed ones are called `stem`, or `stem` with a number."""
     found = _table_columns(data, stem) if is_table(data) else _array_columns(data, stem)
-    pairs = [(str(name), column) for name, column in found]
+    pairs = [(_name_of(name), column) for name, column in found]
     for name, count in Counter(name for name, _ in pairs).items():
         if count > 1:
             raise InputError(f"{stem} has {count} columns named {name!r}. Rename or drop one.")
     if not pairs:
         raise InputError(f"{stem} has no columns. Check its shape.")
     return pairs
+
+
+def _name_of(label: object) -> str:
+    """Return a column's name. The levels of a MultiIndex are joined as a file's rows of names are."""
+    return joined_name(list(map(str, label))) if isinstance(label, tuple) else str(label)
 
 
 def _table_columns(data: Data, stem: str) -> Iterable[tuple[object, Data]]:

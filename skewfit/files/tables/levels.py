@@ -18,6 +18,7 @@ class Heading(NamedTuple):
     """The names that some records give. `rows` are the places of those records."""
 
     fields: list[str]
+    in_full: list[str]  # each name with all its levels
     rows: range
 
 
@@ -64,7 +65,7 @@ def _heading(records: Sequence[Record], rows: range, place: int) -> Heading | No
     ]
     if _repeats(names) or (not index and names == list(map(tidy, records[place].fields))):
         return None
-    return Heading(names, range(rows.start, rows.stop + bool(index)))
+    return Heading(names, joined, range(rows.start, rows.stop + bool(index)))
 
 
 def _are_levels(levels: Sequence[Record], after_index: Record | None) -> bool:

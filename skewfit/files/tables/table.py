@@ -38,6 +38,7 @@ class Contents:
     make_frame: "Callable[[], pd.DataFrame] | None" = None  # only for data in memory
     row_count: int | None = None  # where a last row of totals is left out
     used: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the notes on columns read as numbers
+    aliases: Sequence[str] = ()  # another name for each column, such as `Close AAPL` for a lone `Close`
     index: Sequence[Column] = ()  # a data frame's, which can be named and may give the order in time
     ever_true: dict[str, bool] = field(
         default_factory=dict
@@ -49,7 +50,8 @@ class Contents:
         found = defaultdict(list)
         for column in self.columns:
             found[_folded(column.name)].append(column)
-        return {_folded(column.name): [column] for column in self.index} | found
+        others = [*zip(self.aliases, self.columns, strict=False), *((one.name, one) for one in self.index)]
+        return {_folded(name): [column] for name, column in others if name} | found
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the caller's own objects out of a pickle, since any of them may refuse to go in."""
@@ -178,6 +180,11 @@ class Table:
         parsed = self._checked(column)
         self.contents.used[column.name] = parsed.notes
         return parsed.numbers[self.chosen]
+
+    def keep_numbers_in(self, name: str, copy: Floats) -> None:
+        """Let a whole column use this `copy` of its numbers, which nobody may change, and free its own."""
+        if isinstance(self.chosen, slice) and len(copy) == len(self.contents.lines):
+            self._column(name).keep_numbers_in(copy)
 
     def has_limits(self, name: str) -> bool:
         """Return whether any cell of the column, in any row of the source, is like <0.5 or 20-24."""

@@ -57,7 +57,8 @@ def _read_first(records: list[Record], options: ReadOptions, name: str) -> Part:
     context.columns += [_column(body, place, head, context, name) for place, head in enumerate(header.names)]
     lines = np.array([record.line for record in body], dtype=int)
     notes = [*preamble_note(records[0], header, "row"), *header.notes]
-    return Contents(context.columns, lines, notes, unit="row"), end.line if end else None
+    contents = Contents(context.columns, lines, notes, unit="row", aliases=header.aliases)
+    return contents, end.line if end else None
 
 
 def _above(end: Record | None, records: list[Record]) -> list[Record]:

@@ -7,6 +7,7 @@ import numpy as np
 from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import FitError
+from skewfit.inference.clusters import rescaled_draws
 from skewfit.inference.estimates import Estimate, saved_estimates
 from skewfit.inference.posterior.draws import Draws, draw
 from skewfit.inference.sampling import DEFAULT_DRAWS, Sampling
@@ -57,7 +58,10 @@ def fit_posterior(observations: Observations, model: Model, level: float, sampli
     modes = found.maxima.points if len(found.maxima) else likelihood.starts().points
     draws = draw(posterior, modes, count, sampling.seed)
 
-    points = draws.posterior.points(draws.positions)
+    positions = draws.positions
+    if observations.clusters is not None:
+        positions = rescaled_draws(likelihood, draws.posterior, positions, level)
+    points = draws.posterior.points(positions)
     values = likelihood.estimates(points)
     if not np.isfinite(values).all():
         raise FitError(

@@ -14,6 +14,7 @@ from skewfit.distributions.slanted import Slanted
 from skewfit.errors import InputError
 from skewfit.inference.variation import Variation
 from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.inverse import Inverse
 
 # The two ends of an axis.
 Span = tuple[float, float]
@@ -147,6 +148,34 @@ def _with_components(view: DensityView, mixture: Mixture, data: Floats | None) -
 def _components(distribution: Distribution) -> tuple[Distribution, ...]:
     """Return a mixture's components, of which a small or narrow one must not be lost, or else just itself."""
     return distribution.components if isinstance(distribution, Mixture) else (distribution,)
+
+
+def own_span(distribution: Distribution, inverse: Inverse) -> Span:
+    """Return a range that holds the body of the column behind a transformed variable."""
+    return _fenced(np.sort(inverse(_draws(distribution)[:, 0])).clip(-1e300, 1e300), 0.001, _CURVE_FENCE)
+
+
+def own_scale_view(
+    distribution: Distribution,
+    variation: Variation | None,
+    inverse: Inverse,
+    column: str,
+    data: Floats | None,
+) -> DensityView:
+    """Return the view of the column behind one transformed variable. Any (n, 1) data are in its units."""
+    shown = [own_span(distribution, inverse), *([] if data is None else [_data_span(data[:, 0])])]
+    span = _padded(np.array(shown))
+    # The density of an exponential has a pole at 0, which holds no probability worth drawing.
+    x = np.linspace(min(low for low, _ in shown), span[1], 4 * _CURVE_NODES)
+    points, slopes = inverse.forward(x), np.exp(inverse.log_slope(x))
+    density, band = distribution.pdf(points), None
+    if variation:
+        members = variation.members.thinned(_CURVE_MEMBERS) if variation.is_posterior else variation.members
+        values = members.logpdf(points[None, :, None])
+        density = np.exp(values).mean(axis=0) if variation.is_posterior else density
+        band = slopes * variation.function_interval("pdf", density, values)
+    curve = Curve(x, _finite(density * slopes), band)
+    return DensityView((column,), (span,), (curve,), {}, variation.level if variation else None)
 
 
 def central_spans(distribution: Distribution) -> list[Span]:

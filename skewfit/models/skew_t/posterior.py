@@ -53,10 +53,14 @@ class SkewTPosterior(ShapePosterior):
         """
         at = parametrization_of(sample).unpack(mode[None])
         turn = np.linalg.qr(np.c_[at.eta[0], np.eye(sample.d)])[0].T[::-1]
-        moved = replace(sample, values=np.r_[sample.x, turn @ (sample.y - at.beta[0].T @ sample.x)][None])
-        return cls(
-            sample=moved, model=model, floor=floor, n=sample.total_weights[0], origin=at.beta[0], turn=turn
+        unmoved = cls(
+            sample=sample, model=model, floor=floor, n=sample.total_weights[0], origin=at.beta[0], turn=turn
         )
+        return unmoved.on(sample)
+
+    def on(self, sample: Sample) -> Self:
+        values = np.r_[sample.x, self.turn @ (sample.y - self.origin.T @ sample.x)]
+        return replace(self, sample=replace(sample, values=values[None]))
 
     @cached_property
     def _free(self) -> tuple[Integers, Integers]:

@@ -8,13 +8,15 @@ from typing import NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
-from skewfit.inference.checks import FAILS_BELOW
+from skewfit.inference.checks.findings import FAILS_BELOW
 from skewfit.jsonable import Document
-from skewfit.models.model import Model
+from skewfit.options.command_line import shell_command
 from skewfit.reports.figures.saving import save_figure
 from skewfit.reports.figures.style import SCREEN_PIXELS_PER_INCH
 from skewfit.reports.text import checks, fit
-from skewfit.reports.text.layout import format_value, listed
+from skewfit.reports.text.compare import family_in_words, preference
+from skewfit.reports.text.layout import format_value
+from skewfit.reports.text.report import CHOSEN_BY_LOOKING
 
 # A longer table is cut short, so that the sections after it can still be found.
 _MOST_ROWS = 60
@@ -27,12 +29,18 @@ class _Image(NamedTuple):
     width: int  # in pixels on the screen
 
 
-def report_page(document: Document, model: Model, figures: dict[str, Figure], notes: list[str]) -> str:
+def report_page(document: Document, figures: dict[str, Figure], notes: list[str]) -> str:
     """Return the HTML of a report's `document`, with its figures inside it."""
     pages = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    pages.filters |= {"number": _number, "p_value": checks.p_value_text, "outcome": checks.outcome}
+    pages.filters |= {
+        "number": _number,
+        "p_value": checks.p_value_text,
+        "outcome": checks.outcome,
+        "command": shell_command,
+        "family": family_in_words,
+    }
     template = pages.from_string(resources.files(__package__).joinpath("report.html").read_text("utf-8"))
     saved = document["fit"]
     warnings = zip(document["warnings"], document["warning_codes"], strict=True)
@@ -47,19 +55,31 @@ def report_page(document: Document, model: Model, figures: dict[str, Figure], no
         questions=checks.QUESTIONS,
         fails_below=FAILS_BELOW,
         most_rows=_MOST_ROWS,
-        family=model.family,
+        preference=preference(document["comparison"]) if document["comparison"]["fits"] else "",
+        chosen_by_looking=CHOSEN_BY_LOOKING,
         notes=notes,
     )
 
 
 def _glossary(keys: Document) -> str:
-    """Return a sentence on what the parameters mean, for those that this model has."""
-    meanings = ["xi or beta is the location", "omega the scale"]
+    """Return sentences on what the parameters mean, for those that this model has."""
+    if "components" in keys:
+        return (
+            "Each component has its proportion of the rows, a location xi, a scale omega and a slant alpha."
+        )
+    sentences = [
+        "beta holds the slopes, and an intercept that is not the mean."
+        if "beta" in keys
+        else "xi is the location, which is not the mean.",
+        "omega is the scale, which is not the standard deviation.",
+    ]
     if keys.keys() & {"alpha", "skew"}:
-        meanings.append("alpha the skew")
+        sentences.append(
+            "alpha is the slant: 0 is symmetric, and a positive value gives a longer right tail."
+        )
     if "nu" in keys:
-        meanings.append("nu the tails, which are heavier where it is smaller")
-    return f"{listed(meanings)}."
+        sentences.append("nu is the degrees of freedom: the fewer, the heavier the tails.")
+    return " ".join(sentences)
 
 
 def _number(value: object, digits: int = 4) -> str:

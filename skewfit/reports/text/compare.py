@@ -3,6 +3,7 @@
 from skewfit.files.csv_out import Columns, columns_of
 from skewfit.inference.compare import Comparison
 from skewfit.jsonable import Document
+from skewfit.models.skew_t_family.specification import FAMILIES
 from skewfit.reports.text.layout import paragraphs, printable, render_table
 
 
@@ -20,6 +21,22 @@ def comparison_columns(document: Document) -> Columns:
     return columns_of(list(rows.values()))
 
 
+def preference(document: Document) -> str:
+    """Return a sentence on which of the compared models AIC and BIC prefer."""
+    by_aic, by_bic = (family_in_words(document["best"][criterion]) for criterion in ("aic", "bic"))
+    if by_aic == by_bic:
+        return f"AIC and BIC both prefer {by_aic}. For each, lower is better."
+    return f"AIC prefers {by_aic}, and BIC, which favours fewer parameters, prefers {by_bic}."
+
+
+def family_in_words(label: str) -> str:
+    """Return a model's label in a comparison as a phrase, such as "the skew t" for st."""
+    first, _, rest = label.partition(" ")
+    if first.isdecimal():
+        return f"a mixture of {first}" if first != "1" else "one component"
+    return f"the {FAMILIES[first].title if first in FAMILIES else first} {rest}".rstrip()
+
+
 def comparison_summary(result: Comparison, document: Document) -> str:
     """Return all that `compare` shows on a terminal."""
     names = ", ".join(next(iter(result.fits.values())).observations.names)
@@ -32,7 +49,7 @@ def comparison_summary(result: Comparison, document: Document) -> str:
         [test.null, test.alternative, f"{test.statistic:.3f}", test.null_law, test.p_value]
         for test in result.tests
     ]
-    remarks = [f"Least AIC: {document['best']['aic']}. Least BIC: {document['best']['bic']}."]
+    remarks = [preference(document)]
     are_mixtures = any(fit.model.components for fit in result.fits.values())
     if are_mixtures:
         remarks.append("There are no p-values: the chi-square theory fails for the number of components.")

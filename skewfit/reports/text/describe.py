@@ -1,5 +1,6 @@
 """A distribution's summary as a readable report, and as CSV."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -31,7 +32,15 @@ def summary_text(summary: Document, family: str) -> str:
     names = summary["names"]
     parts = [
         _model_text(summary["model"] or {"family": family}),
-        render_table(["", *names], [[row.label, *row.values] for row in _statistics(summary)]),
+        render_table(
+            ["", *names],
+            [
+                [row.label, *row.values]
+                for row in _statistics(summary)
+                if any(value is not None for value in row.values)
+                or not row.key.startswith(("mode", "delta", "sample_"))
+            ],
+        ),
     ]
     if len(names) > 1 and summary["covariance"] is not None:
         rows = [[name, *row] for name, row in zip(names, summary["covariance"], strict=True)]
@@ -39,7 +48,10 @@ def summary_text(summary: Document, family: str) -> str:
     remarks = [] if summary["alpha_star"] is None else [f"alpha* = {format_value(summary['alpha_star'])}"]
     if "medians" in summary:
         remarks.append("Each figure is a median over the posterior's draws.")
-    remarks += [f"No {_LABELS.get(key, key)}. {reason}" for key, reason in summary["reasons"].items()]
+    lacking = defaultdict(list)
+    for key, reason in summary["reasons"].items():
+        lacking[reason].append(_LABELS.get(key, key))
+    remarks += [f"No {' or '.join(labels)}. {reason}" for reason, labels in lacking.items()]
     return "\n\n".join([*parts, "\n".join(remarks)])
 
 
@@ -47,9 +59,11 @@ def summary_columns(summary: Document) -> Document:
     """Return a row for each statistic, and a column for each variable."""
     names, covariance = summary["names"], summary["covariance"]
     rows = {row.key: row.values for row in _statistics(summary)}
+    own = {key: rows.pop(key) for key in list(rows) if key.startswith("sample_")}
     for i, name in enumerate(names):
         rows[f"covariance_{name}"] = covariance[i] if covariance else [None] * len(names)
     rows["alpha_star"] = [summary["alpha_star"]] * len(names)
+    rows |= own
     columns = {name: [_number(values[i]) for values in rows.values()] for i, name in enumerate(names)}
     table = beside(columns, {"statistic": list(rows)})
     return {"statistic": table.pop("statistic"), **table}
@@ -79,6 +93,8 @@ def _statistics(summary: Document) -> Iterator[_Statistic]:
             elif index is not None:
                 values = values[index]
             yield _Statistic(key + suffix, own_label, values)
+    for p, values in zip(quantiles["probabilities"], quantiles.get("sample_quantile", ()), strict=False):
+        yield _Statistic(f"sample_quantile_{p}", f"the rows' own {100 * p:.12g}% quantile", values)
 
 
 def _number(value: float | str | None) -> float | None:

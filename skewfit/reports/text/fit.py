@@ -1,7 +1,10 @@
 """A saved fit as text for a reader."""
 
+import math
+import re
 from collections.abc import Sequence
 
+from skewfit.errors import plural
 from skewfit.files.censoring import counted
 from skewfit.files.streams import source_name
 from skewfit.jsonable import Document
@@ -42,7 +45,12 @@ def heading(keys: Keys, model: Model, what: str = "fit") -> str:
 
 def _on(terms: Sequence[str]) -> str:
     """Return a phrase such as " on age, sex", or nothing where there is only an intercept."""
-    named = [term for term in terms if term != INTERCEPT]
+    # The columns of a curve, such as bs(age)[1], are one term to a reader, and so are those of --volatility.
+    shown = (
+        "volatility" if term.startswith("vol_") and "vol_sign" in terms else re.sub(r"\)\[\d+\]", ")", term)
+        for term in terms
+    )
+    named = [term for term in dict.fromkeys(shown) if term != INTERCEPT]
     if len(named) > _MOST_NAMED_TERMS:
         return f" on {len(named)} terms"
     return f" on {', '.join(named)}" if named else ""
@@ -63,7 +71,9 @@ def rows_line(saved: Document) -> str:
     if data["path"]:
         line += f" from {printable(source_name(data['path']))}"
     if data["rows_dropped"]:
-        line += f", after dropping {data['rows_dropped']:,} rows with missing values"
+        line += f", after dropping {plural(data['rows_dropped'], 'row')} with missing values"
+    if saved.get("clusters"):
+        line += f", in {saved['clusters']:,} clusters"
     if saved.get("censoring"):
         line += f": {counted(saved['censoring'])}"
     return line
@@ -103,6 +113,8 @@ def _estimate_table(
         if not (estimate or any(maximum)):
             continue
         row = [name, *maximum, *((estimate or {}).get(field) for field in FIELDS)]
+        if name.partition("[")[0] in saved["boundary"] and key == "estimates" and row[1]:
+            row[1] = math.copysign(math.inf, float(saved[key][name]["estimate"]))
         if has_tests:
             row += _test_cells(estimate)
         if bootstrap:
@@ -146,10 +158,13 @@ def _remarks(saved: Document) -> list[str]:
         remarks.append("The scale's coefficients are those of log omega.")
     if infinite := [name for name in saved["boundary"] if name != "nu"]:
         remarks.append(
-            f"The maximum is at infinite {' and '.join(infinite)}; the value shown stands in for it."
+            f"The maximum is at infinite {' and '.join(infinite)}. The saved model holds a very large value "
+            "instead."
         )
     if absent := dict.fromkeys(name.partition("[")[0] for name, m in saved["moments"].items() if not m):
         remarks.append(f"The tails are too heavy for these to exist: {', '.join(absent)}.")
+    if made := [check for check in saved.get("checks", ()) if check["status"] != "untested"]:
+        remarks.append(f"Checks: {', '.join(check['name'] + ' ' + check['status'] for check in made)}.")
     if bootstrap := saved.get("bootstrap"):
         replicates, failed = bootstrap["replicates"], bootstrap["failed"]
         remarks.append(
@@ -162,12 +177,15 @@ def _search_remark(saved: Document) -> str:
     """Return how many starts were tried, and how far the next best maximum lies below this one."""
     search = saved["convergence"]
     if not search["other_maxima"]:
-        return f"Best of {search['starts']} runs; no other maximum."
+        return f"The search made {plural(search['starts'], 'start')}, and found no other maximum."
     rival = search["other_maxima"][0]
     key = "penalized_loglik" if "penalized_loglik" in rival else "loglik"
     where = f" at infinite {' and '.join(rival['boundary'])}" if rival["boundary"] else ""
     gap = max(saved[key] - rival[key], 0)
-    return f"Best of {search['starts']} runs; the next best maximum{where} is {gap:.2f} lower."
+    return (
+        f"The search made {plural(search['starts'], 'start')}. The next best maximum{where} is {gap:.2f} "
+        "lower."
+    )
 
 
 def _draws_remarks(sampling: Document) -> list[str]:

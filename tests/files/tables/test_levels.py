@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import skewfit
+
 DAYS = pd.date_range("2023-01-02", periods=12, name="Date")
 PRICES, TICKERS = ["Adj Close", "Close", "Volume"], ["AAA", "BRK-B", "7203.T", "^GSPC"]
 
@@ -63,6 +65,24 @@ def test_an_index_that_became_a_column(read):
 def test_names_that_need_no_second_level_stay_short(read, form):
     table = read(written(frame(PRICES, ["AAA"], names=["Price", "Ticker"]), form))
     assert table.names == ("Date", *PRICES) and table.n_rows == len(DAYS)
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+@pytest.mark.parametrize("levels", [(PRICES, ["AAA"]), (["Close"], TICKERS)])
+def test_a_short_name_may_be_given_in_full(read, form, levels):
+    expected = frame(*levels, names=["Price", "Ticker"])
+    np.testing.assert_array_equal(
+        read(written(expected, form)).numbers("Close AAA"), expected["Close", "AAA"]
+    )
+
+
+def test_a_frame_has_the_names_of_its_file(tmp_path):
+    prices = SHAPES["yfinance"]
+    prices.to_csv(tmp_path / "prices.csv")
+    for data in (prices, tmp_path / "prices.csv"):
+        fit = skewfit.fit(data=data, formula="diff(log(`Close AAA`)) ~ 1", family="normal")
+        assert fit.model["xi"][0] == pytest.approx(np.log(prices["Close", "AAA"]).diff().mean())
+    assert len(fit.predict(prices)) == len(prices)
 
 
 def test_units_lengthen_only_a_repeated_name(read):

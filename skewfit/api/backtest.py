@@ -1,0 +1,219 @@
+"""The function `backtest`, which judges a model by rows that it has not seen."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, Never
+
+import numpy as np
+
+from skewfit import limits
+from skewfit.api.backtest_result import Backtest, Forecasts
+from skewfit.api.job import job_for
+from skewfit.api.journal import Journal
+from skewfit.api.splits import Splits
+from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
+from skewfit.cautions import Caution
+from skewfit.errors import FitError, InputError, plural
+from skewfit.inference.backtest.refits import Forecast, Forecaster, Refit
+from skewfit.inference.parallel import Workers, counting
+from skewfit.models.model import Model
+from skewfit.numerics.arrays import Integers
+from skewfit.options import Options, check_options
+
+_DEFAULT_QUANTILES = (0.01, 0.05, 0.95, 0.99)
+# Successive refits go to a worker together, so that each can start from the last. The parcels' size is fixed,
+# so that no result depends on --jobs. It is a judgement, as is the number that are prepared at once.
+_PARCEL, _PREPARED_AT_ONCE = 25, 400
+
+
+def backtest(
+    data: DataSource | None = None,
+    *,
+    start: int | None = None,
+    every: int | None = None,
+    window: int | None = None,
+    folds: int | None = None,
+    quantiles: Numbers | None = None,
+    shortfall: Numbers | None = None,
+    y: NamesOrValues | None = None,
+    x: NamesOrValues | None = None,
+    formula: str | None = None,
+    intercept: bool | None = None,
+    weights: str | Numbers | None = None,
+    below: str | Numbers | None = None,
+    above: str | Numbers | None = None,
+    up_to: str | Numbers | None = None,
+    rounded: float | None = None,
+    scale: NamesOrValues | None = None,
+    skew: NamesOrValues | None = None,
+    volatility: bool | None = None,
+    cluster: str | Numbers | None = None,
+    time: Names | None = None,
+    family: str | Model | None = None,
+    nu: float | None = None,
+    method: str | None = None,
+    components: int | Literal["auto"] | None = None,
+    level: float | None = None,
+    by: Names | None = None,
+    each: bool = False,
+    draws: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    na: Names | None = None,
+    sheet: str | int | None = None,
+    skip: int | None = None,
+    table: int | None = None,
+    strict: bool = False,
+    allow: Names | None = None,
+    **others: Never,
+) -> Backtest:
+    """Fit a model to some rows, forecast the others, and test how often its quantiles were passed.
+
+    By default the forecasts go forward in time, one row ahead. Nothing is learned from a later row.
+
+    Parameters
+    ----------
+    data : path, data frame, array or fit, optional
+        Anything that `fit` takes. An earlier fit stands for its data and options, and keywords replace those.
+    start : int, optional
+        The number of rows in the first fit. The default is `window`, or else half of them.
+    every : int, optional
+        The number of rows from one refit to the next. The default makes about 50 refits.
+    window : int, optional
+        The most rows in a refit, which are then the latest. By default it has all the earlier ones.
+    folds : int, optional
+        For rows in no order, the number of random parts. Each is forecast from the others.
+    quantiles : float or list of float, optional
+        The probabilities of the quantiles to test. The default is 0.01, 0.05, 0.95 and 0.99.
+    shortfall : float or list of float, optional
+        The probabilities of lower tails whose expected shortfall is set beside the rows that fell there.
+    y, x, formula, intercept, weights, below, above, up_to, rounded, scale, skew, volatility, cluster, time
+        The columns and what they mean, as for `fit`. A fold keeps each cluster whole.
+    family, nu, method, components, draws
+        The model and how it is fitted, as for `fit`.
+    level : float, default 0.95
+        The probability that a right model passes all the tests.
+    by, each
+        These are refused, since a backtest is of one model. Give it one fit of a batch instead.
+    seed, jobs, scheduler
+        The seed of the folds and of any draws, which is 0 by default, and where the refits are made.
+    sep, decimal, encoding, header, na, sheet, skip, table
+        How to read a file, as for `fit`.
+    strict, allow
+        Whether warnings are errors, and the codes of those that are not. A failed test is a warning.
+
+    Returns
+    -------
+    Backtest
+        The log score and the tests. Its `table()` has a row for each forecast.
+
+    Examples
+    --------
+    >>> plain, logged = (
+    ...     skewfit.backtest("sample_data/ais.csv", formula=formula, family="normal", folds=5)
+    ...     for formula in ("Fe ~ sex", "log(Fe) ~ sex")
+    ... )
+    >>> logged.log_score > plain.log_score
+    True
+    """
+    options = check_options("backtest", locals())
+    if by or each:
+        raise InputError(
+            "A backtest is of one model, and --by and --each make several. Choose one response with -y, or "
+            "backtest the saved fit of one group."
+        )
+    if "folds" in options and options.keys() & {"start", "every", "window"}:
+        raise InputError(
+            "--folds is for rows in no order, and --start, --every and --window for a series. Choose one."
+        )
+    levels = options["shortfall"]
+    probabilities = tuple(dict.fromkeys([*(options["quantiles"] or _DEFAULT_QUANTILES), *levels]))
+    if not all(0 < probability < 1 for probability in probabilities):
+        raise InputError("A backtest needs probabilities strictly between 0 and 1. Write 1% as 0.01.")
+    with Journal(options["strict"], options["allow"]).recording() as journal:
+        job = job_for(data, options, journal)
+        # A saved fit's knots, centres and levels were learned from all its rows.
+        job = replace(job, selection=replace(job.selection, design=None, part_designs={}))
+        dataset = job.dataset(journal)
+        journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
+        job.model.taken(dataset.observations)
+        if "folds" in options:
+            splits = Splits.in_folds(dataset, options["folds"], job.seed)
+        else:
+            splits = Splits.in_time(dataset, options["start"], options["every"], options["window"], journal)
+        forecaster = Forecaster(job.model, job.sampling, job.level, probabilities, levels)
+        outcomes = _outcomes(splits, forecaster, options, journal)
+        return Backtest(_gathered(splits, outcomes, journal), forecaster, job, journal)
+
+
+def _outcomes(
+    splits: Splits, forecaster: Forecaster, options: Options, journal: Journal
+) -> list[tuple[Integers, Forecast | str]]:
+    """Return each split's forecast or the reason that it has none, after the places of the rows forecast."""
+    workers, outcomes = (
+        Workers.of(options["jobs"], options["scheduler"]),
+        list[tuple[Integers, Forecast | str]](),
+    )
+    size = _PARCEL if splits.is_chained and forecaster.model.method != "bayes" else 1
+    with journal.progress(len(splits.each), "Refits") as advance:
+        for first in range(0, len(splits.each), _PREPARED_AT_ONCE):
+            prepared = [splits.refit(split) for split in splits.each[first : first + _PREPARED_AT_ONCE]]
+            refits = [refit for _, refit in prepared if isinstance(refit, Refit)]
+            advance(len(prepared) - len(refits))
+            parcels = [refits[start : start + size] for start in range(0, len(refits), size)]
+            found = (
+                each
+                for parcel in workers.map(forecaster, parcels, counting(advance, map(len, parcels)))
+                for each in parcel
+            )
+            outcomes += [
+                (rows, next(found) if isinstance(refit, Refit) else refit) for rows, refit in prepared
+            ]
+    return outcomes
+
+
+def _gathered(
+    splits: Splits, outcomes: Sequence[tuple[Integers, Forecast | str]], journal: Journal
+) -> Forecasts:
+    """Return the forecasts of all the refits that succeeded, and warn of any that did not."""
+    made = [
+        (number, rows, found)
+        for number, (rows, found) in enumerate(outcomes, 1)
+        if isinstance(found, Forecast)
+    ]
+    failures = [found for _, found in outcomes if isinstance(found, str)]
+    if not made:
+        raise FitError(f"None of the {plural(len(outcomes), 'refit')} succeeded. The first: {failures[0]}")
+    places = np.concatenate([rows for _, rows, _ in made])
+    lacking = sum(len(split.unseen) for split in splits.each) - len(places)
+    if failures:
+        text = (
+            f"{len(failures):,} of {plural(len(outcomes), 'refit')} failed, so {plural(lacking, 'row')} had "
+            f"no forecast and the results are for the others. The first: {failures[0]}"
+        )
+        journal.warn(Caution("failed-refits", text))
+    elif lacking:
+        journal.note(
+            f"No forecast reaches {plural(lacking, 'row')} with a level, or a value beyond a curve, that "
+            "the fitted rows lacked."
+        )
+    if count := sum(found.is_on_frontier for *_, found in made):
+        text = (
+            f"{count:,} of {plural(len(made), 'refit')} ended at infinite alpha. A new row past such a "
+            "fit's edge gets almost no density, which ruins the log score. Use --method bayes."
+        )
+        journal.warn(Caution("frontier-model", text))
+    columns = {
+        name: np.concatenate([found.columns[name] for *_, found in made]) for name in made[0][2].columns
+    }
+    columns["refit"] = np.concatenate([np.full(len(rows), number) for number, rows, _ in made])
+    hits, ranked = np.concatenate([found.hits for *_, found in made]), np.argsort(places)
+    columns = {name: values[ranked] for name, values in columns.items()}
+    return Forecasts(
+        splits, splits.order[places[ranked]], columns, hits[ranked], len(outcomes), len(failures)
+    )

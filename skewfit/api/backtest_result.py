@@ -1,0 +1,232 @@
+"""The result of `backtest`: its log score, its tests, and a row for each forecast."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skewfit.api.frame_rows import SourceFrame
+from skewfit.api.job import Job
+from skewfit.api.journal import Journal
+from skewfit.api.model_tables import echoed
+from skewfit.api.own_scale import own_scales
+from skewfit.api.result import Result
+from skewfit.api.splits import Splits
+from skewfit.cautions import Caution, warning_fields
+from skewfit.files.csv_out import Columns, beside
+from skewfit.files.model_files import SavedFit
+from skewfit.inference.backtest.hits import independence_test, rate_test
+from skewfit.inference.backtest.refits import Forecaster
+from skewfit.inference.clusters import design_effect
+from skewfit.jsonable import Document, jsonable
+from skewfit.models.names import per_response
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.reports.text.backtest import backtest_summary
+from skewfit.reports.text.fit import heading
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """All the forecasts of a backtest, in order of time or else of the table."""
+
+    splits: Splits
+    rows: Integers  # their places among the dataset's rows
+    columns: dict[str, Floats]
+    hits: Floats  # (rows, d, probabilities), as in a `Forecast`
+    refits: int
+    failed: int
+
+
+@dataclass(frozen=True)
+class QuantileTest:
+    """How often the rows fell below one forecast quantile.
+
+    Attributes
+    ----------
+    response, probability
+        Which quantile it is.
+    expected, observed : float
+        The numbers of rows below it. A censored row on both sides counts by its probability.
+    p_rate : float
+        The p-value of Kupiec's test that those agree.
+    p_independence : float or None
+        That of Christoffersen's test that such rows do not come in runs. It needs exact rows in order.
+    passed : bool
+        Whether neither is small, given the number of tests.
+    """
+
+    response: str
+    probability: float
+    expected: float
+    observed: float
+    p_rate: float
+    p_independence: float | None
+    passed: bool
+
+
+class Backtest(Result):
+    """A model's forecasts of rows that it had not seen. `table()` has a row for each.
+
+    Attributes
+    ----------
+    log_score : float
+        The mean log density of those rows, in the units of the column itself. Higher is better.
+    quantiles : list of QuantileTest
+        The tests of each quantile.
+    forecasts, refits : int
+        The numbers of rows that were forecast, and of the fits behind them.
+    """
+
+    def __init__(self, found: Forecasts, forecaster: Forecaster, job: Job, journal: Journal) -> None:
+        super().__init__(journal)
+        self._found, self._forecaster, dataset = found, forecaster, found.splits.dataset
+        self._data = data = dataset.observations.take(found.rows)
+        self._weights = np.ones(len(data.y)) if data.weights is None else data.weights
+        fit = SavedFit({"options": {"formula": dataset.selection.formula}, "transforms": dataset.transforms})
+        self._scales = own_scales(fit, data.names)
+        self._scores = found.columns["logpdf"].copy()
+        for scale in self._scales:
+            # A censored row's score is a probability, which no change of units alters.
+            slopes = scale.inverse.log_slope(dataset.kept.bounds(scale.column)[found.rows, 0])
+            self._scores += np.where(data.is_exact, slopes, 0.0)
+        self.log_score: float = float(np.average(self._scores, weights=self._weights))
+        self.quantiles: list[QuantileTest] = list(self._tests(job.level))
+        self.forecasts: int = len(found.rows)
+        self.refits: int = found.refits
+        parts = {name: {"terms": part.terms} for name, part in data.parts.items()}
+        self._title = heading({"names": data.names, "terms": data.terms, **parts}, job.model, "backtest")
+
+    def _tests(self, level: float) -> Iterator[QuantileTest]:
+        """Yield the test of each quantile, and warn of those that fail."""
+        found, data, weights = self._found, self._data, self._weights
+        is_series = "folds" not in found.splits.settings and data.weights is None
+        # Bonferroni's correction, so that a right model passes all the tests with probability `level`.
+        fails_below = (1 - level) / (found.hits[0].size * (1 + is_series))
+        for place, name in enumerate(data.names):
+            for probability, hits in zip(self._forecaster.probabilities, found.hits[:, place].T, strict=True):
+                rows, observed = float(weights.sum()), float(weights @ hits)
+                effect = 1.0 if data.clusters is None else design_effect(hits, weights, data.clusters)
+                p_rate = rate_test(observed / effect, rows / effect, probability)
+                p_runs = independence_test(hits == 1) if is_series and not (hits % 1).any() else None
+                subject = f"the forecast {100 * probability:g}% quantile of {name!r}"
+                if p_rate < fails_below:
+                    text = (
+                        f"{observed:,.0f} of {rows:,.0f} rows fell below {subject}, where "
+                        f"{rows * probability:,.1f} were expected (p = {p_rate:.2g}). Look for a better "
+                        "model with skewfit report."
+                    )
+                    self._journal.warn(Caution("backtest-rate", text))
+                if has_runs := p_runs is not None and p_runs < fails_below:
+                    text = (
+                        f"The rows below {subject} come in runs (p = {p_runs:.2g}). {self._remedy_for_runs()}"
+                    )
+                    self._journal.warn(Caution("backtest-runs", text))
+                count = int(observed) if observed.is_integer() else observed
+                yield QuantileTest(
+                    name,
+                    probability,
+                    rows * probability,
+                    count,
+                    p_rate,
+                    p_runs,
+                    p_rate >= fails_below and not has_runs,
+                )
+
+    def _remedy_for_runs(self) -> str:
+        can_vary = (
+            self._forecaster.model.takes_parts and len(self._data.names) == 1 and self._data.bounds is None
+        )
+        if can_vary and not self._found.splits.dataset.selection.volatility:
+            return "If they are returns, add --volatility. Otherwise regress on earlier rows, with lag()."
+        return (
+            "The model misses some dependence on the rows before, so its risk is understated in bad spells."
+        )
+
+    def _shortfalls(self) -> Iterator[Document]:
+        """Yield the mean of the exact rows in each lower tail, beside that of their forecast shortfalls."""
+        data, forecaster = self._data, self._forecaster
+        for level in forecaster.shortfall_levels:
+            for place, key in enumerate(per_response(f"shortfall_lower_{level}", data)):
+                weights = (
+                    self._weights
+                    * data.is_exact
+                    * self._found.hits[:, place, forecaster.probabilities.index(level)]
+                )
+                means = [
+                    weights @ values / (weights.sum() or np.nan)
+                    for values in (self._found.columns[key], data.y[:, place])
+                ]
+                yield {
+                    "response": data.names[place],
+                    "probability": level,
+                    "rows": round(weights.sum()),
+                    "expected": means[0],
+                    "observed": means[1],
+                }
+
+    def to_dict(self) -> Document:
+        columns = {scale.response: scale.column for scale in self._scales}
+        return jsonable(
+            {
+                "title": self._title,
+                "settings": self._found.splits.settings,
+                "forecasts": self.forecasts,
+                "refits": self.refits,
+                "failed": self._found.failed,
+                "log_score": self.log_score,
+                "units": [columns.get(name, name) for name in self._data.names],
+                "quantiles": list(map(asdict, self.quantiles)),
+                "shortfalls": list(self._shortfalls()),
+                **warning_fields(self._journal.warnings),
+            }
+        )
+
+    def summary(self) -> str:
+        return backtest_summary(self.to_dict() | {"log_score": self.log_score})
+
+    def columns(self) -> Columns:
+        found, data = self._found, self._data
+        table, results = found.splits.dataset.kept.take(found.rows), dict(found.columns)
+        for scale in self._scales:
+            results |= scale.columns(found.columns, self._forecaster.probabilities)
+        observed = np.where(data.is_exact[:, None], data.y, np.nan)
+        results |= dict(zip(per_response("observed", data), observed.T, strict=True))
+        return beside(echoed(table, table.names), results | {"log_score": self._scores})
+
+    def table(self) -> "pd.DataFrame":
+        """Return the command's CSV as a data frame, with the index and the column types of the input's."""
+        rows = self._found.splits.dataset.kept.take(self._found.rows)
+        source = SourceFrame.of(rows, echoed(rows, rows.names))
+        return super().table() if source is None else source.restored(super().table())
+
+    def _repr_html_(self) -> str:
+        return self._preformatted()
+
+    def _figure(self) -> "Figure":
+        from skewfit.api.fit_figure import along_time
+        from skewfit.reports.figures.series import Along, Series, series_figure
+
+        found, data = self._found, self._data
+        if "folds" in found.splits.settings:
+            along = Along("rows, in order of their forecasts", np.arange(1.0, len(data.y) + 1))
+            first = per_response(f"quantile_{self._forecaster.probabilities[0]}", data)[0]
+            shown = np.argsort(found.columns[first], kind="stable")
+        else:
+            along, shown = along_time(found.splits.dataset, found.rows), np.arange(len(data.y))
+        series = [
+            Series(
+                name,
+                data.y[shown, place],
+                {
+                    p: found.columns[per_response(f"quantile_{p}", data)[place]][shown]
+                    for p in self._forecaster.probabilities
+                },
+            )
+            for place, name in enumerate(data.names)
+        ]
+        return series_figure(series, along, self._title)

@@ -1,0 +1,108 @@
+"""Warnings of answers that a fit's own rows contradict, and the failed checks that it carries with it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skewfit.api.journal import Journal
+from skewfit.api.own_scale import is_column
+from skewfit.cautions import CODES, Caution
+from skewfit.errors import InputError
+from skewfit.files.formulas.formula_text import column_term
+from skewfit.files.model_files import ModelFile, SavedFit
+from skewfit.inference.misfit import are_ruled_out
+from skewfit.inference.row_record import RowRecord
+from skewfit.numerics.arrays import Floats
+from skewfit.options.command_line import shell_quoted
+
+_LOOK_FURTHER = "look for a model that fits with skewfit report"
+
+
+def record_in(found: ModelFile) -> RowRecord | None:
+    """Return the record of the rows behind a model. A model file has none, and nor has an older fit."""
+    if not (saved := found.result.get("sample")):
+        return None
+    try:
+        record = RowRecord.from_dict(saved)
+        if len(record.responses) == len(found.model["names"]):
+            return record
+    except (KeyError, TypeError, IndexError, ValueError):
+        pass
+    raise InputError(f"The 'sample' in {found.name} is damaged, or not of its model. Fit the data again.")
+
+
+def carried_failures(found: ModelFile) -> list[Caution]:
+    """Return a warning for each check that the model's fit failed."""
+    checks = found.result.get("checks")
+    return [
+        Caution(code, f"The fit failed a check. {check.get('finding')} {check.get('remedy')}")
+        for check in (checks if isinstance(checks, list) else ())
+        if isinstance(check, dict)
+        and check.get("status") == "failed"
+        and (code := f"check-{check.get('name')}") in CODES
+    ]
+
+
+def _percent(probability: float) -> str:
+    return f"{100 * probability:.3g}%"
+
+
+def warn_if_ruled_out(
+    record: RowRecord | None, place: int, name: str, points: Floats, probabilities: Floats, journal: Journal
+) -> None:
+    """Warn if the rows rule out the `probabilities` below some `points`, which are on the record's scale."""
+    if record is None or "ruled-out" in {caution.code for caution in journal.warnings}:
+        return
+    rows = record.responses[place]
+    if not (is_out := are_ruled_out(rows, points, probabilities)).any():
+        return
+    points, probabilities = points[is_out], probabilities[is_out]
+    seen = np.clip(probabilities, rows.fraction_through(points, True), rows.fraction_through(points, False))
+    worst = int(
+        (np.abs(seen - probabilities) / np.sqrt(probabilities * (1 - probabilities) + 1e-300)).argmax()
+    )
+    fitted, own, side = float(probabilities[worst]), float(seen[worst]), "below"
+    if fitted > 0.5:
+        fitted, own, side = 1 - fitted, 1 - own, "above"
+    count = "an answer" if is_out.sum() == 1 else f"{is_out.sum():,} answers"
+    text = (
+        f"The fitted rows rule out {count} for {name!r}. Where the model has {_percent(fitted)} {side} a "
+        f"value, {_percent(own)} of the {record.n:,.0f} rows lie there. Go by the interval from --intervals, "
+        f"which allows for that, or {_LOOK_FURTHER}."
+    )
+    journal.warn(Caution("ruled-out", text))
+
+
+def warn_if_impossible(
+    record: RowRecord | None,
+    fit: SavedFit | None,
+    names: Sequence[str],
+    values: Floats,
+    what: str,
+    journal: Journal,
+) -> None:
+    """Warn if some `values` (any, responses) are negative for a column that never is. `what` names them."""
+    if record is None or fit is None:
+        return
+    options, is_tobit = (
+        fit.document.get("options") or {},
+        bool((fit.document.get("censoring") or {}).get("below")),
+    )
+    formula = options.get("formula")
+    for name, rows, own in zip(names, record.responses, values.T, strict=True):
+        # Below a limit of 0, negative values are what the model is meant to have.
+        is_never_negative = rows.smallest > 0 or (rows.smallest == 0 and not is_tobit)
+        if not (is_never_negative and is_column(fit, name) and (own[np.isfinite(own)] < 0).any()):
+            continue
+        terms = (
+            formula.partition("~")[2].strip()
+            if formula
+            else " + ".join(map(column_term, options.get("x") or ())) or "1"
+        )
+        function, words = ("log", "log") if rows.smallest > 0 else ("sqrt", "square root")
+        text = (
+            f"{what} of {name!r} would be negative, though no row is. If such values are impossible, fit "
+            f"its {words} with --formula {shell_quoted(f'{function}({column_term(name)}) ~ {terms}')}. "
+            "predict then answers in the column's own units too, and the other commands do with --own-scale."
+        )
+        journal.warn(Caution("impossible", text))

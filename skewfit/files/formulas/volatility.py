@@ -1,0 +1,75 @@
+"""This module writes out `--volatility`, which stands for four terms of the scale.
+
+With e(x, H) the mean of the earlier rows at a half-life of H rows, and r the response, log omega is linear in
+
+    vol_fast    log(e(|r|, 1) + 0.1 e(|r|, 60))
+    vol_medium  log(e(|r|, 12))
+    vol_slow    log(e(|r|, 60))
+    vol_sign    e(r, 6) / e(|r|, 12)
+
+A change of units only moves the intercept. The half-lives were a first guess, which forecasts real series
+about as well as GJR-GARCH does, and have not been tuned since.
+"""
+
+import numpy as np
+
+from skewfit.cautions import Caution
+from skewfit.errors import InputError
+from skewfit.files.formulas.atoms import Atom
+from skewfit.files.formulas.formula import Terms
+from skewfit.files.formulas.syntax import Arithmetic
+from skewfit.numerics.arrays import Floats
+
+STARTING_ROWS = 20  # these only start the averages
+FEWEST_ROWS = 100  # in all. A judgement: ten rows for each of the eight parameters, after the starting ones.
+_TERMS = {
+    "vol_fast": "log(ewma(abs({r}), 1, {start}) + 0.1 * ewma(abs({r}), 60, {start}))",
+    "vol_medium": "log(ewma(abs({r}), 12, {start}))",
+    "vol_slow": "log(ewma(abs({r}), 60, {start}))",
+    "vol_sign": "ewma({r}, 6, {start}) / ewma(abs({r}), 12, {start})",
+}
+_ONE_SIGN = 0.95  # with so large a fraction of one sign, a response is a level and not a change
+
+
+def traded(response: Atom) -> str:
+    """Return the name of the derived column that holds the response, except in a run of stale prices."""
+    if response.learns:
+        raise InputError(
+            f"{response.name} is centred or scaled by all the rows, later ones too, so --volatility cannot "
+            "follow it. Leave out center() and scale(): the fit is the same in any units."
+        )
+    return Arithmetic(_traded_text(response)).columns[0]
+
+
+def _traded_text(response: Atom) -> str:
+    return f"traded({response.expression or f'`{response.name}`'})"
+
+
+def with_volatility(terms: Terms | None, response: Atom) -> Terms:
+    """Return the terms of the scale, with those of --volatility after any that --scale gave."""
+    terms = terms or Terms((), ((),))
+    if () not in terms.products:
+        raise InputError("--volatility needs the scale's intercept. Take the 0 or the - 1 out of --scale.")
+    texts = {
+        name: form.format(r=_traded_text(response), start=STARTING_ROWS) for name, form in _TERMS.items()
+    }
+    atoms = [Atom(name, Arithmetic(text).columns, expression=text) for name, text in texts.items()]
+    products = [((len(terms.atoms) + place, False),) for place in range(len(atoms))]
+    return Terms((*terms.atoms, *atoms), (*terms.products, *products))
+
+
+def volatility_notes(name: str, values: Floats) -> list[str]:
+    """Refuse too short a series, and warn of one that is no return. `values` are NaN in any unusable row."""
+    values = values[~np.isnan(values)]
+    if len(values) < FEWEST_ROWS:
+        raise InputError(
+            f"--volatility needs at least {FEWEST_ROWS} rows, of which the first {STARTING_ROWS} only start "
+            f"its averages, and {name} has {len(values):,}. Give a longer series, or leave --volatility out."
+        )
+    if (fraction := max(np.mean(values > 0), np.mean(values < 0))) < _ONE_SIGN:
+        return []
+    text = (
+        f"--volatility follows the sizes of returns or changes, but {fraction:.0%} of the values of {name!r} "
+        "have one sign, as a price's do. Fit its changes, as in --formula 'diff(log(PRICE)) ~ 1'."
+    )
+    return [Caution("not-returns", text)]

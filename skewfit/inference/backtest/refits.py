@@ -1,0 +1,156 @@
+"""Fitting a model to some rows and forecasting others, many times over."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skewfit.distributions.regression import Regression
+from skewfit.distributions.varying import split_parts
+from skewfit.errors import FitError, InputError
+from skewfit.inference.clusters import rows_in_order
+from skewfit.inference.fit import Fit
+from skewfit.inference.methods import fit_by_method
+from skewfit.inference.prediction import Predictor
+from skewfit.inference.sampling import Sampling
+from skewfit.inference.variation import Variation
+from skewfit.models.likelihood import Likelihood
+from skewfit.models.model import Keys, Model, coefficients
+from skewfit.models.observations import Observations
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.newton import Status
+from skewfit.search.optimize import FINE, optimize
+from skewfit.search.runs import Runs, Starts
+
+# A refit only follows the last maximum, and makes no whole search, if that was of so many rows and no other
+# came within so much of its log-likelihood, and if the rows have changed by no more than this fraction since
+# the last whole search. These are judgements; a test holds the result to that of whole searches.
+_ROWS_TO_FOLLOW, _CLEAR_LEAD, _MOST_CHANGE = 300, 10.0, 0.5
+
+
+@dataclass(frozen=True)
+class Refit:
+    """The rows to fit, and those to forecast."""
+
+    fitted: Observations
+    unseen: Observations
+    changed: float  # the fraction of `fitted` that the refit before lacked; infinite if the terms differ
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The outcome of one refit, for its unseen rows."""
+
+    columns: dict[str, Floats]  # those of `predict`
+    # (rows, d, probabilities): 1 below a quantile and 0 above, or a probability if censoring hides which.
+    hits: Floats
+    is_on_frontier: bool
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """A model with what is to be forecast. It travels to the workers."""
+
+    model: Model
+    sampling: Sampling
+    level: float
+    probabilities: Sequence[float]
+    shortfall_levels: Sequence[float]
+
+    def __call__(self, refits: Sequence[Refit]) -> list[Forecast | str]:
+        """Return the forecast of each of some successive refits, or the reason that it has none."""
+        outcomes: list[Forecast | str] = []
+        last: tuple[Likelihood, Runs] | None = None
+        changed = 0.0
+        for refit in refits:
+            changed += refit.changed
+            try:
+                if (
+                    last
+                    and changed <= _MOST_CHANGE
+                    and (last := _followed(*last, self.model.taken(refit.fitted)))
+                ):
+                    likelihood, best = last
+                    outcomes.append(
+                        self._forecast(
+                            likelihood.keys(likelihood.limits.reported(best)[0]), None, refit.unseen
+                        )
+                    )
+                    continue
+                fit, changed = self._fit(refit.fitted), 0.0
+                last = (fit.likelihood, fit.search.best) if _can_be_followed(fit) else None
+                outcomes.append(
+                    replace(self._forecast(fit.keys, fit, refit.unseen), is_on_frontier=fit.on_frontier)
+                )
+            except (FitError, InputError) as error:
+                outcomes.append(str(error))
+                last = None
+        return outcomes
+
+    def _fit(self, data: Observations) -> Fit:
+        # Only a posterior's forecasts depend on the clusters.
+        data = data if self.model.method == "bayes" else replace(data, clusters=None)
+        return fit_by_method(data, self.model, self.level, self.sampling, profile_intervals=False)
+
+    def _forecast(self, keys: Keys, fit: Fit | None, data: Observations) -> Forecast:
+        """Return the forecasts of `keys` for the rows in `data`, averaged over any draws of `fit`."""
+        parts, variation = split_parts(keys)[1], None
+        if fit and fit.posterior:
+            variation = Variation.of_draws(
+                self.model, keys, list(fit.estimates), fit.posterior.values, self.level
+            )
+        central = Regression(data.terms, coefficients(keys), self.model.errors(keys), parts).ensemble()
+        predictor = Predictor(
+            data.names, central, variation, False, self.probabilities, self.shortfall_levels
+        )
+        x = np.concatenate([data.x, *(data.parts[name].x for name in parts)], axis=1)
+        columns, suffixes = (
+            predictor.summaries(x),
+            [f"[{name}]" if len(data.names) > 1 else "" for name in data.names],
+        )
+        if data.bounds is None:
+            quantiles = np.array(
+                [[columns[f"quantile_{p}{suffix}"] for suffix in suffixes] for p in self.probabilities]
+            ).T
+            return Forecast(
+                columns | predictor.scores(x, data.y, ["logpdf"])[0],
+                1.0 * (data.y[:, :, None] < quantiles),
+                False,
+            )
+        ends = np.where(np.isinf(data.bounds), data.y, data.bounds)
+        lower, upper = (
+            np.where(
+                np.isinf(data.bounds[:, side]), side, predictor.scores(x, ends[:, [side]], ["cdf"])[0]["cdf"]
+            )[:, None]
+            for side in (0, 1)
+        )
+        hits = ((np.array(self.probabilities) - lower) / np.maximum(upper - lower, 1e-300)).clip(0, 1)
+        return Forecast(
+            columns | predictor.censored_scores(x, data.bounds, ["logpdf"])[0], hits[:, None], False
+        )
+
+
+def _can_be_followed(fit: Fit) -> bool:
+    """Return whether a few more rows will only move the fit's maximum, and not put another in its place."""
+    if (
+        fit.posterior
+        or fit.model.components
+        or fit.on_frontier
+        or fit.convergence.poles
+        or fit.n < _ROWS_TO_FOLLOW
+    ):
+        return False
+    values = fit.search.maxima.values
+    return bool(fit.convergence.positive_definite and (values[1:] < values[0] - _CLEAR_LEAD).all())
+
+
+def _followed(likelihood: Likelihood, best: Runs, data: Observations) -> tuple[Likelihood, Runs] | None:
+    """Return the likelihood of `data` in the same units, and any interior maximum next to `best`."""
+    likelihood = replace(likelihood, observations=data)
+    values, weights = rows_in_order(likelihood)
+    sample = replace(
+        likelihood.sample, values=values[None], weights=None if data.weights is None else weights[None]
+    )
+    likelihood = replace(likelihood, sample=sample)
+    runs = optimize(likelihood, Starts.resuming(best), FINE).with_status(Status.CONVERGED)
+    return (likelihood, runs) if len(runs) and not likelihood.limits.is_on_frontier(runs) else None

@@ -1,0 +1,155 @@
+"""Uncertainty that allows for dependence among the rows of a cluster, such as one patient's visits.
+
+The estimate is still that of independent rows. Its covariance is the sandwich, whose middle is made from the
+sum of each cluster's scores, and intervals use Student's t with one degree of freedom less than the clusters.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skewfit.cautions import Caution
+from skewfit.errors import InputError
+from skewfit.inference.estimates import critical_value
+from skewfit.models.likelihood import Likelihood
+from skewfit.models.observations import Observations
+from skewfit.models.posterior import Posterior
+from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.eigen import symmetric_eigen
+
+# With fewer clusters, or their equivalent in clusters of one size, benchmarks/cluster_study.py finds a 5%
+# test to reject over 10% of the time.
+_ENOUGH_CLUSTERS = 20
+_CLUSTERS_PER_TERM = 5  # a judgement of how many must differ from the rest in a dummy for its error to hold
+_VALUES_AT_ONCE = 2_000_000  # bounds the memory of the clusters' Hessians, and of the draws' row terms
+# The draws that measure each cluster's influence. Their noise adds about parameters/draws to a variance.
+_MOST_DRAWS, _DRAWS_PER_PARAMETER, _MOST_ROW_TERMS = 1_000, 20, 2e8
+
+
+def degrees_of_freedom(data: Observations) -> float:
+    """Return those of the t that intervals and tests use. Without clusters they are infinite."""
+    return np.inf if data.clusters is None else int(np.count_nonzero(_sizes(data))) - 1
+
+
+def _sizes(data: Observations) -> Floats:
+    assert data.clusters is not None
+    return np.bincount(data.clusters, data.weights).astype(float)
+
+
+def _correction(data: Observations) -> float:
+    """Return the usual factor for few clusters and many terms, which R's `vcovCL` calls HC1."""
+    count, n = degrees_of_freedom(data) + 1, data.total_weight
+    return count / (count - 1) * (n - 1) / max(n - len(data.terms), 1)
+
+
+def design_effect(values: Floats, weights: Floats, clusters: Integers) -> float:
+    """Return how many rows are worth one independent row, in estimating the mean of `values`."""
+    centred = values - np.average(values, weights=weights)
+    sums, alone = np.bincount(clusters, weights * centred), weights @ centred**2
+    return max(1.0, float(sums @ sums / alone)) if alone > 0 else 1.0
+
+
+def cluster_warnings(data: Observations) -> list[Caution]:
+    """Warn if the clusters are too few for the sandwich, in all or for one term."""
+    if data.clusters is None:
+        return []
+    sizes = _sizes(data)
+    count, worth = np.count_nonzero(sizes), sizes.sum() ** 2 / (sizes @ sizes)
+    if worth < _ENOUGH_CLUSTERS:
+        uneven = f", so uneven that they are worth {worth:.0f}" if count >= _ENOUGH_CLUSTERS else ""
+        text = (
+            f"There are only {count:,} clusters{uneven}. With under {_ENOUGH_CLUSTERS}, the intervals may be "
+            "too short and the p-values too small. Trust only clear effects, or gather more clusters."
+        )
+        return [Caution("few-clusters", text)]
+    for term, values in zip(data.terms, data.x.T, strict=True):
+        is_one = values == 1
+        if is_one.all() or not (is_one | (values == 0)).all():
+            continue
+        if (
+            fewest := min(len(np.unique(data.clusters[rows])) for rows in (is_one, ~is_one))
+        ) < _CLUSTERS_PER_TERM:
+            text = (
+                f"The term {term!r} sets only {fewest} of the {count:,} clusters apart, so its standard "
+                "error is too small. Ignore its interval and p-value, or merge rare levels."
+            )
+            return [Caution("few-clusters", text)]
+    return []
+
+
+def rows_in_order(likelihood: Likelihood) -> tuple[Floats, Floats]:
+    """Return a `Sample`'s values (columns, rows) and weights in the rows' own order, with none merged."""
+    data = likelihood.observations
+    responses = data.y if data.bounds is None else data.bounds
+    return likelihood.standardized(responses[None])[0][0], np.ones(
+        len(data.y)
+    ) if data.weights is None else data.weights
+
+
+def score_factor(likelihood: Likelihood, point: Floats) -> Floats:
+    """Return (coordinates, any) whose square is the middle of the sandwich, at the maximum `point`."""
+    data, (values, weights) = likelihood.observations, rows_in_order(likelihood)
+    if likelihood.information.is_wide:
+        raise InputError(
+            "--cluster needs a covariance matrix, and the parameters are too many. Fit fewer responses."
+        )
+    assert data.clusters is not None
+    order = np.flatnonzero(weights)[np.argsort(data.clusters[weights > 0], kind="stable")]
+    starts, sizes = np.unique(data.clusters[order], return_index=True, return_counts=True)[1:]
+    point, scores = likelihood.settle(point, np.zeros(1, dtype=int)), []
+    # Each cluster is a data set of its own. Those within a factor of two in size are padded alike.
+    widths = 2 ** np.ceil(np.log2(sizes)).astype(int)
+    for width in np.unique(widths).tolist():
+        alike, most = (
+            np.flatnonzero(widths == width),
+            max(1, _VALUES_AT_ONCE // (likelihood.size * (likelihood.size + width))),
+        )
+        for some in np.split(alike, range(most, len(alike), most)):
+            is_real = np.arange(width) < sizes[some, None]
+            rows = order[starts[some, None] + np.arange(width) * is_real]
+            sets = np.ascontiguousarray(values[:, rows].transpose(1, 0, 2))
+            own = replace(
+                likelihood, sample=replace(likelihood.sample, values=sets, weights=weights[rows] * is_real)
+            )
+            scores.append(
+                own.value_gradient_hessian(point.repeat(len(some), axis=0), np.arange(len(some))).gradient
+            )
+    # Centring takes off the gradient of any penalty, which every set has once.
+    stacked = np.concatenate(scores)
+    return np.asarray(np.linalg.qr(stacked - stacked.mean(axis=0), mode="r")).T * np.sqrt(_correction(data))
+
+
+def rescaled_draws(likelihood: Likelihood, posterior: Posterior, positions: Floats, level: float) -> Floats:
+    """Return a posterior's draws, stretched to the sandwich's covariance (Müller 2013).
+
+    A cluster's influence is the covariance, over the draws, of the parameters with its log-likelihood. That
+    needs no scores, and so holds by a frontier too. No direction is narrowed.
+    """
+    data, (values, weights), size = likelihood.observations, rows_in_order(likelihood), positions.shape[1]
+    assert data.clusters is not None
+    centre, (variances, axes) = (
+        np.median(positions, axis=0),
+        symmetric_eigen(np.atleast_2d(np.cov(positions.T))),
+    )
+    factor = axes * np.sqrt(np.maximum(variances, 1e-300))
+    whitened = np.linalg.solve(factor, (positions - centre).T).T
+
+    count = max(_DRAWS_PER_PARAMETER * size, min(_MOST_DRAWS, int(_MOST_ROW_TERMS / len(weights))))
+    used = np.linspace(0, len(positions) - 1, min(count, len(positions)), dtype=int)
+    to_slopes = np.linalg.pinv(whitened[used] - whitened[used].mean(axis=0))
+    posterior = posterior.on(replace(likelihood.sample, values=values[None], weights=None))
+    influences, step = (
+        np.zeros((data.clusters.max() + 1, size)),
+        max(1, _VALUES_AT_ONCE // (len(used) * size)),
+    )
+    for rows in (slice(start, start + step) for start in range(0, len(weights), step)):
+        with np.errstate(all="ignore"):
+            terms = np.where(weights[rows] > 0, posterior.row_terms(positions[used], rows, None)[0], 0.0)
+        np.add.at(influences, data.clusters[rows], (to_slopes @ terms * weights[rows]).T)
+    influences = influences[_sizes(data) > 0]
+    influences -= influences.mean(axis=0)
+
+    ratios, axes = symmetric_eigen(influences.T @ influences * _correction(data))
+    for_few = critical_value(level, degrees_of_freedom(data)) / critical_value(level)
+    stretch = (axes * np.maximum(for_few * np.sqrt(np.maximum(ratios, 0)), 1)) @ axes.T
+    return centre + whitened @ stretch @ factor.T

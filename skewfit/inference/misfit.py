@@ -1,0 +1,138 @@
+"""What the rows themselves say of a quantile, a tail probability or an expected shortfall.
+
+No real column is exactly a skew t, and with many rows the misfit outweighs the noise that a model's own
+interval allows for. So each interval is stretched to hold a shorter one that assumes no model: for a
+quantile, that between two order statistics. The functions here work on the scale of a `RowRecord`, and give
+NaN for an end that the rows do not reach.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+from scipy import special
+
+from skewfit.inference.estimates import critical_value
+from skewfit.inference.row_record import OrderedRows
+from skewfit.numerics.arrays import Floats
+
+# The rows' own interval is this much shorter in standard errors, which makes it one of 85% beside 95%. On
+# real columns, benchmarks/coverage_study.py finds that the two together then hold the truth 95% of the time.
+_SHORTER = 1.44 / 1.96
+# The rows rule out an answer that lies outside their interval with this probability on either side.
+_RULED_OUT = 2.5e-4
+_SMALLEST_ERROR = 0.02  # of a tail's probability. A judgement: millions of rows rule out less, to no purpose.
+_ROWS_FOR_A_SHORTFALL = 5  # a judgement of how many must lie in a tail for their mean to have an error
+
+
+def _tail(level: float) -> float:
+    """Return the probability beyond each end of the rows' own interval, beside a model's at this `level`."""
+    return NormalDist().cdf(-_SHORTER * critical_value(level))
+
+
+def stretched(ends: Floats, held: Floats) -> Floats:
+    """Return the interval `ends` (2, ...), widened to reach each end of `held` (2, ...) that exists."""
+    widened = np.array([np.fmin(ends[0], held[0]), np.fmax(ends[1], held[1])])
+    return np.where(np.isnan(ends), ends, widened)
+
+
+def sample_quantiles(rows: OrderedRows, probabilities: Floats) -> Floats:
+    """Return the rows' own quantiles, or NaN where they do not reach so far or censoring hides one."""
+    lower, upper = rows.quantile(probabilities), rows.quantile(probabilities, upper_end=True)
+    is_reached = rows.worth_at(probabilities) * np.minimum(probabilities, 1 - probabilities) > 1 - 1e-9
+    return np.where(is_reached & (lower == upper), lower, np.nan)
+
+
+def _order_positions(rows: OrderedRows, probabilities: Floats, tail: float) -> Floats:
+    """Return the two order statistics (2, probabilities) that enclose each quantile, as fractions of n.
+
+    Each lies on the wrong side with probability `tail` at most. One that does not exist is 0 or above 1.
+    """
+    n = np.maximum(np.round(rows.worth_at(probabilities)), 1)
+    # The binomial quantile is found from its continuous form, which may leave it one too high or too low.
+    levels = np.array([[tail], [1 - tail]])
+    counts = np.ceil(np.nan_to_num(special.bdtrik(levels, n, probabilities))).clip(0, n)
+    counts += _binomial_cdf(counts, n, probabilities) < levels
+    counts -= (counts > 0) & (_binomial_cdf(counts - 1, n, probabilities) >= levels)
+    return (counts + np.array([[0], [1]])) / n
+
+
+def _binomial_cdf(counts: Floats, n: Floats, probabilities: Floats) -> Floats:
+    return np.where(
+        counts >= n,
+        1.0,
+        special.betainc(np.maximum(n - counts, 1), np.maximum(counts, 0) + 1, 1 - probabilities),
+    )
+
+
+def quantile_bounds(rows: OrderedRows, probabilities: Floats, level: float) -> Floats:
+    """Return the two values (2, probabilities) that the interval of each quantile must reach.
+
+    Past the outermost row, that row stands in. Far past it the rows say nothing, and the model stands alone.
+    Within a censored interval, only the end that the rows leave no doubt of is asked for.
+    """
+    tail = _tail(level)
+    first, last = _order_positions(rows, probabilities, tail)
+    bounds = np.array([rows.quantile(first.clip(0, 1), upper_end=True), rows.quantile(last.clip(0, 1))])
+    is_reached = rows.worth_at(probabilities) * np.minimum(probabilities, 1 - probabilities) >= tail
+    return np.where(is_reached & np.isfinite(bounds), bounds, np.nan)
+
+
+def _exact_interval(fractions: Floats, n: Floats, tail: float) -> Floats:
+    """Return Clopper and Pearson's interval (2, ...) for a probability, from a fraction of n rows."""
+    counts, n = fractions * n, np.maximum(n, 1e-9)
+    lower = special.betaincinv(np.maximum(counts, 1e-9), n - counts + 1, tail)
+    upper = special.betaincinv(counts + 1, np.maximum(n - counts, 1e-9), 1 - tail)
+    return np.array([lower, upper])
+
+
+def probability_bounds(rows: OrderedRows, points: Floats, upper: bool, level: float) -> Floats:
+    """Return the two values (2, points) that the interval of the probability below each point must reach.
+
+    With `upper`, it is the probability above. Past the outermost row, this agrees with `quantile_bounds`:
+    the interval need only reach as far in as it must at that row.
+    """
+    tail = _tail(level)
+    least, most = (rows.fraction_through(points, surely) for surely in (True, False))
+    n = np.maximum(rows.worth_at(np.nan_to_num(most)), 1)
+    if upper:
+        least, most = 1 - most, 1 - least
+    lowest = _exact_interval(np.maximum(most, 1 / n), n, tail)[0]
+    highest = _exact_interval(np.minimum(least, 1 - 1 / n), n, tail)[1]
+    return np.array([np.where(least < 1, lowest, np.nan), np.where(most > 0, highest, np.nan)])
+
+
+def shortfall_bounds(rows: OrderedRows, probability: float, upper: bool, level: float) -> Floats:
+    """Return the two values (2,) that the interval of the mean of one tail must reach.
+
+    They come from the mean distance of that tail's rows beyond its quantile. There are none if the tail has
+    few rows, or any that are censored.
+    """
+    knots = np.column_stack([rows.below, rows.through]).ravel()
+    values, is_censored = rows.values.repeat(2), (rows.values < rows.upper).repeat(2)
+    if upper:
+        knots, values, is_censored = 1 - knots[::-1], -values[::-1], is_censored[::-1]
+    n, count = rows.worth.min(), np.searchsorted(knots, probability)
+    if n * probability < _ROWS_FOR_A_SHORTFALL or is_censored[: count + 1].any():
+        return np.full(2, np.nan)
+    quantile = np.interp(probability, knots[: count + 1], values[: count + 1])
+    knots, excess = np.r_[knots[:count], probability], np.r_[quantile - values[:count], 0.0]
+    mean, square = np.trapezoid(excess, knots), np.trapezoid(excess**2, knots)
+    # The mean of a heavy tail is skewed, so its interval is even in the log.
+    margin = _SHORTER * critical_value(level) * np.sqrt(max(square - mean**2, 0) / n) / max(mean, 1e-300)
+    bounds = quantile - mean / probability * np.exp([margin, -margin])
+    return -bounds[::-1] if upper else bounds
+
+
+def are_ruled_out(rows: OrderedRows, points: Floats, probabilities: Floats) -> np.ndarray:
+    """Return where the rows rule out that these `probabilities` lie at or below these `points`."""
+    # A point on a tied value may have any part of the ties below it.
+    least, most = (
+        rows.fraction_through(np.nextafter(points, -np.inf), True),
+        rows.fraction_through(points, False),
+    )
+    n = rows.worth_at(np.nan_to_num(probabilities))
+    margin = _SMALLEST_ERROR * np.minimum(probabilities, 1 - probabilities)
+    lowest, highest = _exact_interval(least, n, _RULED_OUT)[0], _exact_interval(most, n, _RULED_OUT)[1]
+    return (probabilities < np.minimum(lowest, least - margin)) | (
+        probabilities > np.maximum(highest, most + margin)
+    )

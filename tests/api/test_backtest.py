@@ -1,0 +1,155 @@
+"""A backtest is what refitting and predicting by hand would give, and its tests have their known values."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import skewfit
+from skewfit.inference.backtest.hits import independence_test, rate_test
+
+RETURNS = {"formula": "diff(log(DAX)) ~ 1", "volatility": True}
+
+
+@pytest.fixture(scope="module")
+def stocks(sample_data):
+    return pd.read_csv(sample_data / "stocks.csv")
+
+
+@pytest.fixture(scope="module")
+def ais(sample_data):
+    return pd.read_csv(sample_data / "ais.csv")
+
+
+def test_kupiecs_test_accepts_his_published_ranges():
+    # Kupiec (1995), as Jorion tabulates it: in 1,000 days at 5% size, 4 < N < 17 for 1%, and 37 < N < 65 for
+    # 5%.
+    for probability, accepted in ((0.01, range(5, 17)), (0.05, range(38, 65))):
+        assert [hits for hits in range(200) if rate_test(hits, 1000, probability) > 0.05] == list(accepted)
+
+
+def test_christoffersens_test_is_the_g_test_of_the_transitions():
+    hits = np.convolve(np.random.default_rng(0).normal(size=500), [1, 0.3], "valid") < -1.5
+    table = pd.crosstab(hits[:-1], hits[1:])
+    expected = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood").pvalue
+    assert independence_test(hits) == pytest.approx(expected)
+    assert independence_test(np.zeros(50, bool)) == 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        RETURNS,
+        {"formula": "diff(log(DAX)) ~ center(lag(FTSE))", "family": "t"},
+        {"formula": "diff(DAX) ~ 1", "method": "bayes", "draws": 200},
+    ],
+    ids=str,
+)
+def test_a_backtest_equals_refits_by_hand(stocks, options):
+    rows = stocks[:1200]
+    found = skewfit.backtest(rows[::-1], start=900, every=100, quantiles=0.05, **options)
+    by_hand = pd.concat(
+        skewfit.predict(skewfit.fit(rows[:end], **options), rows, quantiles=0.05, what="logpdf").table()[
+            end : end + 100
+        ]
+        for end in (900, 1000, 1100)
+    )
+    by_hand = by_hand.drop(columns="sample_quantile_0.05", errors="ignore")
+    pd.testing.assert_frame_equal(found.table()[by_hand.columns], by_hand, rtol=1e-4, atol=1e-7)
+    assert found.log_score == pytest.approx(by_hand["logpdf"].mean(), rel=1e-6)
+    assert found.quantiles[0].observed == (found.table()["observed"] < by_hand["quantile_0.05"]).sum()
+
+
+def test_a_window_keeps_only_the_latest_rows(stocks):
+    found = skewfit.backtest(stocks[:300], y="DAX", family="normal", window=100, every=50).table()
+    assert found["mean"].unique() == pytest.approx(
+        [stocks["DAX"][end - 100 : end].mean() for end in range(100, 300, 50)]
+    )
+
+
+def test_nothing_is_learned_from_a_later_row_not_even_a_saved_fits_knots(stocks):
+    options = {
+        "formula": "diff(log(DAX)) ~ bs(lag(diff(log(FTSE))), df=4)",
+        "volatility": True,
+        "family": "t",
+    }
+    changed = stocks[:800].copy()
+    changed.loc[700:, ["DAX", "FTSE"]] *= np.linspace(1.1, 3, 100)[:, None]
+    before, after = (
+        skewfit.backtest(skewfit.fit(frame, **options), start=500, every=100).table()["quantile_0.01"]
+        for frame in (stocks[:800], changed)
+    )
+    assert before.loc[:700].equals(after.loc[:700]) and not before.equals(after)
+
+
+def test_the_score_of_a_log_is_in_the_columns_own_units(ais):
+    found = skewfit.backtest(ais, formula="log(Fe) ~ 1", family="normal", folds=4)
+    rows, scores = found.table(), []
+    for _, fold in rows.groupby("refit"):
+        others = np.log(ais["Fe"].drop(fold.index))
+        scores += list(stats.lognorm.logpdf(fold["Fe"], others.std(ddof=0), scale=np.exp(others.mean())))
+    assert found.log_score == pytest.approx(np.mean(scores), rel=1e-6)
+    assert found.to_dict()["units"] == ["Fe"] and found.quantiles[0].p_independence is None
+    assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
+
+
+def test_folds_keep_clusters_whole(sample_data):
+    rows = skewfit.backtest(
+        sample_data / "liver.csv", y="albumin", cluster="patient", family="normal", folds=5
+    ).table()
+    assert (rows.groupby("patient")["refit"].nunique() == 1).all() and rows["refit"].nunique() == 5
+
+
+@pytest.mark.parametrize(
+    "file, options",
+    [
+        ("lung.csv", {"formula": "log(time) ~ sex", "above": "status == 1"}),
+        ("ais.csv", {"y": "BMI,Ht", "x": "sex", "family": "t"}),
+        ("faithful.csv", {"y": "waiting", "components": 2}),
+        ("glass.csv", {"family": "jones-faddy"}),
+    ],
+)
+def test_other_kinds_of_model_pass_their_tests(sample_data, file, options):
+    found = skewfit.backtest(sample_data / file, folds=3, quantiles=[0.1, 0.5], shortfall=0.1, **options)
+    assert all(test.passed and abs(test.observed / test.expected - 1) < 0.35 for test in found.quantiles)
+    assert len(found.plot().axes) == len(found.to_dict()["units"])
+
+
+def test_a_refit_that_fails_loses_no_other():
+    y = np.r_[np.zeros(30), np.random.default_rng(1).normal(size=90)]
+    found = skewfit.backtest({"y": y}, family="normal", start=30, every=30)
+    assert (found.forecasts, found.to_dict()["failed"]) == (60, 1) and "failed-refits" in found.warning_codes
+
+
+def test_strict_guards_a_model_and_jobs_change_nothing(run, sample_data):
+    arguments = [
+        "backtest",
+        sample_data / "stocks.csv",
+        "--formula",
+        RETURNS["formula"],
+        "--start",
+        1000,
+        "--quantiles",
+        0.01,
+    ]
+    assert "backtest-rate" in run(*arguments, "--family", "normal", "--strict").error(3)
+    arguments += ["--volatility", "--every", 30, "--strict", "--format", "csv"]
+    assert run(*arguments).ok().stdout == run(*arguments, "--jobs", 2).ok().stdout
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"folds": 5, **RETURNS}, "looks at earlier rows"),
+        ({"folds": 5, "start": 9, "y": "DAX"}, "Choose one"),
+        ({"start": 1860, "y": "DAX"}, "leave some"),
+        ({"formula": "scale(DAX) ~ 1"}, "anew in every refit"),
+        ({"y": "DAX", "quantiles": 1}, "strictly between"),
+        ({"each": True}, "one model"),
+    ],
+)
+def test_what_cannot_be_judged_is_refused(stocks, options, message):
+    with pytest.raises(skewfit.InputError, match=message):
+        skewfit.backtest(stocks, **options)

@@ -1,0 +1,92 @@
+"""Intervals allow for the dependence among one patient's visits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import skewfit
+
+MODEL = {"y": "albumin", "x": "day,drug", "cluster": "patient"}
+
+
+@pytest.fixture(scope="module")
+def liver(sample_data):
+    return pd.read_csv(sample_data / "liver.csv")
+
+
+def test_the_normal_familys_errors_are_those_of_r(liver):
+    fit = skewfit.fit(liver, **MODEL, family="normal")
+    # sqrt(diag(sandwich::vcovCL(lm(albumin ~ day + drug), ~patient))), with sandwich 3.0.2
+    expected = [9.96245303867e-02, 3.92625350222e-05, 1.41386542154e-01]
+    assert [each.se for each in fit.estimates.values()][:3] == pytest.approx(expected, rel=1e-7)
+    drug = fit.estimates["beta[drug]"]
+    assert drug.upper - drug.estimate == pytest.approx(stats.t.ppf(0.975, 39) * drug.se)
+    assert drug.p_value == pytest.approx(2 * stats.t.sf(abs(drug.z), 39))
+    assert (fit.clusters, fit.to_dict()["format"]) == (40, "skewfit.fit/3")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "mple"},
+        {"method": "bayes"},
+        {"scale": "day"},
+        {"below": "albumin < 2.6", "method": "bayes"},
+    ],
+    ids=str,
+)
+def test_copies_of_a_row_in_one_cluster_add_no_information(liver, options):
+    rows = liver.assign(row=liver.index)
+    alone, copied = (
+        skewfit.fit(frame, **MODEL | {"cluster": cluster}, **options, draws=1000).estimates["beta[day]"].se
+        for frame, cluster in ((rows, None), (rows.loc[rows.index.repeat(4)], "row"))
+    )
+    # Without the clusters, the copies would halve the error.
+    assert copied / alone == pytest.approx(1, abs=0.25)
+
+
+def test_the_posterior_and_the_bootstrap_agree_with_the_sandwich(liver):
+    fit = skewfit.fit(liver, **MODEL, bootstrap=300, seed=1)
+    drawn, resampled = skewfit.fit(liver, **MODEL, method="bayes"), fit.bootstrap["intervals"]["beta[drug]"]
+    sandwich, posterior = (each.estimates["beta[drug]"] for each in (fit, drawn))
+    width = sandwich.upper - sandwich.lower
+    assert (posterior.upper - posterior.lower) / width == pytest.approx(1, abs=0.2)
+    assert (resampled["upper"] - resampled["lower"]) / width == pytest.approx(1, abs=0.2)
+    assert sandwich.se > 2 * skewfit.fit(liver, y="albumin", x="day,drug").estimates["beta[drug]"].se
+
+
+def test_the_draws_that_stand_in_at_a_frontier_allow_for_clusters():
+    rng = np.random.default_rng(0)
+    group = np.arange(240) // 6
+    frame = pd.DataFrame(
+        {"g": group, "x": group % 2, "y": rng.exponential(size=40)[group] + rng.exponential(0.2, 240)}
+    )
+    plain, clustered = (
+        skewfit.fit(frame, y="y", x="x", cluster=cluster, draws=1000) for cluster in (None, "g")
+    )
+    assert "alpha" in clustered.boundary
+    assert clustered.posterior["omega"].se > 1.5 * plain.posterior["omega"].se
+
+
+def test_a_quantiles_interval_is_wider_with_clusters(liver):
+    widths = []
+    for cluster in (None, "patient"):
+        (row,) = skewfit.density(
+            skewfit.fit(liver, y="albumin", cluster=cluster), quantiles=0.5, intervals=True
+        ).to_dict()
+        widths.append(row["quantile_upper"] - row["quantile_lower"])
+    assert widths[1] > 1.5 * widths[0]
+
+
+def test_what_cannot_allow_for_clusters_says_so(liver):
+    fit = skewfit.fit(liver, **MODEL, family="t")
+    assert not {"clustered", "few-clusters"} & set(fit.warning_codes)
+    assert "clustered" in skewfit.compare(fit, family="normal,t").warning_codes
+    assert "clustered" in skewfit.profile(fit, "beta[drug]", points=5).warning_codes
+    assert (
+        "few-clusters" in skewfit.fit(liver[liver["patient"] <= 12], **MODEL, family="normal").warning_codes
+    )
+    with pytest.raises(skewfit.InputError, match="one cluster"):
+        skewfit.fit(liver.assign(patient=1), **MODEL)

@@ -1,0 +1,114 @@
+"""A fit of a transformed response answers in the column's own units, as SciPy's lognormal does."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import skewfit
+
+FRAME = pd.DataFrame(np.random.default_rng(0).lognormal(1, 0.5, (400, 2)), columns=["y", "z"])
+
+
+def fitted(formula, **options):
+    return skewfit.fit(FRAME, formula=formula, **{"family": "normal"} | options)
+
+
+@pytest.fixture(scope="module")
+def lognormal():
+    return stats.lognorm(np.log(FRAME["y"]).std(ddof=0), scale=np.exp(np.log(FRAME["y"]).mean()))
+
+
+@pytest.mark.parametrize("response", ["log(y)", "log10(y)", "I(3 - log(y))"])
+def test_every_answer_is_the_lognormals(lognormal, response):
+    fit, points = fitted(f"{response} ~ 1"), np.array([-1, 0, 1e-3, 0.7, 3, 40])
+    found = skewfit.density(fit, at=points, what="pdf,logpdf,cdf,sf", own_scale=True).table()
+    for name in ("pdf", "logpdf", "cdf", "sf"):
+        assert found[name].to_numpy() == pytest.approx(getattr(lognormal, name)(points), rel=1e-5)
+    rows = skewfit.density(fit, quantiles=[0.01, 0.6], upper=True, own_scale=True, intervals=True).table()
+    assert rows["quantile"].to_numpy() == pytest.approx(lognormal.isf([0.01, 0.6]), rel=1e-6)
+    assert (rows["quantile_lower"] < rows["quantile"]).all() and (
+        rows["quantile"] < rows["quantile_upper"]
+    ).all()
+    described = skewfit.describe(fit, own_scale=True, quantiles=0.1, shortfall=0.05, intervals=True).to_dict()
+    mean, variance, skewness, kurtosis = lognormal.stats("mvsk")
+    moments = [described[key][0] for key in ("mean", "sd", "skewness", "kurtosis")]
+    assert moments == pytest.approx([mean, variance**0.5, skewness, kurtosis], rel=1e-5)
+    assert described["quantiles"]["values"] == [[pytest.approx(lognormal.ppf(0.1), rel=1e-6)]]
+    assert (
+        described["quantiles"]["values_lower"]
+        < described["quantiles"]["values"]
+        < described["quantiles"]["values_upper"]
+    )
+    beyond = lognormal.expect(lb=lognormal.isf(0.05), conditional=True)
+    assert (described["expected_shortfall"]["upper"], described["names"]) == (
+        [[pytest.approx(beyond, rel=1e-5)]],
+        ["y"],
+    )
+    draws = skewfit.simulate(fit, 2000, seed=1, own_scale=True).table()["y"]
+    assert stats.kstest(draws, lognormal.cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize(
+    "options", [{"family": "t", "nu": 300}, {"family": "st", "method": "bayes", "draws": 300}], ids=str
+)
+def test_the_exponential_of_a_t_has_no_mean(options):
+    found = skewfit.describe(fitted("log(y) ~ 1", **options), own_scale=True, intervals=True).to_dict()
+    assert found["mean"] is found["sd"] is found["expected_shortfall"]["upper"] is None
+    assert "too heavy" in found["reasons"]["mean"] and found["expected_shortfall"]["lower"][0][0] > 0
+
+
+def test_the_square_of_a_t_has_half_its_moments():
+    fit = skewfit.fit(FRAME + 50, formula="sqrt(y) ~ 1", family="t", nu=3.5)
+    found, model = skewfit.describe(fit, own_scale=True).to_dict(), fit.model
+    assert found["mean"] == [pytest.approx(model["xi"][0] ** 2 + model["Omega"][0][0] * 3.5 / 1.5, rel=1e-5)]
+    assert found["sd"] is None
+
+
+def test_several_responses_and_a_batch_go_by_their_columns(lognormal):
+    fit = fitted("log(y) + z ~ 1")
+    found = skewfit.density(fit, marginal="y", quantiles=0.3, own_scale=True).columns()["quantile"]
+    assert found == pytest.approx(lognormal.ppf(0.3), rel=1e-6)
+    joint, plain = (
+        skewfit.density(fit, at=[[y, 2]], own_scale=own).columns()["pdf"]
+        for y, own in ((3, True), (np.log(3), False))
+    )
+    assert joint == pytest.approx(plain / 3)
+    given = skewfit.describe(fit, given={"y": 3}, own_scale=True).to_dict()["mean"]
+    assert given == pytest.approx(skewfit.describe(fit, given={"log(y)": np.log(3)}).to_dict()["mean"])
+    batch = fitted("log(y) + log(z) ~ 1", each=True)
+    assert skewfit.density(batch, quantiles=0.3, own_scale=True).columns()["quantile"][0] == pytest.approx(
+        found
+    )
+
+
+def test_without_the_flag_a_note_says_what_the_answer_is_of():
+    assert "Add --own-scale" in " ".join(skewfit.density(fitted("log(y) ~ 1"), quantiles=0.1).notes)
+    plain = fitted("y ~ 1")
+    assert not skewfit.density(plain, quantiles=0.5).notes
+    assert skewfit.density(plain, at=2, own_scale=True).to_dict() == skewfit.density(plain, at=2).to_dict()
+
+
+@pytest.mark.parametrize(
+    "model, options, message",
+    [
+        ("diff(log(y)) ~ 1", {}, "only rises or only falls"),
+        ("I((y - 3)^2) ~ 1", {}, "only rises or only falls"),
+        ("log(y) ~ z", {"errors": True}, "errors have no units"),
+        ("log(y) + log(z) ~ 1", {"affine": [1, 1]}, "--affine"),
+        (None, {"alpha": 1, "nu": 4}, "needs a saved fit"),
+    ],
+)
+def test_what_has_no_own_scale_is_refused(model, options, message):
+    with pytest.raises(skewfit.InputError, match=message):
+        skewfit.describe(model and fitted(model), own_scale=True, **options)
+
+
+def test_the_figure_has_the_columns_own_axis():
+    (second,) = fitted("log(y) ~ 1").plot().axes[0].child_axes
+    labels = [float(label.get_text()) for label in second.get_xticklabels()]
+    assert (
+        second.get_xlabel() == "y"
+        and second.get_xticks() == pytest.approx(np.log(labels))
+        and len(labels) > 2
+    )

@@ -1,0 +1,137 @@
+"""Moving averages see only earlier rows, and `--volatility` forecasts the next one from them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import skewfit
+
+FORMULA = "diff(log(DAX)) ~ 1"
+
+
+@pytest.fixture(scope="module")
+def stocks(sample_data):
+    return pd.read_csv(sample_data / "stocks.csv")[:700]
+
+
+@pytest.fixture(scope="module")
+def fit(stocks):
+    return skewfit.fit(stocks, formula=FORMULA, volatility=True)
+
+
+def test_ewma_is_the_mean_of_the_earlier_rows_of_its_group(stocks):
+    gappy = stocks.assign(DAX=stocks["DAX"].mask(stocks.index % 37 == 5), half=stocks.index % 2)
+    model = {"terms": ["ewma(abs(log(DAX)), 7.5)"], "beta": [1], "family": "normal"}
+    expected = np.log(gappy["DAX"]).ewm(halflife=7.5, ignore_na=True).mean().shift()
+    found = skewfit.predict(model, gappy.sample(frac=1, random_state=0)).table()["mean"].sort_index()
+    assert found.to_numpy() == pytest.approx(expected.to_numpy(), nan_ok=True, rel=1e-12)
+    grouped = skewfit.fit(gappy, formula="FTSE ~ ewma(DAX, 3)", by="half", family="normal").fits["1"]
+    own = gappy["DAX"][1::2].ewm(halflife=3, ignore_na=True).mean().shift()[1:]
+    assert grouped.observations.x[:, 1] == pytest.approx(own.to_numpy())
+    slope = grouped.estimates["beta[ewma(DAX, 3)]"].estimate
+    assert np.diff(skewfit.predict(grouped, gappy).table()["mean"][3::2]) == pytest.approx(
+        slope * np.diff(own)
+    )
+
+
+def test_volatility_is_its_four_documented_terms(stocks, fit):
+    r = np.log(stocks["DAX"]).diff()
+    size = {
+        half_life: r.abs().ewm(halflife=half_life, min_periods=20).mean().shift() for half_life in (1, 12, 60)
+    }
+    terms = [
+        np.log(size[1] + 0.1 * size[60]),
+        np.log(size[12]),
+        np.log(size[60]),
+        r.ewm(halflife=6).mean().shift() / size[12],
+    ]
+    by_hand = skewfit.fit(r[21:].to_numpy(), scale=np.column_stack(terms)[21:])
+    assert fit.loglik == pytest.approx(by_hand.loglik, abs=1e-6)
+    assert list(fit.estimates)[2:6] == [f"scale[vol_{name}]" for name in ("fast", "medium", "slow", "sign")]
+
+
+def test_the_fit_is_the_same_in_any_units(stocks, fit):
+    scaled = skewfit.fit(stocks, formula="I(1e4 * diff(log(DAX))) ~ 1", volatility=True)
+    assert scaled.loglik + fit.n * np.log(1e4) == pytest.approx(fit.loglik, abs=1e-5)
+
+
+def test_changing_a_row_changes_no_earlier_forecast(stocks, fit):
+    changed = stocks.assign(DAX=stocks["DAX"].mask(stocks.index == 500, 3000))
+    before, after = (fit.predict(frame, quantiles=0.01)["quantile_0.01"] for frame in (stocks, changed))
+    assert before[:501].equals(after[:501]) and after[501] < 2 * before[501]
+
+
+def test_a_long_run_of_unchanged_prices_does_not_collapse_the_scale(stocks, fit):
+    stale = stocks.loc[np.r_[:400, [399] * 300, 400:700]].assign(day=range(1000)).reset_index(drop=True)
+    found = skewfit.fit(stale, formula=FORMULA, volatility=True)
+    usual, after_the_run = fit.predict(stocks)["omega"][400:], found.predict(stale)["omega"][700:]
+    assert (after_the_run.to_numpy() / usual.to_numpy()).min() > 0.6 and found.n == fit.n + 4
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "bayes", "draws": 300},
+        {"formula": "diff(log(DAX)) ~ lag(diff(log(FTSE)))", "family": "t"},
+    ],
+    ids=str,
+)
+def test_next_is_the_forecast_of_a_row_appended_by_hand(stocks, options):
+    fit = skewfit.fit(stocks[:-1], **{"formula": FORMULA, "volatility": True} | options)
+    asked = {"quantiles": 0.01, "shortfall": 0.025, "intervals": True}
+    expected = skewfit.predict(fit, stocks, **asked).table().iloc[-1]
+    for data in (stocks[:-1], stocks[:-1][::-1], None):
+        (found,) = skewfit.predict(fit, data, next=True, **asked).to_dict()
+        assert found.pop("after") == "699"
+        assert found == pytest.approx(expected[list(found)].to_dict(), rel=1e-5)
+    assert found["shortfall_lower_0.025_lower"] < found["shortfall_lower_0.025"] < 0
+
+
+def test_a_batch_forecasts_the_next_row_of_each_series(run, stocks, fit):
+    stocks.melt("day", var_name="index", value_name="close").to_csv("long.csv", index=False)
+    run(
+        "fit",
+        "long.csv",
+        "--formula",
+        "diff(log(close)) ~ 1",
+        "--volatility",
+        "--by",
+        "index",
+        "-o",
+        "fits.jsonl",
+    ).ok()
+    rows = run("predict", "fits.jsonl", "long.csv", "--next", "--quantiles", 0.01).rows()
+    each = skewfit.fit(stocks, formula="diff(log(DAX)) + diff(log(FTSE)) ~ 1", volatility=True, each=True)
+    expected = skewfit.predict(each, next=True, quantiles=0.01).columns()["quantile_0.01"]
+    assert [row["group"] for row in rows] == ["DAX", "FTSE"]
+    assert [float(row["quantile_0.01"]) for row in rows] == pytest.approx(expected)
+
+
+def test_volatility_is_the_remedy_for_runs_of_large_returns(sample_data):
+    plain = skewfit.fit(sample_data / "stocks.csv", formula=FORMULA)
+    assert plain.warning_codes == ["check-serial"] and ": --volatility." in plain.checks["serial"].remedy
+    assert skewfit.fit(plain, volatility=True).warning_codes == []
+
+
+@pytest.mark.parametrize(
+    "rows, options, message",
+    [
+        (80, {}, "at least 100 rows"),
+        (700, {"bootstrap": 9}, "calm and wild spells"),
+        (700, {"formula": "diff(DAX) + diff(FTSE) ~ 1"}, "--volatility is for one response"),
+        (700, {"formula": "scale(diff(DAX)) ~ 1"}, "later ones too"),
+        (700, {"formula": "DAX ~ 1", "above": "DAX > 2000"}, "censored"),
+        (700, {"family": "jones-faddy"}, "--family st"),
+        (700, {"formula": "DAX ~ ewma(FTSE)"}, "halve every 12 rows"),
+    ],
+)
+def test_what_cannot_work_is_refused(stocks, rows, options, message):
+    with pytest.raises(skewfit.InputError, match=message):
+        skewfit.fit(stocks[:rows], **{"formula": FORMULA, "volatility": True} | options)
+
+
+def test_prices_in_place_of_returns_get_a_warning_and_next_needs_no_unknown_covariate(stocks):
+    assert "not-returns" in skewfit.fit(stocks, y="DAX", volatility=True, family="normal").warning_codes
+    with pytest.raises(skewfit.InputError, match="needs the next row's 'FTSE'"):
+        skewfit.predict(skewfit.fit(stocks, formula="DAX ~ FTSE", family="normal"), next=True)
