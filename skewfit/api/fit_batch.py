@@ -15,7 +15,7 @@ from skewfit.api.result import Result
 from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError, plural, quoted
 from skewfit.files.csv_out import Columns
-from skewfit.files.dataset import Dataset, build_dataset
+from skewfit.files.dataset import Dataset
 from skewfit.files.destination import Destination
 from skewfit.files.groups import Group, groups, label_fields
 from skewfit.files.selection import choose_columns
@@ -164,7 +164,7 @@ def _datasets(parts: list[tuple[Labels, Job]], journal: Journal) -> list[Dataset
     titles_of = defaultdict(list)
     for labels, part in parts:
         try:
-            dataset = build_dataset(part.table, part.selection, part.check_size)
+            dataset = part.built_dataset()
         except InputError as error:
             datasets.append(str(error))
             continue

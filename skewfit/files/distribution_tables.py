@@ -119,6 +119,10 @@ def _parameter_columns(table: "Table") -> tuple[dict[str, Floats], Document]:
         return [found[1] for name in table.names if (found := re.fullmatch(rf"{stem}\[(.*)\]", name))]
 
     names, terms, columns = labels_of("xi"), labels_of("beta"), {}
+    if labels_of("proportion"):
+        raise InputError(
+            f"The rows of {table.name} are mixtures, which a table cannot hold. Save the batch as .jsonl."
+        )
     if names:
         d = len(names)
         pairs = [f"{names[min(i, j)]},{names[max(i, j)]}" for i in range(d) for j in range(d)]
