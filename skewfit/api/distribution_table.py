@@ -19,6 +19,7 @@ from skewfit.api.result import Result, Rows
 from skewfit.api.tables import table_for
 from skewfit.cautions import Caution
 from skewfit.distributions.registry import from_model
+from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
 from skewfit.errors import InputError, plural
 from skewfit.files.csv_out import Columns, beside, columns_of, length_of
 from skewfit.files.distribution_tables import Records, models_in, read_models
@@ -75,8 +76,6 @@ class DistributionTable:
     @cached_property
     def together(self) -> GivenModel | None:
         """All the models as one ensemble, or None if there is no fast method for them."""
-        from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
-
         models = [model for model in self.models if model is not None]
         if any("draws" in model for model in models):
             return None

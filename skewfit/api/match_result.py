@@ -14,8 +14,10 @@ from skewfit.cautions import warning_fields
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
 from skewfit.distributions.registry import from_model
+from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
 from skewfit.files.csv_out import Columns, beside
 from skewfit.files.tables.table import Table
+from skewfit.inference.views.density import density_views
 from skewfit.inference.views.fan import Outcomes, marked_view
 from skewfit.jsonable import Document, jsonable
 from skewfit.reports.text.match import match_summary
@@ -80,7 +82,6 @@ class Match(Result):
         return self._columns
 
     def _figure(self) -> "Figure":
-        from skewfit.inference.views.density import density_views
         from skewfit.reports.figures.density import density_figure
         from skewfit.reports.figures.fan import marked_figure
         from skewfit.reports.figures.titles import title_of
@@ -115,7 +116,6 @@ def _fan_chart(
     found: Matches, table: Table, along: str | None, outcomes: Outcomes | None, result: Rows
 ) -> "Figure":
     from skewfit.api.fan_chart import fan_chart
-    from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
 
     rows = np.flatnonzero(~np.isnan(found.xi))
     ensemble = SkewTEnsemble.of_scalars(*(getattr(found, key)[rows] for key in _PARAMETERS))

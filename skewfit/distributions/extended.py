@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution, Moments
@@ -22,6 +21,7 @@ from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.slant import Slant, read_slant
 from skewfit.distributions.slanted import Slanted
 from skewfit.jsonable import Document, jsonable
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t, student
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cumulative import CumulativeIntegral

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution, Moments
@@ -19,6 +18,7 @@ from skewfit.distributions.perturbation import Perturbation, read_perturbed
 from skewfit.distributions.probabilities import Tails, UnsupportedError
 from skewfit.distributions.symmetric import Bounded, Symmetric
 from skewfit.jsonable import Document
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.cubature import sobol_points
 from skewfit.numerics.cumulative import CumulativeIntegral

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import special
 
 from skewfit.distributions.base import Distribution, Moments
 from skewfit.distributions.ensemble import PILOT_STEP, Ensemble, LogValues
@@ -11,6 +10,7 @@ from skewfit.distributions.keys import Keys
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.regression_ensemble import RowBatch
 from skewfit.jsonable import Document
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.roots import solve_increasing
 from skewfit.numerics.special import log_sum

@@ -10,6 +10,7 @@ from skewfit.distributions.base import Distribution
 from skewfit.distributions.looped_ensemble import LoopedEnsemble
 from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.distributions.skew_t import SkewT
+from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
 from skewfit.distributions.varying import Linear
 from skewfit.errors import InputError, quoted
 from skewfit.jsonable import Document
@@ -45,9 +46,6 @@ class Regression:
 
     def skew_t_ensemble(self, nodes: int | None = None) -> RegressionEnsemble:
         """Return a skew t model of one response as a batch of one, with a quadrature of so many `nodes`."""
-        # Most commands do not need this module, or the time that its imports take.
-        from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
-
         assert isinstance(self.errors, SkewT)
         frame, alpha, nu = self.errors.frame, self.errors.slant.alpha, np.array([self.errors.nu])
         errors = SkewTEnsemble.of_scalars(frame.xi, frame.omega, alpha, nu, nodes)

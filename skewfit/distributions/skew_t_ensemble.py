@@ -8,13 +8,13 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from skewfit.distributions.ensemble import Ensemble, LogValues
 from skewfit.distributions.keys import Keys
 from skewfit.distributions.looped_ensemble import LoopedEnsemble
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.distributions.skew_t import FIXED_NU, NEAR_FRONTIER, SYMMETRIC, SkewT
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t, wedge
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.skew_t_table import MemberFunction, MemberTable

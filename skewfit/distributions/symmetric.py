@@ -4,11 +4,11 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import special
 
 from skewfit.distributions.frame import Frame
 from skewfit.distributions.moments import mixing_moment
 from skewfit.numerics import cubature, skew_t, student
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics import symmetric_beta as beta
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.ball import log_ball_orthant

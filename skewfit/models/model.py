@@ -11,13 +11,13 @@ from skewfit.errors import InputError
 from skewfit.models.checks import check_observations
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.observations import INTERCEPT, Observations
+from skewfit.models.residuals import DistanceDistribution, Residuals, normal_scores
 from skewfit.models.specification import Keys, Specification
 from skewfit.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
     from skewfit.distributions.ensemble import Ensemble
-    from skewfit.models.residuals import Residuals
 
 
 @dataclass(frozen=True)
@@ -133,15 +133,11 @@ class Model(Specification, ABC):
         """Return each row's quantiles, as (probabilities, rows), for one response."""
         return data.x @ coefficients(keys)[:, 0] + self.errors(keys).ppf(probabilities)[:, None]
 
-    def residuals(
-        self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
-    ) -> "Residuals":
+    def residuals(self, keys: Keys, data: Observations, rng: np.random.Generator | None = None) -> Residuals:
         """Return each row's distance from the model. Only a censored row needs `rng`.
 
         This default is for one response, and its Q is the square of the quantile residual.
         """
-        from skewfit.models.residuals import DistanceDistribution, Residuals, normal_scores
-
         fitted, ends = data.x @ coefficients(keys), data.y.T if data.bounds is None else data.bounds.T
         odds = self.log_odds(keys, data, ends)
         scores = normal_scores(odds, rng)

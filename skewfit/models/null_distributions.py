@@ -12,11 +12,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import special
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
-
-Tail = Callable[[Floats], Floats]
+from skewfit.numerics.p_values import chi_square_tail
 
 
 @dataclass(frozen=True)
@@ -24,34 +23,33 @@ class NullDistribution:
     """This is the distribution of twice the log-likelihood ratio, where the smaller model is true."""
 
     name: str
-    tail: Tail  # the probability of exceeding each value
+    tail: Callable[[float], float | Floats]  # the probability of exceeding each value
 
     def p_value(self, statistic: float) -> float:
         """Return the p-value. A statistic within the search's error of 0 is 0, where there may be an atom."""
-        return float(self.tail(np.array([statistic]))[0]) if statistic > 1e-6 else 1.0
+        return float(self.tail(statistic)) if statistic > 1e-6 else 1.0
 
 
 def chi_square(df: int, with_boundary: bool = False) -> NullDistribution:
     """Return chi-square. `with_boundary` adds one more parameter, whose null value ends its range."""
     if with_boundary:
         return NullDistribution(f"chi2({df}:{df + 1})", partial(_even_mixture, df))
-    return NullDistribution(f"chi2({df})", partial(special.chdtrc, df))
+    return NullDistribution(f"chi2({df})", partial(chi_square_tail, degrees_of_freedom=df))
 
 
 def largest_skewness(d: int, with_boundary: bool) -> NullDistribution:
     """Return the distribution for alpha = 0 in d dimensions, and if `with_boundary` for nu = ∞ too."""
-    name, tail = f"max skewness({d})", partial(largest_skewness_tail, d)
     if with_boundary:
-        return NullDistribution(f"{name} + chi2(0:1)", partial(_plus_half_chi_square, tail))
-    return NullDistribution(name, tail)
+        return NullDistribution(f"max skewness({d}) + chi2(0:1)", partial(_plus_half_chi_square, d))
+    return NullDistribution(f"max skewness({d})", partial(largest_skewness_tail, d))
 
 
-def _even_mixture(low: int, x: Floats) -> Floats:
+def _even_mixture(low: int, x: float) -> float:
     """Return the tail of an equal mixture of chi-squares with `low` and `low` + 1 degrees of freedom."""
-    return ((special.chdtrc(low, x) if low else 0.0) + special.chdtrc(low + 1, x)) / 2
+    return (chi_square_tail(x, low) + chi_square_tail(x, low + 1)) / 2
 
 
-def largest_skewness_tail(d: int, x: Floats) -> Floats:
+def largest_skewness_tail(d: int, x: Floats | float) -> Floats:
     """Return P(max Z(u)² > x), for the Gaussian field on the unit sphere with covariance (u'v)³.
 
     This is the expected Euler characteristic of the set above the level (Adler and Taylor 2007), which is
@@ -79,10 +77,11 @@ def _euler_characteristic(d: int, z: Floats) -> Floats:
     return total
 
 
-def _plus_half_chi_square(tail: Tail, x: Floats) -> Floats:
-    """Return the tail of a variable with this `tail` plus max(Z, 0)², for an independent normal Z."""
+def _plus_half_chi_square(d: int, x: float) -> Floats:
+    """Return the tail of the largest squared skewness plus max(Z, 0)², for an independent normal Z."""
     nodes, weights = np.polynomial.legendre.leggauss(96)
-    end = np.sqrt(x)[:, None]
-    z = end * (nodes + 1) / 2
-    between = (tail(x[:, None] - z * z) * np.exp(-z * z / 2) * end / 2) @ weights / math.sqrt(2 * math.pi)
-    return tail(x) / 2 + between + special.ndtr(-end[:, 0])
+    z = math.sqrt(x) * (nodes + 1) / 2
+    between = (largest_skewness_tail(d, x - z * z) * np.exp(-z * z / 2)) @ weights
+    return (
+        largest_skewness_tail(d, x) / 2 + between * math.sqrt(x / (8 * math.pi)) + special.ndtr(-math.sqrt(x))
+    )

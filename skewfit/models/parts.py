@@ -5,12 +5,13 @@ run, the highest maximum.
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Generic
+from typing import Generic
 
 import numpy as np
 
 from skewfit.cautions import Caution
 from skewfit.models.core import Core, CoreT
+from skewfit.models.null_distributions import NullDistribution
 from skewfit.models.specification import Keys, Specification
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Quadratic
@@ -18,9 +19,6 @@ from skewfit.search.constraints import Constraints
 from skewfit.search.optimize import ROUGH, optimize
 from skewfit.search.runs import Runs, Starts
 from skewfit.search.stages import Search
-
-if TYPE_CHECKING:
-    from skewfit.models.null_distributions import NullDistribution
 
 # Where a fixed shape is vast, the noise in central differences stalls runs at the maximum with 1e-6 to 1e-4
 # still predicted. Jones and Faddy's a = ∞ on sample_data/glass.csv shows it.
@@ -112,7 +110,7 @@ class NestedTests(Generic[CoreT]):
 
     likelihood: CoreT
 
-    def null_distribution(self, null: Core) -> "NullDistribution | None":
+    def null_distribution(self, null: Core) -> NullDistribution | None:
         """Return the ratio's distribution if `null` is strictly nested in this likelihood, or else None."""
         own = self.likelihood
         return own.model.null_distribution(null.model, own.sample.d, null.sample.spans_constant)

@@ -29,7 +29,7 @@ def register(family: str, model: type[Model]) -> None:
         replaces the first, but skewfit's own families cannot be replaced.
     model : type
         The subclass of ``skewfit.models.model.Model`` that fits it. Its attribute ``distribution`` is the
-        subclass of ``skewfit.Distribution`` that a fit's keys describe.
+        subclass of ``skewfit.distributions.base.Distribution`` that a fit's keys describe.
 
     Examples
     --------

@@ -1,9 +1,10 @@
-"""Each row's distance from a fitted model. SciPy is imported late, as a fit's checks need only Q."""
+"""This module holds each row's distance from a fitted model, and the distribution of those distances."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 
 
@@ -20,20 +21,14 @@ class DistanceDistribution:
         return self.nu > 1e9
 
     def cdf(self, Q: Floats) -> Floats:
-        from scipy import special
-
         return special.chdtr(self.d, Q) if self._is_chi_square else special.fdtr(self.d, self.nu, Q / self.d)
 
     def sf(self, Q: Floats) -> Floats:
-        from scipy import special
-
         if self._is_chi_square:
             return special.chdtrc(self.d, Q)
         return special.fdtrc(self.d, self.nu, Q / self.d)
 
     def ppf(self, probabilities: Floats) -> Floats:
-        from scipy import special
-
         if self._is_chi_square:
             return 2 * special.gammaincinv(self.d / 2, probabilities)
         return self.d * special.fdtri(self.d, self.nu, probabilities)
@@ -57,8 +52,6 @@ def normal_scores(odds: Floats, rng: np.random.Generator | None) -> Floats:
 
     Between the two log odds of a censored row, the probability is drawn evenly.
     """
-    from scipy import special
-
     below, above = special.log_expit(odds), special.log_expit(-odds)
     if len(odds) > 1:
         fraction = (rng or np.random.default_rng(0)).uniform(1e-16, 1, odds.shape[1])

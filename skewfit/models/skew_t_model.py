@@ -10,6 +10,7 @@ from skewfit.errors import InputError
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Model, coefficients
 from skewfit.models.observations import INTERCEPT, Observations
+from skewfit.models.residuals import DistanceDistribution, Residuals
 from skewfit.models.skew_t_family.specification import FAMILIES, SkewTSpecification
 from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
@@ -18,7 +19,6 @@ from skewfit.numerics.wedge import CLOSE, rough_skew_t_cdf
 if TYPE_CHECKING:
     from skewfit.distributions.ensemble import Ensemble
     from skewfit.distributions.regression_ensemble import RowBatch
-    from skewfit.models.residuals import Residuals
 
 
 @dataclass(frozen=True)
@@ -111,12 +111,8 @@ class SkewTModel(SkewTSpecification, Model):
         y = self.row_distributions(keys, data).draw(np.zeros((count, len(data.y)), dtype=int), rng)
         return y if data.bounds is None else recensored(data.bounds, y[:, :, 0], rng)
 
-    def residuals(
-        self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
-    ) -> "Residuals":
+    def residuals(self, keys: Keys, data: Observations, rng: np.random.Generator | None = None) -> Residuals:
         """Return the residuals. For plain rows Q/d has the F(d, nu) distribution, whatever alpha is."""
-        from skewfit.models.residuals import DistanceDistribution, Residuals
-
         if not data.is_plain:
             return super().residuals(keys, data, rng)
         fitted, Omega = data.x @ coefficients(keys), np.array(keys["Omega"])

@@ -1,10 +1,9 @@
 """The user's choice of what to fit, which a likelihood and its parts consult."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-if TYPE_CHECKING:
-    from skewfit.models.null_distributions import NullDistribution
+from skewfit.models.null_distributions import NullDistribution
 
 # The keys of a model file: a model with values for its parameters. Each family has its own, of any JSON type.
 Keys = dict[str, Any]
@@ -31,9 +30,7 @@ class Specification:
         """Whether what is maximised differs from the likelihood."""
         return False
 
-    def null_distribution(
-        self, null: "Specification", d: int, has_constant: bool
-    ) -> "NullDistribution | None":
+    def null_distribution(self, null: "Specification", d: int, has_constant: bool) -> NullDistribution | None:
         """Return the likelihood ratio's distribution if `null` is strictly nested in this model, else None.
 
         There are `d` responses, and `has_constant` says whether the terms include or add up to an intercept.

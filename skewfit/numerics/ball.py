@@ -4,9 +4,9 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from skewfit.numerics import cubature
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.orthant import LogFactor
 from skewfit.numerics.staircase import Staircase, build_staircase

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy import special
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.interpolation import LazyInterpolant
 from skewfit.numerics.quadrature import knots_around, log_integrals

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from skewfit.numerics import cubature
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.orthant import draw_within, log_orthant
 from skewfit.numerics.quadrature import knots_around, log_integrals

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from skewfit.numerics import cubature
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import LOG_2, LOG_2PI, NORMAL_BEYOND, log_complement, log_sum
 from skewfit.numerics.staircase import Staircase, build_staircase

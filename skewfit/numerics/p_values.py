@@ -1,4 +1,4 @@
-"""This module has the few distribution functions that the checks of a fit need.
+"""This module has the few distribution functions that the checks and the tests of a fit need.
 
 SciPy has them all, but importing it takes half as long as a small fit does, and every fit is checked. These
 are good to about four digits or better, which is plenty for a p-value.
@@ -11,8 +11,8 @@ import numpy as np
 
 from skewfit.numerics.arrays import Floats
 
-_TINY = 1e-300
-_CONVERGED = 1e-12
+_TINY = 1e-300  # It stands for 0 under a log or in a divisor.
+_CONVERGED = 1e-12  # A continued fraction ends at a term that changes it by less, which is near rounding.
 _FURTHEST_SCORE = 8.0  # The checks cap every score well below this.
 
 
@@ -48,7 +48,7 @@ def binomial_test(count: float, trials: float, probability: float) -> float:
 
 def chi_square_tail(statistic: float, degrees_of_freedom: int) -> float:
     """Return the probability that a chi-square variable is above `statistic`, which is a finite sum."""
-    half, is_odd = max(statistic, _TINY) / 2, degrees_of_freedom % 2
+    half, is_odd = min(max(statistic, _TINY), 1 / _TINY) / 2, degrees_of_freedom % 2
     powers = (k + is_odd / 2 for k in range(degrees_of_freedom // 2))
     terms = sum(math.exp(power * math.log(half) - half - math.lgamma(power + 1)) for power in powers)
     return min(1.0, terms + (math.erfc(math.sqrt(half)) if is_odd else 0.0))

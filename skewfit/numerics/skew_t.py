@@ -11,6 +11,7 @@ from types import EllipsisType
 
 import numpy as np
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.log_t import log_constant, log_t_value
 from skewfit.numerics.roots import solve_increasing
@@ -100,8 +101,6 @@ def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats
 
     `nodes` is one of the rules in `wedge.py`, and sets the accuracy.
     """
-    from scipy import special  # A plain fit needs the density, and nothing of SciPy.
-
     shape = np.broadcast_shapes(z.shape, alpha.shape, nu.shape)
     z, alpha, nu = (np.broadcast_to(part, shape).ravel() for part in (z, alpha, np.minimum(nu, LARGEST_NU)))
     # Mirror each distribution, if need be, so that its thin tail is the lower one.

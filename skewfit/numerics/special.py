@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 
 LOG_2 = math.log(2)
@@ -84,6 +85,4 @@ def log_gamma_ratio(x: float, shift: float) -> float:
 
 def normal_hazard(x: ArrayLike) -> Floats:
     """Return φ(x) / Φ(x), the hazard of the standard normal at -x."""
-    from scipy import special  # A plain fit needs the rest of this file, and nothing of SciPy.
-
     return math.sqrt(2 / math.pi) / special.erfcx(-np.asarray(x) / math.sqrt(2))

@@ -4,8 +4,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics import wedge
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.interpolation import LazyInterpolant

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy import special
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import log_gamma_ratio
 from skewfit.numerics.student import draw_log_gamma, log_t_cdf
@@ -19,7 +19,7 @@ def log_ball_density(radius: Floats, exponent: float, d: int) -> Floats:
     """Return the log of the density proportional to (1 - |x|²)^exponent, at |x| = `radius`."""
     inside = np.minimum(radius, 1.0)
     # Near the centre 1 - r² is best left to log1p, and near the edge to its two factors.
-    kernel = np.where(
+    kernel: Floats = np.where(
         inside < 0.5,
         special.xlog1py(exponent, -(inside**2)),
         special.xlogy(exponent, (1 - inside) * (1 + inside)),

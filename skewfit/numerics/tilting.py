@@ -7,8 +7,8 @@ diagonal, and `limits` (n,) are their bounds, scaled alike.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import LOG_2PI, normal_hazard
 from skewfit.numerics.staircase import Staircase

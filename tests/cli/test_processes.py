@@ -29,6 +29,15 @@ sys.exit(", ".join(heavy & set(sys.modules)) or 0)
     assert (done.returncode, done.stderr) == (0, "")
 
 
+def test_a_comparison_of_one_response_needs_no_special_functions(sample_data):
+    code = """
+import sys
+from skewfit.cli.main import run
+sys.exit(run("compare glass.csv --bootstrap 3 --seed 1".split()) or "scipy.special" in sys.modules)
+"""
+    assert python(code, cwd=sample_data).returncode == 0
+
+
 def test_simulating_uses_one_blas_thread_and_no_slow_import(tmp_path):
     code = """
 import atexit, sys, threadpoolctl

@@ -6,9 +6,9 @@ it are then refined. `odds` are the log odds (quantiles,) of the probabilities.
 """
 
 import numpy as np
-from scipy import special
 
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t, wedge
 from skewfit.numerics.arrays import Floats, Integers
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from skewfit import limits
 from skewfit.cautions import Caution
@@ -15,6 +14,7 @@ from skewfit.inference.profile.scan import Scan, all_maxima
 from skewfit.inference.profile.solver import Profiler, Progress
 from skewfit.jsonable import Document
 from skewfit.limits import SMALLEST_NU
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Mask
 
 CONTOUR_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)

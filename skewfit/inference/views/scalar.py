@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from skewfit.inference.fit import Fit
 from skewfit.inference.views.density import DATA_FENCE, Curve, Span
 from skewfit.models.observations import Observations, stand_ins
 from skewfit.models.residuals import normal_scores
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.empirical import turnbull
 from skewfit.numerics.weighted import weighted_quantiles

@@ -1,16 +1,13 @@
 """This module offers Jones and Faddy's skew t as a family."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from skewfit.errors import InputError
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Model
+from skewfit.models.null_distributions import NullDistribution, chi_square
 from skewfit.models.observations import Observations
 from skewfit.models.specification import Specification
-
-if TYPE_CHECKING:
-    from skewfit.models.null_distributions import NullDistribution
 
 
 @dataclass(frozen=True)
@@ -37,8 +34,6 @@ class JonesFaddyModel(Model):
         likelihood = JonesFaddyLikelihood.of(self, observations)
         return replace(likelihood, centred=likelihood.sample.spans_constant)
 
-    def null_distribution(self, null: Specification, d: int, has_constant: bool) -> "NullDistribution | None":
+    def null_distribution(self, null: Specification, d: int, has_constant: bool) -> NullDistribution | None:
         """Return chi-square(1) for the t with a free nu, which is the case a = b, and otherwise None."""
-        from skewfit.models.null_distributions import chi_square
-
         return chi_square(1) if null.family == "t" and null.nu is None else None

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.looped_ensemble import LoopedEnsemble
 from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.skew_t import SkewT
 from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.roots import solve_increasing
 from skewfit.numerics.special import log_sum

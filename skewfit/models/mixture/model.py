@@ -11,6 +11,7 @@ from skewfit.errors import InputError, quoted
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
+from skewfit.models.residuals import DistanceDistribution, Residuals
 from skewfit.models.skew_t_family.specification import FAMILIES, SkewTSpecification
 from skewfit.models.specification import Keys, Specification
 from skewfit.numerics.arrays import Floats
@@ -18,7 +19,6 @@ from skewfit.numerics.arrays import Floats
 if TYPE_CHECKING:
     from skewfit.distributions.ensemble import Ensemble
     from skewfit.distributions.mixture import Mixture
-    from skewfit.models.residuals import Residuals
 
 _MOST_CHOSEN = 10  # the most components that `auto` tries
 
@@ -132,17 +132,13 @@ class MixtureModel(SkewTSpecification, Model):
             members.append(self.errors(keys | {"proportions": proportions[:, 0], "components": components}))
         return MixtureEnsemble(members), None
 
-    def residuals(
-        self, keys: Keys, data: Observations, rng: np.random.Generator | None = None
-    ) -> "Residuals":
+    def residuals(self, keys: Keys, data: Observations, rng: np.random.Generator | None = None) -> Residuals:
         """Take each row's residual from the xi of its likeliest component.
 
         For one response, Q is the square of the quantile residual. For several it is the distance from a
         component that is drawn by the row's memberships, so that Q/d is exactly F(d, nu) under the model. The
         distance from the likeliest component would be too small where components overlap.
         """
-        from skewfit.models.residuals import DistanceDistribution, Residuals
-
         mixture, d = self.errors(keys), len(data.names)
         memberships = np.exp(mixture.log_memberships(data.y)).reshape(len(data.y), -1)
         fitted = np.array([each.frame.xi for each in mixture.components])[memberships.argmax(axis=1)]

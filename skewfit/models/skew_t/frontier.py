@@ -19,6 +19,7 @@ from skewfit.models.skew_t.derivatives import log_likelihood
 from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t.parametrization import Parametrization
 from skewfit.models.skew_t_family.shapes import lengths
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import FIRST_RADIUS, SMALLEST_RADIUS, Status, next_radius, trust_step
@@ -111,15 +112,13 @@ def softened(objective: SkewTObjective, edges: Starts, alpha_star: float) -> Sta
 
 def finite_alpha(objective: SkewTObjective, points: Floats) -> Floats:
     """Return one frontier point with a finite alpha*, just large enough to lose under `FINE.frontier`."""
-    from scipy.special import stdtrit
-
     sample = objective.sample
     at = objective.layout.unpack(with_alpha_star(objective.layout, points, 1.0))
     mapped, tau, d = at.residual_maps()[0] @ sample.values[0], at.tau[0], objective.layout.d
     t = mapped[-1] * np.sqrt((1 + d * tau) / (1 + tau * np.einsum("kn,kn->n", mapped[:-1], mapped[:-1])))
     # A tail falls at least as fast as 1/t, which bounds the other rows by the nearest.
     nearest_rows = (sample.row_weights * (t.min() / t)).sum()
-    needed = -stdtrit(1 / max(tau, 1e-8) + d, FINE.frontier / max(nearest_rows, 1.0))
+    needed = -special.stdtrit(1 / max(tau, 1e-8) + d, FINE.frontier / max(nearest_rows, 1.0))
     return with_alpha_star(objective.layout, points, needed / t.min())
 
 

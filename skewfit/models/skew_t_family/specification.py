@@ -2,14 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from skewfit.errors import InputError
 from skewfit.limits import SMALLEST_NU
+from skewfit.models.null_distributions import NullDistribution, chi_square, largest_skewness
 from skewfit.models.specification import Specification
-
-if TYPE_CHECKING:
-    from skewfit.models.null_distributions import NullDistribution
 
 
 @dataclass(frozen=True)
@@ -64,18 +61,16 @@ class SkewTSpecification(Specification):
         """Whether a penalty on alpha is subtracted: that of `mple`, or the prior's under `bayes`."""
         return self.method != "mle" and self.skewed
 
-    def null_distribution(self, null: Specification, d: int, has_constant: bool) -> "NullDistribution | None":
+    def null_distribution(self, null: Specification, d: int, has_constant: bool) -> NullDistribution | None:
         """Return the likelihood ratio's distribution if `null` is strictly nested in this model, or None."""
-        from skewfit.models import null_distributions
-
         if not isinstance(null, SkewTSpecification) or null.skewed > self.skewed:
             return None
         adds_alpha, frees_nu = self.skewed > null.skewed, self.fixed_nu != null.fixed_nu
         if (frees_nu and self.fixed_nu) or not (adds_alpha or frees_nu):
             return None
         if null.fixed_nu != math.inf:
-            return null_distributions.chi_square(d * adds_alpha + frees_nu)
+            return chi_square(d * adds_alpha + frees_nu)
         # Without a constant among the terms, the location cannot mimic a small alpha.
         if adds_alpha and has_constant and d > 1:
-            return null_distributions.largest_skewness(d, with_boundary=frees_nu)
-        return null_distributions.chi_square(d * adds_alpha, with_boundary=frees_nu)
+            return largest_skewness(d, with_boundary=frees_nu)
+        return chi_square(d * adds_alpha, with_boundary=frees_nu)
