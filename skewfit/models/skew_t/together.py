@@ -45,6 +45,9 @@ _SCREEN_GAP, _SCREEN_GAP_PER_ROW = 3, 0.02  # how far behind the best such a rou
 _EDGE_GAP = 2  # and how far a finished one may be, for a maximum just inside it to be sought
 
 _HEAVY_TAU = 0.7  # with heavier tails, any cluster of rows can hold a maximum
+# Below both, a run is as good as at the normal distribution. tests/inference/test_bootstrap.py has such a
+# set.
+_STUCK_TAU, _STUCK_ETA = 0.01, 0.25
 _BIMODAL = 0.68  # Sarle's coefficient is 5/9 for the uniform and the exponential, and 1 for two clusters
 
 
@@ -76,7 +79,10 @@ def search_together(objective: SkewTObjective, tasks: Integers, precision: Preci
         runs = with_inward_runs(objective, runs, near, INWARD, precision)
 
     best, is_hard = runs.winners(), np.ones(count, dtype=bool)
-    is_hard[best.tasks] = best.points[:, -1] > _HEAVY_TAU
+    eta, tau = best.points[:, -2:].T
+    # With light tails alpha = 0 is a stationary point, at which a run from the wrong side stops.
+    is_stuck = model.skewed & (tau < _STUCK_TAU) & (np.abs(eta) < _STUCK_ETA)
+    is_hard[best.tasks] = (tau > _HEAVY_TAU) | is_stuck
     is_hard[tasks] |= moments.skewness**2 + 1 > _BIMODAL * moments.kurtosis
     is_hard[runs.tasks[np.isin(runs.status, [Status.DIVERGED, Status.STALLED])]] = True
     return runs, is_hard
