@@ -24,9 +24,12 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/everyday.py
 	$(BIN)/python benchmarks/mixture_speed.py
+	$(BIN)/python benchmarks/returns.py
+	$(BIN)/python -m benchmarks.heuristics
 
 study: $(VENV)/.installed-study
 	$(BIN)/python benchmarks/study.py
+	$(BIN)/python benchmarks/suggestions_study.py
 
 clean:
 	rm -rf $(VENV) build

@@ -1,4 +1,4 @@
-"""The part of the study that measures `healy`'s checks. The errors' shapes take turns."""
+"""The part of the study that measures the checks of a fit. The errors' shapes take turns."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ from study_tools import SHAPES, Study, percent, show
 
 import skewfit
 
-NAMES = ("location", "spread", "shape", "serial")
+NAMES = ("location", "spread", "shape", "tails", "serial")
 CASES = [
     ("Right model", 30),
     ("Right model", 100),
@@ -23,8 +23,8 @@ CASES = [
 
 def failures(case: str, rows: int, seed: int) -> list[bool]:
     rng, (alpha, nu) = np.random.default_rng([7, rows, seed]), SHAPES[seed % len(SHAPES)]
-    law, x = skewfit.distribution("st", alpha=alpha, nu=nu), rng.uniform(size=rows)
-    errors, width = law.rvs(rows, random_state=rng), float(np.ptp(law.ppf([0.25, 0.75])))
+    distribution, x = skewfit.distribution("st", alpha=alpha, nu=nu), rng.uniform(size=rows)
+    errors, width = distribution.rvs(rows, random_state=rng), float(np.ptp(distribution.ppf([0.25, 0.75])))
     table, options = {"x": x, "y": x + errors}, {"y": "y", "x": "x"}
     if "censored" in case:
         limit = np.quantile(table["y"], 0.7)
@@ -49,4 +49,4 @@ def failures(case: str, rows: int, seed: int) -> list[bool]:
 def checks_table(study: Study) -> None:
     show("Data", "Rows", *NAMES, "Any", header=True)
     for case, rows in CASES:
-        show(case, rows, *map(percent, study.shares(partial(failures, case, rows))))
+        show(case, rows, *map(percent, study.fractions(partial(failures, case, rows))))

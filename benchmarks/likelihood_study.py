@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from scipy import special
-from study_tools import SHAPES, SHARES, Study, percent, quantiles_covered, regression_sample, show
+from study_tools import PROBABILITIES, SHAPES, Study, percent, quantiles_covered, regression_sample, show
 
 import skewfit
 from skewfit.inference.bootstrap import bootstrap
@@ -52,9 +52,9 @@ def rejections(
     n: int, d: int, null: str, alternatives: list[str], with_bootstrap: bool, seed: int
 ) -> list[list[float]]:
     """For each alternative: whether the large-sample and the calibrated test reject a true null at 5%."""
-    law = skewfit.distribution(null, xi=np.zeros(d), **NULLS[null])
-    y = law.rvs(n, random_state=np.random.default_rng([1, n, d, seed])).reshape(n, d)
-    data = Observations(y, np.ones((n, 1)), tuple(law.names), ("intercept",))
+    distribution = skewfit.distribution(null, xi=np.zeros(d), **NULLS[null])
+    y = distribution.rvs(n, random_state=np.random.default_rng([1, n, d, seed])).reshape(n, d)
+    data = Observations(y, np.ones((n, 1)), tuple(distribution.names), ("intercept",))
     result = compare(data, models_to_compare([null, *alternatives], None, "mle"))
     result.tests[:] = [test for test in result.tests if test.null == null]
     if with_bootstrap:
@@ -76,7 +76,7 @@ def coverage_table(study: Study) -> None:
     show("n", "Method", "Parameter", *intervals, "Estimate infinite", header=True)
     # The penalty fades as n grows, so only the smallest samples are also fitted with it.
     for n, method in [(SIZES[0], "mple"), *((n, "mle") for n in SIZES)]:
-        *covered, alpha, nu = study.shares(partial(coverage, n, method))
+        *covered, alpha, nu = study.fractions(partial(coverage, n, method))
         for name, (wald, exists, profile, resampled) in zip(TRUTH, np.reshape(covered, (4, 4)), strict=True):
             infinite = {"alpha": percent(alpha), "nu": percent(nu)}.get(name, "")
             show(f"{n:,}", method, name, *map(percent, (wald, wald / exists, profile, resampled)), infinite)
@@ -86,28 +86,37 @@ def size_table(study: Study) -> None:
     show("Test", *(f"n = {n:,}" for n in SIZES), header=True)
     for null in NULLS:
         others = [alternative for own, alternative in TESTS if own == null]
-        found = [study.shares(partial(rejections, n, 1, null, others, True)) for n in SIZES]
+        found = [study.fractions(partial(rejections, n, 1, null, others, True)) for n in SIZES]
         for k, other in enumerate(others):
             show(f"{null} against {other}", *(" / ".join(map(percent, column[k])) for column in found))
-    found = [study.shares(partial(rejections, n, 2, "normal", ["sn"], False)) for n in SIZES]
-    show("normal against sn, d = 2", *(f"{percent(column[0][0])} / not run" for column in found))
-    show("Healy's, for st", *(f"none / {percent(study.shares(partial(healy_rejects, n)))}" for n in SIZES))
+    show("Healy's, for st", *(f"none / {percent(study.fractions(partial(healy_rejects, n)))}" for n in SIZES))
+
+
+def several_size_table(study: Study) -> None:
+    show("Large-sample test", *(f"n = {n:,}" for n in SIZES), header=True)
+    for d in (2, 4):
+        found = [study.fractions(partial(rejections, n, d, "normal", ["sn"], False)) for n in SIZES]
+        show(f"normal against sn, d = {d}", *(percent(column[0][0]) for column in found))
 
 
 def delta_method(n: int, alpha: float, nu: float, seed: int) -> list[float]:
     """Whether the intervals drew a warning, and if not whether each quantile's covers."""
-    y, x, law = regression_sample(n, alpha, nu, seed)
-    rows = skewfit.predict(skewfit.fit(y, x, draws=0), [0.0], quantiles=SHARES, intervals=True)
-    return [1, *[np.nan] * len(SHARES)] if rows.warnings else [0, *quantiles_covered(rows.columns(), law)]
+    y, x, distribution = regression_sample(n, alpha, nu, seed)
+    rows = skewfit.predict(skewfit.fit(y, x, draws=0), [0.0], quantiles=PROBABILITIES, intervals=True)
+    return (
+        [1, *[np.nan] * len(PROBABILITIES)]
+        if rows.warnings
+        else [0, *quantiles_covered(rows.columns(), distribution)]
+    )
 
 
 def covariance_table(study: Study) -> None:
-    show("n", "α", "ν", "Warned", *(f"{share:.0%}" for share in SHARES), header=True)
+    show("n", "α", "ν", "Warned", *(f"{probability:.0%}" for probability in PROBABILITIES), header=True)
     for n in (500, 1000):
         for alpha, nu in SHAPES:
             outcomes = study.outcomes(partial(delta_method, n, alpha, nu))
             unwarned = outcomes[outcomes[:, 0] == 0, 1:]
-            covered = unwarned.mean(axis=0) if len(unwarned) >= 30 else np.full(len(SHARES), np.nan)
+            covered = unwarned.mean(axis=0) if len(unwarned) >= 30 else np.full(len(PROBABILITIES), np.nan)
             show(f"{n:,}", alpha, nu, percent(outcomes[:, 0].mean()), *map(percent, covered))
 
 
@@ -139,4 +148,4 @@ def unwarned_table(study: Study) -> None:
     tests = ["normal, t", "normal, sn", "normal, st", "t, st", "sn, st"]
     show("n", "d", "Covariates", *tests, header=True)
     for sizes in UNWARNED:
-        show(*sizes, *map(percent, study.shares(partial(unwarned_rejections, *sizes))))
+        show(*sizes, *map(percent, study.fractions(partial(unwarned_rejections, *sizes))))

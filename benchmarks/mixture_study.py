@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from study_tools import SHAPES, SHARES, Study, percent, quantiles_covered, show
+from study_tools import PROBABILITIES, SHAPES, Study, percent, quantiles_covered, show
 
 import skewfit
 from skewfit.distributions.base import Distribution
@@ -85,7 +85,7 @@ def warnings_given(case: str, rows: int, seed: int) -> list[bool]:
 def warnings_table(study: Study) -> None:
     show("Data", "Rows", *(f"`{code}`" for code in CODES), "Any", header=True)
     for case, rows in WARNING_CASES:
-        show(case, rows, *map(percent, study.shares(partial(warnings_given, case, rows))))
+        show(case, rows, *map(percent, study.fractions(partial(warnings_given, case, rows))))
 
 
 def covered(rows: int, seed: int) -> list[bool]:
@@ -95,15 +95,24 @@ def covered(rows: int, seed: int) -> list[bool]:
     fit = skewfit.fit(truth.rvs(rows, np.random.default_rng([13, rows, seed])), components=2)
     values = {"proportion[1]": 0.4, "xi[1]": 0, "omega[1]": 1, "alpha[1]": 3, "nu": 6}
     held = [fit.estimates[name].lower <= value <= fit.estimates[name].upper for name, value in values.items()]
-    return held + quantiles_covered(skewfit.predict(fit, quantiles=SHARES, intervals=True).columns(), truth)
+    return held + quantiles_covered(
+        skewfit.predict(fit, quantiles=PROBABILITIES, intervals=True).columns(), truth
+    )
 
 
 def coverage_table(study: Study) -> None:
     show(
-        "Rows", "proportion", "xi", "omega", "alpha", "nu", *(f"{share:.0%}" for share in SHARES), header=True
+        "Rows",
+        "proportion",
+        "xi",
+        "omega",
+        "alpha",
+        "nu",
+        *(f"{probability:.0%}" for probability in PROBABILITIES),
+        header=True,
     )
     for rows in (200, 1000):
-        show(rows, *map(percent, study.shares(partial(covered, rows))))
+        show(rows, *map(percent, study.fractions(partial(covered, rows))))
 
 
 def shortfall(count: int, fitted: int, d: int, seed: int) -> float:

@@ -6,7 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from study_tools import SHAPES, SHARES, SLOPE, Study, percent, quantiles_covered, regression_sample, show
+from study_tools import (
+    PROBABILITIES,
+    SHAPES,
+    SLOPE,
+    Study,
+    percent,
+    quantiles_covered,
+    regression_sample,
+    show,
+)
 
 import skewfit
 
@@ -20,44 +29,51 @@ def covers(estimate: object, true: float) -> bool:
 
 
 def one_response(n: int, alpha: float, nu: float, seed: int) -> list[float]:
-    y, x, law = regression_sample(n, alpha, nu, seed)
+    y, x, distribution = regression_sample(n, alpha, nu, seed)
     fit = skewfit.fit(y, x, method="bayes", draws=DRAWS)
-    predicted = skewfit.predict(fit, [0.0], quantiles=SHARES, intervals=True).columns()
-    within = np.ptp(law.cdf([predicted["quantile_0.05"][0], predicted["quantile_0.95"][0]]))
+    predicted = skewfit.predict(fit, [0.0], quantiles=PROBABILITIES, intervals=True).columns()
+    within = np.ptp(distribution.cdf([predicted["quantile_0.05"][0], predicted["quantile_0.95"][0]]))
     truth = {"beta[intercept]": 0, "omega": 1, "alpha": alpha, "nu": nu}
     parameters = [covers(fit.estimates[name], true) for name, true in truth.items()]
-    return [covers(fit.estimates["beta[x]"], SLOPE), *quantiles_covered(predicted, law), within, *parameters]
+    return [
+        covers(fit.estimates["beta[x]"], SLOPE),
+        *quantiles_covered(predicted, distribution),
+        within,
+        *parameters,
+    ]
 
 
 def one_response_table(study: Study) -> None:
-    quantiles = [f"{share:.0%}" for share in SHARES]
+    quantiles = [f"{probability:.0%}" for probability in PROBABILITIES]
     show("n", "α", "ν", "Slope", *quantiles, "New row", "ξ", "ω", "α", "ν", header=True)
     for n in (30, 50, 200):
         for alpha, nu in SHAPES:
-            show(n, alpha, nu, *map(percent, study.shares(partial(one_response, n, alpha, nu))))
+            show(n, alpha, nu, *map(percent, study.fractions(partial(one_response, n, alpha, nu))))
 
 
 def several_responses(d: int, seed: int) -> list[float]:
-    """The shapes take turns. Gives the gain in log density for a new row, then the shares covered."""
+    """The shapes take turns. Gives the gain in log density for a new row, then the fractions covered."""
     (alpha_star, nu), rng = SEVERAL_SHAPES[seed % len(SEVERAL_SHAPES)], np.random.default_rng([4, d, seed])
     Omega, direction = 0.5 + 0.5 * np.eye(d), np.resize([1, -0.4, 0.6], d)
     alpha = direction * alpha_star / np.sqrt(direction @ Omega @ direction)
-    law = skewfit.distribution(Omega=Omega, alpha=alpha, nu=nu)
-    y, new = law.rvs(10 * d, rng), law.rvs(100, rng)
+    distribution = skewfit.distribution(Omega=Omega, alpha=alpha, nu=nu)
+    y, new = distribution.rvs(10 * d, rng), distribution.rvs(100, rng)
     fit, symmetric = skewfit.fit(y, method="bayes", draws=DRAWS), skewfit.fit(y, family="t")
     ours, theirs = (
         skewfit.density(each, at=new, what="logpdf").columns()["logpdf"].mean() for each in (fit, symmetric)
     )
     found = fit.estimates | fit.moments
     truths = {
-        "mean[{0}]": law.mean(),
+        "mean[{0}]": distribution.mean(),
         "xi[{0}]": np.zeros(d),
         "Omega[{0},{0}]": np.ones(d),
         "alpha[{0}]": alpha,
         "nu": [nu] * d,
     }
     covered = [
-        np.mean([covers(found[name.format(y)], true) for y, true in zip(law.names, values, strict=True)])
+        np.mean(
+            [covers(found[name.format(y)], true) for y, true in zip(distribution.names, values, strict=True)]
+        )
         for name, values in truths.items()
     ]
     return [ours - theirs, *covered, "few-draws" in fit.warning_codes]
@@ -68,8 +84,8 @@ def several_responses_table(study: Study) -> None:
     for d in (4, 10):
         outcomes = study.outcomes(partial(several_responses, d))
         for turn, shape in enumerate(SEVERAL_SHAPES):
-            gain, *shares = outcomes[turn :: len(SEVERAL_SHAPES)].mean(axis=0)
-            show(d, *shape, f"{gain:+.3f}", *map(percent, shares))
+            gain, *fractions = outcomes[turn :: len(SEVERAL_SHAPES)].mean(axis=0)
+            show(d, *shape, f"{gain:+.3f}", *map(percent, fractions))
 
 
 def cross_validated(folder: Path, case: dict) -> list[list[float]]:

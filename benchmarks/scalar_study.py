@@ -45,9 +45,9 @@ def slopes_table(study: Study, methods: tuple[str, ...] = ("mle", "bayes")) -> N
     show(f"{ROWS} rows", "Method", "Slope of ξ", "Slope of log ω", header=True)
     for design, label in DESIGNS.items():
         for method in methods:
-            show(label, method, *map(percent, study.shares(partial(slopes_covered, design, method))))
+            show(label, method, *map(percent, study.fractions(partial(slopes_covered, design, method))))
 
 
 def scale_test_table(study: Study) -> None:
     show("Test", "Rejects without a warning", header=True)
-    show("A constant scale, 150 rows", percent(study.shares(constant_scale_rejected)))
+    show("A constant scale, 150 rows", percent(study.fractions(constant_scale_rejected)))

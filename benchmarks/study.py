@@ -1,4 +1,4 @@
-"""The intervals' coverage and the tests' size, by simulation. Prints the tables of docs/inference.md.
+"""The intervals' coverage and the tests' size, by simulation. Prints the tables of docs/calibration.md.
 
     python benchmarks/study.py [--only PART,...] [--samples N] [--jobs -1] [--corpus FOLDER]
 
@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 
 import checks_study
+import cluster_study
+import coverage_study
 import likelihood_study
 import mixture_study
 import posterior_study
@@ -20,12 +22,16 @@ from skewfit.inference.parallel import Workers
 
 # Each part, and its samples for a cell.
 PARTS = {
+    "real-columns": (coverage_study.real_columns_table, 200),
+    "true-model": (coverage_study.true_model_table, 200),
+    "clusters": (cluster_study.coin_flip_table, 300),
     "posterior": (posterior_study.one_response_table, 1000),
     "several": (posterior_study.several_responses_table, 1000),
     "validation": (posterior_study.validation_table, 0),
     "covariance": (likelihood_study.covariance_table, 300),
     "coverage": (likelihood_study.coverage_table, 300),
     "size": (likelihood_study.size_table, 300),
+    "several-size": (likelihood_study.several_size_table, 300),
     "unwarned": (likelihood_study.unwarned_table, 200),
     "scalar": (scalar_study.slopes_table, 1000),
     "scale-test": (scalar_study.scale_test_table, 500),

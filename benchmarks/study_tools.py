@@ -1,4 +1,4 @@
-"""What the parts of the simulation study share."""
+"""What the parts of the simulation study fraction."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 import skewfit
 from skewfit.inference.parallel import Workers
 
-SHARES = (0.01, 0.05, 0.5, 0.95, 0.99)
+PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
 SHAPES = [(0, np.inf), (0, 2.5), (3, 5), (20, np.inf), (20, 2.5)]  # alpha and nu
 SLOPE = 0.5
 
@@ -24,23 +24,29 @@ class Study:
         """A row for each seed."""
         return np.array(self.workers.map(function, range(self.samples)), dtype=float)
 
-    def shares(self, function: Callable[[int], object]) -> np.ndarray:
+    def fractions(self, function: Callable[[int], object]) -> np.ndarray:
         return self.outcomes(function).mean(axis=0)
 
 
 def regression_sample(n: int, alpha: float, nu: float, seed: int) -> tuple[np.ndarray, np.ndarray, object]:
-    """y, x, and the law of y where x is 0."""
-    rng, law = (
+    """y, x, and the distribution of y where x is 0."""
+    rng, distribution = (
         np.random.default_rng([3, n, int(alpha), int(min(nu, 99)), seed]),
         skewfit.distribution(alpha=alpha, nu=nu),
     )
     x = rng.standard_normal(n)
-    return SLOPE * x + law.rvs(n, rng), x, law
+    return SLOPE * x + distribution.rvs(n, rng), x, distribution
 
 
-def quantiles_covered(predicted: dict, law: object) -> list[bool]:
-    ends = ([predicted[f"quantile_{share}_{end}"][0] for end in ("lower", "upper")] for share in SHARES)
-    return [lower <= true <= upper for (lower, upper), true in zip(ends, law.ppf(SHARES), strict=True)]
+def quantiles_covered(predicted: dict, distribution: object) -> list[bool]:
+    ends = (
+        [predicted[f"quantile_{probability}_{end}"][0] for end in ("lower", "upper")]
+        for probability in PROBABILITIES
+    )
+    return [
+        lower <= true <= upper
+        for (lower, upper), true in zip(ends, distribution.ppf(PROBABILITIES), strict=True)
+    ]
 
 
 def show(*cells: object, header: bool = False) -> None:
@@ -49,5 +55,5 @@ def show(*cells: object, header: bool = False) -> None:
         print("| --- " * len(cells) + "|")
 
 
-def percent(share: float) -> str:
-    return "" if np.isnan(share) else f"{100 * share:.1f}"
+def percent(fraction: float) -> str:
+    return "" if np.isnan(fraction) else f"{fraction:.1%}"

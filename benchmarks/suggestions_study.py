@@ -1,6 +1,6 @@
 """Follow `report`'s first suggestion on real data, and count how often that ends without a failed verdict.
 
-    python benchmarks/suggestions_study.py FOLDER
+    python benchmarks/suggestions_study.py [FOLDER]
 
 FOLDER holds the corpus that `export_corpus.R` writes. Its bounded problems with one response are used.
 """
@@ -28,7 +28,11 @@ def report(arguments: list[str], output: Path) -> tuple[dict, float]:
 
 
 def main() -> None:
-    folder, output = Path(sys.argv[1]), Path("build/suggestion.json")
+    folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "shared" / "corpus"
+    if not folder.exists():
+        print(f"There is no corpus in {folder}, so the suggestions were not measured.")
+        return
+    output = Path("build/suggestion.json")
     output.parent.mkdir(exist_ok=True)
     cases = json.loads((folder / "cases.json").read_text())
     cases = [case for case in cases if len(case["y"]) == 1 and case["kind"] != "unbounded"]

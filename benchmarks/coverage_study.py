@@ -1,0 +1,84 @@
+"""The parts of the study that measure the allowance for misfit, on real columns and on true skew t's."""
+
+import json
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from study_tools import PROBABILITIES, SHAPES, Study, percent, show
+
+import skewfit
+
+METHODS = ("mle", "bayes")
+NEW_WARNINGS = ("check-", "ruled-out", "impossible")
+
+
+def without_the_rows(fit: object) -> dict:
+    """Return a saved fit as earlier releases wrote it, whose intervals take the model as right."""
+    return {key: value for key, value in fit.to_dict().items() if key not in ("sample", "checks")}
+
+
+def intervals(model: object) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Return the lower and the upper ends of the quantiles' intervals, and the warnings' codes."""
+    found = skewfit.density(model, quantiles=PROBABILITIES, intervals=True)
+    return found.columns()["quantile_lower"], found.columns()["quantile_upper"], found.warning_codes
+
+
+def real_sample(paths: list[Path], rows: int, method: str, seed: int) -> list[float]:
+    """Return whether each interval covers: of quantiles, of tail probabilities, and of the model alone.
+
+    The columns take turns. A maximum without a covariance has no intervals, and gives NaN.
+    """
+    column = pd.read_csv(paths[seed % len(paths)])["y"].to_numpy(float)
+    truth = np.quantile(column, PROBABILITIES, method="inverted_cdf")
+    sample = np.random.default_rng([11, rows, seed]).choice(column, rows)
+    fit = skewfit.fit(sample, method=method, draws=1000 if method == "bayes" else 0)
+    tails = skewfit.density(fit, at=truth, what="cdf", intervals=True).columns()
+    pairs = [
+        (intervals(fit)[:2], truth),
+        ((tails["cdf_lower"], tails["cdf_upper"]), np.mean(column[:, None] <= truth, axis=0)),
+        (intervals(without_the_rows(fit))[:2], truth),
+    ]
+    return np.concatenate(
+        [np.where(np.isnan(low), np.nan, (low <= true) & (true <= high)) for (low, high), true in pairs]
+    )
+
+
+def real_columns_table(study: Study) -> None:
+    folder = study.corpus.parent / "populations"
+    if not folder.exists():
+        print(f"\nThere are no real columns in {folder}, so their coverage was not measured.")
+        return
+    paths = [folder / case["file"] for case in json.loads((folder / "cases.json").read_text())]
+    show("Method", "Rows", "Interval of", *(f"{p:.0%}" for p in PROBABILITIES), header=True)
+    for method in METHODS:
+        for rows in (50, 200, 1000):
+            covered = np.nanmean(study.outcomes(partial(real_sample, paths, rows, method)), axis=0).reshape(
+                3, -1
+            )
+            for label, own in zip(("quantile", "probability", "quantile, model alone"), covered, strict=True):
+                show(method, rows, label, *map(percent, own))
+
+
+def true_sample(rows: int, method: str, seed: int) -> list[float]:
+    """Return whether a true skew t draws a warning of misfit, and how much wider each interval is for it."""
+    alpha, nu = SHAPES[seed % len(SHAPES)]
+    y = skewfit.distribution(alpha=alpha, nu=nu).rvs(
+        rows, random_state=np.random.default_rng([12, rows, seed])
+    )
+    fit = skewfit.fit(y, method=method, draws=1000 if method == "bayes" else 0)
+    (lower, upper, codes), (plain_lower, plain_upper, _) = intervals(fit), intervals(without_the_rows(fit))
+    return [
+        any(code.startswith(NEW_WARNINGS) for code in codes),
+        *((upper - lower) / (plain_upper - plain_lower)),
+    ]
+
+
+def true_model_table(study: Study) -> None:
+    show("Method", "Rows", "Warned", "Median width", *(f"at {p:.0%}" for p in PROBABILITIES), header=True)
+    for method in METHODS:
+        for rows in (50, 200, 1000, 10_000):
+            found = study.outcomes(partial(true_sample, rows, method))
+            widths = [np.nanmedian(found[:, 1:]), *np.nanmedian(found[:, 1:], axis=0)]
+            show(method, rows, percent(found[:, 0].mean()), *(f"{width:.2f}" for width in widths))
