@@ -98,6 +98,8 @@ class Backtest(Result):
         self.quantiles: list[QuantileTest] = list(self._tests(job.level))
         self.forecasts: int = len(found.rows)
         self.refits: int = found.refits
+        forecast = dataset.kept.take(found.rows)
+        self._source = SourceFrame.of(forecast, echoed(forecast, forecast.names))
         parts = {name: {"terms": part.terms} for name, part in data.parts.items()}
         self._title = heading({"names": data.names, "terms": data.terms, **parts}, job.model, "backtest")
 
@@ -200,9 +202,7 @@ class Backtest(Result):
 
     def table(self) -> "pd.DataFrame":
         """Return the command's CSV as a data frame, with the index and the column types of the input's."""
-        rows = self._found.splits.dataset.kept.take(self._found.rows)
-        source = SourceFrame.of(rows, echoed(rows, rows.names))
-        return super().table() if source is None else source.restored(super().table())
+        return super().table() if self._source is None else self._source.restored(super().table())
 
     def _repr_html_(self) -> str:
         return self._preformatted()

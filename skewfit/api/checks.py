@@ -122,7 +122,7 @@ class Examination:
             return " ".join([advice, *(f"If they are returns, give {cure.flags}." for cure in cures[:1])])
         if not cures:
             return _LAST_RESORTS.get(check.name, _LOOK)
-        return f"{cures[0].purpose}: {cures[0].flags}."
+        return cures[0].advice
 
     def tell(self, journal: Journal, cautions_are_warnings: bool = False) -> None:
         """Warn of each failed check. A check that ends in a caution is a note, unless they are warnings."""

@@ -37,6 +37,12 @@ class Cure:
 
     purpose: str
     changes: dict[str, Value]
+    without: str | None = None  # the flag to leave out, where that is the whole of the change
+
+    @property
+    def advice(self) -> str:
+        """The cure as a sentence."""
+        return f"{self.purpose}: {f'leave out {self.without}' if self.without else self.flags}."
 
     @property
     def flags(self) -> str:
@@ -111,10 +117,10 @@ class Cures:
 
     def _for_shape(self, faults: list[Finding]) -> Iterator[Cure]:
         model, data, response = self.model, self.dataset.observations, faults[0].response
-        if not (model.skewed and model.family in ("st", "jones-faddy") and model.nu is None):
-            yield Cure(
-                "Free the skew and the tails" + (", and leave out --nu" if model.nu else ""), {"family": "st"}
-            )
+        if not (model.skewed and model.family in ("st", "jones-faddy")):
+            yield Cure("Free the skew and the tails", {"family": "st"})
+        elif model.nu is not None:
+            yield Cure("Free the tails", {"family": model.family}, without="--nu")
         if response and (step := self._rounding_step(response)):
             yield from self._scalar(f"Allow for rounding to steps of {step:g}", faults, rounded=step)
         if faults[0].kind == "tails":

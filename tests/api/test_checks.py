@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import skewfit
-from skewfit.inference import checks
+from skewfit.inference.checks.findings import Covariate
+from skewfit.inference.checks.trends import Trends
 
 N = 500
 
@@ -26,9 +27,8 @@ def failed(found):
 @pytest.mark.parametrize("alpha, nu", [(0, np.inf), (3, 5), (20, 2.5)])
 def test_a_right_model_passes_and_a_growing_spread_is_mended_by_its_remedy(alpha, nu):
     x, errors, _ = sample(1, alpha, nu)
-    assert [check["passed"] for check in checked({"x": x, "y": x + errors}, formula="y ~ x").values()] == [
-        True
-    ] * 4
+    right = checked({"x": x, "y": x + errors}, formula="y ~ x")
+    assert [check["passed"] for check in right.values()] == [True] * 5
     table = {"x": x, "y": x + errors * 3**x}
     found = checked(table, formula="y ~ x")
     assert failed(found) == ["spread"]
@@ -47,7 +47,7 @@ def test_two_modes_are_mended_by_naming_the_group():
     _, errors, rng = sample(3)
     group = rng.integers(2, size=N)
     table = {"g": np.array(["a", "b"])[group], "y": errors + 4 * group}
-    assert failed(checked(table, y="y")) == ["shape"]
+    assert failed(checked(table, y="y")) == ["shape", "tails"]
     found = checked(table, y="y", x="g")
     assert failed(found) == []
     assert found["location"]["passed"] is None
@@ -65,22 +65,22 @@ def test_dependence_is_mended_by_a_lag_of_the_transformed_response():
     _, y, _ = sample(5)
     for row in range(1, N):
         y[row] += 0.5 * y[row - 1]
-    table = {"v": np.exp(y)}
-    assert "add log(lag(v)) to" in checked(table, formula="log(v) ~ 1")["serial"]["remedy"]
-    assert failed(checked(table, formula="log(v) ~ log(lag(v))")) == []
+    table = {"v": np.exp(y), "t": np.arange(N)}
+    assert "'log(v) ~ lag(log(v))'" in checked(table, formula="log(v) ~ 1", time="t")["serial"]["remedy"]
+    assert failed(checked(table, formula="log(v) ~ lag(log(v))", time="t")) == []
 
 
-def test_runs_of_large_residuals_are_mended_by_a_lagged_scale():
+def test_runs_of_large_residuals_are_mended_by_volatility():
     y = np.random.default_rng(6).standard_normal(2 * N)
     for row in range(1, len(y)):
         y[row] *= np.exp(0.35 * min(abs(y[row - 1]), 4))
-    assert "--scale 'abs(lag(y))'" in checked({"y": y})["serial"]["remedy"]
-    assert failed(checked({"y": y}, y="y", scale="abs(lag(y))")) == []
+    assert "--volatility" in checked({"y": y})["serial"]["remedy"]
+    assert failed(checked({"y": y}, volatility=True)) == []
 
 
 def test_what_cannot_be_tested_says_so(sample_data):
     glass = checked(sample_data / "glass.csv")
-    assert [check["passed"] for check in glass.values()] == [None, None, True, None]
+    assert [check["passed"] for check in glass.values()] == [None, None, True, True, None]
     assert "sorted" in glass["serial"]["finding"]
     assert {check["p_value"] for check in checked({"y": sample(7)[1][:12]}, family="normal").values()} == {
         None
@@ -99,7 +99,7 @@ def test_weights_count_as_repeated_rows():
 def test_the_test_of_levels_is_the_analysis_of_variance():
     rng = np.random.default_rng(9)
     codes, values = rng.integers(4, size=80), rng.standard_normal(80)
-    trends = checks._Trends.along(checks.Covariate("g", codes, True), np.arange(80), np.ones(80))
+    trends = Trends.along(Covariate("g", codes, True), codes, np.ones(80))
     expected = stats.f_oneway(*(values[codes == code] for code in range(4))).pvalue
     assert trends.p_value(values, 3, 0) == pytest.approx(expected, rel=1e-10)
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import skewfit
+from tests.conftest import ROOT
 
 MODEL = {"y": "albumin", "x": "day,drug", "cluster": "patient"}
 
@@ -90,3 +91,13 @@ def test_what_cannot_allow_for_clusters_says_so(liver):
     )
     with pytest.raises(skewfit.InputError, match="one cluster"):
         skewfit.fit(liver.assign(patient=1), **MODEL)
+
+
+def test_the_fixture_of_the_third_format_opens_whole(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    saved = skewfit.load("tests/saved/3/clustered.json")
+    repeated = skewfit.fit(saved)
+    assert repeated.clusters == saved.clusters == 40
+    assert repeated.estimates["beta[drug]"].se == pytest.approx(saved.estimates["beta[drug]"].se, rel=1e-3)
+    ours, theirs = (skewfit.predict(fit, {"drug": [1]}, intervals=True).table() for fit in (saved, repeated))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-2)

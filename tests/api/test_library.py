@@ -49,6 +49,7 @@ CALLS = {
     "healy": lambda: skewfit.healy(FRAME["y"].to_numpy(), family="sn"),
     "compare": lambda: skewfit.compare(FRAME["y"], family="sn,jones-faddy"),
     "report": lambda: skewfit.report(FRAME, y="y", family="normal"),
+    "backtest": lambda: skewfit.backtest(FRAME, y="y", family="t", folds=3, seed=1),
     "match": lambda: skewfit.match(quantiles={0.05: -2, 0.25: 0.9, 0.75: 3.2, 0.95: 4.4}),
     "match of a table": matched,
     "density": lambda: skewfit.density(**FAR),

@@ -37,8 +37,8 @@ def test_the_page_stands_alone_and_keeps_names_as_text(run, tmp_path):
     assert not page.tags & {"script", "link", "iframe", "a"}
     assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 2
     assert name in page.text and level in page.text
-    order = ["The model passes", "Estimates", "Tail quantiles", "Comparison of", "Checks", "SHA-256"]
-    assert sorted(order, key=page.text.index) == order
+    order = ["What was found", "Estimates", "Tail quantiles", "Comparison of", "Checks\n", "To reproduce"]
+    assert sorted(order, key=lambda heading: page.text.index(f"\n{heading}")) == order
 
 
 def test_the_numbers_are_those_of_the_other_commands(sample_data):

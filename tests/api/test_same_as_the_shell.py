@@ -23,6 +23,7 @@ CALLS = [
     ("healy", GLASS, {"kind": "qq", "marginals": True, "outliers": 2, "bootstrap": 9, "seed": 1}),
     ("compare", GLASS, {"family": ["normal", "t"], "bootstrap": 9, "seed": 1}),
     ("report", GLASS, {"family": "t", "draws": 0}),
+    ("backtest", GLASS, {"family": "t", "folds": 3, "quantiles": [0.1, 0.9], "seed": 1}),
     ("match", str(ROOT / "sample_data/forecasts.csv"), {"quantiles": "0.05=q05,0.25=q25,0.95=q95", "nu": 6}),
     ("density", MODEL, {"marginal": "BMI", "quantiles": [0.01, 0.5], "upper": True, "what": "pdf"}),
     ("density", MODEL, {"points": AIS, "what": ["logpdf"], "nu": 3}),

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import skewfit
+from tests.conftest import ROOT
 
 FORMULA = "diff(log(DAX)) ~ 1"
 
@@ -135,3 +136,11 @@ def test_prices_in_place_of_returns_get_a_warning_and_next_needs_no_unknown_cova
     assert "not-returns" in skewfit.fit(stocks, y="DAX", volatility=True, family="normal").warning_codes
     with pytest.raises(skewfit.InputError, match="needs the next row's 'FTSE'"):
         skewfit.predict(skewfit.fit(stocks, formula="DAX ~ FTSE", family="normal"), next=True)
+
+
+def test_the_fixture_of_the_third_format_opens_whole(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    saved = skewfit.load("tests/saved/3/volatility.json")
+    scores = skewfit.predict(saved, "sample_data/stocks.csv", what="logpdf").columns()["logpdf"]
+    assert np.nansum(scores) == pytest.approx(saved.loglik, abs=1e-4)
+    assert skewfit.fit(saved).loglik == pytest.approx(saved.loglik, abs=1e-3)

@@ -6,7 +6,8 @@ import pytest
 import yaml
 
 MODELS = sorted((Path(__file__).parents[2] / "configs" / "models").glob("*.yaml"))
-ONE_OF_EACH = [path for path in MODELS if "beta" not in path.name]
+# A mixture's components are models themselves, which only a file can hold.
+ONE_OF_EACH = [path for path in MODELS if "beta" not in path.name and path.stem != "mixture"]
 
 
 def as_flag(key, value):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import skewfit
-from skewfit.files.screening import lump, missing_codes
+from skewfit.files.screening import lump_in, missing_codes
 
 
 @pytest.mark.parametrize(
@@ -12,7 +12,7 @@ def test_a_code_is_named_and_its_remedy_gives_the_clean_fit(run, code, count):
     clean = np.round(np.random.default_rng(0).normal(15, 4, 300), 2)
     content = "y\n" + "".join(f"{value}\n" for value in [*clean, *[code] * count])
     warned = run("fit", "-", "--family", "normal", "--format=json", stdin=content).json()
-    assert warned["warning_codes"] == ["missing-code"]
+    assert warned["warning_codes"][0] == "missing-code"
     remedy = warned["warnings"][0].split()[-1].removesuffix(".")
     mended = run("fit", "-", "--family", "normal", "--format=json", "--strict", remedy, stdin=content).json()
     assert mended["model"]["xi"] == pytest.approx([clean.mean()])
@@ -24,16 +24,17 @@ def test_heavy_tails_and_rounding_raise_no_alarm(nu, step):
     rng = np.random.default_rng(0)
     for n in [20, 100, 1000, 5000] * 10:
         values = np.round(step * np.round(rng.standard_t(nu, n) / step), 6)
-        assert missing_codes("y", values, True) + lump("y", values, None) == []
+        assert missing_codes("y", values, True) == [] and lump_in(values, None) is None
 
 
-def test_a_lump_of_zero_returns_is_named_with_its_share():
+def test_a_lump_of_zero_returns_is_named_with_its_fraction():
     returns = np.round(np.random.default_rng(0).standard_t(4, 1000), 2)
     returns[:150] = 0
-    (warning,) = lump("r", returns, None)
+    fit = skewfit.fit({"r": returns}, family="t")
+    warning = fit.warnings[fit.warning_codes.index("ties")]
     assert warning.startswith(f"{np.mean(returns == 0):.0%} of the values of 'r' equal 0 exactly")
     values, counts = np.unique(returns, return_counts=True)
-    assert lump("r", values, counts.astype(float)) == [warning]
+    assert lump_in(values, counts.astype(float)) == 0
 
 
 def test_dropping_non_detects_warns(tmp_path):

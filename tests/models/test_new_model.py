@@ -131,7 +131,9 @@ def test_the_shell_answers_from_a_saved_fit_as_scipy_does(run, table):
     covariance = np.array(json.loads(saved)["covariance"]["matrix"])
     wanted = stats.logistic(*stats.logistic.fit(table.y))
 
-    (row,) = run("density", "-", "--quantiles", 0.9, "--intervals", stdin=saved).rows()
+    # Without the record of its rows, a fit's intervals are those of its model alone.
+    bare = json.dumps({key: value for key, value in json.loads(saved).items() if key != "sample"})
+    (row,) = run("density", "-", "--quantiles", 0.9, "--intervals", stdin=bare).rows()
     gradient = np.array([1, stats.logistic.ppf(0.9)])
     margins = stats.norm.ppf([0.025, 0.5, 0.975]) * np.sqrt(gradient @ covariance @ gradient)
     found = [float(row[name]) for name in ("quantile_lower", "quantile", "quantile_upper")]

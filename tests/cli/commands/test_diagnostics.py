@@ -46,7 +46,7 @@ def test_compare_takes_one_more_family_or_a_list(run):
         (["profile"], "95% likelihood interval for alpha: [-3.8307, -0.29673]"),
         (["profile", "--param", "alpha,nu", "--points", 3], "alpha \\ nu"),
         (["healy", "--bootstrap", 19, "--seed", 1], "p-value"),
-        (["compare"], "Least AIC: st."),
+        (["compare"], "AIC and BIC both prefer"),
         (["fit", "--each"], "-1.5498"),
     ],
 )

@@ -109,16 +109,17 @@ def test_rival_maxima_are_reported():
 def test_many_ties_draw_a_warning_that_names_the_value():
     y = np.r_[np.full(30, 0.25), np.random.default_rng(0).standard_normal(70)]
     result = skewfit.fit(y)
-    assert "30 of the 100 values of 'y' equal 0.25" in result.warnings[-1]
-    assert "0.429" in result.warnings[-1]
+    warning = result.warnings[result.warning_codes.index("pole")]
+    assert "30 of the 100 values of 'y' equal 0.25" in warning and "0.429" in warning
     assert result.estimates["omega"].estimate > 0.1
-    assert skewfit.fit(y, nu=4).warning_codes == ["ties"]
+    assert skewfit.fit(y, nu=4).warning_codes == ["ties", "check-shape"]
 
 
 def test_tied_rows_of_a_large_sample_are_counted_exactly():
     y = np.random.default_rng(0).standard_normal((30_000, 2))
     y[::8] = [0.5, -1.0]
-    assert "3,750 of the 30,000 rows equal (0.5, -1)" in skewfit.fit(y, family="t").warnings[-1]
+    fit = skewfit.fit(y, family="t")
+    assert "3,750 of the 30,000 rows equal (0.5, -1)" in fit.warnings[fit.warning_codes.index("pole")]
 
 
 @pytest.mark.parametrize("family", ["st", "t", "cauchy", "jones-faddy"])

@@ -1,0 +1,102 @@
+"""Each kind of cure is a command that runs as printed, mends its fault, and repeats nothing in use."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import skewfit
+from tests.conftest import ROOT
+
+N = 400
+
+
+def errors(rng, n=N):
+    return skewfit.distribution("st", alpha=2, nu=8).rvs(n, random_state=rng)
+
+
+def skewed(rng):
+    return {"y": skewfit.distribution("st", alpha=8, nu=3).rvs(N, random_state=rng)}
+
+
+def bent(rng):
+    x = rng.uniform(size=N)
+    return {"the x": x, "y": errors(rng) + 3 * (2 * x - 1) ** 2}
+
+
+def spreading(rng):
+    x = rng.uniform(size=N)
+    return {"x": x, "y": x + errors(rng) * 4**x}
+
+
+def multiplicative(rng):
+    x = rng.uniform(size=N)
+    return {"x": x, "y": np.exp(4 * x + 0.2 * rng.standard_normal(N))}
+
+
+def grouped(rng):
+    group = rng.integers(2, size=N)
+    return {"sex": np.array(["f", "m"])[group], "y": errors(rng) + 5 * group}
+
+
+def rounded(rng):
+    return {"y": np.round(0.9 * errors(rng))}
+
+
+def dependent(rng):
+    y = errors(rng)
+    for row in range(1, N):
+        y[row] += 0.4 * y[row - 1]
+    return {"t": np.arange(N), "r": (y + 10) ** 2}
+
+
+def returns(rng):
+    y, variance = rng.standard_normal(3 * N), 1.0
+    for row in range(len(y)):
+        y[row] *= np.sqrt(variance)
+        variance = 0.05 + 0.15 * y[row] ** 2 + 0.8 * variance
+    return {"t": np.arange(len(y)), "y": y}
+
+
+KINDS = {
+    "family": (skewed, "--family normal", "Free the skew"),
+    "nu": (skewed, "--nu 100", "Free the tails"),
+    "curve": (bent, "-y y -x 'the x'", "bs(`the x`, df=5)"),
+    "scale": (spreading, "-y y -x x", "--scale x"),
+    "log": (multiplicative, "-y y -x x", "log(y) ~ x"),
+    "groups": (grouped, "-y y", "y ~ sex"),
+    "components": (lambda rng: {"y": grouped(rng)["y"]}, "", "--components 2"),
+    "rounding": (rounded, "", "--rounded 1"),
+    "lag": (dependent, "--formula 'sqrt(r) ~ 1' --time t", "sqrt(r) ~ lag(sqrt(r))"),
+    "volatility": (returns, "-y y --time t", "--volatility"),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_suggestion_runs_as_printed_and_mends_its_fault(run, kind):
+    make, flags, expected = KINDS[kind]
+    pd.DataFrame(make(np.random.default_rng(1))).to_csv("data.csv", index=False)
+    first = run("report", "data.csv", *shlex.split(flags), "--draws", 0, "--format", "json").json()
+    assert first["verdict"]["status"] == "failed"
+    suggestion = next(
+        each for each in first["suggestions"] if expected in " ".join([*each["args"], each["finding"]])
+    )
+    given = [word for word in suggestion["args"] if word.startswith("--")]
+    assert len(given) == len(set(given))
+    second = run(*suggestion["args"], "--format", "json").json()
+    assert second["verdict"]["status"] == suggestion["status"] != "failed"
+    assert second["suggestions"] == []
+
+
+def test_the_users_own_model_is_the_one_reported():
+    path = ROOT / "sample_data" / "faithful.csv"
+    report = skewfit.report(path, y="waiting", draws=0)
+    assert report.suggestions and "by looking at the data" in str(report)
+    assert report.to_dict()["fit"]["model"] == skewfit.fit(data=path, y="waiting").to_dict()["model"]
+
+
+def test_a_mixture_is_never_advised_what_it_refuses():
+    found = skewfit.report(ROOT / "sample_data" / "faithful.csv", components=2, family="normal").to_dict()
+    said = " ".join([*found["warnings"], *(check["remedy"] or "" for check in found["checks"])])
+    assert said and not any(flag in said for flag in ("--rounded", "--scale", "lag(", " -x", "bayes"))
