@@ -15,7 +15,7 @@ from skewfit.distributions.probabilities import Probabilities, UnsupportedError
 from skewfit.distributions.public import public
 from skewfit.errors import InputError, quoted, suggestion
 from skewfit.jsonable import Document
-from skewfit.numerics.arrays import FloatOrArray, Floats, Integers
+from skewfit.numerics.arrays import FloatOrArray, Floats, Integers, blocks
 from skewfit.numerics.quadrature import log_integrals
 
 SAMPLING_METHODS = ("conditioning", "transformation", "sign-flip", "polar", "maximum")
@@ -63,8 +63,6 @@ class Distribution(Probabilities):
     family: str
     # These are the family's own keys, beside names, xi and Omega.
     shape_keys: ClassVar[tuple[str, ...]]
-    # A figure calls each family by this name, or else by its own, capitalised.
-    titles: ClassVar[Mapping[str, str]] = {}
     # Messages write the least of the `tail_indices` in this way.
     tail_index_formula: ClassVar[str] = "nu"
     # `density_levels` takes this many draws, for a standard error of 0.002. An expensive density takes fewer.
@@ -103,8 +101,8 @@ class Distribution(Probabilities):
 
     @property
     def title(self) -> str:
-        """This is the family's name in words."""
-        return self.titles.get(self.family, self.family.capitalize())
+        """This is the family's name in words, as a figure gives it."""
+        return self.family.capitalize()
 
     @property
     def is_near_frontier(self) -> bool:
@@ -191,8 +189,7 @@ class Distribution(Probabilities):
         method = self._sampling_method(method)
         shape, rng = _draw_shape(size), _generator(random_state)
         draws = np.empty((math.prod(shape), self.d))
-        for start in range(0, len(draws), _DRAWS_PER_BLOCK):
-            block = draws[start : start + _DRAWS_PER_BLOCK]
+        for block in (draws[rows] for rows in blocks(len(draws), _DRAWS_PER_BLOCK)):
             block[:] = self._unstandardise(self._draw(rng, len(block), method))
         return draws.reshape(shape if self.d == 1 else (*shape, self.d))[()]
 
@@ -441,9 +438,8 @@ class Distribution(Probabilities):
         That is the integral of the tail probability, taken here over the log of the distance.
         """
         sign = -1 if upper else 1
-        nearest, furthest = np.abs(
-            self._quantiles([probability / 2, max(probability * 1e-40, 1e-320)], sign) - edge
-        )
+        beyond_edge = self._quantiles([probability / 2, max(probability * 1e-40, 1e-320)], sign)
+        nearest, furthest = np.abs(beyond_edge - edge)
         if not 0 < nearest < math.inf:
             return nearest
 
@@ -484,9 +480,8 @@ class Distribution(Probabilities):
         enclosed = read.vector(probabilities, "probabilities")
         if not ((enclosed > 0) & (enclosed < 1)).all():
             raise InputError("A contour must enclose a probability strictly between 0 and 1.")
-        return np.quantile(
-            self.pdf(self.rvs(self._level_draws, random_state=0)), 1 - enclosed, method="nearest"
-        )
+        heights = self.pdf(self.rvs(self._level_draws, random_state=0))
+        return np.quantile(heights, 1 - enclosed, method="nearest")
 
     @public
     def marginal(self, variables: str | int | Sequence[str | int]) -> "Distribution":

@@ -1,9 +1,7 @@
 """This module has the extended skew normal, and Azzalini and Capitanio's extended skew t."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -38,7 +36,6 @@ class Extended(Slanted):
     """This is U given U₀ + τ > 0, for normal (U₀, U), divided by an independent sqrt(χ²/ν)."""
 
     shape_keys = ("alpha", "tau", "nu")
-    titles: ClassVar[Mapping[str, str]] = {"esn": "Extended skew normal", "est": "Extended skew t"}
 
     def __init__(self, family: str, slant: Slant, tau: float, nu: float) -> None:
         super().__init__(family, slant)
@@ -66,6 +63,10 @@ class Extended(Slanted):
         return conditional_skew_normal(self.slant, self.tau, known, z)
 
     @property
+    def title(self) -> str:
+        return "Extended skew normal" if self.family == "esn" else "Extended skew t"
+
+    @property
     def tail_indices(self) -> tuple[float, float]:
         return self.nu, self.nu
 
@@ -89,9 +90,8 @@ class Extended(Slanted):
         return Tails.from_smaller(*self._cumulative.smaller_tail(np.arcsinh(z)))
 
     def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
-        return log_selected_orthant(
-            self.slant.joint_factor, np.array([self.tau]), self._log_selected, z, sign, self.nu
-        )
+        tau = np.array([self.tau])
+        return log_selected_orthant(self.slant.joint_factor, tau, self._log_selected, z, sign, self.nu)
 
     @property
     def sampling_methods(self) -> tuple[str, ...]:
@@ -115,14 +115,10 @@ class Extended(Slanted):
         if self._is_normal:
             return normal
         # With M = 1/S and μ the normal mean, Y - μ is (M - 1)μ + M(Z - μ): no term is large without cause.
-        mixed, variance = _mixed_moments(nu), np.diag(normal.covariance)
-        central: list[Floats | float] = [
-            1,
-            0,
-            variance,
-            normal.skewness * variance**1.5,
-            (normal.kurtosis + 3) * variance**2,
-        ]
+        mixed = [[_mixed_moment(j, i, nu) for i in range(5 - j)] for j in range(5)]
+        variance = np.diag(normal.covariance)
+        third, fourth = normal.skewness * variance**1.5, (normal.kurtosis + 3) * variance**2
+        central: list[Floats | float] = [1, 0, variance, third, fourth]
         raw = [
             sum(math.comb(k, j) * normal.mean**j * mixed[j][k - j] * central[k - j] for j in range(k + 1))
             for k in range(1, 5)
@@ -135,32 +131,23 @@ class Extended(Slanted):
     def _mode(self) -> Floats:
         size = self.slant.size
         if self._is_normal:
+
+            def imbalance(t: Floats) -> Floats:
+                return np.arcsinh(t) - np.arcsinh(size * normal_hazard(self._alpha_0 + size * t))
+
             with np.errstate(over="ignore"):
-                distance = invert_increasing(
-                    lambda s: np.arcsinh(s) - np.arcsinh(size * normal_hazard(self._alpha_0 + size * s)),
-                    np.zeros(1),
-                )
-            return distance * self.slant.axis
+                return invert_increasing(imbalance, np.zeros(1)) * self.slant.axis
         return self._highest_along_axis(np.append(0, np.geomspace(1e-8, 1e6, 57)))
 
 
-def _mixed_moments(nu: float) -> list[list[float]]:
-    """Return E (M - 1)^j M^i at [j][i], for i + j up to 4, where M is 1/sqrt(χ²/ν)."""
+def _mixed_moment(j: int, i: int, nu: float) -> float:
+    """Return E (M - 1)^j M^i, where M is 1/sqrt(χ²/ν)."""
     if nu < _LIGHT_TAILED_NU:
-        return [
-            [
-                sum((-1) ** (j - k) * math.comb(j, k) * mixing_moment(i + k, nu) for k in range(j + 1))
-                for i in range(5 - j)
-            ]
-            for j in range(5)
-        ]
+        return sum((-1) ** (j - k) * math.comb(j, k) * mixing_moment(i + k, nu) for k in range(j + 1))
     # The alternating sum above would cancel, and by now log M is nearly normal.
     t = np.arange(-20, 20.1, 0.25) / math.sqrt(2 * nu)
     weights = np.exp(student.log_divisor_density(t, nu))
-    return [
-        [float(np.average(np.expm1(-t) ** j * np.exp(-i * t), weights=weights)) for i in range(5 - j)]
-        for j in range(5)
-    ]
+    return float(np.average(np.expm1(-t) ** j * np.exp(-i * t), weights=weights))
 
 
 def conditional_skew_normal(slant: Slant, tau: float, known: list[int], z: Floats) -> Extended:

@@ -1,9 +1,8 @@
 """This module has the scalar skew t of Jones and Faddy (2003), whose two tails have their own weights."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -27,7 +26,7 @@ class JonesFaddy(ScalarDistribution):
     """This is the distribution of sqrt(a + b) sinh(u), where 2u is the logit of a Beta(a, b) variable."""
 
     shape_keys = ("a", "b")
-    titles: ClassVar[Mapping[str, str]] = {"jones-faddy": "Jones–Faddy skew t"}
+    title = "Jones–Faddy skew t"
     tail_index_formula = "2 min(a, b)"
 
     def __init__(self, frame: Frame, a: float, b: float) -> None:
@@ -57,9 +56,8 @@ class JonesFaddy(ScalarDistribution):
         """Return the u that gives z, even where z/sqrt(a + b) overflows."""
         with np.errstate(over="ignore", divide="ignore"):
             u = np.arcsinh(z / self._sinh_scale)
-            return np.where(
-                np.isinf(u), np.copysign(np.log(np.abs(z)) - math.log(self._sinh_scale / 2), z), u
-            )
+            far = np.copysign(np.log(np.abs(z)) - math.log(self._sinh_scale / 2), z)
+        return np.where(np.isinf(u), far, u)
 
     def _log_density(self, offset: Floats) -> Floats:
         """Return the log density of u, at `offset` from its mode."""
@@ -72,9 +70,8 @@ class JonesFaddy(ScalarDistribution):
     @cached_property
     def _cumulative(self) -> CumulativeIntegral:
         deviation = min(math.sqrt(1 / self.a + 1 / self.b) / 2, 1)
-        return CumulativeIntegral(
-            self._log_density, deviation * np.array([-40, -16, -8, -4, -2, 2, 4, 8, 16, 40])
-        )
+        knots = deviation * np.array([-40, -16, -8, -4, -2, 2, 4, 8, 16, 40])
+        return CumulativeIntegral(self._log_density, knots)
 
     def _tails(self, z: Floats) -> Tails:
         return Tails.from_smaller(*self._cumulative.smaller_tail(self._u(z) - self._centre))
@@ -89,6 +86,5 @@ class JonesFaddy(ScalarDistribution):
         return Moments(mean, sd[:, None] ** 2, skewness, kurtosis)
 
     def _mode(self) -> Floats:
-        return np.array(
-            [(self.a - self.b) * self._sinh_scale / math.sqrt((2 * self.a + 1) * (2 * self.b + 1))]
-        )
+        a, b = self.a, self.b
+        return np.array([(a - b) * self._sinh_scale / math.sqrt((2 * a + 1) * (2 * b + 1))])

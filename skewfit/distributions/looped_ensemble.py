@@ -26,12 +26,13 @@ class LoopedEnsemble(Ensemble):
         return type(self)([self.distributions[member] for member in members])
 
     def marginal(self, kept: Sequence[int]) -> Ensemble:
-        return LoopedEnsemble([each.marginal(kept) for each in self.distributions])
+        return type(self)([each.marginal(kept) for each in self.distributions])
 
     def affine(self, matrix: Floats, shift: Floats) -> Ensemble:
-        return LoopedEnsemble([each.affine(matrix, own) for each, own in self._paired_with(shift, axis=-2)])
+        return type(self)([each.affine(matrix, own) for each, own in self._paired_with(shift, axis=-2)])
 
     def given(self, values: Mapping[str, float], names: Sequence[str]) -> Ensemble:
+        # A conditional distribution may be of another family, which a subclass would not serve.
         return LoopedEnsemble([each.given(values) for each in self.distributions])
 
     def _paired_with(self, argument: Floats, axis: int) -> Iterator[tuple[Distribution, Floats]]:

@@ -13,7 +13,7 @@ from skewfit.distributions.frame import Frame
 from skewfit.distributions.moments import shape_from_raw
 from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.public import public
-from skewfit.errors import InputError
+from skewfit.errors import InputError, plural
 from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import log_sum
@@ -64,7 +64,7 @@ class Mixture(Distribution):
     def title(self) -> str:
         titles = {each.title for each in self.components}
         kind = f"{titles.pop()} mixture" if len(titles) == 1 else "Mixture"
-        return f"{kind} of {len(self.components)} component{'s' * (len(self.components) > 1)}"
+        return f"{kind} of {plural(len(self.components), 'component')}"
 
     @property
     def tail_indices(self) -> tuple[float, float]:
@@ -105,12 +105,8 @@ class Mixture(Distribution):
         """Return the log of each component's part of the density, along a last axis."""
         return np.stack([each.logpdf(x) for each in self.components], axis=-1) + np.log(self.proportions)
 
-    def _points(self, z: Floats) -> Floats:
-        """Return standardised points in the user's units, which the components take."""
-        return np.asarray(self._unstandardise(z))
-
     def _logpdf(self, z: Floats) -> Floats:
-        return log_sum(self._log_terms(self._points(z))).ravel() + np.log(self._scale).sum()
+        return log_sum(self._log_terms(self._unstandardise(z))).ravel() + np.log(self._scale).sum()
 
     def _log_tail(self, points: Floats, upper: bool) -> Floats:
         """Return the logs (2, ...) of a tail's probability, and of its error."""
@@ -118,11 +114,11 @@ class Mixture(Distribution):
         return log_sum(each + np.log(self.proportions))
 
     def _tails(self, z: Floats) -> Tails:
-        lower, upper = (self._log_tail(self._points(z), side) for side in (False, True))
+        lower, upper = (self._log_tail(self._unstandardise(z), side) for side in (False, True))
         return Tails.from_smaller(lower[0], upper[0], np.where(lower[0] < upper[0], lower[1], upper[1]))
 
     def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
-        value, error = self._log_tail(self._points(z), sign < 0)
+        value, error = self._log_tail(self._unstandardise(z), sign < 0)
         return float(value), float(error)
 
     def _support(self) -> tuple[float, float]:
@@ -131,7 +127,7 @@ class Mixture(Distribution):
 
     def _mean_excess(self, edge: float, probability: float, upper: bool) -> float:
         """Add up the components' own, since one integral over the tail could step over a narrow component."""
-        point = float(self._points(np.array(edge)))
+        point = float(self._unstandardise(np.array(edge)))
         excesses = [_partial_excess(each, point, upper) for each in self.components]
         return float(self.proportions @ excesses / (probability * self._scale[0]))
 
@@ -203,12 +199,8 @@ def mixture_moments(
     """
     weights = proportions[..., None]
     mean = (weights * means).sum(axis=-2)
-    shift, second, third, fourth = (
-        means - mean[..., None, :],
-        sds**2,
-        skewness * sds**3,
-        (kurtosis + 3) * sds**4,
-    )
+    shift = means - mean[..., None, :]
+    second, third, fourth = sds**2, skewness * sds**3, (kurtosis + 3) * sds**4
     about_mean = [
         shift,
         second + shift**2,
@@ -230,9 +222,8 @@ def _partial_excess(component: Distribution, point: float, upper: bool) -> float
     if is_upper_smaller == upper:
         return excess
     if math.isnan(excess):  # only the far tail is too heavy for a mean
-        return (1 - smaller) * abs(
-            float(component.expected_shortfall(min(1 - smaller, 1 - 1e-16), upper)) - point
-        )
+        shortfall = float(component.expected_shortfall(min(1 - smaller, 1 - 1e-16), upper))
+        return (1 - smaller) * abs(shortfall - point)
     return excess + (float(component.mean()) - point) * (1 if upper else -1)
 
 

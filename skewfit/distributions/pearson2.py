@@ -1,9 +1,7 @@
 """This module has the skew Pearson type II, whose support lies inside the ellipsoid Q < 1."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -33,7 +31,7 @@ class Pearson2(SkewElliptical):
     """The parent of this family, in d + 1 dimensions, has the generator (1 - x)^ν, with ν > -1."""
 
     shape_keys = ("alpha", "nu")
-    titles: ClassVar[Mapping[str, str]] = {"pearson2": "Skew Pearson II"}
+    title = "Skew Pearson II"
 
     def __init__(self, slant: Slant, nu: float) -> None:
         super().__init__("pearson2", slant)

@@ -1,8 +1,6 @@
 """This module has the skew Pearson type VII, which is a skew t under other parameters."""
 
 import math
-from collections.abc import Mapping
-from typing import ClassVar
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution
@@ -20,7 +18,7 @@ class Pearson7(SkewT):
     """
 
     shape_keys = ("alpha", "M", "nu")
-    titles: ClassVar[Mapping[str, str]] = {"pearson7": "Skew Pearson VII"}
+    title = "Skew Pearson VII"
     tail_index_formula = "2M - d - 1"
 
     def __init__(self, slant: Slant, M: float, generator_nu: float) -> None:

@@ -97,12 +97,8 @@ def _read_density(keys: read.Keys, implied: int) -> tuple[Symmetric, Json]:
     """Return f and the value of its key. `implied` is the dimension where no key gives it."""
     name, value = _read_choice(keys, "f", _DENSITIES)
     if name == "beta":
-        shapes = np.array(
-            [
-                read.positive_shape(a, "f.shape", read.LARGEST_BETA_SHAPE)
-                for a in read.vector(value, "f.shape")
-            ]
-        )
+        listed = read.vector(value, "f.shape")
+        shapes = np.array([read.positive_shape(a, "f.shape", read.LARGEST_BETA_SHAPE) for a in listed])
         frame = read_frame(keys, len(shapes) if len(shapes) > 1 else implied)
         shapes = np.full(frame.d, shapes[0]) if len(shapes) == 1 else read.vector(shapes, "f.shape", frame.d)
         if np.tril(frame.correlation, -1).any():

@@ -5,9 +5,8 @@ It also has their marginals, which leave the family.
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class SkewSymmetric(Distribution):
     """This is a density 2 f(z) π(z), where the `base` f is symmetric and π(z) + π(-z) = 1."""
 
     shape_keys = ("f", "G", "w", "constants")
-    titles: ClassVar[Mapping[str, str]] = {"perturbed": "Perturbed symmetric density"}
+    title = "Perturbed symmetric density"
     family = "perturbed"
 
     def __init__(self, base: Symmetric) -> None:
@@ -233,18 +232,12 @@ class ScalarMargin(Margin):
         p = np.unique(np.append(np.arange(1, 256) / 512, special.expit(np.linspace(-23, -0.05, 256))))
         z, first = np.unique(np.clip(self.base.scalar_quantile(p), -1e100, -1e-100), return_index=True)
         link = self._parent.perturbation.log_link
-        quarters = np.vstack(
-            [
-                np.exp(link(self._w(rows))).reshape(len(rows), 4, -1).mean(axis=2)
-                for rows in self._blocks(z[:, None])
-            ]
-        )
-        mirrored = np.vstack(
-            [np.exp(link(-self._w(rows))).mean(axis=1, keepdims=True) for rows in self._blocks(z[:, None])]
-        )
+        w = np.vstack([self._w(rows) for rows in self._blocks(z[:, None])])
+        quarters = np.exp(link(w)).reshape(len(z), 4, -1).mean(axis=2)
+        mirrored = np.exp(link(-w)).mean(axis=1)
         factor = quarters.mean(axis=1)
         grid = np.arcsinh(np.concatenate([z, [0], -z[::-1]]))
-        values = np.concatenate([factor, [0.5], mirrored[::-1, 0]])
+        values = np.concatenate([factor, [0.5], mirrored[::-1]])
         # A piece may be flat to within the smallest float, and PCHIP divides by its slope.
         with np.errstate(over="ignore", divide="ignore"):
             curve, coarse = PchipInterpolator(grid, values), PchipInterpolator(grid[::2], values[::2])

@@ -11,7 +11,7 @@ from skewfit.distributions.probabilities import Tails
 from skewfit.distributions.regression_ensemble import RowBatch
 from skewfit.jsonable import Document
 from skewfit.numerics import scipy_special as special
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.roots import solve_increasing
 from skewfit.numerics.special import log_sum
 
@@ -105,10 +105,6 @@ class Predictive(Distribution):
         super().__init__(central.frame)
         self.central, self.members, self.family = central, members, central.family
 
-    def thinned(self, most: int) -> "Predictive":
-        """Return the average of at most so many of the members."""
-        return Predictive(self.central, self.members.thinned(most))
-
     @classmethod
     def from_keys(cls, family: str, keys: Keys) -> Distribution:
         raise NotImplementedError("A predictive distribution has draws, not keys.")
@@ -132,13 +128,10 @@ class Predictive(Distribution):
     def tail_indices(self) -> tuple[float, float]:
         return self.central.tail_indices
 
-    def _points(self, z: Floats) -> Floats:
-        return self.frame.xi + self._scale * z
-
     def _in_blocks(self, function: Callable[[Floats], Sequence[Floats]], z: Floats) -> Floats:
         """Return (results, rows), from a `function` of points (1, rows, d) that gives a list of results."""
-        size = max(1, _BLOCK_VALUES // len(self.members))
-        return np.hstack([function(self._points(z[None, k : k + size])) for k in range(0, len(z), size)])
+        parts = blocks(len(z), _BLOCK_VALUES // len(self.members))
+        return np.hstack([function(self._unstandardise(z[None, rows])) for rows in parts])
 
     def _logpdf(self, z: Floats) -> Floats:
         (values,) = self._in_blocks(lambda points: [log_mean(self.members.logpdf(points))], z)
@@ -153,7 +146,7 @@ class Predictive(Distribution):
             return Tails.from_smaller(*self._in_blocks(both, z[:, None]))
 
     def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
-        in_members = self.members.log_probability(self._points(z)[None, None], upper=sign < 0)
+        in_members = self.members.log_probability(self._unstandardise(z)[None, None], upper=sign < 0)
         value, error = log_mean_with_error(in_members.value)
         return value.item(), -np.inf if error is None else error.item()
 

@@ -18,11 +18,10 @@ from skewfit.cautions import Caution, overheard
 from skewfit.distributions.frame import Frame
 from skewfit.distributions.public import public
 from skewfit.errors import AccuracyWarning, InputError
-from skewfit.numerics.arrays import FloatOrArray, Floats, Integers
+from skewfit.numerics.arrays import FloatOrArray, Floats, Integers, blocks
 from skewfit.numerics.roots import invert_increasing
 from skewfit.numerics.special import EPSILON, log_complement
 
-_BLOCK_ROWS = 16_384  # A few arrays of this size fit the processor's cache.
 DOUBTFUL = 0.01  # This relative error earns a warning. The value is a judgement.
 _TAIL_ROUNDING = 1e-13  # The best tails have about this relative error against mpmath.
 
@@ -44,12 +43,8 @@ class Tails(NamedTuple):
         smaller = np.minimum(lower, upper)
         larger = log_complement(smaller)
         rounding = smaller + np.log(_TAIL_ROUNDING + 8 * EPSILON * np.minimum(np.abs(smaller), 1e3))
-        is_lower = lower < upper
-        return cls(
-            np.where(is_lower, smaller, larger),
-            np.where(is_lower, larger, smaller),
-            np.maximum(error, rounding),
-        )
+        is_lower, error = lower < upper, np.maximum(error, rounding)
+        return cls(np.where(is_lower, smaller, larger), np.where(is_lower, larger, smaller), error)
 
 
 class Probabilities(ABC):
@@ -448,7 +443,7 @@ def _floats(values: ArrayLike, what: str) -> Floats:
 def _blocks(chosen: ArrayLike) -> list[Integers]:
     """Return the numbers of the chosen rows, in groups small enough for the processor's cache."""
     rows = np.flatnonzero(chosen)
-    return [rows[start : start + _BLOCK_ROWS] for start in range(0, len(rows), _BLOCK_ROWS)]
+    return [rows[block] for block in blocks(len(rows))]
 
 
 def _exponentiate(log_value: FloatOrArray, log_error: FloatOrArray) -> tuple[FloatOrArray, FloatOrArray]:

@@ -27,12 +27,7 @@ from skewfit.jsonable import Document
 from skewfit.limits import COMPONENTS, TERMS
 
 FAMILIES: dict[str, type[Distribution]] = {
-    "st": SkewT,
-    "sn": SkewT,
-    "sc": SkewT,
-    "t": SkewT,
-    "normal": SkewT,
-    "cauchy": SkewT,
+    **dict.fromkeys(("st", "sn", "sc", "t", "normal", "cauchy"), SkewT),
     "jones-faddy": JonesFaddy,
     "esn": Extended,
     "est": Extended,

@@ -1,7 +1,6 @@
 """This module has the skew t of Azzalini and Capitanio (2003), and its cases with a fixed alpha or nu."""
 
 import math
-from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -26,6 +25,7 @@ from skewfit.numerics.special import LOG_2
 FIXED_NU = {"sn": math.inf, "normal": math.inf, "sc": 1.0, "cauchy": 1.0}
 # Past this α*, the skewing factor rises from 0 to 1 within a thousandth of a scale. The value is a judgement.
 NEAR_FRONTIER = 1e4
+_TITLES = {"st": "Skew t", "sn": "Skew normal", "sc": "Skew Cauchy", "t": "Student's t"}
 # This maps each symmetric family to the one that frees its alpha.
 SYMMETRIC = {"t": "st", "normal": "sn", "cauchy": "sc"}
 # A quadrant with a larger relative error goes to the cubature, which aims at this one.
@@ -36,12 +36,6 @@ class SkewT(SkewElliptical):
     """The skew t has the density 2 t_d(z; ν) T(α'z sqrt((ν + d)/(ν + Q)); ν + d)."""
 
     shape_keys: ClassVar[tuple[str, ...]] = ("alpha", "nu")
-    titles: ClassVar[Mapping[str, str]] = {
-        "st": "Skew t",
-        "sn": "Skew normal",
-        "sc": "Skew Cauchy",
-        "t": "Student's t",
-    }
 
     def __init__(self, family: str, slant: Slant, nu: float) -> None:
         super().__init__(family, slant)
@@ -68,6 +62,10 @@ class SkewT(SkewElliptical):
         frame = self.frame.given(known, z, (1 + square / self.nu) / (1 + len(known) / self.nu))
         family = "normal" if self.family == "normal" else "t"
         return SkewT(family, Slant(frame, np.zeros(frame.d)), self.nu + len(known))
+
+    @property
+    def title(self) -> str:
+        return _TITLES.get(self.family, super().title)
 
     @property
     def tail_indices(self) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from skewfit.distributions.moments import skew_t_moments
 from skewfit.distributions.skew_t import FIXED_NU, NEAR_FRONTIER, SYMMETRIC, SkewT
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t, wedge
-from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.arrays import Floats, Integers, Mask, blocks
 from skewfit.numerics.skew_t_table import MemberFunction, MemberTable
 from skewfit.numerics.special import LOG_2, log_sum
 
@@ -143,8 +143,7 @@ class SkewTEnsemble(Ensemble):
         """Return the log density of the whitened variables that correspond to finite points, for d > 1."""
         whitener = np.linalg.inv(self._cholesky / self.omega[:, :, None]) / self.omega[:, None]
         values = np.empty((len(self), points.shape[1]))
-        size = max(1, _BLOCK_VALUES // max(points.shape[1], 1))
-        for some in (slice(first, first + size) for first in range(0, len(self), size)):
+        for some in blocks(len(self), _BLOCK_VALUES // max(points.shape[1], 1)):
             deviations = (points[some] if len(points) > 1 else points) - self.xi[some, None]
             z = (deviations @ whitener[some].mT).clip(-_LARGEST_Z, _LARGEST_Z)
             linear = (z @ self._slant[some, :, None])[:, :, 0] if self._alpha_star.any() else None
@@ -181,10 +180,9 @@ class SkewTEnsemble(Ensemble):
         return self._scalar(self._standard_log_odds, values, (-np.inf, np.inf))
 
     def average_tail(self, values: Floats, upper: bool, scale: Floats | None) -> tuple[Floats, Floats]:
-        table = self._table(self._standard_log_odds, values.shape[1])
-        return (
-            table.average_tail(values, upper, scale) if table else super().average_tail(values, upper, scale)
-        )
+        if table := self._table(self._standard_log_odds, values.shape[1]):
+            return table.average_tail(values, upper, scale)
+        return super().average_tail(values, upper, scale)
 
     def log_probability(self, points: Floats, upper: bool) -> LogValues:
         sign = -1 if upper else 1

@@ -9,7 +9,9 @@ from skewfit.distributions.base import Distribution
 from skewfit.distributions.probabilities import UnsupportedError
 from skewfit.errors import InputError
 from skewfit.jsonable import Document, Json, jsonable
+from skewfit.numerics.arrays import Floats
 
+# These are the probabilities that `describe` takes unless it is given others.
 PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 SHORTFALL_LEVELS = (0.01, 0.05)
 
@@ -48,12 +50,8 @@ def summarise(
 
     margins = [distribution.marginal(i) for i in range(distribution.d)]
 
-    def shortfall(upper: bool) -> Json:
-        return attempt(
-            "expected_shortfall",
-            lambda: np.column_stack([one.expected_shortfall(shortfall_levels, upper) for one in margins]),
-            order=1,
-        )
+    def shortfall(upper: bool) -> Floats:
+        return np.column_stack([one.expected_shortfall(shortfall_levels, upper) for one in margins])
 
     return {
         "model": attempt("model", distribution.to_model),
@@ -72,8 +70,8 @@ def summarise(
         },
         "expected_shortfall": {
             "levels": _plain(shortfall_levels),
-            "lower": shortfall(upper=False),
-            "upper": shortfall(upper=True),
+            "lower": attempt("expected_shortfall", lambda: shortfall(upper=False), 1),
+            "upper": attempt("expected_shortfall", lambda: shortfall(upper=True), 1),
         },
         "reasons": reasons,
     }

@@ -1,9 +1,7 @@
 """This module has the unified skew normal, which is a normal selected by several hidden constraints."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -36,7 +34,7 @@ class Sun(Distribution):
     """This is U given U₀ + τ > 0 in all m coordinates, where U₀ has correlations Γ, and Δ (d, m) with U."""
 
     shape_keys = ("Delta", "tau", "Gamma")
-    titles: ClassVar[Mapping[str, str]] = {"sun": "Unified skew normal"}
+    title = "Unified skew normal"
     family = "sun"
 
     def __init__(self, frame: Frame, Delta: Floats, tau: Floats, Gamma: Floats) -> None:
@@ -159,9 +157,8 @@ class Sun(Distribution):
         return "conditioning", "transformation"
 
     def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
-        return (
-            self._hidden.draw(rng, n) @ self._loadings.T + rng.standard_normal((n, self.d)) @ self._residual.T
-        )
+        hidden = self._hidden.draw(rng, n)
+        return hidden @ self._loadings.T + rng.standard_normal((n, self.d)) @ self._residual.T
 
     def _compute_moments(self) -> Moments:
         return hidden_moments(self._hidden, self._loadings, self._residual)

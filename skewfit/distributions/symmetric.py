@@ -91,10 +91,8 @@ class Student(Symmetric):
 
     def logpdf(self, z: Floats) -> Floats:
         size = np.maximum(np.abs(z).max(axis=1), 1.0)
-        spherical = skew_t.log_density(
-            self._radius(z / size[:, None]) ** 2, None, self.nu, self.frame.d, size
-        )
-        return spherical - self.frame.half_log_determinant
+        Q = self._radius(z / size[:, None]) ** 2
+        return skew_t.log_density(Q, None, self.nu, self.frame.d, size) - self.frame.half_log_determinant
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
         normals = rng.standard_normal((n, self.frame.d)) @ self.frame.cholesky.T
@@ -121,9 +119,8 @@ class Student(Symmetric):
     def fill_in(self, known: list[int], z: Floats, innovations: Floats) -> Floats:
         z = np.clip(z, -1e100, 1e100)
         square = self.marginal(known)._radius(z) ** 2
-        return self._regress(
-            known, z, np.sqrt((1 + square / self.nu) / (1 + len(known) / self.nu)), innovations
-        )
+        scales = np.sqrt((1 + square / self.nu) / (1 + len(known) / self.nu))
+        return self._regress(known, z, scales, innovations)
 
     def scalar_point(self, t: Floats) -> Floats:
         return np.sinh(t)
@@ -208,9 +205,8 @@ class BetaProduct(Bounded):
         self.is_unbounded = bool((shapes < 1).any())
 
     def logpdf(self, z: Floats) -> Floats:
-        terms = np.array(
-            [beta.log_ball_density(np.abs(z[:, j]), a - 1, 1) for j, a in enumerate(self.shapes)]
-        )
+        sizes = np.abs(z.T)
+        terms = np.array([beta.log_ball_density(sizes[j], a - 1, 1) for j, a in enumerate(self.shapes)])
         # One variable outside the support outweighs another's infinite density.
         return np.where((terms == -np.inf).any(axis=0), -np.inf, terms).sum(axis=0)
 

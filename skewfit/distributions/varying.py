@@ -65,6 +65,5 @@ def _read_part(name: str, keys: Document) -> Linear:
     read.refuse_unknown(part, ("terms", "coefficients"), repr(name))
     terms = read.labels(read.required(part, "terms"), f"{name}: terms")
     TERMS.check(len(terms), repr(name))
-    return Linear(
-        terms, read.vector(read.required(part, "coefficients"), f"{name}: coefficients", len(terms))
-    )
+    coefficients = read.required(part, "coefficients")
+    return Linear(terms, read.vector(coefficients, f"{name}: coefficients", len(terms)))

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from skewfit.cautions import Caution
-from skewfit.numerics.arrays import Floats
-from skewfit.search.sample import Sample, blocks
+from skewfit.numerics.arrays import Floats, blocks
+from skewfit.search.sample import Sample
 
 _BLOCK_VALUES = 12_000  # of members times rows, which then fit the processor's cache; a judgement
 

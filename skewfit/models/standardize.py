@@ -11,9 +11,9 @@ import numpy as np
 
 from skewfit.models.checks import check_rank
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, blocks
 from skewfit.numerics.weighted import triangular_factor, weighted_quantiles
-from skewfit.search.sample import Sample, blocks
+from skewfit.search.sample import Sample
 
 # These values are judgements.
 _MERGE_UP_TO = 50_000  # rows; sorting more would cost more than it is likely to save

@@ -14,11 +14,7 @@ from skewfit.numerics.symmetric_beta import beta_quantile
 
 
 def log_ball_orthant(
-    factor: Floats,
-    bounds: Floats,
-    exponent: float,
-    log_factor: LogFactor | None = None,
-    log_scale: float = 0.0,
+    factor: Floats, bounds: Floats, exponent: float, log_factor: LogFactor | None = None, log_scale: float = 0
 ) -> tuple[float, float]:
     """Return what `log_orthant` does, where W has the density (1 - |w|²)^exponent in the unit ball."""
     bounds = np.clip(bounds, -2, 2)
@@ -43,9 +39,8 @@ def log_ball_orthant(
                 weight = weight + np.log(mass)
             if k < len(log_u):
                 fraction = np.where(mirrored, -np.expm1(log_u[k]), np.exp(log_u[k]))
-                across = np.where(mirrored, -1, 1) * beta_quantile(
-                    np.minimum(start + fraction * mass, 1), shape
-                )
+                probability = np.minimum(start + fraction * mass, 1)
+                across = np.where(mirrored, -1, 1) * beta_quantile(probability, shape)
                 x.append(radius * across)
                 radius = np.maximum(radius * np.sqrt(1 - across**2), 1e-100)
         return weight if log_factor is None else weight + log_factor(stairs.rows_at(x))
@@ -56,9 +51,8 @@ def log_ball_orthant(
     shape = exponent + (n + 1) / 2
     tightest = special.betainc(shape, shape, (1 + min(bounds.min(), 1)) / 2)
     ceiling = log_scale + math.log(max(tightest, np.finfo(float).tiny))
-    return cubature.log_mean(
-        [partial(log_weights, plan) for plan in plans], n - (log_factor is None), ceiling
-    )
+    dimensions = n - (log_factor is None)
+    return cubature.log_mean([partial(log_weights, plan) for plan in plans], dimensions, ceiling)
 
 
 def _distance(factor: Floats, bounds: Floats) -> float:

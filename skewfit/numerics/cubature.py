@@ -70,9 +70,9 @@ def product_mean(
     return mean, np.where(found, mean + np.log(change + _ROUNDING + 8 * EPSILON * np.abs(level)), np.inf)
 
 
-def sobol_points(dimensions: int, count: int, shift: int = 0) -> Floats:
+def sobol_points(dimensions: int, count: int) -> Floats:
     """Return the first points (dimensions, count) of a fixed scrambled Sobol' sequence."""
-    return _shifted(_sobol(dimensions, max(count, _MOST_POINTS))[:, :count], shift)
+    return _shifted(_sobol(dimensions, max(count, _MOST_POINTS))[:, :count], 0)
 
 
 @lru_cache(maxsize=8)

@@ -40,14 +40,10 @@ class _Function:
 
 
 _OF_ONE_ARGUMENT = "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10 sqrt cbrt abs sign floor ceil"
-_INVERSES = "sin cos tan sinh cosh tanh"
+_WITH_INVERSES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 FUNCTIONS = {
     **{name: _Function(getattr(np, name)) for name in _OF_ONE_ARGUMENT.split()},
-    **{
-        prefix + name: _Function(getattr(np, "arc" + name))
-        for prefix in ("a", "arc")
-        for name in _INVERSES.split()
-    },
+    **{arc + name: _Function(getattr(np, "arc" + name)) for arc in ("a", "arc") for name in _WITH_INVERSES},
     "min": _Function(lambda *values: functools.reduce(np.minimum, values), 2, math.inf),
     "max": _Function(lambda *values: functools.reduce(np.maximum, values), 2, math.inf),
     "where": _Function(_choose, 3, 3),

@@ -37,11 +37,9 @@ class Inverse:
         within = within[np.isfinite(function(within))]
         with np.errstate(over="ignore"):
             steps = np.sign(np.diff(function(within)))
-        if (
-            not steps.any()
-            or steps.min() < 0 < steps.max()
-            or (span and np.abs(steps).mean() < _LEAST_CHANGING)
-        ):
+        if not steps.any() or steps.min() < 0 < steps.max():
+            return None
+        if span and np.abs(steps).mean() < _LEAST_CHANGING:
             return None
         sign = int(np.sign(steps.sum()))
         ends = [_end(lambda x: sign * function(x), within[place], side) for place, side in ((0, -1), (-1, 1))]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, blocks
 from skewfit.numerics.interpolation import chebyshev_to_powers
 from skewfit.numerics.special import soft_log_square
 
@@ -140,9 +140,8 @@ def _chebyshev_basis(x: Floats) -> Floats:
 def _summed(series: Floats, x: Floats) -> Floats:
     """Return the sums (members, derivative, rows) of each member's series at x, a block at a time."""
     (members, rows), sums = x.shape, np.empty((3, *x.shape)).transpose(1, 0, 2)
-    members_at_once = max(1, _BLOCK_VALUES // max(rows, 1))
-    for some in (slice(first, first + members_at_once) for first in range(0, members, members_at_once)):
-        for part in (slice(start, start + 2 * _BLOCK_VALUES) for start in range(0, rows, 2 * _BLOCK_VALUES)):
+    for some in blocks(members, _BLOCK_VALUES // max(rows, 1)):
+        for part in blocks(rows, 2 * _BLOCK_VALUES):
             sums[some, :, part] = series[some] @ _chebyshev_basis(x[some, part]).transpose(1, 0, 2)
     return sums
 

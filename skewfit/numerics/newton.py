@@ -56,9 +56,8 @@ def along_constraints(local: Quadratic, constraints: list[Jet]) -> Quadratic:
     gram = normals @ normals.mT * (1 + 1e-12 * np.eye(len(constraints))) + 1e-300 * np.eye(len(constraints))
     multipliers = np.linalg.solve(gram, normals @ local.gradient[:, :, None])
     bends = sum(multipliers[:, k, :, None] * constraint.hessian for k, constraint in enumerate(constraints))
-    return replace(
-        local, hessian=local.hessian - bends, normals=np.concatenate([local.normals, normals], axis=1)
-    )
+    normals = np.concatenate([local.normals, normals], axis=1)
+    return replace(local, hessian=local.hessian - bends, normals=normals)
 
 
 def tangent_projector(normals: Floats) -> Floats:
@@ -104,9 +103,8 @@ def trust_step(local: Quadratic, radius: Floats) -> tuple[Floats, Floats]:
     blocked = np.flatnonzero(at_bound & (step[:, -1] < 0))
     if blocked.size:
         normals[blocked, 0, -1] = 1.0
-        step[blocked], _ = _box_step(
-            local.gradient[blocked], local.hessian[blocked], normals[blocked], radius[blocked]
-        )
+        stuck = local.take(blocked)
+        step[blocked], _ = _box_step(stuck.gradient, stuck.hessian, normals[blocked], radius[blocked])
     crossing = np.flatnonzero(-step[:, -1] > local.room)
     step[crossing] *= (local.room[crossing] / -step[crossing, -1])[:, None]
     return step, remaining
@@ -170,9 +168,8 @@ def maximize(problem: Problem, starts: Floats, tolerance: float, most_steps: int
             there = problem.value_gradient_hessian(trial, members)
             # Where both gains are lost in the rounding of the value, the step counts as a success.
             rounding = 1e-13 * (np.abs(before) + np.abs(here.hessian[going, -1, -1]) + 10)
-            agreement = np.where(
-                there.is_finite(), (there.value - before + rounding) / (predicted + rounding), np.nan
-            )
+            agreement = (there.value - before + rounding) / (predicted + rounding)
+            agreement[~there.is_finite()] = np.nan
             radius[members] = next_radius(radius[members], step, agreement)
             better = np.flatnonzero(agreement > 0)
             ascent.points[members[better]] = trial[better]

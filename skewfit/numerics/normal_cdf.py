@@ -6,7 +6,7 @@ import numpy as np
 
 from skewfit.numerics import cubature
 from skewfit.numerics import scipy_special as special
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.orthant import draw_within, log_orthant
 from skewfit.numerics.quadrature import knots_around, log_integrals
 from skewfit.numerics.roots import solve_between
@@ -23,13 +23,11 @@ def log_normal_cdf(points: Floats, factor: Floats) -> Floats:
     if not np.tril(factor, -1).any():
         return special.log_ndtr(points / np.diag(factor)).sum(axis=1)
     if m == 2:
-        return _bivariate(
-            points[:, 0] / factor[0, 0], points[:, 1] / factor[1, 1], -factor[1, 0] / factor[1, 1]
-        )
+        first, second = (points / np.diag(factor)).T
+        return _bivariate(first, second, -factor[1, 0] / factor[1, 1])
     values = np.full(len(points), np.nan)
     if m == 3:
-        for start in range(0, len(points), _POINTS_PER_BLOCK):
-            block = slice(start, start + _POINTS_PER_BLOCK)
+        for block in blocks(len(points), _POINTS_PER_BLOCK):
             values[block] = _trivariate(points[block], factor)
     for row in np.flatnonzero(np.isnan(values)):
         values[row] = log_orthant(factor, points[row])[0]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.special import EPSILON
 
 # It gives the log integrand at points (panels, nodes), given the integral (panels,) that each belongs to.
@@ -33,10 +33,8 @@ def log_integrals(
     is within `tolerance` of the integral, or its log is below `log_floor`.
     """
     values, errors = np.empty((2, len(knots)))
-    rows = max(1, _PANELS_PER_BLOCK // (2 * knots.shape[1]))
-    for start in range(0, len(knots), rows):
-        block = slice(start, start + rows)
-        values[block], errors[block] = _bisect(integrand, knots[block], start, tolerance, log_floor)
+    for block in blocks(len(knots), _PANELS_PER_BLOCK // (2 * knots.shape[1])):
+        values[block], errors[block] = _bisect(integrand, knots[block], block.start, tolerance, log_floor)
     return values, errors
 
 
@@ -52,10 +50,9 @@ def _bisect(
     for halvings in range(_MOST_HALVINGS + 1):
         if not len(owner):
             break
-        blocks = [slice(at, at + _PANELS_PER_BLOCK) for at in range(0, len(owner), _PANELS_PER_BLOCK)]
-        value, error, rounding = np.hstack(
-            [_panels(integrand, low[b], high[b], owner[b] + first) for b in blocks]
-        )
+        parts = blocks(len(owner), _PANELS_PER_BLOCK)
+        panels = [_panels(integrand, low[part], high[part], owner[part] + first) for part in parts]
+        value, error, rounding = np.hstack(panels)
         estimate = totals.copy()
         np.logaddexp.at(estimate, owner, value)
         done = error <= np.maximum(estimate[owner] + np.log(tolerance), np.maximum(rounding, log_floor))

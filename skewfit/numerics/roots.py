@@ -67,9 +67,8 @@ def solve_bracketed(
     roots, tolerance = np.empty(len(a)), np.broadcast_to(tolerance, len(a))
     which = np.arange(len(a))
     with np.errstate(invalid="ignore", divide="ignore"):
-        fraction: Floats = np.where(
-            np.isfinite(fa - fb) & (fa != fb), np.clip(fa / (fa - fb), 0.01, 0.99), 0.5
-        )
+        is_sloped = np.isfinite(fa - fb) & (fa != fb)
+        fraction: Floats = np.where(is_sloped, np.clip(fa / (fa - fb), 0.01, 0.99), 0.5)
     for _ in range(_MOST_STEPS):
         best = np.where(np.abs(fa) < np.abs(fb), a, b)
         roots[which] = best

@@ -12,7 +12,7 @@ from types import EllipsisType
 import numpy as np
 
 from skewfit.numerics import scipy_special as special
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.log_t import log_constant, log_t_value
 from skewfit.numerics.roots import solve_increasing
 from skewfit.numerics.special import (
@@ -68,10 +68,9 @@ def _in_blocks(function: Callable[..., Floats], arguments: list[Floats]) -> Floa
     if math.prod(shape) <= _BLOCK_VALUES:
         return function(*arguments)
     axis = next(axis for axis in range(-len(shape), 0) if shape[axis] > 1)
-    step = max(1, _BLOCK_VALUES * shape[axis] // math.prod(shape))
     result, later_axes = np.empty(shape), [slice(None) for _ in range(-axis - 1)]
-    for start in range(0, shape[axis], step):
-        block: tuple[EllipsisType | slice, ...] = (..., slice(start, start + step), *later_axes)
+    for along in blocks(shape[axis], _BLOCK_VALUES * shape[axis] // math.prod(shape)):
+        block: tuple[EllipsisType | slice, ...] = (..., along, *later_axes)
         parts = [each[block] if each.ndim >= -axis and each.shape[axis] > 1 else each for each in arguments]
         result[block] = _in_blocks(function, parts)
     return result
@@ -113,9 +112,8 @@ def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats
     both = 2 * special.stdtr(nu, -h)
     log_both, tiny = np.log(np.maximum(both, 1e-300)), both < 1e-290
     log_both[tiny] = LOG_2 + log_wedge(h[tiny], np.zeros_like(h[tiny]), 1 / nu[tiny], nodes)[0]
-    odds[right] = (
-        np.log(1 - both + np.exp(thin)) - log_both - np.log1p(-np.exp(np.minimum(thin - log_both, -LOG_2)))
-    )
+    log_thin_fraction = np.minimum(thin - log_both, -LOG_2)
+    odds[right] = np.log(1 - both + np.exp(thin)) - log_both - np.log1p(-np.exp(log_thin_fraction))
     return (side * odds).reshape(shape)
 
 
@@ -133,23 +131,14 @@ def quantile(
 
     def miss(x: Floats, which: Integers) -> Floats:
         """Return the error at x = asinh(z sqrt(1 + alpha²)), on a scale where it is nearly linear."""
-        found = np.arcsinh(
-            log_odds(
-                np.sinh(x.clip(-_LARGEST_POSITION, _LARGEST_POSITION)) / secant[which],
-                alpha[which],
-                nu[which],
-                nodes,
-            )
-        )
+        at = np.sinh(x.clip(-_LARGEST_POSITION, _LARGEST_POSITION)) / secant[which]
+        found = np.arcsinh(log_odds(at, alpha[which], nu[which], nodes))
         return np.where(np.abs(x) > _LARGEST_POSITION, x, found - wanted[which])
 
     # The first guess is rough: the half normal on the thick side, and a narrow normal on the thin one.
     score = odds[rows] / (1.6 + np.sqrt(np.abs(odds[rows])) / 6)
-    guesses = np.arcsinh(
-        score
-        + 0.7 * alpha * np.exp(np.minimum(0.9 * score * np.sign(alpha), 0))
-        + (secant - 1) * score * 0.6 * (score * alpha > 0)
-    )
+    shift = 0.7 * alpha * np.exp(np.minimum(0.9 * score * np.sign(alpha), 0))
+    guesses = np.arcsinh(score + shift + (secant - 1) * score * 0.6 * (score * alpha > 0))
     # A bracket starts at these widths, which are judgements of how good each kind of guess is.
     widths = np.full(len(rows), 0.4)
     if near is not None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skewfit.numerics import student
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.interpolation import evaluate, evaluate_with_slope
 from skewfit.numerics.special import LOG_2, log_complement
 
@@ -67,7 +67,7 @@ class MemberTable:
         """Return the function at y (members, points), or NaN where that is off the table."""
         values = np.empty(y.T.shape)
         with np.errstate(over="ignore", invalid="ignore"):
-            for some in _blocks(y.T):
+            for some in blocks(y.shape[1], _BLOCK_VALUES // len(y)):
                 values[some] = evaluate(*self._locate(y.T[some], np.float64)[:3])
         return values.T
 
@@ -80,7 +80,7 @@ class MemberTable:
         tail, density = np.empty((2, y.shape[1]))
         cells_per_y = self._stretch * self._cells_per_unit
         weights = (cells_per_y / cells_per_y.max()).astype(np.float32)
-        for some in _blocks(y.T):
+        for some in blocks(y.shape[1], _BLOCK_VALUES // len(y)):
             cubics, cell, offset, cosh = self._locate(y.T[some], np.float32)
             odds, slope = evaluate_with_slope(cubics, cell, offset)
             terms = np.exp(odds if upper else np.negative(odds, out=odds), out=odds)
@@ -117,18 +117,10 @@ class MemberTable:
         """Fit every member's cubic in these cells, through the nodes at a cell's ends and one beyond each."""
         known, cubics = self._values_at_nodes, self._cubics[precision]
         if new := [node for node in range(cells.start - 1, cells.stop + 2) if node not in known]:
-            z = (
-                np.sinh((np.array(new) - _CELLS / 2 - 1) / self._cells_per_unit[:, None])
-                / self._secant[:, None]
-            )
+            positions = (np.array(new) - _CELLS / 2 - 1) / self._cells_per_unit[:, None]
+            z = np.sinh(positions) / self._secant[:, None]
             known.update(zip(new, self._function(z, self._alpha[:, None], self._nu[:, None]).T, strict=True))
         for cell in (cell for cell in cells if not self._is_fitted[precision][cell]):
             stencil = [known[node] for node in range(cell - 1, cell + 3)]
             cubics[:, cell] = _TO_CUBIC @ stencil if 1 <= cell <= _CELLS else np.nan
             self._is_fitted[precision][cell] = True
-
-
-def _blocks(values: Floats) -> list[slice]:
-    """Return groups of the points of `values` (points, members) whose temporaries fit the cache."""
-    size = max(1, _BLOCK_VALUES // values.shape[1])
-    return [slice(first, first + size) for first in range(0, len(values), size)]

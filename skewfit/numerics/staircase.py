@@ -68,10 +68,8 @@ def build_staircase(factor: Floats, bounds: Floats, merge: bool = False) -> Stai
         row = choices[int(np.argmin(tightness))]
         column = take(row)
         room -= column * -normal_hazard(tightness.min())
-        left = np.linalg.norm(residual, axis=1)
-        shared = [
-            other for other in waiting if merge and left[other] < _NEARLY_DEPENDENT * abs(column[other])
-        ]
+        is_dependent = np.linalg.norm(residual, axis=1) < _NEARLY_DEPENDENT * np.abs(column)
+        shared = [other for other in waiting if merge and is_dependent[other]]
         columns = [*map(take, shared), *columns, column]
         steps = [*([] for _ in shared), *steps, [row, *shared]]
     return Staircase(np.column_stack(columns), steps)

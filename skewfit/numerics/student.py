@@ -32,9 +32,8 @@ def tabulated_log_wedge(h: Floats, a: float, nu: float) -> Floats:
     with np.errstate(divide="ignore"):
         log_vertex = np.log(h) + math.log(secant)
     value = _wedge_table(a / secant, nu)(log_vertex) - math.log(math.pi * secant)
-    return np.where(
-        h == 0, math.log(math.atan2(1, a) / math.pi), value - soft_log_square(h, secant, 1 / nu) / 2
-    )
+    value -= soft_log_square(h, secant, 1 / nu) / 2
+    return np.where(h == 0, math.log(math.atan2(1, a) / math.pi), value)
 
 
 @lru_cache(maxsize=64)

@@ -19,11 +19,8 @@ def log_ball_density(radius: Floats, exponent: float, d: int) -> Floats:
     """Return the log of the density proportional to (1 - |x|²)^exponent, at |x| = `radius`."""
     inside = np.minimum(radius, 1.0)
     # Near the centre 1 - r² is best left to log1p, and near the edge to its two factors.
-    kernel: Floats = np.where(
-        inside < 0.5,
-        special.xlog1py(exponent, -(inside**2)),
-        special.xlogy(exponent, (1 - inside) * (1 + inside)),
-    )
+    central: Floats = special.xlog1py(exponent, -(inside**2))
+    kernel = np.where(inside < 0.5, central, special.xlogy(exponent, (1 - inside) * (1 + inside)))
     return np.where(radius <= 1, log_ball_constant(exponent, d) + kernel, -np.inf)
 
 

@@ -70,9 +70,8 @@ def _dual(unit: Floats, limits: Floats, w: Floats) -> float:
     """Return the dual objective at w, which is the log of a bound on the importance weights."""
     hazard, gap, _ = _truncated_normal(w)
     # This is log Φ(w) - wΛ - Λ²/2, which for negative w is a small difference of large terms.
-    own = np.where(
-        w < 0, -np.log(hazard) - (LOG_2PI + gap**2) / 2, special.log_ndtr(w) - hazard * (w + hazard / 2)
-    )
+    below = -np.log(hazard) - (LOG_2PI + gap**2) / 2
+    own = np.where(w < 0, below, special.log_ndtr(w) - hazard * (w + hazard / 2))
     return float(limits @ hazard + np.sum((hazard @ unit) ** 2) / 2 + own.sum())
 
 

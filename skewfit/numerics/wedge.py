@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, blocks
 from skewfit.numerics.log_t import log1p
 
 # These numbers of nodes keep the error in the log below 2e-4, 3e-6, 2e-7, 1e-8 and 1e-10.
@@ -54,12 +54,12 @@ def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> 
     """
     secant, tau = np.hypot(1, a), np.maximum(tau, 1e-100)
     sine, square = a / secant, np.minimum(h * secant, 1e30 if order else 1e150) ** 2
-    sums, block = np.empty((1 + order, len(h))), _BLOCK_VALUES // nodes
+    sums = np.empty((1 + order, len(h)))
     # The closed forms of the derivatives cancel where the kernel is all but normal, as far out as it matters.
     is_light = tau * (square + 60) < 2e-3 if order else np.zeros(len(h), dtype=bool)
     for in_series in (False, True):
         chosen = np.flatnonzero(is_light == in_series)
-        for rows in (chosen[start : start + block] for start in range(0, len(chosen), block)):
+        for rows in (chosen[block] for block in blocks(len(chosen), _BLOCK_VALUES // nodes)):
             sums[:, rows] = relative_integrals(square[rows], sine[rows], tau[rows], nodes, order, in_series)
     sums[1:] /= sums[0]
     sums[0] = np.log(sums[0] / (np.pi * secant)) - np.log1p(square * tau) / (2 * tau)
@@ -124,9 +124,8 @@ def _single_precision_sum(growth: Floats, rate: Floats, tau: Floats, weights: Fl
 
     Kahan's ratio log(u)/(u - 1) keeps the digits of log1p.
     """
-    growth, rate, tau = (
-        np.minimum(part, 1e18).astype(np.float32) for part in (growth, rate, np.maximum(tau, 1e-12))
-    )
+    tau = np.maximum(tau, 1e-12)
+    growth, rate, tau = (np.minimum(part, 1e18).astype(np.float32) for part in (growth, rate, tau))
     exponent = np.minimum(growth * rate, np.float32(1e30))
     u = np.maximum(1 + exponent * tau, np.float32(1 + 2e-7))
     exponent *= np.log(u) / (2 - 2 * u)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 
 _BLOCK_VALUES = 200_000  # This bounds the copies that a QR decomposition makes.
 _SYMMETRIC_FROM = 48  # With fewer features, the halved arithmetic does not pay for the extra passes.
@@ -27,9 +27,7 @@ def triangular_factor(columns: Floats, weights: Floats) -> Floats:
     """
     m, n = columns.shape
     factor: Floats = np.zeros((m, m))
-    block = max(4 * m, _BLOCK_VALUES // m)
-    for start in range(0, n, block):
-        rows = slice(start, start + block)
+    for rows in blocks(n, max(4 * m, _BLOCK_VALUES // m)):
         stacked = np.hstack([factor.T, columns[:, rows] * np.sqrt(weights[rows])]).T
         factor = np.asarray(np.linalg.qr(stacked, mode="r"))
     return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None] / np.sqrt(weights.sum())

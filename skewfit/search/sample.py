@@ -5,16 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.arrays import Floats, Integers, Mask, blocks
 from skewfit.numerics.jet import Jet
 
 # With more rows than this the likelihood is close to quadratic, and each pass over them is expensive.
 LARGE_SAMPLE = 5_000
-
-
-def blocks(count: int, size: int = 16_384) -> list[slice]:
-    """Return slices of at most `size` that cover `count` items. The default keeps temporary arrays small."""
-    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 @dataclass(frozen=True)

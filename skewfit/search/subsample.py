@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.search.objective import Objective
-from skewfit.search.sample import Sample, blocks
+from skewfit.search.sample import Sample
 
 # The first stage's rows, at least and for each parameter, and their growth from one stage to the next. These
 # are judgements: fewer rows mislead more often, and more cost time.

@@ -80,9 +80,8 @@ def match_moments(
     found.xi[rows] = mean[rows] - found.omega[rows] * standard_mean
     found.alpha[rows] = delta / np.sqrt(np.maximum((1 - delta) * (1 + delta), INFINITE_ALPHA**-2))
     found.nu[rows] = shapes.nu_at(tau)
-    misses = [
-        own - asked[rows] for own, asked in zip(shape, (skewness, kurtosis), strict=True) if asked is not None
-    ]
+    pairs = zip(shape, (skewness, kurtosis), strict=True)
+    misses = [own - asked[rows] for own, asked in pairs if asked is not None]
     found.rms_error[rows] = np.sqrt(sum(miss**2 for miss in misses) / len(given))
     return found
 

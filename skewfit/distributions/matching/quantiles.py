@@ -10,7 +10,7 @@ import numpy as np
 from skewfit.distributions.matching.shapes import INFINITE_ALPHA, Matches, Shapes
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t, wedge
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 
 # Errors are fractions of the range of a row's quantiles. The values here are judgements, unless they say why.
 _MATCHED = 1e-5  # A smaller error counts as a match.
@@ -27,9 +27,9 @@ _INNER_B = 2.5  # The best point of the grid within this b is a start, as is the
 _START_MARGIN = 2e-3  # ... unless its score falls this far short of the best.
 _ROWS_AT_ONCE = 250  # This bounds the memory that scoring the grid takes.
 
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # This only stops a minimisation that has gone wrong.
 _LONGEST_STEP = 0.7  # It applies to b, and to tau as a fraction of tau + unit.
-_FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e6
+_FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e6  # Marquardt's usual first value, and one at which no step moves.
 # A start has converged once a step would lower its squared error by less than this fraction.
 _LEAST_GAIN = 1e-8
 _GAINS_AHEAD = 30  # A start is dropped if so many steps like its next would not catch its row's best.
@@ -77,18 +77,13 @@ def _match_rows(odds: Floats, given: Floats, shapes: Shapes, found: Matches, row
     np.minimum.at(least, row_of, errors)
     order = np.lexsort((skews, np.round(points[:, 1], 5), errors > least[row_of] + _SAME, row_of))
     best = order[np.unique(row_of[order], return_index=True)[1]]
-    slopes = _regress(z[best], targets)[0]
-    found.omega[rows], found.rms_error[rows] = slopes * ranges, errors[best] * ranges
-    found.xi[rows] = values[:, 0] + (targets.mean(axis=1) - slopes * z[best].mean(axis=1)) * ranges
-    found.alpha[rows] = np.where(
-        np.abs(points[best, 0]) < _LARGEST_B,
-        np.sinh(points[best, 0]),
-        np.sign(points[best, 0]) * INFINITE_ALPHA,
-    )
-    found.nu[rows] = shapes.nu_at(points[best, 1])
-    for row, fraction in zip(
-        rows[errors[best] > _MATCHED], errors[best][errors[best] > _MATCHED], strict=True
-    ):
+    (b, tau), z, errors = points[best].T, z[best], errors[best]
+    slopes = _regress(z, targets)[0]
+    found.omega[rows], found.rms_error[rows] = slopes * ranges, errors * ranges
+    found.xi[rows] = values[:, 0] + (targets.mean(axis=1) - slopes * z.mean(axis=1)) * ranges
+    found.alpha[rows] = np.where(np.abs(b) < _LARGEST_B, np.sinh(b), np.sign(b) * INFINITE_ALPHA)
+    found.nu[rows] = shapes.nu_at(tau)
+    for row, fraction in zip(rows[errors > _MATCHED], errors[errors > _MATCHED], strict=True):
         found.notes[row]["unreachable"] = (
             f"Out of the family's reach by {found.rms_error[row]:.3g} ({100 * fraction:.2g}% of the range)."
         )
@@ -129,16 +124,16 @@ def _starts(odds: Floats, targets: Floats, shapes: Shapes) -> tuple[Integers, Fl
     # No minimisation gets on or off the flat edge by itself, so each kind of start is always considered.
     kinds = [np.flatnonzero(size <= _INNER_B), np.flatnonzero(size == _LARGEST_B)] if shapes.skewed else []
     row_of, picks = [], []
-    for first in range(0, len(targets), _ROWS_AT_ONCE):
+    for block in blocks(len(targets), _ROWS_AT_ONCE):
         # The longer a row's projection on a point's direction, the smaller is its error there.
-        scores = targets[first : first + _ROWS_AT_ONCE] @ directions.T + preference
+        scores = targets[block] @ directions.T + preference
         rows, peaks = _highest_peaks(scores.reshape(-1, len(b), len(tau)))
-        row_of.append(first + rows)
+        row_of.append(block.start + rows)
         picks.append(peaks)
         for kind in kinds:
             best = kind[scores[:, kind].argmax(axis=1)]
             is_near = scores[np.arange(len(scores)), best] > scores.max(axis=1) - _START_MARGIN
-            row_of.append(first + np.flatnonzero(is_near))
+            row_of.append(block.start + np.flatnonzero(is_near))
             picks.append(best[is_near])
     pairs = np.unique(np.c_[np.concatenate(row_of), np.concatenate(picks)], axis=0)
     if shapes.skewed:
@@ -169,7 +164,7 @@ def _minimise(
     within the bounds of `shapes`.
     """
     largest_b = _LARGEST_B if shapes.skewed else 0.0
-    low, high = np.array([[-largest_b, 1 / shapes.most_nu], [largest_b, 1 / shapes.least_nu]])
+    bounds = np.array([[-largest_b, 1 / shapes.most_nu], [largest_b, 1 / shapes.least_nu]])
 
     def errors_at(points: Floats, near: Floats, members: Integers) -> tuple[Floats, Floats]:
         z = skew_t.quantile(odds, *_shapes_of(points), wedge.CLOSE, near)
@@ -188,13 +183,12 @@ def _minimise(
         derivatives[stale] = _derivatives(points[stale], z[stale])
         here, own = points[members], z[members]
         units = np.c_[np.ones(len(here)), _TAU_UNIT + here[:, 1]]
-        steps, gains = _steps(
-            here, own, derivatives[members] * units[:, :, None], targets[members], damping[members], low, high
-        )
+        scaled = derivatives[members] * units[:, :, None]
+        steps, gains = _steps(here, own, scaled, targets[members], damping[members], bounds)
         may_win = errors[members] ** 2 - _GAINS_AHEAD * gains < (best_so_far[row_of[members]] + _SAME) ** 2
         going = (gains > _LEAST_GAIN * errors[members] ** 2) & may_win
         members, here, own = members[going], here[going], own[going]
-        trial = np.clip(here + (steps * units)[going], low, high)
+        trial = np.clip(here + (steps * units)[going], *bounds)
         near = own + ((trial - here)[:, :, None] * derivatives[members]).sum(axis=1)
         trial_z, trial_errors = errors_at(trial, near, members)
         is_stale[members] = is_better = trial_errors < errors[members]
@@ -213,33 +207,22 @@ def _derivatives(points: Floats, z: Floats) -> Floats:
     alpha, nu = _shapes_of(points)
     z_step = _DIFFERENCE_STEP * np.hypot(z, 1 / np.hypot(1, alpha))
     here, further = (skew_t.log_odds(at, alpha, nu, wedge.CLOSE) for at in (z, z + z_step))
-    moved = [
-        skew_t.log_odds(z, *_shapes_of(points + step), wedge.CLOSE) for step in _DIFFERENCE_STEP * np.eye(2)
-    ]
+    shifted = (points + step for step in _DIFFERENCE_STEP * np.eye(2))
+    moved = np.array([skew_t.log_odds(z, *_shapes_of(each), wedge.CLOSE) for each in shifted])
     with np.errstate(all="ignore"):
-        return np.nan_to_num(
-            np.stack(
-                [(here - odds) / _DIFFERENCE_STEP * z_step / (further - here) for odds in moved], axis=1
-            ),
-            posinf=0,
-            neginf=0,
-        )
+        derivatives = (here - moved) / _DIFFERENCE_STEP * z_step / (further - here)
+    return np.nan_to_num(derivatives.swapaxes(0, 1), posinf=0, neginf=0)
 
 
 def _steps(
-    points: Floats,
-    z: Floats,
-    derivatives: Floats,
-    targets: Floats,
-    damping: Floats,
-    low: Floats,
-    high: Floats,
+    points: Floats, z: Floats, derivatives: Floats, targets: Floats, damping: Floats, bounds: Floats
 ) -> tuple[Floats, Floats]:
     """Return each start's step (starts, 2), and the fall in mean squared error that it should bring."""
     slopes, residuals = _regress(z, targets)
     jacobian = _regress(z[:, None], derivatives)[1] * slopes[:, None, None]
     downhill, curvature = (jacobian @ residuals[:, :, None])[:, :, 0], jacobian @ jacobian.mT
     curvature += np.eye(2) * (damping[:, None] * np.diagonal(curvature, axis1=1, axis2=2) + 1e-18)[:, None]
+    low, high = bounds
     is_free, steps = (low < high) & (np.abs(points) < [_LARGEST_B, np.inf]), downhill
     for _ in range(3):
         # A coordinate at its bound is fixed if the gradient, or then the step, would take it beyond.

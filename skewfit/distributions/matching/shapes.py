@@ -30,11 +30,8 @@ class Shapes:
     def nu_at(self, tau: Floats) -> Floats:
         """Return nu = 1/tau. A bound comes back exactly as it was given."""
         with np.errstate(divide="ignore"):
-            return np.where(
-                tau >= 1 / self.least_nu,
-                self.least_nu,
-                np.where(tau <= 1 / self.most_nu, self.most_nu, 1 / tau),
-            )
+            nu = np.where(tau <= 1 / self.most_nu, self.most_nu, 1 / tau)
+        return np.where(tau >= 1 / self.least_nu, self.least_nu, nu)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from skewfit.models.posterior import Posterior
-from skewfit.numerics.arrays import Floats
-from skewfit.search.sample import blocks
+from skewfit.numerics.arrays import Floats, blocks
 
 _BLOCK_VALUES = 30_000  # pilots times rows at a time, which fit the processor's cache
 # This many pilots are moved up to this many times as far from their centre, to find the rows at an edge.

@@ -1,6 +1,7 @@
 """What a figure of a density shows: the range of each axis, marginal curves, and contours of pairs."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -10,7 +11,7 @@ from skewfit import limits
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.predictive import Predictive
-from skewfit.distributions.slanted import Slanted
+from skewfit.distributions.probabilities import UnsupportedError
 from skewfit.errors import InputError
 from skewfit.inference.variation import Variation
 from skewfit.numerics.arrays import Floats, Integers
@@ -118,9 +119,10 @@ def density_views(
 
 def varied_view(distribution: Distribution, variation: Variation | None, data: Floats | None) -> DensityView:
     """Return the view of one distribution, or of a posterior's predictive one, with the variation's bands."""
-    shown = variation.predictive(distribution) if variation else distribution
-    if isinstance(shown, Predictive):
-        shown = shown.thinned(_CURVE_MEMBERS if distribution.d == 1 else _CONTOUR_MEMBERS)
+    shown = distribution
+    if variation and variation.is_posterior:
+        most = _CURVE_MEMBERS if distribution.d == 1 else _CONTOUR_MEMBERS
+        shown = Predictive(distribution, variation.members.thinned(most))
     view = density_views({"": shown}, data)[""]
     if isinstance(shown, Mixture) and len(shown.components) > 1:
         view = _with_components(view, shown, data)
@@ -289,9 +291,10 @@ class _PairSample:
 
         Across a square mesh, that cliff would be drawn as a staircase.
         """
-        cholesky = self._distribution.frame.cholesky
-        if not (isinstance(self._distribution, Slanted) and self._distribution.alpha_star() > 1):
-            return cholesky
-        normal = cholesky.T @ self._distribution.slant.alpha
-        cosine, sine = normal / np.hypot(*normal)
-        return cholesky @ np.array([[cosine, -sine], [sine, cosine]])
+        frame = self._distribution.frame
+        with suppress(UnsupportedError):  # The family has no alpha.
+            if self._distribution.alpha_star() > 1:
+                normal = frame.whitener @ self._distribution.delta()
+                cosine, sine = normal / np.hypot(*normal)
+                return frame.cholesky @ np.array([[cosine, -sine], [sine, cosine]])
+        return frame.cholesky

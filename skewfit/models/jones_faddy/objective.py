@@ -15,11 +15,10 @@ from skewfit.models.core import Parameter
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.specification import Keys
 from skewfit.models.symmetric_fits import SymmetricFit
-from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.arrays import Floats, Integers, Mask, blocks
 from skewfit.numerics.logit_beta import log_logit_beta_density
 from skewfit.numerics.newton import Quadratic
 from skewfit.search.runs import Starts
-from skewfit.search.sample import blocks
 
 LARGEST_SHAPE = 1e8  # a or b at u = 0 or v = 0, which stands in for infinity
 LEAST_UV = 3e-4  # a step in logs cannot leave 0, and from here a shape is already far past its limit

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.looped_ensemble import LoopedEnsemble
 from skewfit.distributions.mixture import Mixture
 from skewfit.distributions.skew_t import SkewT
@@ -29,12 +28,6 @@ class MixtureEnsemble(LoopedEnsemble):
 
     distributions: Sequence[Mixture]
 
-    def marginal(self, kept: Sequence[int]) -> Ensemble:
-        return _as_mixtures(super().marginal(kept))
-
-    def affine(self, matrix: Floats, shift: Floats) -> Ensemble:
-        return _as_mixtures(super().affine(matrix, shift))
-
     @cached_property
     def _parameters(self) -> Floats:
         """The proportion, xi, omega, alpha and nu of one variable, as (5, members, K)."""
@@ -55,11 +48,10 @@ class MixtureEnsemble(LoopedEnsemble):
     def _find_quantiles(self, probabilities: Floats, upper: bool) -> Floats:
         first = self.distributions[0]
         near = np.asarray(first.isf(probabilities) if upper else first.ppf(probabilities))
-        members, near, wanted = np.broadcast_arrays(
-            np.arange(len(self))[:, None], near, special.logit(probabilities)
-        )
+        odds = (-1 if upper else 1) * special.logit(probabilities)
+        members, near, wanted = np.broadcast_arrays(np.arange(len(self))[:, None], near, odds)
         quantiles, is_finite = near.copy(), np.isfinite(near)
-        members, wanted = members[is_finite], wanted[is_finite] * (-1 if upper else 1)
+        members, wanted = members[is_finite], wanted[is_finite]
 
         def miss(values: Floats, which: Integers) -> Floats:
             proportions, _, odds = self._components_at(members[which], values)
@@ -72,16 +64,9 @@ class MixtureEnsemble(LoopedEnsemble):
         return quantiles
 
     def shortfalls(self, probabilities: Floats, upper: bool) -> Floats:
-        members, edges = np.broadcast_arrays(
-            np.arange(len(self))[:, None], self.quantiles(probabilities, upper)
-        )
+        edges = self.quantiles(probabilities, upper)
+        members = np.broadcast_to(np.arange(len(self))[:, None], edges.shape)
         proportions, components, odds = self._components_at(members.ravel(), edges.ravel())
         tails = special.expit(-odds if upper else odds).clip(1e-100, 1 - 1e-16)
         means = components.shortfalls(tails.reshape(-1, 1), upper).reshape(tails.shape)
         return np.average(means, axis=1, weights=proportions * tails).reshape(edges.shape)
-
-
-def _as_mixtures(looped: Ensemble) -> MixtureEnsemble:
-    """Return the members of a plain ensemble, which are mixtures, as a `MixtureEnsemble`."""
-    assert isinstance(looped, LoopedEnsemble)
-    return MixtureEnsemble([each for each in looped.distributions if isinstance(each, Mixture)])

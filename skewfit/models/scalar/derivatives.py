@@ -10,10 +10,10 @@ import numpy as np
 from skewfit.models.scalar.row_terms import PAIRS, Skewing, Wanted, row_terms
 from skewfit.models.scalar.rows import Layout
 from skewfit.models.skew_t_family.row_terms import TABULATE_FROM, skewing_for
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.weighted import cross_product
-from skewfit.search.sample import Sample, blocks
+from skewfit.search.sample import Sample
 
 _BLOCK_VALUES = 8_192  # members times rows at a time, which fit the processor's cache
 

@@ -20,11 +20,11 @@ from skewfit.models.skew_t_family.row_terms import (
     symmetric_terms,
 )
 from skewfit.models.skew_t_family.shapes import lengths
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.log_t import LogT, log_constant, log_t
 from skewfit.numerics.weighted import cross_product
-from skewfit.search.sample import Sample, blocks
+from skewfit.search.sample import Sample
 
 # A block has about this many values of J, so that it stays in the processor's cache, within these rows.
 # The sizes are judgements, on which only the speed depends.

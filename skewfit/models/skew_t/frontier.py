@@ -20,13 +20,12 @@ from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t.parametrization import Parametrization
 from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics import scipy_special as special
-from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.arrays import Floats, Integers, Mask, blocks
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.newton import FIRST_RADIUS, SMALLEST_RADIUS, Status, next_radius, trust_step
 from skewfit.search.objective import Frontier
 from skewfit.search.optimize import FINE
 from skewfit.search.runs import Runs, Starts
-from skewfit.search.sample import blocks
 
 _NOMINAL = 1e8  # any alpha* would do that dwarfs the 1 in the steps' units, 1 + alpha*²
 _SAFE_FRACTION = 0.99  # of the way to the boundary, as is usual in barrier methods

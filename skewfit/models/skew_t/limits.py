@@ -9,11 +9,10 @@ from skewfit.models.skew_t.objective import SkewTObjective
 from skewfit.models.skew_t_family.parts import FamilyLimits
 from skewfit.models.skew_t_family.shapes import unit_vectors
 from skewfit.models.specification import Keys
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, blocks
 from skewfit.numerics.skew_t import log_density
 from skewfit.search.optimize import FINE
 from skewfit.search.runs import Runs
-from skewfit.search.sample import blocks
 
 # An interior run is on the frontier after all if its alpha* is at least this, and multiplying that by this
 # loses no more than this log-likelihood. These are judgements, as are the next four.

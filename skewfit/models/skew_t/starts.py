@@ -15,10 +15,10 @@ from skewfit.models.skew_t.parametrization import parametrization_of
 from skewfit.models.skew_t_family.shapes import MANY_COEFFICIENTS, VERY_HEAVY_TAU, unit_vectors
 from skewfit.models.skew_t_family.specification import SkewTSpecification
 from skewfit.models.symmetric_fits import SymmetricFit
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, blocks
 from skewfit.numerics.weighted import weighted_quantiles
 from skewfit.search.runs import Starts
-from skewfit.search.sample import Sample, blocks
+from skewfit.search.sample import Sample
 
 _CLUSTER_TAU = 0.25  # from this tau the tails can set a cluster of rows aside
 _QUANTILE_SCALE_TAU = 0.5  # past this tau there is no variance, so a scale is matched to a median
