@@ -1,9 +1,16 @@
-"""The docs' commands run, and print what the docs show."""
+"""The manual's commands run and print what it shows, and its links lead somewhere.
+
+A `console` block holds commands after `$ `, each followed by what a terminal shows, in which `...` stands for
+anything. An `sh` block holds commands that need only succeed. A page's commands share one folder.
+"""
 
 import os
+import pty
 import re
 import subprocess
 import sys
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -20,13 +27,34 @@ def blocks(page, *languages):
 
 
 def commands(page):
-    """Each skewfit command with the output shown for it, if any."""
+    """Yield each command of a page, with the output that is shown for it."""
     for language, text in blocks(page, "sh", "console"):
         if language == "console":
-            command, _, shown = text.removeprefix("$ ").partition("\n")
-            yield command, shown
+            yield from (part.split("\n", 1) for part in re.split(r"(?m)^\$ ", text)[1:])
         else:
-            yield from ((line, "") for line in text.splitlines() if re.search(r"(^|\| )skewfit ", line))
+            yield from ((line, "...") for line in text.splitlines() if line.startswith(("skewfit", "printf")))
+
+
+def on_a_terminal(command):
+    """Return a command's exit status, and its notes and warnings followed by what it prints on a terminal."""
+    screen, terminal = pty.openpty()
+    with tempfile.TemporaryFile() as errors:
+        process = subprocess.Popen(["bash", "-o", "pipefail", "-c", command], stdout=terminal, stderr=errors)
+        os.close(terminal)
+        printed = b""
+        with suppress(OSError):  # which is how Linux says that the command has closed the terminal
+            while chunk := os.read(screen, 65536):
+                printed += chunk
+        os.close(screen)
+        status = process.wait()
+        errors.seek(0)
+        return status, (errors.read() + printed).decode()
+
+
+def is_shown(shown, printed):
+    """Return whether `shown` is all of `printed`, apart from spacing and whatever each `...` stands for."""
+    pattern = "".join("(?:.* )?" if word == "..." else f"{re.escape(word)} " for word in shown.split())
+    return re.fullmatch(pattern, "".join(f"{word} " for word in printed.split())) is not None
 
 
 @pytest.fixture
@@ -37,16 +65,20 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
-@pytest.mark.parametrize("name", [page.relative_to(ROOT).as_posix() for page in PAGES if any(commands(page))])
-def test_commands_run_and_print_what_is_shown(checkout, name):
-    for command, shown in commands(ROOT / name):
-        as_on_a_terminal = f"{command} --format table" if shown else command
-        done = subprocess.run(
-            ["bash", "-o", "pipefail", "-c", as_on_a_terminal], capture_output=True, text=True
-        )
-        assert done.returncode == 0, (command, done.stderr)
-        for piece in shown.split("...\n"):
-            assert piece in done.stdout, command
+@pytest.mark.parametrize("page", [page for page in PAGES if any(commands(page))], ids=lambda page: page.name)
+def test_commands_run_and_print_what_is_shown(checkout, page):
+    for command, shown in commands(page):
+        status, printed = on_a_terminal(command)
+        assert status == 0, f"{command}\n{printed}"
+        assert is_shown(shown, printed), f"{command}\n{printed}"
+
+
+def test_shown_output_must_match_in_whole_words_and_in_order():
+    printed = "a  1.25\nb  2\nc  3\n"
+    assert all(is_shown(shown, printed) for shown in ("...", "a 1.25\n...\nc 3", "...\nb ... 3"))
+    assert not any(
+        is_shown(shown, printed) for shown in ("a 1.2 ...", "b 2 ...", "... c ... a ...", "a 1.25")
+    )
 
 
 @pytest.mark.parametrize(
