@@ -28,14 +28,14 @@ PANELS = [
 
 def parameters_figure() -> Figure:
     """Return a panel for each parameter, with the density at three of its values."""
-    figure, panels = new_figure(2, 2, panel=(3.7, 2.3), sharey=True)
+    figure, panels = new_figure(2, 2, panel=(3.7, 2.3))
     for axes, (key, title, values, others) in zip(panels.flat, PANELS, strict=True):
         y = np.linspace(-5, 5, 300) + (2.5 if others else 0)
         for place, value in enumerate(values):
             density = skewfit.distribution("st", **({"alpha": 0, "nu": 5} | others | {key: value})).pdf(y)
             label = f"{key} = {value:g}".replace("inf", "∞").replace("-", "−")
             axes.plot(y, density, label=label, **series_style(place))
-        axes.set(title=title, xlim=(y[0], y[-1]), ylim=(0, 0.75))
+        axes.set(title=title, xlim=(y[0], y[-1]), ylim=(0, None))
         axes.legend(loc="upper right")
     for axes in panels[:, 0]:
         axes.set_ylabel("density")
@@ -62,19 +62,24 @@ def centres_figure() -> Figure:
 
 def run_page(page: Path, folder: Path) -> None:
     """Run a page's commands in `folder`, as far as the last that draws an SVG file."""
-    commands = re.findall(r"(?m)^(?:\$ )?((?:skewfit|printf) .*)", page.read_text())
+    code = "".join(re.findall(r"(?ms)^```(?:sh|console)\n(.*?)^```", page.read_text()))
+    commands = re.findall(r"(?m)^(?:\$ )?((?:skewfit|printf) .*)", code)
     last = max((place for place, command in enumerate(commands) if ".svg" in command), default=-1)
     for command in commands[: last + 1]:
         subprocess.run(command, shell=True, cwd=folder, check=True, capture_output=True)
 
 
 def shrunk(svg: str) -> str:
-    """Return an SVG without its indentation, and with coordinates rounded to a tenth of a point."""
+    """Return a smaller SVG, with coordinates to a tenth of a point and one style for each run of dots."""
 
     def rounded(attribute: re.Match[str]) -> str:
         return re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.1f}", " ".join(attribute[0].split()))
 
-    return re.sub(r'\b[dxy]="[^"]*"', rounded, re.sub(r"(?m)^ +", "", svg))
+    def grouped(dots: re.Match[str]) -> str:
+        return f"<g{dots[1]}>\n{dots[0].replace(dots[1], '')}</g>\n"
+
+    svg = re.sub(r'\b[dxy]="[^"]*"', rounded, re.sub(r"(?m)^ +", "", svg))
+    return re.sub(r'<use [^>]*( style="[^"]*")/>\n(?:<use [^>]*\1/>\n)+', grouped, svg)
 
 
 def main() -> None:
