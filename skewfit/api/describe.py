@@ -168,9 +168,8 @@ def describe(
     with Journal(options["strict"], options["allow"]).recording() as journal:
         source = model_or_table(options, journal)
         if isinstance(source, DistributionTable):
-            is_plain = not (
-                _is_affine(options) or options["given"] or options["marginal"] or intervals or own_scale
-            )
+            is_derived = _is_affine(options) or options["given"] or options["marginal"]
+            is_plain = not (is_derived or intervals or own_scale)
             answer = partial(_table_answer, options)
             return source.answered(answer, is_plain, options["intervals"], options["level"])
         return _description(source, options, journal)
@@ -196,18 +195,15 @@ def _description(given: GivenModel, options: Options, journal: Journal) -> Descr
             document |= _passed_on(given, journal)
         return Description(given, document | _evidence(given), journal)
     # A quantile of a column comes from the opposite one of a response that falls as it rises.
-    needed = [
-        *probabilities,
-        *(1 - p for p in probabilities if any(s.inverse.sign < 0 for s in given.own.scales)),
-    ]
+    inverses = [scale.inverse for scale in given.own.scales]
+    is_falling = any(inverse.sign < 0 for inverse in inverses)
+    needed = [*probabilities, *(1 - p for p in probabilities)] if is_falling else probabilities
     document = _summary(given, needed, levels, options["intervals"], journal)
     document["quantiles"] = _own_quantiles(document["quantiles"], given.own, probabilities)
-    inverses = [scale.inverse for scale in given.own.scales]
     document |= own_scale_summary(given.distribution, given.variation, inverses, levels, options["intervals"])
     document |= {"model": None, "names": list(given.names)}
-    document["reasons"]["model"] = (
-        f"It is that of {', '.join(given.distribution.names)}, and is given without --own-scale."
-    )
+    responses = ", ".join(given.distribution.names)
+    document["reasons"]["model"] = f"It is that of {responses}, and is given without --own-scale."
     if variation := given.variation:
         document |= {"level": variation.level} | ({"medians": True} if variation.is_posterior else {})
     return Description(given, document, journal)
@@ -239,26 +235,19 @@ def _own_quantiles(found: Document, own: OwnUnits, probabilities: Sequence[float
     """Return the columns' quantiles. Those `found` are the responses', and then any at the opposite ones."""
     count, is_falling = len(probabilities), np.array([scale.inverse.sign < 0 for scale in own.scales])
     opposite = {"values_lower": "values_upper", "values_upper": "values_lower"}
-    quantiles: Document = {"probabilities": list(probabilities)}
+    quantiles = found | {"probabilities": list(probabilities)}
     for key, values in found.items():
-        if key != "probabilities" and values is None:
-            quantiles[key] = None
-        elif key != "probabilities":
-            rising, falling = (
-                np.array(each, dtype=float)
-                for each in (values[:count], found[opposite.get(key, key)][-count:])
-            )
+        if key != "probabilities" and values is not None:
+            rising = np.array(values[:count], dtype=float)
+            falling = np.array(found[opposite.get(key, key)][-count:], dtype=float)
             quantiles[key] = jsonable(own.from_model(np.where(is_falling, falling, rising)))
     return quantiles
 
 
 def _evidence(given: GivenModel) -> Document:
     """Return the fit's rows and failed checks, so that the next command in a pipe has them."""
-    failed = [
-        check
-        for check in given.saved("checks") or ()
-        if isinstance(check, dict) and check.get("status") == "failed"
-    ]
+    checks = given.saved("checks") or ()
+    failed = [check for check in checks if isinstance(check, dict) and check.get("status") == "failed"]
     record = {"sample": given.record.to_dict()} if given.record and not given.regression else {}
     return record | ({"checks": failed} if failed else {})
 
@@ -282,9 +271,8 @@ def _derived(given: GivenModel, options: Options, journal: Journal) -> GivenMode
         if options["own_scale"]:
             names = given.responses_named([name for name, _ in known])
             distribution.frame.indices(names)
-            points = OwnUnits.of(given.fit, names).to_model(
-                np.array([value for _, value in known], dtype=float)
-            )
+            values = np.array([value for _, value in known], dtype=float)
+            points = OwnUnits.of(given.fit, names).to_model(values)
             known = tuple(zip(names, points.tolist(), strict=True))
         # A mapping would silently keep the last of two values for one name, and this refuses them.
         distribution.frame.indices([name for name, _ in known])

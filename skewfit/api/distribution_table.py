@@ -101,9 +101,8 @@ class DistributionTable:
 
     def _warn(self, caution: Caution, rows: list[int]) -> None:
         first = f"{self.table.unit} {self.table.lines[rows[0]]}"
-        self.journal.warn(
-            caution.about(f"In {len(rows):,} of {plural(self.table.n_rows, 'row')}, from {first}")
-        )
+        count = f"{len(rows):,} of {plural(self.table.n_rows, 'row')}"
+        self.journal.warn(caution.about(f"In {count}, from {first}"))
 
     def answered(
         self, answer: Answerer[Answer], is_plain: bool, intervals: bool = False, level: float | None = None
@@ -187,9 +186,8 @@ def model_or_table(options: Options, journal: Journal) -> GivenModel | Distribut
     elif isinstance(source, list) and source and all(isinstance(row, Mapping) for row in source):
         source = Records(source, None)
     reading = options.fill(ReadOptions)
-    if isinstance(source, Records | TableFile) or (
-        not isinstance(source, Mapping | Result) and is_table(source)
-    ):
+    is_frame = not isinstance(source, Mapping | Result) and is_table(source)
+    if is_frame or isinstance(source, Records | TableFile):
         return _distribution_table(source, keys, reading, journal)
     return given_model(source, keys, journal, options.get("intervals", False), options.get("level"))
 

@@ -28,6 +28,7 @@ from skewfit.inference.sampling import Sampling
 from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
+from skewfit.numerics.arrays import blocks
 from skewfit.reports.text.fit_columns import batch_columns, batch_summary
 
 if TYPE_CHECKING:
@@ -150,10 +151,8 @@ def _said_once(titles_of: dict[str, list[str]]) -> list[str]:
     for code, remarks in kinds.items():
         texts = [f"{_subject(titles_of[remark])}: {remark}" for remark in remarks[:_MOST_NAMED]]
         if rest := [title for remark in remarks[_MOST_NAMED:] for title in titles_of[remark]]:
-            texts.append(
-                f"{_subject(list(dict.fromkeys(rest)))}: There are more like these. Each saved fit has its "
-                "own."
-            )
+            subject = _subject(list(dict.fromkeys(rest)))
+            texts.append(f"{subject}: There are more like these. Each saved fit has its own.")
         said += [Caution(code, text) for text in texts] if code else texts
     return said
 
@@ -187,7 +186,7 @@ def _fit_all(
     is_quick = job.method != "bayes" and not resampling and len(datasets) >= _FEWEST_TOGETHER
     is_simple = all(data.is_plain and data.x.shape[1] + data.y.shape[1] == 2 for data in datasets)
     size = _TOGETHER if is_quick and is_simple else 1
-    parcels = [datasets[start : start + size] for start in range(0, len(datasets), size)]
+    parcels = [datasets[block] for block in blocks(len(datasets), size)]
     with journal.progress(len(datasets), "Fits") as advance:
         return list(chain.from_iterable(workers.map(work, parcels, counting(advance, map(len, parcels)))))
 
@@ -198,8 +197,8 @@ def _parts(job: Job, by: tuple[str, ...], each: bool, journal: Journal) -> Itera
     journal.note(*job.table.notes, *choice.notes)
     jobs = [replace(job, selection=choice.selection)]
     if by:
-        found = groups(job.table, by)
-        journal.note(*found.notes)
+        found, notes = groups(job.table, by)
+        journal.note(*notes)
         jobs = [replace(jobs[0], table=table, group=group) for group, table in found]
     for part in jobs:
         labels = label_fields(part.group)

@@ -252,9 +252,8 @@ def _check_probabilities(probabilities: list[float], shapes: Shapes) -> None:
 
 def _match_moments(moments: Mapping[str, object], table: Table | None, shapes: Shapes) -> Matches:
     _check_moments(moments, shapes)
-    known = {
-        key: numbers_for(f"--{key}", value, table) for key, value in {"mean": 0, "sd": 1, **moments}.items()
-    }
+    given = {"mean": 0, "sd": 1, **moments}
+    known = {key: numbers_for(f"--{key}", value, table) for key, value in given.items()}
     return match_moments(known["mean"], known["sd"], known.get("skewness"), known.get("kurtosis"), shapes)
 
 
@@ -298,7 +297,5 @@ def _judge_table(found: Matches, table: Table, journal: Journal) -> None:
         shown, where = rows[0], "such as"
         if code == "unreachable":
             shown, where = rows[np.nan_to_num(found.rms_error[rows], nan=np.inf).argmax()], "at worst in"
-        count = (
-            f"In {len(rows):,} of {plural(table.n_rows, 'row')}, {where} {table.unit} {table.lines[shown]}"
-        )
-        journal.warn(Caution(code, f"{count}: {found.notes[shown][code]} {advice}"))
+        count = f"In {len(rows):,} of {plural(table.n_rows, 'row')}, {where} {table.unit}"
+        journal.warn(Caution(code, f"{count} {table.lines[shown]}: {found.notes[shown][code]} {advice}"))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -105,9 +105,7 @@ def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Float
     """
     assert model.regression
     regression, time, by = model.regression, _recorded(model, "time"), _groups(model, table)
-    designs = [design_matrix(model.saved("design") or None, table, regression.terms, time, by)]
-    for name, part in regression.parts.items():
-        designs.append(design_matrix(model.saved("part_designs").get(name), table, part.terms, time, by))
+    designs = [design_matrix(design, table, terms, time, by) for design, terms in _designs(model)]
     journal.note(*(note for design in designs for note in design.notes))
     x = np.concatenate([design.x for design in designs], axis=1) if regression.parts else designs[0].x
     complete = np.all([design.complete for design in designs], axis=0)
@@ -131,13 +129,8 @@ def next_covariates(
         label = (labels.get("groups") or {}).get(column, labels.get("group"))
         if (is_own := table.labels(column).places_in([str(label)]) == 0).any():
             table = table.take(is_own)
-    columns = []
-    if regression := model.regression:
-        designs = [(model.saved("design") or None, regression.terms)]
-        designs += [
-            (model.saved("part_designs").get(name), part.terms) for name, part in regression.parts.items()
-        ]
-        columns = [name for design, terms in designs for name in recipe_for(design, table, terms)[0].columns]
+    recipes = (recipe_for(design, table, terms)[0] for design, terms in _designs(model))
+    columns = [name for recipe in recipes for name in recipe.columns]
     if unknown := [own for name in columns for own, rows in inputs_of(name, table) if not rows]:
         raise InputError(
             f"--next needs the next row's {quoted(dict.fromkeys(unknown))}, which the earlier rows do not "
@@ -151,9 +144,16 @@ def next_covariates(
             "before it, or values that are missing. Give more rows, or end the table at its last value."
         )
     after = " ".join(str(row.text(name)[0]) for name in order.columns) or f"row {row.rows[0]}"
-    return covariates(model, row, journal)[0] if regression else np.ones((1, 1)), {
-        "after": np.array([after], dtype=object)
-    }
+    x = covariates(model, row, journal)[0] if model.regression else np.ones((1, 1))
+    return x, {"after": np.array([after], dtype=object)}
+
+
+def _designs(model: GivenModel) -> Iterator[tuple[object, Sequence[str]]]:
+    """Yield any saved design and the terms of a regression's location, and then of each part that varies."""
+    if model.regression:
+        yield model.saved("design") or None, model.regression.terms
+        for name, part in model.regression.parts.items():
+            yield model.saved("part_designs").get(name), part.terms
 
 
 def echoed(table: Table, names: Iterable[str]) -> dict[str, np.ndarray]:
@@ -214,9 +214,8 @@ def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Json) -> D
     selection = Selection(y=(name,), time=time, reserved=_groups(model, table), **censoring)
     if not table.has(name) and model.saved("options").get("formula"):
         is_usable = saved and saved[1] and table.has(saved[0].columns[0])
-        selection = replace(
-            selection, y=(), formula=f"I({saved[0].expression}) ~ 1" if saved and is_usable else f"{name} ~ 1"
-        )
+        response = f"I({saved[0].expression})" if saved and is_usable else name
+        selection = replace(selection, y=(), formula=f"{response} ~ 1")
     return build_dataset(table, selection)
 
 

@@ -25,7 +25,7 @@ from skewfit.options import Options, check_options
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DEFAULT_ROWS = 1000
+_DEFAULT_ROWS = 1000  # unless -n or --data says how many
 # Seeded draws depend on this size, so it must stay as it is.
 _DRAWS_PER_BLOCK = 32_768
 # The methods that arrays of skew t distributions can draw by.
@@ -209,9 +209,8 @@ class _Draws:
                 block = given.own.from_model(block)
             elif not self.are_errors and len(block):
                 lowest = np.quantile(block, 0.01, axis=0, method="higher", keepdims=True)
-                warn_if_impossible(
-                    given.record, given.fit, given.names, lowest, "Over 1% of the draws", self.journal
-                )
+                subject = "Over 1% of the draws"
+                warn_if_impossible(given.record, given.fit, given.names, lowest, subject, self.journal)
             if not np.isfinite(block).all():
                 self.journal.warn(_OVERFLOW)
             yield rows, block.reshape(len(members), len(rows), given.distribution.d)

@@ -13,7 +13,6 @@ from skewfit.files.formulas.derived import inputs_of, lag_of_limits
 from skewfit.files.formulas.factors import Transformed, finite_numbers
 from skewfit.files.tables.bands import step_between
 from skewfit.files.tables.in_memory import table_of
-from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats, Mask
@@ -92,12 +91,9 @@ class Censoring:
             return lower, upper
         tops = table.bounds(self.up_to)
         stands_alone = (lower < upper) & (np.isnan(tops[:, 0]) | (stand_ins(tops) == stand_ins(cells)))
-        _refuse(
-            table,
-            ((lower < upper) | (tops[:, 0] < tops[:, 1])) & ~stands_alone,
-            "a cell such as <5 cannot be an end of an interval. Write the number, and leave an open "
-            "end empty.",
-        )
+        is_limit = (lower < upper) | (tops[:, 0] < tops[:, 1])
+        fault = "a cell such as <5 cannot be an end of an interval."
+        _refuse(table, is_limit & ~stands_alone, f"{fault} Write the number, and leave an open end empty.")
         lower[np.isnan(lower)] = -np.inf
         upper = np.where(stands_alone, upper, np.where(np.isnan(tops[:, 1]), np.inf, tops[:, 1]))
         if (crossed := (lower > upper) | np.isposinf(lower) | np.isneginf(upper)).any():
@@ -197,10 +193,10 @@ def transformed(atom: Atom, table: Table, column: str, bounds: Floats) -> tuple[
     if atom.expression is None:
         return bounds, None
     others = {name: finite_numbers(table, name) for name in atom.columns if name != column}
-    learned_from = (
-        table_of([(column, stand_ins(bounds)), *others.items()], ReadOptions()) if atom.learns else table
-    )
-    factor = settle(atom, learned_from)
+    if atom.learns:
+        factor = settle(atom, table_of([(column, stand_ins(bounds)), *others.items()]))
+    else:
+        factor = settle(atom, table)
     assert isinstance(factor, Transformed)
     signs = _directions(factor, column, bounds, others)[:, None]
     ends = signs * factor.at({column: bounds} | {name: values[:, None] for name, values in others.items()})
@@ -257,7 +253,6 @@ def counts_of(bounds: Floats, weights: Floats | None) -> dict[str, float]:
 
 def counted(counts: dict[str, float]) -> str:
     """Return the counts in words, such as "12 below a limit, 3 above a limit and 41 exact"."""
-    *first, last = [f"{counts[kind]:,.10g} {word}" for kind, word in _KINDS.items() if counts[kind]] or [
-        "none"
-    ]
+    phrases = [f"{counts[kind]:,.10g} {word}" for kind, word in _KINDS.items() if counts[kind]]
+    *first, last = phrases or ["none"]
     return f"{', '.join(first)} and {last}" if first else last

@@ -20,7 +20,6 @@ class DesignMatrix:
     """This is the design matrix of new rows, with what a caller needs to report on it."""
 
     x: Floats  # a row for every row of the table: all NaN where a covariate is missing
-    terms: tuple[str, ...]
     complete: Mask
     columns: tuple[str, ...]  # those of the table that were used, as it spells them
     notes: tuple[str, ...]  # the table's own included
@@ -66,6 +65,4 @@ def design_matrix(
         notes.append(
             f"A covariate is missing in {np.count_nonzero(~complete):,} of {len(x):,} rows ({gaps})."
         )
-    return DesignMatrix(
-        x, recipe.names if terms is None else tuple(terms), complete, columns, (*table.notes, *notes)
-    )
+    return DesignMatrix(x, complete, columns, (*table.notes, *notes))

@@ -25,6 +25,7 @@ _BINARY = re.compile(rb"PK\x03\x04|PAR1[\x00-\x08\x0e-\x1f]|\x1f\x8b|BZh\d|\xfd7
 _HEADER = re.compile(
     r"""(?im)^(?!\s*[#\[-])(?:[^:\n]*[,;|\s])?["']?(?:xi|omega)(?:\[[^\n]*|["']?(?:[,;|\s](?!\s*:)[^\n]*)?)$"""
 )
+_KEY = re.compile(r"(?m)^\s*[\"']?(xi|omega|Omega|alpha|nu|family)[\"']?\s*:")
 _SNIFFED = 20_000  # The characters in which to look for a header. A judgement, which allows a long preamble.
 
 
@@ -62,9 +63,7 @@ def _records(text: str) -> list[Document] | None:
 
 def _is_table(text: str) -> bool:
     """Return whether a header names xi or omega, and no line is a model file's key with its colon."""
-    return bool(_HEADER.search(text)) and not re.search(
-        r"(?m)^\s*[\"']?(xi|omega|Omega|alpha|nu|family)[\"']?\s*:", text
-    )
+    return bool(_HEADER.search(text)) and not _KEY.search(text)
 
 
 def models_in(table: "Table", flags: Document) -> list[Document | None]:

@@ -1,7 +1,6 @@
 """This module splits a table by the labels of some columns, for `fit --by`."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,22 +13,11 @@ from skewfit.files.tables.table import Table
 Group = Mapping[str, str]  # a group's label in each of the columns
 
 
-@dataclass(frozen=True)
-class Groups:
-    """The groups iterate as (labels, table), sorted by label, or by value where all labels are numbers."""
+def groups(table: Table, columns: Sequence[str]) -> tuple[list[tuple[Group, Table]], list[str]]:
+    """Return the labels and the rows of each combination of the columns, and any notes.
 
-    members: tuple[tuple[Group, Table], ...]
-    notes: tuple[str, ...]
-
-    def __iter__(self) -> Iterator[tuple[Group, Table]]:
-        return iter(self.members)
-
-    def __len__(self) -> int:
-        return len(self.members)
-
-
-def groups(table: Table, columns: Sequence[str]) -> Groups:
-    """Split the table by each combination of the columns. A group keeps its rows in the order of the file."""
+    The groups are sorted by label, or by value where all labels are numbers. Each keeps the file's order.
+    """
     labels = {table.resolve(column): table.labels(column) for column in columns}
     is_labelled, gaps = complete_rows(table, dict.fromkeys(labels, True))
     if not is_labelled.any():
@@ -42,11 +30,11 @@ def groups(table: Table, columns: Sequence[str]) -> Groups:
     order = order[is_labelled[order]]
     starts = np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1
     limits.GROUPS.check(len(starts) + 1, f"column {quoted(labels)}")
-    members = tuple(
+    members: list[tuple[Group, Table]] = [
         ({column: own.levels[own.codes[rows[0]]] for column, own in labels.items()}, table.take(rows))
         for rows in np.split(order, starts)
-    )
-    return Groups(members, tuple(notes))
+    ]
+    return members, notes
 
 
 def label_fields(group: Group | None) -> dict[str, str | Group]:

@@ -21,9 +21,8 @@ def saved_options(fit: SavedFit) -> Options:
             continue
         if option.kind is NUMBER and value == "inf":
             value = float("inf")
-        if not isinstance(value, option.kind.saved) or (
-            isinstance(value, list) and not all(isinstance(item, str) for item in value)
-        ):
+        has_bad_item = isinstance(value, list) and not all(isinstance(item, str) for item in value)
+        if has_bad_item or not isinstance(value, option.kind.saved):
             raise InputError(f"The option {name!r} in {fit.name} is damaged. Fit the data again.")
         options[name] = option.parsed(value)
     return options

@@ -98,11 +98,8 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     else:
         limits.TERMS.check(len(x), "-x")
         terms = plain_terms(x, selection.intercept, table)
-    parts = {
-        name: _part(name, selection, table, other_columns)
-        for name in PARTS
-        if getattr(selection, name) is not None
-    }
+    given = [name for name in PARTS if getattr(selection, name) is not None]
+    parts = {name: _part(name, selection, table, other_columns) for name in given}
     atoms = [atom for each in (terms, *parts.values()) for atom in each.atoms]
     for atom in atoms:
         _refuse_mixture(atom, table)
@@ -139,9 +136,8 @@ def _censoring(selection: Selection, table: Table) -> Censoring:
         None if text is None else parse_condition(option, text, table)
         for option, text in (("--below", selection.below), ("--above", selection.above))
     )
-    return Censoring(
-        below, above, None if selection.up_to is None else table.resolve(selection.up_to), selection.rounded
-    )
+    up_to = None if selection.up_to is None else table.resolve(selection.up_to)
+    return Censoring(below, above, up_to, selection.rounded)
 
 
 def _part(name: str, selection: Selection, table: Table, other_columns: Callable[[], list[str]]) -> Terms:

@@ -226,10 +226,8 @@ def _finer_key(table: Table, name: str) -> Floats | None:
 def _named(table: Table, names: Sequence[str], groups: Integers) -> _Candidate:
     """Return the best reading of the columns of --time, of which later ones break the ties of the first."""
     first, *rest = names = tuple(map(table.resolve, names))
-    candidates, keys = (
-        _candidates(table, first, groups, is_named=True),
-        [_finer_key(table, name) for name in rest],
-    )
+    candidates = _candidates(table, first, groups, is_named=True)
+    keys = [_finer_key(table, name) for name in rest]
     for name, is_read in zip(names, [bool(candidates), *(key is not None for key in keys)], strict=True):
         if not is_read:
             raise InputError(
@@ -286,11 +284,8 @@ def _detected(table: Table, groups: Integers) -> tuple[_Candidate | None, list[s
         raise _ambiguous(table, best, rival)
     notes: list[str] = []
     for other, _ in found:
-        if (
-            _merit(other)[:4] == _merit(best)[:4]
-            and best.is_ordered
-            and (other.directions != best.directions).any()
-        ):
+        is_as_good = best.is_ordered and _merit(other)[:4] == _merit(best)[:4]
+        if is_as_good and (other.directions != best.directions).any():
             text = (
                 f"{best.columns[0]!r} and {other.columns[0]!r} run in opposite directions, and the rows "
                 f"follow {best.columns[0]!r}. Name the column that holds the time with --time."
@@ -354,17 +349,9 @@ def _ordered_by(chosen: _Candidate, table: Table, notes: list[str], is_named: bo
         gaps = "one long gap" if holes.sum() == 1 else f"{holes.sum():,} long gaps"
         notes.append(f"No lag crosses the {gaps} in {column!r}.")
         breaks |= holes
+    series = order, chosen.groups[order], np.r_[0, np.cumsum(breaks)]
     columns = chosen.columns if is_known else ()
-    return TimeOrder(
-        order,
-        chosen.groups[order],
-        np.r_[0, np.cumsum(breaks)],
-        columns,
-        chosen.times,
-        chosen.is_date,
-        chosen.is_one_series,
-        tuple(notes),
-    )
+    return TimeOrder(*series, columns, chosen.times, chosen.is_date, chosen.is_one_series, tuple(notes))
 
 
 def _holes(steps: Floats, breaks: Mask) -> Mask:

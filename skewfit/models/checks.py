@@ -91,10 +91,8 @@ def check_rank(factor: Floats, offset: float, observations: Observations) -> Non
     if not dependent.size:
         return
     labels, column, p = observations.terms + observations.names, dependent[0], len(observations.terms)
-    contributions = (
-        np.abs(np.linalg.solve(factor[:column, :column], factor[:column, column])) * sizes[:column]
-    )
-    others = [labels[k] for k in np.flatnonzero(contributions > 1e-6 * sizes[column])]
+    coefficients = np.linalg.solve(factor[:column, :column], factor[:column, column])
+    others = [labels[k] for k in np.flatnonzero(np.abs(coefficients) * sizes[:column] > 1e-6 * sizes[column])]
     relation = f"a linear combination of {quoted(others)}" if others else "constant"
     if column < p:
         raise InputError(

@@ -92,11 +92,7 @@ class Model(Specification, ABC):
 
         shape = {key: value for key, value in split_parts(keys)[0].items() if key not in ("terms", "beta")}
         shape["xi"] = [0.0] * len(keys["names"])
-        return (
-            from_model(shape)
-            if self.distribution is None
-            else self.distribution.from_keys(self.family, shape)
-        )
+        return self.distribution.from_keys(self.family, shape) if self.distribution else from_model(shape)
 
     def ensemble(
         self, keys: Keys, names: Sequence[str], values: Floats, is_sample: bool

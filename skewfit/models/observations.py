@@ -1,6 +1,6 @@
 """The arrays that a fit works on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -76,30 +76,11 @@ class Observations:
         bounds = None if self.bounds is None else self.bounds[rows]
         parts = {name: replace(part, x=part.x[rows]) for name, part in self.parts.items()}
         clusters = None if self.clusters is None else self.clusters[rows]
-        return replace(
-            self,
-            y=self.y[rows],
-            x=self.x[rows],
-            weights=weights,
-            bounds=bounds,
-            parts=parts,
-            clusters=clusters,
-        )
+        y, x = self.y[rows], self.x[rows]
+        return replace(self, y=y, x=x, weights=weights, bounds=bounds, parts=parts, clusters=clusters)
 
 
 def stand_ins(bounds: Floats) -> Floats:
     """Return the middle of each interval, or its one finite end."""
     lower, upper = bounds[..., 0], bounds[..., 1]
     return np.where(np.isinf(lower), upper, lower) / 2 + np.where(np.isinf(upper), lower, upper) / 2
-
-
-def treatment_dummies(
-    name: str, codes: Integers, levels: Sequence[str], drop_first: bool
-) -> dict[str, Floats]:
-    """Return indicator columns named `name=level`.
-
-    `codes` index the sorted `levels`, whose first is the baseline. A model without an intercept keeps every
-    level of its first text covariate.
-    """
-    kept = range(1 if drop_first else 0, len(levels))
-    return {f"{name}={levels[code]}": (codes == code).astype(np.float64) for code in kept}

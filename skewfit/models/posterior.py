@@ -76,7 +76,7 @@ class Posterior(ABC):
 
     def _evaluate(self, positions: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
         weights, n = np.ascontiguousarray(self.sample.row_weights), self.sample.rows
-        groups = blocks(len(positions), max(1, _BLOCK_VALUES // n))
+        groups = blocks(len(positions), _BLOCK_VALUES // n)
         with np.errstate(all="ignore"):
             value, gradient = self.log_prior(positions)
             for group, rows in product(groups, blocks(n, _BLOCK_VALUES)):

@@ -84,13 +84,8 @@ def models_to_compare(families: Sequence[str | Model], nu: float | None, method:
 
     `nu` is for the families that have it free, and `method` for those that have a penalty.
     """
-    chosen = list(dict.fromkeys(families if len(families) > 1 else [*_USUALLY_COMPARED, *families]))
-    if nu is not None and not {"t", "st"} & set(chosen):
-        raise InputError("--nu fixes nu in the families t and st, and neither is compared. Leave it out.")
-    return [
-        model_for(name, nu if name in ("t", "st") else None, method if name in FAMILIES else "mle")
-        for name in chosen
-    ]
+    chosen = families if len(families) > 1 else [*_USUALLY_COMPARED, *families]
+    return [model_for(name, own, method if name in FAMILIES else "mle") for name, own in _with_nu(chosen, nu)]
 
 
 def mixtures_to_compare(
@@ -102,10 +97,12 @@ def mixtures_to_compare(
     """
     if len(families) == len(counts) == 1 and isinstance(counts[0], int):
         counts = range(1, min(counts[0] + 1, COMPONENTS.most) + 1)
+    counts = list(dict.fromkeys(counts))
+    return [model_for(name, own, components=k) for name, own in _with_nu(families, nu) for k in counts]
+
+
+def _with_nu(families: Sequence[str | Model], nu: float | None) -> list[tuple[str | Model, float | None]]:
+    """Return each distinct family of a comparison, with `nu` if the family has it free."""
     if nu is not None and not {"t", "st"} & set(families):
         raise InputError("--nu fixes nu in the families t and st, and neither is compared. Leave it out.")
-    return [
-        model_for(name, nu if name in ("t", "st") else None, components=count)
-        for name in dict.fromkeys(families)
-        for count in dict.fromkeys(counts)
-    ]
+    return [(name, nu if name in ("t", "st") else None) for name in dict.fromkeys(families)]

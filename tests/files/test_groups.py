@@ -17,14 +17,14 @@ def table(text):
 
 
 def test_groups_are_sorted_by_value_and_keep_their_lines():
-    split = groups(table("g,y\n10,1\n2,2\n,3\n10.0,4\n"), ["G"])
+    split, notes = groups(table("g,y\n10,1\n2,2\n,3\n10.0,4\n"), ["G"])
     assert [(group["g"], part.lines.tolist()) for group, part in split] == [("2", [3]), ("10", [2, 5])]
-    assert "line 4" in split.notes[0]
+    assert "line 4" in notes[0]
 
 
 def test_the_whole_file_settles_the_decimal_mark_and_a_bad_cell_stops_only_its_group():
     parts = {
-        group["g"]: part for group, part in groups(table("g;y\nb;1,234\na;0,5\nb;2,345\na;oops\n"), ["g"])
+        group["g"]: part for group, part in groups(table("g;y\nb;1,234\na;0,5\nb;2,345\na;oops\n"), ["g"])[0]
     }
     selection = Selection(reserved=("g",))
     data = build_dataset(parts["b"], selection)
@@ -57,7 +57,7 @@ def test_several_columns_make_a_group_whose_saved_fit_can_be_repeated(run, sampl
 def test_lags_in_groups_take_memory_in_proportion_to_the_rows():
     def held_bytes(count):
         cells = "".join(f"{k // 10},{k * k % 17}\n" for k in range(10 * count))
-        parts = [part for _, part in groups(table(f"g,y\n{cells}"), ["g"])]
+        parts = [part for _, part in groups(table(f"g,y\n{cells}"), ["g"])[0]]
         tracemalloc.start()
         kept = [build_dataset(part, Selection(formula="diff(y) ~ 1", reserved=("g",))) for part in parts]
         held = tracemalloc.get_traced_memory()[0]

@@ -142,9 +142,7 @@ class _Resolver(ast.NodeTransformer):
     def _in_days(self, node: ast.expr) -> ast.expr:
         """Wrap a difference of dates in `days()`, and leave anything else as it is."""
         match node:
-            case ast.BinOp(left=left, op=ast.Sub(), right=right) if self._is_date(left) and self._is_date(
-                right
-            ):
+            case ast.BinOp(left, ast.Sub(), right) if self._is_date(left) and self._is_date(right):
                 return ast.Call(ast.Name("days", ast.Load()), [node], [])
         return node
 
@@ -268,12 +266,8 @@ def _settings(call: ast.Call, basis: str) -> BasisSettings:
         return int(value)
 
     knots = _numbers(given["knots"]) if "knots" in given else None
-    lower, upper = (
-        _number(given[name]) if name in given else None for name in ("lower_bound", "upper_bound")
-    )
-    return BasisSettings(
-        count("degree", limits.DEGREE) or degree, count("df", limits.TERMS), knots, lower, upper
-    )
+    ends = [_number(given[name]) if name in given else None for name in ("lower_bound", "upper_bound")]
+    return BasisSettings(count("degree", limits.DEGREE) or degree, count("df", limits.TERMS), knots, *ends)
 
 
 def _numbers(node: ast.expr) -> tuple[float, ...]:

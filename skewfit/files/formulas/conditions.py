@@ -101,10 +101,8 @@ class _Joined:
         found = np.array([part.values(table, option) for part in self.parts])
         if self.operator == "not":
             return 1 - found[0]
-        deciding = float(self.operator == "or")
-        return np.where(
-            (found == deciding).any(axis=0), deciding, found.max(axis=0) if deciding else found.min(axis=0)
-        )
+        deciding = float(self.operator == "or")  # Without that value, the parts all agree or one is NaN.
+        return np.where((found == deciding).any(axis=0), deciding, found.max(axis=0))
 
 
 _Test = _Flag | _Label | _Comparison | _Joined

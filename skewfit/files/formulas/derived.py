@@ -274,32 +274,21 @@ class _Deriver:
         for node in ast.walk(call):
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 node.value = day_of(node.value)
-        names = dict.fromkeys(
-            name for node in variables_in(call) for name, _ in inputs_of(node.id, self.table)
-        )
-        readings = {name: self._readings(name) for name in names}
-        layouts = dict.fromkeys(each.layout for own in readings.values() if len(own) > 1 for each in own)
+        inputs = (each for node in variables_in(call) for each in inputs_of(node.id, self.table))
+        readings = {name: self._readings(name) for name in dict(inputs)}
+        layouts = dict.fromkeys(layout for own in readings.values() if len(own) > 1 for layout in own)
         # A column that can be read in only one way shows how the others are written, if they allow that way.
-        shown = [
-            layout
-            for layout in layouts
-            if any([layout] == [each.layout for each in own] for own in readings.values())
-        ]
+        shown = [layout for layout in layouts if [layout] in map(list, readings.values())]
         choices = [
-            {
-                name: next((each for each in own if each.layout == layout), own[0])
-                for name, own in readings.items()
-            }
+            {name: own.get(layout, next(iter(own.values()))) for name, own in readings.items()}
             for layout in shown or layouts or [""]
         ]
-        results = [
-            self._evaluated(call.args[0], {name: each.days for name, each in choice.items()})
-            for choice in choices
-        ]
+        days = ({name: each.days for name, each in choice.items()} for choice in choices)
+        results = [self._evaluated(call.args[0], each) for each in days]
         if any(not np.array_equal(result, results[0], equal_nan=True) for result in results):
             raise InputError(
-                f"The dates in {quoted(names)} are ambiguous: they may be {' or '.join(shown or layouts)}. "
-                "Write them like 2019-12-31."
+                f"The dates in {quoted(readings)} are ambiguous: they may be "
+                f"{' or '.join(shown or layouts)}. Write them like 2019-12-31."
             )
         for name, reading in choices[0].items():
             if not reading.has_century:
@@ -307,8 +296,8 @@ class _Deriver:
                 self.notes.append(f"The years in {name!r} have two digits. The dates are read as {span}.")
         return results[0]
 
-    def _readings(self, name: str) -> list[Reading]:
-        """Return the readings of a column of whole dates, one for each layout, and refuse any other cell."""
+    def _readings(self, name: str) -> dict[str, Reading]:
+        """Return the readings of a column of whole dates by their layouts, and refuse any other cell."""
         is_present = self.table.labels(name).codes >= 0
         readings = {each.layout: each for each in reversed(self.table.dates(name)) if each.has_year}
         days = next(iter(readings.values())).days if readings else np.full(len(is_present), np.nan)
@@ -318,7 +307,7 @@ class _Deriver:
                 f"{self.table.place(row, name)}: {self.table.text(name)[row]!r} is not a date. Write it like "
                 "2019-12-31, or leave the cell empty if the date is not known."
             )
-        return list(reversed(readings.values())) or [Reading(days, "")]
+        return dict(reversed(readings.items())) or {"": Reading(days, "")}
 
 
 def day_of(text: str) -> float | None:

@@ -4,6 +4,7 @@ A factor reads some `columns` of a table, and gives one or more `parts`, each an
 every row. `parts(table)` assumes that no row lacks a value in those columns.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,6 @@ import numpy as np
 from skewfit.errors import InputError, suggestion
 from skewfit.files.formulas.syntax import Arithmetic
 from skewfit.files.tables.table import Table
-from skewfit.models.observations import treatment_dummies
 from skewfit.numerics.arrays import Floats
 
 
@@ -44,10 +44,11 @@ def require_finite(values: Floats, name: str, table: Table, columns: tuple[str, 
 
 
 @dataclass(frozen=True)
-class Numeric:
-    """This factor is a column of numbers as it stands."""
+class Factor(ABC):
+    """A factor has a name. Unless a subclass says otherwise, that also names its one column and part."""
 
-    kind: ClassVar[str] = "column"
+    kind: ClassVar[str]  # its name in a saved fit
+    is_categorical: ClassVar[bool] = False
     name: str
 
     @property
@@ -58,25 +59,30 @@ class Numeric:
     def part_names(self) -> list[str]:
         return [self.name]
 
+    @abstractmethod
+    def parts(self, table: Table) -> list[Floats]:
+        """Return each part's value in every row of the table."""
+
+
+class Numeric(Factor):
+    """This factor is a column of numbers as it stands."""
+
+    kind = "column"
+
     def parts(self, table: Table) -> list[Floats]:
         return [finite_numbers(table, self.name)]
 
 
 @dataclass(frozen=True)
-class Categorical:
+class Categorical(Factor):
     """This factor has an indicator for each level of a column. The first level is the baseline."""
 
-    kind: ClassVar[str] = "categorical"
-    name: str
+    kind, is_categorical = "categorical", True
     levels: tuple[str, ...]
 
     @property
-    def columns(self) -> tuple[str, ...]:
-        return (self.name,)
-
-    @property
     def part_names(self) -> list[str]:
-        return list(treatment_dummies(self.name, np.zeros(0, int), self.levels, drop_first=False))
+        return [f"{self.name}={level}" for level in self.levels]
 
     def parts(self, table: Table) -> list[Floats]:
         labels = table.labels(self.name)
@@ -88,18 +94,17 @@ class Categorical:
                 f"{table.place(row, self.name)}: the model has no level {level!r}. "
                 f"{suggestion(level, self.levels)}"
             )
-        return list(treatment_dummies(self.name, codes, self.levels, drop_first=False).values())
+        return [(codes == code).astype(float) for code in range(len(self.levels))]
 
 
 @dataclass(frozen=True)
-class Transformed:
+class Transformed(Factor):
     """This factor is arithmetic on columns.
 
     The means and standard deviations of `center` and `scale` are written into the expression as numbers.
     """
 
-    kind: ClassVar[str] = "expression"
-    name: str
+    kind = "expression"
     expression: str
 
     @cached_property
@@ -109,10 +114,6 @@ class Transformed:
     @property
     def columns(self) -> tuple[str, ...]:
         return self._checked.columns
-
-    @property
-    def part_names(self) -> list[str]:
-        return [self.name]
 
     def at(self, columns: Mapping[str, Floats]) -> Floats:
         """Return the expression at any values of its columns, with no check of the result."""
@@ -142,7 +143,7 @@ class BasisSettings:
 class Polynomial(Transformed):
     """This factor is R's orthonormal polynomials, kept as the coefficients of their recurrence."""
 
-    kind: ClassVar[str] = "poly"
+    kind = "poly"
     centres: tuple[float, ...]
     norms: tuple[float, ...]  # squared; one more than the degree
 
@@ -193,7 +194,7 @@ def _next_polynomial(values: Floats, powers: list[Floats], centre: float, norms:
 class Spline(Transformed):
     """This factor is a basis of B-splines without the first, as R's `bs` gives them."""
 
-    kind: ClassVar[str] = "bs"
+    kind = "bs"
     degree: int
     knots: tuple[float, ...]  # from the lower bound to the upper
 
@@ -237,6 +238,4 @@ class Spline(Transformed):
         return list(BSpline.design_matrix(np.array(values), padded, self.degree).toarray().T[1:])
 
 
-Factor = Numeric | Categorical | Transformed
-_CLASSES: tuple[type[Factor], ...] = (Numeric, Categorical, Transformed, Polynomial, Spline)
-KINDS = {factor.kind: factor for factor in _CLASSES}  # by their names in a saved fit
+KINDS = {factor.kind: factor for factor in (Numeric, Categorical, Transformed, Polynomial, Spline)}

@@ -14,7 +14,7 @@ from skewfit import limits
 from skewfit.errors import InputError
 from skewfit.files.formulas.atoms import Atom
 from skewfit.files.formulas.contrasts import Coding
-from skewfit.files.formulas.factors import KINDS, Categorical, Factor, require_finite
+from skewfit.files.formulas.factors import KINDS, Factor, require_finite
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import INTERCEPT
 from skewfit.numerics.arrays import Floats
@@ -30,11 +30,8 @@ def columns_of(factors: Iterable[Factor | Atom]) -> dict[str, bool]:
     """Return the columns that the factors or atoms read, and whether each is read only as categories."""
     columns: dict[str, bool] = {}
     for factor in factors:
-        is_categorical = (
-            factor.is_categorical if isinstance(factor, Atom) else isinstance(factor, Categorical)
-        )
         for column in factor.columns:
-            columns[column] = columns.get(column, True) and is_categorical
+            columns[column] = columns.get(column, True) and factor.is_categorical
     return columns
 
 
@@ -105,18 +102,11 @@ class Recipe:
         sizes = [len(factor.part_names) for factor in factors]
         # Every part is worked out, even a baseline that no term uses.
         limits.TERMS.check(sum(sizes) - len(sizes), "the saved design")
-        terms = []
-        for term in _list(saved["terms"], "terms"):
-            pairs = [
-                [_typed(place, int, "terms") for place in _list(pair, "terms")]
-                for pair in _list(term, "terms")
-            ]
-            if not all(
-                len(pair) == 2 and pair[0] < len(sizes) and pair[1] < sizes[pair[0]] for pair in pairs
-            ):
+        terms = _typed(saved["terms"], tuple[tuple[tuple[int, ...], ...], ...], "terms")
+        for pair in itertools.chain.from_iterable(terms):
+            if len(pair) != 2 or pair[0] >= len(sizes) or pair[1] >= sizes[pair[0]]:
                 raise _damaged("a term points to a factor or a part that does not exist")
-            terms.append(tuple((place, part) for place, part in pairs))
-        return cls(factors, tuple(terms))
+        return cls(factors, terms)
 
 
 def _damaged(reason: str) -> InputError:
@@ -149,9 +139,8 @@ def _factor(saved: object) -> Factor:
     if set(saved) != {"kind", *types}:
         raise _damaged(f"a factor of kind {saved['kind']!r} must have the keys {', '.join(types)}")
     values = {key: _typed(saved[key], wanted, key) for key, wanted in types.items()}
-    limits.DEGREE.check(
-        min(max(values.get("degree", 0), len(values.get("centres", ()))), 10**18), "the saved design"
-    )
+    degree = max(values.get("degree", 0), len(values.get("centres", ())))
+    limits.DEGREE.check(min(degree, 10**18), "the saved design")
     if values.get("degree") == 0 or len(set(levels := values.get("levels", ()))) < len(levels):
         raise _damaged("a factor has a degree of 0 or a repeated level")
     return kind(**values)

@@ -8,5 +8,5 @@
 - Each format has its reader: `delimited` with `collector`, `workbook` with `xlsx`, and `parquet`.
 - A `column.Column` turns `cells` into `labels`, or through `spelling`, `values` and `decimal_mark` into
   numbers. The columns of `typed` and `arrow_columns` come with their types.
-- `limits` reads cells such as <0.5, and `times` reads dates.
+- `bands` reads cells such as <0.5 and 20-24, and `dates` reads dates.
 """

@@ -54,9 +54,8 @@ def split_regular_block(
         block = np.frombuffer(block, np.uint8)[np.repeat(is_row, np.diff(ends, prepend=-1))].tobytes()
     if not block or split_line(block[block.rfind(b"\n", 0, -1) + 1 : -1].decode(), delimiter)[1]:
         return None
-    columns = (
-        columns or _parse(block, delimiter, forms, na) or _parse(block, delimiter, [None] * len(forms), na)
-    )
+    columns = columns or _parse(block, delimiter, forms, na)
+    columns = columns or _parse(block, delimiter, [None] * len(forms), na)
     if columns is None or len(columns[0]) != np.count_nonzero(is_row):
         return None
     return Block(len(ends), np.flatnonzero(is_row), comments[0] if comments else None, columns)
@@ -75,9 +74,8 @@ def _skipped_lines(
     firsts, blanks = data[starts], np.zeros(0, int)
     is_filler = np.isin(np.arange(256), list(blank + b"\n"))
     seconds = data.take(starts + 1, mode="clip")
-    if (
-        (firsts == ord("\n")) | (is_filler[firsts] & (is_filler[seconds] | np.isin(seconds, list(b"#`"))))
-    ).any():
+    starts_blank = is_filler[firsts] & (is_filler[seconds] | np.isin(seconds, list(b"#`")))
+    if (starts_blank | (firsts == ord("\n"))).any():
         bare = block.translate(None, blank)
         bare_ends = _line_ends(bare)
         lengths = np.diff(bare_ends, prepend=-1) - 1

@@ -67,9 +67,8 @@ def mostly_words(runs: Sequence[Cells]) -> bool:
     """Return whether evenly spaced cells are words, which spares reading a million names as numbers."""
     step = max(1, sum(map(len, runs)) // _SAMPLED_CELLS)
     sample = [run[row].strip() for run in runs for row in range(0, len(run), step)]
-    return sum(
-        cell not in MISSING_WORDS and not is_plain_number(cell) for cell in sample
-    ) > _WORD_FRACTION * len(sample)
+    words = sum(cell not in MISSING_WORDS and not is_plain_number(cell) for cell in sample)
+    return words > _WORD_FRACTION * len(sample)
 
 
 class Column:
@@ -186,13 +185,11 @@ class Column:
     @cached_property
     def parsed(self) -> ParsedNumbers:
         """The column as numbers, with the cells that cannot be read and the guesses that were made."""
-        values, options = self.values, self._context.options
+        values, context, options = self.values, self._context, self._context.options
         if options.decimal:
             verdict = Verdict(options.decimal)
         else:
-            verdict = choose_mark(
-                values, self._context.sep, lambda: self._context.marks_shown, options.fitted_format
-            )
+            verdict = choose_mark(values, context.sep, lambda: context.marks_shown, options.fitted_format)
         numbers, faults = values.numbers, values.kinds == Kind.WORD.value
         if verdict.mark is None:
             expected = mark_shown(values) or ("." if values.count(Kind.COMMA_OR_THOUSANDS) else ",")
@@ -245,15 +242,14 @@ class Column:
         kind, mark = self.values.kinds[row], self.parsed.mark
         text = repr(self.text(row)[:60])
         if kind == Kind.WORD:
-            remedy = (
-                f"Correct it, or give --na {shell_quoted(self.text(row)[:60])} if it marks a missing value."
-            )
-            if band_in(self.text(row)):
+            cell = self.text(row)
+            remedy = f"Correct it, or give --na {shell_quoted(cell[:60])} if it marks a missing value."
+            if band_in(cell):
                 remedy = (
                     "It is a limit or a band, which only the single response of a fit can hold. Fit this "
                     "column alone with -y, or each with --each. Dropping such rows would bias the fit."
                 )
-            elif seems_censored(self.text(row)):
+            elif seems_censored(cell):
                 remedy = (
                     "It looks like a band or a value beyond a limit of detection, but has no number that "
                     "can be read. Write it like <0.5, ND<0.5 or 20-24, with no unit. Dropping such rows "

@@ -140,16 +140,11 @@ def readings_of(texts: Sequence[str], codes: Integers) -> list[Reading]:
 
 def readings_of_numbers(numbers: Floats) -> list[Reading]:
     """Return the readings of whole numbers such as 20191231, 31122019 or 201912, if all are dates."""
-    first = numbers[:_FIRST_NUMBERS]
-    if ((first > np.floor(first)) | (first <= 1e4) | (first >= 1e8)).any():
+    if not _may_be_dates(numbers[:_FIRST_NUMBERS]):
         return []
     is_known = ~np.isnan(numbers)
     distinct, places = np.unique(numbers[is_known], return_inverse=True)
-    if (
-        not distinct.size
-        or (distinct > np.floor(distinct)).any()
-        or not 1e4 < distinct[0] <= distinct[-1] < 1e8
-    ):
+    if not distinct.size or not _may_be_dates(distinct):
         return []
     codes = np.full(len(numbers), -1)
     codes[is_known] = places
@@ -159,18 +154,20 @@ def readings_of_numbers(numbers: Floats) -> list[Reading]:
         matches = list(takewhile(bool, map(pattern.fullmatch, digits)))
         if len(matches) == len(digits):
             readings += readings_of(["/".join(found.groups()) for found in matches if found], codes)
-    return [
-        reading for reading in readings if reading.has_year and not np.isnan(reading.days[is_known]).any()
-    ]
+    return [each for each in readings if each.has_year and not np.isnan(each.days[is_known]).any()]
+
+
+def _may_be_dates(numbers: Floats) -> bool:
+    """Tell whether all the numbers that are not missing are whole, and have five to eight digits."""
+    return not ((numbers > np.floor(numbers)) | (numbers <= 1e4) | (numbers >= 1e8)).any()
 
 
 def _fields(text: str) -> tuple[str, list[int], float] | None:
     """Return a cell's shape, its fields, and its time as a fraction of a day. None if it is no date."""
     text = text.casefold().strip()
     if not text.isascii():
-        text = "".join(
-            sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign)
-        )
+        signs = unicodedata.normalize("NFKD", text)
+        text = "".join(sign for sign in signs if not unicodedata.combining(sign))
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = (int(digits or 0) for digits in compact.groups())
         return "Ynn", [year, month, day], (hour + minute / 60 + second / 3600) / 24

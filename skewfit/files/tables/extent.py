@@ -208,9 +208,8 @@ def table_end(records: Iterable[Record], last: Record, shape: Shape, names: Sequ
             pending = []
             continue
         is_expected = is_set_apart or (bool(pending) and shape.is_text(pending[-1][0]))
-        alike = {
-            k for k, (field, name) in enumerate(zip(record.fields, names, strict=False)) if field == name
-        }
+        pairs = enumerate(zip(record.fields, names, strict=False))
+        alike = {place for place, (field, name) in pairs if field == name}
         repeats = bool(names) and alike.issuperset(shape.numeric[-2:])
         if repeats or (shape.fits(record) and shape.is_heading(record, is_expected)):
             # The next table begins with its titles. Rows that only lack their numbers stay in this one.

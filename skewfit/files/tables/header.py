@@ -238,12 +238,9 @@ class _Sample:
         """Return whether a row's numbers are rising probabilities that head columns, as 0.05,0.5,0.95 do."""
         fields = self.records[row].fields
         places = [place for place, kind in enumerate(self.kinds[row]) if kind > Kind.WORD]
-        rising = sorted({p for place in places if (p := probability_in(fields[place]))})
-        if (
-            len(fields) != self.width
-            or len(rising) < 2
-            or rising != [probability_in(fields[k]) for k in places]
-        ):
+        named = [probability_in(fields[place]) for place in places]
+        rising = sorted(set(filter(None, named)))
+        if len(fields) != self.width or len(rising) < 2 or rising != named:
             return False
         if self._has_word_for_number(row):
             return True
@@ -252,9 +249,7 @@ class _Sample:
         below = [record.fields for record in self.records[row + 1 :] if len(record.fields) == self.width]
         if len(rising) < 3 or not is_symmetric or len(below) < _FEWEST_RISING_ROWS:
             return False
-        low, high = (
-            read_values(Cells.of([cells[k] for cells in below])).numbers for k in (places[0], places[-1])
-        )
+        low, high = (read_values(Cells.of([each[places[k]] for each in below])).numbers for k in (0, -1))
         return not (low > high).any()
 
     def has_numbers_for_names(self, row: int) -> bool:

@@ -39,6 +39,7 @@ Named = list[tuple[str, Data]]  # columns with their names
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType")  # by name, because two of them are pandas'
 _NOT_VALUES = (complex, np.complexfloating, list, tuple, dict, set, np.ndarray)
+_NOT_NUMBERS = (str, np.datetime64)  # NumPy's strings and dates have `__float__` all the same
 _POLARS_ONLY_TYPES = ("Object", "Int128", "UInt128")  # Arrow has nothing to hold these
 
 
@@ -238,9 +239,7 @@ def _object_column(name: str, cells: list[Data], context: Context, flags_are_num
         raise ValueError(f"it holds a {min(odd)}")
     cells = [cell if type(cell) in kinds and cell == cell else None for cell in cells]
     kinds = set(map(type, cells)) - {type(None)}
-    numeric = {
-        kind for kind in kinds if hasattr(kind, "__float__") and not issubclass(kind, str | np.datetime64)
-    }
+    numeric = {kind for kind in kinds if hasattr(kind, "__float__") and not issubclass(kind, _NOT_NUMBERS)}
     if kinds == numeric:
         numbers = stored_numbers(cells)
         if flags_are_numbers or not kinds or not kinds <= {bool, np.bool_}:
@@ -271,9 +270,8 @@ def _series_of(values: Data) -> "pd.Series":
     with suppress(TypeError, ValueError, NotImplementedError):  # what pandas cannot hold stays as objects
         column = _without_polars(values)
         if _library(column) == "pyarrow":
-            if not (
-                column.null_count and str(column.type).startswith(("int", "uint"))
-            ):  # these would become floats
+            # Integers with gaps would become floats.
+            if not (column.null_count and str(column.type).startswith(("int", "uint"))):
                 with suppress(ValueError, NotImplementedError):
                     return column.to_pandas()
             return pd.Series(pd.arrays.ArrowExtensionArray(column))

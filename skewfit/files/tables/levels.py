@@ -11,7 +11,7 @@ from typing import NamedTuple
 from skewfit.files.tables.labels import tidy
 from skewfit.files.tables.records import Record, filled_width
 
-_MOST_LEVELS = 3
+_MOST_LEVELS = 3  # a judgement: more rows of words above a table are more likely its titles
 
 
 class Heading(NamedTuple):

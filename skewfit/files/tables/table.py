@@ -40,9 +40,7 @@ class Contents:
     used: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the notes on columns read as numbers
     aliases: Sequence[str] = ()  # another name for each column, such as `Close AAPL` for a lone `Close`
     index: Sequence[Column] = ()  # a data frame's, which can be named and may give the order in time
-    ever_true: dict[str, bool] = field(
-        default_factory=dict
-    )  # whether a condition holds in any row, by its text
+    ever_true: dict[str, bool] = field(default_factory=dict)  # whether any row meets each condition
 
     @cached_property
     def by_name(self) -> dict[str, list[Column]]:
@@ -198,9 +196,8 @@ class Table:
         notes = self._checked(banded).notes
         bounds, step = banded.bounds
         if step:
-            notes += (
-                f"each band reaches up to the start of the next, which is {step:g} beyond its last value",
-            )
+            note = f"each band reaches up to the start of the next, which is {step:g} beyond its last value"
+            notes = (*notes, note)
         self.contents.used[banded.name], bounds = notes, bounds[self.chosen]
         if (falling := bounds[:, 0] > bounds[:, 1]).any():
             row = int(falling.argmax())
@@ -268,12 +265,8 @@ class Table:
             return matches[0]
         if not matches:
             # A wrong guess about the header or the encoding is a likely cause, so the guesses come along.
-            parts = [
-                f"{self.name} has no column {name!r}.",
-                suggestion(name, self.names),
-                *self.contents.notes,
-            ]
-            raise InputError(" ".join(parts))
+            hints = [suggestion(name, self.names), *self.contents.notes]
+            raise InputError(f"{self.name} has no column {name!r}. {' '.join(hints)}")
         if len({column.name for column in matches}) > 1:
             spellings = quoted(column.name for column in matches)
             raise InputError(f"{name!r} could mean any of {spellings} in {self.name}. Spell it exactly.")

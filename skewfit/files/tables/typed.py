@@ -98,11 +98,8 @@ class DateColumn(Column):
         return [Reading(days, "year-month-day")]
 
     def _spelled_cells(self) -> list[Cells]:
-        return [
-            Cells.of(
-                np.where(np.isnat(self._moments), "", np.datetime_as_string(self._moments, "auto")).tolist()
-            )
-        ]
+        texts = np.where(np.isnat(self._moments), "", np.datetime_as_string(self._moments, "auto"))
+        return [Cells.of(texts.tolist())]
 
 
 def unusable_column(name: str, context: Context, rows: int, reason: str) -> Column:

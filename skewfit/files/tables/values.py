@@ -99,13 +99,8 @@ def read_values(cells: Cells, na: Sequence[str] = ()) -> Values:
         missing = _rows_spelled_as(na, cells, codes, shapes)
         kinds[missing] = Kind.MISSING
         numbers = np.where(kinds == Kind.MISSING.value, np.nan, numbers)
-    return Values(
-        numbers,
-        kinds,
-        _first_row_of_each_unit(numbers, codes, spellings),
-        any(spelling.grouped for spelling in spellings),
-        any(spelling.accounting for spelling in spellings),
-    )
+    grouped, accounting = any(each.grouped for each in spellings), any(each.accounting for each in spellings)
+    return Values(numbers, kinds, _first_row_of_each_unit(numbers, codes, spellings), grouped, accounting)
 
 
 def _respelled_numbers(cells: Cells, codes: Integers, spellings: Sequence[Spelling]) -> Floats:

@@ -69,9 +69,8 @@ def _rectangular(records: list[Record], name: str) -> list[Record]:
     """Return the records padded to one width, and without an empty margin on the left."""
     width = max((filled_width(record.fields) for record in records), default=0)
     limits.SHEET_CELLS.check(width * len(records), name)
-    margin = min(
-        (next(at for at, cell in enumerate(row.fields) if cell.strip()) for row in records), default=0
-    )
+    indents = (next(at for at, cell in enumerate(row.fields) if cell.strip()) for row in records)
+    margin = min(indents, default=0)
     return [Record(line, (cells + [""] * width)[margin:width]) for line, cells, *_ in records]
 
 

@@ -22,10 +22,8 @@ _EM_STEPS = 4  # in each round
 _ENOUGH_EFFICIENCY = (np.inf, np.inf, 0.5, 0.5, 0.2, 0.2, 0.2, 0.2)
 _LEAST_EFFICIENCY = 0.1  # below this, further draws from a proposal are given up
 _SCALE_PER_COVARIANCE = 0.85  # a t's scale matrix is less than its covariance
-_HEAVY_DF, _DF_PER_PARAMETER = (
-    6.0,
-    2.0,
-)  # the components' degrees of freedom, with few parameters and with many
+# These are the components' degrees of freedom, with few parameters and with many.
+_HEAVY_DF, _DF_PER_PARAMETER = 6.0, 2.0
 # The defensive copies of each kind have this mass. The wider ones grow by this over sqrt(size), and the
 # longer ones by this factor.
 _DEFENSIVE_MASS, _WIDENING, _LENGTHENING = 0.1, 2, 4

@@ -17,7 +17,7 @@ from skewfit.limits import SMALLEST_NU
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Mask
 
-CONTOUR_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)
+CONTOUR_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)  # of confidence
 _POINTS = 51  # along each axis, unless the user says otherwise
 # A curve is drawn until the deviance is this far above the interval's level, and at least to this height.
 _CURVE_MARGIN, _LEAST_CURVE_HEIGHT = 3.5, 7.0

@@ -41,9 +41,8 @@ class FitView:
 def overlay_view(fits: list[Fit], reference: Fit) -> FitView:
     """Return the view of several fits to the same data. Any residuals are those of `reference`."""
     distributions, values = _on_common_origin(fits, reference)
-    return FitView(
-        distributions, density_views(distributions, values), values, reference.observations.weights
-    )
+    densities = density_views(distributions, values)
+    return FitView(distributions, densities, values, reference.observations.weights)
 
 
 def fit_view(fit: Fit) -> FitView:
@@ -51,9 +50,8 @@ def fit_view(fit: Fit) -> FitView:
     (distributions, values), data = _on_common_origin([fit], fit), fit.observations
     variation = None
     if fit.posterior and fit.model.method == "bayes":
-        variation = Variation.of_draws(
-            fit.model, fit.keys, list(fit.estimates), fit.posterior.values, fit.level
-        )
+        draws = fit.posterior.values
+        variation = Variation.of_draws(fit.model, fit.keys, list(fit.estimates), draws, fit.level)
     scatter = _scatter(fit, variation) if data.is_regression and len(data.names) == 1 else None
     if variation and variation.beta is not None:
         # The residuals are from the central line, so each draw is shifted by its mean distance from that.

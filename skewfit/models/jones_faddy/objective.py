@@ -81,8 +81,8 @@ class JonesFaddyObjective(Likelihood):
     def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
         sample, owners = self.sample, self.owners(tasks)
         value, gradient = np.zeros(len(points)), np.zeros_like(points)
-        upper, together = np.zeros((*points.shape, self.size)), max(1, _BLOCK_VALUES // sample.rows)
-        for group in blocks(len(points), together):
+        upper = np.zeros((*points.shape, self.size))
+        for group in blocks(len(points), _BLOCK_VALUES // sample.rows):
             for rows in blocks(sample.rows, _BLOCK_VALUES):
                 block = sample.block(owners[group], rows)
                 value[group] += self._add_block(points[group], *block, gradient[group], upper[group])

@@ -22,7 +22,7 @@ from skewfit.models.skew_t.derivatives import log_likelihood
 from skewfit.models.skew_t.parametrization import Point
 from skewfit.models.skew_t_family.row_terms import skewed_terms, symmetric_terms
 from skewfit.models.skew_t_family.specification import SkewTSpecification
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.log_t import log_constant, log_t
 from skewfit.numerics.special import LOG_2
@@ -107,9 +107,8 @@ class Mixtures:
         """Return each member's penalty, apart from the discounts of tied rows."""
         each = component_penalty(self.layout, self.at, self.model).value
         log_proportions = self.layout.split(self.points)[1]
-        return each.reshape(log_proportions.shape).sum(axis=1) + proportion_penalty(
-            self.layout, log_proportions
-        )
+        of_proportions = proportion_penalty(self.layout, log_proportions)
+        return each.reshape(log_proportions.shape).sum(axis=1) + of_proportions
 
     def penalized(self, sample: Sample, owners: Integers) -> Jet:
         """Return each member's penalised log-likelihood on its owner's rows, with derivatives in steps."""
@@ -121,16 +120,16 @@ class Mixtures:
         value = -losses.value.reshape(members, K).sum(axis=1) - proportion_penalty(layout, log_proportions)
         counts = np.ones((members, K))  # the proportions' penalty is one more row in each component
         within, between = np.zeros((len(own), width, width)), np.zeros((members, K * width, K * width))
-        for values, weights in blocks(sample, owners, K):
+        for values, weights in row_blocks(sample, owners, K):
             rows = self.rows(values)
             weighted = rows.memberships * weights[:, None]
             value += (rows.log_density * weights).sum(axis=1)
             counts += weighted.sum(axis=2)
             losses -= self._weighted_components(sample, values, weighted, rows)
-            shares = rows.scores * rows.memberships.reshape(len(own), 1, -1)
-            weighted_shares = shares.reshape(members, K * width, -1) * weights[:, None]
-            within += weighted_shares.reshape(shares.shape) @ rows.scores.mT
-            between += weighted_shares @ shares.reshape(weighted_shares.shape).mT
+            expected = rows.scores * rows.memberships.reshape(len(own), 1, -1)
+            weighted_scores = expected.reshape(members, K * width, -1) * weights[:, None]
+            within += weighted_scores.reshape(expected.shape) @ rows.scores.mT
+            between += weighted_scores @ expected.reshape(weighted_scores.shape).mT
 
         slant = self.at.slant()
         losses = single.for_steps(losses, slant, self.at.tau)
@@ -141,7 +140,7 @@ class Mixtures:
         hessian = -between * units[:, :, None] * units[:, None]
         for k, block in enumerate(within.reshape(members, K, width, width).transpose(1, 0, 2, 3)):
             hessian[:, k * width : (k + 1) * width, k * width : (k + 1) * width] += block
-        hessian = layout.spread.T @ hessian @ layout.spread
+        hessian = layout.expansion.T @ hessian @ layout.expansion
 
         # The log proportions are also scaled to a sum of 1 after each step.
         proportions, total = np.exp(log_proportions), counts.sum(axis=1, keepdims=True)
@@ -149,7 +148,7 @@ class Mixtures:
         variance = proportions[:, :, None] * (np.eye(K) - proportions[:, None])
         bend = total[:, :, None] * (layout.contrasts.T @ variance @ layout.contrasts)
         hessian[:, layout.of_proportions, layout.of_proportions] -= bend
-        return Jet(value, gradient @ layout.spread, hessian)
+        return Jet(value, gradient @ layout.expansion, hessian)
 
     def _weighted_components(self, sample: Sample, values: Floats, weighted: Floats, rows: "Rows") -> Jet:
         """Return the derivatives of each component's log-likelihood, with the weights (members, K, rows)."""
@@ -173,15 +172,13 @@ class Rows:
     discounts: list[tuple[Floats, Floats]]  # for each response, the two derivatives from `tie_discounts`
 
 
-def blocks(sample: Sample, owners: Integers, components: int) -> Iterator[tuple[Floats, Floats]]:
+def row_blocks(sample: Sample, owners: Integers, components: int) -> Iterator[tuple[Floats, Floats]]:
     """Yield the values and the weights of the owners' rows, a block at a time."""
-    size = _BLOCK_VALUES // components
-    for start in range(0, sample.rows, size):
-        values, weights = sample.block(owners, slice(start, start + size))
+    for rows in blocks(sample.rows, _BLOCK_VALUES // components):
+        values, weights = sample.block(owners, rows)
         yield values, np.ones((1, values.shape[-1])) if weights is None else weights
 
 
 def groups(members: int, sample: Sample, components: int) -> list[slice]:
     """Return the parts of a batch that are small enough to be evaluated at once."""
-    size = max(1, _BLOCK_VALUES // (components * sample.rows))
-    return [slice(start, start + size) for start in range(0, members, size)]
+    return blocks(members, _BLOCK_VALUES // (components * sample.rows))

@@ -37,9 +37,8 @@ def are_two_humps(mixture: Mixture, pair: tuple[int, int], y: Floats, weights: F
 def _scatter(component: Distribution, unit: Floats) -> Floats:
     """Return the covariance (d, d) that the component would have with normal tails, in these units."""
     frame, delta = component.frame, np.atleast_1d(component.delta())
-    return (frame.correlation - 2 / np.pi * np.outer(delta, delta)) * np.outer(
-        frame.omega / unit, frame.omega / unit
-    )
+    scales = frame.omega / unit
+    return (frame.correlation - 2 / np.pi * np.outer(delta, delta)) * np.outer(scales, scales)
 
 
 def _ridgeline(gap: Floats, first: Floats, second: Floats) -> Floats:

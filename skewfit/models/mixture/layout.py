@@ -21,7 +21,7 @@ class Layout:
     ----------
     single
         The layout of one component.
-    spread
+    expansion
         The matrix (K × (single.size + 1), size) that takes a step to each component's own step, followed by
         the change in its log proportion.
     """
@@ -33,11 +33,11 @@ class Layout:
         self.of_proportions = slice(components * own, self.size - 1)
         # An orthonormal basis of the contrasts treats all the components alike.
         self.contrasts = np.linalg.qr(np.ones((components, 1)), mode="complete").Q[:, 1:]
-        spread = np.zeros((components, own + 2, self.size))
-        spread[:, :own] = np.eye(components * own, self.size).reshape(components, own, self.size)
-        spread[:, own, -1] = 1.0
-        spread[:, -1, self.of_proportions] = self.contrasts
-        self.spread = spread.reshape(-1, self.size)
+        expansion = np.zeros((components, own + 2, self.size))
+        expansion[:, :own] = np.eye(components * own, self.size).reshape(components, own, self.size)
+        expansion[:, own, -1] = 1.0
+        expansion[:, -1, self.of_proportions] = self.contrasts
+        self.expansion = expansion.reshape(-1, self.size)
 
     def split(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the components' own points (members × K, any), and the log proportions (members, K)."""
@@ -60,7 +60,7 @@ class Layout:
     def move(self, points: Floats, steps: Floats) -> Floats:
         """Return each point after its step."""
         own, log_proportions = self.split(points)
-        each = (steps @ self.spread.T).reshape(len(own), self.single.size + 1)
+        each = (steps @ self.expansion.T).reshape(len(own), self.single.size + 1)
         changes = each[:, -1].reshape(log_proportions.shape)
         return self.join(self.single.move(own, each[:, :-1]), log_proportions + changes)
 

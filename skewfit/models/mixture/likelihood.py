@@ -19,11 +19,25 @@ from skewfit.numerics.newton import Quadratic
 from skewfit.search.runs import Runs
 
 
+class MixtureInformation(Information[MixtureObjective]):
+    """This part leaves out of the information what the family fixes, and a nu that is infinite."""
+
+    def at(self, best: Runs) -> tuple[Quadratic, list[str]]:
+        own = self.likelihood
+        boundary, fixed = own.limits.boundary(best), own.fixed_coordinates()
+        normals = np.eye(own.size)[np.append(fixed, -1) if boundary else fixed]
+        return replace(own.value_gradient_hessian(best.points, best.tasks), normals=normals[None]), boundary
+
+
 class MixtureLikelihood(MixtureObjective):
     """This is a mixture of skew t's, or of a family nested in the skew t, on exact rows.
 
     Its estimates are each component's proportion, xi, scale and alpha in turn, and last the shared nu.
     """
+
+    strategy = property(MixtureStrategy)
+    limits = property(MixtureLimits)
+    information = property(MixtureInformation)
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -34,7 +48,8 @@ class MixtureLikelihood(MixtureObjective):
             own += [Parameter(name, shape=True) for name in names.per_response("alpha", data)]
         numbers = range(1, self.layout.components + 1)
         parameters = [replace(each, name=_numbered(each.name, k)) for k in numbers for each in own]
-        return parameters + [Parameter("nu", positive=True, shape=True)] * (self.model.fixed_nu is None)
+        nu = Parameter("nu", positive=True, shape=True)
+        return parameters if self.model.fixed_nu else [*parameters, nu]
 
     @property
     def free_parameters(self) -> int:
@@ -45,7 +60,7 @@ class MixtureLikelihood(MixtureObjective):
         (xi, Omega, alpha), single = self.in_user_units(points), self.layout.single
         pairs, proportions = Omega[..., single.rows, single.columns], np.exp(self.layout.split(points)[1])
         own = [proportions[..., None], xi, np.sqrt(pairs) if single.d == 1 else pairs]
-        columns = np.concatenate(own + [alpha] * self.model.skewed, axis=2)
+        columns = np.concatenate([*own, alpha] if self.model.skewed else own, axis=2)
         columns = columns.reshape(len(points), columns.shape[1] * columns.shape[2])
         return np.c_[columns, self.nu(points)] if self.model.fixed_nu is None else columns
 
@@ -67,14 +82,12 @@ class MixtureLikelihood(MixtureObjective):
         return self.error_moments(points).reshape(len(points), -1)
 
     def shape_keys(self, point: Floats) -> Keys:
-        components = []
+        components, nu = [], self.model.fixed_nu or float(self.nu(point)[0])
         for xi, Omega, alpha in zip(*(part[0] for part in self.in_user_units(point)), strict=True):
-            keys: Keys = {"family": self.model.family, "xi": (xi + self.units.offset[0]).tolist()}
-            keys["Omega"] = Omega.tolist()
             # Every key is written, even one that the family fixes, so that it reads as a skew t.
-            components.append(
-                keys | {"alpha": alpha.tolist(), "nu": self.model.fixed_nu or float(self.nu(point)[0])}
-            )
+            arrays = {"xi": xi + self.units.offset[0], "Omega": Omega, "alpha": alpha}
+            keys = {key: array.tolist() for key, array in arrays.items()}
+            components.append({"family": self.model.family, **keys, "nu": nu})
         return {"proportions": np.exp(self.layout.split(point)[1][0]).tolist(), "components": components}
 
     def keys(self, point: Floats) -> Keys:
@@ -83,28 +96,6 @@ class MixtureLikelihood(MixtureObjective):
     def penalty(self, point: Floats) -> float:
         of_ties = self.plain_loglik(point) - self.plain_loglik(point, True) if self.sample.extras else 0.0
         return float(self.mixtures(point).penalty()[0]) + of_ties
-
-    @property
-    def strategy(self) -> MixtureStrategy:
-        return MixtureStrategy(self)
-
-    @property
-    def limits(self) -> MixtureLimits:
-        return MixtureLimits(self)
-
-    @property
-    def information(self) -> "MixtureInformation":
-        return MixtureInformation(self)
-
-
-class MixtureInformation(Information[MixtureLikelihood]):
-    """This part leaves out of the information what the family fixes, and a nu that is infinite."""
-
-    def at(self, best: Runs) -> tuple[Quadratic, list[str]]:
-        own = self.likelihood
-        boundary, fixed = own.limits.boundary(best), own.fixed_coordinates()
-        normals = np.eye(own.size)[np.append(fixed, -1) if boundary else fixed]
-        return replace(own.value_gradient_hessian(best.points, best.tasks), normals=normals[None]), boundary
 
 
 def _numbered(name: str, component: int) -> str:

@@ -148,8 +148,7 @@ class MixtureModel(SkewTSpecification, Model):
         uniforms[np.lexsort(data.y.T)] = (rng or np.random.default_rng(0)).random(len(data.y))
         drawn, Q = (memberships.cumsum(axis=1)[:, :-1] < uniforms[:, None]).sum(axis=1), np.empty(len(data.y))
         for k, frame in enumerate(each.frame for each in mixture.components):
-            Q[drawn == k] = (((data.y[drawn == k] - frame.xi) / frame.omega @ frame.whitener.T) ** 2).sum(
-                axis=1
-            )
+            z = (data.y[drawn == k] - frame.xi) / frame.omega @ frame.whitener.T
+            Q[drawn == k] = (z * z).sum(axis=1)
         distribution = DistanceDistribution(d, min(mixture.tail_indices))
         return Residuals(fitted, data.y - fitted, Q, distribution)

@@ -1,12 +1,13 @@
 """This module has a mixture's penalised log-likelihood as a function for the search to maximise."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from skewfit.models.likelihood import Likelihood
-from skewfit.models.mixture.derivatives import Mixtures, blocks, groups
+from skewfit.models.mixture.derivatives import Mixtures, Rows, groups, row_blocks
 from skewfit.models.mixture.layout import Layout, layout_for
 from skewfit.models.mixture.starts import Seeder
 from skewfit.models.mixture.ties import cell_widths
@@ -18,8 +19,6 @@ from skewfit.models.standardize import standardize
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.newton import Quadratic
 from skewfit.search.runs import Starts
-
-_FIRST_SET = np.zeros(1, dtype=int)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,9 +33,8 @@ class MixtureObjective(Likelihood):
         assert isinstance(model, SkewTSpecification)
         # Large data are standardised from every so many rows, which must not depend on their order.
         order = np.lexsort(observations.y.T)
-        rows = observations.take(
-            order if observations.weights is None else order[observations.weights[order] > 0]
-        )
+        weights = observations.weights
+        rows = observations.take(order if weights is None else order[weights[order] > 0])
         cells = [cell_widths(values, rows.weights) for values in rows.y.T]
         sample, units = standardize(rows, cells if np.any(cells) else ())
         return cls(sample=sample, model=model, observations=observations, units=units)
@@ -62,9 +60,8 @@ class MixtureObjective(Likelihood):
     def value_gradient_hessian(self, points: Floats, tasks: Integers) -> Quadratic:
         owners, parts = self.owners(tasks), groups(len(points), self.sample, self.layout.components)
         jets = [self.mixtures(points[part]).penalized(self.sample, owners[part]) for part in parts]
-        value, gradient, hessian = map(
-            np.concatenate, zip(*(vars(jet).values() for jet in jets), strict=True)
-        )
+        fields = zip(*(vars(jet).values() for jet in jets), strict=True)
+        value, gradient, hessian = map(np.concatenate, fields)
         fixed, tau = self.fixed_coordinates(), self.layout.tau(points)
         gradient[:, fixed] = hessian[:, fixed] = hessian[:, :, fixed] = 0.0
         hessian[:, fixed, fixed] = -1.0
@@ -75,7 +72,7 @@ class MixtureObjective(Likelihood):
         layout = self.layout
         is_fixed = np.zeros((layout.components, layout.single.size + 1))
         is_fixed[:, layout.single.h], is_fixed[:, -2] = not self.model.skewed, self.model.fixed_nu is not None
-        return np.flatnonzero(is_fixed.ravel() @ layout.spread)
+        return np.flatnonzero(is_fixed.ravel() @ layout.expansion)
 
     def starts(self) -> Starts:
         return Starts.of(self.seeder.starts())
@@ -97,18 +94,20 @@ class MixtureObjective(Likelihood):
         # Simulated values have no ties.
         return np.pad(values, ((0, 0), (0, self.sample.extras), (0, 0))), log_jacobians
 
+    def _rows_under(self, point: Floats, columns: int | None = None) -> Iterator[tuple[Rows, Floats]]:
+        """Yield how blocks of the sample's rows lie under a batch of one point, and those rows' weights."""
+        mixture = self.mixtures(point)
+        for values, weights in row_blocks(self.sample, np.zeros(1, dtype=int), self.layout.components):
+            yield mixture.rows(values[:, :columns]), weights[0]
+
     def memberships(self, point: Floats) -> Floats:
         """Return the memberships (K, rows) of the sample's rows, under a batch of one point."""
-        mixture, parts = self.mixtures(point), blocks(self.sample, _FIRST_SET, self.layout.components)
-        return np.concatenate([mixture.rows(values).memberships[0] for values, _ in parts], axis=1)
+        return np.concatenate([rows.memberships[0] for rows, _ in self._rows_under(point)], axis=1)
 
     def plain_loglik(self, point: Floats, discounts_ties: bool = False) -> float:
         """Return the log-likelihood of the standardised rows at one point, without its penalty."""
-        mixture, columns = self.mixtures(point), slice(None if discounts_ties else self.sample.d + 1)
-        parts = blocks(self.sample, _FIRST_SET, self.layout.components)
-        return float(
-            sum(mixture.rows(values[:, columns]).log_density[0] @ weights[0] for values, weights in parts)
-        )
+        parts = self._rows_under(point, None if discounts_ties else self.sample.d + 1)
+        return float(sum(rows.log_density[0] @ weights for rows, weights in parts))
 
     def nu(self, points: Floats) -> Floats:
         """Return each point's nu, which may be infinite."""
@@ -117,17 +116,11 @@ class MixtureObjective(Likelihood):
 
     def in_user_units(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each component's xi less its offset, its Omega and its alpha, each as (members, K, ...)."""
-        at, units = self.layout.unpack(points), self.units
-        factor = units.of_y.T @ at.factor()
-        Omega, alpha = factor @ factor.mT, lengths(factor) * (at.eta @ units.dual.T)
+        xi, Omega, alpha = self.layout.unpack(points).in_user_units(self.units)
         shape = len(points), self.layout.components, self.sample.d
-        xi = (units.of_x @ at.beta @ units.of_y).reshape(shape)
-        return xi, ((Omega + Omega.mT) / 2).reshape(*shape, shape[-1]), alpha.reshape(shape) + 0.0
+        return xi.reshape(shape), Omega.reshape(*shape, shape[-1]), alpha.reshape(shape) + 0.0
 
     def marginal_parameters(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Return xi less its offset, omega and delta, for each response alone: each is (members, K, d)."""
-        at, xi = self.layout.unpack(points), self.in_user_units(points)[0]
-        factor, slant = self.units.of_y.T @ at.factor(), at.slant()
-        omega = lengths(factor)
-        delta = (factor @ slant[:, :, None])[:, :, 0] / (omega * np.hypot(1, lengths(slant))[:, None])
+        xi, (omega, delta) = self.in_user_units(points)[0], self.layout.unpack(points).margins(self.units)
         return xi, omega.reshape(xi.shape), delta.reshape(xi.shape)

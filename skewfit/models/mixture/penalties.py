@@ -63,9 +63,8 @@ def _skew_penalty(layout: Layout, at: Point) -> Jet:
         return quantities.penalty(layout.single, at, "mple")
     square, strength = quantities.alpha_star_squared(layout.single, at), (layout.d + 1) / 2
     shifted = 4 / layout.d + square.value
-    return square.through(
-        strength * np.log(shifted * layout.d / 4), strength / shifted, -strength / shifted**2
-    )
+    value = strength * np.log(shifted * layout.d / 4)
+    return square.through(value, strength / shifted, -strength / shifted**2)
 
 
 def proportion_penalty(layout: Layout, log_proportions: Floats) -> Floats:

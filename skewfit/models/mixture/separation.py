@@ -111,10 +111,9 @@ def _held_by_ties(likelihood: MixtureObjective, mixture: Mixtures, weighted: Flo
     """Warn of components that only the discount of ties keeps from collapsing."""
     if not likelihood.sample.extras:
         return
-    held, data = [], likelihood.observations
-    for name, cells, sharpness in zip(
-        data.names, likelihood.sample.values[0, -len(data.names) :], mixture.sharpness, strict=True
-    ):
+    held, names = [], likelihood.observations.names
+    widths = likelihood.sample.values[0, -len(names) :]
+    for name, cells, sharpness in zip(names, widths, mixture.sharpness, strict=True):
         pushes = (tie_discounts(cells, sharpness.value[:, None])[1] * weighted).sum(axis=1)
         components = np.flatnonzero(pushes > _HELD_BY_TIES * weighted.sum(axis=1))
         held += [f"component {k + 1} in {name!r}" for k in components]

@@ -16,7 +16,7 @@ from skewfit.models.mixture.layout import Layout
 from skewfit.models.skew_t_family.shapes import lengths, unit_vectors
 from skewfit.models.skew_t_family.specification import SkewTSpecification
 from skewfit.models.standardize import Units
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, blocks
 from skewfit.search.sample import Sample
 
 # The effort. benchmarks/mixture_study.py measures how often a far longer search then finds a higher maximum.
@@ -76,9 +76,8 @@ class Seeder:
             groups = self._groups(divisions, groups)
         if directions is None:
             # This is a third moment in which no row counts for more than a few others.
-            pulls = (
-                divisions * self._weights * (np.minimum(groups.Q, 4.0 * d) - d) / np.sqrt(1 + groups.Q / 4)
-            )
+            pulls = divisions * self._weights * (np.minimum(groups.Q, 4.0 * d) - d)
+            pulls /= np.sqrt(1 + groups.Q / 4)
             axes = (groups.z @ pulls[..., None])[..., 0]
         else:
             axes = (directions[:, None] @ np.linalg.inv(groups.whiteners))[..., 0, :]
@@ -114,15 +113,14 @@ class Seeder:
         """Return divisions into slices along some axes: of equal weight, or smaller towards one end."""
         K, y = self.layout.components, self.sample.y
         axes = y if len(y) == 1 else np.r_[self._columns[:_MOST_SLICED_AXES], y[1:_MOST_SLICED_AXES]]
-        labels = []
+        positions = []
         for values in axes:
             places = np.unique(values, return_inverse=True)[1]
             counts = np.bincount(places, self._weights)
             ranks = ((np.cumsum(counts) - counts / 2) / counts.sum())[places]
-            labels += [
-                np.minimum(K * bent, K - 1).astype(int) for bent in (ranks, ranks**4, (1 - ranks) ** 4)
-            ]
-        return (np.array(labels)[:, None] == np.arange(K)[:, None]).astype(float)
+            positions += [ranks, ranks**4, (1 - ranks) ** 4]
+        labels = np.minimum(K * np.array(positions), K - 1).astype(int)
+        return (labels[:, None] == np.arange(K)[:, None]).astype(float)
 
     def _seeded(self, count: int) -> Floats:
         """Return divisions by the nearest of K rows, which are drawn as k-means++ draws them.
@@ -197,8 +195,8 @@ class Seeder:
 
     def _improved(self, divisions: Floats, rounds: int) -> Floats:
         """Return the divisions after some rounds of EM, the likeliest first."""
-        size = max(1, _MOST_VALUES // (divisions[0].size * self.layout.d))
-        found = [self._after_em(divisions[k : k + size], rounds) for k in range(0, len(divisions), size)]
+        parts = blocks(len(divisions), _MOST_VALUES // (divisions[0].size * self.layout.d))
+        found = [self._after_em(divisions[part], rounds) for part in parts]
         improved, values = map(np.concatenate, zip(*found, strict=True))
         return improved[np.argsort(-values, kind="stable")]
 

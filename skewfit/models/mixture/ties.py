@@ -44,9 +44,8 @@ def _distance_holding(distinct: Floats, counts: Floats, chosen: Integers, wanted
         distance = np.exp(log_distance)
         return distinct.searchsorted(centres - distance), distinct.searchsorted(centres + distance, "right")
 
-    low, high = (
-        np.full(len(chosen), np.log(end)) for end in (np.diff(distinct).min() / 2, 2 * np.ptp(distinct))
-    )
+    low = np.full(len(chosen), np.log(np.diff(distinct).min() / 2))
+    high = np.full(len(chosen), np.log(2 * np.ptp(distinct)))
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         first, stop = within(middle)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skewfit.models.scalar.row_terms import PAIRS, Skewing, Wanted, row_terms
+from skewfit.models.scalar.row_terms import PAIRS, Wanted, row_terms
 from skewfit.models.scalar.rows import Layout
-from skewfit.models.skew_t_family.row_terms import TABULATE_FROM, skewing_for
+from skewfit.models.skew_t_family.row_terms import TABULATE_FROM, Skewing, skewing_for
 from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.jet import Jet
 from skewfit.numerics.weighted import cross_product
@@ -56,9 +56,8 @@ def block_terms(
 
 def gradient_of(terms: Sequence[Floats], features: Sequence[Floats | None]) -> Floats:
     """Return the gradient (members, size), from the weighted terms and features of `block_terms`."""
-    return np.concatenate(
-        [_cross(own, term, None)[:, :, 0] for own, term in zip(features, terms[1:5], strict=True)], axis=1
-    )
+    parts = [_cross(own, term, None)[:, :, 0] for own, term in zip(features, terms[1:5], strict=True)]
+    return np.concatenate(parts, axis=1)
 
 
 def _cross(first: Floats | None, term: Floats, second: Floats | None) -> Floats:

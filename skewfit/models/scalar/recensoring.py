@@ -53,6 +53,5 @@ def _upper_limits(bounds: Floats, shape: tuple[int, ...], rng: np.random.Generat
     known = np.where(is_above, lower, np.nextafter(upper, -np.inf))
     limits, survival = kaplan_meier(known, is_above, np.ones(len(known)))
     chances = np.r_[1.0, survival][np.searchsorted(limits, known)] * (1 - rng.random(shape))
-    return np.where(
-        is_above, lower, np.r_[limits, np.inf][np.searchsorted(-survival, -chances, side="right")]
-    )
+    drawn = np.r_[limits, np.inf][np.searchsorted(-survival, -chances, side="right")]
+    return np.where(is_above, lower, drawn)

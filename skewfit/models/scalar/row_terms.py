@@ -4,15 +4,14 @@ A row depends on four numbers: m, a shift of xi in units of its omega; s = log o
 t = 1/nu. Arrays are (members, rows), and tau is (members, 1). The values lack the -s of an exact row.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.models.skew_t_family.row_terms import skewed_terms, symmetric_terms
+from skewfit.models.skew_t_family.row_terms import Skewing, skewed_terms, symmetric_terms
 from skewfit.numerics.arrays import Floats, Integers, Mask
-from skewfit.numerics.log_t import LogT, log_constant, log_t, soft_log
+from skewfit.numerics.log_t import log_constant, log_t, soft_log
 from skewfit.numerics.log_t_batch import log_t_of_score
 from skewfit.numerics.outer_tail import outer_tail
 from skewfit.numerics.special import LOG_2
@@ -23,8 +22,6 @@ PAIRS = [(i, j) for i in range(4) for j in range(i, 4)]
 _COUNTS = (1, 5, 15)
 _NARROW = 2e-5  # in scales: a narrower interval is its width times the density, to more digits than F has
 _EDGE_WIDTHS = 10  # within so many of its own widths, the edge makes the density change alpha times as fast
-
-Skewing = Callable[[Floats], LogT]  # log T(t; nu + 1) with its derivatives, for the batch's nu
 
 
 class Wanted(NamedTuple):
@@ -37,12 +34,7 @@ class Wanted(NamedTuple):
 
 
 def row_terms(
-    z: Floats,
-    extent: Floats | None,
-    alpha: Floats,
-    tau: Floats,
-    wanted: Wanted,
-    skewing: Skewing | None = None,
+    z: Floats, extent: Floats | None, alpha: Floats, tau: Floats, wanted: Wanted, skewing: Skewing | None
 ) -> tuple[list[Floats], Floats | float]:
     """Return the terms up to the wanted order, and how many times each row's -s must be added.
 
@@ -166,11 +158,8 @@ def _end(
     of_density |= {9: z * bent, 10: -z * by_a, 11: -z * by_t}
     square = z * z * widening
     soft, soft_t, _ = (part[:, 0] for part in soft_log(square[:, None], tau[:, None]))
-    of_kernel = {
-        3: -np.ones_like(z),
-        12: alpha / widening * (2 + square / (1 + tau * square)),
-        13: soft_t / 2,
-    }
+    in_aa = alpha / widening * (2 + square / (1 + tau * square))
+    of_kernel = {3: -np.ones_like(z), 12: in_aa, 13: soft_t / 2}
     of_tail = {place: np.where(is_right, -part, part) for place, part in zip((4, 14), tail[1:], strict=False)}
     pieces = [(log_f, of_density), (-soft / 2 - np.log(np.pi * widening), of_kernel), (tail[0], of_tail)]
     return _End(is_right, tail[0], pieces)
@@ -190,10 +179,8 @@ def _log_probability(ends: list[_End], is_lower: Mask, closed: Mask, order: int)
     one_side = larger + np.log(-np.expm1(smaller - larger))
     terms = np.zeros((count, len(closed)))
     terms[0] = np.where(is_right == first.is_right, one_side, np.log1p(-np.exp(larger) - np.exp(smaller)))
-    sides: list[tuple[slice | Mask, Floats | float]] = [
-        (slice(None), np.where(is_lower, -1.0, 1.0)),
-        (closed, 1.0),
-    ]
+    first_sign = np.where(is_lower, -1.0, 1.0)
+    sides: list[tuple[slice | Mask, Floats | float]] = [(slice(None), first_sign), (closed, 1.0)]
     for end, (rows, sign) in zip(ends, sides, strict=False):
         for log_factor, parts in end.pieces:
             factor = sign * np.exp(log_factor - terms[0, rows])

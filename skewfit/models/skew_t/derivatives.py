@@ -5,7 +5,6 @@ weighted cross products of the gradients of Q and L. They are summed over blocks
 may be any that are not negative, and may differ between the members of a batch.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from skewfit.models.skew_t.parametrization import Parametrization, Point, parame
 from skewfit.models.skew_t.scalar_sums import scalar_sums
 from skewfit.models.skew_t_family.row_terms import (
     TABULATE_FROM,
+    Skewing,
     skewed_terms,
     skewing_for,
     symmetric_terms,
@@ -22,7 +22,7 @@ from skewfit.models.skew_t_family.row_terms import (
 from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.jet import Jet
-from skewfit.numerics.log_t import LogT, log_constant, log_t
+from skewfit.numerics.log_t import log_constant, log_t
 from skewfit.numerics.weighted import cross_product
 from skewfit.search.sample import Sample
 
@@ -60,7 +60,7 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
 
     groups, sum_block = [], scalar_sums if layout.d == 1 else partial(_block_sums, layout)
     for group in blocks(len(points), together):
-        skewing: Callable[[Floats], LogT] | None = partial(log_t, kappa=kappa[group]) if skewed else None
+        skewing: Skewing | None = partial(log_t, kappa=kappa[group]) if skewed else None
         if tabulate:
             skewing = skewing_at(sample, maps[group][0], at.tau[group][0], slant[group][0])
         total: tuple[Floats, ...] | None = None
@@ -74,7 +74,7 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
     return _assemble(layout, _Sums(*joined), at, slant, totals, skewed)
 
 
-def skewing_at(sample: Sample, maps: Floats, tau: float, slant: Floats) -> Callable[[Floats], LogT]:
+def skewing_at(sample: Sample, maps: Floats, tau: float, slant: Floats) -> Skewing:
     """Return the way to compute log T at one point, whose `residual_maps` are `maps`."""
     kappa = tau / (1 + sample.d * tau)
     # |t| is at most alpha* sqrt(nu + d), and at most |L| sqrt(1 + d/nu), which is the finite one at nu = ∞.
@@ -90,7 +90,7 @@ def _block_sums(
     weights: Floats | None,
     maps: Floats,
     tau: Floats,
-    skewing: Callable[[Floats], LogT] | None,
+    skewing: Skewing | None,
 ) -> _Sums:
     """Return the sums over one block of rows, whose `values` are (members or 1, p + d, rows)."""
     p, d, members, n = layout.p, layout.d, len(maps), values.shape[-1]

@@ -12,12 +12,10 @@ from skewfit.models.skew_t.frontier import SkewTFrontier
 from skewfit.models.skew_t.information import SkewTInformation
 from skewfit.models.skew_t.limits import SkewTLimits
 from skewfit.models.skew_t.objective import SkewTDuplicates, SkewTObjective
-from skewfit.models.skew_t.parametrization import Point
 from skewfit.models.skew_t.profiling import SkewTProfiling
 from skewfit.models.skew_t.quantities import penalty
 from skewfit.models.skew_t.strategy import SkewTStrategy
 from skewfit.models.skew_t_family.parts import FamilyTests
-from skewfit.models.skew_t_family.shapes import lengths
 from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
 from skewfit.search.stages import Search
@@ -46,7 +44,7 @@ class SkewTLikelihood(SkewTObjective):
 
     def estimates(self, points: Floats) -> Floats:
         layout, at = self.layout, self.layout.unpack(points)
-        beta, Omega, alpha = self._in_user_units(at)
+        beta, Omega, alpha = at.in_user_units(self.units)
         pairs = Omega[:, layout.rows, layout.columns]
         columns = [beta.reshape(len(points), layout.B.stop), np.sqrt(pairs) if layout.d == 1 else pairs]
         if self.model.skewed:
@@ -55,25 +53,14 @@ class SkewTLikelihood(SkewTObjective):
             columns.append(at.nu()[:, None])
         return np.concatenate(columns, axis=1)
 
-    def _in_user_units(self, at: Point) -> tuple[Floats, Floats, Floats]:
-        """Return beta less its offset (members, p, d), Omega (members, d, d) and alpha (members, d)."""
-        units = self.units
-        factor = units.of_y.T @ at.factor()
-        Omega = factor @ factor.mT
-        alpha = np.sqrt(np.diagonal(Omega, axis1=1, axis2=2)) * (at.eta @ units.dual.T)
-        return units.of_x @ at.beta @ units.of_y, (Omega + Omega.mT) / 2, alpha
-
     def error_moments(self, points: Floats) -> Floats:
         at = self.layout.unpack(points)
-        factor, slant = self.units.of_y.T @ at.factor(), at.slant()
-        omega = lengths(factor)
-        delta = (factor @ slant[:, :, None])[:, :, 0] / (omega * np.hypot(1, lengths(slant))[:, None])
         with np.errstate(divide="ignore"):
-            return np.stack(skew_t_moments(omega, delta, at.nu()[:, None]), axis=1)
+            return np.stack(skew_t_moments(*at.margins(self.units), at.nu()[:, None]), axis=1)
 
     def shape_keys(self, point: Floats) -> Keys:
         at = self.layout.unpack(point)
-        _, Omega, alpha = self._in_user_units(at)
+        _, Omega, alpha = at.in_user_units(self.units)
         keys: Keys = {"Omega": Omega[0].tolist()}
         if self.model.skewed:
             keys["alpha"] = alpha[0].tolist()

@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skewfit.models.skew_t_family.shapes import TAU_UNIT, lengths
+from skewfit.models.standardize import Units
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.jet import Jet
 from skewfit.search.sample import Sample
@@ -54,6 +55,19 @@ class Point(NamedTuple):
         with np.errstate(divide="ignore"):
             return 1 / self.tau
 
+    def in_user_units(self, units: Units) -> tuple[Floats, Floats, Floats]:
+        """Return beta less its offset (members, p, d), Omega (members, d, d) and alpha (members, d)."""
+        factor = units.of_y.T @ self.factor()
+        Omega = factor @ factor.mT
+        alpha = np.sqrt(np.diagonal(Omega, axis1=1, axis2=2)) * (self.eta @ units.dual.T)
+        return units.of_x @ self.beta @ units.of_y, (Omega + Omega.mT) / 2, alpha
+
+    def margins(self, units: Units) -> tuple[Floats, Floats]:
+        """Return omega and delta (members, d) of each of the user's responses alone."""
+        factor, slant = units.of_y.T @ self.factor(), self.slant()
+        omega = lengths(factor)
+        return omega, (factor @ slant[:, :, None])[:, :, 0] / (omega * np.hypot(1, lengths(slant))[:, None])
+
 
 class Parametrization:
     """This is the layout of points and steps for p terms and d responses: see `parametrization_of`.
@@ -83,27 +97,21 @@ class Parametrization:
     def symmetric(self, entries: Floats) -> Floats:
         """Return the matrices S that have these coordinates: (members, d, d)."""
         matrices = np.zeros((len(entries), self.d, self.d))
-        matrices[:, self.rows, self.columns] = matrices[:, self.columns, self.rows] = (
-            entries / self.pair_weights
-        )
+        values = entries / self.pair_weights
+        matrices[:, self.rows, self.columns] = matrices[:, self.columns, self.rows] = values
         return matrices
 
     def pack(self, beta: Floats, whitener: Floats, eta: Floats, tau: Floats) -> Floats:
         """Return the flat points that have these parts, which are shaped as in `Point`."""
-        members, p, d = len(tau), self.p, self.d
-        return np.concatenate(
-            [beta.reshape(members, p * d), whitener.reshape(members, d * d), eta, tau[:, None]], axis=1
-        )
+        flat = beta.reshape(len(tau), self.p * self.d), whitener.reshape(len(tau), self.d**2)
+        return np.concatenate([*flat, eta, tau[:, None]], axis=1)
 
     def unpack(self, points: Floats) -> Point:
         """Return views of the points' parts, so that writing to them changes `points`."""
         members, p, d = len(points), self.p, self.d
-        return Point(
-            points[:, : p * d].reshape(members, p, d),
-            points[:, p * d : -d - 1].reshape(members, d, d),
-            points[:, -d - 1 : -1],
-            points[:, -1],
-        )
+        beta, whitener = points[:, : p * d], points[:, p * d : -d - 1]
+        eta, tau = points[:, -d - 1 : -1], points[:, -1]
+        return Point(beta.reshape(members, p, d), whitener.reshape(members, d, d), eta, tau)
 
     def traces(self, matrices: Floats) -> Floats:
         """Return trace(M S_a) for each basis matrix S_a, over the last two axes."""

@@ -24,7 +24,7 @@ from skewfit.numerics.log_t import log_constant
 from skewfit.numerics.log_t_batch import log_t_of_score
 from skewfit.search.sample import Sample
 
-_C = np.sqrt(2 / np.pi)
+_C = np.sqrt(2 / np.pi)  # c above, which is the mean of the half normal
 
 
 class _Skew(NamedTuple):
@@ -53,10 +53,8 @@ class SkewTPosterior(ShapePosterior):
         """
         at = parametrization_of(sample).unpack(mode[None])
         turn = np.linalg.qr(np.c_[at.eta[0], np.eye(sample.d)])[0].T[::-1]
-        unmoved = cls(
-            sample=sample, model=model, floor=floor, n=sample.total_weights[0], origin=at.beta[0], turn=turn
-        )
-        return unmoved.on(sample)
+        n = sample.total_weights[0]
+        return cls(sample=sample, model=model, floor=floor, n=n, origin=at.beta[0], turn=turn).on(sample)
 
     def on(self, sample: Sample) -> Self:
         values = np.r_[sample.x, self.turn @ (sample.y - self.origin.T @ sample.x)]

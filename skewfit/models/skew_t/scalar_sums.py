@@ -4,22 +4,15 @@ The Hessian in beta is then a single cross product of the terms, where the gener
 evaluation is no faster without covariates, but 1.6 times as fast with 10 terms and 4 times with 200.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from skewfit.models.skew_t_family.row_terms import skewed_terms, symmetric_terms
+from skewfit.models.skew_t_family.row_terms import Skewing, skewed_terms, symmetric_terms
 from skewfit.numerics.arrays import Floats
-from skewfit.numerics.log_t import LogT
 from skewfit.numerics.weighted import cross_product
 
 
 def scalar_sums(
-    values: Floats,
-    weights: Floats | None,
-    maps: Floats,
-    tau: Floats,
-    skewing: Callable[[Floats], LogT] | None,
+    values: Floats, weights: Floats | None, maps: Floats, tau: Floats, skewing: Skewing | None
 ) -> tuple[Floats, Floats, Floats]:
     """Return three sums over a block of rows, whose `values` are (members or 1, p + 1, rows).
 
@@ -38,15 +31,9 @@ def scalar_sums(
     # The first four are derivatives in z, which falls as beta rises.
     by_z, zS, zh, zt, value, S, h, t, SS, Sh, St, hh, ht, tt = parts.transpose(1, 0, 2)
     value[:], t[:], tt[:] = row.value, row.t, row.tt
-    for out, first, second in (
-        (by_z, twice, row.Q),
-        (zS, twice, bent),
-        (zt, twice, row.Qt),
-        (S, Q, row.Q),
-        (SS, Q, bent),
-        (St, Q, row.Qt),
-    ):
-        np.multiply(first, second, out=out)
+    for factor, targets in ((twice, (by_z, zS, zt)), (Q, (S, SS, St))):
+        for out, derivative in zip(targets, (row.Q, bent, row.Qt), strict=True):
+            np.multiply(factor, derivative, out=out)
     zz = 4 * bent - 2 * row.Q
     if row.in_L is None:
         zh[:] = h[:] = Sh[:] = hh[:] = ht[:] = 0.0

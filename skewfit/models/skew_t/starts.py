@@ -108,9 +108,8 @@ class PreliminaryFit(SymmetricFit):
 
     def off_centre(self, directions: Floats, tau: float) -> Floats:
         """Return symmetric points at each direction's lower quartile, where a cluster may lie."""
-        return self._placed(
-            directions, np.full(len(directions), _CLUSTER_QUANTILE), np.zeros(len(directions)), tau
-        )
+        below = np.full(len(directions), _CLUSTER_QUANTILE)
+        return self._placed(directions, below, np.zeros(len(directions)), tau)
 
     def skewed(self, directions: Floats, alpha_star: float, tau: float) -> Floats:
         """Return a point that is skewed along each direction, with xi at the quantile that alpha* implies."""

@@ -37,10 +37,8 @@ _MOST_SKEWNESS = 0.8  # a skew normal's is below 1, and its alpha explodes near 
 _EDGE_ALPHA = 30.0  # places a start at the edge of a standardised sample
 _EDGE_TAUS = np.array([1e-9, 0.25, 0.7, 1.6])  # of the half t fits; the first stands for 0
 _EDGE_EM_STEPS = 6  # that improve each fit's scale
-_HALF_T_MEDIAN, _LEAST_SQUARE = (
-    0.7,
-    0.1,
-)  # for the first omega²: the median in omegas, and what keeps it off 0
+# These give the first omega²: the median in omegas, and what keeps it off 0.
+_HALF_T_MEDIAN, _LEAST_SQUARE = 0.7, 0.1
 _SCREEN_GAP, _SCREEN_GAP_PER_ROW = 3, 0.02  # how far behind the best such a rough fit may be
 _EDGE_GAP = 2  # and how far a finished one may be, for a maximum just inside it to be sought
 

@@ -20,6 +20,8 @@ from skewfit.numerics.log_t_table import LogTTable
 
 TABULATE_FROM = 16_384  # rows; a judgement of where a table begins to save more than it costs
 
+Skewing = Callable[[Floats], LogT]  # log T(t; nu + d) with its derivatives, for the batch's nu
+
 
 @dataclass
 class RowTerms:
@@ -51,7 +53,7 @@ def symmetric_terms(Q: Floats, tau: Floats, d: int) -> RowTerms:
     )
 
 
-def skewed_terms(Q: Floats, L: Floats, tau: Floats, d: int, skewing: Callable[[Floats], LogT]) -> RowTerms:
+def skewed_terms(Q: Floats, L: Floats, tau: Floats, d: int, skewing: Skewing) -> RowTerms:
     """Return `symmetric_terms` plus log T(L r; nu + d), where r = sqrt((nu + d)/(nu + Q)).
 
     `skewing` computes log T at kappa = 1/(nu + d): see `skewing_for`.
@@ -88,7 +90,7 @@ def skewed_terms(Q: Floats, L: Floats, tau: Floats, d: int, skewing: Callable[[F
     return terms
 
 
-def skewing_for(kappa: float, rows: int, largest: float) -> Callable[[Floats], LogT]:
+def skewing_for(kappa: float, rows: int, largest: float) -> Skewing:
     """Return the cheaper way to compute log T on so many rows, given that |t| is at most `largest`."""
     if rows >= TABULATE_FROM and largest < 1e30:
         return LogTTable(kappa, largest)
