@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skewfit.api.echoed_columns import echoed
 from skewfit.api.frame_rows import SourceFrame
 from skewfit.api.job import Job
 from skewfit.api.journal import Journal
-from skewfit.api.model_tables import echoed
 from skewfit.api.own_scale import own_scales
 from skewfit.api.result import Result
 from skewfit.api.splits import Splits

@@ -1,4 +1,4 @@
-"""A table of distributions, or a batch of fits, in the place of a model: a command then answers for each row.
+"""This module answers for each row of a table of distributions, or for each fit of a batch.
 
 A command says once how it answers for a `GivenModel`. This file hands it all the rows as one ensemble where
 they allow that, or else one row at a time, and lays the answers out beside the table's own columns.
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from skewfit.api.echoed_columns import echoed
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import AT_FRONTIER, GivenModel, given_model
 from skewfit.api.journal import Journal, Listener, listening
@@ -25,14 +26,13 @@ from skewfit.files.csv_out import Columns, beside, columns_of, length_of
 from skewfit.files.distribution_tables import Records, models_in, read_models
 from skewfit.files.model_files import SavedFit, TableFile, claims_to_be_a_fit, with_keys
 from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.table import Table
 from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.options import MODEL_KEYS, Options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from skewfit.files.tables.table import Table
 
 # A command's results for an ensemble, by column. Each is (members, rows of output for each member).
 Answer = dict[str, Floats]
@@ -62,7 +62,7 @@ class DistributionTable:
         Whether the table is the caller's own, whose index and types the result should keep.
     """
 
-    table: "Table"
+    table: Table
     models: Sequence[Document | None]
     keys: Document
     journal: Journal
@@ -95,8 +95,6 @@ class DistributionTable:
 
     @cached_property
     def _echoed(self) -> Columns:
-        from skewfit.api.model_tables import echoed
-
         return echoed(self.table, self.table.names)
 
     def _warn(self, caution: Caution, rows: list[int]) -> None:

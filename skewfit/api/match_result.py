@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skewfit.api.echoed_columns import echoed
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.journal import Journal
-from skewfit.api.model_tables import echoed
 from skewfit.api.result import Result, Rows
 from skewfit.cautions import warning_fields
 from skewfit.distributions.base import Distribution

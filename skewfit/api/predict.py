@@ -10,18 +10,12 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.api.doubts import warn_if_impossible, warn_if_ruled_out
+from skewfit.api.echoed_columns import echoed
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.job import Fitted, job_for
 from skewfit.api.journal import Journal, Listener, listening
-from skewfit.api.model_tables import (
-    covariates,
-    echoed,
-    next_covariates,
-    response_bounds,
-    responses,
-    table_for_fit,
-)
+from skewfit.api.model_tables import covariates, next_covariates, response_bounds, responses, table_for_fit
 from skewfit.api.own_scale import OwnScale, own_scales, saved_transform, way_back
 from skewfit.api.result import Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource

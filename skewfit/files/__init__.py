@@ -1,1 +1,1 @@
-"""Tables, model files, configs and results, in and out."""
+"""This package reads and writes tables, model files, configs and results."""

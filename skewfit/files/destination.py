@@ -1,4 +1,4 @@
-"""The choice of the format that a result is written in, by where it goes."""
+"""This module chooses the format of a result by where the result goes."""
 
 import os
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Telling a table of distributions from a model file, and reading each of its rows as a model's keys."""
+"""This module tells a table of distributions from a model file, and reads its rows as models' keys."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""Output files that appear whole or not at all."""
+"""This module writes output files that appear whole or not at all."""
 
 import errno
 import io

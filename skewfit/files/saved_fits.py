@@ -1,4 +1,4 @@
-"""What a saved fit records of its options and its data, read back so that the fit can be repeated."""
+"""This module reads back a saved fit's options and finds its data, so that the fit can be repeated."""
 
 import hashlib
 import os

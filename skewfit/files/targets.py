@@ -1,4 +1,4 @@
-"""What an output path stands for, and whether it can be written."""
+"""This module says what an output path stands for, and whether it can be written."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""The core of a model on its data: its parameters, and how a point of the search is read as estimates."""
+"""A likelihood's core has its parameters, and reads a point of the search as estimates."""
 
 from abc import abstractmethod
 from dataclasses import dataclass

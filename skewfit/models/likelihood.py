@@ -1,4 +1,4 @@
-"""A model on its data: the core that it must supply, and the parts that it may."""
+"""A likelihood is a model on its data. It must supply a core, and may replace the optional parts."""
 
 from dataclasses import dataclass
 

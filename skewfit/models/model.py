@@ -1,4 +1,4 @@
-"""What inference asks of a family: its likelihood on some data, and its distribution at given values."""
+"""A model gives inference a family's likelihood on some data, and its distribution at given values."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Trust-region Newton ascent on a batch of independent problems.
+"""This module is trust-region Newton ascent on a batch of independent problems.
 
 The region is a box in the Hessian's eigenvectors, so the best step in it has a closed form, and saddle
 points and flat directions need no special case.

@@ -1,4 +1,4 @@
-"""Which mark is the decimal one in a column, and so whether 1,234 is about one or about a thousand."""
+"""This module finds a column's decimal mark, and so whether 1,234 is about one or about a thousand."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Where a table begins and ends among the records of a file or a sheet.
+"""This module finds where a table begins and ends among the records of a file or a sheet.
 
 A run is a stretch of records that have one width and a number in each. A table is a run, extended up to its
 heading, and down to the next heading or to the text that follows its last row. Every record between those

@@ -1,4 +1,4 @@
-"""Where the data begin in the first records of a file or a sheet, and what the columns are called."""
+"""This module finds where the data begin in a file or a sheet, and what the columns are called."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""The separator and the header of a text table, worked out from its first lines."""
+"""This module works out the separator and the header of a text table from its first lines."""
 
 import re
 from collections.abc import Sequence

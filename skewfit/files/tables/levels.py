@@ -1,4 +1,4 @@
-"""Column names that take several rows, as pandas writes prices above their tickers.
+"""This module joins column names that take several rows, as pandas writes prices above their tickers.
 
 Each row is a level. Below them may stand a row that names only the index, such as `Date,,,`.
 """

@@ -1,4 +1,4 @@
-"""What a user can say about a table, in place of the reader's guesses."""
+"""This module holds what a user can say about a table, in place of the reader's guesses."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Read a table in whatever form it comes. Its first bytes tell the format, so its suffix never matters."""
+"""This module reads a table in any format. Its first bytes tell which, so its suffix never matters."""
 
 import re
 from collections import Counter

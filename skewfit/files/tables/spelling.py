@@ -1,4 +1,4 @@
-"""How people write numbers. A cell is judged by its shape: its text with every digit turned to 0.
+"""This module reads numbers as people write them. A cell's *shape* is its text with every digit turned to 0.
 
 A million cells have a few dozen shapes, so the rules here can be thorough and still cost nothing.
 """

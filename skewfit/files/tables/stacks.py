@@ -1,4 +1,4 @@
-"""The choice among tables that stand one below another, and the note on what was left out."""
+"""This module chooses among tables that stand one below another, and notes what was left out."""
 
 from collections.abc import Callable
 

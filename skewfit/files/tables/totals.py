@@ -1,4 +1,4 @@
-"""The row of totals that spreadsheets put below the data, and that would pass for an outlier."""
+"""This module drops a spreadsheet's last row of totals, which would pass for an outlier."""
 
 import re
 from collections.abc import Sequence

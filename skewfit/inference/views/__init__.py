@@ -1,1 +1,1 @@
-"""The numbers that figures show. `reports/figures` draws them, and computes nothing itself."""
+"""This package computes what figures show. `reports/figures` draws that, and computes nothing itself."""

@@ -1,4 +1,4 @@
-"""What a figure of a density shows: the range of each axis, marginal curves, and contours of pairs."""
+"""This module computes a density's figure: the range of each axis, marginal curves, and contours of pairs."""
 
 from collections.abc import Mapping
 from contextlib import suppress

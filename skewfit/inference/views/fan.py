@@ -1,4 +1,4 @@
-"""What a figure shows of a distribution through given quantiles, and of a table of distributions."""
+"""This module computes the figures of a distribution through given quantiles, and of a table of them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

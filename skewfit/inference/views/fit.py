@@ -1,4 +1,4 @@
-"""What a figure of one fit, or of several, shows."""
+"""This module computes what a figure of one fit, or of several, shows."""
 
 from dataclasses import dataclass
 

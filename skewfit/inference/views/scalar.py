@@ -1,4 +1,4 @@
-"""What a figure shows of a fit whose rows are censored, or whose scale or skew varies."""
+"""This module computes the figure of a fit whose rows are censored, or whose scale or skew varies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

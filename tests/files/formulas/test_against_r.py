@@ -1,7 +1,5 @@
 """Generated formulas give the model of R's `lm`, or are refused."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +7,9 @@ import pytest
 from skewfit.errors import InputError
 from skewfit.files.dataset import Selection, build_dataset
 from skewfit.files.tables.reader import read_table
+from tests.conftest import ROOT
 
-REFERENCE = Path(__file__).parent.parent / "reference"
+REFERENCE = ROOT / "tests" / "reference"
 
 
 def test_each_matches_or_is_refused():
