@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SKEWFIT := $(BIN)/skewfit
 
-.PHONY: demo test lint installs paper bench study clean
+.PHONY: demo test lint installs paper data bench study clean
 
 demo: $(VENV)/.installed
 	$(SKEWFIT) fit sample_data/glass.csv --format table
@@ -20,14 +20,17 @@ lint: $(VENV)/.installed-dev
 installs:
 	.ci/installs $(PYTHONS)
 
-bench: $(VENV)/.installed-bench
+data:
+	$(PYTHON) benchmarks/export_data.py
+
+bench: $(VENV)/.installed-bench data
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/everyday.py
 	$(BIN)/python benchmarks/mixture_speed.py
 	$(BIN)/python benchmarks/returns.py
 	$(BIN)/python -m benchmarks.heuristics
 
-study: $(VENV)/.installed-study
+study: $(VENV)/.installed-study data
 	$(BIN)/python benchmarks/study.py
 	$(BIN)/python benchmarks/suggestions_study.py
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from export_data import EXPORTED
 from study_tools import PROBABILITIES, SHAPES, Study, percent, show
 
 import skewfit
@@ -30,7 +30,7 @@ def real_sample(paths: list[Path], rows: int, method: str, seed: int) -> list[fl
 
     The columns take turns. A maximum without a covariance has no intervals, and gives NaN.
     """
-    column = pd.read_csv(paths[seed % len(paths)])["y"].to_numpy(float)
+    column = np.loadtxt(paths[seed % len(paths)], skiprows=1)
     truth = np.quantile(column, PROBABILITIES, method="inverted_cdf")
     sample = np.random.default_rng([11, rows, seed]).choice(column, rows)
     fit = skewfit.fit(sample, method=method, draws=1000 if method == "bayes" else 0)
@@ -46,7 +46,7 @@ def real_sample(paths: list[Path], rows: int, method: str, seed: int) -> list[fl
 
 
 def real_columns_table(study: Study) -> None:
-    folder = study.corpus.parent / "populations"
+    folder = EXPORTED / "columns"
     if not folder.exists():
         print(f"\nThere are no real columns in {folder}, so their coverage was not measured.")
         return
@@ -71,14 +71,25 @@ def true_sample(rows: int, method: str, seed: int) -> list[float]:
     (lower, upper, codes), (plain_lower, plain_upper, _) = intervals(fit), intervals(without_the_rows(fit))
     return [
         any(code.startswith(NEW_WARNINGS) for code in codes),
+        "impossible" in codes,
         *((upper - lower) / (plain_upper - plain_lower)),
     ]
 
 
 def true_model_table(study: Study) -> None:
-    show("Method", "Rows", "Warned", "Median width", *(f"at {p:.0%}" for p in PROBABILITIES), header=True)
+    show(
+        "Method",
+        "Rows",
+        "Warned",
+        "Of negative values",
+        "Median width",
+        *(f"at {p:.0%}" for p in PROBABILITIES),
+        header=True,
+    )
     for method in METHODS:
         for rows in (50, 200, 1000, 10_000):
             found = study.outcomes(partial(true_sample, rows, method))
-            widths = [np.nanmedian(found[:, 1:]), *np.nanmedian(found[:, 1:], axis=0)]
-            show(method, rows, percent(found[:, 0].mean()), *(f"{width:.2f}" for width in widths))
+            widths = [np.nanmedian(found[:, 2:]), *np.nanmedian(found[:, 2:], axis=0)]
+            show(
+                method, rows, *map(percent, found[:, :2].mean(axis=0)), *(f"{width:.2f}" for width in widths)
+            )

@@ -1,6 +1,6 @@
 """Time `--volatility` and `backtest` beside GARCH in the PyPI package `arch`, and time the checks of a fit.
 
-    python benchmarks/returns.py [--only speed,rates,checks] [--shared FOLDER]
+    python benchmarks/returns.py [--only speed,rates,checks]
 
 Times are wall seconds of the whole process on one job.
 """
@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from everyday import verdict
+from export_data import EXPORTED
 from processes import python, skewfit
-from speed import GLASS, ROOT, WORKLOADS, show
+from speed import GLASS, WORKLOADS, show
 
 ROWS, START, EVERY = 5_000, 1_000, 20  # which make 200 refits
 # The same loop as the backtest's, with each refit started from the last.
@@ -57,7 +58,7 @@ def garch_series(path: Path) -> Path:
     return path
 
 
-def speed(folder: Path, shared: Path) -> None:
+def speed(folder: Path) -> None:
     series = garch_series(folder / "returns.csv")
     fit = skewfit("fit", series, "--volatility", repeats=3).seconds
     ours = skewfit(
@@ -79,20 +80,18 @@ def speed(folder: Path, shared: Path) -> None:
         )
 
 
-def rates(folder: Path, shared: Path) -> None:
+def rates(folder: Path) -> None:
     """Show how often the forecast quantiles of real series are passed, in the second half of each."""
-    corpus = shared / "corpus-returns"
+    corpus = EXPORTED / "returns"
     if not corpus.exists():
         print(f"\nThere are no real series in {corpus}, so their rates were not measured.")
         return
     show(["Series", "Forecasts", "Below 1%", "Below 5%", "Failed tests"], header=True)
     totals = np.zeros(3)
     for case in json.loads((corpus / "cases.json").read_text()):
-        found = json.loads(
-            skewfit(
-                "backtest", corpus / case["file"], "-y", "r", "--volatility", "--quantiles", "0.01,0.05"
-            ).output
-        )
+        column = f"diff(log({case['y'][0]}))" if case["are_prices"] else case["y"][0]
+        model = [corpus / case["file"], "--formula", f"{column} ~ 1", "--volatility"]
+        found = json.loads(skewfit("backtest", *model, "--quantiles", "0.01,0.05").output)
         counts = np.array([found["forecasts"], *(test["observed"] for test in found["quantiles"])])
         failed = [f"{test['probability']:.0%}" for test in found["quantiles"] if not test["passed"]]
         show(
@@ -107,7 +106,7 @@ def rates(folder: Path, shared: Path) -> None:
     show(["All", f"{totals[0]:,.0f}", *(f"{count / totals[0]:.2%}" for count in totals[1:]), ""])
 
 
-def checks(folder: Path, shared: Path) -> None:
+def checks(folder: Path) -> None:
     def data(job: str, *sizes: object) -> Path:
         python(WORKLOADS, job, path := folder / "data.csv", *sizes)
         return path
@@ -138,11 +137,10 @@ def main() -> None:
     parts = {"speed": speed, "rates": rates, "checks": checks}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", default=",".join(parts), help="any of: %(default)s")
-    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="a folder of real data")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.only.split(","):
-            parts[name](Path(folder), arguments.shared)
+            parts[name](Path(folder))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
 
+from export_data import EXPORTED
 from processes import PATIENCE, Run, has_r, python, run, skewfit, sn
 from releases import source_of
 
@@ -278,9 +279,7 @@ def main() -> None:
     parser.add_argument(
         "--only", default="targets,releases,draws,hard,skewt-scipy", help="any of: %(default)s"
     )
-    parser.add_argument(
-        "--corpus", type=Path, default=ROOT.parent / "shared" / "corpus", help="a folder with cases.json"
-    )
+    parser.add_argument("--corpus", type=Path, default=EXPORTED / "corpus", help="a folder with cases.json")
     arguments = parser.parse_args()
     versions = ", ".join(
         f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "pyarrow")

@@ -16,6 +16,7 @@ import likelihood_study
 import mixture_study
 import posterior_study
 import scalar_study
+from export_data import EXPORTED
 from study_tools import Study
 
 from skewfit.inference.parallel import Workers
@@ -48,7 +49,7 @@ def main() -> None:
     parser.add_argument("--only", default=",".join(PARTS), help="any of: %(default)s")
     parser.add_argument("--samples", type=int, help="in place of each part's own number")
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--corpus", type=Path, default=Path(__file__).parents[2] / "shared" / "corpus")
+    parser.add_argument("--corpus", type=Path, default=EXPORTED / "corpus")
     arguments = parser.parse_args()
     study = partial(Study, workers=Workers(arguments.jobs), corpus=arguments.corpus)
     for table, samples in (PARTS[name] for name in arguments.only.split(",")):

@@ -2,7 +2,7 @@
 
     python benchmarks/suggestions_study.py [FOLDER]
 
-FOLDER holds the corpus that `export_corpus.R` writes. Its bounded problems with one response are used.
+FOLDER holds the corpus that `export_data.py` writes. Its bounded problems with one response are used.
 """
 
 import contextlib
@@ -11,6 +11,8 @@ import json
 import sys
 import time
 from pathlib import Path
+
+from export_data import EXPORTED
 
 from skewfit.cli.main import run
 
@@ -28,7 +30,7 @@ def report(arguments: list[str], output: Path) -> tuple[dict, float]:
 
 
 def main() -> None:
-    folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "shared" / "corpus"
+    folder = Path(sys.argv[1]) if sys.argv[1:] else EXPORTED / "corpus"
     if not folder.exists():
         print(f"There is no corpus in {folder}, so the suggestions were not measured.")
         return
