@@ -23,6 +23,8 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 _TIME_NAME = re.compile(
     r"date|time|year|month|period|quarter|week|^day|^yr?r$|yyyy|^t$|^dt$|datum|jahr|fecha|^data$|^dia$", re.I
 )
+_DATE_NAME = re.compile(r"date|period|datum|fecha", re.I)  # unlike `time`, these name no duration
+_BEGINS_WITH_A_YEAR = re.compile(r"(1[5-9]|20)\d\d[-/:. ]\w{1,3}$")
 _YEAR_NAME = re.compile(r"year|yr|yyyy|jahr|a[nñ]o|ann[ée]e", re.I)
 # These columns divide a year or a date further. They are listed from the longest unit to the shortest.
 _FINER_NAMES = (
@@ -273,7 +275,7 @@ def _detected(table: Table, groups: Integers) -> tuple[_Candidate | None, list[s
                 )
                 if (best.is_ordered or is_sortable) and np.isfinite(best.unevenness):
                     found.append((best, rival))
-                elif best.reading and np.isfinite(best.unevenness):
+                elif (best.reading or _DATE_NAME.search(name)) and np.isfinite(best.unevenness):
                     unread.append(name)
             elif _may_hold_times(table, name):
                 unread.append(name)
@@ -301,11 +303,13 @@ def _merit(candidate: _Candidate) -> tuple[bool, bool, bool, bool, int]:
 
 
 def _may_hold_times(table: Table, name: str) -> bool:
-    """Tell whether a text column has the name of a time, and a different label with digits in most rows."""
-    if table.is_numeric(name) or not _TIME_NAME.search(name):
+    """Tell whether a text column differs from row to row, and has the name of a time or holds years."""
+    if table.is_numeric(name):
         return False
     levels = table.labels(name).levels
-    return 2 * sum(any(map(str.isdigit, level)) for level in levels) > table.n_rows
+    if _TIME_NAME.search(name):
+        return 2 * sum(any(map(str.isdigit, level)) for level in levels) > table.n_rows
+    return 2 * len(levels) > table.n_rows and all(map(_BEGINS_WITH_A_YEAR.match, levels))
 
 
 def _without_times(table: Table, groups: Integers, unread: list[str]) -> tuple[_Candidate | None, list[str]]:

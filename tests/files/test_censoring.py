@@ -278,3 +278,10 @@ def test_one_row_that_is_not_monotone_is_found_among_many():
     frame.loc[501, "centre"] = 5.0
     with pytest.raises(InputError, match="not monotone"):
         records("abs(y - centre) ~ 1", frame, rounded=0.1)
+
+
+def test_non_detects_at_the_end_of_a_file_are_no_footer(run):
+    rows = "y\n" + "".join(f"{k**1.1:.2f}\n" for k in range(1, 30))
+    assert "limit" in run("fit", "-", "--family", "normal", stdin=rows + "Not detected\n" * 3).error(2)
+    for cell in ("between 2 and 3", "<0.5 U", "<LOD (0.5)"):
+        assert run("fit", "-", "--family", "normal", stdin=f"{rows}{cell}\n").json()["n"] == 30

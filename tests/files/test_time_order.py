@@ -120,6 +120,7 @@ def test_times_that_cannot_be_read_get_a_warning_whose_remedy_works():
         pd.MultiIndex.from_product([["AAA"], pd.date_range("2020-01-01", periods=30)]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The fit")
 def test_a_frames_index_gives_the_order(index):
     frame = series(index).drop(columns="date").set_axis(index)
     fit = skewfit.fit(frame[::-1], formula="diff(close) ~ lag(close)", family="normal")
@@ -138,3 +139,24 @@ def test_a_saved_time_orders_new_rows_too(run):
     found = run("predict", "fit.json", "t.csv").columns()
     means = found["mean"][np.argsort(found["step"])][1:]
     assert means == pytest.approx(intercept + slope * frame["close"][:-1].to_numpy(), abs=1e-6)
+
+
+def test_months_after_a_colon_give_the_order(run):
+    rows = "".join(f"{2001 - k // 12}:{12 - k % 12:02},{np.exp(-(k**1.2) / 50)}\n" for k in range(24))
+    fit = run(
+        "fit", "-", "--formula", "diff(log(v)) ~ 1", "--family", "normal", stdin="obs,v\n" + rows
+    ).json()
+    assert fit["model"]["xi"][0] > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("Date", [f"{2001 - k // 12}.{12 - k % 12}" for k in range(24)]),
+        ("obs", [f"{1999 - k}/{100 - k}" for k in range(1, 25)]),
+    ],
+)
+def test_times_that_give_no_order_are_warned_of(run, name, cells):
+    rows = "".join(f"{cell},{k**1.2}\n" for k, cell in enumerate(cells))
+    fit = run("fit", "-", "--formula", "diff(v) ~ 1", "--family", "normal", stdin=f"{name},v\n{rows}").json()
+    assert "time-order" in fit["warning_codes"]

@@ -22,6 +22,8 @@ _REMARK = rf"(?:[a-z./ ]{{0,12}}?|{_NOT_DETECTED})"  # as in ND<0.5 and "conc. (
 # LOW and HIGH stand for the ends. The flag says whether the upper end is the last value in the band, as in
 # 20-24, and so falls short of where the next band starts. The first form that fits is taken.
 _FORMS = [
+    (r"[<＜]\s*HIGH\s*uj?", False),
+    (rf"[<＜]\s*(?:{_NOT_DETECTED}|[rdq]l)\s*\(HIGH\)", False),
     (rf"{_REMARK}(?P<open>\()?\s*(?:=<|[<＜]=|[≤⩽≦])\s*HIGH(?(open)\))", True),
     (rf"{_REMARK}(?P<open>\()?\s*(?:[>＞]=?|=>|[≥⩾≧])\s*LOW(?(open)\))", False),
     (rf"{_REMARK}(?P<open>\()?\s*[<＜]\s*HIGH(?(open)\))", False),
@@ -85,6 +87,11 @@ def band_in(cell: str) -> Band | None:
 def seems_censored(cell: str) -> bool:
     """Tell whether a cell speaks of a limit or a band, even one that cannot be read, such as `ND` alone."""
     return bool(band_in(cell) or _SIGNS_OF_A_LIMIT.search(cell.strip()[:_LONGEST_CELL]))
+
+
+def is_censored_result(cell: str) -> bool:
+    """Tell whether a whole cell is a band or a word such as `Not detected`, and not a remark about them."""
+    return bool(band_in(cell) or re.fullmatch(_NOT_DETECTED, cell.strip(), re.I))
 
 
 def limit_in(cell: str) -> str | None:

@@ -244,7 +244,12 @@ class Column:
         if kind == Kind.WORD:
             cell = self.text(row)
             remedy = f"Correct it, or give --na {shell_quoted(cell[:60])} if it marks a missing value."
-            if band_in(cell):
+            if (band := band_in(cell)) and band.low == band.high:
+                remedy = (
+                    "The J marks a detection whose value is estimated. Remove the letter, and keep the "
+                    "number."
+                )
+            elif band:
                 remedy = (
                     "It is a limit or a band, which only the single response of a fit can hold. Fit this "
                     "column alone with -y, or each with --each. Dropping such rows would bias the fit."

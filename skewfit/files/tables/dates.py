@@ -68,6 +68,7 @@ _CLOCK = re.compile(
 )
 _FIELD = re.compile(
     r"""[-/.,'\s年月日_]+ | (?:mon|tue|wed|thu|fri|sat|sun)[a-z]* | (?:de|of|at|fy)\b | (?<=\d)m(?=\d)
+    | (?<=\d{4}):
     | (?:q|qtr\.?|quarter)\s?(?P<Q>[1-4]) | (?<!\d)(?P<Q_>[1-4])q
     | [hs](?P<H>[12]) | w(?:eek|k)?\s?(?P<W>\d\d?)
     | (?P<Y>\d{4})(?!\d) | (?P<n>\d\d?)(?!\d)(?:st|nd|rd|th|er)? | (?P<M>[^\W\d_]+) | (?P<other>.)""",

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from skewfit.files.tables.bands import kind_of, seems_censored
+from skewfit.files.tables.bands import is_censored_result, kind_of, seems_censored
 from skewfit.files.tables.records import Record, filled_width, usual_width
 from skewfit.files.tables.spelling import Kind
 
@@ -122,7 +122,11 @@ class Shape:
             return not starts_alike or (_pattern(first) == "a" and not self.has_numbers(record))
         is_phrase = len(record.filled) == 1 and len(re.findall(r"[^\W\d]{2,}", record.filled[0])) > 1
         is_odd = bool(self.words(record)) or self.has_odd_label(record)
-        return is_phrase and is_odd and not self.has_numbers(record)
+        return (
+            is_phrase
+            and is_odd
+            and not (self.has_numbers(record) or any(map(is_censored_result, self.words(record))))
+        )
 
 
 def runs(records: Sequence[Record]) -> list[range]:
