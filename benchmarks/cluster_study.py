@@ -10,7 +10,7 @@ from study_tools import Study, percent, show
 import skewfit
 
 VISITS = pd.read_csv(Path(__file__).parents[1] / "sample_data" / "liver.csv")
-RESPONSES = ("albumin", "log(bilirubin)")
+RESPONSES = ("albumin", "log(bilirubin)", "bilirubin")  # the last has a sharp edge, at a steep alpha
 CASES = [
     ("Without `--cluster`", 40, {"cluster": None}),
     ("mle", 40, {}),
@@ -22,8 +22,8 @@ CASES = [
 ]
 
 
-def trial(response: str, patients: int, options: dict, seed: int) -> list[bool]:
-    """Return whether the flip is significant at 5%, and whether it is so with no warning of few clusters."""
+def trial(response: str, patients: int, options: dict, seed: int) -> bool:
+    """Return whether the flip is significant at 5%."""
     rng = np.random.default_rng([13, patients, seed])
     chosen = rng.permutation(VISITS["patient"].unique())[:patients]
     rows = VISITS[VISITS["patient"].isin(chosen)]
@@ -31,17 +31,11 @@ def trial(response: str, patients: int, options: dict, seed: int) -> list[bool]:
     fit = skewfit.fit(
         rows, formula=f"{response} ~ day + flip", draws=1000, **{"cluster": "patient"} | options
     )
-    is_significant = (fit.posterior or fit.estimates)["beta[flip]"].p_value < 0.05
-    return [is_significant, is_significant and "few-clusters" not in fit.warning_codes]
+    return (fit.posterior or fit.estimates)["beta[flip]"].p_value < 0.05
 
 
 def coin_flip_table(study: Study) -> None:
-    show(
-        "Method",
-        "Patients",
-        *(f"{name}{kind}" for name in RESPONSES for kind in ("", ", unwarned")),
-        header=True,
-    )
+    show("Method", "Patients", *RESPONSES, header=True)
     for label, patients, options in CASES:
         rates = [study.fractions(partial(trial, response, patients, options)) for response in RESPONSES]
-        show(label, patients, *map(percent, np.concatenate(rates)))
+        show(label, patients, *map(percent, rates))

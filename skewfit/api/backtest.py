@@ -8,9 +8,10 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.api.backtest_result import Backtest, Forecasts
+from skewfit.api.doubts import remarks_on_shortfalls
 from skewfit.api.job import job_for
 from skewfit.api.journal import Journal
-from skewfit.api.splits import Splits
+from skewfit.api.splits import TRY_FOLDS, Splits
 from skewfit.api.types import DataSource, Names, NamesOrValues, Numbers
 from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError, plural
@@ -24,6 +25,7 @@ _DEFAULT_QUANTILES = (0.01, 0.05, 0.95, 0.99)
 # Successive refits go to a worker together, so that each can start from the last. The parcels' size is fixed,
 # so that no result depends on --jobs. It is a judgement, as is the number that are prepared at once.
 _PARCEL, _PREPARED_AT_ONCE = 25, 400
+_FEW_LACKING = 0.05  # a judgement of the fraction of the rows that may go without a forecast
 
 
 def backtest(
@@ -132,10 +134,11 @@ def backtest(
             "--folds is for rows in no order, and --start, --every and --window for a series. Choose one."
         )
     levels = options["shortfall"]
-    probabilities = tuple(dict.fromkeys([*(options["quantiles"] or _DEFAULT_QUANTILES), *levels]))
+    probabilities = tuple(sorted({*(options["quantiles"] or _DEFAULT_QUANTILES), *levels}))
     if not all(0 < probability < 1 for probability in probabilities):
         raise InputError("A backtest needs probabilities strictly between 0 and 1. Write 1% as 0.01.")
     with Journal(options["strict"], options["allow"]).recording() as journal:
+        journal.note(*remarks_on_shortfalls(levels))
         job = job_for(data, options, journal)
         # A saved fit's knots, centres and levels were learned from all its rows.
         job = replace(job, selection=replace(job.selection, design=None, part_designs={}))
@@ -188,7 +191,8 @@ def _gathered(
     ]
     failures = [found for _, found in outcomes if isinstance(found, str)]
     if not made:
-        raise FitError(f"None of the {plural(len(outcomes), 'refit')} succeeded. The first: {failures[0]}")
+        text = f"None of the {plural(len(outcomes), 'refit')} succeeded. The first: {failures[0]}"
+        raise FitError(f"{text} {TRY_FOLDS}" if splits.may_lack_an_order else text)
     places = np.concatenate([rows for _, rows, _ in made])
     lacking = sum(len(split.unseen) for split in splits.each) - len(places)
     if failures:
@@ -198,10 +202,18 @@ def _gathered(
         )
         journal.warn(Caution("failed-refits", text))
     elif lacking:
-        journal.note(
+        text = (
             f"No forecast reaches {plural(lacking, 'row')} with a level, or a value beyond a curve, that "
             "the fitted rows lacked."
         )
+        if lacking <= _FEW_LACKING * len(places):
+            journal.note(text)
+        else:
+            remedy = (
+                "So the log score is not comparable with another model's. Use poly() in place of bs(), or "
+                "merge rare levels."
+            )
+            journal.warn(Caution("failed-refits", f"{text} {remedy}"))
     if count := sum(found.is_on_frontier for *_, found in made):
         text = (
             f"{count:,} of {plural(len(made), 'refit')} ended at infinite alpha. A new row past such a "

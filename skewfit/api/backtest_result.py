@@ -12,7 +12,7 @@ from skewfit.api.job import Job
 from skewfit.api.journal import Journal
 from skewfit.api.own_scale import own_scales
 from skewfit.api.result import Result
-from skewfit.api.splits import Splits
+from skewfit.api.splits import TRY_FOLDS, Splits
 from skewfit.cautions import Caution, warning_fields
 from skewfit.files.csv_out import Columns, beside
 from skewfit.files.model_files import SavedFit
@@ -28,6 +28,8 @@ from skewfit.reports.text.fit import heading
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+_FEWEST_HITS = 10  # a judgement of how many show their own dependence within clusters
 
 
 @dataclass(frozen=True)
@@ -94,9 +96,11 @@ class Backtest(Result):
             # A censored row's score is a probability, which no change of units alters.
             slopes = scale.inverse.log_slope(dataset.kept.bounds(scale.column)[found.rows, 0])
             self._scores += np.where(data.is_exact, slopes, 0.0)
+        if data.bounds is not None:
+            journal.note("A censored or rounded row scores the log of its probability, not of a density.")
         self.log_score: float = float(np.average(self._scores, weights=self._weights))
         self.quantiles: list[QuantileTest] = list(self._tests(job.level))
-        self.forecasts: int = len(found.rows)
+        self.forecasts: int = round(self._weights.sum())
         self.refits: int = found.refits
         forecast = dataset.kept.take(found.rows)
         self._source = SourceFrame.of(forecast, echoed(forecast, forecast.names))
@@ -106,26 +110,32 @@ class Backtest(Result):
     def _tests(self, level: float) -> Iterator[QuantileTest]:
         """Yield the test of each quantile, and warn of those that fail."""
         found, data, weights = self._found, self._data, self._weights
-        is_series = "folds" not in found.splits.settings and data.weights is None
+        is_series = found.splits.is_series and data.weights is None and data.clusters is None
         # Bonferroni's correction, so that a right model passes all the tests with probability `level`.
         fails_below = (1 - level) / (found.hits[0].size * (1 + is_series))
+        first_remedy = f"{TRY_FOLDS} " if found.splits.may_lack_an_order else ""
         for place, name in enumerate(data.names):
             for probability, hits in zip(self._forecaster.probabilities, found.hits[:, place].T, strict=True):
                 rows, observed = float(weights.sum()), float(weights @ hits)
-                effect = 1.0 if data.clusters is None else design_effect(hits, weights, data.clusters)
+                effect = self._design_effect(hits, place)
                 p_rate = rate_test(observed / effect, rows / effect, probability)
                 p_runs = independence_test(hits == 1) if is_series and not (hits % 1).any() else None
                 subject = f"the forecast {100 * probability:g}% quantile of {name!r}"
+                moved = "fell below" if probability <= 0.5 else "rose above"
                 if p_rate < fails_below:
+                    seen, tail = (
+                        (observed, probability) if probability <= 0.5 else (rows - observed, 1 - probability)
+                    )
                     text = (
-                        f"{observed:,.0f} of {rows:,.0f} rows fell below {subject}, where "
-                        f"{rows * probability:,.1f} were expected (p = {p_rate:.2g}). Look for a better "
-                        "model with skewfit report."
+                        f"{seen:,.0f} of {rows:,.0f} rows {moved} {subject}, where {rows * tail:,.1f} were "
+                        f"expected (p = {p_rate:.2g}). {first_remedy}Look for a better model with skewfit "
+                        "report."
                     )
                     self._journal.warn(Caution("backtest-rate", text))
                 if has_runs := p_runs is not None and p_runs < fails_below:
                     text = (
-                        f"The rows below {subject} come in runs (p = {p_runs:.2g}). {self._remedy_for_runs()}"
+                        f"The rows that {moved} {subject} come in runs (p = {p_runs:.2g}). "
+                        f"{first_remedy}{self._remedy_for_runs()}"
                     )
                     self._journal.warn(Caution("backtest-runs", text))
                 count = int(observed) if observed.is_integer() else observed
@@ -138,6 +148,18 @@ class Backtest(Result):
                     p_runs,
                     p_rate >= fails_below and not has_runs,
                 )
+
+    def _design_effect(self, hits: Floats, place: int) -> float:
+        """Return how many rows are worth one independent row, in counting the hits of one response."""
+        data, weights = self._data, self._weights
+        if data.clusters is None:
+            return 1.0
+        if min(weights @ hits, weights @ (1 - hits)) >= _FEWEST_HITS:
+            return design_effect(hits, weights, data.clusters)
+        # So few hits cannot show how they cluster, and the residuals stand in for them.
+        location = self._found.columns[per_response("location", data)[place]]
+        residuals = data.y[:, place] - np.nan_to_num(location)
+        return design_effect(1.0 * (residuals < np.median(residuals)), weights, data.clusters)
 
     def _remedy_for_runs(self) -> str:
         can_vary = (
@@ -195,7 +217,7 @@ class Backtest(Result):
         found, data = self._found, self._data
         table, results = found.splits.dataset.kept.take(found.rows), dict(found.columns)
         for scale in self._scales:
-            results |= scale.columns(found.columns, self._forecaster.probabilities)
+            results |= scale.columns(found.columns, sorted(map(scale.source, self._forecaster.probabilities)))
         observed = np.where(data.is_exact[:, None], data.y, np.nan)
         results |= dict(zip(per_response("observed", data), observed.T, strict=True))
         return beside(echoed(table, table.names), results | {"log_score": self._scores})
@@ -226,6 +248,7 @@ class Backtest(Result):
                     p: found.columns[per_response(f"quantile_{p}", data)[place]][shown]
                     for p in self._forecaster.probabilities
                 },
+                None if data.bounds is None else data.bounds[shown],
             )
             for place, name in enumerate(data.names)
         ]

@@ -13,7 +13,7 @@ from skewfit.inference.checks.findings import Check, Covariate, Status
 from skewfit.inference.checks.run import run_checks
 from skewfit.inference.clusters import cluster_warnings
 from skewfit.jsonable import Document
-from skewfit.models.model import Keys, Model
+from skewfit.models.model import Keys, Model, coefficients
 from skewfit.numerics.arrays import Integers
 from skewfit.reports.text.checks import finding_of, leading_finding
 
@@ -95,9 +95,10 @@ class Examination:
         in_location = Recipe.from_dict(dataset.design).columns if dataset.covariates else {}
         covariates = [
             Covariate(name, dataset.covariate(name), is_text, name in in_location)
-            for name, is_text in dataset.covariates.items()
-            if not name.startswith("ewma(")
+            for name, is_text in dataset.plain_covariates.items()
         ]
+        if not covariates and len(dataset.observations.terms) > 1:
+            covariates = [Covariate(None, dataset.observations.x @ coefficients(self.keys)[:, 0])]
         return run_checks(self.model, self.keys, dataset.observations, covariates, self.order, self.seed)
 
     @cached_property
@@ -126,17 +127,34 @@ class Examination:
 
     def tell(self, journal: Journal, cautions_are_warnings: bool = False) -> None:
         """Warn of each failed check. A check that ends in a caution is a note, unless they are warnings."""
-        for check in self.documents:
+        # Where the rows depend on each other, the other checks mean little, and so they come after.
+        for check in sorted(
+            self.documents, key=lambda each: (each["name"], each["status"]) != ("serial", "failed")
+        ):
             text = f"{check['finding']} {check['remedy']}"
             if check["status"] == "failed" or (check["status"] == "caution" and cautions_are_warnings):
-                journal.warn(Caution(f"check-{check['name']}", f"{text} skewfit report lists what helps."))
+                journal.warn(Caution(f"check-{check['name']}", text))
             elif check["status"] == "caution":
                 journal.note(text)
+
+
+def point_to_the_report(journal: Journal) -> None:
+    """Note where to go on from a failed check, if there is one."""
+    if any(caution.code.startswith("check-") for caution in journal.warnings):
+        journal.note(
+            "'skewfit report' takes the same options, tries likely cures, and lists those that help."
+        )
 
 
 def remarks_on_rows(model: Model, keys: Keys, dataset: Dataset) -> list[str]:
     """Return what the fit's clusters and lumps of ties call for. A lump that hardly matters gets a note."""
     remarks: list[str] = list(cluster_warnings(dataset.observations))
+    if model.components == "auto" and dataset.observations.clusters is not None:
+        text = (
+            "BIC chose the number of components as if the rows were independent, and so may have chosen too "
+            "many. Compare numbers with backtest --folds."
+        )
+        remarks.append(Caution("clustered", text))
     for lump in dataset.lumps:
         from skewfit.inference.checks.ties import MATTERS_FROM, effect_of_ties
 

@@ -5,7 +5,7 @@ and never names an option that the model refuses or already has.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,7 @@ _MOST_TERMS = 5  # that one cure adds to the scale
 _FEW_VALUES, _ROWS_PER_VALUE = 60, 4  # a response looks rounded with under so many values, each so common
 _ROWS_PER_COMPONENT = 20
 _MOST_COMPONENTS = 5
+_WEAK_CORRELATION, _STRONG_CORRELATION = 0.3, 0.5  # of a residual with the one before
 _MOST_LEVELS, _ROWS_PER_LEVEL, _MOST_GROUPINGS = 12, 10, 2  # of the columns that may tell groups apart
 
 
@@ -37,12 +38,16 @@ class Cure:
 
     purpose: str
     changes: dict[str, Value]
-    without: str | None = None  # the flag to leave out, where that is the whole of the change
+    without: tuple[str, ...] = ()  # the flags that must be left out of the command
+    is_only_removal: bool = False  # whether leaving those out is the whole of the change
 
     @property
     def advice(self) -> str:
         """The cure as a sentence."""
-        return f"{self.purpose}: {f'leave out {self.without}' if self.without else self.flags}."
+        without = " or ".join(self.without)
+        if self.is_only_removal:
+            return f"{self.purpose}: leave out {without}."
+        return f"{self.purpose}: {self.flags}" + (f", in place of any {without}." if without else ".")
 
     @property
     def flags(self) -> str:
@@ -74,7 +79,15 @@ class Cures:
             "spread": self._for_spread,
             "serial": self._for_dependence,
         }
-        return list(by_check.get(check.name, self._for_shape)(check.faults))
+        cures = by_check.get(check.name, self._for_shape)(check.faults)
+        return [replace(cure, without=cure.without + self._displaced_by(cure)) for cure in cures]
+
+    def _displaced_by(self, cure: Cure) -> tuple[str, ...]:
+        """Return the flags that may be in use, and would clash with those of a cure."""
+        formula = self.dataset.selection.formula
+        if "formula" in cure.changes and not (formula and split_formula(formula)[0]):
+            return ("-y", "-x") if self.dataset.selection.x and not formula else ("-y",)
+        return ("other -y",) if "y" in cure.changes else ()
 
     def _for_location(self, faults: list[Finding]) -> Iterator[Cure]:
         for column in self._blamed(faults)[:2]:
@@ -92,7 +105,8 @@ class Cures:
             if values.min() > 0:
                 yield from self._with_term(f"Use the log of {column!r}", column, f"log({term})")
         yield from self._logged(faults[0].response)
-        if len(self.dataset.covariates) > 1 and not {"^", ":", "*"} & {token.text for token in self._right}:
+        texts = {token.text for token in self._right}
+        if {"+", "."} & texts and len(self._columns) > 1 and not {"^", ":", "*"} & texts:
             yield Cure("Let the covariates interact", self._formula(right=f"({_joined(self._right)})^2"))
         yield from self._grouped(faults[0].response)
 
@@ -118,20 +132,37 @@ class Cures:
     def _for_shape(self, faults: list[Finding]) -> Iterator[Cure]:
         model, data, response = self.model, self.dataset.observations, faults[0].response
         if not (model.skewed and model.family in ("st", "jones-faddy")):
-            yield Cure("Free the skew and the tails", {"family": "st"})
+            yield Cure("Free the skew and the tails", {"family": "st"}, ("--nu",) if model.nu else ())
         elif model.nu is not None:
-            yield Cure("Free the tails", {"family": model.family}, without="--nu")
+            yield Cure("Free the tails", {"family": model.family}, ("--nu",), is_only_removal=True)
+        elif model.family != "st":
+            yield Cure("Fit the skew t", {"family": "st"})
+        rounding = []
         if response and (step := self._rounding_step(response)):
-            yield from self._scalar(f"Allow for rounding to steps of {step:g}", faults, rounded=step)
+            rounding = list(self._scalar(f"Allow for rounding to steps of {step:g}", faults, rounded=step))
+        # Rounding can explain an error in a probability up to about the fraction of the rows on one value.
+        tied = (
+            np.unique(data.y[:, data.names.index(response)], return_counts=True)[1].max() if rounding else 0
+        )
+        is_rounding_likely = faults[0].kind == "tails" or tied / len(data.y) >= faults[0].size
+        if is_rounding_likely:
+            yield from rounding
         if faults[0].kind == "tails":
             yield from self._logged(response)
         yield from self._grouped(response)
-        is_plain = data.is_plain and not data.is_regression and model.takes_parts and model.method != "bayes"
+        is_plain = data.is_plain and not data.is_regression and model.takes_parts
         count = len(self.keys.get("components", [None]))
-        if (is_plain or model.components) and count < min(
-            _MOST_COMPONENTS, data.total_weight // _ROWS_PER_COMPONENT
+        # A lump of ties has a warning of its own, and a mixture only hides it.
+        is_worth_naming = self.explores or not self.dataset.lumps
+        if (
+            (is_plain or model.components)
+            and is_worth_naming
+            and count < min(_MOST_COMPONENTS, data.total_weight // _ROWS_PER_COMPONENT)
         ):
-            yield Cure(f"Fit a mixture of {count + 1} components", {"components": count + 1})
+            method = {"method": "mple"} if model.method == "bayes" else {}  # a mixture has no posterior
+            yield Cure(f"Fit a mixture of {count + 1} components", {"components": count + 1, **method})
+        if not is_rounding_likely:
+            yield from rounding
         if faults[0].kind != "tails":
             yield from self._logged(response)
         if self._columns and not self.dataset.selection.scale:
@@ -151,12 +182,13 @@ class Cures:
             yield from self._grouped(first.response)
         if not is_exact or self.model.components:
             return
-        if any(fault.kind == "sizes" for fault in faults) and abs(first.size) < 0.3 + (first.kind == "sizes"):
-            values = data.y[:, data.names.index(first.response)]
-            if not selection.volatility and len(values) >= FEWEST_ROWS and values.min() < 0 < values.max():
-                yield from self._scalar(
-                    "Let the scale follow the sizes of earlier rows", faults, volatility=True
-                )
+        values = data.y[:, data.names.index(first.response)]
+        may_be_returns = len(values) >= FEWEST_ROWS and values.min() < 0 < values.max()
+        are_sizes_the_fault = any(fault.kind == "sizes" for fault in faults) and (
+            first.kind == "sizes" or abs(first.size) < _WEAK_CORRELATION
+        )
+        if may_be_returns and are_sizes_the_fault and not selection.volatility:
+            yield from self._scalar("Let the scale follow the sizes of earlier rows", faults, volatility=True)
         if not self.is_in_time:
             return
         if first.kind == "values":
@@ -167,14 +199,18 @@ class Cures:
                     "Regress on the earlier value",
                     self._formula(right=lag if right == "1" else f"{right} + {lag}"),
                 )
-            if first.size > 0.5 and not looks_back(response):
+            if first.size > _STRONG_CORRELATION and not looks_back(response):
+                if values.min() > 0 and not response.endswith(")"):
+                    yield Cure(
+                        "Fit the returns", self._formula(left={first.response: f"diff(log({response}))"})
+                    )
                 yield Cure(
                     "Fit the changes from row to row",
                     self._formula(left={first.response: f"diff({response})"}),
                 )
-        elif (term := f"log(ewma(abs(diff({response})), 12))") not in _joined(
+        elif not may_be_returns and (term := f"log(ewma(abs(diff({response})), 12))") not in _joined(
             self._scale_tokens
-        ) and not selection.volatility:
+        ):
             scale = " + ".join([_joined(self._scale_tokens), term] if self._scale_tokens else [term])
             yield from self._scalar("Let the scale follow the sizes of earlier changes", faults, scale=scale)
 
@@ -210,8 +246,8 @@ class Cures:
 
     @cached_property
     def _columns(self) -> list[str]:
-        """The columns behind the terms, apart from moving averages."""
-        return [name for name in self.dataset.covariates if not name.startswith("ewma(")]
+        """The columns behind the terms that could be terms on their own."""
+        return list(self.dataset.plain_covariates)
 
     def _is_coded(self, column: str) -> bool:
         """Return whether a column holds numbers that stand for categories."""
@@ -312,7 +348,14 @@ def _replaced(tokens: list[Token], column: str, term: str) -> str | None:
     if is_curved and max(map(_degrees, (token.text for token in own))) >= _degrees(term):
         return None
     if own:
-        return _joined([Token(term) if token in own else token for token in tokens])
+        # A curve takes in the column's powers too, which would make the terms dependent.
+        own += [
+            token
+            for token in tokens
+            if token.text.replace(" ", "").startswith((f"I({column}^", f"I({column}**"))
+        ]
+        terms = _joined([Token(term) if token in own else token for token in tokens]).split(" + ")
+        return " + ".join(dict.fromkeys(terms)) if len(own) > 1 else " + ".join(terms)
     if any(column_term(column) in token.text for token in tokens):
         # The column is inside a transform, which the new term takes the place of.
         inner = [token for token in tokens if token.text.endswith(f"({column_term(column)})")]

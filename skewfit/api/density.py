@@ -34,6 +34,11 @@ if TYPE_CHECKING:
     from skewfit.files.tables.table import Table
 
 _OVERFLOW = Caution("overflow", "Some quantiles are too large for a float, and are given as infinite.")
+_NO_WAY_BACK = Caution(
+    "overflow",
+    "Some quantiles are given as infinite, since the model has values there that no value of the column "
+    "transforms to, or that overflow. If the column is positive, fit its log.",
+)
 
 
 def density(
@@ -257,8 +262,8 @@ class _Question:
         )
         shown = inverse(found)
         if np.isinf(shown[:, (probabilities > 0) & (probabilities < 1)]).any():
-            self.journal.warn(_OVERFLOW)
-        warn_if_ruled_out(given.record, 0, given.names[0], found[0], below, self.journal)
+            self.journal.warn(_OVERFLOW if np.array_equal(np.isinf(shown), np.isinf(found)) else _NO_WAY_BACK)
+        warn_if_ruled_out(given.record, 0, given.distribution.names[0], found[0], below, self.journal)
         answer = {label: np.broadcast_to(probabilities, found.shape), "quantile": shown}
         if self.intervals:
             ends = None
@@ -286,7 +291,9 @@ class _Question:
             if tail and given.record and given.ensemble.d == 1:
                 values = np.exp(columns[tail][0]) if tail.startswith("log") else columns[tail][0]
                 below = 1 - values if "sf" in tail else values
-                warn_if_ruled_out(given.record, 0, given.names[0], in_model[0, :, 0], below, self.journal)
+                warn_if_ruled_out(
+                    given.record, 0, given.distribution.names[0], in_model[0, :, 0], below, self.journal
+                )
             elif tail and given.record and self.intervals:
                 self.journal.note(
                     "The intervals of a joint probability take the model as right. See --marginal."

@@ -222,7 +222,7 @@ def _summary(
         document = varied_summary(document, given.variation, intervals)
     if record := given.record:
         below, values = np.array(probabilities), np.array(document["quantiles"]["values"], dtype=float)
-        for place, name in enumerate(given.names):
+        for place, name in enumerate(given.distribution.names):
             warn_if_ruled_out(record, place, name, values[:, place], below, journal)
         if not given.regression:
             warn_if_impossible(record, given.fit, given.distribution.names, values, "A quantile", journal)
@@ -273,7 +273,11 @@ def _derived(given: GivenModel, options: Options, journal: Journal) -> GivenMode
             distribution.frame.indices(names)
             values = np.array([value for _, value in known], dtype=float)
             points = OwnUnits.of(given.fit, names).to_model(values)
-            known = tuple(zip(names, points.tolist(), strict=True))
+            # A value under the response's own name, such as log(y), has been transformed already.
+            known = tuple(
+                (name, value if name == written else point)
+                for name, (written, value), point in zip(names, known, points.tolist(), strict=True)
+            )
         # A mapping would silently keep the last of two values for one name, and this refuses them.
         distribution.frame.indices([name for name, _ in known])
         variation = variation and variation.given(dict(known), distribution.names)

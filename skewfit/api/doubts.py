@@ -43,6 +43,16 @@ def carried_failures(found: ModelFile) -> list[Caution]:
     ]
 
 
+def remarks_on_shortfalls(levels: Sequence[float]) -> list[str]:
+    """Return a note for a level such as 0.975, which in finance usually means the tail beyond it."""
+    return [
+        f"--shortfall {level:g} is the mean of {_percent(level)} of the distribution. For that of its outer "
+        f"{_percent(1 - level)}, give {1 - level:.10g}."
+        for level in levels
+        if level > 0.5
+    ]
+
+
 def _percent(probability: float) -> str:
     return f"{100 * probability:.3g}%"
 
@@ -64,11 +74,12 @@ def warn_if_ruled_out(
     fitted, own, side = float(probabilities[worst]), float(seen[worst]), "below"
     if fitted > 0.5:
         fitted, own, side = 1 - fitted, 1 - own, "above"
+    value = f"{points[worst]:.4g}" if record.of == "values" else "a value"
     count = "an answer" if is_out.sum() == 1 else f"{is_out.sum():,} answers"
     text = (
-        f"The fitted rows rule out {count} for {name!r}. Where the model has {_percent(fitted)} {side} a "
-        f"value, {_percent(own)} of the {record.n:,.0f} rows lie there. Go by the interval from --intervals, "
-        f"which allows for that, or {_LOOK_FURTHER}."
+        f"The fitted rows rule out {count} for {name!r}. Where the model has {_percent(fitted)} {side} "
+        f"{value}, {_percent(own)} of the {record.n:,.0f} rows lie there. Go by the interval from "
+        f"--intervals, which allows for that, or {_LOOK_FURTHER}."
     )
     journal.warn(Caution("ruled-out", text))
 
@@ -102,7 +113,8 @@ def warn_if_impossible(
         function, words = ("log", "log") if rows.smallest > 0 else ("sqrt", "square root")
         text = (
             f"{what} of {name!r} would be negative, though no row is. If such values are impossible, fit "
-            f"its {words} with --formula {shell_quoted(f'{function}({column_term(name)}) ~ {terms}')}. "
+            f"its {words} with --formula {shell_quoted(f'{function}({column_term(name)}) ~ {terms}')}, in "
+            "place of any -y or -x. "
             "predict then answers in the column's own units too, and the other commands do with --own-scale."
         )
         journal.warn(Caution("impossible", text))

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Literal, Never
 
 from skewfit import limits
-from skewfit.api.checks import remarks_on_rows
+from skewfit.api.checks import point_to_the_report, remarks_on_rows
 from skewfit.api.fit_result import FitResult
 from skewfit.api.given_columns import names_columns_of
 from skewfit.api.job import Job, is_source, job_for, resampling_for
@@ -170,7 +170,9 @@ def fit(
     with Journal(options["strict"], options["allow"]).recording() as journal:
         job = job_for(options["data"], options, journal)
         if not (options["by"] or options["each"]):
-            return fit_one(job, options, journal)
+            fitted = fit_one(job, options, journal)
+            point_to_the_report(journal)
+            return fitted
         from skewfit.api.fit_batch import fit_batch
         from skewfit.inference.parallel import Workers
 

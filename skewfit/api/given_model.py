@@ -224,8 +224,9 @@ def _model_file(model: object, journal: Journal) -> ModelFile:
         model = read_models(os.fspath(model))
     if isinstance(model, Records | TableFile | Rows) or hasattr(model, "fits"):
         raise InputError(
-            "This holds several models, and one is needed here. Pick a line of a batch, as with 'head -n 1', "
-            "or give the table to density, describe or simulate."
+            "This holds several models, and one is needed here. Pick a line of a batch, as with 'head -n "
+            "1', or give the table to density, describe or simulate. For predict --next, save the batch as "
+            ".jsonl."
         )
     if isinstance(model, Result):
         journal.protect(*model._journal.inputs)

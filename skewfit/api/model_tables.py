@@ -11,7 +11,7 @@ from skewfit.api.journal import Journal
 from skewfit.api.own_scale import saved_transform
 from skewfit.api.tables import table_for
 from skewfit.errors import InputError, plural, quoted
-from skewfit.files.dataset import Dataset, Selection, build_dataset
+from skewfit.files.dataset import Dataset, Selection, build_dataset, series_columns
 from skewfit.files.design import design_matrix, recipe_for
 from skewfit.files.formulas.conditions import parse_condition
 from skewfit.files.formulas.derived import inputs_of, next_row
@@ -119,10 +119,14 @@ def next_covariates(
 ) -> tuple[Floats, dict[str, np.ndarray]]:
     """Return x (1, terms) for the row after the table's last, and a column that names that last row."""
     by, labels = _groups(model, table), model.fit.document if model.fit else {}
-    for column in by:
+    for column in filter(table.has, _recorded(model, "by")):
         label = (labels.get("groups") or {}).get(column, labels.get("group"))
-        if (is_own := table.labels(column).places_in([str(label)]) == 0).any():
-            table = table.take(is_own)
+        if not (is_own := table.labels(column).places_in([str(label)]) == 0).any():
+            raise InputError(
+                f"{table.name} has no row whose {column!r} is {label!r}, the group of this fit. Give its "
+                "rows, or the fit of another group."
+            )
+        table = table.take(is_own)
     recipes = (recipe_for(design, table, terms)[0] for design, terms in _designs(model))
     columns = [name for recipe in recipes for name in recipe.columns]
     if unknown := [own for name in columns for own, rows in inputs_of(name, table) if not rows]:
@@ -172,8 +176,10 @@ def _recorded(model: GivenModel, option: str) -> tuple[str, ...]:
 
 
 def _groups(model: GivenModel, table: Table) -> tuple[str, ...]:
-    """Return the columns of the fit's --by that the table has, within whose groups lags must stay."""
-    return tuple(filter(table.has, _recorded(model, "by")))
+    """Return the columns of the fit's --by and --cluster within whose groups the table's lags must stay."""
+    by, cluster = tuple(filter(table.has, _recorded(model, "by"))), model.saved("options").get("cluster")
+    has_lags = looks_back(f"{model.saved('design')} {model.saved('part_designs')} {model.distribution.names}")
+    return series_columns(table, _recorded(model, "time"), by, cluster if has_lags else None)
 
 
 def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Json) -> Dataset:

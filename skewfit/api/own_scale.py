@@ -57,6 +57,8 @@ class OwnUnits:
                 "--own-scale needs a saved fit, which records how its response was transformed, and this "
                 "model has only values. Give the JSON or the JSON Lines of 'skewfit fit'."
             )
+        if not set(names) <= set(fit.document["model"]["names"]):
+            raise InputError("--own-scale goes by the fit's own names for its responses. Leave out --names.")
         scales = []
         for name in names:
             if is_column(fit, name):

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Never
 import numpy as np
 
 from skewfit import limits
-from skewfit.api.doubts import warn_if_impossible, warn_if_ruled_out
+from skewfit.api.doubts import remarks_on_shortfalls, warn_if_impossible, warn_if_ruled_out
 from skewfit.api.echoed_columns import echoed
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.job import Fitted, job_for
 from skewfit.api.journal import Journal, Listener, listening
 from skewfit.api.model_tables import covariates, next_covariates, response_bounds, responses, table_for_fit
-from skewfit.api.own_scale import OwnScale, own_scales, saved_transform, way_back
+from skewfit.api.own_scale import OwnScale, is_column, own_scales, saved_transform, way_back
 from skewfit.api.result import Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
 from skewfit.distributions.mixture import Mixture
@@ -24,7 +24,9 @@ from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.errors import InputError, quoted
 from skewfit.files.csv_out import Columns, beside, columns_of
 from skewfit.files.distribution_tables import Records, read_models
+from skewfit.files.formulas.syntax import looks_back
 from skewfit.files.model_files import SavedFit, claims_to_be_a_fit
+from skewfit.files.saved_fits import saved_options
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.inference.evaluation import check_functions, rows_per_block
@@ -142,13 +144,15 @@ def predict(
             "--what scores observed responses, and the next row has none. Leave one of them out."
         )
     with Journal(options["strict"], options["allow"]).recording() as journal:
+        journal.note(*remarks_on_shortfalls(options["shortfall"]))
         if isinstance(model, str | os.PathLike):
             options["model"] = read_models(os.fspath(model))
         if options["next"] and (isinstance(options["model"], Records) or hasattr(model, "fits")):
             return _next_of_each(options, journal)
         prediction = _prediction(options["model"], options, journal, {})
         rows = prediction.rows
-        return FrameRows(journal, prediction.blocks, len(rows.x), prediction.figure, rows.frame)
+        figure = _no_figure if options["next"] else prediction.figure
+        return FrameRows(journal, prediction.blocks, len(rows.x), figure, rows.frame)
 
 
 def _prediction(model: object, options: Options, journal: Journal, tables: dict[str, Table]) -> "_Prediction":
@@ -158,7 +162,11 @@ def _prediction(model: object, options: Options, journal: Journal, tables: dict[
     probabilities, functions = options["quantiles"] or _DEFAULT_QUANTILES, options["what"]
     if "data" in options:
         if "data" not in tables:
-            tables["data"] = table_for_fit(options["data"], given.fit, options.fill(ReadOptions), journal)
+            # The rows before the next one are those of the response.
+            stem = "y" if options["next"] else "x"
+            tables["data"] = table_for_fit(
+                options["data"], given.fit, options.fill(ReadOptions), journal, stem
+            )
         table = tables["data"]
     elif options["next"] and given.fit:
         table = job_for(model if isinstance(model, Fitted) else given.fit, {}, journal).table
@@ -172,6 +180,13 @@ def _prediction(model: object, options: Options, journal: Journal, tables: dict[
         rows = _NewRows.of(table, given, bool(functions), journal)
     _note_limits(given, rows, journal)
     scales = _own_scales(given, journal)
+    if options["shortfall"] and scales:
+        journal.note(
+            f"The shortfalls are means of {quoted(scale.response for scale in scales)}, and cannot be "
+            "transformed back as quantiles can. Without covariates, describe --own-scale gives the column's."
+        )
+    if options["shortfall"] and options["intervals"] and given.record and given.record.of == "scores":
+        journal.note("Where the skew varies, the intervals of a shortfall take the model as right.")
     # A quantile on a column's own scale comes from the opposite one where the transform decreases.
     needed = dict.fromkeys([*probabilities, *(s.source(p) for s in scales for p in probabilities)])
     predictor = _predictor(given, options["intervals"], list(needed), options["shortfall"])
@@ -195,6 +210,13 @@ def _next_of_each(options: Options, journal: Journal) -> Rows:
             "--next needs a fit or a batch of fits, and this has none. Give the result of 'skewfit fit'."
         )
     for fit, document in pairs:
+        if "data" in tables and not all(
+            map(tables["data"].has, by := saved_options(SavedFit(document))["by"])
+        ):
+            raise InputError(
+                f"{tables['data'].name} lacks {quoted(by)}, so every group would be forecast from the same "
+                "rows. Add that column, or give the fit of one group."
+            )
         labels = {key: document[key] for key in ("group", "response") if key in document}
         with listening(Listener()), Journal().recording() as own:
             (block,) = _prediction(fit, options, own, tables).blocks()
@@ -211,7 +233,9 @@ def _next_of_each(options: Options, journal: Journal) -> Rows:
 
 
 def _no_figure(_: Rows) -> "Figure":
-    raise InputError("The forecasts of a batch have no figure. Leave --plot out, or give one fit.")
+    raise InputError(
+        "--next has only one row to draw. Leave --plot out, or draw the series with 'skewfit fit --plot'."
+    )
 
 
 @dataclass(frozen=True)
@@ -282,7 +306,7 @@ def _without_table(given: GivenModel, functions: Sequence[str]) -> _NewRows:
 
 def _note_limits(given: GivenModel, rows: _NewRows, journal: Journal) -> None:
     """Say what the predictions are of, and why any will be empty."""
-    if given.saved("options").get("formula"):
+    if given.fit and not all(is_column(given.fit, name) for name in given.distribution.names):
         journal.note(f"The predictions are of {quoted(given.distribution.names)}, as the formula has it.")
     if rows.y is not None and (gaps := np.count_nonzero(~np.isfinite(rows.y).all(axis=1))):
         journal.note(f"{gaps:,} of {len(rows.y):,} rows lack a finite response, so their scores are empty.")
@@ -352,6 +376,8 @@ class _Prediction:
         from skewfit.reports.figures.predict import prediction_figure
 
         predictor, used = self.predictor, {name: self.rows.inputs[name] for name in self.rows.used}
+        if looks_back(f"{self.given.saved('design')} {self.given.saved('part_designs')}"):
+            used = {}  # a row's own value of such a column is not its covariate
         level = predictor.variation.level if predictor.variation and predictor.intervals else None
         return prediction_figure(result.columns(), predictor.names, self.probabilities, used, level)
 

@@ -1,11 +1,14 @@
 """The report's table of tail quantiles, at a few typical rows."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from skewfit.api.fit import fit
 from skewfit.api.fit_result import FitResult
 from skewfit.api.given_model import given_model
 from skewfit.api.journal import Journal
+from skewfit.api.model_tables import next_covariates
 from skewfit.api.predict import quantiles_at
 from skewfit.errors import FitError, InputError
 from skewfit.files.dataset import Dataset
@@ -17,6 +20,7 @@ _PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
 # A covariate with up to this many values gets a row for each. The number is a judgement of what fits a page.
 _MOST_LEVELS = 6
 _TYPICAL = (0.1, 0.5, 0.9)  # otherwise the rows are at these quantiles of it
+_SPELLS = ("calm", "usual", "wild")  # the same, of a scale that follows the earlier rows
 
 
 def tail_quantiles(fitted: FitResult) -> tuple[Document, Document | None]:
@@ -47,10 +51,17 @@ def tail_quantiles(fitted: FitResult) -> tuple[Document, Document | None]:
 def _quantiles(fitted: FitResult, dataset: Dataset) -> tuple[Document, Journal]:
     """Return the quantiles of each response at the typical rows, and the journal of their warnings."""
     rows = _typical_rows(fitted, dataset)
+    labels = _covariates(dataset, rows)
     with Journal().recording() as journal:
         given = given_model(fitted, {}, journal, True, None)
         taken = fitted.options.taken(dataset.observations)
         x = np.concatenate([taken.x[rows], *(part.x[rows] for part in taken.parts.values())], axis=1)
+        if dataset.selection.volatility and not dataset.observations.is_regression:
+            labels = [{"spell": name} | own for name, own in zip(_SPELLS, labels, strict=False)]
+        if dataset.table.order:
+            with suppress(InputError):  # which says that the next row needs covariates of its own
+                x = np.r_[next_covariates(given, dataset.table.source, Journal())[0], x]
+                labels.insert(0, {"row": "next"})
         columns = quantiles_at(given, x, _PROBABILITIES, journal)
 
     def across(suffix: str, row: int, prefix: str = "") -> list[float]:
@@ -74,7 +85,7 @@ def _quantiles(fitted: FitResult, dataset: Dataset) -> tuple[Document, Journal]:
             "sample_quantile": across(suffix, row, "sample_"),
         }
         for suffix in suffixes
-        for row, covariates in enumerate(_covariates(dataset, rows))
+        for row, covariates in enumerate(labels)
     ]
     return {
         "probabilities": _PROBABILITIES,
@@ -106,7 +117,9 @@ def _typical_rows(fitted: FitResult, dataset: Dataset) -> Integers:
     """
     data = dataset.observations
     order: Floats = data.x @ fitted.beta[:, 0]
-    if len(dataset.covariates) == 1:
+    if dataset.selection.volatility and not data.is_regression:
+        order = data.parts["scale"].x @ fitted.model["scale"]["coefficients"]
+    elif len(dataset.covariates) == 1:
         order = dataset.covariate(next(iter(dataset.covariates)))
     elif data.parts and not np.ptp(order):
         order = next(iter(data.parts.values())).x[:, -1]

@@ -19,6 +19,7 @@ from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSou
 from skewfit.cautions import Caution
 from skewfit.errors import InputError, plural
 from skewfit.files.csv_out import Columns, beside
+from skewfit.files.formulas.syntax import looks_back
 from skewfit.files.tables.options import ReadOptions
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.options import Options, check_options
@@ -137,6 +138,10 @@ def simulate(
             path_or_table = data.path if isinstance(data, IfNeeded) else data
             rows = table_for_fit(path_or_table, source.fit, options.fill(ReadOptions), journal)
             x, used = covariates(source, rows, journal)
+            if looks_back(f"{source.saved('design')} {source.saved('part_designs')}"):
+                journal.note(
+                    "Each draw is one step on from the table's own earlier rows. They are not a path."
+                )
             inputs = echoed(rows, used)
             frame, count = SourceFrame.of(rows, inputs), len(x) if count is None else count
             if count != len(x):
@@ -209,10 +214,13 @@ class _Draws:
             if given.own:
                 block = given.own.from_model(block)
             elif not self.are_errors and len(block):
-                lowest = np.quantile(block, 0.01, axis=0, method="higher", keepdims=True)
+                lowest = np.quantile(
+                    np.where(np.isnan(block), np.inf, block), 0.01, axis=0, method="higher", keepdims=True
+                )
                 subject = "Over 1% of the draws"
                 warn_if_impossible(given.record, given.fit, given.names, lowest, subject, self.journal)
-            if not np.isfinite(block).all():
+            # A row that lacks a covariate has no draw, and has had its note.
+            if not np.isfinite(block if x is None else block[np.isfinite(x[rows]).all(axis=1)]).all():
                 self.journal.warn(_OVERFLOW)
             yield rows, block.reshape(len(members), len(rows), given.distribution.d)
 

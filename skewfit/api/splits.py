@@ -11,13 +11,15 @@ from skewfit.api.journal import Journal
 from skewfit.errors import InputError, plural
 from skewfit.files.dataset import Dataset, build_dataset
 from skewfit.files.formulas.recipe import Recipe
+from skewfit.files.formulas.volatility import FEWEST_ROWS
 from skewfit.files.selection import choose_columns
 from skewfit.files.time_order import time_order
 from skewfit.inference.backtest.refits import Refit
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Integers
+from skewfit.numerics.arrays import Floats, Integers
 
 _USUAL_REFITS = 50  # a judgement: more hardly change the forecasts
+TRY_FOLDS = "If the rows are not a series in time, give --folds 5."
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Splits:
     order: Integers
     each: list[Split]
     settings: dict[str, int | None]  # as the JSON gives them
+    is_series: bool = False  # whether each row follows the one before it in time
+    may_lack_an_order: bool = False  # whether the file's own order had to be taken for that of time
 
     @classmethod
     def in_time(
@@ -45,43 +49,49 @@ class Splits:
         """Return the splits forward in time. All three numbers count the table's rows, dropped ones too."""
         table, selection = dataset.table, dataset.selection
         whole = table.order or time_order(table, selection.time)
-        journal.note(*whole.notes)
-        rows = table.n_rows
-        start = (window or rows // 2) if start is None else start
+        rows, fewest = table.n_rows, FEWEST_ROWS if selection.volatility else 1
+        start = (window or max(rows // 2, fewest)) if start is None else start
         every = max(1, (rows - start) // _USUAL_REFITS) if every is None else every
-        if min(start, every, 1 if window is None else window) < 1 or start >= rows:
+        shortest = min(start, start if window is None else window)
+        if min(shortest, every) < 1 or start >= rows > fewest:
             raise InputError(
                 f"--start, --every and --window count rows from 1 up, and --start must leave some of the "
-                f"{plural(rows, 'row')} to forecast. Try --start {rows // 2}."
+                f"{plural(rows, 'row')} to forecast. Try --start {max(rows // 2, fewest)}."
             )
-        # How many of the rows in use come before each of the table's.
-        before = np.r_[0, np.cumsum(dataset.is_kept[whole.order])]
+        if shortest < fewest or start >= rows:
+            raise InputError(
+                f"--volatility needs {fewest} rows in every refit, and some more to forecast. Give a --start "
+                f"and any --window of at least {fewest}, or a longer series."
+            )
+        cuts, is_series = np.arange(rows + 1), whole.is_one_series and not whole.groups.any()
+        if not is_series and whole.times is not None and not np.isnan(whole.times).any():
+            journal.note("Many rows share a time, so each refit ends where the time changes.")
+            times, whole = np.sort(whole.times), replace(whole, order=np.argsort(whole.times, kind="stable"))
+            cuts[:-1] = np.searchsorted(times, times)
+        else:
+            journal.note(*whole.notes)
+        if may_lack_an_order := whole.times is None and not table.order:
+            journal.note(TRY_FOLDS)
+        # How many of the rows in use come before the cut at each of the table's.
+        before = np.r_[0, np.cumsum(dataset.is_kept[whole.order])][cuts]
         each, last = [], 0
         for first in range(start, rows, every):
             oldest, newest, end = before[[max(first - (window or first), 0), first, min(first + every, rows)]]
             if newest < end:
-                each.append(
-                    Split(
-                        slice(oldest, newest),
-                        np.arange(newest, end),
-                        (newest - last) / max(newest - oldest, 1),
-                    )
-                )
+                changed = (newest - last) / max(newest - oldest, 1)
+                each.append(Split(slice(oldest, newest), np.arange(newest, end), changed))
                 last = newest
         if not each:
             raise InputError(f"No row after the first {start:,} is complete. Give a smaller --start.")
-        return cls(
-            dataset,
-            whole.take(dataset.is_kept).order,
-            each,
-            {"start": start, "every": every, "window": window},
-        )
+        settings = {"start": start, "every": every, "window": window}
+        return cls(dataset, whole.take(dataset.is_kept).order, each, settings, is_series, may_lack_an_order)
 
     @classmethod
     def in_folds(cls, dataset: Dataset, folds: int, seed: int) -> "Splits":
         """Return the splits into random folds of about equal size, each of whole clusters."""
-        data = dataset.observations
-        if dataset.table.order:
+        data, rng, order = dataset.observations, np.random.default_rng(seed), dataset.table.order
+        # Lags that stay within clusters stay within folds too.
+        if order and not (data.clusters is not None and order.groups.any()):
             raise InputError(
                 "The model looks at earlier rows, so --folds would let it learn from the rows that it is "
                 "judged by. Leave --folds out, to forecast forward in time."
@@ -93,11 +103,13 @@ class Splits:
                 f"--folds must be from 2 to the number of {noun}, which is {count:,}. Try --folds "
                 f"{min(5, count)}."
             )
-        fold_of = np.random.default_rng(seed).permutation(count)[units] % folds
+        fold_of = rng.permutation(count)[units] % folds
+        if data.weights is not None and data.clusters is None:
+            dataset, fold_of = _dealt(dataset, data.weights, fold_of, rng)
         each = [
             Split(np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)) for fold in range(folds)
         ]
-        return cls(dataset, np.arange(len(data.y)), each, {"folds": folds, "seed": seed})
+        return cls(dataset, np.arange(len(fold_of)), each, {"folds": folds, "seed": seed})
 
     @cached_property
     def _data(self) -> Observations:
@@ -139,7 +151,8 @@ class Splits:
             for name, design in ({"": learned.design} | learned.part_designs).items()
         }
         reached = np.concatenate([split.unseen[:0], *self._reached(split.unseen, list(recipes.values()))])
-        table, own = kept.take(self.order[reached]), learned.observations
+        table = kept.take(self.order[reached])
+        own = replace(learned.observations, weights=self._data.take(split.fitted).weights)
         if not len(reached):
             raise InputError(
                 "Every row to forecast has a level, or a value beyond a curve, that the fitted rows lack."
@@ -157,3 +170,20 @@ class Splits:
             return
         for half in np.array_split(rows, 2) if len(rows) > 1 else ():
             yield from self._reached(half, recipes)
+
+
+def _dealt(
+    dataset: Dataset, counts: Floats, fold_of: Integers, rng: np.random.Generator
+) -> tuple[Dataset, Integers]:
+    """Return the dataset with each row's count dealt among the folds, and the fold of each of its new rows.
+
+    A value that occurs many times would otherwise be missing from the very fit that forecasts it. A row's
+    first occurrence, with any fraction, stays in the fold that it has.
+    """
+    folds, others = fold_of.max() + 1, np.maximum(np.floor(counts) - 1, 0)
+    dealt = rng.multinomial(others.astype(int), np.full(folds, 1 / folds)).astype(float)
+    dealt[np.arange(len(counts)), fold_of] += counts - others
+    rows, fold_of = np.nonzero(dealt)
+    data = replace(dataset.observations.take(rows), weights=dealt[rows, fold_of])
+    table = dataset.table.take(np.flatnonzero(dataset.is_kept)[rows])
+    return replace(dataset, observations=data, table=table, is_kept=np.ones(len(rows), bool)), fold_of

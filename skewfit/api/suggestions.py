@@ -1,6 +1,7 @@
 """The cures that `report` tries when a check fails, and which of them help."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 
@@ -17,6 +18,7 @@ from skewfit.errors import FitError, InputError
 from skewfit.files.formulas.formula_text import split_formula
 from skewfit.files.streams import STANDARD_INPUT
 from skewfit.inference.checks.findings import Check
+from skewfit.inference.fit import fit_observations
 from skewfit.jsonable import Document
 from skewfit.options import Options, command_arguments
 from skewfit.reports.text.layout import listed
@@ -82,9 +84,28 @@ class _Trial:
         )
         return self.fitted.bic - 2 * float(sum(jacobians))
 
+    def warnings_beyond(self, original: FitResult) -> list[str]:
+        """Return the codes of this fit's warnings that the `original` lacks, apart from failed checks."""
+        codes = self.fitted.warning_codes
+        return [
+            code for code in codes if code not in original.warning_codes and not code.startswith("check-")
+        ]
+
     def gain_over(self, other: "_Trial") -> float | None:
         """Return how much lower this fit's BIC is, or None if the two are not of the same observations."""
         own, others = self.fitted, other.fitted
+        (dataset, job), kept = others._with_data, own._with_data[0].is_kept
+        is_nested = len(kept) == len(dataset.is_kept) and not (kept & ~dataset.is_kept).any()
+        if (
+            own.n < others.n
+            and is_nested
+            and own.model["names"] == others.model["names"]
+            and job.method != "bayes"
+        ):
+            # A lag costs some rows, so the other model is fitted again without them.
+            rows = dataset.observations.take(kept[dataset.is_kept])
+            with suppress(FitError, InputError):
+                return fit_observations(rows, job.model, profile_intervals=False).bic - own.bic
         if (own.n, own.censoring, len(own.model["names"])) != (
             others.n,
             others.censoring,
@@ -106,16 +127,20 @@ def suggestions_for(fitted: FitResult) -> list[Suggestion]:
         (cure, trial, gain)
         for cure, trial in _trials(original)
         for gain in [trial.gain_over(original)]
-        if trial.severity <= _BETTER * original.severity or (gain or 0) >= _CLEAR_BIC
+        if (trial.severity <= _BETTER * original.severity or (gain or 0) >= _CLEAR_BIC)
+        and "extra-component" not in trial.fitted.warning_codes
     ]
     best_gain = max([0.0, *(gain or 0 for _, trial, gain in helping if not trial.failed)])
 
-    def rank(tried: tuple[Cure, _Trial, float | None]) -> tuple[float, bool, int]:
+    def rank(tried: tuple[Cure, _Trial, float | None]) -> tuple[float, bool, bool, int]:
         _, trial, gain = tried
         is_clearly_worse = gain is not None and gain < best_gain - _CLEAR_BIC
-        return round(trial.severity, 1), is_clearly_worse, len(trial.fitted.estimates)
+        has_new_doubts = bool(trial.warnings_beyond(fitted))
+        return round(trial.severity, 1), is_clearly_worse, has_new_doubts, len(trial.fitted.estimates)
 
-    return [_suggestion(*tried, fitted) for tried in sorted(helping, key=rank)[:_MOST_LISTED]]
+    best_of_each = {tried[0].purpose: tried for tried in sorted(helping, key=rank)[::-1]}
+    ranked = [tried for tried in sorted(helping, key=rank) if tried is best_of_each[tried[0].purpose]]
+    return [_suggestion(*tried, fitted) for tried in ranked[:_MOST_LISTED]]
 
 
 def _trials(original: _Trial) -> Iterator[tuple[Cure, _Trial]]:
@@ -127,9 +152,9 @@ def _trials(original: _Trial) -> Iterator[tuple[Cure, _Trial]]:
     in_turn = chain.from_iterable(zip_longest(*map(cures.of, original.failed)))
     distinct = {cure.flags: cure for cure in in_turn if cure}
     most = _MOST_TRIED if dataset.observations.y.size <= _MANY_VALUES else _MOST_TRIED_ON_MANY
-    # The draws that stand in for a maximum's intervals have no bearing on its checks.
-    quicker = {} if job.method == "bayes" else {"draws": 0}
     for cure in islice(distinct.values(), most):
+        # The draws that stand in for a maximum's intervals have no bearing on its checks.
+        quicker = {} if cure.changes.get("method", job.method) == "bayes" else {"draws": 0}
         try:
             with Journal().recording() as journal:
                 trial = fit_one(job_for(fitted, cure.changes | quicker, journal), Options("fit", {}), journal)
@@ -140,19 +165,14 @@ def _trials(original: _Trial) -> Iterator[tuple[Cure, _Trial]]:
 
 def _suggestion(cure: Cure, trial: _Trial, gain: float | None, original: FitResult) -> Suggestion:
     saved, (_, job) = trial.fitted._brief(), original._with_data
-    outcome = "Every check then passes."
+    outcome = "No check then fails."
     if failed := [check.name for check in trial.failed]:
         outcome = f"It still fails the {listed(failed)} check{'s' if len(failed) > 1 else ''}."
-    if gain is not None and np.isfinite(gain):
+    if gain is not None and 1 <= abs(gain) < np.inf:
         outcome += f" BIC {'falls' if gain > 0 else 'rises'} by {abs(gain):,.0f}."
-    new = [
-        code
-        for code in saved["warning_codes"]
-        if code not in original.warning_codes and not code.startswith("check-")
-    ]
-    if new:
+    if new := trial.warnings_beyond(original):
         outcome += f" It has the warning{'s' if len(new) > 1 else ''} {listed(new)}."
-    saved["options"]["draws"] = job.draws
+    saved["options"]["draws"] = None if "components" in cure.changes else job.draws
     args = report_arguments(saved, job.seed)
     if job.group:
         args = command_arguments("report", {"data": "FIT", **cure.changes}, with_defaults=True)

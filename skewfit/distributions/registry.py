@@ -176,9 +176,12 @@ def from_model(model: read.Keys) -> Distribution:
 
 def _components(model: read.Keys) -> list[Distribution]:
     """Return the components in a mixture's keys. They take their variables' names from those keys."""
-    listed, components = read.required(model, "components"), []
+    listed, components = model.get("components"), []
     if not isinstance(listed, list | tuple) or not listed:
-        raise InputError("'components' must be a list of models, like [{xi: 0, alpha: 1, nu: 5}, ...].")
+        raise InputError(
+            "A mixture needs a model file whose 'components' are a list of models, like "
+            "[{xi: 0, alpha: 1, nu: 5}, ...]."
+        )
     COMPONENTS.check(len(listed))
     names = {} if model.get("names") is None else {"names": model["names"]}
     for number, component in enumerate(listed, 1):

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypedDict
@@ -21,9 +22,10 @@ from skewfit.files.censoring import (
 )
 from skewfit.files.formulas.atoms import Atom, settle
 from skewfit.files.formulas.complete_rows import complete_rows
-from skewfit.files.formulas.derived import DerivedTable, with_derived
+from skewfit.files.formulas.derived import DerivedTable, inputs_of, source_of, with_derived
 from skewfit.files.formulas.factors import Categorical, Factor, Numeric, Transformed, finite_numbers
 from skewfit.files.formulas.recipe import VAST_ROWS, Design, Recipe, columns_of
+from skewfit.files.formulas.syntax import looks_back
 from skewfit.files.formulas.volatility import traded, volatility_notes
 from skewfit.files.screening import Lump, dropped_non_detects, lump_in, missing_codes
 from skewfit.files.selection import SCALAR_OPTIONS, Choice, Selection, choose_columns
@@ -72,6 +74,19 @@ class Dataset:
         """This is the kept rows' order in time. It raises `InputError` where their dates are ambiguous."""
         order = self.table.order or time_order(self.table, self.selection.time, self.selection.reserved)
         return order.take(self.is_kept)
+
+    @property
+    def plain_covariates(self) -> dict[str, bool]:
+        """These are the `covariates` that mean something alone, unlike an average or a price in a return."""
+        data = self.observations
+        terms = [*data.terms, *(term for part in data.parts.values() for term in part.terms)]
+        lagged = {source for source, rows in map(source_of, self.covariates) if rows}
+        differenced = {source for source in lagged for term in terms if source in term.partition("diff(")[2]}
+        return {
+            name: is_text
+            for name, is_text in self.covariates.items()
+            if not name.startswith("ewma(") and source_of(name)[0] not in differenced
+        }
 
     @property
     def rows_read(self) -> int:
@@ -126,7 +141,14 @@ def build_dataset(
         columns.setdefault(selection.cluster, True)
     moves = [traded(choice.responses[0])] if selection.volatility else []
 
-    table, notes = with_derived(table, [*in_responses, *columns, *moves], selection.time, selection.reserved)
+    names_in_use = [*in_responses, *columns, *moves]
+    cluster = (
+        selection.cluster if any(looks_back(name) and not table.has(name) for name in names_in_use) else None
+    )
+    by = series_columns(table, selection.time, selection.reserved, cluster)
+    table, notes = with_derived(table, names_in_use, selection.time, by)
+    if cluster in by and cluster not in selection.reserved:
+        notes.append(f"Lags stay within each {cluster!r}.")
     notes += volatility_notes(selection.y[0], table.numbers(moves[0])) if moves else []
     bounded = choice.censoring.bounded(table, censored) if censored else None
     is_kept = _complete_rows(table, columns, bounded, notes)
@@ -162,7 +184,7 @@ def build_dataset(
             notes += missing_codes(column, kept.numbers(column), column in in_responses)
     counts = None if raw is None else counts_of(raw, weights)
     if censored and raw is not None and counts:
-        notes += [f"The values of {censored!r} are {counted(counts)}.", *choice.censoring.notes(raw)]
+        notes += [f"The rows of {censored!r}: {counted(counts)}.", *choice.censoring.notes(raw)]
         notes += (warning for each in choice.censoring.conditions for warning in each.warnings(table))
         if censored not in table.derived:
             notes += dropped_non_detects(table, censored)
@@ -185,6 +207,23 @@ def build_dataset(
     )
 
 
+def series_columns(
+    table: Table, time: Sequence[str], by: tuple[str, ...], cluster: str | None
+) -> tuple[str, ...]:
+    """Return the columns within whose groups lags must stay: those of --by, and usually that of --cluster.
+
+    Lags cross from one cluster to the next only where those are successive periods of one series.
+    """
+    if cluster is None or not table.has(cluster):
+        return by
+    with suppress(InputError):
+        order = time_order(table, time, by)
+        clusters = table.labels(cluster).codes[order.order]
+        if order.is_known and np.count_nonzero(np.diff(clusters)) < len(np.unique(clusters)):
+            return by
+    return (*by, cluster)
+
+
 def _censored_column(choice: Choice, table: Table, used: Sequence[str]) -> str | None:
     """Return the column whose values may be intervals, which only a lone response can have."""
     if len(choice.responses) == 1:
@@ -198,7 +237,7 @@ def _censored_column(choice: Choice, table: Table, used: Sequence[str]) -> str |
 
 
 def _complete_rows(
-    table: Table, columns: Mapping[str, bool], bounded: Bounded | None, notes: list[str]
+    table: DerivedTable, columns: Mapping[str, bool], bounded: Bounded | None, notes: list[str]
 ) -> Mask:
     """Return which rows have all their values, and add notes on any others."""
     complete, gaps = complete_rows(table, columns, bounded.missing if bounded else None)
@@ -208,10 +247,28 @@ def _complete_rows(
         raise InputError(
             f"Every row of {table.name} has a missing value ({gaps}). Leave out the columns with most gaps."
         )
-    if dropped := np.count_nonzero(~complete):
+    if not (dropped := np.count_nonzero(~complete)):
+        return complete
+    if not bounded and _are_only_lags_missing(table, columns):
+        notes.append(
+            f"The model looks back, so {dropped:,} of {table.n_rows:,} rows serve only as earlier values."
+        )
+    else:
         notes.append(f"Dropped {dropped:,} of {table.n_rows:,} rows for a missing value ({gaps}).")
         notes += dropped_censored(bounded, complete) if bounded else []
     return complete
+
+
+def _are_only_lags_missing(table: DerivedTable, columns: Mapping[str, bool]) -> bool:
+    """Return whether the table's own columns are complete, so that a row lacks only the rows before it."""
+    if not table.order:
+        return False
+    own = {
+        source: columns.get(source, False) for name in columns for source, _ in inputs_of(name, table.source)
+    }
+    with suppress(InputError):
+        return bool(complete_rows(table, own, None)[0].all())
+    return False
 
 
 def _informative_rows(atom: Atom, kept: Table, bounded: Bounded, is_kept: Mask, notes: list[str]) -> Mask:

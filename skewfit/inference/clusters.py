@@ -20,6 +20,7 @@ from skewfit.numerics.eigen import symmetric_eigen
 # With fewer clusters, or their equivalent in clusters of one size, benchmarks/cluster_study.py finds a 5%
 # test to reject over 10% of the time.
 _ENOUGH_CLUSTERS = 20
+_MOST_LEVERAGE = 0.75  # a judgement, which at most doubles a score
 _CLUSTERS_PER_TERM = 5  # a judgement of how many must differ from the rest in a dummy for its error to hold
 _VALUES_AT_ONCE = 2_000_000  # bounds the memory of the clusters' Hessians, and of the draws' row terms
 # The draws that measure each cluster's influence. Their noise adds about parameters/draws to a variance.
@@ -56,7 +57,7 @@ def cluster_warnings(data: Observations) -> list[Caution]:
     sizes = _sizes(data)
     count, worth = np.count_nonzero(sizes), sizes.sum() ** 2 / (sizes @ sizes)
     if worth < _ENOUGH_CLUSTERS:
-        uneven = f", so uneven that they are worth {worth:.0f}" if count >= _ENOUGH_CLUSTERS else ""
+        uneven = f", so uneven that they are worth {int(worth)}" if count >= _ENOUGH_CLUSTERS else ""
         text = (
             f"There are only {count:,} clusters{uneven}. With under {_ENOUGH_CLUSTERS}, the intervals may be "
             "too short and the p-values too small. Trust only clear effects, or gather more clusters."
@@ -86,8 +87,8 @@ def rows_in_order(likelihood: Likelihood) -> tuple[Floats, Floats]:
     ) if data.weights is None else data.weights
 
 
-def score_factor(likelihood: Likelihood, point: Floats) -> Floats:
-    """Return (coordinates, any) whose square is the middle of the sandwich, at the maximum `point`."""
+def sandwich_factor(likelihood: Likelihood, point: Floats, factor: Floats) -> Floats:
+    """Return the factor of the sandwich at the maximum `point`, from the `factor` of the plain covariance."""
     data, (values, weights) = likelihood.observations, rows_in_order(likelihood)
     if likelihood.information.is_wide:
         raise InputError(
@@ -96,7 +97,14 @@ def score_factor(likelihood: Likelihood, point: Floats) -> Floats:
     assert data.clusters is not None
     order = np.flatnonzero(weights)[np.argsort(data.clusters[weights > 0], kind="stable")]
     starts, sizes = np.unique(data.clusters[order], return_index=True, return_counts=True)[1:]
-    point, scores = likelihood.settle(point, np.zeros(1, dtype=int)), []
+    point, scores, leverages = likelihood.settle(point, np.zeros(1, dtype=int)), [], []
+    # Least squares keeps the usual factor, so that its errors are those of other programs. With very many
+    # clusters, none has leverage.
+    is_corrected = (
+        not likelihood.model.is_least_squares
+        and len(sizes) * factor.shape[1] ** 2 <= _VALUES_AT_ONCE
+        and np.isfinite(factor).all()
+    )
     # Each cluster is a data set of its own. Those within a factor of two in size are padded alike.
     widths = 2 ** np.ceil(np.log2(sizes)).astype(int)
     for width in np.unique(widths).tolist():
@@ -111,12 +119,21 @@ def score_factor(likelihood: Likelihood, point: Floats) -> Floats:
             own = replace(
                 likelihood, sample=replace(likelihood.sample, values=sets, weights=weights[rows] * is_real)
             )
-            scores.append(
-                own.value_gradient_hessian(point.repeat(len(some), axis=0), np.arange(len(some))).gradient
-            )
+            local = own.value_gradient_hessian(point.repeat(len(some), axis=0), np.arange(len(some)))
+            scores.append(local.gradient @ factor)
+            if is_corrected:
+                leverages.append(-factor.T @ local.hessian @ factor)
     # Centring takes off the gradient of any penalty, which every set has once.
-    stacked = np.concatenate(scores)
-    return np.asarray(np.linalg.qr(stacked - stacked.mean(axis=0), mode="r")).T * np.sqrt(_correction(data))
+    centred = np.concatenate(scores)
+    centred -= centred.mean(axis=0)
+    if is_corrected:
+        # A cluster pulls the fit towards itself and so shrinks its own score. This undoes that.
+        leverage, axes = symmetric_eigen(np.concatenate(leverages))
+        along = np.einsum("gij,gi->gj", axes, centred) / np.sqrt(1 - leverage.clip(0, _MOST_LEVERAGE))
+        centred = np.einsum("gij,gj->gi", axes, along)
+    else:
+        centred *= np.sqrt(_correction(data))
+    return factor @ np.asarray(np.linalg.qr(centred, mode="r")).T
 
 
 def rescaled_draws(likelihood: Likelihood, posterior: Posterior, positions: Floats, level: float) -> Floats:

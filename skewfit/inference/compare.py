@@ -94,7 +94,8 @@ def compare(observations: Observations, candidates: list[Model]) -> Comparison:
 
     tests, doubts = [], defaultdict(list)
     for null, alternative in permutations(fits.values(), 2):
-        if null.model.components:
+        # A model that is held constant lacks terms that all the others have, and so contains none of them.
+        if null.model.components or alternative.model.constant:
             continue
         if reference := alternative.likelihood.tests.null_distribution(null.likelihood):
             names = null.model.label, alternative.model.label

@@ -32,8 +32,8 @@ _METHODS = {
 WHEN_MISSING = {"sd": np.inf, "kurtosis": np.inf, "lower": -np.inf, "upper": np.inf}
 _OWN_SCALE_DRAWS = 200  # each needs hundreds of quantiles, so this is a judgement between time and noise
 _TOO_HEAVY_ON_OWN_SCALE = (
-    "In the column's own units a tail is too heavy for it, as the upper one always is for a fit of log(y) "
-    "with a finite nu. Use the quantiles, or fit --family sn."
+    "In the column's own units, the model has too heavy a tail for that to exist. That is always "
+    "so for the log of a column with a finite nu, though not under --family sn. Use the quantiles."
 )
 
 
@@ -162,6 +162,6 @@ def own_scale_summary(
             summary |= summarised(key)
         else:
             summary |= dict.fromkeys([key, f"{key}_lower", f"{key}_upper"] if intervals else [key])
-            reasons[key] = "It is given only without --own-scale."
+            reasons[key] = "That needs the units of the fit: leave out --own-scale."
     summary["expected_shortfall"] = {"levels": list(levels)} | summarised("lower") | summarised("upper")
     return summary | {"reasons": reasons}

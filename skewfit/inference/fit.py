@@ -227,7 +227,7 @@ def fit_at(
     rounding_loss = float(best.values[0]) + likelihood.log_jacobian - (loglik - (penalty or 0.0))
     rounding_warnings = _judge_rounding(rounding_loss, loglik)
 
-    errors = uncertainty(likelihood, best, point, level)
+    errors = uncertainty(likelihood, found, point, level)
     if profile_intervals:
         errors = with_profile_intervals(errors, likelihood, best, level)
     keys = likelihood.keys(point)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from skewfit.cautions import Caution
 from skewfit.inference.fit import Fit
@@ -23,6 +22,7 @@ from skewfit.inference.replicates import (
 )
 from skewfit.jsonable import Document
 from skewfit.models.residuals import DistanceDistribution
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.weighted import thinned
 

@@ -9,10 +9,10 @@ NaN for an end that the rows do not reach.
 from statistics import NormalDist
 
 import numpy as np
-from scipy import special
 
 from skewfit.inference.estimates import critical_value
 from skewfit.inference.row_record import OrderedRows
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 
 # The rows' own interval is this much shorter in standard errors, which makes it one of 85% beside 95%. On

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from skewfit.cautions import Caution
 from skewfit.distributions.ensemble import LogValues
@@ -19,6 +18,7 @@ from skewfit.inference.row_record import Recorded
 from skewfit.inference.variation import Scale, Variation
 from skewfit.models.observations import stand_ins
 from skewfit.models.residuals import normal_scores
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Mask
 
 # Where alpha varies, each draw's quantile is a root to find in every row, so only so many draws are used.

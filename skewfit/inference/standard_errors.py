@@ -4,14 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skewfit.inference.clusters import degrees_of_freedom, score_factor
+from skewfit.inference.clusters import degrees_of_freedom, sandwich_factor
 from skewfit.inference.estimates import Estimate, critical_value
+from skewfit.inference.resamples import stretch_at_an_edge
 from skewfit.models.core import Parameter
 from skewfit.models.likelihood import Likelihood
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.newton import Quadratic, tangent_projector
 from skewfit.search.runs import Runs
+from skewfit.search.stages import Search
 
 _STEP = 1e-5  # near the cube root of rounding error, which is best for a central difference
 _POINTS_AT_ONCE = 128  # bounds the memory where there are thousands of parameters
@@ -29,8 +31,9 @@ class Uncertainty:
     positive_definite: bool | None  # whether the information is; None on the frontier
 
 
-def uncertainty(likelihood: Likelihood, best: Runs, point: Floats, level: float) -> Uncertainty:
-    """Return the Wald intervals at the maximum `best`, whose reported form is `point`."""
+def uncertainty(likelihood: Likelihood, found: Search, point: Floats, level: float) -> Uncertainty:
+    """Return the Wald intervals at the best maximum that was `found`, whose reported form is `point`."""
+    best = found.best
     if likelihood.limits.is_on_frontier(best):
         # Errors for the other parameters would take the edge as known. But a finite alpha often gives this
         # estimate by chance, and the interval for omega then misses more often than not.
@@ -39,7 +42,7 @@ def uncertainty(likelihood: Likelihood, best: Runs, point: Floats, level: float)
     local, lacking = information.at(best)
     factor, df = _covariance_factor(local), degrees_of_freedom(likelihood.observations)
     if likelihood.observations.clusters is not None:
-        factor = factor @ (factor.T @ score_factor(likelihood, best.points))
+        factor = sandwich_factor(likelihood, best.points, factor)
     # The last coordinate may have little room below it, or none where it is fixed.
     steps = np.full(len(factor), _STEP)
     steps[-1] = min(_STEP, 1e-3 * local.room[0])
@@ -48,6 +51,9 @@ def uncertainty(likelihood: Likelihood, best: Runs, point: Floats, level: float)
 
     # From here on, the rows are the parameters and then the moments.
     factor, is_definite = jacobian @ factor[is_free], not np.isnan(factor).any()
+    if likelihood.observations.clusters is not None and likelihood.observations.is_regression:
+        of_beta = factor[: likelihood.units.offset.size]
+        of_beta[:] = stretch_at_an_edge(likelihood, found, of_beta @ of_beta.T) @ of_beta
     factor[:count][[parameter.name in lacking for parameter in parameters]] = np.nan
     errors = np.sqrt((factor**2).sum(axis=1) + information.left_out_variances(point))
     labels, offsets = likelihood.moment_labels()
@@ -58,12 +64,12 @@ def uncertainty(likelihood: Likelihood, best: Runs, point: Floats, level: float)
         errors[count:][is_shape & is_tiny] = np.nan
     values += np.r_[likelihood.offsets, offsets]
     moments = [Parameter(label, positive=label.startswith("sd")) for label in labels]
-    found = [
+    named = [
         (quantity.name, Estimate.wald(value, error, level, quantity, df))
         for quantity, value, error in zip(parameters + moments, values, errors, strict=True)
     ]
     covariance = np.zeros((0, 0)) if information.is_wide else factor[:count] @ factor[:count].T
-    return Uncertainty(dict(found[:count]), covariance, dict(found[count:]), is_definite)
+    return Uncertainty(dict(named[:count]), covariance, dict(named[count:]), is_definite)
 
 
 def with_profile_intervals(

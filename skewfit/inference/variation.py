@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.ensemble import Ensemble
@@ -17,6 +16,7 @@ from skewfit.inference import misfit
 from skewfit.inference.estimates import critical_value, quantiles_of
 from skewfit.inference.row_record import RowRecord
 from skewfit.models.model import Keys, Model
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
 from skewfit.numerics.special import log_complement

@@ -75,7 +75,8 @@ class Model(Specification, ABC):
         """Return the data without the parts that the model ignores. Refuse any that it cannot fit."""
         if not (data.is_plain or self.takes_parts):
             raise InputError(
-                f"The family {self.family!r} takes no censored rows, --scale or --skew. Use --family st."
+                f"The family {self.family!r} takes no censored rows, --scale, --skew or --volatility. Use "
+                "--family st."
             )
         return data
 

@@ -30,6 +30,11 @@ class Specification:
         """Whether what is maximised differs from the likelihood."""
         return False
 
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the errors are normal, so that the fit is that of any program for regression."""
+        return self.family == "normal"
+
     def null_distribution(self, null: "Specification", d: int, has_constant: bool) -> NullDistribution | None:
         """Return the likelihood ratio's distribution if `null` is strictly nested in this model, else None.
 

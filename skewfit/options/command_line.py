@@ -71,7 +71,7 @@ def _text(value: Value, kind: Kind) -> str:
     if kind is FAMILY and isinstance(value, Mapping):
         return json.dumps(value)
     if not isinstance(value, list | tuple):
-        return str(value)
+        return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
     if kind.written == "mapping":
         return ",".join(_listed_item(f"{key}={item}") for key, item in value)
     if value and isinstance(value[0], list | tuple):

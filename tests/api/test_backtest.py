@@ -153,3 +153,37 @@ def test_strict_guards_a_model_and_jobs_change_nothing(run, sample_data):
 def test_what_cannot_be_judged_is_refused(stocks, options, message):
     with pytest.raises(skewfit.InputError, match=message):
         skewfit.backtest(stocks, **options)
+
+
+def test_folds_of_a_frequency_table_are_like_those_of_its_rows():
+    values = np.round(np.random.default_rng(0).normal(size=2000), 1)
+    distinct, counts = np.unique(values, return_counts=True)
+    model = {"y": "y", "family": "normal", "rounded": 0.1, "folds": 5}
+    tallied, listed = (
+        skewfit.backtest({"y": distinct, "n": counts}, weights="n", **model),
+        skewfit.backtest({"y": values}, **model),
+    )
+    assert tallied.forecasts == 2000 and tallied.log_score == pytest.approx(listed.log_score, abs=0.005)
+    assert tallied.quantiles[0].observed == pytest.approx(listed.quantiles[0].observed, abs=2)
+
+
+def test_series_that_share_their_dates_are_cut_between_dates():
+    dates = pd.date_range("2020-01-01", periods=60).strftime("%Y-%m-%d")
+    rows = pd.DataFrame({"date": [*dates, *dates], "y": np.random.default_rng(0).normal(size=120)})
+    found = skewfit.backtest(rows, y="y", family="normal", start=61, every=200)
+    earlier = rows["date"] < dates[30]
+    assert sorted(found.table().index) == list(rows.index[~earlier])
+    assert found.table()["mean"].iloc[0] == pytest.approx(rows["y"][earlier].mean())
+    assert found.quantiles[0].p_independence is None
+
+
+@pytest.mark.parametrize("options", [{"start": 50}, {"window": 30}])
+def test_volatility_needs_its_rows_in_every_refit(options):
+    with pytest.raises(skewfit.InputError, match="needs 100 rows in every refit"):
+        skewfit.backtest({"r": np.random.default_rng(0).normal(size=300)}, volatility=True, **options)
+
+
+def test_rows_in_no_order_are_pointed_to_folds():
+    found = skewfit.backtest({"y": np.arange(100.0) ** 2}, family="normal")
+    assert "--folds 5" in found.warnings[0]
+    assert skewfit.backtest({"y": np.arange(100.0) ** 2}, family="normal", folds=5).forecasts == 100

@@ -101,3 +101,32 @@ def test_the_fixture_of_the_third_format_opens_whole(monkeypatch):
     assert repeated.estimates["beta[drug]"].se == pytest.approx(saved.estimates["beta[drug]"].se, rel=1e-3)
     ours, theirs = (skewfit.predict(fit, {"drug": [1]}, intervals=True).table() for fit in (saved, repeated))
     np.testing.assert_allclose(ours, theirs, rtol=1e-2)
+
+
+def test_lags_stay_within_patients_and_cross_the_periods_of_one_series(liver, sample_data):
+    fit = skewfit.fit(liver, formula="albumin ~ lag(albumin)", cluster="patient", family="normal")
+    pairs = liver.assign(before=liver.groupby("patient")["albumin"].shift()).dropna()
+    assert fit.n == len(liver) - 40
+    assert fit.model["beta"][1][0] == pytest.approx(np.polyfit(pairs["before"], pairs["albumin"], 1)[0])
+    assert skewfit.backtest(fit, folds=4).forecasts == fit.n
+    stocks = pd.read_csv(sample_data / "stocks.csv").assign(spell=lambda rows: rows["day"] // 21)
+    returns = skewfit.fit(stocks, formula="diff(log(DAX)) ~ 1", time="day", cluster="spell", family="normal")
+    assert returns.n == len(stocks) - 1
+
+
+@pytest.mark.parametrize("method", ["mple", "bayes"])
+def test_a_slope_at_a_sharp_edge_is_as_uncertain_as_resampled_clusters_show(liver, method):
+    model = {"y": "bilirubin", "x": "drug", "cluster": "patient"}
+    resampled = skewfit.fit(liver, **model, method="mple", bootstrap=300, seed=1).bootstrap["intervals"][
+        "beta[drug]"
+    ]
+    found = skewfit.fit(liver, **model, method=method).estimates["beta[drug]"]
+    assert found.upper - found.lower > 0.8 * (resampled["upper"] - resampled["lower"])
+
+
+def test_a_backtest_of_clusters_seldom_fails_a_right_model():
+    rng, failed = np.random.default_rng(0), 0
+    for _ in range(30):
+        rows = {"y": rng.normal(size=40).repeat(8) + 0.4 * rng.normal(size=320), "g": np.arange(40).repeat(8)}
+        failed += bool(skewfit.backtest(rows, y="y", cluster="g", folds=5, family="normal").warnings)
+    assert failed <= 3

@@ -112,3 +112,24 @@ def test_the_figure_has_the_columns_own_axis():
         and second.get_xticks() == pytest.approx(np.log(labels))
         and len(labels) > 2
     )
+
+
+def test_new_names_cannot_hide_the_transform():
+    fit = skewfit.fit(
+        {"y": np.exp(np.random.default_rng(0).normal(size=50))}, formula="log(y) ~ 1", family="t"
+    )
+    with pytest.raises(skewfit.InputError, match="Leave out --names"):
+        skewfit.density(fit, quantiles=0.5, own_scale=True, names="z")
+
+
+def test_a_given_value_is_in_the_units_of_the_name_that_it_has(sample_data):
+    fit = skewfit.fit(data=sample_data / "ais.csv", formula="log(Fe) + BMI ~ 1", family="sn")
+    by_column, by_response = (
+        skewfit.describe(fit, given=given, own_scale=True).to_dict()["mean"]
+        for given in ({"Fe": 60}, {"log(Fe)": np.log(60)})
+    )
+    assert (
+        by_column
+        == pytest.approx(by_response)
+        == skewfit.describe(fit, given={"log(Fe)": np.log(60)}).to_dict()["mean"]
+    )

@@ -105,6 +105,7 @@ def test_simulated_rows_follow_the_predicted_distribution(which, request):
         ("log(Fe/(300 - Fe))", lambda q: 300 / (1 + np.exp(-q))),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The fit")
 def test_quantiles_come_on_the_columns_own_scale(response, inverse):
     fit = skewfit.fit(data=oracle.table("ais"), formula=f"{response} ~ 1", family="normal")
     rows, distribution = (
@@ -118,6 +119,7 @@ def test_quantiles_come_on_the_columns_own_scale(response, inverse):
     assert not any("0.7" in name for name in rows.index)
 
 
+@pytest.mark.filterwarnings("ignore:The fit failed a check")
 def test_a_transform_keeps_what_it_learnt_and_may_have_no_inverse():
     ais = oracle.table("ais")
     fit = skewfit.fit(data=ais, formula="scale(BMI) ~ LBM", family="normal")

@@ -100,3 +100,13 @@ def test_a_mixture_is_never_advised_what_it_refuses():
     found = skewfit.report(ROOT / "sample_data" / "faithful.csv", components=2, family="normal").to_dict()
     said = " ".join([*found["warnings"], *(check["remedy"] or "" for check in found["checks"])])
     assert said and not any(flag in said for flag in ("--rounded", "--scale", "lag(", " -x", "bayes"))
+
+
+def test_two_humps_of_whole_numbers_are_not_blamed_on_rounding():
+    fit = skewfit.fit(data=ROOT / "sample_data" / "faithful.csv", y="waiting")
+    assert fit.checks["shape"].remedy.endswith("--components 2.")
+
+
+def test_a_formula_that_is_advised_names_the_flags_that_it_displaces():
+    fit = skewfit.fit(data=bent(np.random.default_rng(1)), y="y", x="the x")
+    assert fit.checks["location"].remedy.endswith("in place of any -y or -x.")

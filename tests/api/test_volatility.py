@@ -144,3 +144,27 @@ def test_the_fixture_of_the_third_format_opens_whole(monkeypatch):
     scores = skewfit.predict(saved, "sample_data/stocks.csv", what="logpdf").columns()["logpdf"]
     assert np.nansum(scores) == pytest.approx(saved.loglik, abs=1e-4)
     assert skewfit.fit(saved).loglik == pytest.approx(saved.loglik, abs=1e-3)
+
+
+def test_the_next_row_of_a_group_is_never_forecast_from_anothers_rows():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"ticker": ["a"] * 150 + ["b"] * 150, "r": rng.standard_t(6, 300)})
+    batch = skewfit.fit(rows, y="r", by="ticker", volatility=True, family="t")
+    with pytest.raises(skewfit.InputError, match="no row whose 'ticker' is 'b'"):
+        skewfit.predict(batch, rows[:150], next=True)
+    with pytest.raises(skewfit.InputError, match="lacks 'ticker'"):
+        skewfit.predict(batch, rows[["r"]], next=True)
+
+
+def test_the_other_commands_raise_no_false_alarm_and_the_report_leads_with_the_next_row(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    saved = "tests/saved/3/volatility.json"
+    assert skewfit.simulate(saved, data="sample_data/stocks.csv", seed=1).warning_codes == []
+    report = skewfit.report(saved).to_dict()
+    assert not [test for test in report["comparison"]["tests"] if "constant" in test["alternative"]]
+    following, calm, usual, wild = report["quantiles"]["rows"]
+    forecast = skewfit.predict(saved, next=True, quantiles=0.01).columns()["quantile_0.01"]
+    assert following["at"] == {"row": "next"} and following["values"][0] == pytest.approx(
+        forecast[0], rel=1e-3
+    )
+    assert calm["values"][0] > usual["values"][0] > wild["values"][0]

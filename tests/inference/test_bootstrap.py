@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from skewfit.inference.bootstrap import bootstrap, resampled_estimates
+from skewfit.inference.bootstrap import batch_estimates, bootstrap
 from skewfit.inference.fit import fit_observations
 from skewfit.inference.replicates import Batch, Refitter, Resampling, Simulator, percentile_interval
 from skewfit.models.registry import model_for
@@ -27,7 +27,7 @@ def test_batched_resamples_are_the_fits_of_those_resamples(columns):
     y = sample.y.T @ units.of_y + sample.x.T @ np.linalg.solve(units.of_x, units.offset)
     counts = batch.rng.multinomial(60, sample.row_weights / 60, size=12)
     alone = np.array([oracle.inner_fit(y, weights=weights).keys["nu"] for weights in counts])
-    batched = resampled_estimates(Refitter.of(fit.likelihood, fit.search), batch)
+    batched = batch_estimates(Refitter.of(fit.likelihood, fit.search), batch)
     np.testing.assert_allclose(1 / batched[:, -1], 1 / alone, atol=2e-3)
 
 

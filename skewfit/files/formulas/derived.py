@@ -53,8 +53,8 @@ def lag_of_limits(column: str) -> InputError:
     """Return the refusal of an earlier value that is not exactly known."""
     return InputError(
         f"The earlier values of {column!r} are censored or binned, and lag(), diff() and ewma() need exact "
-        "values. Taking each limit for its value would bias the slopes. Leave out the term, or lag a column "
-        "that is exact."
+        "values. Taking each limit for its value would bias the slopes. Leave out the term or --volatility, "
+        "or lag a column that is exact."
     )
 
 

@@ -1,8 +1,8 @@
 """Tests of the *hits* of a forecast quantile, which are the rows that fell below it."""
 
 import numpy as np
-from scipy import special
 
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Mask
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import FitError
-from skewfit.inference.clusters import rescaled_draws
-from skewfit.inference.estimates import Estimate, saved_estimates
+from skewfit.inference.clusters import degrees_of_freedom, rescaled_draws
+from skewfit.inference.estimates import Estimate, critical_value, saved_estimates
 from skewfit.inference.posterior.draws import Draws, draw
+from skewfit.inference.resamples import stretch_at_an_edge
 from skewfit.inference.sampling import DEFAULT_DRAWS, Sampling
 from skewfit.jsonable import Document
 from skewfit.models.likelihood import Likelihood
@@ -67,6 +68,12 @@ def fit_posterior(observations: Observations, model: Model, level: float, sampli
         raise FitError(
             "The posterior is too wide to hold in floating point. Add rows, or fit a smaller model."
         )
+    if observations.clusters is not None and observations.is_regression:
+        beta = values[:, : likelihood.units.offset.size]
+        # The draws already have the width of Student's t for so many clusters, and the replicates do not.
+        for_few = critical_value(level, degrees_of_freedom(observations)) / critical_value(level)
+        stretch = stretch_at_an_edge(likelihood, found, np.atleast_2d(np.cov(beta.T)) / for_few**2)
+        beta[:] = (centre := np.median(beta, axis=0)) + (beta - centre) @ stretch.T
     estimates = {
         parameter.name: Estimate.of_draws(column, offset, level, parameter)
         for parameter, column, offset in zip(likelihood.parameters, values.T, likelihood.offsets, strict=True)

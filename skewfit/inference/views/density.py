@@ -177,7 +177,13 @@ def own_scale_view(
         density = np.exp(values).mean(axis=0) if variation.is_posterior else density
         band = slopes * variation.function_interval("pdf", density, values)
     curve = Curve(x, _finite(density * slopes), band)
-    return DensityView((column,), (span,), (curve,), {}, variation.level if variation else None)
+    view = DensityView((column,), (span,), (curve,), {}, variation.level if variation else None)
+    if not isinstance(distribution, Mixture) or len(distribution.components) == 1:
+        return view
+    parts = distribution.proportions[:, None] * [
+        _finite(each.pdf(points) * slopes) for each in distribution.components
+    ]
+    return replace(view, curves=(replace(curve, parts=parts),), proportions=tuple(distribution.proportions))
 
 
 def central_spans(distribution: Distribution) -> list[Span]:

@@ -84,8 +84,8 @@ class MixtureModel(SkewTSpecification, Model):
             )
         if data.parts:
             raise InputError(
-                "A mixture takes no --scale or --skew, since each component has a scale and a skew of its "
-                "own. Leave those out, or leave out --components."
+                "A mixture takes no --scale, --skew or --volatility, since each component has a scale and a "
+                "skew of its own. Leave those out, or leave out --components."
             )
         if data.is_regression:
             raise InputError(

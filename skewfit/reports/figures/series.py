@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from skewfit.numerics.arrays import Floats
 from skewfit.reports.figures.labels import fitted, percent
 from skewfit.reports.figures.pieces import draw_points
-from skewfit.reports.figures.style import BLUE, VERMILION, add_caption, house_style, new_figure
+from skewfit.reports.figures.style import BLUE, DATA_GREY, VERMILION, add_caption, house_style, new_figure
 from skewfit.reports.text.layout import listed
 
 # Of a longer series only the end is drawn, since its rows could not be told apart.
@@ -26,6 +26,7 @@ class Series:
     name: str
     values: Floats
     quantiles: Mapping[float, Floats]
+    bounds: Floats | None = None  # (rows, 2), if any row is censored
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def series_figure(series: Sequence[Series], along: Along, title: str) -> Figure:
         f"Lines are each row's quantiles at {listed(map(percent, probabilities))}. Orange rows lie beyond "
         "the outermost."
     )
+    if series[0].bounds is not None and np.isinf(series[0].bounds).any():
+        caption += " A triangle is a limit, and points towards the real value."
     if len(along.places) > _MOST_ROWS:
         caption += f" These are the last {_MOST_ROWS:,} of {len(along.places):,} rows."
     add_caption(figure, caption)
@@ -63,14 +66,20 @@ def _draw(axes: Axes, series: Series, places: Floats) -> None:
     x, y = places[-_MOST_ROWS:], series.values[-_MOST_ROWS:]
     curves = {probability: own[-_MOST_ROWS:] for probability, own in sorted(series.quantiles.items())}
     lowest, highest = min(curves), max(curves)
-    is_outside = ((y < curves[lowest]) & (lowest < 0.5)) | ((y > curves[highest]) & (highest > 0.5))
+    least, most = (y, y) if series.bounds is None else series.bounds[-_MOST_ROWS:].T
+    is_outside = ((most < curves[lowest]) & (lowest < 0.5)) | ((least > curves[highest]) & (highest > 0.5))
     for probability, curve in curves.items():
         axes.plot(
             x, curve, "-", color=BLUE, linewidth=0.8, alpha=1 if probability in (lowest, highest) else 0.45
         )
     if lowest < 0.5 < highest:
         axes.fill_between(x, curves[lowest], curves[highest], color=BLUE, alpha=0.08, linewidth=0)
-    draw_points(axes, x[~is_outside], y[~is_outside])
+    is_closed = np.isfinite(least) & np.isfinite(most)
+    draw_points(axes, x[is_closed & ~is_outside], y[is_closed & ~is_outside])
+    for marker, rows in {"v": np.isinf(least), "^": np.isinf(most)}.items():
+        axes.plot(
+            x[rows], y[rows], marker, color=DATA_GREY, markersize=4, fillstyle="none", markeredgewidth=0.6
+        )
     axes.plot(x[is_outside], y[is_outside], "o", color=VERMILION, markersize=3, markeredgewidth=0, zorder=3)
     # A heavy tail's outer quantile must not squeeze the rows.
     low, high, margin = np.nanmin(y), np.nanmax(y), 0.08 * (np.nanmax(y) - np.nanmin(y)) or 1.0

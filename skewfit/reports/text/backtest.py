@@ -45,7 +45,7 @@ def backtest_summary(document: Document) -> str:
         if shortfalls
         else "",
         printable(
-            f"Log score {document['log_score']:.4f} a row, in the units of {', '.join(document['units'])}. "
+            f"Log score {document['log_score']:.5g} a row, in the units of {', '.join(document['units'])}. "
             "Higher is better."
         ),
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from skewfit.files.csv_out import beside
 from skewfit.jsonable import Document
-from skewfit.reports.text.layout import format_value, printable, render_table
+from skewfit.reports.text.layout import format_value, listed, printable, render_table
 
 _PER_VARIABLE = {
     "mean": "mean",
@@ -16,7 +16,7 @@ _PER_VARIABLE = {
     "mode": "mode",
     "delta": "delta",
 }
-_LABELS = _PER_VARIABLE | {"alpha_star": "alpha*", "expected_shortfall": "tail means"}
+_LABELS = _PER_VARIABLE | {"alpha_star": "alpha*", "expected_shortfall": "the missing tail means"}
 
 
 class _Statistic(NamedTuple):
@@ -38,7 +38,9 @@ def summary_text(summary: Document, family: str) -> str:
                 [row.label, *row.values]
                 for row in _statistics(summary)
                 if any(value is not None for value in row.values)
-                or not row.key.startswith(("mode", "delta", "sample_"))
+                or not (
+                    row.key.startswith(("mode", "delta", "sample_")) or row.key.endswith(("_lower", "_upper"))
+                )
             ],
         ),
     ]
@@ -50,8 +52,9 @@ def summary_text(summary: Document, family: str) -> str:
         remarks.append("Each figure is a median over the posterior's draws.")
     lacking = defaultdict(list)
     for key, reason in summary["reasons"].items():
-        lacking[reason].append(_LABELS.get(key, key))
-    remarks += [f"No {' or '.join(labels)}. {reason}" for reason, labels in lacking.items()]
+        if key != "model" or len(summary["reasons"]) == 1:
+            lacking[reason].append(_LABELS.get(key, key))
+    remarks += [f"Not given: {listed(labels)}. {reason}" for reason, labels in lacking.items()]
     return "\n\n".join([*parts, "\n".join(remarks)])
 
 

@@ -36,7 +36,7 @@ def heading(keys: Keys, model: Model, what: str = "fit") -> str:
         if isinstance(keys.get(part), dict) and (terms := _on(keys[part]["terms"])):
             clauses.append(part + terms)
     if count := len(keys.get("components", ())):
-        clauses.append(f"with {count} component{'s' * (count > 1)}")
+        clauses.append(f"with {plural(count, 'component')}")
     clauses.append(f"by {_METHODS[model.method]}")
     if model.nu is not None:
         clauses.append(f"with nu fixed at {format_value(model.nu)}")

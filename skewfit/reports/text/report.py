@@ -31,11 +31,13 @@ def verdict(document: Document) -> Verdict:
         return Verdict(status="untested", text="There are too few rows to check the model.")
     if any(check["status"] == "caution" for check in made):
         text = (
-            "The model passes its checks, except that neighbouring rows are alike, which may be how they "
-            "are sorted."
+            "The model passes its checks, except that each row depends on the one before. That may be how "
+            "they are sorted."
         )
         return Verdict(status="caution", text=text)
-    passed = "the one check that applies" if len(made) == 1 else f"all {len(made)} checks that apply"
+    passed = {1: "the one check that applies", 2: "both checks that apply"}.get(
+        len(made), f"all {len(made)} checks that apply"
+    )
     if count := sum(not code.startswith("check-") for code in document["warning_codes"]):
         warnings = "a warning" if count == 1 else f"{count} warnings"
         return Verdict(status="caution", text=f"The model passes {passed}, but has {warnings}.")

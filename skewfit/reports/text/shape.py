@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from skewfit.jsonable import Document
+from skewfit.reports.text.layout import listed
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
@@ -32,6 +33,11 @@ def shape_in_words(saved: Document, errors: "Distribution | None") -> list[str]:
         sentences.append(
             f"The model is a mixture of {count} component{'s' if count > 1 else ''}. This is the shape of "
             "the whole."
+        )
+    if transforms := saved.get("transforms"):
+        columns = listed(dict.fromkeys(each["column"] for each in transforms.values()))
+        sentences.append(
+            f"The model is of {listed(transforms)}, whose shape is not that of {columns} itself."
         )
     for place, name in enumerate(names[:_MOST_RESPONSES]):
         first, fifth, lower, median, upper, top_fifth, last = (

@@ -27,7 +27,7 @@ def test_a_skew_normal_matches_scipy(run):
 def test_a_missing_moment_is_null_with_its_reason(run):
     assert run("describe", "--alpha", 1, "--nu", 3).json()["skewness"] is None
     assert (
-        "No skewness. It exists only for nu > 3"
+        "Not given: skewness. It exists only for nu > 3"
         in run("describe", "--alpha", 1, "--nu", 3, terminal=True).stdout
     )
 
