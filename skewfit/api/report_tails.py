@@ -20,6 +20,7 @@ _PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
 # A covariate with up to this many values gets a row for each. The number is a judgement of what fits a page.
 _MOST_LEVELS = 6
 _TYPICAL = (0.1, 0.5, 0.9)  # otherwise the rows are at these quantiles of it
+_RULED_OUT = "The rows themselves rule out some of these values. Go by the intervals, which allow for that."
 _SPELLS = ("calm", "usual", "wild")  # the same, of a scale that follows the earlier rows
 
 
@@ -91,7 +92,11 @@ def _quantiles(fitted: FitResult, dataset: Dataset) -> tuple[Document, Journal]:
         "probabilities": _PROBABILITIES,
         "source": "posterior" if fitted.sampling else "covariance",
         "rows": cells,
-        "warnings": [str(caution) for caution in journal.warnings if not caution.code.startswith("check-")],
+        "warnings": [
+            _RULED_OUT if caution.code == "ruled-out" else str(caution)
+            for caution in journal.warnings
+            if not caution.code.startswith("check-")
+        ],
     }, journal
 
 

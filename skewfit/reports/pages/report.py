@@ -49,7 +49,7 @@ def report_page(document: Document, figures: dict[str, Figure], notes: list[str]
         rows_line=fit.rows_line(saved),
         tables=fit.estimate_tables(saved),
         glossary=_glossary(saved["model"]),
-        remarks=fit.closing_lines(saved),
+        remarks=fit.closing_lines(saved | {"checks": []}),
         doubts=[text for text, code in warnings if not code.startswith("check-")],
         images={name: _image(figure) for name, figure in figures.items()},
         questions=checks.QUESTIONS,
