@@ -59,14 +59,10 @@ class Bench:
         show(["Work", "Seconds", "With draws", self.baseline, "Ratio", "Goal", "Met"], header=True)
         for label, goal, arguments in works:
             is_fit = arguments[0] == "fit"
-            ours, theirs = (
-                skewfit(*arguments, *(["--draws", 0] if is_fit else []), repeats=3),
-                self.released(self.baseline, *arguments),
-            )
-            ratio, default = (
-                theirs.seconds / ours.seconds,
-                f"{skewfit(*arguments).seconds:.1f}" if is_fit else "",
-            )
+            ours = skewfit(*arguments, *(["--draws", 0] if is_fit else []), repeats=3)
+            theirs = self.released(self.baseline, *arguments)
+            ratio = theirs.seconds / ours.seconds
+            default = f"{skewfit(*arguments).seconds:.1f}" if is_fit else ""
             times = [
                 f"{ours.seconds:.1f}",
                 default,

@@ -30,10 +30,8 @@ class Study:
 
 def regression_sample(n: int, alpha: float, nu: float, seed: int) -> tuple[np.ndarray, np.ndarray, object]:
     """y, x, and the distribution of y where x is 0."""
-    rng, distribution = (
-        np.random.default_rng([3, n, int(alpha), int(min(nu, 99)), seed]),
-        skewfit.distribution(alpha=alpha, nu=nu),
-    )
+    rng = np.random.default_rng([3, n, int(alpha), int(min(nu, 99)), seed])
+    distribution = skewfit.distribution(alpha=alpha, nu=nu)
     x = rng.standard_normal(n)
     return SLOPE * x + distribution.rvs(n, rng), x, distribution
 

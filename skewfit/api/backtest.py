@@ -158,10 +158,8 @@ def _outcomes(
     splits: Splits, forecaster: Forecaster, options: Options, journal: Journal
 ) -> list[tuple[Integers, Forecast | str]]:
     """Return each split's forecast or the reason that it has none, after the places of the rows forecast."""
-    workers, outcomes = (
-        Workers.of(options["jobs"], options["scheduler"]),
-        list[tuple[Integers, Forecast | str]](),
-    )
+    workers = Workers.of(options["jobs"], options["scheduler"])
+    outcomes = list[tuple[Integers, Forecast | str]]()
     size = _PARCEL if splits.is_chained and forecaster.model.method != "bayes" else 1
     with journal.progress(len(splits.each), "Refits") as advance:
         for first in range(0, len(splits.each), _PREPARED_AT_ONCE):

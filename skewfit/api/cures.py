@@ -174,10 +174,8 @@ class Cures:
     def _for_dependence(self, faults: list[Finding]) -> Iterator[Cure]:
         selection, data = self.dataset.selection, self.dataset.observations
         first = next((fault for fault in faults if fault.kind == "values"), faults[0])
-        response, is_exact = (
-            self._left[data.names.index(first.response)],
-            data.bounds is None or bool(selection.rounded),
-        )
+        response = self._left[data.names.index(first.response)]
+        is_exact = data.bounds is None or bool(selection.rounded)
         if not self.is_in_time:
             yield from self._grouped(first.response)
         if not is_exact or self.model.components:
@@ -328,10 +326,8 @@ class Cures:
         for column in sorted(filter(explained.get, explained), key=lambda name: -explained[name])[
             :_MOST_GROUPINGS
         ]:
-            term, right = (
-                column_term(column) if table.is_text(column) else f"C({column_term(column)})",
-                _joined(self._right),
-            )
+            term = column_term(column) if table.is_text(column) else f"C({column_term(column)})"
+            right = _joined(self._right)
             yield Cure(
                 f"Tell apart the groups of {column!r}",
                 self._formula(right=term if right == "1" else f"{right} + {term}"),

@@ -173,10 +173,8 @@ def _for_table(table: DistributionTable, options: Options) -> Rows:
         raise InputError(
             "A table of distributions takes no --data, and reads --points only from a file. Use --at."
         )
-    own, listed = (
-        named_points(options["at"], table.table),
-        _table_of_points(options, table.fit, table.journal),
-    )
+    own = named_points(options["at"], table.table)
+    listed = _table_of_points(options, table.fit, table.journal)
 
     def answer(given: GivenModel, rows: Integers, journal: Journal) -> Answer:
         given = _chosen_variables(given, options, journal)
@@ -256,10 +254,8 @@ class _Question:
         # The upper tail of a column is the lower one of a response that falls as it rises.
         inverse = given.own.scales[0].inverse if given.own else Inverse.identity()
         upper = upper == (inverse.sign > 0)
-        found, below = (
-            given.ensemble.quantiles(probabilities, upper),
-            1 - probabilities if upper else probabilities,
-        )
+        found = given.ensemble.quantiles(probabilities, upper)
+        below = 1 - probabilities if upper else probabilities
         shown = inverse(found)
         if np.isinf(shown[:, (probabilities > 0) & (probabilities < 1)]).any():
             self.journal.warn(_OVERFLOW if np.array_equal(np.isinf(shown), np.isinf(found)) else _NO_WAY_BACK)

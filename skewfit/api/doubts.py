@@ -95,10 +95,8 @@ def warn_if_impossible(
     """Warn if some `values` (any, responses) are negative for a column that never is. `what` names them."""
     if record is None or fit is None:
         return
-    options, is_tobit = (
-        fit.document.get("options") or {},
-        bool((fit.document.get("censoring") or {}).get("below")),
-    )
+    options = fit.document.get("options") or {}
+    is_tobit = bool((fit.document.get("censoring") or {}).get("below"))
     formula = options.get("formula")
     for name, rows, own in zip(names, record.responses, values.T, strict=True):
         # Below a limit of 0, negative values are what the model is meant to have.

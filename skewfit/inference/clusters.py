@@ -108,10 +108,8 @@ def sandwich_factor(likelihood: Likelihood, point: Floats, factor: Floats) -> Fl
     # Each cluster is a data set of its own. Those within a factor of two in size are padded alike.
     widths = 2 ** np.ceil(np.log2(sizes)).astype(int)
     for width in np.unique(widths).tolist():
-        alike, most = (
-            np.flatnonzero(widths == width),
-            max(1, _VALUES_AT_ONCE // (likelihood.size * (likelihood.size + width))),
-        )
+        alike = np.flatnonzero(widths == width)
+        most = max(1, _VALUES_AT_ONCE // (likelihood.size * (likelihood.size + width)))
         for some in np.split(alike, range(most, len(alike), most)):
             is_real = np.arange(width) < sizes[some, None]
             rows = order[starts[some, None] + np.arange(width) * is_real]
@@ -144,10 +142,8 @@ def rescaled_draws(likelihood: Likelihood, posterior: Posterior, positions: Floa
     """
     data, (values, weights), size = likelihood.observations, rows_in_order(likelihood), positions.shape[1]
     assert data.clusters is not None
-    centre, (variances, axes) = (
-        np.median(positions, axis=0),
-        symmetric_eigen(np.atleast_2d(np.cov(positions.T))),
-    )
+    centre = np.median(positions, axis=0)
+    (variances, axes) = symmetric_eigen(np.atleast_2d(np.cov(positions.T)))
     factor = axes * np.sqrt(np.maximum(variances, 1e-300))
     whitened = np.linalg.solve(factor, (positions - centre).T).T
 
@@ -155,10 +151,8 @@ def rescaled_draws(likelihood: Likelihood, posterior: Posterior, positions: Floa
     used = np.linspace(0, len(positions) - 1, min(count, len(positions)), dtype=int)
     to_slopes = np.linalg.pinv(whitened[used] - whitened[used].mean(axis=0))
     posterior = posterior.on(replace(likelihood.sample, values=values[None], weights=None))
-    influences, step = (
-        np.zeros((data.clusters.max() + 1, size)),
-        max(1, _VALUES_AT_ONCE // (len(used) * size)),
-    )
+    influences = np.zeros((data.clusters.max() + 1, size))
+    step = max(1, _VALUES_AT_ONCE // (len(used) * size))
     for rows in (slice(start, start + step) for start in range(0, len(weights), step)):
         with np.errstate(all="ignore"):
             terms = np.where(weights[rows] > 0, posterior.row_terms(positions[used], rows, None)[0], 0.0)

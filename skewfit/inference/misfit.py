@@ -126,10 +126,8 @@ def shortfall_bounds(rows: OrderedRows, probability: float, upper: bool, level: 
 def are_ruled_out(rows: OrderedRows, points: Floats, probabilities: Floats) -> np.ndarray:
     """Return where the rows rule out that these `probabilities` lie at or below these `points`."""
     # A point on a tied value may have any part of the ties below it.
-    least, most = (
-        rows.fraction_through(np.nextafter(points, -np.inf), True),
-        rows.fraction_through(points, False),
-    )
+    least = rows.fraction_through(np.nextafter(points, -np.inf), True)
+    most = rows.fraction_through(points, False)
     n = rows.worth_at(np.nan_to_num(probabilities))
     margin = _SMALLEST_ERROR * np.minimum(probabilities, 1 - probabilities)
     lowest, highest = _exact_interval(least, n, _RULED_OUT)[0], _exact_interval(most, n, _RULED_OUT)[1]

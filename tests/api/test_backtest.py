@@ -159,10 +159,8 @@ def test_folds_of_a_frequency_table_are_like_those_of_its_rows():
     values = np.round(np.random.default_rng(0).normal(size=2000), 1)
     distinct, counts = np.unique(values, return_counts=True)
     model = {"y": "y", "family": "normal", "rounded": 0.1, "folds": 5}
-    tallied, listed = (
-        skewfit.backtest({"y": distinct, "n": counts}, weights="n", **model),
-        skewfit.backtest({"y": values}, **model),
-    )
+    tallied = skewfit.backtest({"y": distinct, "n": counts}, weights="n", **model)
+    listed = skewfit.backtest({"y": values}, **model)
     assert tallied.forecasts == 2000 and tallied.log_score == pytest.approx(listed.log_score, abs=0.005)
     assert tallied.quantiles[0].observed == pytest.approx(listed.quantiles[0].observed, abs=2)
 

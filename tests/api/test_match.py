@@ -201,10 +201,8 @@ def test_a_table_of_distributions_gives_each_rows_own_answers(models):
     quantiles = skewfit.density(table, quantiles=[1e-9, 0.3], upper=True).table()
     for row in (0, 35, 79):
         model = skewfit.distribution(**table.loc[row, ["xi", "omega", "alpha", "nu"]])
-        y, alone = (
-            table.growth[row],
-            skewfit.describe(model).table().set_index("statistic").y[:-2].astype(float),
-        )
+        y = table.growth[row]
+        alone = skewfit.describe(model).table().set_index("statistic").y[:-2].astype(float)
         np.testing.assert_allclose(
             scored.loc[row, ["cdf", "logpdf", "logsf"]].astype(float),
             [model.cdf(y), model.logpdf(y), model.logsf(y)],

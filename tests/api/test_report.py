@@ -49,10 +49,8 @@ def test_the_numbers_are_those_of_the_other_commands(sample_data):
     assert report["fit"]["posterior"]["estimates"] == drawn.to_dict()["estimates"]
     assert report["comparison"] == skewfit.compare(path).to_dict()
     assert report["checks"] == skewfit.healy(path).to_dict()["checks"]
-    (predicted,), (row,) = (
-        skewfit.predict(drawn, quantiles=0.01, intervals=True).to_dict(),
-        report["quantiles"]["rows"],
-    )
+    (predicted,) = skewfit.predict(drawn, quantiles=0.01, intervals=True).to_dict()
+    (row,) = report["quantiles"]["rows"]
     shown = [row[key][0] for key in ("values", "lower", "upper")]
     assert shown == pytest.approx([predicted[f"quantile_0.01{end}"] for end in ("", "_lower", "_upper")])
 

@@ -108,10 +108,8 @@ def test_simulated_rows_follow_the_predicted_distribution(which, request):
 @pytest.mark.filterwarnings("ignore:The fit")
 def test_quantiles_come_on_the_columns_own_scale(response, inverse):
     fit = skewfit.fit(data=oracle.table("ais"), formula=f"{response} ~ 1", family="normal")
-    rows, distribution = (
-        fit.predict(quantiles=[0.3], intervals=True).iloc[0],
-        skewfit.distribution(**fit.model),
-    )
+    rows = fit.predict(quantiles=[0.3], intervals=True).iloc[0]
+    distribution = skewfit.distribution(**fit.model)
     assert rows["quantile_0.3[Fe]"] == pytest.approx(
         inverse(distribution.ppf(0.3)) if inverse else 1 / distribution.ppf(0.7), rel=1e-12
     )
@@ -195,10 +193,8 @@ def test_a_count_of_rows_in_a_bin_is_so_many_rows():
 
 
 def test_groups_are_fitted_on_their_own():
-    table, options = (
-        oracle.table("lung"),
-        {"formula": "log(time) ~ 1", "above": "status == 1", "scale": "age", "family": "t"},
-    )
+    table = oracle.table("lung")
+    options = {"formula": "log(time) ~ 1", "above": "status == 1", "scale": "age", "family": "t"}
     batch = skewfit.fit(data=table, by="sex", **options)
     assert batch.fits["2"].loglik == pytest.approx(skewfit.fit(data=table[table.sex == 2], **options).loglik)
 

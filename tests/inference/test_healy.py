@@ -42,10 +42,8 @@ def test_marginals_see_the_direction_of_skewness_that_q_cannot():
 
 def test_weights_are_repeated_rows():
     y, counts = oracle.draw(40, 2), np.random.default_rng(0).integers(0, 4, 40)
-    (weighted,), (repeated,) = (
-        check(oracle.inner_fit(y, weights=counts)).panels,
-        check(oracle.inner_fit(y.repeat(counts))).panels,
-    )
+    (weighted,) = check(oracle.inner_fit(y, weights=counts)).panels
+    (repeated,) = check(oracle.inner_fit(y.repeat(counts))).panels
     np.testing.assert_allclose(weighted.observed, repeated.observed)
     assert len({outlier.index for outlier in weighted.outliers}) == 3
 

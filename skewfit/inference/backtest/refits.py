@@ -104,10 +104,8 @@ class Forecaster:
             data.names, central, variation, False, self.probabilities, self.shortfall_levels
         )
         x = np.concatenate([data.x, *(data.parts[name].x for name in parts)], axis=1)
-        columns, suffixes = (
-            predictor.summaries(x),
-            [f"[{name}]" if len(data.names) > 1 else "" for name in data.names],
-        )
+        columns = predictor.summaries(x)
+        suffixes = [f"[{name}]" if len(data.names) > 1 else "" for name in data.names]
         if data.bounds is None:
             quantiles = np.array(
                 [[columns[f"quantile_{p}{suffix}"] for suffix in suffixes] for p in self.probabilities]

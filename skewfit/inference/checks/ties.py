@@ -34,10 +34,8 @@ def effect_of_ties(model: Model, keys: Keys, data: Observations, response: int, 
         untied = fit_observations(data.take(~is_tied), model, profile_intervals=False).keys
     except (FitError, InputError):
         return np.inf
-    mass, rows = (
-        np.average(is_tied, weights=data.weights),
-        data.take(np.linspace(0, len(data.y) - 1, _COMPARED_ROWS, dtype=int)),
-    )
+    mass = np.average(is_tied, weights=data.weights)
+    rows = data.take(np.linspace(0, len(data.y) - 1, _COMPARED_ROWS, dtype=int))
     fitted = _quantiles(model, keys, rows, response, _PROBABILITIES)
     # A quantile of the other model is that of the other rows, on whichever side of the mass it lies.
     if_above, if_below = (

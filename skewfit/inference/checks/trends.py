@@ -51,10 +51,8 @@ def _from_the_location(probabilities: Floats, fraction_below: float) -> Floats:
 
     The scale of a skewed distribution multiplies that distance, and not the distance from the median.
     """
-    left, right = (
-        probabilities / max(fraction_below, 1e-9),
-        (1 - probabilities) / max(1 - fraction_below, 1e-9),
-    )
+    left = probabilities / max(fraction_below, 1e-9)
+    right = (1 - probabilities) / max(1 - fraction_below, 1e-9)
     beyond = np.where(probabilities < fraction_below, left, right)
     return np.minimum(-normal_scores(np.minimum(beyond, 1) / 2), _LARGEST_SIZE)
 
@@ -105,10 +103,8 @@ class Trends:
         left = self.weights @ (values - curve) ** 2
         if not gained > 1e-20:
             return 1.0
-        residual_df, added_df = (
-            self.counts.sum() - self.terms(degree) - 1,
-            self.terms(degree) - self.terms(beyond),
-        )
+        residual_df = self.counts.sum() - self.terms(degree) - 1
+        added_df = self.terms(degree) - self.terms(beyond)
         return beta_cdf(float(left / (left + gained)), float(residual_df) / 2, added_df / 2)
 
     def swing(self, values: Floats, beyond: int) -> float:

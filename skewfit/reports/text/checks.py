@@ -59,10 +59,8 @@ def _fault(found: Finding) -> str:
     response, size = repr(found.response), found.size
     along = repr(found.covariate.name) if found.covariate and found.covariate.name else "the fitted location"
     if tail := found.tail:
-        side, expected = (
-            "below" if tail.probability < 0.5 else "above",
-            min(tail.probability, 1 - tail.probability),
-        )
+        side = "below" if tail.probability < 0.5 else "above"
+        expected = min(tail.probability, 1 - tail.probability)
         return (
             f"A tail of {response} is wrong: {100 * tail.observed:.2g}% of the rows lie {side} the fitted "
             f"{tail.probability:.0%} quantile, in place of {expected:.0%}."

@@ -88,11 +88,9 @@ def test_the_draws_of_a_bivariate_regression_agree_with_emcee(monkeypatch):
 
     def log_posterior(v):
         omega, rho, a, alpha, tau = natural(v)
-        z, nu, rho_ = (
-            (y - design @ v[:, :4].reshape(-1, 2, 2)) / omega[:, None],
-            1 / tau[:, None],
-            rho[:, None],
-        )
+        z = (y - design @ v[:, :4].reshape(-1, 2, 2)) / omega[:, None]
+        nu = 1 / tau[:, None]
+        rho_ = rho[:, None]
         Q = (z[..., 0] ** 2 - 2 * rho_ * z[..., 0] * z[..., 1] + z[..., 1] ** 2) / (1 - rho_**2)
         skew = special.stdtr(nu + 2, (z * alpha[:, None]).sum(axis=2) * np.sqrt((nu + 2) / (nu + Q)))
         total = (np.log(skew + 1e-300) - (nu + 2) / 2 * np.log1p(Q / nu)).sum(axis=1)
@@ -151,10 +149,8 @@ def test_units_order_and_repeats_change_no_draw(d):
     rng = np.random.default_rng(d)
     y, x, counts = oracle.draw(40, d, d=d), rng.standard_normal(40), rng.integers(1, 3, 40)
     rows, units = rng.permutation(np.arange(40).repeat(counts)), np.array([-1e-4, 1.8, 1e5])[:d]
-    first, second = (
-        bayes(y, x, weights=counts, draws=200),
-        bayes((y[rows] + 32) * units, 100 * x[rows] + 7, draws=200),
-    )
+    first = bayes(y, x, weights=counts, draws=200)
+    second = bayes((y[rows] + 32) * units, 100 * x[rows] + 7, draws=200)
     np.testing.assert_allclose(second.draws["nu"], first.draws["nu"], rtol=1e-9)
     np.testing.assert_allclose(
         second.draws.iloc[:, d : 2 * d] * 100 / units, first.draws.iloc[:, d : 2 * d], atol=1e-8

@@ -51,10 +51,8 @@ def integrated_loglik(keys, data):
         nu = min(keys["nu"], 1e9)
         return 2 * stats.t.pdf(z, nu) * stats.t.cdf(alpha * z * np.sqrt((nu + 1) / (nu + z * z)), nu + 1)
 
-    omega, alphas = (
-        np.exp(linear("scale", lambda: np.log(keys["Omega"][0][0]) / 2)),
-        linear("skew", lambda: keys["alpha"][0]),
-    )
+    omega = np.exp(linear("scale", lambda: np.log(keys["Omega"][0][0]) / 2))
+    alphas = linear("skew", lambda: keys["alpha"][0])
     ends = (data.ends - data.x @ np.array(keys["beta"])) / omega[:, None]
     terms = [
         density(a, alpha) / scale if a == b else mass(a, b, alpha)

@@ -96,14 +96,10 @@ def test_blocks_and_batches_change_nothing(monkeypatch):
 @pytest.mark.parametrize("name", ["location", "dispersion", "log_scale", "alpha"])
 def test_fixed_quantities_have_the_right_derivatives(name):
     sample, point = problem(3, 3, 0.2)
-    parametrization, vectors = (
-        parametrization_of(sample),
-        np.random.default_rng(2).standard_normal((1 if name == "log_scale" else 2, 3)),
-    )
-    quantity, at = (
-        partial(getattr(quantities, name), *vectors, parametrization),
-        parametrization_of(sample).unpack(point),
-    )
+    parametrization = parametrization_of(sample)
+    vectors = np.random.default_rng(2).standard_normal((1 if name == "log_scale" else 2, 3))
+    quantity = partial(getattr(quantities, name), *vectors, parametrization)
+    at = parametrization_of(sample).unpack(point)
     jet = parametrization.for_steps(quantity(at), at.slant(), at.tau)
     assert_matches_differences(
         lambda points: quantity(parametrization.unpack(points)).value, parametrization.move, point, jet
@@ -113,11 +109,9 @@ def test_fixed_quantities_have_the_right_derivatives(name):
 @pytest.mark.parametrize("centred", [True, False])
 def test_jones_faddy_derivatives_match_finite_differences(centred):
     sample, _ = problem(2, 1, 0.2)
-    objective, point = (
-        JonesFaddyLikelihood(
-            sample=sample, model=model_for(), observations=None, units=None, centred=centred
-        ),
-        np.array([[0.1, -0.2, 1.3, 0.7, 0.4]]),
+    objective = JonesFaddyLikelihood(
+        sample=sample, model=model_for(), observations=None, units=None, centred=centred
     )
+    point = np.array([[0.1, -0.2, 1.3, 0.7, 0.4]])
     value = lambda points: objective.value_gradient_hessian(points, ONE.repeat(5)).value  # noqa: E731
     assert_matches_differences(value, objective.move, point, objective.value_gradient_hessian(point, ONE))
