@@ -113,41 +113,37 @@ class Backtest(Result):
         is_series = found.splits.is_series and data.weights is None and data.clusters is None
         # Bonferroni's correction, so that a right model passes all the tests with probability `level`.
         fails_below = (1 - level) / (found.hits[0].size * (1 + is_series))
-        first_remedy = f"{TRY_FOLDS} " if found.splits.may_lack_an_order else ""
         for place, name in enumerate(data.names):
             for probability, hits in zip(self._forecaster.probabilities, found.hits[:, place].T, strict=True):
                 rows, observed = float(weights.sum()), float(weights @ hits)
                 effect = self._design_effect(hits, place)
                 p_rate = rate_test(observed / effect, rows / effect, probability)
                 p_runs = independence_test(hits == 1) if is_series and not (hits % 1).any() else None
-                subject = f"the forecast {100 * probability:g}% quantile of {name!r}"
-                moved = "fell below" if probability <= 0.5 else "rose above"
-                if p_rate < fails_below:
-                    seen, tail = (
-                        (observed, probability) if probability <= 0.5 else (rows - observed, 1 - probability)
-                    )
-                    text = (
-                        f"{seen:,.0f} of {rows:,.0f} rows {moved} {subject}, where {rows * tail:,.1f} were "
-                        f"expected (p = {p_rate:.2g}). {first_remedy}Look for a better model with skewfit "
-                        "report."
-                    )
-                    self._journal.warn(Caution("backtest-rate", text))
-                if has_runs := p_runs is not None and p_runs < fails_below:
-                    text = (
-                        f"The rows that {moved} {subject} come in runs (p = {p_runs:.2g}). "
-                        f"{first_remedy}{self._remedy_for_runs()}"
-                    )
-                    self._journal.warn(Caution("backtest-runs", text))
+                passed = p_rate >= fails_below and (p_runs is None or not p_runs < fails_below)
                 count = int(observed) if observed.is_integer() else observed
-                yield QuantileTest(
-                    name,
-                    probability,
-                    rows * probability,
-                    count,
-                    p_rate,
-                    p_runs,
-                    p_rate >= fails_below and not has_runs,
-                )
+                test = QuantileTest(name, probability, rows * probability, count, p_rate, p_runs, passed)
+                self._journal.warn(*self._failures(test, fails_below))
+                yield test
+
+    def _failures(self, test: QuantileTest, fails_below: float) -> Iterator[Caution]:
+        """Yield a warning for each of a quantile's p-values that is too small."""
+        rows, seen, expected, side = self._weights.sum(), test.observed, test.expected, "fell below"
+        if test.probability > 0.5:
+            seen, expected, side = rows - seen, rows - expected, "rose above"
+        beyond = f"{side} the forecast {100 * test.probability:g}% quantile of {test.response!r}"
+        first_remedy = f"{TRY_FOLDS} " if self._found.splits.may_lack_an_order else ""
+        if test.p_rate < fails_below:
+            yield Caution(
+                "backtest-rate",
+                f"{seen:,.0f} of {rows:,.0f} rows {beyond}, where {expected:,.1f} were expected "
+                f"(p = {test.p_rate:.2g}). {first_remedy}Look for a better model with skewfit report.",
+            )
+        if test.p_independence is not None and test.p_independence < fails_below:
+            yield Caution(
+                "backtest-runs",
+                f"The rows that {beyond} come in runs (p = {test.p_independence:.2g}). "
+                f"{first_remedy}{self._remedy_for_runs()}",
+            )
 
     def _design_effect(self, hits: Floats, place: int) -> float:
         """Return how many rows are worth one independent row, in counting the hits of one response."""
