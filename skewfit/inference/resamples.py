@@ -55,7 +55,8 @@ def stretch_at_an_edge(likelihood: Likelihood, found: Search, covariance: Floats
     is_steep = "skew" in keys or np.abs(keys.get("alpha", 0.0)).max() >= _STEEP_ALPHA
     if not is_steep or len(data.y) > _MOST_ROWS or size > _MOST_COEFFICIENTS:
         return np.eye(size)
-    starts, rng = likelihood.strategy.similar_starts(found.maxima), np.random.default_rng(0)
+    # One start is enough to show a spread, and takes a tenth of the time of a bootstrap's own.
+    starts, rng = Starts.resuming(found.best), np.random.default_rng(0)
     estimates = resampled_estimates(likelihood, found.maxima, starts, _REPLICATES, rng)[:, :size]
     if len(estimates) < _REPLICATES / 2:
         return np.eye(size)
