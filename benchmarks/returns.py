@@ -18,17 +18,22 @@ from processes import python, skewfit
 from speed import GLASS, WORKLOADS, show
 
 ROWS, START, EVERY = 5_000, 1_000, 20  # which make 200 refits
-# The same loop as the backtest's, with each refit started from the last.
-GARCH_LOOP = f"""
-import sys, pandas as pd
+# The same loop as the backtest's, with each refit started from the last. It prints how many rows fell below
+# the 1% quantile, and the log score. Its arguments are a file of returns, --start and --every.
+GARCH_LOOP = """
+import sys, numpy as np, pandas as pd
 from arch import arch_model
-r, last = 100 * pd.read_csv(sys.argv[1])["r"], None
-model = arch_model(r, p=1, o=1, q=1, dist="skewt")
-for end in range({START}, len(r), {EVERY}):
-    fit = model.fit(last_obs=end, disp="off", starting_values=last)
+r, start, every = pd.read_csv(sys.argv[1])["r"].to_numpy(), int(sys.argv[2]), int(sys.argv[3])
+unit = r[:start].std()
+model, last, below, scores = arch_model(r / unit, p=1, o=1, q=1, dist="skewt"), None, 0, []
+for end in range(start, len(r), every):
+    fit = model.fit(last_obs=end, disp="off", starting_values=last, show_warning=False)
     last = fit.params.to_numpy()
-    variance = fit.forecast(start=end - 1).variance[:{EVERY}]
-    print(last[0] + variance.to_numpy().ravel() ** 0.5 * model.distribution.ppf(0.01, last[-2:]))
+    errors = r[end : end + every] / unit - last[0]
+    variances = np.ravel(fit.forecast(start=end - 1).variance)[: len(errors)]
+    below += (errors < variances**0.5 * model.distribution.ppf(0.01, last[-2:])).sum()
+    scores.extend(model.distribution.loglikelihood(last[-2:], errors, variances, individual=True))
+print("RESULT", below, np.mean(scores) - np.log(unit))
 """
 # A fit as the command makes it, which then prints the CPU seconds of its checks and of everything else.
 TIMED_CHECKS = """
@@ -64,7 +69,7 @@ def speed(folder: Path) -> None:
     ours = skewfit(
         "backtest", series, "--volatility", "--start", START, "--every", EVERY, "--quantiles", 0.01, repeats=3
     ).seconds
-    theirs = python("-c", GARCH_LOOP, series, repeats=3)
+    theirs = python("-c", GARCH_LOOP, series, START, EVERY, repeats=3)
     show([f"{ROWS:,} returns", "Seconds", "Goal", "Met"], header=True)
     show(["`fit --volatility`", f"{fit:.2f}", "≤ 1", verdict(fit <= 1)])
     if theirs.output is None:
@@ -86,24 +91,33 @@ def rates(folder: Path) -> None:
     if not corpus.exists():
         print(f"\nThere are no real series in {corpus}, so their rates were not measured.")
         return
-    show(["Series", "Forecasts", "Below 1%", "Below 5%", "Failed tests"], header=True)
-    totals = np.zeros(3)
+    show(
+        ["Series", "Forecasts", "Below 5%", "Below 1%", "GARCH: below 1%", "Gain in log score", "Failed"],
+        header=True,
+    )
+    totals, gains = np.zeros(4), []
     for case in json.loads((corpus / "cases.json").read_text()):
-        column = f"diff(log({case['y'][0]}))" if case["are_prices"] else case["y"][0]
-        model = [corpus / case["file"], "--formula", f"{column} ~ 1", "--volatility"]
-        found = json.loads(skewfit("backtest", *model, "--quantiles", "0.01,0.05").output)
-        counts = np.array([found["forecasts"], *(test["observed"] for test in found["quantiles"])])
-        failed = [f"{test['probability']:.0%}" for test in found["quantiles"] if not test["passed"]]
-        show(
-            [
-                case["file"],
-                f"{counts[0]:,}",
-                *(f"{count / counts[0]:.1%}" for count in counts[1:]),
-                ", ".join(failed),
-            ]
+        values = np.loadtxt(corpus / case["file"], skiprows=1)
+        returns = np.diff(np.log(values)) if case["are_prices"] else values
+        pd.DataFrame({"r": returns}).to_csv(path := folder / "series.csv", index=False)
+        found = json.loads(skewfit("backtest", path, "--volatility", "--quantiles", "0.01,0.05").output)
+        rival = python("-c", GARCH_LOOP, path, found["settings"]["start"], found["settings"]["every"])
+        below, log_score = rival.reports[0] if rival.reports else (np.nan, np.nan)
+        # Runs of stale prices are not forecast, and the two scores are then of different rows.
+        is_comparable = found["forecasts"] == len(returns) - found["settings"]["start"]
+        gains.append(found["log_score"] - log_score if is_comparable else np.nan)
+        counts = np.array(
+            [found["forecasts"], *(test["observed"] for test in found["quantiles"][::-1]), below]
         )
+        failed = ", ".join(f"{test['probability']:.0%}" for test in found["quantiles"] if not test["passed"])
+        show([case["file"].removesuffix(".csv"), *_rates(counts), f"{gains[-1]:+.3f}", failed])
         totals += counts
-    show(["All", f"{totals[0]:,.0f}", *(f"{count / totals[0]:.2%}" for count in totals[1:]), ""])
+    show(["All", *_rates(totals), f"{np.nanmean(gains):+.3f}", ""])
+
+
+def _rates(counts: np.ndarray) -> list[str]:
+    """Return the first count, and each of the others as a percentage of it."""
+    return [f"{counts[0]:,.0f}", *(f"{count / counts[0]:.1%}" for count in counts[1:])]
 
 
 def checks(folder: Path) -> None:
