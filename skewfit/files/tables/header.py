@@ -77,7 +77,10 @@ def find_header(records: Sequence[Record], options: ReadOptions, unit: str = "li
     extra = _further_headings(body, options.na) if sample.numeric else 0
     if extra:
         lines = f"{unit}s {body[0].line} to {body[extra - 1].line}" if extra > 1 else f"{unit} {body[0].line}"
-        notes.append(f"Skipped {lines} as more of the header ({_shown(body[0])}).")
+        notes.append(
+            f"Skipped {lines} as more of the header ({_shown(body[0])}). If the names are there, give "
+            f"--skip {body[0].line - 1}."
+        )
     last, body = records[place + extra], body[extra:]
     has_row_names = _has_row_names(top, body)
     if has_row_names:
