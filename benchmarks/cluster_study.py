@@ -19,6 +19,7 @@ CASES = [
     ("mle, `--family normal`", 40, {"family": "normal"}),
     ("mle", 25, {}),
     ("mle", 10, {}),
+    ("mle, `--family normal`", 10, {"family": "normal"}),
 ]
 
 
@@ -31,7 +32,8 @@ def trial(response: str, patients: int, options: dict, seed: int) -> bool:
     fit = skewfit.fit(
         rows, formula=f"{response} ~ day + flip", draws=1000, **{"cluster": "patient"} | options
     )
-    return (fit.posterior or fit.estimates)["beta[flip]"].p_value < 0.05
+    p_value = (fit.posterior or fit.estimates)["beta[flip]"].p_value
+    return p_value is not None and p_value < 0.05
 
 
 def coin_flip_table(study: Study) -> None:

@@ -25,7 +25,7 @@ from skewfit.inference.parallel import Workers
 PARTS = {
     "real-columns": (coverage_study.real_columns_table, 200),
     "true-model": (coverage_study.true_model_table, 200),
-    "clusters": (cluster_study.coin_flip_table, 300),
+    "clusters": (cluster_study.coin_flip_table, 200),
     "posterior": (posterior_study.one_response_table, 1000),
     "several": (posterior_study.several_responses_table, 1000),
     "validation": (posterior_study.validation_table, 0),

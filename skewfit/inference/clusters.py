@@ -17,8 +17,8 @@ from skewfit.models.posterior import Posterior
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.eigen import symmetric_eigen
 
-# With fewer clusters, or their equivalent in clusters of one size, benchmarks/cluster_study.py finds a 5%
-# test to reject over 10% of the time.
+# This counts clusters of one size. benchmarks/cluster_study.py finds a 5% test to keep its size with 25, and
+# to reject up to 11% of the time with 10.
 _ENOUGH_CLUSTERS = 20
 _MOST_LEVERAGE = 0.75  # a judgement, which at most doubles a score
 _CLUSTERS_PER_TERM = 5  # a judgement of how many must differ from the rest in a dummy for its error to hold
