@@ -57,7 +57,9 @@ def _subsample(sample: Sample, size: int, extremes: Integers) -> Sample:
     """Return the extreme rows and `size` evenly spaced quantiles of the rest, with `size` in weight."""
     pooled = np.full(sample.rows, sample.rows <= max(_POOL_ROWS, 4 * size))
     # Unlike a fixed stride, the golden ratio falls in step with no period in the file.
-    pooled[(np.arange(max(_POOL_ROWS, 2 * size)) * _GOLDEN % 1 * sample.rows).astype(int)] = True
+    count = max(_POOL_ROWS, 2 * size)
+    for some in blocks(count):
+        pooled[(np.arange(*some.indices(count)) * _GOLDEN % 1 * sample.rows).astype(int)] = True
     pooled[extremes] = False
     pool = np.flatnonzero(pooled)
     keys = np.concatenate([_sort_key(sample.y[:, pool[some]]) for some in blocks(len(pool))])

@@ -79,7 +79,10 @@ class GrowingValues:
         self._accounting |= run.accounting
 
     def values(self) -> Values:
-        return Values(self._numbers.array(), self._kinds.array(), self.units, self._grouped, self._accounting)
+        kinds = self._kinds.array()
+        if len(kinds) and kinds.min() == kinds.max():
+            kinds = np.broadcast_to(kinds[0], len(kinds))  # which takes no memory
+        return Values(self._numbers.array(), kinds, self.units, self._grouped, self._accounting)
 
 
 def read_values(cells: Cells, na: Sequence[str] = ()) -> Values:
