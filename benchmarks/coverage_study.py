@@ -6,17 +6,12 @@ from pathlib import Path
 
 import numpy as np
 from export_data import EXPORTED
-from study_tools import PROBABILITIES, SHAPES, Study, percent, show
+from study_tools import PROBABILITIES, SHAPES, Study, percent, show, without_the_rows
 
 import skewfit
 
 METHODS = ("mle", "bayes")
 NEW_WARNINGS = ("check-", "ruled-out", "impossible")
-
-
-def without_the_rows(fit: object) -> dict:
-    """Return a saved fit as earlier releases wrote it, whose intervals take the model as right."""
-    return {key: value for key, value in fit.to_dict().items() if key not in ("sample", "checks")}
 
 
 def intervals(model: object) -> tuple[np.ndarray, np.ndarray, list[str]]:

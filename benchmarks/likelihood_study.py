@@ -4,7 +4,16 @@ from functools import partial
 
 import numpy as np
 from scipy import special
-from study_tools import PROBABILITIES, SHAPES, Study, percent, quantiles_covered, regression_sample, show
+from study_tools import (
+    PROBABILITIES,
+    SHAPES,
+    Study,
+    percent,
+    quantiles_covered,
+    regression_sample,
+    show,
+    without_the_rows,
+)
 
 import skewfit
 from skewfit.inference.bootstrap import bootstrap
@@ -102,7 +111,8 @@ def several_size_table(study: Study) -> None:
 def delta_method(n: int, alpha: float, nu: float, seed: int) -> list[float]:
     """Whether the intervals drew a warning, and if not whether each quantile's covers."""
     y, x, distribution = regression_sample(n, alpha, nu, seed)
-    rows = skewfit.predict(skewfit.fit(y, x, draws=0), [0.0], quantiles=PROBABILITIES, intervals=True)
+    fit = without_the_rows(skewfit.fit(y, x, draws=0))
+    rows = skewfit.predict(fit, [0.0], quantiles=PROBABILITIES, intervals=True)
     return (
         [1, *[np.nan] * len(PROBABILITIES)]
         if rows.warnings

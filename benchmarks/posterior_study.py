@@ -15,6 +15,7 @@ from study_tools import (
     quantiles_covered,
     regression_sample,
     show,
+    without_the_rows,
 )
 
 import skewfit
@@ -31,7 +32,9 @@ def covers(estimate: object, true: float) -> bool:
 def one_response(n: int, alpha: float, nu: float, seed: int) -> list[float]:
     y, x, distribution = regression_sample(n, alpha, nu, seed)
     fit = skewfit.fit(y, x, method="bayes", draws=DRAWS)
-    predicted = skewfit.predict(fit, [0.0], quantiles=PROBABILITIES, intervals=True).columns()
+    predicted = skewfit.predict(
+        without_the_rows(fit), [0.0], quantiles=PROBABILITIES, intervals=True
+    ).columns()
     within = np.ptp(distribution.cdf([predicted["quantile_0.05"][0], predicted["quantile_0.95"][0]]))
     truth = {"beta[intercept]": 0, "omega": 1, "alpha": alpha, "nu": nu}
     parameters = [covers(fit.estimates[name], true) for name, true in truth.items()]

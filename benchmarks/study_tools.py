@@ -36,6 +36,11 @@ def regression_sample(n: int, alpha: float, nu: float, seed: int) -> tuple[np.nd
     return SLOPE * x + distribution.rvs(n, rng), x, distribution
 
 
+def without_the_rows(fit: object) -> dict:
+    """Return a saved fit without the record of its rows, so that its intervals take the model as right."""
+    return {key: value for key, value in fit.to_dict().items() if key not in ("sample", "checks")}
+
+
 def quantiles_covered(predicted: dict, distribution: object) -> list[bool]:
     ends = (
         [predicted[f"quantile_{probability}_{end}"][0] for end in ("lower", "upper")]
