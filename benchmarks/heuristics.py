@@ -269,6 +269,18 @@ RULES = [
         saves_work=True,
     ),
     Rule(
+        "Skip an edge that many rows lie beyond",
+        {f"{STRATEGY}._FIRM_ALPHA": np.inf},
+        Problem("one slant", 20000, 0, d=30),
+        saves_work=True,
+        is_quick=False,
+    ),
+    Rule(
+        "Search longer where a run is stuck at alpha = 0",
+        {f"{TOGETHER}._STUCK_TAU": -1.0},
+        Problem("normal", 40, 2, family="sn", task="simulations"),
+    ),
+    Rule(
         "Carry an edge with a finite alpha too",
         {f"{STRATEGY}.softened": NOTHING},
         Problem("uniform", 8000, 76, d=2),

@@ -9,6 +9,7 @@ from unittest import mock
 
 import numpy as np
 
+import skewfit
 from skewfit.inference.fit import fit_observations, maximize
 from skewfit.inference.profile.axis import choose_axes
 from skewfit.inference.profile.solver import Profiler
@@ -43,6 +44,9 @@ ERRORS: dict[str, Callable[[np.random.Generator, tuple[int, int]], np.ndarray]] 
     "t": lambda rng, shape: rng.standard_t(3, shape),
     "cauchy": lambda rng, shape: rng.standard_cauchy(shape),
     "skew t": lambda rng, shape: _skew_t(rng, shape, 3, 4),
+    "one slant": lambda rng, shape: skewfit.distribution(
+        Omega=0.5 + 0.5 * np.eye(shape[1]), alpha=np.resize([3, -1, 2, 0.5], shape[1]), nu=5
+    ).rvs(shape[0], random_state=rng),
     "steep": lambda rng, shape: _skew_t(rng, shape, 40, 6),
     "very heavy": lambda rng, shape: _skew_t(rng, shape, 2, 0.6),
     "clusters": lambda rng, shape: rng.normal(size=shape) + 6 * (rng.random((shape[0], 1)) < 0.4),

@@ -28,6 +28,8 @@ from skewfit.search.subsample import first_stage
 _CARRY_BUDGET, _FEWEST_CARRIED = 2e10, 3
 _ROWS_PER_ALPHA = 10  # an edge also goes on with alpha* = the subsample's rows over d times this
 _SAME_DIRECTION = 0.9  # the cosine above which two slants point the same way
+# An interior maximum is firm from this alpha*, if more rows lie beyond its edge than a tilt could take in.
+_FIRM_ALPHA, _FIRM_ROWS, _FIRM_ROWS_PER_COLUMN = 10, 10, 3
 _CLEAR_ALPHA = 3  # the alpha* from which a slant's direction means something
 _NORMAL_TAU, _NORMAL_ALPHA = 0.05, 1.5  # below both, a fit is nearly normal
 _RIVAL_SKEWNESS = 0.7  # a direction with this fraction of the greatest skewness may hold the best maximum
@@ -88,7 +90,21 @@ class SkewTStrategy(FamilyStrategy[SkewTObjective]):
         objective = self.objective
         is_late = starts.on_frontier | (objective.layout.unpack(starts.points).alpha_star() > _SHARP_ALPHA)
         runs = optimize(objective, starts[~is_late], precision)
-        return runs + optimize(objective, starts[is_late], precision, runs.best_so_far(1))
+        late = starts[is_late]
+        return runs + optimize(objective, late[~self._is_crossed(late, runs)], precision, runs.best_so_far(1))
+
+    def _is_crossed(self, edges: Starts, runs: Runs) -> Mask:
+        """Return which edges can be skipped, because a steep interior maximum has many rows beyond them."""
+        objective, sample = self.objective, self.objective.sample
+        if not len(best := runs[~runs.on_frontier].winners()):
+            return np.zeros(len(edges), dtype=bool)
+        at = objective.layout.unpack(best.points)
+        slants = objective.layout.unpack(edges.points).eta @ at.factor()[0]
+        outside = np.count_nonzero(objective.depths(best.points, best.tasks) < 0)
+        is_firm = at.alpha_star()[0] > _FIRM_ALPHA and outside > _FIRM_ROWS + _FIRM_ROWS_PER_COLUMN * (
+            sample.p + sample.d
+        )
+        return is_firm & (unit_vectors(slants) @ unit_vectors(at.slant()[0]) > _SAME_DIRECTION)
 
     def improved(self, runs: Runs) -> Runs:
         """Look near the frontier of all the rows, whose hull no subsample has."""

@@ -43,9 +43,7 @@ _SCREEN_GAP, _SCREEN_GAP_PER_ROW = 3, 0.02  # how far behind the best such a rou
 _EDGE_GAP = 2  # and how far a finished one may be, for a maximum just inside it to be sought
 
 _HEAVY_TAU = 0.7  # with heavier tails, any cluster of rows can hold a maximum
-# Below both, a run is as good as at the normal distribution. tests/inference/test_bootstrap.py has such a
-# set.
-_STUCK_TAU, _STUCK_ETA = 0.01, 0.25
+_STUCK_TAU, _STUCK_ETA = 0.01, 0.25  # below both, a run is as good as at the normal distribution
 _BIMODAL = 0.68  # Sarle's coefficient is 5/9 for the uniform and the exponential, and 1 for two clusters
 
 
