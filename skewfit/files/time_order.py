@@ -152,7 +152,7 @@ def time_order(table: Table, time: Sequence[str] = (), by: Sequence[str] = ()) -
         groups = np.unique(groups * (len(labels.levels) + 1) + labels.codes, return_inverse=True)[1]
     if table.n_rows < 2:
         return TimeOrder(np.arange(table.n_rows), groups, groups)
-    chosen, notes = (_named(table, time, groups), []) if time else _detected(table, groups)
+    chosen, notes = (_named(table, time, groups), []) if time else _detected(table, groups, by)
     if chosen is None:
         order = np.argsort(groups, kind="stable")
         breaks = np.diff(groups[order]) != 0
@@ -262,11 +262,11 @@ def _refined(candidate: _Candidate, table: Table) -> _Candidate:
     return refined if refined.is_one_series else candidate
 
 
-def _detected(table: Table, groups: Integers) -> tuple[_Candidate | None, list[str]]:
+def _detected(table: Table, groups: Integers, by: Sequence[str]) -> tuple[_Candidate | None, list[str]]:
     """Return the candidate that best orders the rows, if there is any, and notes on the choice."""
     found: list[tuple[_Candidate, _Candidate | None]] = []
     unread = []
-    for name in (*table.index_names, *table.names):
+    for name in (each for each in (*table.index_names, *table.names) if each not in by):
         with suppress(InputError):  # A column that cannot be read is not in use.
             if candidates := _candidates(table, name, groups):
                 best, rival = _best_reading([_refined(each, table) for each in candidates])

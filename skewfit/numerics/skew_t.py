@@ -23,7 +23,7 @@ from skewfit.numerics.special import (
     log_gamma_ratio,
     soft_log_square,
 )
-from skewfit.numerics.wedge import ROUGH, log_wedge
+from skewfit.numerics.wedge import QUICK, ROUGH, log_wedge
 
 LARGEST_NU = 1e10  # It stands for ∞ in the tails, where it changes a log by about z⁴/4e10.
 _LARGEST_POSITION = 340.0  # The bound on asinh z, so that z² is still a float.
@@ -109,7 +109,8 @@ def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats
     # The thick tail is both symmetric tails less the thin one.
     right = np.flatnonzero(side * z > 0)
     h, nu, thin = h[right], nu[right], tail[right]
-    both = 2 * special.stdtr(nu, -h)
+    # The quick rule is for starting values, and spares them the import of SciPy.
+    both = 2 * (np.exp(log_wedge(h, 0 * h, 1 / nu, nodes)[0]) if nodes == QUICK else special.stdtr(nu, -h))
     log_both, tiny = np.log(np.maximum(both, 1e-300)), both < 1e-290
     log_both[tiny] = LOG_2 + log_wedge(h[tiny], np.zeros_like(h[tiny]), 1 / nu[tiny], nodes)[0]
     log_thin_fraction = np.minimum(thin - log_both, -LOG_2)
@@ -144,6 +145,6 @@ def quantile(
     if near is not None:
         known = np.isfinite(own := np.arcsinh(near.ravel()[rows] * secant))
         guesses[known], widths[known] = own[known], 0.01
-    x = solve_increasing(miss, guesses, widths, 1e-8 if nodes == ROUGH else 1e-12)
+    x = solve_increasing(miss, guesses, widths, {QUICK: 1e-4, ROUGH: 1e-8}.get(nodes, 1e-12))
     z[rows] = np.where(np.abs(x) < _LARGEST_POSITION - 1e-6, np.sinh(x) / secant, np.copysign(np.inf, x))
     return z.reshape(shape)

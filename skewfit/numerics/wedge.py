@@ -15,6 +15,7 @@ import numpy as np
 
 from skewfit.numerics.arrays import Floats, blocks
 from skewfit.numerics.log_t import log1p
+from skewfit.numerics.weighted import thinned
 
 # These numbers of nodes keep the error in the log below 2e-4, 3e-6, 2e-7, 1e-8 and 1e-10.
 QUICK, ROUGH, FAIR, CLOSE, FINE = 27, 41, 49, 65, 97
@@ -30,6 +31,7 @@ _RULES = {
     FINE: (8, 28, 5),
     EXACT: (32, 44, 20),
 }
+_INTERPOLATED_NODES = 2_000  # These add less error than the quick rule's own, as its test shows.
 _BLOCK_VALUES = 12_000  # A few arrays of this size fit the processor's cache.
 
 
@@ -67,7 +69,11 @@ def log_wedge(h: Floats, a: Floats, tau: Floats, nodes: int, order: int = 0) -> 
 
 
 def rough_skew_t_cdf(z: Floats, alpha: Floats | float, nu: float) -> Floats:
-    """Return the standard skew t's distribution function to 1e-4 of the smaller tail, without SciPy."""
+    """Return the standard skew t's distribution function to about 2e-4, without SciPy."""
+    if np.ndim(alpha) == 0 and z.size > 2 * _INTERPOLATED_NODES and np.isfinite(z).all():
+        # Neighbouring nodes have so few of the values between them that a straight line will do.
+        nodes = np.sort(z, axis=None)[thinned(z.size, _INTERPOLATED_NODES)]
+        return np.interp(z, nodes, rough_skew_t_cdf(nodes, alpha, nu))
     side, h = np.where(np.less(alpha, 0), -1.0, 1.0), np.abs(z).ravel()
     slopes = np.r_[np.broadcast_to(np.abs(alpha), z.shape).ravel(), np.zeros(z.size)]
     logs = log_wedge(np.r_[h, h], slopes, np.full(2 * z.size, 1 / nu), QUICK)

@@ -14,6 +14,7 @@ from skewfit.models.symmetric_fits import SymmetricFit
 from skewfit.numerics import skew_t
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Status
+from skewfit.numerics.wedge import QUICK
 from skewfit.search.optimize import Precision, optimize
 from skewfit.search.runs import Starts
 
@@ -84,7 +85,7 @@ def reshaped(objective: ScalarObjective, point: Floats, skews: Floats, tau: floa
     layout, points = objective.layout, np.tile(point, (1 + len(skews), 1))
     points[1:, layout.a], points[1:, -1] = skews, point[-1] if tau is None else tau
     sizes, nu = lengths(points[:, layout.a]), 1 / np.maximum(points[:, -1], 1e-9)
-    low, middle, high = skew_t.quantile(_QUARTILE_ODDS, sizes, nu)
+    low, middle, high = skew_t.quantile(_QUARTILE_ODDS, sizes, nu, QUICK)
     stretch = (high - low)[0] / (high - low) if layout.scale.spans_constant else np.ones(len(points))
     # A row's median is taken to be proportional to its delta = alpha / sqrt(1 + alpha²).
     alphas = layout.skew.at(points[:, layout.a], objective.sample.values[:1])
