@@ -7,16 +7,17 @@ anything. An `sh` block holds commands that need only succeed. A page's commands
 import os
 import pty
 import re
+import shlex
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import pytest
 
 from skewfit.cli import main
-from tests.conftest import ROOT
+from tests.conftest import ROOT, Stream
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -51,6 +52,19 @@ def on_a_terminal(command):
         return status, (errors.read() + printed).decode()
 
 
+def needs_a_shell(command):
+    """Return whether a command is more than one plain call of skewfit."""
+    unquoted = re.sub(r"'[^']*'", "", command)
+    return not command.startswith("skewfit ") or re.search(r"[|<>&;$*#\\]", unquoted) is not None
+
+
+def in_this_process(command):
+    """Do as `on_a_terminal` does for a plain call, without the half second that a new process takes."""
+    with redirect_stdout(Stream(terminal=True)) as out, redirect_stderr(Stream()) as errors:
+        status = main.run(shlex.split(command)[1:])
+    return status, errors.text() + out.text()
+
+
 def is_shown(shown, printed):
     """Return whether `shown` is all of `printed`, apart from spacing and whatever each `...` stands for."""
     pattern = "".join("(?:.* )?" if word == "..." else f"{re.escape(word)} " for word in shown.split())
@@ -68,7 +82,7 @@ def checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES if any(commands(page))], ids=lambda page: page.name)
 def test_commands_run_and_print_what_is_shown(checkout, page):
     for command, shown in commands(page):
-        status, printed = on_a_terminal(command)
+        status, printed = (on_a_terminal if needs_a_shell(command) else in_this_process)(command)
         assert status == 0, f"{command}\n{printed}"
         assert is_shown(shown, printed), f"{command}\n{printed}"
 

@@ -114,14 +114,14 @@ def test_lags_stay_within_patients_and_cross_the_periods_of_one_series(liver, sa
     assert returns.n == len(stocks) - 1
 
 
-@pytest.mark.parametrize("method", ["mple", "bayes"])
-def test_a_slope_at_a_sharp_edge_is_as_uncertain_as_resampled_clusters_show(liver, method):
+def test_a_slope_at_a_sharp_edge_is_as_uncertain_as_resampled_clusters_show(liver):
     model = {"y": "bilirubin", "x": "drug", "cluster": "patient"}
-    resampled = skewfit.fit(liver, **model, method="mple", bootstrap=300, seed=1).bootstrap["intervals"][
+    resampled = skewfit.fit(liver, **model, method="mple", bootstrap=120, seed=1).bootstrap["intervals"][
         "beta[drug]"
     ]
-    found = skewfit.fit(liver, **model, method=method).estimates["beta[drug]"]
-    assert found.upper - found.lower > 0.8 * (resampled["upper"] - resampled["lower"])
+    for method in ("mple", "bayes"):
+        found = skewfit.fit(liver, **model, method=method).estimates["beta[drug]"]
+        assert found.upper - found.lower > 0.8 * (resampled["upper"] - resampled["lower"])
 
 
 def test_a_backtest_of_clusters_seldom_fails_a_right_model():

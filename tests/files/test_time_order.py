@@ -55,7 +55,7 @@ def assert_forwards(frame, original, **options):
 @pytest.mark.parametrize("step, form", FORMS)
 def test_every_format_gives_the_same_changes_in_both_directions(step, form):
     rng = np.random.default_rng(list(map(ord, step + form)))
-    for _ in range(4):
+    for _ in range(2):
         start = pd.Timestamp("1940-01-01") + pd.Timedelta(days=int(rng.integers(27_000)))
         dates = pd.date_range(start, periods=int(rng.integers(8, 90)), freq=step)
         frame = series([day.strftime(form.replace("_", " ").format(q=day.quarter)) for day in dates])

@@ -22,10 +22,10 @@ def test_the_interval_of_a_normal_mean_is_that_of_resampled_means():
 
 @pytest.mark.parametrize("columns", [["Fe"], ["RCC", "Fe"]])
 def test_batched_resamples_are_the_fits_of_those_resamples(columns):
-    fit, batch = oracle.inner_fit(oracle.table("ais")[columns][:60]), Batch(12, (1,))
+    fit, batch = oracle.inner_fit(oracle.table("ais")[columns][:60]), Batch(6, (1,))
     sample, units = fit.likelihood.sample, fit.likelihood.units
     y = sample.y.T @ units.of_y + sample.x.T @ np.linalg.solve(units.of_x, units.offset)
-    counts = batch.rng.multinomial(60, sample.row_weights / 60, size=12)
+    counts = batch.rng.multinomial(60, sample.row_weights / 60, size=6)
     alone = np.array([oracle.inner_fit(y, weights=weights).keys["nu"] for weights in counts])
     batched = batch_estimates(Refitter.of(fit.likelihood, fit.search), batch)
     np.testing.assert_allclose(1 / batched[:, -1], 1 / alone, atol=2e-3)

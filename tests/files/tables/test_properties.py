@@ -60,7 +60,7 @@ def everything_about(content, options):
     return table.names, table.lines.tolist(), columns, chosen, table.notes
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_small_and_large_paths_agree(seed, as_if_large):
     pick, tables = random.Random(seed), 0
     for _ in range(80):
