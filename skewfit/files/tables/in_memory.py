@@ -281,5 +281,8 @@ def _series_of(values: Data) -> "pd.Series":
             return pd.Series(column, dtype=column.dtype if column.dtype == object else None)
     cells = values.to_numpy() if is_table(values) and hasattr(values, "to_numpy") else values
     objects = pd.Series(list(cells), dtype=object)
-    inferred = objects.infer_objects()
+    try:
+        inferred = objects.infer_objects()
+    except OverflowError:  # pandas 2 raises this for an integer beyond the range of floats
+        return objects
     return objects if inferred.dtype.kind == "f" and (inferred.abs() >= EXACT_INTEGERS).any() else inferred
