@@ -18,7 +18,7 @@ from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t, wedge
 from skewfit.numerics.arrays import Floats, Integers, Mask, blocks
 from skewfit.numerics.skew_t_table import MemberFunction, MemberTable
-from skewfit.numerics.special import LOG_2, log_sum
+from skewfit.numerics.special import LOG_2, log_expit, log_sum
 
 # Members times rows whose distances are found at once. A judgement: the temporaries then stay in the cache.
 _BLOCK_VALUES = 16_384
@@ -188,7 +188,7 @@ class SkewTEnsemble(Ensemble):
         sign = -1 if upper else 1
         if self.d == 1:
             odds = self.log_odds(points[:, :, 0])
-            return LogValues(special.log_expit(np.negative(odds, out=odds) if upper else odds, out=odds))
+            return LogValues(log_expit(np.negative(odds, out=odds) if upper else odds))
         bounds = sign * (points - self.xi[:, None]).clip(-_LARGEST_Z, _LARGEST_Z)
         values = [self._log_orthant(bounds[:, row], sign) for row in range(points.shape[1])]
         return LogValues(np.reshape(values, (-1, len(self))).T)

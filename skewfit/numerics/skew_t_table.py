@@ -46,8 +46,10 @@ class MemberTable:
     """A table of `function(z, alpha, nu)` at z = (y - xi) / omega, for members with parameters (members, 1).
 
     It holds the log odds or the log density to about 1e-5, or 5e-4 where alpha is in the thousands. A value
-    takes 20 ns, where `log_odds` takes 800 and `log_density` 90. Cells are fitted when first needed. Inside,
-    the members are the last axis, so that NumPy's loops are long and the cells in use lie side by side.
+    takes 15 ns, where `log_odds` takes 800 and `log_density` 90. Cells are fitted when first needed. Inside,
+    the members are the last axis, so that NumPy's loops are long and the cells in use lie side by side. The
+    arithmetic is in single precision, whose rounding is no larger than the table's own error, and whose log
+    and exp are three times as fast.
     """
 
     def __init__(
@@ -60,28 +62,24 @@ class MemberTable:
         self._cells_per_unit = _CELLS / 2 / np.arcsinh(_LARGEST_Z * self._secant)
         self._values_at_nodes: dict[int, Floats] = {}
         # A further cell at either end is NaN, and catches the points that are off the table.
-        self._cubics = {kind: np.empty((4, _CELLS + 2, len(xi)), kind) for kind in (np.float32, np.float64)}
-        self._is_fitted = {kind: np.zeros(_CELLS + 2, dtype=bool) for kind in self._cubics}
+        self._cubics = np.empty((4, _CELLS + 2, len(xi)), np.float32)
+        self._is_fitted = np.zeros(_CELLS + 2, dtype=bool)
 
     def __call__(self, y: Floats) -> Floats:
         """Return the function at y (members, points), or NaN where that is off the table."""
         values = np.empty(y.T.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             for some in blocks(y.shape[1], _BLOCK_VALUES // len(y)):
-                values[some] = evaluate(*self._locate(y.T[some], np.float64)[:3])
+                values[some] = evaluate(*self._locate(y.T[some])[:3])
         return values.T
 
     def average_tail(self, y: Floats, upper: bool, scale: Floats | None) -> tuple[Floats, Floats]:
-        """Return what `Ensemble.average_tail` does, from a table of log odds.
-
-        The terms are in single precision, whose rounding is below the table's own error, and whose log and
-        exp are three times as fast.
-        """
+        """Return what `Ensemble.average_tail` does, from a table of log odds."""
         tail, density = np.empty((2, y.shape[1]))
         cells_per_y = self._stretch * self._cells_per_unit
         weights = (cells_per_y / cells_per_y.max()).astype(np.float32)
         for some in blocks(y.shape[1], _BLOCK_VALUES // len(y)):
-            cubics, cell, offset, cosh = self._locate(y.T[some], np.float32)
+            cubics, cell, offset, cosh = self._locate(y.T[some])
             odds, slope = evaluate_with_slope(cubics, cell, offset)
             terms = np.exp(odds if upper else np.negative(odds, out=odds), out=odds)
             terms += 1
@@ -92,35 +90,37 @@ class MemberTable:
             density[some] = (slope if scale is None else slope / scale.T[some]) @ weights
         return tail / len(y), density * cells_per_y.max() / len(y)
 
-    def _locate(self, y: Floats, precision: type[np.floating]) -> tuple[Floats, Integers, Floats, Floats]:
+    def _locate(self, y: Floats) -> tuple[Floats, Integers, Floats, Floats]:
         """Return the arguments of `evaluate` for y (points, members), and cosh of the table's variable."""
-        sinh = np.multiply(y - self._xi if self._xi.any() else y, self._stretch, np.empty(y.shape, precision))
+        sinh = np.multiply(
+            y - self._xi if self._xi.any() else y, self._stretch, np.empty(y.shape, np.float32)
+        )
         cosh = sinh * sinh
         cosh += 1
         # NumPy's arcsinh takes three times as long, for a relative precision near 0 that is of no use here.
         position = np.abs(sinh)
         position += np.sqrt(cosh, out=cosh)
         np.copysign(np.log(position, out=position), sinh, out=position)
-        position *= self._cells_per_unit.astype(precision)
+        position *= self._cells_per_unit.astype(np.float32)
         position += _CELLS / 2 + 1
         start = np.floor(position)
         position -= start
         cell = start.astype(np.int32).clip(0, _CELLS + 1)
         first, last = cell.min(), cell.max()
-        if not self._is_fitted[precision][first : last + 1].all():
-            self._fit(range(first, last + 1), precision)
+        if not self._is_fitted[first : last + 1].all():
+            self._fit(range(first, last + 1))
         cell *= len(self._xi)
         cell += np.arange(len(self._xi), dtype=np.int32)
-        return self._cubics[precision].reshape(4, -1), cell.astype(np.intp), position, cosh
+        return self._cubics.reshape(4, -1), cell.astype(np.intp), position, cosh
 
-    def _fit(self, cells: range, precision: type[np.floating]) -> None:
+    def _fit(self, cells: range) -> None:
         """Fit every member's cubic in these cells, through the nodes at a cell's ends and one beyond each."""
-        known, cubics = self._values_at_nodes, self._cubics[precision]
+        known = self._values_at_nodes
         if new := [node for node in range(cells.start - 1, cells.stop + 2) if node not in known]:
             positions = (np.array(new) - _CELLS / 2 - 1) / self._cells_per_unit[:, None]
             z = np.sinh(positions) / self._secant[:, None]
             known.update(zip(new, self._function(z, self._alpha[:, None], self._nu[:, None]).T, strict=True))
-        for cell in (cell for cell in cells if not self._is_fitted[precision][cell]):
+        for cell in (cell for cell in cells if not self._is_fitted[cell]):
             stencil = [known[node] for node in range(cell - 1, cell + 3)]
-            cubics[:, cell] = _TO_CUBIC @ stencil if 1 <= cell <= _CELLS else np.nan
-            self._is_fitted[precision][cell] = True
+            self._cubics[:, cell] = _TO_CUBIC @ stencil if 1 <= cell <= _CELLS else np.nan
+            self._is_fitted[cell] = True
