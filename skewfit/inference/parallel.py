@@ -3,9 +3,9 @@
 import os
 import pickle
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
 from numbers import Integral
@@ -162,25 +162,42 @@ def _sent(data: bytes, client: "Client") -> "Future":
 
 
 def _on_cluster(work: bytes, parcels: Iterable[bytes], address: str) -> Generator[bytes, None, None]:
-    with _connect(address) as client:
-        from distributed import KilledWorker
-
-        try:
+    client = _connect(address)
+    try:
+        with _failures_explained(client, address):
             shared = _sent(work, client)
             sent = (parcel if len(parcel) <= _PIECE_BYTES else _sent(parcel, client) for parcel in parcels)
             futures = [client.submit(_run_on_cluster, shared, parcel, pure=False) for parcel in sent]
-            for future in futures:
-                yield _awaited(future, client)
-        except KilledWorker:
-            raise OSError(
-                f"Workers of the Dask cluster at {address!r} keep dying on one task, most likely for want of "
-                "memory. Give them more, or use --jobs."
-            ) from None
-        except (CancelledError, OSError, RuntimeError):
-            raise OSError(
-                f"Lost the Dask scheduler at {address!r}, or all its workers, before the work was done. "
-                "Check the cluster and run again, or use --jobs."
-            ) from None
+        for future in futures:
+            with _failures_explained(client, address):
+                outcome = _awaited(future, client)
+            yield outcome  # outside the block, since a task's own failure is thrown in here
+    finally:
+        # A client that is trying to reconnect can fail to close, which must not hide why the run ended.
+        with suppress(AssertionError, OSError):
+            client.close()
+
+
+@contextmanager
+def _failures_explained(client: "Client", address: str) -> Iterator[None]:
+    """Turn the errors of a failing cluster into an `OSError` with a remedy."""
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker:
+        raise OSError(
+            f"Workers of the Dask cluster at {address!r} keep dying on one task, most likely for want of "
+            "memory. Give them more, or use --jobs."
+        ) from None
+    except Exception as error:
+        # What Dask raises depends on the moment at which the connection breaks.
+        if client.status == "running" and not isinstance(error, CancelledError | OSError | RuntimeError):
+            raise
+        raise OSError(
+            f"Lost the Dask scheduler at {address!r}, or all its workers, before the work was done. "
+            "Check the cluster and run again, or use --jobs."
+        ) from None
 
 
 def _awaited(future: "Future", client: "Client") -> bytes:

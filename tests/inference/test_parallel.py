@@ -120,6 +120,25 @@ def test_a_lost_scheduler_is_explained():
         Workers(scheduler=cluster.scheduler_address).map(time.sleep, [0.1] * 100, lambda _: cluster.close())
 
 
+def test_a_client_that_fails_to_close_loses_no_result(cluster, monkeypatch):
+    import distributed
+
+    def close_badly(client):
+        close(client)
+        raise AssertionError
+
+    close = distributed.Client.close
+    with monkeypatch.context() as patch:
+        patch.setattr(distributed.Client, "close", close_badly)
+        patch.setattr(distributed.Client, "__del__", close)
+        assert Workers(scheduler=cluster.scheduler_address).map(abs, [-1]) == [1]
+
+
+def test_a_tasks_own_error_is_not_blamed_on_the_cluster(cluster, tmp_path):
+    with pytest.raises(FileNotFoundError):
+        Workers(scheduler=cluster.scheduler_address).map(os.stat, [tmp_path / "absent"])
+
+
 def test_the_command_gives_one_message_for_a_lost_scheduler(sample_data):
     with local_cluster() as cluster:
         arguments = ["fit", sample_data / "glass.csv", "-q", "--bootstrap", "50000", "--seed", "1"]
