@@ -17,7 +17,9 @@ def table(name):
 
 
 def inner_fit(*arguments, **options):
-    """What `inference` works on, behind the public result."""
+    """What `inference` works on, behind the public result. A maximum gets no posterior unless it is asked."""
+    if options.get("method") != "bayes":
+        options.setdefault("draws", 0)
     return skewfit.fit(*arguments, **options)._fit
 
 

@@ -98,10 +98,11 @@ def test_shown_output_must_match_in_whole_words_and_in_order():
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples_run(checkout, page):
+@pytest.mark.filterwarnings("error")
+def test_python_examples_run(checkout, page, capsys):
     for _, text in blocks(page, "python"):
-        done = subprocess.run([sys.executable, "-c", text], capture_output=True, text=True)
-        assert (done.returncode, done.stderr) == (0, "")
+        exec(text, {})
+        assert capsys.readouterr().err == ""
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

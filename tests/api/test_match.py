@@ -4,10 +4,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import skewfit
 from skewfit.errors import FitError, InputError
+from skewfit.numerics import skew_t, wedge
 from tests import oracle
 from tests.conftest import ROOT
 
@@ -93,7 +94,7 @@ def test_no_other_search_comes_closer(seed, bounds):
     taus = 1 / bounds.get("max_nu", 1e9), 1 / bounds.get("min_nu", 0.2)
 
     def error(v):
-        z = skewfit.distribution(alpha=np.sinh(v[0]), nu=1 / v[1]).ppf(probabilities)
+        z = skew_t.quantile(special.logit(probabilities), np.sinh(v[:1]), 1 / v[1:], wedge.EXACT)
         return np.std(given - np.polyval(np.polyfit(z, given, 1), z))
 
     options = {"method": "Nelder-Mead", "bounds": [(-9, 9), taus], "options": {"maxfev": 70}}

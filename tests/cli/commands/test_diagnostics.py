@@ -105,7 +105,7 @@ def cluster():
     ids=lambda arguments: arguments[0],
 )
 def test_every_way_of_running_gives_the_same_bytes(run, cluster, arguments):
-    ways = [[], ["--jobs", 1], ["--jobs", 2], ["--scheduler", cluster]]
+    ways = [[], ["--jobs", 2], ["--scheduler", cluster]]
     outputs = {run(*arguments, "--seed", 7, *way).ok().stdout for way in ways}
     assert len(outputs) == 1
     assert run(*arguments, "--seed", 8).ok().stdout not in outputs

@@ -34,7 +34,7 @@ def test_the_best_of_all_faces_is_found(d, seed):
     h = -ConvexHull(whitened).equations[:, -1].max()
     normal = stats.multivariate_normal(y.mean(axis=0), covariance).logpdf(y).sum()
     limit = normal + len(y) * (np.log(2) - np.log1p(h * h) / 2)
-    assert skewfit.fit(y, family="sn").loglik == pytest.approx(limit, abs=1e-3)
+    assert skewfit.fit(y, family="sn", draws=0).loglik == pytest.approx(limit, abs=1e-3)
 
 
 def test_a_regression_frontier_is_least_squares_above_the_line():

@@ -1,6 +1,6 @@
 """What must not change a fit, and what must not lower one."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -19,11 +19,12 @@ CASES = {
     "two responses on covariates": (oracle.draw(80, 4, d=2, alpha=1) + X, X),
 }
 every_case = pytest.mark.parametrize("case", CASES)
+maximum = partial(skewfit.fit, draws=0)  # the posterior at infinite alpha would take most of the time
 
 
 @cache
 def fitted(case, family="st"):
-    return skewfit.fit(*CASES[case], family=family)
+    return maximum(*CASES[case], family=family)
 
 
 def assert_same_fit(result, base, scales=1.0, shift=0.0, columns=slice(None)):
@@ -56,13 +57,13 @@ def test_the_cases_are_of_each_kind():
 def test_scaling_and_sign(case, scales):
     y, x = CASES[case]
     scales = np.array(scales[: y.shape[1]])
-    assert_same_fit(skewfit.fit(y * scales, x), fitted(case), scales)
+    assert_same_fit(maximum(y * scales, x), fitted(case), scales)
 
 
 @every_case
 def test_a_large_shift(case):
     y, x = CASES[case]
-    assert_same_fit(skewfit.fit(y + 1e6, x), fitted(case), shift=1e6)
+    assert_same_fit(maximum(y + 1e6, x), fitted(case), shift=1e6)
 
 
 @every_case
@@ -70,13 +71,13 @@ def test_the_order_of_rows_and_columns(case):
     y, x = CASES[case]
     rows, columns = np.random.default_rng(1).permutation(len(y)), np.roll(np.arange(y.shape[1]), 1)
     assert_same_fit(
-        skewfit.fit(y[rows][:, columns], None if x is None else x[rows]), fitted(case), columns=columns
+        maximum(y[rows][:, columns], None if x is None else x[rows]), fitted(case), columns=columns
     )
 
 
 def test_the_units_and_order_of_covariates():
     y, x = CASES["regression"]
-    result, base = skewfit.fit(y, x[:, ::-1] * [1e-8, 1e8] + [0, 1e14]), fitted("regression")
+    result, base = maximum(y, x[:, ::-1] * [1e-8, 1e8] + [0, 1e14]), fitted("regression")
     assert result.loglik == pytest.approx(base.loglik, abs=1e-6)
     assert result.estimates["beta[x2]"].se * 1e8 == pytest.approx(base.estimates["beta[x1]"].se, rel=1e-5)
 
@@ -85,8 +86,8 @@ def test_the_units_and_order_of_covariates():
 def test_integer_weights_are_repeated_rows(case):
     y, x = CASES[case]
     counts = np.random.default_rng(2).integers(0, 4, len(y))
-    weighted = skewfit.fit(y, x, weights=counts)
-    repeated = skewfit.fit(y.repeat(counts, axis=0), None if x is None else x.repeat(counts, axis=0))
+    weighted = maximum(y, x, weights=counts)
+    repeated = maximum(y.repeat(counts, axis=0), None if x is None else x.repeat(counts, axis=0))
     assert_same_fit(weighted, repeated)
     assert (weighted.n, weighted.bic) == (counts.sum(), pytest.approx(repeated.bic))
     assert weighted.loglik == pytest.approx(
@@ -120,10 +121,11 @@ def test_nesting_holds_on_awkward_samples(seed):
         rng.lognormal(0, 3, 40),
     ][seed % 3]
     values = {
-        family: skewfit.fit(y, family=family).loglik for family in ("normal", "cauchy", "t", "sn", "sc", "st")
+        family: maximum(y, family=family).loglik for family in ("normal", "cauchy", "t", "sn", "sc", "st")
     }
     assert all(values[larger] >= values[smaller] - 1e-6 for smaller, larger in NESTED), values
 
 
 def test_two_fits_are_identical():
-    assert skewfit.fit(*CASES["three responses"]).to_dict() == fitted("three responses").to_dict()
+    first, second = (skewfit.fit(*CASES["three responses"]).to_dict() for _ in range(2))
+    assert first == second

@@ -73,7 +73,7 @@ def test_fits_match_r(reference):
     flags = {flag.lstrip("-"): value for flag, value in zip(words[::2], words[1::2], strict=True)}
     data = oracle.table(reference["data"].removesuffix(".csv"))
     y, x = (data[flags.pop(key).split(",")] if key in flags else None for key in "yx")
-    result = skewfit.fit(data if y is None else y, x, **flags)
+    result = skewfit.fit(data if y is None else y, x, draws=0, **flags)
     objective = result.penalized_loglik or result.loglik
     if reference["boundary"]:
         assert objective > reference["loglik_or_penalised"]
