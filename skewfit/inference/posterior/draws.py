@@ -6,7 +6,7 @@ import numpy as np
 
 from skewfit.inference.posterior.coreset import with_coreset
 from skewfit.inference.posterior.hamiltonian import hamiltonian_draws
-from skewfit.inference.posterior.importance import ADAPTED_UP_TO, Mixture, importance_draws
+from skewfit.inference.posterior.importance import ADAPTED_UP_TO, Proposal, importance_draws
 from skewfit.models.posterior import Posterior
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
@@ -72,7 +72,7 @@ def _draw_once(posterior: Posterior, modes: Floats, count: int, rng: np.random.G
     return replace(found, effective=min(found.effective, 1 / bias**2))
 
 
-def _sample(posterior: Posterior, mixture: Mixture, count: int, rng: np.random.Generator) -> Draws:
+def _sample(posterior: Posterior, mixture: Proposal, count: int, rng: np.random.Generator) -> Draws:
     """Return draws by importance sampling where that works, and otherwise by Hamiltonian Monte Carlo."""
     is_nearly_normal = posterior.sample.total_weights[0] > 2 * mixture.size**2
     is_worth_trying = mixture.size <= ADAPTED_UP_TO or is_nearly_normal
@@ -81,7 +81,7 @@ def _sample(posterior: Posterior, mixture: Mixture, count: int, rng: np.random.G
     return Draws(posterior, *hamiltonian_draws(posterior, mixture, count, rng), "hamiltonian")
 
 
-def _normal_approximations(posterior: Posterior, centres: Floats) -> Mixture:
+def _normal_approximations(posterior: Posterior, centres: Floats) -> Proposal:
     """Return a mixture of Laplace's approximations at those modes that have any weight, the heaviest first.
 
     No direction gets a standard deviation above about 1, unless the rows are so many that they show it.
@@ -100,4 +100,4 @@ def _normal_approximations(posterior: Posterior, centres: Floats) -> Mixture:
     order = np.argsort(-log_masses, kind="stable")
     # The approximations are rough, so square roots give the lesser modes more than they seem to deserve.
     masses = np.exp((log_masses[order] - log_masses.max()) / 2) + 1e-6
-    return Mixture(masses / masses.sum(), centres[order], np.array(factors)[order])
+    return Proposal(masses / masses.sum(), centres[order], np.array(factors)[order])

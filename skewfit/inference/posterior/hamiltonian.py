@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skewfit.inference.posterior.importance import Mixture, resample
+from skewfit.inference.posterior.importance import Proposal, resample
 from skewfit.models.posterior import Posterior
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.eigen import symmetric_eigen
@@ -124,7 +124,7 @@ def _updated_factor(factor: Floats, positions: Floats, gradients: Floats) -> Flo
     return factor @ np.linalg.solve(half, power(half @ covariance @ half, 0.25))
 
 
-def _warm_chains(posterior: Posterior, mixture: Mixture, rng: np.random.Generator) -> _Chains:
+def _warm_chains(posterior: Posterior, mixture: Proposal, rng: np.random.Generator) -> _Chains:
     """Return chains that started near the mixture's centres, and have finished their tuning."""
     count = _CHAINS if posterior.sample.rows <= _FEW_ROWS else _CHAINS // 2
     owners = resample(mixture.proportions, count, rng)
@@ -140,7 +140,7 @@ def _warm_chains(posterior: Posterior, mixture: Mixture, rng: np.random.Generato
 
 
 def hamiltonian_draws(
-    posterior: Posterior, mixture: Mixture, count: int, rng: np.random.Generator
+    posterior: Posterior, mixture: Proposal, count: int, rng: np.random.Generator
 ) -> tuple[Floats, float]:
     """Return draws (count, size) and their effective number, which is the least of any coordinate.
 

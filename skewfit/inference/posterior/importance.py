@@ -33,8 +33,8 @@ _LEAST_PROPORTION = 0.01  # is added to each component's, so that none dies out
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """This is a mixture of multivariate t distributions over positions."""
+class Proposal:
+    """A proposal is a mixture of multivariate t distributions over positions."""
 
     proportions: Floats  # (components,)
     centres: Floats  # (components, size)
@@ -64,7 +64,7 @@ class Mixture:
         kernel = -(nu + self.size) / 2 * np.log1p(np.einsum("cnk,cnk->cn", z, z) / nu)
         return kernel + (np.log(self.proportions) - np.linalg.slogdet(self.factors)[1])[:, None]
 
-    def defensive(self) -> "Mixture":
+    def defensive(self) -> "Proposal":
         """Return the mixture with some of its mass in wider copies, and some in longer ones.
 
         A tail that the fit has missed then still gets some draws.
@@ -74,20 +74,20 @@ class Mixture:
         longer, count = self.factors @ self.factors.mT, len(self.proportions)
         longer[:, widest, widest] *= _LENGTHENING**2
         wider = (1 + _WIDENING / np.sqrt(self.size)) * self.factors
-        return Mixture(
+        return Proposal(
             np.r_[(1 - 2 * _DEFENSIVE_MASS) * self.proportions, np.full(2 * count, _DEFENSIVE_MASS / count)],
             np.tile(self.centres, (3, 1)),
             np.r_[self.factors, wider, np.linalg.cholesky(longer)],
         )
 
-    def split(self, count: int, rng: np.random.Generator) -> "Mixture":
+    def split(self, count: int, rng: np.random.Generator) -> "Proposal":
         """Return the mixture with `count` more components, all jittered so that EM can find a shape."""
         owners = np.r_[np.arange(len(self.proportions)), resample(self.proportions, count, rng)]
         factors = self.factors[owners]
         jitter = (factors @ rng.standard_normal((len(owners), self.size, 1)))[:, :, 0]
-        return Mixture(np.full(len(owners), 1 / len(owners)), self.centres[owners] + jitter / 2, factors)
+        return Proposal(np.full(len(owners), 1 / len(owners)), self.centres[owners] + jitter / 2, factors)
 
-    def refitted(self, positions: Floats, weights: Floats) -> "Mixture":
+    def refitted(self, positions: Floats, weights: Floats) -> "Proposal":
         """Return the mixture after one step of EM. A component with few draws keeps most of its old shape."""
         parts = self.log_parts(positions)
         parts = np.exp(parts - parts.max(axis=0))
@@ -101,7 +101,7 @@ class Mixture:
         scatter = _SCALE_PER_COVARIANCE * (gaps * parts[:, :, None]).mT @ gaps
         scales = trust[:, None] * scatter + (1 - trust[:, None]) * (self.factors @ self.factors.mT)
         proportions = totals[:, 0] / totals.sum() + _LEAST_PROPORTION
-        return Mixture(proportions / proportions.sum(), centres, np.linalg.cholesky(scales))
+        return Proposal(proportions / proportions.sum(), centres, np.linalg.cholesky(scales))
 
 
 def resample(weights: Floats, count: int, rng: np.random.Generator) -> Integers:
@@ -117,7 +117,7 @@ def effective_count(weights: Floats) -> float:
 
 
 def importance_draws(
-    posterior: Posterior, mixture: Mixture, count: int, rng: np.random.Generator
+    posterior: Posterior, mixture: Proposal, count: int, rng: np.random.Generator
 ) -> tuple[Floats, float] | None:
     """Return equally weighted draws (count, size) and their effective number, or None if no proposal works.
 
@@ -150,7 +150,7 @@ def importance_draws(
 
 
 def _weighted_draws(
-    posterior: Posterior, proposal: Mixture, count: int, rng: np.random.Generator
+    posterior: Posterior, proposal: Proposal, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return positions from the proposal, and the logs of their importance weights."""
     positions = proposal.draw(count, rng)
@@ -159,7 +159,7 @@ def _weighted_draws(
 
 def _extended(
     posterior: Posterior,
-    proposal: Mixture,
+    proposal: Proposal,
     positions: Floats,
     log_weights: Floats,
     count: int,

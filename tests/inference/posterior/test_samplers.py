@@ -10,7 +10,7 @@ from scipy import special, stats
 from skewfit.inference.posterior import hamiltonian
 from skewfit.inference.posterior.coreset import with_coreset
 from skewfit.inference.posterior.draws import Draws, draw
-from skewfit.inference.posterior.importance import Mixture, importance_draws
+from skewfit.inference.posterior.importance import Proposal, importance_draws
 from skewfit.models.posterior import Posterior
 from skewfit.search.sample import Sample
 
@@ -59,7 +59,7 @@ def normals(weights, centres, scales):
 def around(*centres):
     """Equal components of unit scale."""
     count, size = np.shape(centres)
-    return Mixture(np.full(count, 1 / count), np.array(centres, float), np.tile(np.eye(size), (count, 1, 1)))
+    return Proposal(np.full(count, 1 / count), np.array(centres, float), np.tile(np.eye(size), (count, 1, 1)))
 
 
 def log_gammas(positions):
