@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from skewfit.api.doubts import carried_failures
 from skewfit.api.echoed_columns import echoed
 from skewfit.api.frame_rows import FrameRows, SourceFrame
 from skewfit.api.given_model import AT_FRONTIER, GivenModel, given_model
 from skewfit.api.journal import Journal, Listener, listening
+from skewfit.api.own_scale import note_transforms
 from skewfit.api.result import Result, Rows
 from skewfit.api.tables import table_for
 from skewfit.cautions import Caution
@@ -85,6 +87,10 @@ class DistributionTable:
         is_marked = np.array(["alpha" in (model.get("boundary") or ()) for model in models])
         if (at_frontier := is_marked | ensemble.is_near_frontier).any():
             self._warn(AT_FRONTIER, self.rows[at_frontier].tolist())
+        if not self.keys.keys() - {"names"}:
+            for row, model in zip(self.rows.tolist(), models, strict=True):
+                for caution in carried_failures(model):
+                    self._warn(caution, [row])
         return GivenModel(from_model(keys[0]), many=ensemble)
 
     @property
@@ -213,6 +219,8 @@ def _distribution_table(
     journal.note(*table.notes)
     if table.has("method") and "bayes" in table.text("method"):
         journal.note(_WITHOUT_DRAWS)
+    if not fits and table.has("response"):
+        note_transforms(None, list(dict.fromkeys(filter(None, table.text("response")))), journal)
     if keys:
         journal.note(f"Flags replace {', '.join(keys)} in every row.")
     if (gaps := models.count(None)) == len(models):

@@ -12,6 +12,7 @@ from skewfit.files.formulas.formula_text import column_term
 from skewfit.files.model_files import ModelFile, SavedFit
 from skewfit.inference.misfit import are_ruled_out
 from skewfit.inference.row_record import RowRecord
+from skewfit.jsonable import Document
 from skewfit.numerics.arrays import Floats
 from skewfit.options.command_line import shell_quoted
 
@@ -31,9 +32,9 @@ def record_in(found: ModelFile) -> RowRecord | None:
     raise InputError(f"The 'sample' in {found.name} is damaged, or not of its model. Fit the data again.")
 
 
-def carried_failures(found: ModelFile) -> list[Caution]:
-    """Return a warning for each check that the model's fit failed."""
-    checks = found.result.get("checks")
+def carried_failures(result: Document) -> list[Caution]:
+    """Return a warning for each check that failed, where the `result` that holds a model is a fit."""
+    checks = result.get("checks")
     return [
         Caution(code, f"The fit failed a check. {check.get('finding')} {check.get('remedy')}")
         for check in (checks if isinstance(checks, list) else ())

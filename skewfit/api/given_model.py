@@ -172,7 +172,7 @@ def given_model(
     variation = _variation(found, is_altered, intervals, level, journal)
     if found and not is_altered:
         record = record_in(found)
-        journal.warn(*carried_failures(found))
+        journal.warn(*carried_failures(found.result))
     variation = variation and replace(variation, record=record)
     return GivenModel(distribution, regression, found.fit if found else None, variation, record)
 

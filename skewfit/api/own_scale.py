@@ -15,6 +15,8 @@ from skewfit.numerics.arrays import Floats
 from skewfit.numerics.inverse import Inverse
 
 _OPPOSITE = {"cdf": "sf", "sf": "cdf", "logcdf": "logsf", "logsf": "logcdf"}
+# Without a saved fit, only its name shows that a variable is a transform. These are the usual ones.
+_UNDOABLE = re.compile(r"(log(2|10|1p)?|sqrt)\([^()]+\)")
 
 
 @dataclass(frozen=True)
@@ -161,4 +163,9 @@ def note_transforms(fit: SavedFit | None, names: Sequence[str], journal: Journal
         journal.note(
             f"These results are of {quoted(scale.response for scale in scales)}. Add --own-scale for those "
             f"of {quoted(scale.column for scale in scales)} itself."
+        )
+    elif fit is None and (transformed := [name for name in names if _UNDOABLE.fullmatch(name)]):
+        journal.note(
+            f"These results are of {quoted(transformed)}. For those of the column itself, give the JSON or "
+            "the JSON Lines of 'skewfit fit', with --own-scale."
         )

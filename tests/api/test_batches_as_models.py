@@ -29,3 +29,12 @@ def test_a_csv_of_posteriors_says_that_it_lacks_their_draws(run, sample_data):
     assert "draws" not in run(*fit, "--method", "bayes", "-o", "fits.jsonl").ok().stderr
     assert "as known" not in run("density", "fits.jsonl", "--quantiles", 0.99).ok().stderr
     assert "draws" not in run(*fit, "-o", "fits.csv").ok().stderr
+
+
+def test_draws_from_a_batch_carry_its_failed_checks():
+    rng = np.random.default_rng(0)
+    humps = rng.normal(size=400) + np.resize([0, 8], 400)
+    table = {"y": np.r_[rng.normal(size=400), humps], "group": np.repeat(["one", "two"], 400)}
+    batch = skewfit.fit(table, y="y", by="group", family="t")
+    drawn, evaluated = skewfit.simulate(batch, n=2, seed=1), skewfit.density(batch, at=0)
+    assert "check-shape" in drawn.warning_codes and drawn.warnings == evaluated.warnings

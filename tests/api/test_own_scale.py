@@ -89,6 +89,15 @@ def test_without_the_flag_a_note_says_what_the_answer_is_of():
     assert skewfit.density(plain, at=2, own_scale=True).to_dict() == skewfit.density(plain, at=2).to_dict()
 
 
+def test_a_model_that_has_lost_its_fit_still_says_that_it_is_of_a_log(tmp_path):
+    frame = FRAME.assign(group=np.resize(["a", "b"], len(FRAME)))
+    for formula, is_log in (("log(y) ~ 1", True), ("y ~ 1", False)):
+        skewfit.fit(frame, formula=formula, by="group", family="normal").save(tmp_path / "batch.csv")
+        for model in (tmp_path / "batch.csv", skewfit.describe(fitted(formula)).to_dict()):
+            notes = " ".join(skewfit.density(model, quantiles=0.1).notes)
+            assert ("These results are of 'log(y)'" in notes) == is_log
+
+
 @pytest.mark.parametrize(
     "model, options, message",
     [

@@ -56,6 +56,9 @@ def batch_columns(records: list[Document], by: Sequence[str]) -> Columns:
             last["nu"] = float(fixed_nu)
         if "draws" in record:
             last["method"] = "bayes"  # so that a command that reads the table can say what it lacks
+        names = record.get("model", {}).get("names", ())
+        if not response and len(names) == 1 and record.get("transforms"):
+            last["response"] = names[0]  # since nothing else says that the row is of a log, for example
         trailing.append(last)
     labels = {
         column: [record["groups"][column] if len(by) > 1 else record["group"] for record in records]
