@@ -12,6 +12,7 @@ import statistics
 import subprocess
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ cat(seconds[["user.self"]] + seconds[["sys.self"]])
 
 
 def time_skewfit(name: str, x: np.ndarray) -> tuple[float, np.ndarray]:
+    import_module("scipy.special")  # which skewfit would load on first use, as R loads `sn` before its timing
     function = getattr(skewfit.distribution("st", alpha=ALPHA, nu=NU), name)
     start = time.process_time()
     values = function(x)
