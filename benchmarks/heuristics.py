@@ -212,6 +212,11 @@ RULES = [
         "Start on both edges of one response", {f"{EXPLORE}._edges_across": NOTHING}, Problem("normal", 25, 2)
     ),
     Rule(
+        "Start on the next best faces, and across each axis",
+        {f"{EXPLORE}._with_edge_runs": second_argument},
+        Problem("t", 60, 411, d=2, covariates=2),
+    ),
+    Rule(
         "Rank the faces again", {f"{EXPLORE}.rerank_faces": second_argument}, Problem("steep", 40, 132, d=5)
     ),
     Rule(
