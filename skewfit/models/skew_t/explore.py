@@ -108,7 +108,7 @@ def _explore_frontier(objective: SkewTObjective, runs: Runs) -> Runs:
     is_far_behind = not on_frontier.any() and sample.rows > _ROWS_PER_PARAMETER * objective.size
     if is_wide or is_far_behind or (count == 1 and not on_frontier[:1].any()):
         return runs
-    # Without these further starts, about one small sample in fifty missed its maximum despite the ranking.
+    # Without these further starts, 8 of 475 small samples missed their maximum despite the ranking.
     bounds = [_edges_across(fit, own)[:count] for fit, own in zip(fits, axes, strict=True)]
     return rerank_faces(objective, _with_edge_runs(objective, runs, bounds + [each[1:] for each in faces]))
 
