@@ -1,4 +1,4 @@
-"""Time the fits of mixtures, each in a process of its own. Prints a table of docs/mixtures.md.
+"""Time the fits of mixtures, each in a process of its own. Prints a table of docs/benchmarks.md.
 
     python benchmarks/mixture_speed.py
 

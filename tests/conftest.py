@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import json
 import sys
@@ -11,6 +12,10 @@ import pytest
 from skewfit.cli import main
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every search for cycles would go through all the tests and libraries again
 
 
 @pytest.fixture(scope="session")

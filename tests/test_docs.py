@@ -12,7 +12,9 @@ import subprocess
 import sys
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout, suppress
+from itertools import groupby
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -52,17 +54,26 @@ def on_a_terminal(command):
         return status, (errors.read() + printed).decode()
 
 
-def needs_a_shell(command):
-    """Return whether a command is more than one plain call of skewfit."""
-    unquoted = re.sub(r"'[^']*'", "", command)
-    return not command.startswith("skewfit ") or re.search(r"[|<>&;$*#\\]", unquoted) is not None
+def pipeline(command):
+    """Return the words of each stage of a plain pipeline of printf and skewfit, or None if it is more."""
+    if re.search(r"[<>&;$*#\\]", re.sub(r"'[^']*'", "", command)):
+        return None
+    stages = [list(words) for is_bar, words in groupby(shlex.split(command), "|".__eq__) if not is_bar]
+    return stages if all(words[0] in ("printf", "skewfit") for words in stages) else None
 
 
-def in_this_process(command):
-    """Do as `on_a_terminal` does for a plain call, without the half second that a new process takes."""
-    with redirect_stdout(Stream(terminal=True)) as out, redirect_stderr(Stream()) as errors:
-        status = main.run(shlex.split(command)[1:])
-    return status, errors.text() + out.text()
+def in_this_process(stages):
+    """Do as `on_a_terminal` does for a pipeline, without the half second that each new process takes."""
+    piped, errors, statuses = b"", Stream(), [0]
+    for words in stages:
+        if words[0] == "printf":
+            piped = subprocess.run(words, capture_output=True, check=True).stdout
+            continue
+        out = Stream(terminal=words is stages[-1])
+        with mock.patch("sys.stdin", Stream(piped)), redirect_stdout(out), redirect_stderr(errors):
+            statuses.append(main.run(words[1:]))
+        piped = out.buffer.getvalue()
+    return max(statuses), errors.text() + piped.decode()
 
 
 def is_shown(shown, printed):
@@ -82,7 +93,8 @@ def checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES if any(commands(page))], ids=lambda page: page.name)
 def test_commands_run_and_print_what_is_shown(checkout, page):
     for command, shown in commands(page):
-        status, printed = (on_a_terminal if needs_a_shell(command) else in_this_process)(command)
+        stages = pipeline(command)
+        status, printed = in_this_process(stages) if stages else on_a_terminal(command)
         assert status == 0, f"{command}\n{printed}"
         assert is_shown(shown, printed), f"{command}\n{printed}"
 

@@ -74,12 +74,10 @@ def test_python_gives_what_the_shell_does(run, command, source, options):
 
     result.save("python.json")
     assert Path("python.json").read_text() == text
-    run(*words, "-o", "shell.csv").ok()
+    shown = run(*words, "-o", "shell.csv", terminal=True).ok().stdout
     written, table = pd.read_csv("shell.csv"), result.table()
     assert list(written) == list(table)
     numeric = list(table.select_dtypes("number"))
     pd.testing.assert_frame_equal(written[numeric], table[numeric], check_dtype=False, rtol=1e-12, atol=0)
-    assert (
-        run(*words, "-o", "shell.json", terminal=True).stdout.splitlines()[:3] == str(result).splitlines()[:3]
-    )
+    assert shown.splitlines()[:3] == str(result).splitlines()[:3]
     assert result.plot().axes and result._repr_html_().startswith("<")

@@ -85,11 +85,17 @@ def test_density_integrates_to_one(dist):
     )
 
 
+@cache
+def draws_of(dist, seed, method):
+    """These are slow for some families, so the tests of the samplers share them."""
+    return dist.rvs(N, seed, method).reshape(N, dist.d)
+
+
 def test_each_sampler_agrees_with_the_distribution_function(dist):
     probes = dist.rvs(1 if dist.d > 1 else 12, 99).reshape(-1, dist.d)
     below, above = dist.cdf(probes).ravel(), dist.sf(probes).ravel()
     for seed, method in enumerate(dist.sampling_methods):
-        draws = dist.rvs(N, seed, method).reshape(N, 1, dist.d)
+        draws = draws_of(dist, seed, method)[:, None]
         for found, p in (((draws <= probes).all(axis=2), below), ((draws > probes).all(axis=2), above)):
             assert (np.abs(found.mean(axis=0) - p) <= 4.5 * np.sqrt(p * (1 - p) / N) + 1 / N).all(), method
 
@@ -100,7 +106,7 @@ def test_each_sampler_agrees_with_the_moments(dist):
         return
     sd = np.atleast_1d(dist.std())
     for seed, method in enumerate(dist.sampling_methods):
-        z = (dist.rvs(N, seed, method).reshape(N, dist.d) - dist.mean()) / sd
+        z = (draws_of(dist, seed, method) - dist.mean()) / sd
         checks = [(z, 0), (z[:, :, None] * z[:, None, :], dist.cov() / np.outer(sd, sd))]
         if min(dist.tail_indices) > 8:
             checks += [(z**3, dist.skewness()), (z**4, dist.kurtosis() + 3)]
