@@ -18,7 +18,7 @@ from skewfit.errors import FitError, InputError, plural
 from skewfit.inference.backtest.refits import Forecast, Forecaster, Refit
 from skewfit.inference.parallel import Workers, counting
 from skewfit.models.model import Model
-from skewfit.numerics.arrays import Integers
+from skewfit.numerics.arrays import Integers, blocks
 from skewfit.options import Options, check_options
 
 _DEFAULT_QUANTILES = (0.01, 0.05, 0.95, 0.99)
@@ -162,11 +162,11 @@ def _outcomes(
     outcomes = list[tuple[Integers, Forecast | str]]()
     size = _PARCEL if splits.is_chained and forecaster.model.method != "bayes" else 1
     with journal.progress(len(splits.each), "Refits") as advance:
-        for first in range(0, len(splits.each), _PREPARED_AT_ONCE):
-            prepared = [splits.refit(split) for split in splits.each[first : first + _PREPARED_AT_ONCE]]
+        for some in blocks(len(splits.each), _PREPARED_AT_ONCE):
+            prepared = [splits.refit(split) for split in splits.each[some]]
             refits = [refit for _, refit in prepared if isinstance(refit, Refit)]
             advance(len(prepared) - len(refits))
-            parcels = [refits[start : start + size] for start in range(0, len(refits), size)]
+            parcels = [refits[block] for block in blocks(len(refits), size)]
             found = (
                 each
                 for parcel in workers.map(forecaster, parcels, counting(advance, map(len, parcels)))

@@ -88,7 +88,7 @@ class Backtest(Result):
         super().__init__(journal)
         self._found, self._forecaster, dataset = found, forecaster, found.splits.dataset
         self._data = data = dataset.observations.take(found.rows)
-        self._weights = np.ones(len(data.y)) if data.weights is None else data.weights
+        self._weights = data.row_weights
         fit = SavedFit({"options": {"formula": dataset.selection.formula}, "transforms": dataset.transforms})
         self._scales = own_scales(fit, data.names)
         self._scores = found.columns["logpdf"].copy()

@@ -32,15 +32,19 @@ def record_in(found: ModelFile) -> RowRecord | None:
     raise InputError(f"The 'sample' in {found.name} is damaged, or not of its model. Fit the data again.")
 
 
-def carried_failures(result: Document) -> list[Caution]:
-    """Return a warning for each check that failed, where the `result` that holds a model is a fit."""
+def failed_checks(result: Document) -> list[Document]:
+    """Return the checks that failed, where the `result` that holds a model is a fit."""
     checks = result.get("checks")
+    listed = checks if isinstance(checks, list) else ()
+    return [check for check in listed if isinstance(check, dict) and check.get("status") == "failed"]
+
+
+def carried_failures(result: Document) -> list[Caution]:
+    """Return a warning for each of the `failed_checks`."""
     return [
         Caution(code, f"The fit failed a check. {check.get('finding')} {check.get('remedy')}")
-        for check in (checks if isinstance(checks, list) else ())
-        if isinstance(check, dict)
-        and check.get("status") == "failed"
-        and (code := f"check-{check.get('name')}") in CODES
+        for check in failed_checks(result)
+        if (code := f"check-{check.get('name')}") in CODES
     ]
 
 

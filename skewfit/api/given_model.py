@@ -19,6 +19,7 @@ from skewfit.distributions.registry import load_model
 from skewfit.distributions.regression import Regression
 from skewfit.errors import InputError
 from skewfit.files.distribution_tables import Records, read_models
+from skewfit.files.formulas.syntax import looks_back
 from skewfit.files.model_files import ModelFile, SavedFit, TableFile, model_in, with_keys
 from skewfit.inference.row_record import RowRecord
 from skewfit.jsonable import Document
@@ -89,6 +90,11 @@ class GivenModel:
     def names(self) -> Sequence[str]:
         """The names of the variables, as the answers have them."""
         return self.own.names if self.own else self.distribution.names
+
+    @property
+    def has_lagged_terms(self) -> bool:
+        """Whether any term of the fit's location, scale or skew uses earlier rows."""
+        return looks_back(f"{self.saved('design')} {self.saved('part_designs')}")
 
     def responses_named(self, names: Sequence[str]) -> list[str]:
         """Return the responses that some `names` mean. A transformed one also goes by its column's name."""

@@ -178,7 +178,7 @@ def _recorded(model: GivenModel, option: str) -> tuple[str, ...]:
 def _groups(model: GivenModel, table: Table) -> tuple[str, ...]:
     """Return the columns of the fit's --by and --cluster within whose groups the table's lags must stay."""
     by, cluster = tuple(filter(table.has, _recorded(model, "by"))), model.saved("options").get("cluster")
-    has_lags = looks_back(f"{model.saved('design')} {model.saved('part_designs')} {model.distribution.names}")
+    has_lags = model.has_lagged_terms or looks_back(str(model.distribution.names))
     return series_columns(table, _recorded(model, "time"), by, cluster if has_lags else None)
 
 

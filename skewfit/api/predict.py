@@ -24,7 +24,6 @@ from skewfit.distributions.regression_ensemble import RegressionEnsemble
 from skewfit.errors import InputError, quoted
 from skewfit.files.csv_out import Columns, beside, columns_of
 from skewfit.files.distribution_tables import Records, read_models
-from skewfit.files.formulas.syntax import looks_back
 from skewfit.files.model_files import SavedFit, claims_to_be_a_fit
 from skewfit.files.saved_fits import saved_options
 from skewfit.files.tables.options import ReadOptions
@@ -34,7 +33,7 @@ from skewfit.inference.membership import membership_columns
 from skewfit.inference.misfit import sample_quantiles
 from skewfit.inference.prediction import Predictor
 from skewfit.models.observations import stand_ins
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, blocks
 from skewfit.options import MODEL_KEYS, Options, check_options
 
 if TYPE_CHECKING:
@@ -336,7 +335,7 @@ class _Prediction:
         extra = set(predictor.probabilities) - set(self.probabilities)
         unasked = tuple(f"quantile_{probability}{mark}" for probability in extra for mark in "[_")
         size = rows_per_block(len(predictor.names), self.what, predictor.variation)
-        for block in (slice(start, start + size) for start in range(0, len(rows.x), size)):
+        for block in blocks(len(rows.x), size):
             found = _summaries(predictor, self.given, rows.x[block], self.journal)
             columns = {
                 key: column
@@ -376,7 +375,7 @@ class _Prediction:
         from skewfit.reports.figures.predict import prediction_figure
 
         predictor, used = self.predictor, {name: self.rows.inputs[name] for name in self.rows.used}
-        if looks_back(f"{self.given.saved('design')} {self.given.saved('part_designs')}"):
+        if self.given.has_lagged_terms:
             used = {}  # a row's own value of such a column is not its covariate
         level = predictor.variation.level if predictor.variation and predictor.intervals else None
         return prediction_figure(result.columns(), predictor.names, self.probabilities, used, level)

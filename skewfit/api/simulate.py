@@ -19,7 +19,6 @@ from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSou
 from skewfit.cautions import Caution
 from skewfit.errors import InputError, plural
 from skewfit.files.csv_out import Columns, beside
-from skewfit.files.formulas.syntax import looks_back
 from skewfit.files.tables.options import ReadOptions
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.options import Options, check_options
@@ -138,7 +137,7 @@ def simulate(
             path_or_table = data.path if isinstance(data, IfNeeded) else data
             rows = table_for_fit(path_or_table, source.fit, options.fill(ReadOptions), journal)
             x, used = covariates(source, rows, journal)
-            if looks_back(f"{source.saved('design')} {source.saved('part_designs')}"):
+            if source.has_lagged_terms:
                 journal.note(
                     "Each draw is one step on from the table's own earlier rows. They are not a path."
                 )

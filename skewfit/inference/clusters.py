@@ -14,7 +14,7 @@ from skewfit.inference.estimates import critical_value
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.observations import Observations
 from skewfit.models.posterior import Posterior
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.eigen import symmetric_eigen
 
 # This counts clusters of one size. benchmarks/cluster_study.py finds a 5% test to keep its size with 25, and
@@ -30,6 +30,11 @@ _MOST_DRAWS, _DRAWS_PER_PARAMETER, _MOST_ROW_TERMS = 1_000, 20, 2e8
 def degrees_of_freedom(data: Observations) -> float:
     """Return those of the t that intervals and tests use. Without clusters they are infinite."""
     return np.inf if data.clusters is None else int(np.count_nonzero(_sizes(data))) - 1
+
+
+def widening_for_few(data: Observations, level: float) -> float:
+    """Return how many times as wide the clusters' t interval is as a normal one, at this `level`."""
+    return critical_value(level, degrees_of_freedom(data)) / critical_value(level)
 
 
 def _sizes(data: Observations) -> Floats:
@@ -82,9 +87,7 @@ def rows_in_order(likelihood: Likelihood) -> tuple[Floats, Floats]:
     """Return a `Sample`'s values (columns, rows) and weights in the rows' own order, with none merged."""
     data = likelihood.observations
     responses = data.y if data.bounds is None else data.bounds
-    return likelihood.standardized(responses[None])[0][0], np.ones(
-        len(data.y)
-    ) if data.weights is None else data.weights
+    return likelihood.standardized(responses[None])[0][0], data.row_weights
 
 
 def sandwich_factor(likelihood: Likelihood, point: Floats, factor: Floats) -> Floats:
@@ -152,8 +155,7 @@ def rescaled_draws(likelihood: Likelihood, posterior: Posterior, positions: Floa
     to_slopes = np.linalg.pinv(whitened[used] - whitened[used].mean(axis=0))
     posterior = posterior.on(replace(likelihood.sample, values=values[None], weights=None))
     influences = np.zeros((data.clusters.max() + 1, size))
-    step = max(1, _VALUES_AT_ONCE // (len(used) * size))
-    for rows in (slice(start, start + step) for start in range(0, len(weights), step)):
+    for rows in blocks(len(weights), _VALUES_AT_ONCE // (len(used) * size)):
         with np.errstate(all="ignore"):
             terms = np.where(weights[rows] > 0, posterior.row_terms(positions[used], rows, None)[0], 0.0)
         np.add.at(influences, data.clusters[rows], (to_slopes @ terms * weights[rows]).T)
@@ -161,6 +163,6 @@ def rescaled_draws(likelihood: Likelihood, posterior: Posterior, positions: Floa
     influences -= influences.mean(axis=0)
 
     ratios, axes = symmetric_eigen(influences.T @ influences * _correction(data))
-    for_few = critical_value(level, degrees_of_freedom(data)) / critical_value(level)
+    for_few = widening_for_few(data, level)
     stretch = (axes * np.maximum(for_few * np.sqrt(np.maximum(ratios, 0)), 1)) @ axes.T
     return centre + whitened @ stretch @ factor.T

@@ -9,6 +9,7 @@ import numpy as np
 from skewfit.errors import InputError
 from skewfit.jsonable import Document
 from skewfit.models.core import Parameter
+from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.p_values import beta_cdf
 
@@ -131,8 +132,6 @@ def saved_estimates(estimates: dict[str, Estimate], moments: dict[str, Estimate]
 def critical_value(level: float, df: float = math.inf) -> float:
     """Return the half-width of the central interval of a standard normal, or of a t for a finite `df`."""
     if df < math.inf:
-        from scipy import special
-
         return float(special.stdtrit(df, (1 + level) / 2))
     return NormalDist().inv_cdf((1 + level) / 2)
 

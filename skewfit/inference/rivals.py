@@ -28,7 +28,7 @@ def slope_warnings(model: Model, likelihood: Likelihood, keys: Keys, maxima: Run
         return []
     if len(data.y) > (most := _SAMPLED_ROWS if data.is_plain else _SAMPLED_ROWS_IF_VARYING):
         data = data.take(np.random.default_rng(0).integers(len(data.y), size=most))
-    beta, weights = coefficients(keys), np.ones(len(data.y)) if data.weights is None else data.weights
+    beta, weights = coefficients(keys), data.row_weights
     if not weights.any():
         return []
     distances, scales = _distances_and_scales(model, keys, data, weights)

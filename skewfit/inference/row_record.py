@@ -162,7 +162,7 @@ def _ordered(ends: Floats, data: Observations, smallest: float) -> OrderedRows:
     if data.clusters is None:
         return rows
     # The rows of a cluster tend to lie on the same side of a quantile, and so count for fewer.
-    weights, probabilities = np.ones(len(data.y)) if data.weights is None else data.weights, [0.05, 0.5, 0.95]
+    weights, probabilities = data.row_weights, [0.05, 0.5, 0.95]
     effects = [
         design_effect(1.0 * (ends[-1] <= cut), weights, data.clusters)
         for cut in rows.quantile(np.array(probabilities), True)

@@ -67,6 +67,11 @@ class Observations:
         return self.terms != (INTERCEPT,)
 
     @property
+    def row_weights(self) -> Floats:
+        """The weight (n,) of each row, which is 1 where none were given."""
+        return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    @property
     def total_weight(self) -> float:
         return float(len(self.y) if self.weights is None else self.weights.sum())
 

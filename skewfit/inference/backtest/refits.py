@@ -16,6 +16,7 @@ from skewfit.inference.sampling import Sampling
 from skewfit.inference.variation import Variation
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Keys, Model, coefficients
+from skewfit.models.names import per_response
 from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.newton import Status
@@ -105,10 +106,9 @@ class Forecaster:
         )
         x = np.concatenate([data.x, *(data.parts[name].x for name in parts)], axis=1)
         columns = predictor.summaries(x)
-        suffixes = [f"[{name}]" if len(data.names) > 1 else "" for name in data.names]
         if data.bounds is None:
             quantiles = np.array(
-                [[columns[f"quantile_{p}{suffix}"] for suffix in suffixes] for p in self.probabilities]
+                [[columns[key] for key in per_response(f"quantile_{p}", data)] for p in self.probabilities]
             ).T
             return Forecast(
                 columns | predictor.scores(x, data.y, ["logpdf"])[0],

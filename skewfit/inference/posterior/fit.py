@@ -7,8 +7,8 @@ import numpy as np
 from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import FitError
-from skewfit.inference.clusters import degrees_of_freedom, rescaled_draws
-from skewfit.inference.estimates import Estimate, critical_value, saved_estimates
+from skewfit.inference.clusters import rescaled_draws, widening_for_few
+from skewfit.inference.estimates import Estimate, saved_estimates
 from skewfit.inference.posterior.draws import Draws, draw
 from skewfit.inference.resamples import stretch_at_an_edge
 from skewfit.inference.sampling import DEFAULT_DRAWS, Sampling
@@ -71,7 +71,7 @@ def fit_posterior(observations: Observations, model: Model, level: float, sampli
     if observations.clusters is not None and observations.is_regression:
         beta = values[:, : likelihood.units.offset.size]
         # The draws already have the width of Student's t for so many clusters, and the replicates do not.
-        for_few = critical_value(level, degrees_of_freedom(observations)) / critical_value(level)
+        for_few = widening_for_few(observations, level)
         stretch = stretch_at_an_edge(likelihood, found, np.atleast_2d(np.cov(beta.T)) / for_few**2)
         beta[:] = (centre := np.median(beta, axis=0)) + (beta - centre) @ stretch.T
     estimates = {

@@ -124,7 +124,7 @@ def _orthonormal(data: Observations, name: str, start: int) -> tuple[Basis, Floa
     part = data.parts.get(name)
     if part is None or part.terms == (INTERCEPT,):
         return Basis(np.eye(1), np.ones(1), True, None), np.empty((0, len(data.y)))
-    weights = np.ones(len(data.y)) if data.weights is None else data.weights
+    weights = data.row_weights
     fractions, has_intercept = weights / weights.sum(), part.terms[0] == INTERCEPT
     centres = fractions @ part.x if has_intercept else np.zeros(len(part.terms))
     centres[0] = 0.0

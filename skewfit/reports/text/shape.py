@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from skewfit.errors import plural
 from skewfit.jsonable import Document
 from skewfit.reports.text.layout import listed
 
@@ -31,8 +32,7 @@ def shape_in_words(saved: Document, errors: "Distribution | None") -> list[str]:
     names, sentences = saved["model"]["names"], []
     if count := len(saved["model"].get("components", ())):
         sentences.append(
-            f"The model is a mixture of {count} component{'s' if count > 1 else ''}. This is the shape of "
-            "the whole."
+            f"The model is a mixture of {plural(count, 'component')}. This is the shape of the whole."
         )
     if transforms := saved.get("transforms"):
         columns = listed(dict.fromkeys(each["column"] for each in transforms.values()))
