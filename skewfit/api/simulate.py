@@ -212,7 +212,7 @@ class _Draws:
                 block = regression.draw(x[rows], rng, self.method)
             if given.own:
                 block = given.own.from_model(block)
-            elif not self.are_errors and len(block):
+            elif given.record and not self.are_errors and len(block):
                 lowest = np.quantile(
                     np.where(np.isnan(block), np.inf, block), 0.01, axis=0, method="higher", keepdims=True
                 )

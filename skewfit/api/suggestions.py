@@ -55,16 +55,16 @@ class _Trial:
     """A fit with its checks."""
 
     fitted: FitResult
-    checks: list[Check]
+    examination: Examination
 
     @classmethod
     def of(cls, fitted: FitResult) -> "_Trial":
         dataset, job = fitted._with_data
-        return cls(fitted, Examination(job.model, fitted.model, dataset, job.seed).checks)
+        return cls(fitted, Examination(job.model, fitted.model, dataset, job.seed))
 
     @property
     def failed(self) -> list[Check]:
-        return [check for check in self.checks if check.status == "failed"]
+        return [check for check in self.examination.checks if check.status == "failed"]
 
     @property
     def severity(self) -> float:
@@ -78,7 +78,7 @@ class _Trial:
         data, scales = dataset.observations, own_scales(saved, dataset.observations.names)
         if len(scales) + sum(is_column(saved, name) for name in data.names) < len(data.names):
             return None
-        weights = data.is_exact * (1.0 if data.weights is None else data.weights)
+        weights = data.is_exact * data.row_weights
         jacobians = (
             weights @ scale.inverse.log_slope(dataset.kept.bounds(scale.column)[:, 0]) for scale in scales
         )
@@ -138,16 +138,17 @@ def suggestions_for(fitted: FitResult) -> list[Suggestion]:
         has_new_doubts = bool(trial.warnings_beyond(fitted))
         return round(trial.severity, 1), is_clearly_worse, has_new_doubts, len(trial.fitted.estimates)
 
-    best_of_each = {tried[0].purpose: tried for tried in sorted(helping, key=rank)[::-1]}
-    ranked = [tried for tried in sorted(helping, key=rank) if tried is best_of_each[tried[0].purpose]]
-    return [_suggestion(*tried, fitted) for tried in ranked[:_MOST_LISTED]]
+    best_of_each: dict[str, tuple[Cure, _Trial, float | None]] = {}
+    for tried in sorted(helping, key=rank):
+        best_of_each.setdefault(tried[0].purpose, tried)
+    return [_suggestion(*tried, fitted) for tried in islice(best_of_each.values(), _MOST_LISTED)]
 
 
 def _trials(original: _Trial) -> Iterator[tuple[Cure, _Trial]]:
     """Yield the likeliest cures that can be fitted, taking the failed checks in turn."""
     fitted = original.fitted
     dataset, job = fitted._with_data
-    is_in_time = Examination(job.model, fitted.model, dataset, job.seed).order is not None
+    is_in_time = original.examination.order is not None
     cures = Cures(job.model, fitted.model, dataset, is_in_time, explores=True)
     in_turn = chain.from_iterable(zip_longest(*map(cures.of, original.failed)))
     distinct = {cure.flags: cure for cure in in_turn if cure}
@@ -173,7 +174,7 @@ def _suggestion(cure: Cure, trial: _Trial, gain: float | None, original: FitResu
     if new := trial.warnings_beyond(original):
         outcome += f" It has the warning{'s' if len(new) > 1 else ''} {listed(new)}."
     saved["options"]["draws"] = None if "components" in cure.changes else job.draws
-    args = report_arguments(saved, job.seed)
+    args = command_arguments("report", report_options(saved, job.seed))
     if job.group:
         args = command_arguments("report", {"data": "FIT", **cure.changes}, with_defaults=True)
     return Suggestion(args, verdict(saved)["status"], f"{cure.purpose}. {outcome}")
@@ -192,8 +193,3 @@ def report_options(saved: Document, seed: int) -> Document:
         del options["method"]  # a mixture has only one
     path = saved["data"]["path"]
     return options | {"data": "DATA" if path in (None, STANDARD_INPUT) else path}
-
-
-def report_arguments(saved: Document, seed: int) -> list[str]:
-    """Return the arguments of `skewfit` for `report_options`."""
-    return command_arguments("report", report_options(saved, seed))
