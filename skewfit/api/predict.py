@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Never
 
@@ -10,12 +10,12 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.api.doubts import remarks_on_shortfalls, warn_if_impossible, warn_if_ruled_out
-from skewfit.api.echoed_columns import echoed
-from skewfit.api.frame_rows import FrameRows, SourceFrame
+from skewfit.api.frame_rows import FrameRows
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.job import Fitted, job_for
 from skewfit.api.journal import Journal, Listener, listening
-from skewfit.api.model_tables import covariates, next_covariates, response_bounds, responses, table_for_fit
+from skewfit.api.model_tables import next_covariates, table_for_fit
+from skewfit.api.new_rows import NewRows, without_table
 from skewfit.api.own_scale import OwnScale, is_column, own_scales, saved_transform, way_back
 from skewfit.api.result import Rows
 from skewfit.api.types import Assignments, ModelSource, Names, Numbers, TableSource
@@ -32,7 +32,6 @@ from skewfit.inference.evaluation import check_functions, rows_per_block
 from skewfit.inference.membership import membership_columns
 from skewfit.inference.misfit import sample_quantiles
 from skewfit.inference.prediction import Predictor
-from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats, blocks
 from skewfit.options import MODEL_KEYS, Options, check_options
 
@@ -172,11 +171,11 @@ def _prediction(model: object, options: Options, journal: Journal, tables: dict[
     else:
         table = None
     if table is None:
-        rows = _without_table(given, functions)
+        rows = without_table(given, functions)
     elif options["next"]:
-        rows = _NewRows(*next_covariates(given, table, journal))
+        rows = NewRows(*next_covariates(given, table, journal))
     else:
-        rows = _NewRows.of(table, given, bool(functions), journal)
+        rows = NewRows.of(table, given, bool(functions), journal)
     _note_limits(given, rows, journal)
     scales = _own_scales(given, journal)
     if options["shortfall"] and scales:
@@ -237,73 +236,7 @@ def _no_figure(_: Rows) -> "Figure":
     )
 
 
-@dataclass(frozen=True)
-class _NewRows:
-    """The rows to predict for.
-
-    Attributes
-    ----------
-    x
-        The covariates, (rows, terms), with NaN where one is missing.
-    inputs, used, frame
-        The table's columns, the names of those that gave the covariates, and any data frame behind them.
-    y, bounds
-        Where they are needed, the responses (rows, d), and their bounds (rows, 2) if any is censored.
-    """
-
-    x: Floats
-    inputs: Columns = field(default_factory=dict)
-    used: tuple[str, ...] = ()
-    frame: SourceFrame | None = None
-    y: Floats | None = None
-    bounds: Floats | None = None
-
-    @classmethod
-    def of(cls, table: Table, given: GivenModel, is_scored: bool, journal: Journal) -> "_NewRows":
-        """Return the model's covariates in a table, and its responses too if the rows are to be scored."""
-        x, used = covariates(given, table, journal) if given.regression else (np.ones((table.n_rows, 1)), ())
-        y, bounds = None, response_bounds(given, table, journal) if is_scored else None
-        is_mixture = isinstance(given.distribution, Mixture)
-        if bounds is not None:
-            y = stand_ins(bounds)[:, None]
-        elif is_scored:
-            y = responses(given, table, journal, by_name=bool(given.regression))
-        elif is_mixture:
-            y = _responses_if_any(given, table, journal)
-        if not given.regression:
-            same = "location, mean and quantiles" if is_mixture else "prediction"
-            journal.note(*table.notes, f"The model has no covariates, so every row gets the same {same}.")
-        inputs = echoed(table, table.names)
-        return cls(x, inputs, used, SourceFrame.of(table, inputs), y, bounds)
-
-
-def _responses_if_any(given: GivenModel, table: Table, journal: Journal) -> Floats | None:
-    """Return the responses by which a mixture places each row, or None, with a note, if it lacks them."""
-    try:
-        return responses(given, table, journal)
-    except InputError as error:
-        if all(map(table.has, given.distribution.names)):
-            raise
-        journal.note(f"The rows' components are left out, since they need the responses. {error}")
-        return None
-
-
-def _without_table(given: GivenModel, functions: Sequence[str]) -> _NewRows:
-    """Return the one row that a model without covariates predicts for. Anything more needs a table."""
-    if regression := given.regression:
-        terms = [*regression.terms, *(term for part in regression.parts.values() for term in part.terms)]
-        raise InputError(
-            f"The model is a regression with the terms {quoted(list(dict.fromkeys(terms)))}. "
-            "Name a table of new covariates after it: skewfit predict MODEL DATA."
-        )
-    if functions:
-        raise InputError(
-            "--what scores observed responses. Name a table of them: skewfit predict MODEL DATA."
-        )
-    return _NewRows(np.ones((1, 1)))
-
-
-def _note_limits(given: GivenModel, rows: _NewRows, journal: Journal) -> None:
+def _note_limits(given: GivenModel, rows: NewRows, journal: Journal) -> None:
     """Say what the predictions are of, and why any will be empty."""
     if given.fit and not all(is_column(given.fit, name) for name in given.distribution.names):
         journal.note(f"The predictions are of {quoted(given.distribution.names)}, as the formula has it.")
@@ -321,7 +254,7 @@ class _Prediction:
     """The output of `predict`. The predictor may have more `probabilities` than these, for the `scales`."""
 
     predictor: Predictor
-    rows: _NewRows
+    rows: NewRows
     probabilities: Sequence[float]
     what: Sequence[str]
     scales: Sequence[OwnScale]

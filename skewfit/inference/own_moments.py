@@ -26,13 +26,11 @@ def highest_orders(margin: Ensemble, tail_indices: Sequence[float], inverse: Inv
     orders = []
     for side, index in zip((-1, 1), tail_indices, strict=True):
         near, far = np.abs(inverse(margin.xi[0, 0] + side * margin.omega[0, 0] * _FAR))
-        growth = (
-            np.inf
-            if np.isinf(far)
-            else np.log(far / near) / np.log(_FAR[1] / _FAR[0])
-            if far > near > 0
-            else 0.0
-        )
+        growth = 0.0
+        if np.isinf(far):
+            growth = np.inf
+        elif far > near > 0:
+            growth = np.log(far / near) / np.log(_FAR[1] / _FAR[0])
         orders.append(np.inf if np.isinf(index) or not growth else index / growth)
     return np.array(orders[:: inverse.sign])
 

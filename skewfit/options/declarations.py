@@ -84,9 +84,8 @@ _declare(
     Option("family", NAMES, "Those to compare, like t,st. One alone is compared with normal, t, sn and st.",
            ("compare",), default="st", repeats="joined", recorded="always", python="raw", resets=("nu",)),
     Option("components", kinds.COMPONENTS,
-           dict.fromkeys(("fit", "healy", "report", "backtest"), (
-               "Fit a mixture of K, or auto to choose K by BIC."
-)),
+           dict.fromkeys(("fit", "healy", "report", "backtest"),
+                         "Fit a mixture of K, or auto to choose K by BIC."),
            ("fit", "profile", "healy", "report", "backtest"), recorded="if given"),
     Option("components", kinds.COMPONENT_COUNTS, "Rank mixtures of these sizes by BIC, like 1,2,3.",
            ("compare",), recorded="if given"),
@@ -212,9 +211,8 @@ _declare(
 
 _declare(
     OWN, ("match",),
-    Option("quantiles", kinds.QUANTILE_PAIRS, (
-        "Each probability with its quantile: 0.05=-2.1, or 0.05=COLUMN."
-),
+    Option("quantiles", kinds.QUANTILE_PAIRS,
+           "Each probability with its quantile: 0.05=-2.1, or 0.05=COLUMN.",
            default=(), repeats="joined", overrules=(*_MOMENTS, "probability", "value")),
     Option("mean", TEXT, "The mean, which is 0 by default. Each moment is a number or a column.",
            metavar="VALUE", python="raw", overrules=("quantiles",)),

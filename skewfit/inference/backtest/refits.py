@@ -66,23 +66,17 @@ class Forecaster:
         for refit in refits:
             changed += refit.changed
             try:
-                if (
-                    last
-                    and changed <= _MOST_CHANGE
-                    and (last := _followed(*last, self.model.taken(refit.fitted)))
-                ):
+                may_follow = changed <= _MOST_CHANGE
+                last = _followed(*last, self.model.taken(refit.fitted)) if last and may_follow else None
+                if last:
                     likelihood, best = last
-                    outcomes.append(
-                        self._forecast(
-                            likelihood.keys(likelihood.limits.reported(best)[0]), None, refit.unseen
-                        )
-                    )
-                    continue
-                fit, changed = self._fit(refit.fitted), 0.0
-                last = (fit.likelihood, fit.search.best) if _can_be_followed(fit) else None
-                outcomes.append(
-                    replace(self._forecast(fit.keys, fit, refit.unseen), is_on_frontier=fit.on_frontier)
-                )
+                    fit, keys = None, likelihood.keys(likelihood.limits.reported(best)[0])
+                else:
+                    fit, changed = self._fit(refit.fitted), 0.0
+                    keys = fit.keys
+                    last = (fit.likelihood, fit.search.best) if _can_be_followed(fit) else None
+                forecast = self._forecast(keys, fit, refit.unseen)
+                outcomes.append(replace(forecast, is_on_frontier=bool(fit and fit.on_frontier)))
             except (FitError, InputError) as error:
                 outcomes.append(str(error))
                 last = None

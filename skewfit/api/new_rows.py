@@ -1,0 +1,84 @@
+"""This module reads the rows that `predict` answers for: their covariates, and any responses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from skewfit.api.echoed_columns import echoed
+from skewfit.api.frame_rows import SourceFrame
+from skewfit.api.given_model import GivenModel
+from skewfit.api.journal import Journal
+from skewfit.api.model_tables import covariates, response_bounds, responses
+from skewfit.distributions.mixture import Mixture
+from skewfit.errors import InputError, quoted
+from skewfit.files.csv_out import Columns
+from skewfit.files.tables.table import Table
+from skewfit.models.observations import stand_ins
+from skewfit.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """The rows to predict for.
+
+    Attributes
+    ----------
+    x
+        The covariates, (rows, terms), with NaN where one is missing.
+    inputs, used, frame
+        The table's columns, the names of those that gave the covariates, and any data frame behind them.
+    y, bounds
+        Where they are needed, the responses (rows, d), and their bounds (rows, 2) if any is censored.
+    """
+
+    x: Floats
+    inputs: Columns = field(default_factory=dict)
+    used: tuple[str, ...] = ()
+    frame: SourceFrame | None = None
+    y: Floats | None = None
+    bounds: Floats | None = None
+
+    @classmethod
+    def of(cls, table: Table, given: GivenModel, is_scored: bool, journal: Journal) -> "NewRows":
+        """Return the model's covariates in a table, and its responses too if the rows are to be scored."""
+        x, used = covariates(given, table, journal) if given.regression else (np.ones((table.n_rows, 1)), ())
+        y, bounds = None, response_bounds(given, table, journal) if is_scored else None
+        is_mixture = isinstance(given.distribution, Mixture)
+        if bounds is not None:
+            y = stand_ins(bounds)[:, None]
+        elif is_scored:
+            y = responses(given, table, journal, by_name=bool(given.regression))
+        elif is_mixture:
+            y = _responses_if_any(given, table, journal)
+        if not given.regression:
+            same = "location, mean and quantiles" if is_mixture else "prediction"
+            journal.note(*table.notes, f"The model has no covariates, so every row gets the same {same}.")
+        inputs = echoed(table, table.names)
+        return cls(x, inputs, used, SourceFrame.of(table, inputs), y, bounds)
+
+
+def _responses_if_any(given: GivenModel, table: Table, journal: Journal) -> Floats | None:
+    """Return the responses by which a mixture places each row, or None, with a note, if it lacks them."""
+    try:
+        return responses(given, table, journal)
+    except InputError as error:
+        if all(map(table.has, given.distribution.names)):
+            raise
+        journal.note(f"The rows' components are left out, since they need the responses. {error}")
+        return None
+
+
+def without_table(given: GivenModel, functions: Sequence[str]) -> NewRows:
+    """Return the one row that a model without covariates predicts for. Anything more needs a table."""
+    if regression := given.regression:
+        terms = [*regression.terms, *(term for part in regression.parts.values() for term in part.terms)]
+        raise InputError(
+            f"The model is a regression with the terms {quoted(list(dict.fromkeys(terms)))}. "
+            "Name a table of new covariates after it: skewfit predict MODEL DATA."
+        )
+    if functions:
+        raise InputError(
+            "--what scores observed responses. Name a table of them: skewfit predict MODEL DATA."
+        )
+    return NewRows(np.ones((1, 1)))
