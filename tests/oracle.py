@@ -23,6 +23,11 @@ def inner_fit(*arguments, **options):
     return skewfit.fit(*arguments, **options)._fit
 
 
+def apart_from_checks(codes):
+    """The codes of a fit's warnings, without those of failed checks, which awkward data also draw."""
+    return [code for code in codes if not code.startswith("check-")]
+
+
 def loglik(model, y, x=None, weights=1.0):
     y = np.asarray(y, float).reshape(len(y), -1)
     n, d = y.shape

@@ -208,7 +208,9 @@ def test_draws_are_not_offered_for_more_parameters_than_a_posterior_takes(monkey
     few = replace(limits.SAMPLED_PARAMETERS, most=2)
     monkeypatch.setattr(limits, "SAMPLED_PARAMETERS", few)
     monkeypatch.setattr(methods, "SAMPLED_PARAMETERS", few)
-    warning = skewfit.fit(np.random.default_rng(0).exponential(size=20_001), family="sn").warnings[0]
+    fit = skewfit.fit(np.random.default_rng(0).exponential(size=20_001), family="sn")
+    assert fit.warning_codes == ["frontier", "check-shape", "check-tails"]
+    warning = fit.warnings[0]
     assert "Too many parameters" in warning and "--draws" not in warning
 
 

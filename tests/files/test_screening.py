@@ -3,6 +3,7 @@ import pytest
 
 import skewfit
 from skewfit.files.screening import lump_in, missing_codes
+from tests import oracle
 
 
 @pytest.mark.parametrize(
@@ -12,7 +13,7 @@ def test_a_code_is_named_and_its_remedy_gives_the_clean_fit(run, code, count):
     clean = np.round(np.random.default_rng(0).normal(15, 4, 300), 2)
     content = "y\n" + "".join(f"{value}\n" for value in [*clean, *[code] * count])
     warned = run("fit", "-", "--family", "normal", "--format=json", stdin=content).json()
-    assert warned["warning_codes"][0] == "missing-code"
+    assert oracle.apart_from_checks(warned["warning_codes"]) == ["missing-code"]
     remedy = warned["warnings"][0].split()[-1].removesuffix(".")
     mended = run("fit", "-", "--family", "normal", "--format=json", "--strict", remedy, stdin=content).json()
     assert mended["model"]["xi"] == pytest.approx([clean.mean()])

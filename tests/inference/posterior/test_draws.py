@@ -174,7 +174,8 @@ def test_with_many_rows_every_family_agrees_with_its_maximum(family):
 def test_ties_raise_the_floor_of_nu_or_are_refused():
     rest = np.random.default_rng(0).standard_normal(60)
     fit = bayes(np.r_[np.zeros(40), rest])
-    assert (fit.warning_codes[:2], fit.sampling["nu_floor"]) == (["ties", "pole"], pytest.approx(1.0))
+    assert oracle.apart_from_checks(fit.warning_codes) == ["ties", "pole"]
+    assert fit.sampling["nu_floor"] == pytest.approx(1.0)
     assert fit.draws["nu"].min() > 1 and fit.draws["omega"].min() > 0.01
     for options in ({"y": np.r_[np.zeros(300), rest]}, {"y": np.r_[np.zeros(70), rest], "family": "cauchy"}):
         with pytest.raises(skewfit.FitError, match=r"No proper posterior: .* equal 0"):
@@ -186,14 +187,16 @@ def test_rows_on_a_hidden_plane_do_not_collapse_the_scale():
     rng = np.random.default_rng(0)
     x = rng.standard_normal(100)
     fit = bayes(2 * x + np.r_[np.zeros(45), rng.standard_normal(55)], x)
-    assert fit.warning_codes[0] == "pole" and fit.draws["omega"].min() > 1e-3
+    assert oracle.apart_from_checks(fit.warning_codes) == ["pole"] and fit.draws["omega"].min() > 1e-3
 
 
 def test_tails_beyond_the_prior_and_too_few_draws_are_said():
-    assert bayes(np.random.default_rng(0).standard_t(0.2, 300)).warning_codes[0] == "nu-floor"
+    heavy = bayes(np.random.default_rng(0).standard_t(0.2, 300))
+    assert oracle.apart_from_checks(heavy.warning_codes) == ["nu-floor"]
     y = oracle.table("ais")[oracle.AIS_FOUR]
     few = bayes(y, draws=100)
     enough = bayes(y, draws=int(few.warnings[0].split("--draws ")[1].split(",")[0]))
+    assert len(oracle.apart_from_checks(few.warning_codes)) == 1
     assert enough.warning_codes == few.warning_codes[1:]
 
 
