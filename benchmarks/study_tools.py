@@ -1,4 +1,4 @@
-"""What the parts of the simulation study fraction."""
+"""What the parts of the simulation study share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
