@@ -11,6 +11,7 @@ from skewfit.api.tables import table_for, table_from_arrays, table_from_frame
 from skewfit.cautions import INPUT_CODES, with_remedy
 from skewfit.errors import InputError
 from skewfit.files.dataset import Dataset, Group, build_dataset
+from skewfit.files.formulas.conditions import marked
 from skewfit.files.model_files import TableFile, read_fit_or_table
 from skewfit.files.saved_fits import SavedFit, claims_to_be_a_fit
 from skewfit.files.selection import Selection
@@ -210,7 +211,7 @@ def _assembled(table: Table, reading: ReadOptions, options: Options, **of_select
     _check(options)
     placed = options.under(SELECTION, READING)
     rest = Options("fit", {name: value for name, value in options.items() if name not in placed})
-    return Job(table, reading, options.fill(Selection, **of_selection), rest)
+    return Job(marked(table, options["where"]), reading, options.fill(Selection, **of_selection), rest)
 
 
 def _is_symmetric(family: str | Model) -> bool:

@@ -13,8 +13,8 @@ import numpy as np
 from skewfit.api.echoed_columns import SourceFrame, echoed
 from skewfit.api.journal import Journal, called
 from skewfit.api.result import Findings, Plot, Rows
-from skewfit.api.tables import table_for
-from skewfit.api.types import Common, TableSource, with_shared_keywords
+from skewfit.api.tables import wanted_rows
+from skewfit.api.types import Common, Names, Numbers, TableSource, with_shared_keywords
 from skewfit.cautions import Caution
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.matching import (
@@ -139,6 +139,7 @@ def match(
     kurtosis: float | str | None = None,
     probability: str | None = None,
     value: str | None = None,
+    where: Names | Numbers | None = None,
     family: str | None = None,
     nu: float | None = None,
     min_nu: float | None = None,
@@ -182,7 +183,7 @@ def match(
         moments = {name: options[name] for name in MOMENT_ORDERS if name in options}
         _check_question(options, bool(moments))
         shapes, sets = _shapes(options), None
-        rows = None if data is None else table_for(data, _reading(options, bool(moments)), journal)
+        rows = None if data is None else wanted_rows(data, options, _reading(options, bool(moments)), journal)
         if moments:
             check_moments(moments, shapes)
             given = {"mean": 0, "sd": 1} | moments
@@ -217,6 +218,8 @@ def _check_question(options: Options, has_moments: bool) -> None:
     if "data" not in options and options.keys() & {"probability", "along", "outcome"}:
         named = "--probability and --value" if is_long else "--along and --outcome"
         raise InputError(f"{named} name columns of a table. Give one, or leave them out.")
+    if "data" not in options and "where" in options:
+        raise InputError("--where chooses rows of a table. Give one, or leave it out.")
     if bool(options["quantiles"]) == has_moments and (has_moments or "data" not in options):
         raise InputError(_WHAT_TO_GIVE)
 

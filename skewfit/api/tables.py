@@ -11,6 +11,7 @@ import numpy as np
 
 from skewfit.api.journal import Journal
 from skewfit.errors import InputError
+from skewfit.files.formulas.conditions import marked
 from skewfit.files.formulas.syntax import backquoted
 from skewfit.files.model_files import TableFile
 from skewfit.files.tables.in_memory import Named, is_table, named_columns, table_of
@@ -31,6 +32,14 @@ def table_for(data: object, reading: ReadOptions, journal: Journal, stem: str = 
         return table_of(named_columns(data, stem), reading)
     journal.protect(data.path)
     return read_table(data.path, reading, data.content)
+
+
+def wanted_rows(data: object, options: Options, reading: ReadOptions, journal: Journal) -> Table:
+    """Return the rows of a table that meet any `where`, for a command that has no use for the others."""
+    has_frame = is_table(data) and "where" in options
+    table = table_from_frame(data, options, reading) if has_frame else table_for(data, reading, journal)
+    where = declared(options.command)["where"].parsed(options["where"]) if "where" in options else None
+    return marked(table, where).wanted()
 
 
 def table_from_frame(frame: object, options: Options, reading: ReadOptions) -> Table:
@@ -76,7 +85,7 @@ def _is_list_of_text(value: Value) -> TypeGuard[list[str]]:
 
 
 def _are_terms(value: Value, columns: Named) -> bool:
-    """Return whether `value` lists terms, as against holding a category for each row."""
+    """Return whether `value` lists terms or conditions, as against holding a category for each row."""
     if not _is_list_of_text(value):
         return False
     return len(value) != len(columns[0][1]) or set(value) <= {name for name, _ in columns}
@@ -88,7 +97,9 @@ def _take_values(options: Options, columns: Named) -> None:
         option = declared(options.command)[name]
         if option.python != "raw" or option.kind is COLUMNS or isinstance(value, str | int):
             continue
-        if option.kind is not TERMS:
+        if option.repeats in ("all", "either") and _are_terms(value, columns):
+            options[name] = option.combined(list(value))
+        elif option.kind is not TERMS:
             found = named_columns(value, name)
             if len(found) > 1:
                 raise InputError(f"{name} must be one column. Check its shape.")

@@ -88,6 +88,7 @@ class Responses(Common, total=False):
 
     y: NamesOrValues | None
     formula: str | None
+    where: Names | Numbers | None
     sampling_weights: bool | None
     below: str | Numbers | None
     above: str | Numbers | None

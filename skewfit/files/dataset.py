@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import TypedDict
 
 import numpy as np
@@ -18,6 +19,7 @@ from skewfit.files.formulas.derived import (
     finite_numbers,
     inputs_of,
     is_average,
+    own_series,
     source_of,
     uses_other_rows,
     with_derived,
@@ -25,7 +27,7 @@ from skewfit.files.formulas.derived import (
 from skewfit.files.formulas.factors import Atom, Categorical, Factor, Transformed, settle
 from skewfit.files.formulas.formula import traded, volatility_notes
 from skewfit.files.formulas.recipe import VAST_ROWS, Recipe, columns_of, complete_rows
-from skewfit.files.screening import Lump, screened
+from skewfit.files.screening import Lump, earlier_codes, screened
 from skewfit.files.selection import SCALAR_OPTIONS, Choice, Selection, choose_columns
 from skewfit.files.tables.table import Table
 from skewfit.files.time_order import TimeOrder, time_order
@@ -58,7 +60,7 @@ class Dataset:
     censoring: dict[str, float] | None  # how many rows are of each kind
     covariates: Mapping[str, bool]  # the columns behind all the terms, and whether each is categories
     lumps: tuple[Lump, ...]  # whether one matters is known only after the fit
-    table: DerivedTable  # all the rows that were read, with any derived columns
+    table: DerivedTable  # all the rows that were read and meet any --where, with any derived columns
     is_kept: Mask  # which of them are in use
 
     @cached_property
@@ -136,9 +138,12 @@ def build_dataset(
     moves = [traded(choice.responses[0])] if selection.volatility else []
 
     names_in_use = [*in_responses, *columns, *moves]
-    cluster = selection.cluster if any(uses_other_rows(name, table) for name in names_in_use) else None
+    looks_back = any(uses_other_rows(name, table) for name in names_in_use)
+    cluster = selection.cluster if looks_back else None
     by = series_columns(table, selection.time, selection.reserved, cluster)
-    table, notes = with_derived(table, names_in_use, selection.time, by, selection.spans_gaps)
+    table = own_series(table, selection.time, by) if looks_back else table.wanted()
+    history, notes = with_derived(table, names_in_use, selection.time, by, selection.spans_gaps)
+    table = history.wanted()
     if cluster in by and cluster not in selection.reserved:
         notes.append(f"Lags stay within each {cluster!r}.")
     if moves:
@@ -176,6 +181,8 @@ def build_dataset(
         notes.append(f"The rows of {censored!r}: {counted(counts)}.")
     numeric = [column for column, is_categorical in columns.items() if not is_categorical]
     on_values, lumps = screened(table, kept, choice, numeric, censored, raw, observations)
+    if table.n_rows < history.n_rows:
+        on_values += earlier_codes(history, kept, numeric)
     return Dataset(
         observations=observations,
         notes=(*table.notes, *choice.notes, *notes, *on_weights, *on_values),
@@ -226,10 +233,13 @@ def _complete_rows(
     """Return which rows have all their values, and add notes on any others."""
     complete, gaps = complete_rows(table, columns, bounded.missing if bounded else None)
     if not complete.any():
-        if table.n_rows < table.whole().n_rows:
-            raise InputError(f"Every row of this group has a missing value ({gaps}). Leave the group out.")
+        if table.n_rows < table.whole().wanted().n_rows:
+            raise InputError(
+                f"Every row of this group has a missing value ({gaps}). Leave the group out with --where."
+            )
         raise InputError(
-            f"Every row of {table.name} has a missing value ({gaps}). Leave out the columns with most gaps."
+            f"Every row of {table.name}{' that meets --where' * bool(table.contents.wanted)} has a missing "
+            f"value ({gaps}). Leave out the columns with most gaps."
         )
     if not (dropped := np.count_nonzero(~complete)):
         return complete
@@ -401,7 +411,7 @@ def _source_has_fractions(table: Table, column: str) -> bool:
     if condition not in known:
         known[condition] = False
         with suppress(InputError):  # a bad cell among the other rows is no fault of these
-            known[condition] = _has_fractions(table.whole().numbers(column))
+            known[condition] = _has_fractions(table.whole().wanted().numbers(column))
     return known[condition]
 
 
@@ -419,22 +429,25 @@ def groups(table: Table, columns: Sequence[str]) -> tuple[list[tuple[Group, Tabl
     """Return the labels and the rows of each combination of the columns, and any notes.
 
     The groups are sorted by label, or by value where all labels are numbers. Each keeps the file's order.
+    One that --where leaves no row of is no group.
     """
     labels = {table.resolve(column): table.labels(column) for column in columns}
-    is_labelled, gaps = complete_rows(table, dict.fromkeys(labels, True))
+    wanted, is_wanted = table.wanted(), table.is_wanted
+    is_labelled, gaps = complete_rows(wanted, dict.fromkeys(labels, True))
     if not is_labelled.any():
         raise InputError(f"No row of {table.name} has labels in {quoted(labels)}. Group by another column.")
-    notes = [note for column, own in labels.items() for note in _lookalike_notes(column, own.levels)]
+    notes = [note for name in labels for note in _lookalike_notes(name, wanted.labels(name).levels)]
     if lost := np.count_nonzero(~is_labelled):
-        notes.append(f"Left out {lost:,} of {table.n_rows:,} rows that have no group ({gaps}).")
+        notes.append(f"Left out {lost:,} of {wanted.n_rows:,} rows that have no group ({gaps}).")
     codes = np.array([own.codes for own in labels.values()])
     order = np.lexsort(codes[::-1])
-    order = order[is_labelled[order]]
+    order = order[codes.min(axis=0)[order] >= 0]
     starts = np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1
-    limits.GROUPS.check(len(starts) + 1, f"column {quoted(labels)}")
+    is_left = np.logical_or.reduceat(is_wanted[order], np.r_[0, starts])
+    limits.GROUPS.check(int(is_left.sum()), f"column {quoted(labels)}")
     members: list[tuple[Group, Table]] = [
         ({column: own.levels[own.codes[rows[0]]] for column, own in labels.items()}, table.take(rows))
-        for rows in np.split(order, starts)
+        for rows in compress(np.split(order, starts), is_left)
     ]
     return members, notes
 

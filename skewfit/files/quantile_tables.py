@@ -8,10 +8,11 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted
+from skewfit.files.formulas.syntax import column_term
 from skewfit.files.tables.header import probability_in
 from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Floats, Mask
-from skewfit.options import values
+from skewfit.options import values, where_flag
 
 
 @dataclass(frozen=True)
@@ -115,9 +116,15 @@ def _with_probabilities(table: Table, name: str) -> tuple[Table, Floats]:
     known = [probability_in(level) for level in labels.levels]
     if None in known:
         text = labels.levels[code := known.index(None)]
+        # A forecast hub's file has a column that says which kind of forecast each row is.
+        kinds = (other for other in table.names if "quantile" in table.labels(other).levels)
+        tests = [
+            *(f"{column_term(kind)} == 'quantile'" for kind in kinds),
+            f"{column_term(name)} != {text!r}",
+        ]
         raise InputError(
             f"{table.place(int((labels.codes == code).argmax()), name)}: {text!r} is not a probability "
-            "between 0 and 1. Write it like 0.05 or 5%, or remove the row."
+            f"between 0 and 1. Write it like 0.05 or 5%, or leave such rows out with {where_flag(tests[0])}."
         )
     if not known:
         raise InputError(f"The column {name!r} of {table.name} is empty. Name another with --probability.")

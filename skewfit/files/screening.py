@@ -8,7 +8,7 @@ import numpy as np
 
 from skewfit.cautions import Caution, Mistake
 from skewfit.errors import plural, quoted
-from skewfit.files.formulas.derived import DerivedTable
+from skewfit.files.formulas.derived import DerivedTable, inputs_of, is_average, source_of
 from skewfit.files.formulas.factors import Atom
 from skewfit.files.formulas.syntax import column_term
 from skewfit.files.selection import Choice
@@ -16,7 +16,7 @@ from skewfit.files.tables.spelling import is_censored_result
 from skewfit.files.tables.table import Table
 from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats, Integers
-from skewfit.options import shell_quoted
+from skewfit.options import shell_quoted, where_flag
 
 # These are the usual spellings of a missing value: nines, eights, sevens and the ends of machine types.
 _CODE = re.compile(
@@ -70,6 +70,19 @@ def screened(
         piles = list(_piles(place, column, values[column], data, is_alone)) if is_own else []
         lumps += piles or _lumps(place, atom, kept, data)
     return notes, tuple(lumps)
+
+
+def earlier_codes(history: DerivedTable, kept: Table, numeric: Sequence[str]) -> Iterator[Caution]:
+    """Object to codes that reach the `kept` rows through lags and averages, from rows left out."""
+    lagged = {source_of(name)[0]: kept.numbers(name) for name in numeric if source_of(name)[1]}
+    averaged = (
+        own for name in numeric if is_average(name, history) for own, _ in inputs_of(name, history.source)
+    )
+    for column, values in (lagged | {own: history.numbers(own) for own in averaged}).items():
+        for caution in missing_codes(column, values, is_response=False):
+            yield type(caution)(
+                caution.code, f"{caution} Lags are worked out before --where, and so take it up."
+            )
 
 
 def _dropped_non_detects(table: Table, column: str, may_be_censored: bool) -> list[Caution]:
@@ -138,6 +151,10 @@ def _as_limit(column: str, value: float, is_least: bool) -> str:
     return f"{option} {shell_quoted(f'{column_term(column)} {sign} {_exactly(value)}')}"
 
 
+def _without(column: str, value: float) -> str:
+    return where_flag(f"{column_term(column)} != {_exactly(value)}")
+
+
 def _exactly(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
@@ -171,6 +188,7 @@ class Lump:
     response: int
     value: float  # of the response, as it is fitted
     description: str  # a sentence, in the units of the column behind the response
+    without: str | None  # the --where that leaves its rows out, if one can
     # A pile is a lump at an extreme. These are the remedies if it is a limit, and if it is a code.
     as_limit: str | None = None
     as_missing: str | None = None
@@ -206,7 +224,8 @@ def _piles(place: int, column: str, values: Floats, data: Observations, is_alone
                 f"at {_exactly(value)}, the {word} of them, so that tail is fitted wrongly."
             )
             fitted = float(data.y[is_tied.argmax(), place])
-            yield Lump(place, fitted, text, _as_limit(column, value, way > 0), _as_missing([value], is_alone))
+            remedies = _as_limit(column, value, way > 0), _as_missing([value], is_alone)
+            yield Lump(place, fitted, text, _without(column, value), *remedies)
 
 
 def lump_in(values: Floats, weights: Floats | None) -> float | None:
@@ -234,4 +253,7 @@ def _lumps(place: int, atom: Atom, table: Table, data: Observations) -> Iterator
         f"{fraction:.0%} of the values of {name!r} equal {shown + 0.0:.10g} exactly, far more than "
         "rounding explains."
     )
-    yield Lump(place, value, text)
+    without = None
+    if len(atom.columns) == 1 and atom.columns[0] in table.names:
+        without = _without(atom.columns[0], table.bounds(atom.columns[0])[is_tied.argmax(), 0])
+    yield Lump(place, value, text, without)

@@ -34,6 +34,7 @@ class Selection:
     x: tuple[str, ...] = ()
     formula: str | None = None
     intercept: bool = True
+    where: str | None = None  # only for the record, since the table comes marked
     weights: str | None = None
     sampling_weights: bool = False
     below: str | None = None
@@ -72,7 +73,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     time = tuple(columns_named(selection.time, table, "--time"))
     cluster = None if selection.cluster is None else _cluster_column(selection.cluster, table)
     censoring = _censoring(selection, table)
-    set_aside = {*reserved, *time, *filter(None, [weights, cluster]), *censoring.columns}
+    set_aside = {*reserved, *time, *filter(None, [weights, cluster]), *censoring.columns, *table.pinned}
     notes: list[str] = []
 
     left, right = ([], []) if selection.formula is None else split_formula(selection.formula)

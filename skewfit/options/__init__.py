@@ -84,6 +84,12 @@ def shell_quoted(word: str) -> str:
     return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
 
 
+def where_flag(condition: str) -> str:
+    """Return --where as a remedy prints it. Double quotes read better round a label, where they are safe."""
+    is_safe = "'" in condition and not re.search(r'["$`\\]|!(?!=)', condition)
+    return f'--where "{condition}"' if is_safe else f"--where {shell_quoted(condition)}"
+
+
 def shell_command(arguments: Iterable[str]) -> str:
     """Return the line that runs skewfit with these arguments in this system's shell."""
     return " ".join(["skewfit", *map(shell_quoted, arguments)])

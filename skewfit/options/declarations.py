@@ -96,6 +96,8 @@ _declare(
     Option("formula", TEXT, "In place of -y and -x, like 'log(Fe) ~ BMI + sex'.",
            recorded="always", overrules=("x", "y")),
     Option("intercept", FLAG, "Fit a constant term (the default).", default=True, recorded="always"),
+    Option("where", TEXT, "Use only the rows that meet this condition, like 'visit == 2'. Repeatable.",
+           (*DATA_COMMANDS, "match"), metavar="CONDITION", repeats="all", recorded="if given", python="raw"),
     Option("weights", TEXT, "The column of weights. Whole numbers are counts, and others sampling weights.",
            metavar="COLUMN", recorded="always", python="raw"),
     Option("sampling_weights", FLAG, "The weights are those of a survey, even if they are whole numbers.",

@@ -62,8 +62,8 @@ class Option:
     short: str | None = None  # a one-letter flag
     is_argument: bool = False  # whether the shell takes it by position
     # Several occurrences in the shell give the items of all of them ("joined"), one item each ("listed"), a
-    # condition that holds where any does ("either"), or the sum of their terms. Otherwise they are refused.
-    repeats: Literal["joined", "listed", "either", "summed"] | None = None
+    # condition that holds where "either" or "all" do, or the sum of their terms. Otherwise they are refused.
+    repeats: Literal["joined", "listed", "either", "all", "summed"] | None = None
     # A saved fit records it, "always" even as null, so that a repeat takes it up. It also reaches a `Job`.
     recorded: Literal["always", "if given"] | None = None
     # Python's keyword is "parsed" on entry, is left "raw" because it may hold an array or an object, or is
@@ -95,8 +95,10 @@ class Option:
         """Return the value that the parsed `occurrences` of the flag give together."""
         if self.repeats == "joined":
             return tuple(item for occurrence in occurrences for item in occurrence)
-        if self.repeats == "either" and len(occurrences) > 1:
-            return " or ".join(f"({condition})" for condition in occurrences)
+        if self.repeats in ("either", "all") and len(occurrences) > 1:
+            return (" and " if self.repeats == "all" else " or ").join(
+                f"({condition})" for condition in occurrences
+            )
         if self.repeats == "summed":
             return values.terms(occurrences)
         if self.repeats == "listed":

@@ -1,4 +1,4 @@
-"""The conditions of `--below` and `--above`.
+"""The conditions of `--where`, `--below` and `--above`.
 
 A condition is a column of yes and no, a comparison of text or of numbers, or several of those joined by
 `and`, `or` and `not`. Its value in each row is 1 or 0, or NaN where a missing number leaves it unknown.
@@ -6,6 +6,8 @@ A condition is a column of yes and no, a comparison of text or of numbers, or se
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +19,7 @@ from skewfit.files.formulas.derived import inputs_of, with_derived
 from skewfit.files.formulas.factors import parse_atom
 from skewfit.files.formulas.syntax import Arithmetic, split_outside_brackets
 from skewfit.files.tables.column import find_level
-from skewfit.files.tables.table import Table
+from skewfit.files.tables.table import Table, Wanted
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats
 
@@ -48,6 +50,7 @@ class Condition:
     def __init__(self, option: str, text: str, table: Table) -> None:
         limits.EXPRESSION_CHARACTERS.check(len(text), option)
         self.option, self.text = option, text
+        self._marked = "a row to keep" if option == "--where" else "a censored row"
         self.columns: dict[str, None] = {}  # the table's own that it reads
         try:
             self.values = self._test(text, table, 0)
@@ -140,7 +143,7 @@ class Condition:
         if not all(level.casefold() in _TRUTHS for level in labels.levels):
             raise InputError(
                 f"{self.option} must be true or false, and {column!r} holds {quoted(labels.levels, 4)}. "
-                f"Compare it with the label that marks a censored row: \"{column} == 'LABEL'\"."
+                f"Compare it with the label that marks {self._marked}: \"{column} == 'LABEL'\"."
             )
         return np.array([*(_TRUTHS[level.casefold()] for level in labels.levels), np.nan])[labels.codes]
 
@@ -166,10 +169,44 @@ class Condition:
             listed = ", ".join(f"{code:g}" for code in codes[:5]) + (", ..." if len(codes) > 5 else "")
             raise InputError(
                 f"{table.place(int(odd.argmax()))}: {self.option} must be true or false, or 1 or 0, and "
-                f"takes the values {listed}. Look up which of them marks a censored row, such as a patient "
-                f'who is still alive, and write "{column} == CODE" with that code.'
+                f"takes the values {listed}. Look up which of them marks {self._marked}"
+                f"{', such as a patient who is still alive' * (self.option != '--where')}, and write "
+                f'"{column} == CODE" with that code.'
             )
         return values
+
+
+def marked(table: Table, where: str | None) -> Table:
+    """Return the same rows, with those of the source marked as wanted that are known to meet `where`."""
+    if table.contents.wanted:
+        table = replace(table, contents=replace(table.contents, wanted=None, ever_true={}))
+    if where is None:
+        return table
+    whole = table.whole()
+    condition = Condition("--where", where, whole)
+    found, rows = condition.values(whole), np.zeros(len(table.contents.lines), bool)
+    rows[whole.chosen] = found == 1
+    if not rows[table.chosen].any():
+        held = (
+            f"{name!r} holds {quoted(table.labels(name).levels, 5) or 'nothing'}"
+            for name in condition.columns
+        )
+        raise InputError(
+            f"No row of {table.name} meets --where {where!r}. The column {', and '.join(held)}. Correct the "
+            "condition. If there are several, a row must meet them all."
+        )
+    note = f"Kept the {rows.sum():,} of {len(found):,} rows where {where}."
+    if unknown := np.count_nonzero(np.isnan(found)):
+        note += f" A missing value leaves that unknown in {unknown:,} of the others."
+    kept = whole.take(found == 1)
+    pinned = tuple(name for name in condition.columns if _is_constant(kept, name))
+    return replace(table, contents=replace(table.contents, wanted=Wanted(rows, pinned, note), ever_true={}))
+
+
+def _is_constant(table: Table, column: str) -> bool:
+    with suppress(InputError):  # Numbers are far quicker than labels, where they can be read.
+        return bool(np.ptp(table.numbers(column)) == 0)
+    return bool(np.ptp(table.labels(column).codes) == 0)
 
 
 def _negated(test: _Test, table: Table) -> Floats:
@@ -177,7 +214,10 @@ def _negated(test: _Test, table: Table) -> Floats:
 
 
 def _joined(operator: str, parts: Sequence[_Test], table: Table) -> Floats:
-    """The `and` or the `or` of other tests. An unknown part matters only if it could decide."""
-    found = np.array([part(table) for part in parts])
-    deciding = float(operator == "or")  # Without that value, the parts all agree or one is NaN.
-    return np.where((found == deciding).any(axis=0), deciding, found.max(axis=0))
+    """The `and` or the `or` of other tests. An unknown or unreadable part matters only if it could decide."""
+    found, deciding = parts[0](table).copy(), float(operator == "or")
+    for part in parts[1:]:
+        if (is_open := found != deciding).any():
+            own = part(table.take(is_open))  # Short of deciding, it agrees with the others or one is NaN.
+            found[is_open] = np.where(own == deciding, deciding, np.maximum(own, found[is_open]))
+    return found

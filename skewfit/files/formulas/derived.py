@@ -11,19 +11,27 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from skewfit.cautions import Caution, Mistake
 from skewfit.errors import InputError, plural, quoted
-from skewfit.files.formulas.syntax import DERIVING_FUNCTIONS, Arithmetic, called, variables_in, written
+from skewfit.files.formulas.syntax import (
+    DERIVING_FUNCTIONS,
+    Arithmetic,
+    called,
+    column_term,
+    variables_in,
+    written,
+)
 from skewfit.files.tables.dates import Reading, day_text, readings_of
 from skewfit.files.tables.table import Table
 from skewfit.files.time_order import TimeOrder, time_order
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.expression import parse_syntax, piece
+from skewfit.options import where_flag
 
 _LAGGED = re.compile(r"lag\((.+), ([0-9]{1,9})\)")
 _HOLIDAYS = 4  # the most days in a row for which a price is carried over; more zeros are a stale price
@@ -55,12 +63,27 @@ def require_finite(values: Floats, name: str, table: Table, columns: tuple[str, 
         row = int(ruined.argmax())
         inputs = " and ".join(f"{column} is {table.numbers(column)[row]:g}" for column in columns)
         is_zero = any(table.numbers(column)[row] == 0 for column in columns)
+        # Whatever is derived from other rows is worked out before --where.
+        is_late = isinstance(table, DerivedTable) and len(columns) == 1 and columns[0] not in table.derived
+        how = where_without(columns[0], table.numbers(columns[0]), ruined) if is_late else None
+        hints = [f"a fit takes {how}"] * bool(how) + ["give --na 0 if 0 means no value"] * is_zero
         raise InputError(
             f"{table.place(row)}: {name} is {'undefined' if np.isnan(values[row]) else 'infinite'}"
             f"{' where ' + inputs if inputs else ''} (in all, {ruined.sum():,} of {len(values):,} rows). "
-            f"Change the transform, or remove those rows{' (with --na 0, if 0 means no value)' * is_zero}."
+            f"Change the transform, or remove those rows{': ' * bool(hints)}{', or '.join(hints)}."
         )
     return values
+
+
+def where_without(column: str, values: Floats, unwanted: Mask) -> str | None:
+    """Return the --where that leaves out just the `unwanted` rows, if one comparison of the column does."""
+    low, high = values[unwanted].min(), values[unwanted].max()
+    tests = [(">", 0.0), (">=", 0.0), ("!=", low), (">", high), ("<", low)]
+    for sign, value in () if unwanted.all() else tests:
+        text = f"{column_term(column)} {sign} {repr(float(value) + 0.0).removesuffix('.0')}"
+        if np.array_equal(Arithmetic(text).at({column: values}) == 0, unwanted):
+            return where_flag(text)
+    return None
 
 
 def source_of(name: str) -> tuple[str, int]:
@@ -160,6 +183,21 @@ class DerivedTable(Table):
         derived = {name: values[rows] for name, values in self.derived.items()}
         return DerivedTable(self.path, self.sha256, self.contents, super().take(rows).chosen, derived)
 
+    def wanted(self) -> "DerivedTable":
+        if not self.contents.wanted:
+            return self
+        return replace(self.take(self.is_wanted), order=self.order and self.order.take(self.is_wanted))
+
+
+def own_series(table: Table, time: Sequence[str], by: Sequence[str]) -> Table:
+    """Return the rows that lags may reach. Those are all, unless --where picks one of several series."""
+    if not (table.pinned and table.is_wanted.any()):
+        return table
+    codes = np.array([table.labels(name).codes for name in table.pinned]).T
+    own = table.take(np.asarray((codes == codes[table.is_wanted.argmax()]).all(axis=1)))
+    is_one_of_several = not time_order(table, time, by).is_one_series and time_order(own, time, by).is_known
+    return own if is_one_of_several else table
+
 
 def with_derived(
     table: Table,
@@ -194,6 +232,7 @@ def next_row(
     Its other cells are those of the last row, which no column that only looks back can see. No more rows are
     asked for than were `fitted`.
     """
+    table = own_series(table, time, by)
     past = _Deriver(table, names, time, by, spans_gaps)
     if (order := past.order).groups[-1] != order.groups[0]:
         raise InputError(
@@ -239,7 +278,12 @@ class _Deriver:
         return {name: self.column(name) for name in self.names if not self.table.has(name)}
 
     def notes_on_series(self) -> list[str]:
-        splits = (_split_notes(self.table, name, self.order) for name in self.compared)
+        # A jump does harm only in a wanted row, or in one that those look back on.
+        lags = [rows for name in self.names for _, rows in inputs_of(name, self.table)]
+        reach, order = self.table.n_rows if self.averaged else max(lags, default=1), self.order.order
+        before, matters = np.r_[0, np.cumsum(self.table.is_wanted[order])], np.empty(len(order), bool)
+        matters[order] = before[np.minimum(np.arange(len(order)) + reach, len(order))] > before[:-1]
+        splits = (_split_notes(self.table, name, self.order, matters) for name in self.compared)
         return [*self.order.notes, *self.notes, *(note for notes in splits for note in notes)]
 
     @cached_property
@@ -511,7 +555,7 @@ def day_of(text: str) -> float | None:
     return float(readings[0].days[0]) if len(readings) == 1 else None
 
 
-def _split_notes(table: Table, column: str, order: TimeOrder) -> list[str]:
+def _split_notes(table: Table, column: str, order: TimeOrder, matters: Mask) -> list[str]:
     """Refuse a jump that is a split's ratio but for an ordinary day's change, on a calm market.
 
     A crash seldom lands on such a ratio, and wild days come with it. A nearer miss is a warning.
@@ -525,7 +569,7 @@ def _split_notes(table: Table, column: str, order: TimeOrder) -> list[str]:
     sizes, signs, found = np.abs(np.log(after / before)), np.sign(after - before), []
     if len(sizes) < _NEARBY or not (typical := np.median(sizes)):
         return []
-    for place in np.flatnonzero(sizes > max(0.3, 10 * typical)).tolist():
+    for place in np.flatnonzero(matters[rows] & (sizes > max(0.3, 10 * typical))).tolist():
         nearby, adjacent = _around(sizes, place, _NEARBY), _around(sizes, place, 5)
         # A price both rises and falls, unlike sorted values or a running sum, and a spike is no new level.
         is_price = abs(_around(signs, place, _NEARBY).mean()) < 0.6

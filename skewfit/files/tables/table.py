@@ -26,6 +26,15 @@ def _folded(name: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """The rows that --where keeps. The others stay in the table, as earlier values for lags."""
+
+    rows: Mask  # among all the source's
+    pinned: tuple[str, ...]  # the condition's columns that have one value in those rows
+    note: str
+
+
 @dataclass
 class Contents:
     """The columns of every row of a source, as the reader of its format hands them over."""
@@ -40,6 +49,7 @@ class Contents:
     aliases: Sequence[str] = ()  # another name for each column, such as `Close AAPL` for a lone `Close`
     index: Sequence[Column] = ()  # a data frame's, which can be named and may give the order in time
     ever_true: dict[str, bool] = field(default_factory=dict)  # whether any row meets each condition
+    wanted: Wanted | None = None
 
     @cached_property
     def by_name(self) -> dict[str, list[Column]]:
@@ -60,7 +70,7 @@ class Table:
     """All the rows of a source or some of them.
 
     The whole source settles a column's type and decimal mark. A bad cell raises `InputError` only when its
-    column is asked for, and only if its row is among those chosen.
+    column is asked for, and only if its row is among those chosen and wanted.
     """
 
     path: str | None  # None for a table in memory
@@ -104,6 +114,17 @@ class Table:
         return len(self.lines)
 
     @property
+    def is_wanted(self) -> Mask:
+        """Whether each row meets any --where."""
+        wanted = self.contents.wanted
+        return wanted.rows[self.chosen] if wanted else np.ones(self.n_rows, bool)
+
+    @property
+    def pinned(self) -> tuple[str, ...]:
+        """The columns that --where holds at one value."""
+        return self.contents.wanted.pinned if self.contents.wanted else ()
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The guesses about the file, and about those columns that have been read as numbers so far."""
         columns_of = defaultdict(list)
@@ -114,7 +135,8 @@ class Table:
             f"In {'columns' if len(names) > 1 else 'column'} {quoted(names)}, {note}."
             for note, names in columns_of.items()
         ]
-        return (*self.contents.notes, *about_columns)
+        on_rows = [self.contents.wanted.note] if self.contents.wanted else []
+        return (*self.contents.notes, *on_rows, *about_columns)
 
     @property
     def number_format(self) -> NumberFormat | None:
@@ -127,6 +149,10 @@ class Table:
         """Return the table of those rows, given by place (from 0) or by mask."""
         places = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp)
         return replace(self, chosen=places if isinstance(self.chosen, slice) else self.chosen[places])
+
+    def wanted(self) -> "Table":
+        """Return the table of the rows that meet any --where."""
+        return self.take(self.is_wanted) if self.contents.wanted else self
 
     def whole(self) -> "Table":
         """Return the table of all the source's data rows."""
@@ -211,18 +237,20 @@ class Table:
         return [replace(each, days=each.days[self.chosen]) for each in self._usable(name).dates]
 
     def _checked(self, column: Column) -> ParsedNumbers:
-        """Return a column's numbers, or refuse its first bad cell among the chosen rows."""
+        """Return a column's numbers, or refuse its first bad cell among the chosen and wanted rows."""
         parsed, lines = column.parsed, self.contents.lines
         if parsed.faults is None:
             return parsed
         # A banded column has two numbers for each row.
         faults = parsed.faults.reshape(-1, len(lines))[:, self.chosen]
-        if faults.any():
-            place, end = np.argwhere(faults.T)[0]
+        if (refused := faults & self.is_wanted).any():
+            place, end = np.argwhere(refused.T)[0]
             cell = int(self.rows[place] - 1 + end * len(lines))
             cell, explanation = column.explain_fault(cell, np.tile(lines, len(faults)))
             everything = replace(self, chosen=slice(None))
             raise InputError(f"{everything.place(cell % len(lines), column.name)}: {explanation}")
+        if faults.any():
+            return replace(parsed, numbers=np.where(parsed.faults, np.nan, parsed.numbers))
         return parsed
 
     def labels(self, name: str) -> Labels:
