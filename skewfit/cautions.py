@@ -26,6 +26,8 @@ CODES = (
     "stale-prices",
     "short-history",
     "other-group",
+    "no-fit",
+    "out-of-range",
     "frontier",
     "near-frontier",
     "infinite-shape",

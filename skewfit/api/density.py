@@ -26,7 +26,14 @@ from skewfit.files.saved_fits import SavedFit
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.files.writers import Columns, beside
-from skewfit.inference.evaluation import check_functions, evaluate, rows_per_block, with_ends
+from skewfit.inference.evaluation import (
+    LOG_TAILS,
+    check_functions,
+    evaluate,
+    rows_per_block,
+    with_ends,
+    z_columns,
+)
 from skewfit.inference.own_units import OwnUnits
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.roots import Inverse
@@ -200,7 +207,7 @@ class _Question:
         for start in range(0, max(len(self.arguments), 1), size):
             points = self.arguments[start : start + size].swapaxes(0, 1)
             coordinates = np.broadcast_to(points, (len(ensemble), *points.shape[1:])).transpose(2, 0, 1)
-            yield beside(dict(zip(names, coordinates, strict=True)), self._functions(points))
+            yield beside(dict(zip(names, coordinates, strict=True)), self._scores(points))
 
     def _at_quantiles(self, probabilities: Floats, upper: bool) -> Answer:
         distribution, variation = self.given.distribution, self.given.variation
@@ -226,11 +233,17 @@ class _Question:
                 ends = variation.interval(found[0], variation.members.quantiles(probabilities, upper))
                 ends = inverse(variation.quantile_ends(ends, found[0], below))[:: inverse.sign]
             answer |= with_ends("quantile", ends, found)
-        answer |= self._functions(shown[:, :, None])
+        answer |= self._scores(shown[:, :, None])
         return answer if own is None else answer | {"sample_quantile": inverse(own.T)}
 
-    def _functions(self, points: Floats) -> Answer:
-        """Return the functions at points that are in the units of the answers."""
+    def _scores(self, points: Floats) -> Answer:
+        """Return all that --what asks at points that are in the units of the answers."""
+        if "z" in self.what and self.given.ensemble.d > 1:
+            raise InputError(f"z is for one variable. Choose one, as in --marginal {self.given.names[0]}.")
+        columns = self._functions(points, [name for name in self.what if name != "z"])
+        return columns | z_columns("z", self._functions(points, LOG_TAILS)) if "z" in self.what else columns
+
+    def _functions(self, points: Floats, what: Sequence[str]) -> Answer:
         given = self.given
         in_model = given.own.to_model(points) if given.own else points
 
@@ -248,7 +261,7 @@ class _Question:
                 )
             return columns
 
-        return given.own.functions(evaluated, self.what, points) if given.own else evaluated(self.what)
+        return given.own.functions(evaluated, what, points) if given.own else evaluated(what)
 
 
 def distribution_figure(

@@ -241,8 +241,7 @@ def _saved(model: object, journal: Journal) -> SavedFit:
     if isinstance(model, Records | TableFile | Rows) or hasattr(model, "fits"):
         raise InputError(
             "This holds several models, and one is needed here. Pick a line of a batch, as with 'head -n "
-            "1', or give the table to density, describe or simulate. For predict --next, save the batch as "
-            ".jsonl."
+            "1', or give the table to density, describe or simulate. For predict, save the batch as .jsonl."
         )
     if isinstance(model, Result):
         journal.protect(*model._journal.inputs)

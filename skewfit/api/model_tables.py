@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from skewfit.api.echoed_columns import SourceFrame, echoed
 from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
 from skewfit.api.tables import table_for
@@ -24,7 +23,7 @@ from skewfit.files.tables.table import Table
 from skewfit.files.writers import Columns
 from skewfit.jsonable import Json
 from skewfit.models.observations import stand_ins
-from skewfit.numerics.arrays import Floats, Mask
+from skewfit.numerics.arrays import Floats, Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,8 @@ class NewRows:
     """The rows to predict for."""
 
     x: Floats  # (rows, terms), with NaN where a covariate is missing
-    inputs: Columns = field(default_factory=dict)  # the table's columns
-    used: tuple[str, ...] = ()  # the names of those that are a row's covariates
-    frame: SourceFrame | None = None
+    inputs: Columns = field(default_factory=dict)  # the columns to put before the results
+    used: tuple[str, ...] = ()  # the table's columns that are a row's covariates
     y: Floats | None = None  # (rows, d), where the responses are needed
     bounds: Floats | None = None  # (rows, 2), if any of those is censored
 
@@ -53,12 +51,25 @@ class NewRows:
         if (is_other := of_other_groups(given, table, journal)).any():
             x = np.where(is_other[:, None], np.nan, x)
             y = np.where(is_other[:, None], np.nan, y) if is_mixture and y is not None else y
-        if not given.regression:
-            same = "location, mean and quantiles" if is_mixture else "prediction"
-            journal.note(*table.notes, f"The model has no covariates, so every row gets the same {same}.")
-        inputs = echoed(table, table.names)
-        used = () if has_lagged_terms(given, table) else used
-        return cls(x, inputs, used, SourceFrame.of(table, inputs), y, bounds)
+        journal.note(*table.notes)
+        return cls(x, {}, () if has_lagged_terms(given, table) else used, y, bounds)
+
+
+def rows_of_groups(table: Table, fits: Sequence[SavedFit]) -> list[Integers]:
+    """Return the places of each fit's own rows, in order. The fits have the same columns of --by."""
+    if absent := [column for column in fits[0].options["by"] if not table.has(column)]:
+        raise InputError(
+            f"{table.name} lacks {quoted(absent)}, which tells whose fit each row is to get. Add that "
+            "column, or give the fit of one group."
+        )
+    groups = np.zeros(len(fits) + table.n_rows, dtype=int)  # of the fits, and then of the rows
+    for column in fits[0].options["by"]:
+        levels, places = np.unique([fit.label_in(column) for fit in fits], return_inverse=True)
+        places = np.r_[places, table.labels(column).places_in(levels.tolist())]
+        groups = np.unique(groups * (len(levels) + 1) + places, return_inverse=True)[1]
+    own, groups = np.split(groups, [len(fits)])
+    order = np.argsort(groups, kind="stable")
+    return [order[start:stop] for start, stop in np.searchsorted(groups[order], [own, own + 1]).T]
 
 
 def of_other_groups(given: GivenModel, table: Table, journal: Journal) -> Mask:
@@ -289,10 +300,12 @@ def _columns_for(names: Sequence[str], table: Table, journal: Journal) -> Sequen
 
 def _groups(model: GivenModel, table: Table) -> tuple[str, ...]:
     """Return the columns of the fit's --by and --cluster within whose groups the table's lags must stay."""
-    options = model.saved.options
-    has_lags = has_lagged_terms(model, table) or _look_back(_response_columns(model, table), table)
-    by = tuple(filter(table.has, options["by"]))
-    return series_columns(table, options["time"], by, options["cluster"] if has_lags else None)
+    options, columns = (
+        model.saved.options,
+        [*_covariate_columns(model, table), *_response_columns(model, table)],
+    )
+    cluster = options["cluster"] if options["cluster"] and _look_back(columns, table) else None
+    return series_columns(table, options["time"], tuple(filter(table.has, options["by"])), cluster)
 
 
 def _rows_of(name: str, model: GivenModel, table: Table, **censoring: Json) -> Dataset:
@@ -341,6 +354,6 @@ def response_bounds(model: GivenModel, table: Table, journal: Journal) -> Floats
     bounds[dataset.rows - 1] = dataset.observations.ends
     if dataset.observations.bounds is not None:
         journal.note(
-            "For a censored row, pdf is the probability of its interval; cdf and sf are at its ends."
+            "For a censored row, pdf is the probability of its interval; cdf, z and sf are at its ends."
         )
     return bounds

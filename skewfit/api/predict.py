@@ -1,34 +1,40 @@
 """`predict`: the location, mean and quantiles of each response for new rows, and scores of observed ones."""
 
 import os
-from collections.abc import Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import chain
-from typing import Unpack
+from itertools import chain, groupby
+from typing import Unpack, cast
 
 import numpy as np
 
 from skewfit import limits
 from skewfit.api.doubts import remarks_on_shortfalls, rows_quantiles, warn_if_impossible, warn_if_ruled_out
+from skewfit.api.echoed_columns import SourceFrame, echoed
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.job import Fitted, job_for
 from skewfit.api.journal import Journal, Listener, called, listening
-from skewfit.api.model_tables import NewRows, next_covariates, table_for_fit, without_table
+from skewfit.api.model_tables import NewRows, next_covariates, rows_of_groups, table_for_fit, without_table
 from skewfit.api.own_scale import own_scales, way_back
 from skewfit.api.result import Plot, Rows
 from skewfit.api.types import ModelSource, PredictKeywords, TableSource, with_shared_keywords
+from skewfit.cautions import Caution
 from skewfit.errors import InputError, quoted
 from skewfit.files.model_files import Records, read_models
-from skewfit.files.saved_fits import batch_in
+from skewfit.files.saved_fits import SavedFit, batch_in
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.files.writers import Columns, beside, columns_of
 from skewfit.inference.evaluation import check_functions, rows_per_block
 from skewfit.inference.prediction import Predictor
-from skewfit.numerics.arrays import Floats, blocks
-from skewfit.options import Options
+from skewfit.numerics.arrays import Floats, Integers, blocks
+from skewfit.options import READING, Options
 
 _DEFAULT_QUANTILES = (0.05, 0.5, 0.95)
+_END_OF_A_LABEL = re.compile(r"(_lower|_upper)?$")
 
 
 @with_shared_keywords
@@ -43,8 +49,8 @@ def predict(
     Parameters
     ----------
     model
-        A fit, the path of a model file or a saved fit, a distribution, or a mapping of keys. With `next`, a
-        batch of fits gets a row for each fit.
+        A fit, the path of a model file or a saved fit, a distribution, or a mapping of keys. A batch of
+        fits gives each row its own group's fit. With `next`, or without `data`, it gets a row for each fit.
     data
         The new rows: a path, a data frame or a mapping of columns. A model without covariates needs none,
         and `next` takes the fit's own by default.
@@ -52,9 +58,9 @@ def predict(
     Returns
     -------
     Rows
-        The columns of `data`, and then each response's location, mean and quantiles. A mixture adds each
-        row's likeliest `component`, and its `probability[1]`, ... of each. For a data frame, `table()` keeps
-        its index and the types of its columns.
+        The columns of `data`, and then each response's location, mean and quantiles. A mixture gives
+        each row's likeliest `component` and its `probability[1]`, ... of each, and the rest only with
+        `quantiles` or `shortfall`. For a data frame, `table()` keeps its index and the types of its columns.
 
     Examples
     --------
@@ -76,58 +82,51 @@ def predict(
         journal.note(*remarks_on_shortfalls(options["shortfall"]))
         if isinstance(model, str | os.PathLike):
             options["model"] = read_models(os.fspath(model))
-        if options["next"] and (isinstance(options["model"], Records) or hasattr(model, "fits")):
-            return _next_of_each(options, journal)
-        prediction = _prediction(options["model"], options, journal)
-        rows = prediction.rows
-        figure = _no_figure if options["next"] else prediction.figure
-        return Rows(journal, prediction.blocks, len(rows.x), figure, rows.frame)
+        if members := _members(options["model"], journal):
+            return _predict_batch(members, options, journal)
+        given = given_model(options["model"], options, journal)
+        journal.check_figure(limits.PLOTTED_VARIABLES, given.distribution.d)
+        table = _table(options["model"], given.fit, options, journal)
+        rows, frame = _new_rows(given, table, options, journal), None
+        if table is not None and not options["next"]:
+            rows = replace(rows, inputs=echoed(table, table.names))
+            frame = SourceFrame.of(table, rows.inputs)
+            if not given.regression and not (given.distribution.components and rows.y is not None):
+                journal.note("The model has no covariates, so every row gets the same prediction.")
+        prediction = Prediction(given, rows, options, journal)
+        figure = partial(_figure, [(prediction, np.arange(len(rows.x)))], rows.inputs)
+        return Rows(journal, prediction.blocks, len(rows.x), _no_figure if options["next"] else figure, frame)
 
 
-def _next_of_each(options: Options, journal: Journal) -> Rows:
-    """Return the forecast of the next row by each fit of a batch, beside that fit's labels."""
-    batch, records = options["model"], []
-    if isinstance(batch, Records):
-        journal.protect(batch.path)
-        pairs = [(fit, fit) for fit in batch_in(batch.records, batch.path) if fit.is_fit]
-    else:
-        pairs = [(fit, fit._saved) for fit in batch.fits.values()]
-    if not pairs:
-        raise InputError(
-            "--next needs a fit or a batch of fits, and this has none. Give the result of 'skewfit fit'."
-        )
-    for fit, saved in pairs:
-        by, labels = saved.options["by"], saved.labels
-        if isinstance(table := options["data"], Table) and not all(map(table.has, by)):
-            raise InputError(
-                f"{table.name} lacks {quoted(by)}, so every group would be forecast from the same rows. "
-                "Add that column, or give the fit of one group."
-            )
-        with listening(Listener()), Journal().recording() as own:
-            (block,) = _prediction(fit, options, own).blocks()
-        journal.protect(*own.inputs)
-        journal.note(
-            *own.notes, *(caution.about(f"For {', '.join(labels.values())!r}") for caution in own.warnings)
-        )
-        records.append(labels | {name: column[0] for name, column in block.items()})
-    columns = {
-        name: np.array(cells, dtype=object if name in ("group", "response", "after") else float)
-        for name, cells in columns_of(records).items()
-    }
-    return Rows(journal, partial(iter, [columns]), len(records), _no_figure)
+def _table(model: object, fit: SavedFit | None, options: Options, journal: Journal) -> Table | None:
+    """Return the table that is given, or else for --next the fit's own, with the rows of every group."""
+    if options["data"] is not None:
+        stem = "y" if options["next"] else "x"  # the rows before the next one are those of the response
+        return table_for_fit(options["data"], fit, options.fill(ReadOptions), journal, stem)
+    if options["next"] and fit:
+        return job_for(model if isinstance(model, Fitted) else fit, {"by": fit.options["by"]}, journal).table
+    return None
 
 
-def _no_figure(_: Rows) -> Plot:
-    raise InputError(
-        "--next has only one row to draw. Leave --plot out, or draw the series with 'skewfit fit --plot'."
-    )
+def _new_rows(given: GivenModel, table: Table | None, options: Options, journal: Journal) -> NewRows:
+    if table is None:
+        return without_table(given, options["what"])
+    if options["next"]:
+        return NewRows(*next_covariates(given, table, journal))
+    return NewRows.of(table, given, bool(options["what"]), journal)
 
 
 class Prediction:
     """The output of `predict` for one model."""
 
-    def __init__(self, given: GivenModel, rows: NewRows, options: Options, journal: Journal) -> None:
-        self.given, self.rows, self.journal = given, rows, journal
+    def __init__(
+        self, given: GivenModel, rows: NewRows, options: Options, journal: Journal, mark: str = ""
+    ) -> None:
+        """`mark`, such as "[BMI]", tells its columns from those of other fits to the same rows."""
+        self.given, self.rows, self.journal, self.mark = given, rows, journal, mark
+        # A mixture's summaries are the same in every row, and would bury the rows' components.
+        is_placed = bool(given.distribution.components) and rows.y is not None
+        self.has_summaries = bool(options["quantiles"] or options["shortfall"]) or not is_placed
         self.probabilities, self.what = options["quantiles"] or _DEFAULT_QUANTILES, options["what"]
         self.scales = own_scales(given.fit, given.names)
         journal.note(*self._notes(options))
@@ -145,6 +144,9 @@ class Prediction:
             yield f"The predictions are of {quoted(given.names)}, as the formula has it."
         if y is not None and (gaps := np.count_nonzero(~np.isfinite(y).all(axis=1))):
             yield f"{gaps:,} of {len(y):,} rows lack a finite response, so their scores are empty."
+        if not self.has_summaries:
+            yield "For the mixture's own mean and quantiles too, give --quantiles."
+            return
         if np.isnan(given.distribution.mean()).any():
             yield (
                 "The tails are too heavy for a mean to exist, so it is empty, as any shortfall is. Use the "
@@ -173,15 +175,18 @@ class Prediction:
 
     def columns(self, block: slice) -> dict[str, np.ndarray]:
         """Return the predictions for some of the rows."""
-        found = self._summaries(self.rows.x[block])
+        found = self._summaries(self.rows.x[block]) if self.has_summaries else {}
         # A column's name goes on with a variable in brackets or the end of an interval, or with nothing.
         extra = set(self.predictor.probabilities) - set(self.probabilities)
         unasked = tuple(f"quantile_{probability}{mark}" for probability in extra for mark in "[_")
         asked = (key for key in found if not f"{key}_".removeprefix("sample_").startswith(unasked))
-        columns = {key: found[key] for key in asked} | self._scores(block)
+        columns = {key: found[key] for key in asked} | self._scores(block) | self._memberships(block)
+        columns = {
+            _END_OF_A_LABEL.sub(lambda end: self.mark + end[0], key, 1): own for key, own in columns.items()
+        }
         for scale in self.scales:
             columns |= scale.columns(found, self.probabilities)
-        return columns | self._memberships(block)
+        return columns
 
     def _summaries(self, x: Floats) -> dict[str, Floats]:
         """Return the predictor's summaries and any sample quantiles, and warn of what the rows rule out."""
@@ -223,29 +228,141 @@ class Prediction:
             y = np.where(rows.bounds[block, :1] == rows.bounds[block, 1:], y, np.nan)
         return self.predictor.memberships(rows.x[block], y)
 
-    def figure(self, result: Rows) -> Plot:
-        """Draw the quantiles along the one covariate, or else along the rows."""
-        from skewfit.reports.figures.series import prediction_figure
 
-        predictor, used = self.predictor, {name: self.rows.inputs[name] for name in self.rows.used}
-        level = predictor.variation.level if predictor.variation and predictor.intervals else None
-        return prediction_figure(result.columns(), predictor.names, self.probabilities, used, level)
+def _members(batch: object, journal: Journal) -> list[tuple[object, SavedFit]]:
+    """Return each fit of a batch as it was given and as it is saved, failures too. One model has none."""
+    if isinstance(batch, Records):
+        journal.protect(batch.path)
+        return [(fit, fit) for fit in batch_in(batch.records, batch.path) if fit.is_fit or fit.error]
+    fits = getattr(batch, "fits", {})
+    return [(fits.get(saved.title), saved) for saved in getattr(batch, "_members", ())]
 
 
-def _prediction(model: object, options: Options, journal: Journal) -> Prediction:
-    """Return one model's prediction. The table that is read stays in `options`, for a batch's next fit."""
-    given = given_model(model, options, journal)
-    journal.check_figure(limits.PLOTTED_VARIABLES, given.distribution.d)
-    table = options["data"]
-    if not isinstance(table, Table | None):
-        stem = "y" if options["next"] else "x"  # the rows before the next one are those of the response
-        table = options["data"] = table_for_fit(table, given.fit, options.fill(ReadOptions), journal, stem)
-    if table is None and options["next"] and given.fit:
-        table = job_for(model if isinstance(model, Fitted) else given.fit, {}, journal).table
-    if table is None:
-        rows = without_table(given, options["what"])
-    elif options["next"]:
-        rows = NewRows(*next_covariates(given, table, journal))
+def _predict_batch(members: Sequence[tuple[object, SavedFit]], options: Options, journal: Journal) -> Rows:
+    """Return each row's prediction by its own group's fit, or else a row for each fit, beside its labels."""
+    from skewfit.api.fit_batch import _said_once
+
+    pairs = [(model, fit) for model, fit in members if not fit.error]
+    fits, is_by_row = [fit for _, fit in pairs], options["data"] is not None and not options["next"]
+    if not fits:
+        raise InputError("Every fit of the batch failed, so none can predict. See why in its output.")
+    tables = list(_own_tables(pairs, options, journal))
+    if is_by_row:
+        whole = cast(Table, tables[0]).whole()
+        places = [cast(Table, table).rows - 1 for table in tables]
+        _check_cover(whole, fits, places, {fit.response for _, fit in members}, journal)
+        inputs: Columns = echoed(whole, whole.names)
+        count, frame = whole.n_rows, SourceFrame.of(whole, inputs)
     else:
-        rows = NewRows.of(table, given, bool(options["what"]), journal)
-    return Prediction(given, rows, options, journal)
+        if failed := [fit.title for _, fit in members if fit.error]:
+            journal.warn(Caution("no-fit", f"There is no row for {quoted(failed, 5)}, whose fits failed."))
+        inputs = {
+            name: np.array(own, object) for name, own in columns_of([fit.labels for fit in fits]).items()
+        }
+        count, frame, places = len(fits), None, list(np.arange(len(fits))[:, None])
+
+    drawn, results, titles_of = [], dict[str, np.ndarray](), defaultdict(list)
+    for (model, fit), table, own_places in zip(pairs, tables, places, strict=True):
+        if not len(own_places):
+            continue
+        try:
+            with listening(Listener()), Journal().recording() as own:
+                given, mark = (
+                    given_model(model, options, own),
+                    f"[{fit.response}]" * bool(is_by_row and fit.response),
+                )
+                prediction = Prediction(given, _new_rows(given, table, options, own), options, own, mark)
+                found = list(prediction.blocks())
+        except InputError as error:
+            raise InputError(f"For {fit.title!r}: {error}" if fit.title else str(error)) from None
+        for name in found[0]:
+            values = np.concatenate([block[name] for block in found])
+            if name not in results:
+                results[name] = np.full(count, np.nan if values.dtype.kind == "f" else None)
+            results[name][own_places] = values
+        drawn.append((prediction, own_places))
+        journal.protect(*set(own.inputs).difference(journal.inputs))
+        for remark in (*own.notes, *own.warnings):
+            titles_of[remark].append(fit.title)
+    # What holds for every fit needs no names.
+    journal.note(*(remark for remark, titles in titles_of.items() if len(titles) == len(drawn)))
+    journal.note(*_said_once({remark: own for remark, own in titles_of.items() if len(own) < len(drawn)}))
+    figure = _no_figure if options["next"] else partial(_figure, drawn, inputs)
+    return Rows(journal, partial(iter, [beside(inputs, results)]), count, figure, frame)
+
+
+def _own_tables(
+    pairs: Sequence[tuple[object, SavedFit]], options: Options, journal: Journal
+) -> Iterator[Table | None]:
+    """Yield each fit's own rows. A table is read and split only once, though fits may be of several."""
+
+    def source(pair: tuple[object, SavedFit]) -> object:
+        own = pair[1].options
+        return own["by"], options["data"] is None and (pair[1].data.sha256, own.under(READING))
+
+    table = None
+    for _, run in groupby(pairs, source):
+        models, fits = zip(*run, strict=True)
+        if table is None or options["data"] is None:
+            table = _table(models[0], fits[0], options, journal)
+        yield from [None] * len(fits) if table is None else map(table.take, rows_of_groups(table, fits))
+
+
+def _check_cover(
+    table: Table,
+    fits: Sequence[SavedFit],
+    places: Sequence[Integers],
+    responses: set[str | None],
+    journal: Journal,
+) -> None:
+    """Refuse rows that have two fits of one response, and warn of those that lack one."""
+    counts = {response: np.zeros(table.n_rows, dtype=int) for response in responses}
+    for fit, rows in zip(fits, places, strict=True):
+        counts[fit.response][rows] += 1
+    if np.max(list(counts.values())) > 1:
+        raise InputError(
+            "These are several fits for the same rows, and not one batch of --by or --each. Pick one line, "
+            "as with 'head -n 1'."
+        )
+    if (is_lacking := np.min(list(counts.values()), axis=0) == 0).any():
+        first = table.take(is_lacking.nonzero()[0][:1])
+        labels = "".join(
+            f", where {name!r} is {first.text(name)[0] or ''!r}" for name in fits[0].options["by"]
+        )
+        text = (
+            f"The batch has no fit for {is_lacking.sum():,} of {table.n_rows:,} rows, from {first.place(0)}"
+            f"{labels}. Their group is missing or new, or its fit failed."
+        )
+        if not any(map(len, places)):
+            raise InputError(f"{text} Its fits are of {quoted([fit.title for fit in fits], 5)}.")
+        journal.warn(Caution("no-fit", f"{text} Those results are empty."))
+
+
+def _figure(drawn: Sequence[tuple[Prediction, Integers]], inputs: Columns, result: Rows) -> Plot:
+    """Draw each prediction's quantiles in its own rows, along the one covariate or else along the rows."""
+    from skewfit.reports.figures.series import prediction_figure
+
+    first, panels = drawn[0][0], {}
+    if not first.has_summaries:
+        raise InputError("The figure is of quantiles, which a mixture gives only if asked. Add --quantiles.")
+    # Groups that are too many for a panel each share one, in which their rows are not joined.
+    is_shared = len(drawn) > 1 and (
+        not first.rows.used or len(drawn) * len(first.given.names) > limits.PLOTTED_VARIABLES.most
+    )
+    for prediction, rows in drawn:
+        names, group = prediction.given.names, prediction.given.saved.group
+        for name in names:
+            label = name if is_shared or group is None or len(drawn) == 1 else f"{name}, {group}"
+            panels[label] = (
+                f"[{name}]" if len(names) > 1 else prediction.mark,
+                np.arange(result.count) if is_shared else rows,
+            )
+    used = {} if is_shared else {name: inputs[name] for name in first.rows.used}
+    level = first.given.variation.level if first.given.variation and first.predictor.intervals else None
+    return prediction_figure(result.columns(), panels, first.probabilities, used, level)
+
+
+def _no_figure(_: Rows) -> Plot:
+    raise InputError(
+        "--next has only one row to draw. Leave --plot out, or draw the series with 'skewfit fit --plot'."
+    )

@@ -10,13 +10,15 @@ from skewfit.cautions import Caution
 from skewfit.distributions.base import DOUBTFUL, is_doubtful
 from skewfit.distributions.ensemble import Ensemble, LogValues
 from skewfit.errors import InputError, suggestion
+from skewfit.models.model import normal_scores
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.special import EPSILON
 
 if TYPE_CHECKING:
     from skewfit.inference.variation import Variation
 
-FUNCTIONS = ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf")
+FUNCTIONS = ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf", "z")
+LOG_TAILS = ("logcdf", "logsf")
 
 Scores = tuple[dict[str, Floats], list[Caution]]  # columns by name, and the warnings about them
 
@@ -37,7 +39,7 @@ def check_functions(what: Sequence[str]) -> None:
 
 def rows_per_block(d: int, what: Sequence[str], variation: "Variation | None") -> int:
     """Return how many points of d variables to evaluate at once."""
-    is_joint = d > 1 and any(not name.endswith("pdf") for name in what)
+    is_joint = d > 1 and any(name.endswith(("cdf", "sf")) for name in what)
     rows = _INTEGRALS_PER_BLOCK if is_joint else _ROWS_PER_BLOCK
     return rows if variation is None else max(1, min(rows, _VALUES_PER_BLOCK // variation.members.xi.size))
 
@@ -46,6 +48,16 @@ def with_ends(name: str, ends: Floats | None, like: Floats) -> dict[str, Floats]
     """Return the two columns of an interval for the column `like`. They are empty if `ends` is None."""
     lower, upper = np.full((2, *like.shape), np.nan) if ends is None else ends.reshape(2, *like.shape)
     return {f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def z_columns(name: str, tails: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Return the normal score of cdf, with any interval, from the columns of both `LOG_TAILS`."""
+    ends = {"": "", "_lower": "_upper", "_upper": "_lower"} if "logcdf_lower" in tails else {"": ""}
+    odds = {name + end: tails[f"logcdf{end}"] - tails[f"logsf{other}"] for end, other in ends.items()}
+    with np.errstate(invalid="ignore"):
+        return {
+            key: np.where(np.isinf(own), own, normal_scores(own[None], None)) for key, own in odds.items()
+        }
 
 
 def log_functions(ensemble: Ensemble, points: Floats, what: Sequence[str]) -> dict[str, LogValues]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,14 @@ from skewfit.cautions import Caution
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.predictive import log_average, predictive_quantiles, predictive_shortfalls
 from skewfit.inference.description import WHEN_MISSING
-from skewfit.inference.evaluation import Scores, function_columns, log_functions, with_ends
+from skewfit.inference.evaluation import (
+    LOG_TAILS,
+    Scores,
+    function_columns,
+    log_functions,
+    with_ends,
+    z_columns,
+)
 from skewfit.inference.row_record import Recorded
 from skewfit.inference.variation import Variation
 from skewfit.models.model import normal_scores
@@ -60,6 +67,18 @@ class Predictor:
             for k in range(len(self.names))
         ]
 
+    @cached_property
+    def _alone(self) -> list["Predictor"]:
+        """The predictor of each response by itself."""
+        variation = self.variation
+        return [
+            replace(self, names=[name], central=central, variation=variation and variation.marginal([k]))
+            for k, (name, (central, _)) in enumerate(zip(self.names, self._margins, strict=True))
+        ]
+
+    def _key(self, label: str, response: str) -> str:
+        return label if len(self.names) == 1 else f"{label}[{response}]"
+
     def summaries(self, x: Floats) -> dict[str, Floats]:
         """Return each response's location, mean, quantiles and shortfalls, and any varying omega or alpha."""
         complete = np.asarray(np.isfinite(x).all(axis=1))
@@ -74,9 +93,9 @@ class Predictor:
         for place, (name, (central, members)) in enumerate(zip(self.names, self._margins, strict=True)):
             central, members = central.at(x), members and members.at(x)
             for label in ["location", "mean", *wanted, *central.varying()]:
-                key = label if len(self.names) == 1 else f"{label}[{name}]"
+                key = self._key(label, name)
                 kind, probability = wanted.get(label, (label, math.nan))
-                value, ends = self._estimate(kind, probability, place, central, members)
+                value, ends = self._estimate(kind, probability, place, x, central, members)
                 columns[key] = value
                 if self.intervals:
                     columns |= with_ends(key, ends, value)
@@ -88,9 +107,9 @@ class Predictor:
 
     def recorded_quantiles(self, response: int, of: Recorded) -> Floats:
         """Return the central model's quantiles (probabilities,) on the scale of a record `of` that kind."""
-        probabilities = np.array(self.probabilities)
-        errors = self._margins[response][0].errors
-        return special.ndtri(probabilities) if of == "scores" else errors.quantiles(probabilities)[0]
+        # In the shape that `_summary` asks for, they are remembered.
+        levels, errors = np.array(self.probabilities)[:, None, None], self._margins[response][0].errors
+        return (special.ndtri(levels) if of == "scores" else errors.quantiles(levels)).ravel()
 
     def _recorded(self, x: Floats, points: Floats) -> Floats | None:
         """Return the points (1, rows, 1) of one response on the scale of the fit's record, if it has one."""
@@ -102,7 +121,13 @@ class Predictor:
         return central.errors_at(points)[0, :, 0]
 
     def _estimate(
-        self, kind: str, probability: float, response: int, central: Ensemble, members: Ensemble | None
+        self,
+        kind: str,
+        probability: float,
+        response: int,
+        x: Floats,
+        central: Ensemble,
+        members: Ensemble | None,
     ) -> tuple[Floats, Floats | None]:
         """Return one summary of one response, (rows,), and its interval (2, rows) if it has one."""
         if (variation := self.variation) is None or members is None:
@@ -118,6 +143,7 @@ class Predictor:
                 value = predictive_shortfalls(members, value, probability, kind == "upper")
         if not self.intervals:
             return value, None
+        variation = replace(variation, x=x)
         ends = variation.interval(value, in_members, "positive" if kind == "omega" else "plain", missing)
         if kind == "quantile":
             ends = variation.quantile_ends(ends, value, np.array([probability]), response, central)
@@ -139,7 +165,18 @@ class Predictor:
         return rows.statistic(kind) if kind == "mean" else rows.varying()[kind]
 
     def scores(self, x: Floats, y: Floats, what: Sequence[str]) -> Scores:
-        """Return `density`'s functions at the observed responses y (rows, d), which are joint for several."""
+        """Return `density`'s functions at the observed responses y (rows, d), which are joint for several.
+
+        A joint probability has no normal score that means anything, so each response gets its own `z`.
+        """
+        joint = [name for name in what if name != "z"]
+        columns, warnings = self._functions(x, y, joint) if joint else ({}, [])
+        for place, name in enumerate(self.names if "z" in what else ()):
+            tails, more = self._alone[place]._functions(x, y[:, [place]], LOG_TAILS)
+            columns, warnings = columns | z_columns(self._key("z", name), tails), warnings + more
+        return columns, warnings
+
+    def _functions(self, x: Floats, y: Floats, what: Sequence[str]) -> Scores:
         complete = np.asarray(np.isfinite(np.c_[x, y]).all(axis=1))
         x, points, variation = x[complete], y[None, complete], self.variation
         in_members = {} if self._members is None else log_functions(self._members.at(x), points, what)
@@ -155,7 +192,9 @@ class Predictor:
         for name in what if self.intervals else ():
             value, ends = columns[name], None
             if variation:
-                ends = variation.function_interval(name, value, in_members[name].value, recorded)
+                ends = replace(variation, x=x).function_interval(
+                    name, value, in_members[name].value, recorded
+                )
             columns |= with_ends(name, ends, value)
         return {name: _with_gaps(values, complete) for name, values in columns.items()}, warnings
 
@@ -182,8 +221,8 @@ class Predictor:
     def censored_scores(self, x: Floats, bounds: Floats, what: Sequence[str]) -> Scores:
         """Return `scores` for one response that is only known to lie within `bounds` (rows, 2).
 
-        The "density" of a censored row is its probability, which gets no interval. cdf is taken at the upper
-        bound and sf at the lower, or either at the only finite one.
+        The "density" of a censored row is its probability, which gets no interval. cdf and z are taken at the
+        upper bound and sf at the lower, or each at the only finite one.
         """
         ends = np.where(np.isinf(bounds), stand_ins(bounds)[:, None], bounds)
         columns, warnings = dict[str, Floats](), list[Caution]()

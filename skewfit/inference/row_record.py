@@ -6,19 +6,23 @@ No real column is exactly a skew t, and with many rows the misfit outweighs the 
 interval allows for. So each interval is stretched to hold a shorter one that assumes no model: for a
 quantile, that between two order statistics. These intervals are on the record's scale, allow for not knowing
 where in its cell a row lies, and have NaN for an end that the rows do not reach.
+
+A regression may fit worse at some covariates than over all. So its record also has `Strata`: the same counts
+for each level of a factor, or each band of a number, along which the errors differ.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from skewfit.errors import InputError
 from skewfit.inference.clusters import design_effect
 from skewfit.inference.estimates import critical_value
 from skewfit.jsonable import Document, jsonable
-from skewfit.models.model import Keys, Model
+from skewfit.models.model import Keys, Model, coefficients
 from skewfit.models.observations import Observations
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers, Mask
@@ -38,6 +42,12 @@ _UNEVENNESS = 0.2
 _EVEN_PROBABILITIES = (np.arange(1000) + 0.5) / 1000
 _MOST_CENSORED_ROWS = 20_000  # bounds the time of Turnbull's iteration; a random subset stands for more
 _ROUNDING = 1e-12  # so that 5% of 100 rows is exactly five
+
+_FEWEST_IN_A_STRATUM = 10  # the grid of fewer rows would tell too much of each
+_MOST_BANDS = 16  # of a numeric covariate
+_MOST_AXES = 4  # for each response, which bounds the time and the file
+_COMPARED_AT = (0.1, 0.3, 0.7, 0.9)  # the strata are compared by their counts between these quantiles
+_FURTHEST = 2  # the line through the outer two strata is followed for so many times their distance
 
 # What the recorded values are: the responses themselves; their errors, (y - location)/scale with the scale
 # only if it varies; or, where the skew varies, quantile residuals.
@@ -70,6 +80,7 @@ class OrderedRows:
     sign: int  # of the smallest value of the response itself
     edges: Floats  # of the grid
     lumps: Integers  # the cells whose rows are tied or bunched, and so not evenly spread
+    strata: tuple["Strata", ...] = ()  # of a regression
 
     @classmethod
     def on_grid(
@@ -157,6 +168,8 @@ class OrderedRows:
             saved["lumps"] = self.lumps
         if (first != last).any():
             saved["last_cells"] = last
+        if self.strata:
+            saved["strata"] = [each.to_dict() for each in self.strata]
         return jsonable(saved | ({"worth": worth} if (worth != round(n, 2)).any() else {}))
 
     @classmethod
@@ -181,7 +194,77 @@ class OrderedRows:
             raise ValueError("The recorded rows are not in order.")
         if (worth < 0).any():
             raise ValueError("The recorded rows have no worth.")
-        return rows
+        return replace(rows, strata=tuple(map(Strata.from_dict, saved.get("strata", ()))))
+
+
+class Axis(NamedTuple):
+    """A covariate or a linear predictor, as a weighted sum of the design's columns from the `first` on."""
+
+    first: int
+    weights: Sequence[float]
+    is_categorical: bool = False
+
+    def at(self, x: Floats) -> Floats:
+        if (columns := x[:, self.first : self.first + len(self.weights)]).shape[1] != len(self.weights):
+            raise InputError("The fit's 'sample' is damaged, or not of its model. Fit the data again.")
+        return np.einsum("ij,j->i", columns, self.weights)  # unlike BLAS, this rounds equal rows equally
+
+
+@dataclass(frozen=True)
+class Strata:
+    """One response's rows in each level or band of an axis. Those with very few rows are left out."""
+
+    axis: Axis
+    centres: Floats  # the mean of each on the axis, in increasing order
+    # How much of each one's difference from all the rows to take as real, from 0 to 1.
+    credibility: Floats
+    sizes: Floats
+    rows: tuple[OrderedRows, ...]
+
+    def bounds_at(
+        self, x: Floats, overall: Floats, bounds: Callable[[OrderedRows, Integers], Floats]
+    ) -> Floats:
+        """Return an interval (2, rows) at covariates x, between the strata's own and the `overall` one.
+
+        `bounds` gives a stratum's own for some of the rows of x. A number lies on the line through the two
+        nearest strata.
+        """
+        values, centres = self.axis.at(x), self.centres
+        before = (np.searchsorted(centres, values) - 1).clip(0, len(centres) - 2)
+        along = (
+            ((values - centres[before]) / np.diff(centres)[before]).clip(-_FURTHEST, 1 + _FURTHEST).round(9)
+        )
+        is_between = (along != 0) & (along != 1)
+        places, shares = np.array([before, before + 1]), np.array([1 - along, along])
+        credibility = (shares.clip(0, 1) * self.credibility[places]).sum(axis=0)
+        credibility[is_between & self.axis.is_categorical] = 0  # a level that was left out
+        is_used, ends = (shares != 0) & (credibility > 0), np.zeros((2, 3, len(x)))
+        for place in np.unique(places[is_used]):
+            sides, rows = np.nonzero(is_used & (places == place))
+            ends[:, sides, rows] = bounds(self.rows[place], rows)
+        ends[:, 2] = np.where(np.isnan(overall), ends[:, shares.argmax(axis=0), np.arange(len(x))], overall)
+        # The middles are averaged, and the distances to the ends add as independent errors do.
+        middles = np.fmin(*ends) / 2 + np.fmax(*ends) / 2
+        middle = (np.vstack([credibility * shares, 1 - credibility]) * middles).sum(axis=0)
+        # Where the misfit is plain, it is not quite straight between bands either. With this allowance,
+        # benchmarks/prediction_study.py finds that bands cover nearly as often as levels do.
+        bending = 1 + 2 * credibility**6 * is_between
+        distances, weights = ends - middles, np.vstack([credibility * shares**2 * bending, 1 - credibility])
+        squares = (weights * distances * np.abs(distances)).sum(axis=1)
+        return np.where(credibility > 0, middle + np.sign(squares) * np.sqrt(np.abs(squares)), np.nan)
+
+    def to_dict(self) -> Document:
+        rows = [each.to_dict(n) for each, n in zip(self.rows, self.sizes, strict=True)]
+        return jsonable(vars(self) | {"axis": self.axis._asdict(), "rows": rows})
+
+    @classmethod
+    def from_dict(cls, saved: Document) -> "Strata":
+        axis = Axis(**saved["axis"])
+        arrays = np.array([saved[key] for key in ("centres", "credibility", "sizes")], dtype=float)
+        rows = tuple(OrderedRows.from_dict(*pair) for pair in zip(saved["rows"], arrays[2], strict=True))
+        if not (np.diff(arrays[0]).min() > 0 and np.isfinite([*axis.weights, *arrays.flat]).all()):
+            raise ValueError("The strata are not in order.")
+        return cls(axis._replace(first=int(axis.first)), arrays[0], arrays[1].clip(0, 1), arrays[2], rows)
 
 
 @dataclass(frozen=True)
@@ -193,15 +276,16 @@ class RowRecord:
     responses: tuple[OrderedRows, ...]
 
     @classmethod
-    def made(cls, model: Model, keys: Keys, data: Observations) -> "RowRecord":
-        """Return the record of the rows under the fitted `keys`."""
+    def made(cls, model: Model, keys: Keys, data: Observations, axes: Sequence[Axis] = ()) -> "RowRecord":
+        """Return the record of the rows under the fitted `keys`. `axes` has one for each covariate."""
         if data.weights is not None and not data.weights.all():
             data = data.take(data.weights > 0)
         varying = {name for name, part in data.parts.items() if name in keys and part.terms != ("intercept",)}
         of: Recorded = (
             "scores" if "skew" in varying else "errors" if varying or data.is_regression else "values"
         )
-        responses = []
+        responses, x = [], model.design(keys, data)
+        axes = [axis for axis in axes if axis.first < x.shape[1]]  # the model may ignore a skew's terms
         for place in range(len(data.names)):
             ends = data.y[None, :, place] if data.bounds is None else data.bounds.T
             sign = int(np.sign(data.y[:, place].min()))
@@ -210,7 +294,12 @@ class RowRecord:
                 ends = np.where(np.isinf(ends), ends, normal_scores(probabilities))
             elif of == "errors":
                 ends = model.errors_at(keys, data, ends, place)
-            responses.append(_ordered(ends, data, sign))
+            # The misfits of several covariates add up along the fitted location and scale.
+            sums = [Axis(0, coefficients(keys)[:, place].tolist())] if data.is_regression else []
+            sums += [Axis(len(data.terms), keys["scale"]["coefficients"])] if "scale" in varying else []
+            rows = _ordered(ends, data, sign)
+            strata = _strata([*axes, *sums] if len(axes) != 1 else axes, x, ends, data, rows)
+            responses.append(replace(rows, strata=tuple(strata)))
         return cls(of, data.total_weight, tuple(responses))
 
     def marginal(self, kept: Sequence[int]) -> "RowRecord":
@@ -239,6 +328,63 @@ def _ordered(ends: Floats, data: Observations, sign: int) -> OrderedRows:
     cuts = rows.quantile(np.array(probabilities), high=True)
     effects = [design_effect(1.0 * (ends[-1] <= cut), weights, data.clusters) for cut in cuts]
     return replace(rows, worth=rows.worth / np.interp(rows.through, probabilities, effects))
+
+
+def _strata(
+    axes: Sequence[Axis], x: Floats, ends: Floats, data: Observations, overall: OrderedRows
+) -> Iterator[Strata]:
+    """Yield the strata of the axes along which the `ends` of the rows differ most, if they differ at all."""
+    if not axes:
+        return
+    # Each row's rank among all of them, which for a censored row is drawn from within its interval.
+    ranks, weights = overall.fraction_through(ends, surely=True), data.row_weights
+    ranks = ranks[0] + np.random.default_rng(0).random(len(x)) * (ranks[-1] - ranks[0])
+    effect = 1.0 if data.clusters is None else design_effect(ranks, weights, data.clusters)
+    classes, width, found = np.searchsorted(_COMPARED_AT, ranks), len(_COMPARED_AT) + 1, []
+    for axis in axes:
+        bands = _bands(axis, x, data)
+        counts = np.bincount(bands * width + classes, weights, (bands.max() + 1) * width).reshape(-1, width)
+        real_sizes = np.bincount(bands) if data.is_survey else counts.sum(axis=1)
+        if len(kept := np.flatnonzero(real_sizes >= _FEWEST_IN_A_STRATUM)) > 1:
+            found.append((_credibility(counts[kept] / effect, len(axes)), axis, kept))
+    data = replace(data, x=x[:, :0], parts={})
+    for credibility, axis, kept in sorted(found, key=lambda each: -each[0].max())[:_MOST_AXES]:
+        if credibility.any():
+            values, bands = axis.at(x), _bands(axis, x, data)
+            order = np.argsort(bands.astype(np.int16), kind="stable")
+            each = np.split(order, np.bincount(bands).cumsum())
+            rows = tuple(_ordered(ends[:, each[band]], data.take(each[band]), overall.sign) for band in kept)
+            sizes, sums = (1.0 * np.bincount(bands, own)[kept] for own in (weights, weights * values))
+            yield Strata(axis, sums / sizes, credibility, sizes.round(6), rows)
+
+
+def _bands(axis: Axis, x: Floats, data: Observations) -> Integers:
+    """Return each row's stratum, counted from 0. A level has its own, as has each of a few numbers."""
+    distinct, counts = np.unique(values := axis.at(x), return_counts=True)
+    if axis.is_categorical or len(distinct) <= min(_MOST_BANDS, data.total_weight**0.5 / 2):
+        return np.searchsorted(distinct, values)
+    if data.weights is not None:
+        counts = np.bincount(np.searchsorted(distinct, values), data.weights)
+    count = np.clip(round(data.total_weight ** (1 / 3) / 2), 2, _MOST_BANDS)
+    # The outer bands are the smaller, since a covariate thins out there and a trend strays most.
+    bands = np.floor(count * np.arccos(1 - (2 * counts.cumsum() - counts) / counts.sum()) / np.pi)
+    return np.searchsorted(distinct[1:][np.diff(bands) > 0], values, "right")
+
+
+def _credibility(counts: Floats, axes: int) -> Floats:
+    """Return James and Stein's weight for each stratum's own rows, from its `counts` (strata, classes).
+
+    It is the share of Pearson's chi-square that chance does not explain. Over all strata, chance is put low,
+    since a few rows cannot show that there is no misfit, but less so where many `axes` each get a try. A
+    stratum that stands out from all the rest keeps its own weight.
+    """
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    squares = ((counts - expected) ** 2 / expected.clip(min=1e-9)).sum(axis=1).clip(min=1e-9)
+    strata, df = len(counts), counts.shape[1] - 1
+    # The root of a chi-square has a standard error of 1/sqrt(2).
+    of_all = (np.sqrt((strata - 1) * df) + (np.log(axes) - 1.5) * np.sqrt(0.5)) ** 2 / squares.sum()
+    of_each = (np.sqrt(df) + np.sqrt(np.log(strata * axes))) ** 2 / squares
+    return (1 - np.minimum(of_all, of_each)).clip(min=0).round(2)
 
 
 def _grid(ordered: Floats, running: Floats) -> Floats:

@@ -14,7 +14,7 @@ from skewfit.inference.estimates import critical_value, quantiles_of
 from skewfit.inference.row_record import Evidence, RowRecord, quantile_limits, stretched
 from skewfit.models.model import Keys, Model
 from skewfit.numerics import scipy_special as special
-from skewfit.numerics.arrays import Floats, symmetric_eigen
+from skewfit.numerics.arrays import Floats, Integers, symmetric_eigen
 from skewfit.numerics.roots import Inverse
 from skewfit.numerics.special import log_complement
 
@@ -46,6 +46,7 @@ class Variation:
     df: float = math.inf  # the covariance's degrees of freedom, which are finite where it is that of clusters
     record: RowRecord | None = None  # by which quantiles, probabilities and shortfalls allow for misfit
     is_trusted: bool = True  # whether the members give intervals at all, or else only the rows do
+    x: Floats | None = None  # the covariates (rows, terms) at which misfit is allowed for, or else over all
 
     @classmethod
     def of_draws(
@@ -128,6 +129,21 @@ class Variation:
             return None
         return Evidence(self.record.responses[response], self.level, not self.is_trusted)
 
+    def _held(self, response: int, bounds: Callable[[Evidence, Integers | slice], Floats]) -> Floats:
+        """Return the values (2, ...) that an interval must reach, by all the rows and by those near each x.
+
+        `bounds` gives them from some evidence, for some of the rows of x.
+        """
+        if (evidence := self._evidence(response)) is None:
+            return np.full((2, 1), np.nan)
+        held = overall = bounds(evidence, slice(None))
+        if (x := self.x) is None:
+            return held
+        for strata in evidence.rows.strata:
+            near = strata.bounds_at(x, overall, lambda rows, at: bounds(replace(evidence, rows=rows), at))
+            held = np.array([np.fmin(held[0], near[0]), np.fmax(held[1], near[1])])
+        return held
+
     def allowing_for_misfit(self, ends: Floats, centre: Floats, held: Floats) -> Floats:
         """Return the model's interval around `centre`, widened to reach the values `held` by the rows."""
         if self.is_trusted:
@@ -153,10 +169,9 @@ class Variation:
             lowest, highest = quantile_limits(self.record.responses[response], probabilities)
             ends = np.maximum(ends, np.where(lowest < centre, lowest, -np.inf))
             ends = np.minimum(ends, np.where(highest > centre, highest, np.inf))
-        evidence = self._evidence(response)
-        held = evidence.quantile_bounds(probabilities) if evidence else np.full((2, 1), np.nan)
+        held = self._held(response, lambda evidence, _: evidence.quantile_bounds(probabilities))
         if rows and self.record.of == "scores":
-            quantiles = rows.quantiles(special.ndtr(np.nan_to_num(held))[:, :, None])[:, 0]
+            quantiles = rows.quantiles(special.ndtr(np.nan_to_num(held))[:, None])[:, 0]
             held = np.where(np.isnan(held), np.nan, quantiles)
         elif rows:
             held = rows.response_at(held)
@@ -165,11 +180,16 @@ class Variation:
     def shortfall_bounds(
         self, levels: Sequence[float], upper: bool, response: int = 0, inverse: Inverse | None = None
     ) -> Floats:
-        """Return the values (2, levels) that shortfalls' intervals must hold, on any `inverse`'s scale."""
-        evidence, inverse = self._evidence(response), inverse or Inverse.identity()
-        if evidence is None or (self.record and self.record.of == "scores"):
+        """Return the values (2, levels) that shortfalls' intervals must hold, on any `inverse`'s scale.
+
+        For one level the last axis may be that of the rows of x.
+        """
+        if self._evidence(response) is None or (self.record and self.record.of == "scores"):
             return np.full((2, len(levels)), np.nan)
-        return np.transpose([evidence.shortfall_bounds(level, upper, inverse) for level in levels])
+        scale = inverse or Inverse.identity()
+        return self._held(
+            response, lambda rows, _: np.transpose([rows.shortfall_bounds(p, upper, scale) for p in levels])
+        )
 
     def function_interval(
         self, name: str, value: Floats, log_values: Floats, recorded: Floats | None = None
@@ -183,7 +203,10 @@ class Variation:
         with np.errstate(divide="ignore", over="ignore"):
             centre = value if name.startswith("log") else np.log(value)
             ends = self.interval(centre, log_values, scale)
-            if (evidence := self._evidence(0)) and recorded is not None and "pdf" not in name:
-                held = evidence.probability_bounds(recorded, "sf" in name)
-                ends = self.allowing_for_misfit(ends, centre, np.log(held))
+            if self._evidence(0) and recorded is not None and "pdf" not in name:
+                # Strata are averaged as normal scores, which keeps the result a probability.
+                held = self._held(
+                    0, lambda rows, at: special.ndtri(rows.probability_bounds(recorded[at], "sf" in name))
+                )
+                ends = self.allowing_for_misfit(ends, centre, special.log_ndtr(held))
             return ends if name.startswith("log") else np.exp(ends)

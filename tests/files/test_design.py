@@ -59,7 +59,6 @@ def test_rows_with_a_gap_keep_their_place(athletes):
         ),
         ("sex,Wgt\nmale,70\n", "no column 'Wt'. Did you mean 'Wgt'"),
         ("sex,Wt\nmale,-1\n", "line 2: .* is undefined where Wt is -1"),
-        ("sex,Wt\nmale,500\n", "line 2: .* is outside the range"),
     ],
 )
 def test_new_rows_that_do_not_fit(athletes, text, message):

@@ -133,10 +133,11 @@ class Polynomial(Transformed):
     kind = "poly"
     centres: tuple[float, ...]
     norms: tuple[float, ...]  # squared; one more than the degree
+    reach: tuple[float, ...] = (-np.inf, np.inf)  # beyond which a value is far from all that were fitted
 
     def __post_init__(self) -> None:
-        if not self.centres or len(self.norms) != len(self.centres) + 1:
-            raise ValueError("There must be one norm more than there are centres.")
+        if not self.centres or len(self.norms) != len(self.centres) + 1 or len(self.reach) != 2:
+            raise ValueError("There must be one norm more than there are centres, and two ends.")
         limits.DEGREE.check(len(self.centres))
         if not all(0 < norm < np.inf for norm in self.norms):
             raise InputError(
@@ -146,6 +147,12 @@ class Polynomial(Transformed):
     @property
     def part_names(self) -> list[str]:
         return [f"{self.name}[{power + 1}]" for power in range(len(self.centres))]
+
+    def when_outside(self, rows: str) -> str:
+        return (
+            f"far outside the range in which {self.name} was fitted (in all, {rows}). The curve is only a "
+            "guess there. Check the units, or fit rows that reach so far."
+        )
 
     def parts(self, table: Table) -> list[Floats]:
         values = self.values(table)
@@ -184,6 +191,16 @@ class Spline(Transformed):
     @property
     def part_names(self) -> list[str]:
         return [f"{self.name}[{place}]" for place in range(1, len(self.knots) + self.degree - 1)]
+
+    @property
+    def reach(self) -> tuple[float, ...]:
+        return self.knots[0], self.knots[-1]
+
+    def when_outside(self, rows: str) -> str:
+        return (
+            f"outside the range of {self.name}, {self.knots[0]:g} to {self.knots[-1]:g}, so there is no "
+            f"result (in all, {rows}). Check the units, or fit rows that reach so far."
+        )
 
     def parts(self, table: Table) -> list[Floats]:
         from scipy.interpolate import BSpline
@@ -275,7 +292,11 @@ def _polynomial(factor: Transformed, values: Floats, settings: BasisSettings) ->
             centres.append(float(np.sum(values * powers[-1] ** 2) / norms[-1]))
             powers.append(_next_polynomial(values, powers, centres[-1], norms))
             norms.append(float(np.sum(powers[-1] ** 2)))
-    return Polynomial(factor.name, factor.expression, tuple(centres), tuple(norms))
+    # Far is a quarter of the range beyond it, rounded outwards so as to tell of no row's value.
+    margin = np.ptp(values) / 4
+    step = 2 ** np.floor(np.log2(margin / 2))
+    reach = step * np.floor((values.min() - margin) / step), step * np.ceil((values.max() + margin) / step)
+    return Polynomial(factor.name, factor.expression, tuple(centres), tuple(norms), tuple(map(float, reach)))
 
 
 def _spline(factor: Transformed, values: Floats, settings: BasisSettings) -> Factor:

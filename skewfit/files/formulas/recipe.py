@@ -13,13 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from skewfit import limits
+from skewfit.cautions import Caution
 from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.formulas.derived import DerivedTable, inputs_of, is_average, require_finite, with_derived
-from skewfit.files.formulas.factors import Atom, Categorical, Factor, parse_atom, settle
+from skewfit.files.formulas.factors import Atom, Categorical, Factor, Polynomial, Spline, parse_atom, settle
 from skewfit.files.formulas.formula import Coding
 from skewfit.files.tables.column import find_level
 from skewfit.files.tables.table import Table
-from skewfit.models.observations import INTERCEPT
+from skewfit.inference.row_record import Axis
+from skewfit.models.observations import INTERCEPT, PARTS
 from skewfit.numerics.arrays import Floats, Mask
 
 # From so many rows, arrays are shared in place of copied, and so are read-only.
@@ -96,11 +98,24 @@ class Recipe:
         return x
 
 
+def axes_of(location: Recipe, parts: Mapping[str, Recipe]) -> list[Axis]:
+    """Return an axis for each covariate with terms of its own, in the location or else in a part."""
+    axes, offset = dict[tuple[str, ...], Axis](), 0
+    for recipe in [location, *(parts[name] for name in PARTS if name in parts and parts[name].factors)]:
+        for place, factor in enumerate(recipe.factors):
+            if own := [k for k, term in enumerate(recipe.terms) if len(term) == 1 and term[0][0] == place]:
+                # This sum numbers a factor's levels, and rises with the argument of a spline.
+                weights = [1] if isinstance(factor, Polynomial) else list(range(1, len(own) + 1))
+                axes.setdefault(factor.columns, Axis(offset + own[0], weights, factor.is_categorical))
+        offset += len(recipe.terms)
+    return list(axes.values())
+
+
 @dataclass(frozen=True)
 class DesignMatrix:
     """The design matrix of new rows, with what a caller needs to report on it."""
 
-    x: Floats  # a row for every row of the table: all NaN where a covariate is missing
+    x: Floats  # a row for every row of the table: all NaN where a covariate is missing or beyond a spline
     complete: Mask
     columns: tuple[str, ...]  # those of the table that were used, as it spells them
     notes: tuple[str, ...]  # the table's own included
@@ -130,15 +145,22 @@ def design_matrix(design: Recipe | None, table: Table, terms: Sequence[str] | No
     table, about_lags = with_derived(table, recipe.columns)
     notes += about_lags
     complete, gaps = complete_rows(table, recipe.columns)
+    if missing := np.count_nonzero(~complete):
+        notes.append(f"A covariate is missing in {missing:,} of {table.n_rows:,} rows ({gaps}).")
+    for curve in (factor for factor in recipe.factors if isinstance(factor, Polynomial | Spline)):
+        places = np.flatnonzero(complete)
+        values = curve.values(table.take(places))
+        if (is_outside := (values < curve.reach[0]) | (values > curve.reach[-1])).any():
+            first, count = is_outside.argmax(), f"{is_outside.sum():,} of {table.n_rows:,} rows"
+            text = f"{table.place(places[first])}: {values[first]:g} is {curve.when_outside(count)}"
+            notes.append(Caution("out-of-range", text))
+            complete[places[is_outside]] = isinstance(curve, Polynomial)  # which still has a value there
     if complete.all():
         x = recipe.matrix(table)
     else:
         x = np.full((table.n_rows, len(recipe.terms)), np.nan)
         if complete.any():
             x[complete] = recipe.matrix(table.take(complete))
-        notes.append(
-            f"A covariate is missing in {np.count_nonzero(~complete):,} of {len(x):,} rows ({gaps})."
-        )
     return DesignMatrix(x, complete, columns, (*table.notes, *notes))
 
 

@@ -35,6 +35,7 @@ from skewfit.options import shell_quoted
 # The apostrophe that stops a spreadsheet from running a cell as a formula.
 _FORMULA_GUARD = re.compile(r"^\s*'+(?=\s*[-=+@＝＋－＠])")
 _TIMESTAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(?:\.0+)?")
+_WHOLE_DECIMAL = re.compile(r"^(-?\d+)[.,]00?$")
 
 EXACT_INTEGERS = 2**53  # from here on, neighbouring integers become the same float
 
@@ -95,12 +96,12 @@ def _find_levels(labels: Sequence[str], levels: Sequence[str]) -> list[int]:
 
 
 def _common_spelling(label: str) -> str:
-    """Return one spelling for all the ways in which sources write a truth value or a whole-second time."""
+    """Return one spelling for all the ways in which sources write a truth value, an integer or a time."""
     if label.lower() in ("true", "false"):
         return label.lower()
     if found := _TIMESTAMP.fullmatch(label):
         return f"{found[1]} {found[2]}".removesuffix(" 00:00:00")
-    return label
+    return _WHOLE_DECIMAL.sub(r"\1", label)
 
 
 @dataclass
@@ -358,7 +359,7 @@ class Column:
         missing = frozenset(na) if self.is_declared else MISSING_WORDS.union(na)
         if all(text in missing or is_plain_number(text) for text in texts):
             # A table with gaps often comes back from other programs with 1.0 for 1.
-            texts = [re.sub(r"^(-?\d+)[.,]00?$", r"\1", text) for text in texts]
+            texts = [_WHOLE_DECIMAL.sub(r"\1", text) for text in texts]
             mark = None if self.is_declared else self.parsed.mark
             levels = _sorted_by_value(list(set(texts) - missing), mark or ".")
         else:

@@ -112,22 +112,24 @@ _MOST_PREDICTED = 1_000
 
 def prediction_figure(
     predictions: Mapping[str, Floats],
-    names: Sequence[str],
+    panels: Mapping[str, tuple[str, Integers]],
     probabilities: Sequence[float],
     covariates: Columns,
     level: float | None,
 ) -> Figure:
-    """Draw a panel for each response. `level` is that of the intervals among the `predictions`, if any."""
-    limits.PLOTTED_VARIABLES.check(len(names))
-    figure, grid = new_figure(len(names), 1, panel=(5.2, 3.4 if len(names) == 1 else 2.4), sharex=True)
+    """Draw some `panels`, each of which has by its label the suffix of its columns, and its rows.
+
+    `level` is that of the intervals among the `predictions`, if any.
+    """
+    limits.PLOTTED_VARIABLES.check(len(panels))
+    figure, grid = new_figure(len(panels), 1, panel=(5.2, 3.4 if len(panels) == 1 else 2.4), sharex=True)
     label, x = "row", np.arange(1.0, len(next(iter(predictions.values()))) + 1)
     is_curve = len(covariates) == 1 and next(iter(covariates.values())).dtype.kind in "iuf"
     if is_curve:
         ((label, x),) = covariates.items()
-    rows = np.argsort(x, kind="stable")[thinned(len(x), _MOST_PREDICTED)]
-    is_joined = is_curve and len(x) > 1
-    for axes, name in zip(grid[:, 0], names, strict=True):
-        suffix = f"[{name}]" if len(names) > 1 else ""
+    for axes, (name, (suffix, rows)) in zip(grid[:, 0], panels.items(), strict=True):
+        rows = rows[np.argsort(x[rows], kind="stable")[thinned(len(rows), _MOST_PREDICTED)]]
+        is_joined = is_curve and len(rows) > 1
         for index, probability in enumerate(sorted(probabilities, reverse=True)):
             style, column = series_style(index), f"quantile_{probability}{suffix}"
             (line,) = axes.plot(x[rows], predictions[column][rows], label=percent(probability), **style)
