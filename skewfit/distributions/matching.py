@@ -213,7 +213,9 @@ def _inward(end: float, side: int) -> str:
 # each row's best few on it are then refined. `odds` are the log odds (quantiles,) of the probabilities.
 
 # Errors are fractions of the range of a row's quantiles.
-_MATCHED = 1e-5  # A smaller error counts as a match.
+# A smaller error counts as a match. It is above that of a smooth forecast's 23 quantiles, as from a negative
+# binomial or 1,000 draws, and below that of two humps which are four standard deviations apart.
+_MATCHED = 0.03
 _SAME = 1e-8  # Distributions whose errors are this close are equally good.
 _SOLVED = 1e-10  # A smaller error is below that of the quadrature, so the minimisation stops.
 

@@ -107,7 +107,8 @@ def test_no_other_search_comes_closer(seed, bounds):
         np.sqrt(np.mean((found.distribution.ppf(probabilities) - given) ** 2)), rel=1e-5
     )
     assert bounds.get("min_nu", 0) <= found.model["nu"] <= bounds.get("max_nu", np.inf)
-    assert "unreachable" in found.warning_codes and f"{found.rms_error:.3g}" in found.warnings[0]
+    is_warned = any(f"reach by {found.rms_error:.3g}" in warning for warning in found.warnings)
+    assert is_warned == ("unreachable" in found.warning_codes) == (found.rms_error > 0.03 * np.ptp(given))
 
 
 def test_the_limits_are_reached_and_named():
