@@ -1,30 +1,35 @@
-"""The function `compare`, which asks whether the skewness and the heavy tails are needed."""
+"""The function `compare`, which ranks and tests families, formulas or earlier fits."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, Unpack
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeGuard, Unpack
 
 from skewfit import limits
+from skewfit.api.candidates import candidates_of, on_shared_rows
 from skewfit.api.checks import remarks_on_rows
-from skewfit.api.job import job_for, resampling_for
+from skewfit.api.job import Fitted, Job, job_for, resampling_for
 from skewfit.api.journal import Journal, called, working
 from skewfit.api.result import Findings, Plot
 from skewfit.api.types import CompareKeywords, DataSource, with_shared_keywords
 from skewfit.cautions import warning_fields
 from skewfit.errors import InputError
+from skewfit.files.model_files import TableFile, read_fit_or_table
+from skewfit.files.saved_fits import SavedFit, claims_to_be_a_fit
 from skewfit.files.writers import Columns
 from skewfit.inference import compare as comparing
 from skewfit.inference.replicates import KEPT_AVERAGES, check_independent
 from skewfit.jsonable import Document
 from skewfit.models.model import Model
-from skewfit.models.registry import mixtures_to_compare, models_to_compare
-from skewfit.options import declared
+from skewfit.models.observations import PARTS
+from skewfit.models.registry import mixtures_to_compare, model_for, models_to_compare
+from skewfit.options import Options, declared
 from skewfit.reports.text.diagnostics import comparison_columns, comparison_summary
 
 
 @dataclass(frozen=True)
 class ComparedFit:
-    """One family's fit in a comparison. `model` has the keys of a model file."""
+    """One fit in a comparison, whose label is in `family`. `model` has the keys of a model file."""
 
     family: str
     parameters: int
@@ -38,16 +43,16 @@ class ComparedFit:
 
 
 class CompareResult(Findings):
-    """The fits of several families to the same data, and the tests between them.
+    """The fits of several families or formulas to the same rows, and the tests between them.
 
     Attributes
     ----------
     fits : dict of ComparedFit
-        Each family's `loglik`, `aic`, `bic`, number of `parameters` and `model`.
+        By family, formula or file: each `loglik`, `aic`, `bic`, `parameters` and `model`.
     failures : dict of str
         The reason, for each family that has no proper maximum.
     tests : list of RatioTest
-        Each likelihood-ratio test's `null`, `alternative`, `statistic`, `p_value` and `bootstrap_p_value`.
+        Each test's `null`, `alternative`, `statistic`, `p_value` and `bootstrap_p_value`.
         A p-value is None where the large-sample one is too small, and simulating would take long.
     best : dict of str
         The family with the least "aic", and that with the least "bic".
@@ -58,8 +63,9 @@ class CompareResult(Findings):
     """
 
     def __init__(self, found: comparing.Comparison, more: Document, journal: Journal) -> None:
+        kind = "model" if found.has_names else "family"
         failures = (
-            f"The family {family!r} could not be fitted; the output has the others. {reason}"
+            f"The {kind} {family!r} could not be fitted; the output has the others. {reason}"
             for family, reason in found.failures.items()
         )
         super().__init__(journal, next(failures, None))
@@ -86,6 +92,11 @@ class CompareResult(Findings):
         from skewfit.reports.figures.fit import scalar_figure
 
         fits, data = self._found.fits, self._found.data
+        if self._found.has_names:
+            raise InputError(
+                "--plot draws several families over the same residuals, and each formula or saved fit has "
+                "its own. Leave it out, and draw each with 'skewfit fit --plot'."
+            )
         if not data.is_plain:
             return scalar_figure(scalar_view(list(fits.values()), data), data.names[0], "")
         view = overlay_view(list(fits.values()), fits[self._found.best("aic")])
@@ -94,22 +105,32 @@ class CompareResult(Findings):
 
 @with_shared_keywords
 def compare(
-    data: DataSource | None = None,
-    *,
+    data: DataSource | Sequence[DataSource] | None = None,
+    *others: DataSource,
+    formula: str | Sequence[str] | None = None,
     family: str | Model | Sequence[str | Model] | None = None,
     components: int | Literal["auto"] | Sequence[int] | None = None,
     bootstrap: int = 0,
     **shared: Unpack[CompareKeywords],
 ) -> CompareResult:
-    """Fit several families, and test each against those that contain it.
+    """Fit several families, formulas or earlier fits, and test each against those that contain it.
+
+    Formulas and fits are compared on the rows that they share, in the units of their responses' own columns.
 
     A comparison needs maxima, so the method "bayes" is taken as "mle". `nu` is fixed in the families that
     have it free.
 
     Parameters
     ----------
+    data
+        Anything that `fit` takes, or a list of earlier fits or their paths, whose options keywords replace.
+    others
+        More earlier fits.
+    formula
+        One formula, or a list of those to compare.
     family
-        One family, which joins "normal", "t", "sn" and "st", or several, which stand alone.
+        One family, which joins "normal", "t", "sn" and "st", or several, which stand alone. Nothing joins it
+        where formulas or fits are compared.
     components
         The sizes of mixtures to rank by BIC, in place of the families. One number joins all smaller ones and
         the next, and "auto" stands for those that `fit` would try. Each is named like "2 st".
@@ -133,35 +154,90 @@ def compare(
     with called("compare", locals()) as (options, journal):
         if "family" in options:
             options["family"] = _listed(options["family"])
-        job = job_for(data, options, journal).maximising("compare", journal)
-        families, nu = _listed(job.options["family"]), job.options["nu"]
-        if "components" in job.options:
-            counts = declared("compare")["components"].parsed(job.options["components"])
-            models = mixtures_to_compare(families, nu, counts)
-            if options.pop("bootstrap", 0):
-                journal.note("--bootstrap calibrates tests, and mixtures are ranked by BIC without any.")
-        else:
-            models = models_to_compare(families, nu, job.method)
-        resampling = resampling_for(options, journal)
-        observations = (dataset := job.dataset(journal)).observations
+        jobs = _jobs([*(data if _lists_fits(data) else [data]), *others], options, journal)
+        models = [_models(job, is_alone=len(jobs) == 1) for job in jobs.values()]
+        if any(model.components for own in models for model in own) and options.pop("bootstrap", 0):
+            journal.note("--bootstrap calibrates tests, and mixtures are ranked by BIC without any.")
+        resampling, datasets = resampling_for(options, journal), on_shared_rows(jobs, journal)
+        observations = next(iter(datasets.values())).observations
         if resampling:
             check_independent(observations)
         journal.check_figure(limits.PLOTTED_VARIABLES, len(observations.names))
-        if "skew" in observations.parts and not any("skew" in m.taken(observations).parts for m in models):
-            raise InputError("None of these families has a skew. Leave out --skew, or add st to --family.")
-        with working(f"Fitting {len(models)} families"):
-            found = comparing.compare(observations, models)
+        for own, rows in zip(models, (dataset.observations for dataset in datasets.values()), strict=True):
+            if "skew" in rows.parts and not any("skew" in model.taken(rows).parts for model in own):
+                raise InputError(
+                    "None of these families has a skew. Leave out --skew, or add st to --family."
+                )
+        with working(f"Fitting {sum(map(len, models))} models"):
+            if len(jobs) == 1:
+                found = comparing.compare(observations, models[0])
+            else:
+                found = comparing.compare_candidates(list(candidates_of(datasets, models, journal)))
         if resampling:
             with journal.progress(resampling.replicates * len(found.nulls), "Bootstrap") as advance:
                 found = comparing.calibrated(found, resampling.reporting_to(advance))
         else:
             with working("Simulating the tests"):
                 found = comparing.quickly_calibrated(found, options["seed"] or 0)
-        best = found.fits[found.best("aic")]
+        best, dataset = found.fits[label := found.best("aic")], datasets[found.candidates[label].name]
         journal.note(*remarks_on_rows(best.model, best.keys, dataset), *found.warnings)
-        if job.selection.volatility and (resampling or any(map(found.is_simulated, found.tests))):
+        if dataset.selection.volatility and (resampling or any(map(found.is_simulated, found.tests))):
             journal.note(KEPT_AVERAGES)
         return CompareResult(found, {"bootstrap": resampling.to_dict()} if resampling else {}, journal)
+
+
+def _lists_fits(data: object) -> TypeGuard[Sequence[object]]:
+    """Return whether `data` is a list of fits or their paths, as against a list of values."""
+    first = data[0] if isinstance(data, list | tuple) and data else None
+    is_saved = isinstance(first, Mapping) and claims_to_be_a_fit(first)
+    return is_saved or isinstance(first, str | os.PathLike | Fitted | SavedFit | TableFile)
+
+
+def _jobs(sources: Sequence[object], options: Options, journal: Journal) -> dict[str, Job]:
+    """Return the job of each formula or earlier fit by its name, which is empty for a lone one."""
+    formulas = list(dict.fromkeys(declared("fit")["y"].parsed(options["formula"]) or [None]))
+    if len(sources) > 1 and len(formulas) > 1:
+        raise InputError(
+            "Several fits have formulas of their own. Give several formulas with one table or fit."
+        )
+    jobs, options["formula"] = dict[str, Job](), formulas[0]
+    for source in sources:
+        source = read_fit_or_table(os.fspath(source)) if isinstance(source, str | os.PathLike) else source
+        if len(sources) > 1 and (isinstance(source, TableFile) or not _lists_fits([source])):
+            raise InputError(
+                "Only fits can be compared with each other, and one of these is a table. Give the results of "
+                "'skewfit fit', or one table and --formula for each model."
+            )
+        job = job_for(source, options, journal).maximising("compare", journal)
+        name = source.name if isinstance(source, SavedFit) and source.path else _in_words(job)
+        jobs[f"{name} (fit {len(jobs) + 1})" if name in jobs else name] = job
+    if len(formulas) > 1:
+        return {str(text): replace(job, selection=replace(job.selection, formula=text)) for text in formulas}
+    return jobs if len(jobs) > 1 else {"": job}
+
+
+def _in_words(job: Job) -> str:
+    """Return the name of a fit that has no file, such as "y ~ x, scale x"."""
+    selection = job.selection
+    terms = " + ".join(["0"] * (not selection.intercept) + list(selection.x)) or "1"
+    parts = [f"{part} {text}" for part in PARTS if (text := getattr(selection, part))]
+    formula = selection.formula or f"{' + '.join(selection.y)} ~ {terms}".lstrip()
+    return ", ".join([formula, *parts, *["volatility"] * selection.volatility])
+
+
+def _models(job: Job, is_alone: bool) -> list[Model]:
+    """Return the models to fit. Where a job `is_alone`, one family or size of mixture is joined by others."""
+    families, nu = _listed(job.options["family"]), job.options["nu"]
+    counts = (
+        declared("compare")["components"].parsed(job.options["components"])
+        if "components" in job.options
+        else ()
+    )
+    if not is_alone and len(families) == 1 >= len(counts):
+        return [model_for(families[0], nu, job.method, *counts)]
+    return (
+        mixtures_to_compare(families, nu, counts) if counts else models_to_compare(families, nu, job.method)
+    )
 
 
 def _listed(family: str | Model | Sequence[str | Model]) -> Sequence[str | Model]:

@@ -84,10 +84,9 @@ class ModelKeys(Common, total=False):
 
 
 class Responses(Common, total=False):
-    """The columns to fit and what they mean, apart from the keywords that `fit` takes by position."""
+    """The columns to fit and what they mean, apart from the formula and what `fit` takes by position."""
 
     y: NamesOrValues | None
-    formula: str | None
     where: Names | Numbers | None
     sampling_weights: bool | None
     below: str | Numbers | None
@@ -113,6 +112,7 @@ class Fitting(Responses, total=False):
 
 
 class OneFamily(Fitting, total=False):
+    formula: str | None
     family: str | Model | None
     components: int | Literal["auto"] | None
 
@@ -126,12 +126,13 @@ class Random(TypedDict, total=False):
 
 
 class FitKeywords(Responses, Random, total=False):
+    formula: str | None
     components: int | Literal["auto"] | None
     draws: int | None
 
 
 class CompareKeywords(Fitting, Random, total=False):
-    """`compare` spells out its own `family` and `components`, which may be lists."""
+    """`compare` spells out its own `formula`, `family` and `components`, which may be lists."""
 
 
 class RefitKeywords(OneFamily, Random, total=False):

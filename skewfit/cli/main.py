@@ -55,15 +55,18 @@ _HELP = {
 
         skewfit healy fit.json --plot healy.png
         skewfit healy ais.csv -y BMI,LBM --kind qq --marginals --bootstrap 999 --seed 1 --plot qq.pdf""",
-    "compare": f"""Compare families by AIC, BIC and likelihood ratio tests.
+    "compare": f"""Compare families, formulas or fits, by AIC, BIC and tests.
 
         Fit several families to DATA, and test each against those of which it is a special case. A lower AIC
-        or BIC is better.
+        or BIC is better. Several formulas, or several saved fits as DATA, are compared on the rows that they
+        share, in the units of the response's own column.
 
         {_DATA}
 
         skewfit compare glass.csv --bootstrap 999 --seed 1
-        skewfit compare glass.csv --family st,jones-faddy --plot both.pdf""",
+        skewfit compare glass.csv --family st,jones-faddy --plot both.pdf
+        skewfit compare ais.csv --formula 'Fe ~ BMI' --formula 'Fe ~ BMI + sex' --formula 'log(Fe) ~ BMI'
+        skewfit compare small.json large.json""",
     "report": f"""Fit, check and compare, on one web page. Start here.
 
         Write a page with a verdict, the estimates, tail quantiles, other families and the checks of fit.

@@ -85,7 +85,8 @@ def _click_type(kind: Kind) -> click.ParamType:
 def _parameter(option: Option, command: str) -> click.Parameter:
     """Return the parameter for `option`. Its default is left to the library."""
     if option.is_argument:
-        return click.Argument([option.name], type=_click_type(option.kind), required=False)
+        count = -1 if option.repeats else 1
+        return click.Argument([option.name], type=_click_type(option.kind), required=False, nargs=count)
     help = option.help if isinstance(option.help, str) else option.help.get(command)
     help = help and _for_this_shell(help)
     flag = f"{option.flag}/{option.negation}" if option.negation else option.flag
@@ -128,7 +129,7 @@ def given_options(ctx: click.Context) -> tuple[Options, Options, str | None]:
     typed = {
         name: ctx.params[name] if option.is_argument else option.combined(ctx.params[name])
         for name, option in in_the_shell(command).items()
-        if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE and ctx.params[name] != ()
     }
     configured = {} if config is None else _read_config(config, command)
     if configured.get("jobs") == 1:

@@ -28,7 +28,7 @@ from skewfit.files.writers import Columns, Destination, PipeFormat, length_of, w
 from skewfit.options import FITTING, MODEL_KEYS, READING, SELECTION, Options, declared
 from skewfit.options.declarations import DATA_COMMANDS, MODEL_COMMANDS, WRITING
 from skewfit.options.option import INPUT, OUTPUT, Kind
-from skewfit.options.values import Value
+from skewfit.options.values import Value, columns
 from skewfit.reports.figures.saving import figure_format, save_figure
 
 if TYPE_CHECKING:
@@ -138,7 +138,8 @@ class Session(Listener):
         """Open DATA. A flag wins over the options of a saved fit, and those win over the config."""
         if "data" not in self._options:
             raise InputError("No data are given. Name a table or a saved fit, or '-' for standard input.")
-        data = self._options["data"] = read_fit_or_table(self._options["data"])
+        data, *others = map(read_fit_or_table, columns(self._options["data"]))
+        self._options["data"] = [data, *others] if others else data
         if isinstance(data, SavedFit):
             reading = self._options.under(READING).keys() & data.options.keys()
             self._drop_unless_typed(*self._options.under(SELECTION, FITTING), *reading)
@@ -276,7 +277,8 @@ class Session(Listener):
 def _paths(options: Options, kind: Kind) -> dict[str, str]:
     """Return the given paths of one kind, by the flag or the argument that gave them."""
     return {
-        name.upper() if option.is_argument else option.flag: options[name]
+        (name.upper() if option.is_argument else option.flag) + f" {place + 1}" * bool(place): path
         for name, option in declared(options.command).items()
         if option.kind is kind and name in options
+        for place, path in enumerate(columns(options[name]))
     }

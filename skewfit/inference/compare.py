@@ -1,8 +1,8 @@
-"""Several families on the same data: information criteria, and likelihood-ratio tests between nested ones."""
+"""Several models of the same rows: information criteria, and tests between those that are nested."""
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import permutations
 
 import numpy as np
@@ -12,14 +12,17 @@ from skewfit.errors import FitError, InputError
 from skewfit.inference.clusters import degrees_of_freedom, design_effect
 from skewfit.inference.estimates import critical_value
 from skewfit.inference.fit import Fit, fit_at, fit_observations, search_candidates
+from skewfit.inference.nesting import added_terms, score_test
 from skewfit.inference.replicates import Refitter, Replicates, Resampling, Simulator, simulated_p_value
 from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.models.observations import INTERCEPT, Observations
+from skewfit.models.specification import chi_square
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.roots import Inverse
 
+SCORE_TEST = "score test"
 _INVERTED = -0.01  # a ratio below this is more than the error of the two searches
 # A test that needs it is simulated in these rounds, unasked, until so many ratios have passed its own. Its
 # p-value is then above 0.05 however the rest would fall (Besag and Clifford 1991).
@@ -29,29 +32,80 @@ _MOST_WORK = 5e6  # in the units of `_work`, which is about two seconds if no te
 
 
 @dataclass(frozen=True)
+class Candidate:
+    """A model to compare, and its observations. All candidates share their rows, weights and clusters."""
+
+    model: Model
+    data: Observations
+    name: str = ""  # of its formula or its saved fit, where those differ
+    is_named_alone: bool = False  # whether that name needs no family beside it
+    log_slopes: Floats | float = 0.0  # each row's `log_jacobians`, where the responses differ
+
+    def label(self, model: Model) -> str:
+        """Return the label of its fit by `model`, which is its own unless BIC chooses among several."""
+        return (
+            self.name if self.is_named_alone else f"{self.name} [{model.label}]" if self.name else model.label
+        )
+
+
+@dataclass(frozen=True)
 class RatioTest:
-    """A likelihood-ratio test between two families, given by their labels."""
+    """A test between two nested models, given by their labels."""
 
     null: str
     alternative: str
-    statistic: float  # for clusters or sampling weights, divided by its design effect
+    statistic: float  # the likelihood ratio, over any design effect unless p is from the score test
     null_law: str  # the name of the null distribution, under its key in the output
     p_value: float | None  # None where the large-sample one is too small, and nothing was simulated
     bootstrap_p_value: float | None = None
     bootstrap_failed: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass
 class Comparison:
-    """The fits of several families, by their labels, and the tests between them."""
+    """The fits of several models, by their labels, and the tests between them."""
 
     fits: dict[str, Fit]
     failures: dict[str, str]  # the reason, for each family that has no proper maximum
     tests: list[RatioTest]
     fit_warnings: list[Caution]
     doubts: dict[tuple[str, str], str]  # why a null and an alternative have no large-sample p-value
-    data: Observations
+    candidates: dict[str, Candidate]  # the one behind each fit
     design_effect: float = 1.0  # how many rows are worth one independent row, in telling the fits apart
+
+    @property
+    def data(self) -> Observations:
+        """The first candidate's observations, whose weights and clusters are those of all."""
+        return next(iter(self.candidates.values())).data
+
+    @property
+    def has_names(self) -> bool:
+        """Whether formulas or saved fits are compared, and not just families."""
+        return any(each.name for each in self.candidates.values())
+
+    @cached_property
+    def row_logliks(self) -> dict[str, Floats]:
+        return {
+            label: _row_logliks(fit) + self.candidates[label].log_slopes for label, fit in self.fits.items()
+        }
+
+    def change_of_units(self, label: str) -> float:
+        """Return what takes a fit's log-likelihood to the units in which the fits are compared."""
+        return float(np.sum(self.data.row_weights * self.candidates[label].log_slopes))
+
+    def loglik(self, label: str) -> float:
+        return self.fits[label].loglik + self.change_of_units(label)
+
+    def refitter(self, null: str, label: str) -> Refitter:
+        """Return the refitter of one fit, with its own terms, for samples from the fit `null`."""
+        source = self.simulator(null)
+        design = Simulator.of(self.fits[label], self.candidates[label].data).design
+        return Refitter.piloted(
+            _Redesigned(design, source.model, source.keys, source), self.fits[label].model
+        )
+
+    def simulator(self, null: str) -> Simulator:
+        return Simulator.of(self.fits[null], self.candidates[null].data)
 
     @property
     def warnings(self) -> list[Caution]:
@@ -77,7 +131,7 @@ class Comparison:
         fit, effect = self.fits[family], self.design_effect
         size = effect * fit.likelihood.free_parameters
         penalties = {"aic": 2.0, "bic": float(np.log(fit.n / effect))}
-        return {name: penalty * size - 2 * fit.loglik for name, penalty in penalties.items()}
+        return {name: penalty * size - 2 * self.loglik(family) for name, penalty in penalties.items()}
 
     def best(self, criterion: str) -> str:
         """Return the family with the least `aic` or `bic`."""
@@ -98,10 +152,14 @@ class Comparison:
                 "family": family,
                 **({"components": fit.model.components} if fit.model.components else {}),
                 "parameters": fit.likelihood.free_parameters,
-                "loglik": fit.loglik,
+                "loglik": self.loglik(family),
                 **self.criteria(family),
             }
-            | ({} if fit.penalized_loglik is None else {"penalized_loglik": fit.penalized_loglik})
+            | (
+                {}
+                if fit.penalized_loglik is None
+                else {"penalized_loglik": fit.penalized_loglik + self.change_of_units(family)}
+            )
             | {"boundary": fit.boundary, "model": fit.keys}
             for family, fit in self.fits.items()
         ]
@@ -116,57 +174,98 @@ class Comparison:
         }
 
 
-def compare(observations: Observations, candidates: list[Model]) -> Comparison:
+@dataclass(frozen=True)
+class _Redesigned(Simulator):
+    """The samples of the simulator `source`, beside a design that has more terms."""
+
+    source: Simulator
+
+    def draw(self, replicates: Replicates) -> Floats:
+        return self.source.draw(replicates)
+
+
+def compare(observations: Observations, models: list[Model]) -> Comparison:
+    """Compare models of the same observations, and the largest of them with each part held constant."""
+    models = models + _constant_versions(observations, models)
+    return compare_candidates([Candidate(model, observations) for model in models])
+
+
+def compare_candidates(candidates: list[Candidate]) -> Comparison:
     """Fit every candidate, and test each against every other that contains it."""
-    fits, failures = dict[str, Fit](), {}
-    independent = replace(observations, clusters=None)  # only their errors would differ, and none are shown
-    for model in candidates + _constant_versions(observations, candidates):
+    fits, failures, behind = dict[str, Fit](), {}, dict[str, Candidate]()
+    for each in candidates:
         try:
-            fits |= {fit.model.label: fit for fit in _fits_of(independent, model)}
+            # Only the errors would differ with clusters, and none are shown.
+            for fit in _fits_of(replace(each.data, clusters=None), each.model):
+                fits[label := each.label(fit.model)], behind[label] = fit, each
         except FitError as error:
-            failures[model.label] = str(error)
+            failures[each.label(each.model)] = str(error)
     if not fits:
         raise FitError(next(iter(failures.values())))
-    found = Comparison(fits, failures, [], [], {}, observations)
-    if observations.clusters is not None:
-        terms = {label: _row_logliks(fit) for label, fit in fits.items()}
-        highest = terms[max(fits, key=lambda label: fits[label].loglik)]
-        effects = (_design_effect(highest - own, observations) for own in terms.values())
-        found = replace(found, design_effect=max(effects))
+    found = Comparison(fits, failures, [], [], {}, behind)
+    if found.data.clusters is not None:
+        highest = found.row_logliks[max(fits, key=found.loglik)]
+        effects = (_design_effect(highest - own, found.data) for own in found.row_logliks.values())
+        found.design_effect = max(effects)
     heard = list(fits)
-    if all(model.components for model in candidates):
+    if all(each.model.components for each in candidates):
         # Mixtures have no tests, and are ranked. That a loser has components to spare needs no warning.
         heard.sort(key=lambda label: found.criteria(label)["bic"])
-        found, heard = replace(found, fits={label: fits[label] for label in heard}), heard[:1]
+        found.fits, heard = {label: fits[label] for label in heard}, heard[:1]
     found.fit_warnings.extend(warning.about(label) for label in heard for warning in fits[label].warnings)
-
-    for names in permutations(fits, 2):
-        null, alternative = fits[names[0]], fits[names[1]]
-        # A model that is held constant lacks terms that all the others have, and so contains none of them.
-        if null.model.components or alternative.model.constant:
-            continue
-        likelihood = alternative.likelihood
-        if not (reference := likelihood.null_distribution(null.likelihood)):
-            continue
-        statistic = 2 * (_objective(alternative) - _objective(null))
-        if statistic < _INVERTED:
-            text = (
-                f"{names[1]} contains {names[0]}, yet its best proper maximum is lower: from that fit "
-                "its likelihood rises to a pole. The test between them means nothing; fix --nu."
-            )
-            found.fit_warnings.append(Caution("inverted-test", text))
-        if observations.clusters is not None:
-            gains = terms[names[1]] - terms[names[0]]
-            effect = _design_effect(gains, observations)
-            statistic /= 1 + (effect - 1) * _widening(gains, observations) ** 2
-            fewer = replace(likelihood.observations, weights=observations.row_weights / effect)
-            likelihood = replace(likelihood, observations=fewer)
-        doubt = statistic > 1e-6 and likelihood.doubt_of_test(null.model, null.keys, alternative.search.best)
-        if doubt:
-            found.doubts[names[0], names[1]] = doubt
-        p_value = None if doubt else reference.p_value(statistic)
-        found.tests.append(RatioTest(names[0], names[1], max(float(statistic), 0.0), reference.name, p_value))
+    found.tests.extend(filter(None, (_test(found, *labels) for labels in permutations(fits, 2))))
     return found
+
+
+def _test(found: Comparison, *labels: str) -> RatioTest | None:
+    """Return the test of the first fit against the second, if that contains it, and record any doubts."""
+    (null, alternative), data = (found.fits[label] for label in labels), found.data
+    # A model that is held constant lacks terms that all the others have, and so contains none of them.
+    if null.model.components or alternative.model.components or alternative.model.constant:
+        return None
+    if null.model.skewed and null.model.penalized != alternative.model.penalized:
+        return None
+    inner, outer = (found.candidates[label].data for label in labels)
+    added = {} if inner is outer else added_terms(null.observations, alternative.observations)
+    if added is None:
+        return None
+    statistic, likelihood = 2 * (_objective(alternative) - _objective(null)), alternative.likelihood
+    extra = likelihood.free_parameters - null.likelihood.free_parameters
+    if added and (null.model.title, null.model.fixed_nu) == (
+        alternative.model.title,
+        alternative.model.fixed_nu,
+    ):
+        if np.isnan(by_scores := score_test(null, inner, added)):
+            text = f"{' against '.join(labels)} has no test, as too few rows or clusters bear on its terms."
+            found.fit_warnings.append(Caution("uncalibrated", f"{text} Add fewer terms, or merge levels."))
+            return None
+        return RatioTest(labels[0], labels[1], max(statistic, 0.0), f"{SCORE_TEST}({extra})", by_scores)
+    if not added:
+        reference = likelihood.null_distribution(null.likelihood)
+    elif reference := alternative.model.null_distribution(null.model, len(data.names), True):
+        on_boundary = null.model.fixed_nu == np.inf and alternative.model.fixed_nu is None
+        reference = chi_square(extra - on_boundary, on_boundary)
+    if not reference:
+        return None
+    if statistic < _INVERTED:
+        text = (
+            f"{labels[1]} contains {labels[0]}, yet its best proper maximum is lower: from that fit "
+            "its likelihood rises to a pole. The test between them means nothing; fix --nu."
+        )
+        found.fit_warnings.append(Caution("inverted-test", text))
+    if data.clusters is not None:
+        gains = found.row_logliks[labels[1]] - found.row_logliks[labels[0]]
+        effect = _design_effect(gains, data)
+        statistic /= 1 + (effect - 1) * _widening(gains, data) ** 2
+        fewer = replace(likelihood.observations, weights=data.row_weights / effect)
+        likelihood = replace(likelihood, observations=fewer)
+    doubt = likelihood.doubt_of_test(null.model, null.keys, alternative.search.best)
+    if added and alternative.model.skewed and (alternative.on_frontier or len(data.names) > 1):
+        doubt = doubt or "the fits differ in both family and terms"
+    if is_doubted := bool(doubt and statistic > 1e-6):
+        found.doubts[labels[0], labels[1]] = str(doubt)
+    p_value = None if is_doubted else reference.p_value(statistic)
+    return RatioTest(labels[0], labels[1], max(float(statistic), 0.0), reference.name, p_value)
 
 
 def _design_effect(gains: Floats, data: Observations) -> float:
@@ -194,7 +293,7 @@ def _widening(gains: Floats, data: Observations) -> float:
 
 
 def _row_logliks(fit: Fit) -> Floats:
-    """Return each row's log-likelihood, up to a term that is the same in every fit."""
+    """Return each row's log-likelihood."""
     data, fitted = fit.observations, fit.model.at(fit.keys, fit.observations)
     if data.is_plain:
         terms = fitted.logpdf(data.y[None])[0]
@@ -204,6 +303,7 @@ def _row_logliks(fit: Fit) -> Floats:
         lower, upper = fitted.log_odds(data.ends.T + np.array([-margins, margins]))
         with np.errstate(all="ignore"):
             terms = special.log_expit(upper) + special.log_expit(-lower) + np.log(-np.expm1(lower - upper))
+            terms -= np.log(np.where(margins > 0, 2 * margins, 1))
     return np.where(np.isfinite(terms), terms, 0.0)  # a row of no weight may lie beyond an edge
 
 
@@ -235,9 +335,9 @@ def calibrated(comparison: Comparison, resampling: Resampling) -> Comparison:
     tests, warnings = list(comparison.tests), list(comparison.fit_warnings)
     for stream, null in enumerate(comparison.nulls):
         places = [place for place, test in enumerate(tests) if test.null == null]
-        simulator = Simulator.of(comparison.fits[null], comparison.data)
+        simulator = comparison.simulator(null)
         families = [null] + [tests[place].alternative for place in places]
-        refitters = [Refitter.piloted(simulator, comparison.fits[family].model) for family in families]
+        refitters = [comparison.refitter(null, family) for family in families]
         work = partial(simulated_ratios, simulator, refitters)
         ratios = np.concatenate(resampling.run(work, simulator.design, stream))
         for place, column in zip(places, ratios.T, strict=True):
@@ -262,8 +362,8 @@ def quickly_calibrated(comparison: Comparison, seed: int) -> Comparison:
         return comparison
     for stream, (null, others) in enumerate(alternatives.items()):
         with suppress(FitError, InputError):
-            simulator = Simulator.of(fits[null], comparison.data)
-            refitters = {each: Refitter.piloted(simulator, fits[each].model) for each in (null, *others)}
+            simulator = comparison.simulator(null)
+            refitters = {each: comparison.refitter(null, each) for each in (null, *others)}
             ratios = {other: np.empty(0) for other in others}
             for index, count in enumerate(_ROUNDS[:rounds]):
                 passes = {other: (ratios[other] >= tests[null, other].statistic).sum() for other in others}

@@ -15,7 +15,7 @@ from typing import TypeVar
 from skewfit.errors import InputError, suggestion
 from skewfit.options.declarations import FITTING, MODEL_KEYS, READING, SELECTION, declared  # noqa: F401
 from skewfit.options.option import COLUMNS, FAMILY, FLAG, Kind, Option
-from skewfit.options.values import Value, split_names
+from skewfit.options.values import Value, columns, split_names
 
 Filled = TypeVar("Filled")
 
@@ -115,9 +115,9 @@ def command_arguments(command: str, options: Mapping[str, Value], with_defaults:
     words = [command]
     for name, option in known.items():
         if option.is_argument and name in given:
-            path = given.pop(name)
-            is_like_a_flag = path.startswith("-") and path != "-"
-            words.append(f"./{path}" if is_like_a_flag else path)
+            # A path that begins with a dash would pass for a flag.
+            paths = columns(given.pop(name))
+            words += [f"./{path}" if path.startswith("-") and path != "-" else path for path in paths]
     for name, value in given.items():
         words += _flags(known[name], value)
     return words

@@ -15,6 +15,7 @@ from skewfit.options.option import FLAG, INPUT, NAMES, NUMBER, OUTPUT, TEXT, WHO
 
 # These fit a table, or repeat a saved fit.
 DATA_COMMANDS = ("fit", "profile", "healy", "compare", "report", "backtest")
+_OF_ONE_MODEL = tuple(command for command in DATA_COMMANDS if command != "compare")
 MODEL_COMMANDS = ("density", "simulate", "describe", "predict")  # these work on a model
 COMMANDS = (*DATA_COMMANDS, "match", *MODEL_COMMANDS)
 _RESAMPLING_COMMANDS = ("fit", "healy", "compare", "report")
@@ -61,21 +62,22 @@ _model_key = partial(Option, python="raw")  # in Python, the model's own loader 
 _declare(
     OWN, (),
     Option("model", INPUT, "", MODEL_COMMANDS, is_argument=True, python="raw"),
-    Option("data", INPUT, "", (*DATA_COMMANDS, "match", "predict"), is_argument=True, python="raw"),
+    Option("data", INPUT, "", (*_OF_ONE_MODEL, "match", "predict"), is_argument=True, python="raw"),
+    Option("data", INPUT, "", ("compare",), is_argument=True, repeats="listed", python="raw"),
 )
 
 _declare(
     FITTING, DATA_COMMANDS,
     Option("family", TEXT,
            "st (skew t, the default), sn (skew normal), sc (skew Cauchy), t, normal, cauchy or jones-faddy.",
-           ("fit", "profile", "healy", "report", "backtest"),
+           _OF_ONE_MODEL,
            metavar="NAME", default="st", recorded="always", python="raw", resets=("nu",)),
     Option("family", NAMES, "Those to compare, like t,st. One alone is compared with normal, t, sn and st.",
            ("compare",), default="st", repeats="joined", recorded="always", python="raw", resets=("nu",)),
     Option("components", kinds.COMPONENTS,
            dict.fromkeys(("fit", "healy", "report", "backtest"),
                          "Fit a mixture of K, or auto to choose K by BIC."),
-           ("fit", "profile", "healy", "report", "backtest"), recorded="if given"),
+           _OF_ONE_MODEL, recorded="if given"),
     Option("components", kinds.COMPONENT_COUNTS, "Rank mixtures of these sizes by BIC, like 1,2,3.",
            ("compare",), recorded="if given"),
     Option("nu", NUMBER, "Fix the degrees of freedom at this value, or inf.",
@@ -94,7 +96,9 @@ _declare(
     _list("x", kinds.COLUMNS, "The columns that explain them. A column of text is read as categories.",
           short="-x", recorded="always", python="raw", overrules=("formula",)),
     Option("formula", TEXT, "In place of -y and -x, like 'log(Fe) ~ BMI + sex'.",
-           recorded="always", overrules=("x", "y")),
+           _OF_ONE_MODEL, recorded="always", overrules=("x", "y")),
+    Option("formula", TEXT, "In place of -y and -x, like 'log(Fe) ~ BMI'. Repeat it to compare formulas.",
+           ("compare",), repeats="listed", recorded="always", python="raw", overrules=("x", "y")),
     Option("intercept", FLAG, "Fit a constant term (the default).", default=True, recorded="always"),
     Option("where", TEXT, "Use only the rows that meet this condition, like 'visit == 2'. Repeatable.",
            (*DATA_COMMANDS, "match"), metavar="CONDITION", repeats="all", recorded="if given", python="raw"),

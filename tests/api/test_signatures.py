@@ -22,7 +22,7 @@ POSITIONAL = {
 
 def keywords(command):
     parameters = inspect.signature(getattr(skewfit, command)).parameters
-    return {name: p for name, p in parameters.items() if p.kind not in (p.POSITIONAL_ONLY, p.VAR_KEYWORD)}
+    return {name: p for name, p in parameters.items() if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
 
 
 @pytest.mark.parametrize("command", COMMANDS)

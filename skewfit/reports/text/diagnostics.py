@@ -34,9 +34,9 @@ def comparison_columns(document: Document) -> Columns:
     return columns_of(list(rows.values()))
 
 
-def preference(document: Document) -> str:
+def preference(document: Document, has_names: bool = False) -> str:
     """Return a sentence on which of the compared models AIC and BIC prefer."""
-    by_aic, by_bic = (family_in_words(document["best"][criterion]) for criterion in ("aic", "bic"))
+    by_aic, by_bic = map(repr if has_names else family_in_words, document["best"].values())
     if by_aic == by_bic:
         return f"AIC and BIC both prefer {by_aic}. For each, lower is better."
     return f"AIC prefers {by_aic}, and BIC, which favours fewer parameters, prefers {by_bic}."
@@ -52,17 +52,27 @@ def family_in_words(label: str) -> str:
 
 def comparison_summary(result: "Comparison", document: Document) -> str:
     """Return all that `compare` shows on a terminal."""
+    from skewfit.inference.compare import SCORE_TEST
+
     names = ", ".join(next(iter(result.fits.values())).observations.names)
     fits = []
     for family, fit in result.fits.items():
-        criteria = [f"{value:.3f}" for value in (fit.loglik, *result.criteria(family).values())]
+        criteria = [f"{value:.3f}" for value in (result.loglik(family), *result.criteria(family).values())]
         fits.append([family, fit.likelihood.free_parameters, *criteria, " ".join(fit.boundary)])
     header = ["null", "against", "LR", "null distribution", "p-value"]
     tests: list[list[object]] = [
         [test.null, test.alternative, f"{test.statistic:.3f}", test.null_law, test.p_value]
         for test in result.tests
     ]
-    remarks = [preference(document)]
+    remarks = [printable(preference(document, result.has_names))]
+    ratios = [test for test in result.tests if not test.null_law.startswith(SCORE_TEST)]
+    if len(ratios) < len(tests):
+        remarks.append(
+            "A score test asks if the smaller fit's residuals follow the added terms. Unlike LR, it"
+        )
+        remarks.append("holds where the model is only nearly right.")
+    elif result.has_names and not tests:
+        remarks.append("No model is tested, as none is a special case of another.")
     are_mixtures = any(fit.model.components for fit in result.fits.values())
     if are_mixtures:
         remarks.append("There are no p-values: the chi-square theory fails for the number of components.")
@@ -75,14 +85,15 @@ def comparison_summary(result: "Comparison", document: Document) -> str:
         tests = [[*row, test.bootstrap_p_value] for row, test in zip(tests, result.tests, strict=True)]
     elif any(map(result.is_simulated, result.tests)):
         remarks.append("simulated(N) gives no p-value below 1/(N + 1). --bootstrap 999 gives finer ones.")
-    elif tests and "design_effect" not in document:
+    elif ratios and "design_effect" not in document:
         remarks.append("These distributions are for large samples. --bootstrap 999 calibrates them.")
     if "design_effect" in document:
         remarks.append(
             f"AIC and BIC count {result.design_effect:.3g} rows as one independent row."
-            + (" Each LR is divided by its own such number." if tests else "")
+            + (" Each LR that is tested is divided by its own such number." if ratios else "")
         )
     subject, first = ("Mixtures", "components") if are_mixtures else ("Families", "family")
+    subject, first = ("Models", "model") if result.has_names else (subject, first)
     return paragraphs(
         printable(f"{subject} for {names}, n = {document['n']:,}"),
         render_table([first, "parameters", "log-likelihood", "AIC", "BIC", "infinite"], fits),
