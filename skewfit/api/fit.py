@@ -46,9 +46,9 @@ def fit(
     """Fit y_i ~ St(beta'x_i, Omega, alpha, nu), or a related family.
 
     Either `y`, `x` and the like name columns of the data, or they hold the values, matched by position. That
-    goes for `weights`, `cluster`, `below`, `above`, `up_to`, `scale` and `skew` too, and a data frame's index
-    may give the `time`. A keyword that is None is not given: it takes the value of the fit that is repeated,
-    or else its default.
+    goes for `weights`, `cluster`, `where`, `below`, `above`, `up_to`, `scale` and `skew` too, and a data
+    frame's index may give the `time`. A keyword that is None is not given: it takes the value of the fit that
+    is repeated, or else its default.
 
     Parameters
     ----------
@@ -100,8 +100,8 @@ def fit(
         return fit_batch(job, options, journal)
 
 
-def fit_one(job: Job, options: Options, journal: Journal) -> FitResult:
-    """Return the fit of `job`, with the bootstrap that `options` ask for."""
+def fit_one(job: Job, options: Options, journal: Journal, effects: bool = True) -> FitResult:
+    """Return the fit of `job`, with the bootstrap that `options` ask for. A mere trial needs no `effects`."""
     _check_method(job, options)
     resampling, dataset = resampling_for(options, journal), job.dataset(journal)
     journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
@@ -116,7 +116,7 @@ def fit_one(job: Job, options: Options, journal: Journal) -> FitResult:
         with journal.progress(resampling.replicates, "Bootstrap") as advance:
             found = bootstrap(found, resampling.reporting_to(advance))
         journal.warn(*found.warnings)
-    return FitResult.of(SavedFit.of(found), job, dataset, journal)
+    return FitResult.of(SavedFit.of(found), job, dataset, journal, effects)
 
 
 def _is_the_data(first: object, options: Options) -> bool:
@@ -130,7 +130,7 @@ def _is_the_data(first: object, options: Options) -> bool:
     if not is_table(first):
         return False
     has_names = any(isinstance(options[name], str) for name in ("x", "weights", "cluster"))
-    if has_names or any(options[name] for name in ("formula", "by", "time")):
+    if has_names or any(options[name] for name in ("formula", "by", "time")) or "where" in options:
         return True
     covariates = [options["x"]] if "x" in options else [options["scale"], options["skew"]]
     return any(names_columns_of(first, value) for value in covariates)

@@ -120,11 +120,11 @@ def fit_batch(job: Job, options: Options, journal: Journal) -> FitBatch:
         for remark in (*own.notes, *own.warnings):
             if remark not in journal.warnings:
                 titles_of[remark].append(labels.title)
-    journal.note(*_said_once(titles_of))
+    journal.note(*said_once(titles_of))
     return FitBatch(members, fits, by, journal)
 
 
-def _said_once(titles_of: dict[str, list[str]]) -> list[str]:
+def said_once(titles_of: dict[str, list[str]]) -> list[str]:
     """Return each note or warning once, with the titles of its fits.
 
     Those of one kind differ in their numbers from fit to fit, so past a few the rest are only counted.

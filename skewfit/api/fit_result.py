@@ -19,11 +19,13 @@ from skewfit.cautions import warning_fields
 from skewfit.errors import InputError
 from skewfit.files.dataset import Dataset, label_fields
 from skewfit.files.documents import read_document
+from skewfit.files.formulas.recipe import Recipe, axes_of
 from skewfit.files.saved_fits import CheckResult, Covariance, DataFile, SavedFit
 from skewfit.files.writers import Columns
 from skewfit.inference.answers import Answers, Convergence
 from skewfit.inference.checks import severity
 from skewfit.inference.clusters import degrees_of_freedom
+from skewfit.inference.effects import FittedModel, TermTest, effects_of
 from skewfit.inference.estimates import Estimate
 from skewfit.inference.fit import Fit
 from skewfit.inference.row_record import RowRecord
@@ -56,6 +58,10 @@ class FitResult(Result, Fitted):
         The log-likelihood of the fitted model, and the two information criteria.
     penalized_loglik : float or None
         What the method "mple" maximised.
+    effects : dict of Estimate
+        How far each term of a regression moves the median of the response. A fit from before 0.4.0 has none.
+    term_tests : dict of TermTest
+        The `df` and the `p_value` of each term of the formula, such as a whole factor or a whole spline.
     estimates, moments : dict of Estimate
         The `estimate`, `se`, `lower` and `upper` of each parameter, and of the mean, sd, skewness and
         kurtosis, by name.
@@ -93,6 +99,8 @@ class FitResult(Result, Fitted):
         self.aic: float = saved.aic
         self.bic: float = saved.bic
         self.penalized_loglik: float | None = saved.penalized_loglik
+        self.effects: dict[str, Estimate] = dict(saved.effects)
+        self.term_tests: dict[str, TermTest] = dict(saved.term_tests)
         self.estimates: dict[str, Estimate] = dict(saved.estimates)
         self.moments: dict[str, Estimate] = dict(saved.moments)
         self.checks: dict[str, CheckResult] = {check.name: check for check in saved.checks}
@@ -109,7 +117,9 @@ class FitResult(Result, Fitted):
         self.response: str | None = saved.response
 
     @classmethod
-    def of(cls, found: SavedFit, job: Job, dataset: Dataset, journal: Journal) -> "FitResult":
+    def of(
+        cls, found: SavedFit, job: Job, dataset: Dataset, journal: Journal, effects: bool = True
+    ) -> "FitResult":
         """Check a new fit, whose warnings the `journal` has, and record its rows and how it was made."""
         examination, data = Examination(job.model, found.model, dataset, job.seed), dataset.observations
         examination.tell(journal)
@@ -119,7 +129,9 @@ class FitResult(Result, Fitted):
             found,
             **labels_and_warnings,
             checks=examination.results,
-            sample=RowRecord.made(job.model, found.answering_model, data),
+            sample=RowRecord.made(
+                job.model, found.answering_model, data, axes_of(dataset.design, dataset.part_designs)
+            ),
             clusters=int(degrees_of_freedom(data)) + 1 if data.is_clustered else None,
             data=DataFile(table.path, table.sha256, *rows, dataset.selection.spans_gaps, table.number_format),
             options=job.recorded_options(dataset, has_draws=bool(found.any_draws)),
@@ -128,6 +140,17 @@ class FitResult(Result, Fitted):
             transforms={name: without_extremes(name, each) for name, each in dataset.transforms.items()},
             censoring=dataset.censoring,
         )
+        if effects and data.is_regression:
+            # The posterior's estimates have the sounder intervals, even beside a maximum's own values.
+            own = {
+                name: each if found.stand_in else replace(each, estimate=found.estimates[name].estimate)
+                for name, each in (found.posterior or found).estimates.items()
+            }
+            covariance, draws = cast(Covariance, found.covariance).matrix, found.any_draws
+            model = FittedModel(
+                job.model, found.answering_model, own, covariance, draws.values if draws else None
+            )
+            saved = replace(saved, **effects_of(data, _columns_by_term(dataset.design), job.level, model))
         result = cls(saved, job, journal)
         result._severity = severity(examination.checks)
         return result
@@ -286,6 +309,15 @@ class FitResult(Result, Fitted):
         from skewfit.api.predict import predict
 
         return predict(self, data, **options).table()
+
+
+def _columns_by_term(design: Recipe) -> dict[str, list[int]]:
+    """Return the columns of each term of the formula but the intercept, such as all those of a factor."""
+    columns: dict[str, list[int]] = {}
+    for column, term in enumerate(design.terms):
+        if term:
+            columns.setdefault(":".join(design.factors[place].name for place, _ in term), []).append(column)
+    return columns
 
 
 def _with_float_nu(keys: Keys) -> Keys:

@@ -240,7 +240,7 @@ def _members(batch: object, journal: Journal) -> list[tuple[object, SavedFit]]:
 
 def _predict_batch(members: Sequence[tuple[object, SavedFit]], options: Options, journal: Journal) -> Rows:
     """Return each row's prediction by its own group's fit, or else a row for each fit, beside its labels."""
-    from skewfit.api.fit_batch import _said_once
+    from skewfit.api.fit_batch import said_once
 
     pairs = [(model, fit) for model, fit in members if not fit.error]
     fits, is_by_row = [fit for _, fit in pairs], options["data"] is not None and not options["next"]
@@ -286,7 +286,7 @@ def _predict_batch(members: Sequence[tuple[object, SavedFit]], options: Options,
             titles_of[remark].append(fit.title)
     # What holds for every fit needs no names.
     journal.note(*(remark for remark, titles in titles_of.items() if len(titles) == len(drawn)))
-    journal.note(*_said_once({remark: own for remark, own in titles_of.items() if len(own) < len(drawn)}))
+    journal.note(*said_once({remark: own for remark, own in titles_of.items() if len(own) < len(drawn)}))
     figure = _no_figure if options["next"] else partial(_figure, drawn, inputs)
     return Rows(journal, partial(iter, [beside(inputs, results)]), count, figure, frame)
 

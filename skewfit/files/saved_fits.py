@@ -23,11 +23,12 @@ from skewfit.errors import InputError
 from skewfit.files.dataset import Transform
 from skewfit.files.formulas.factors import KINDS, Factor, Transformed
 from skewfit.files.formulas.recipe import Recipe
-from skewfit.files.formulas.syntax import split_formula
+from skewfit.files.formulas.syntax import called, split_formula, written
 from skewfit.files.streams import STANDARD_INPUT, source_name
 from skewfit.files.tables.options import NumberFormat
 from skewfit.inference.answers import Answers, Convergence, wald_doubt
 from skewfit.inference.checks import Status
+from skewfit.inference.effects import TermTest
 from skewfit.inference.estimates import Estimate
 from skewfit.inference.row_record import RowRecord
 from skewfit.jsonable import Document, Json, jsonable
@@ -50,6 +51,7 @@ _ALWAYS = (
 # The keys that another command's JSON may carry down a pipe beside its model.
 _CARRIED = ("model", "boundary", "warnings", "warning_codes", "draws", "checks", "sample")
 _OF_A_FAILURE = ("group", "groups", "response", "error")
+_LOG_BASES = {"log": math.e, "log1p": math.e, "log2": 2.0, "log10": 10.0}
 _LARGE = ("covariance", "draws", "sample")
 
 
@@ -178,6 +180,9 @@ class SavedFit:
     error: str | None = None  # of a fit in a batch that failed, which has only its labels besides
     format: str | None = None
     model: Keys = field(default_factory=dict)
+    effects: dict[str, Estimate] = field(default_factory=dict)
+    effects_from: Literal["rows", "model"] | None = None
+    term_tests: dict[str, TermTest] = field(default_factory=dict)
     estimates: dict[str, Estimate] = field(default_factory=dict)
     covariance: Covariance | None = None
     moments: dict[str, Estimate] = field(default_factory=dict)
@@ -354,6 +359,13 @@ class SavedFit:
     def is_column(self, response: str) -> bool:
         """Return whether a response is a column as it stands."""
         return response not in self._expressions
+
+    def logarithm(self, response: str) -> tuple[float, str] | None:
+        """Return the base of a response that is a logarithm, and what it is the logarithm of."""
+        tree = None if self.is_column(response) else parse_syntax(response)
+        if not (isinstance(tree, ast.Call) and len(tree.args) == 1 and (name := called(tree)) in _LOG_BASES):
+            return None
+        return _LOG_BASES[name], "1 + " * (name == "log1p") + written(tree.args[0]).replace("`", "")
 
     def label_in(self, column: str) -> str:
         """Return the label, in one of the columns of --by, of the group that was fitted."""

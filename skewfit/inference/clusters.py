@@ -67,7 +67,7 @@ def cluster_warnings(data: Observations) -> list[Caution]:
     texts = [
         f"The term {data.terms[term]!r} sets only {fewest} of the {count:,} {noun} apart, so its standard "
         "error is too small, and it gets no interval or p-value. Merge rare levels."
-        for term, fewest in _rare_terms(data).items()
+        for term, fewest in rare_terms(data).items()
     ][:1]
     if worth < _ENOUGH_CLUSTERS:
         uneven = f", so uneven that they are worth {int(worth)}" if count >= _ENOUGH_CLUSTERS else ""
@@ -78,7 +78,7 @@ def cluster_warnings(data: Observations) -> list[Caution]:
     return [Caution("few-clusters", " ".join(texts))] if texts else []
 
 
-def _rare_terms(data: Observations) -> dict[int, int]:
+def rare_terms(data: Observations) -> dict[int, int]:
     """Return the places of the dummies that set too few clusters apart for the sandwich, and how many."""
     if data.clusters is None:
         return {}
@@ -92,7 +92,7 @@ def _rare_terms(data: Observations) -> dict[int, int]:
 
 def without_rare_tests(estimates: dict[str, Estimate], data: Observations) -> dict[str, Estimate]:
     """Return the estimates, which start with beta's, with no interval or test where clusters are too few."""
-    rare = _rare_terms(data)
+    rare = rare_terms(data)
     return {
         name: replace(own, lower=np.nan, upper=np.nan).tested(np.nan)
         if place // len(data.names) in rare

@@ -9,7 +9,6 @@ import numpy as np
 from skewfit.errors import InputError
 from skewfit.jsonable import Document
 from skewfit.models.core import Parameter
-from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.p_values import beta_cdf
 
@@ -125,9 +124,16 @@ def quantiles_of(draws: Floats, probabilities: list[float], missing: float | Non
 
 def critical_value(level: float, df: float = math.inf) -> float:
     """Return the half-width of the central interval of a standard normal, or of a t for a finite `df`."""
-    if df < math.inf:
-        return float(special.stdtrit(df, (1 + level) / 2))
-    return NormalDist().inv_cdf((1 + level) / 2)
+    t = NormalDist().inv_cdf((1 + level) / 2)
+    t += (t**3 + t) / (4 * df)
+    # Newton's method, since importing SciPy for this would take longer than a small regression does.
+    for _ in range(100 if df < 1e5 else 0):
+        log_peak = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df * math.pi) / 2
+        density = math.exp(log_peak - (df + 1) / 2 * math.log1p(t * t / df))
+        t += (step := (beta_cdf(df / (df + t * t), df / 2, 0.5) - (1 - level)) / (2 * density))
+        if abs(step) < 1e-8 * t:
+            break
+    return float(t)
 
 
 def check_level(level: float) -> None:

@@ -2,10 +2,11 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 
-from skewfit.errors import plural
+from skewfit.errors import plural, quoted
 from skewfit.files.censoring import counted
 from skewfit.files.saved_fits import Drawn, SavedFit
 from skewfit.files.streams import source_name
@@ -15,10 +16,19 @@ from skewfit.inference.estimates import Estimate
 from skewfit.jsonable import Document
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import INTERCEPT, PARTS
-from skewfit.reports.text.layout import capitalized, format_value, paragraphs, printable, render_table
+from skewfit.reports.text.effects import effect_tables, effects_in_words
+from skewfit.reports.text.layout import (
+    capitalized,
+    format_value,
+    p_value_cell,
+    paragraphs,
+    printable,
+    render_table,
+)
 
 # The significant digits of an estimate.
 _DIGITS = 5
+_WIDTH = 100  # of a paragraph on a terminal
 # A heading with more terms than this only counts them.
 _MOST_NAMED_TERMS = 6
 # Where a mean exists in a fraction of the draws between these, its interval is given with a remark. With
@@ -72,7 +82,8 @@ def fit_summary(saved: SavedFit, model: Model) -> str:
     """Return all that `fit` shows on a terminal."""
     return paragraphs(
         f"{heading(saved.model, model)}\n{rows_line(saved)}",
-        *(render_table(header, rows, _DIGITS) for header, rows in estimate_tables(saved)),
+        "\n".join(textwrap.fill(printable(text), _WIDTH) for text in effects_in_words(saved, model)),
+        *(render_table(*table, _DIGITS) for table in effect_tables(saved) + estimate_tables(saved)),
         "\n".join(closing_lines(saved)),
     )
 
@@ -82,6 +93,8 @@ def rows_line(saved: SavedFit) -> str:
     data, line = saved.data, f"n = {saved.n:,}"
     if data.path:
         line += f" from {printable(source_name(data.path))}"
+    if where := saved.options["where"]:
+        line += f" where {printable(where)}"
     if data.rows_dropped:
         line += f", after dropping {plural(data.rows_dropped, 'row')} with missing values"
     if saved.clusters:
@@ -97,9 +110,15 @@ def estimate_tables(saved: SavedFit) -> list[tuple[list[str], list[list[object]]
     bootstrap = saved.bootstrap["intervals"] if saved.bootstrap else {}
     tables = [
         _estimate_table(saved, "parameter", saved.estimates, shown.estimates, bootstrap),
-        _estimate_table(saved, of_moments, saved.moments, shown.moments, {}),
+        _estimate_table(saved, of_moments, _shown_moments(saved), shown.moments, {}),
     ]
     return [(header, rows) for header, rows in tables if rows]
+
+
+def _shown_moments(saved: SavedFit) -> dict[str, Estimate]:
+    """Return the moments, but for the skewness and the kurtosis of a regression's errors."""
+    hidden = ("skewness", "kurtosis") if "terms" in saved.model else ()
+    return {name: moment for name, moment in saved.moments.items() if not name.startswith(hidden)}
 
 
 def _estimate_table(
@@ -145,10 +164,10 @@ def _test_cells(estimate: Estimate, sampling: Drawn | None) -> list[str]:
     """Return z and its p-value as text, or two blanks for a parameter that is not tested."""
     if estimate.p_value is None:
         return ["", ""]
-    p_value = "<1e-300" if estimate.p_value == 0 else format_value(estimate.p_value, 2)
-    if sampling and estimate.p_value < (least := 2 / sampling["draws"]):
-        p_value = f"<{least:.2g}"  # no draw lies on the far side of 0
-    return [format_value(estimate.z, 3), p_value]
+    return [
+        format_value(estimate.z, 3),
+        p_value_cell(estimate.p_value, sampling["draws"] if sampling else math.inf),
+    ]
 
 
 def closing_lines(saved: SavedFit) -> list[str]:
@@ -192,7 +211,7 @@ def _remarks(saved: SavedFit) -> list[str]:
             f"The maximum is at infinite {' and '.join(infinite)}. The saved model holds a very large value "
             "instead."
         )
-    missing = (name for name, moment in saved.moments.items() if math.isnan(moment.estimate))
+    missing = (name for name, moment in _shown_moments(saved).items() if math.isnan(moment.estimate))
     if absent := dict.fromkeys(name.partition("[")[0] for name in missing):
         remarks.append(f"The tails are too heavy for these to exist: {', '.join(absent)}.")
     if made := [check for check in saved.checks if check.status != "untested"]:
@@ -230,18 +249,23 @@ def estimate_columns(saved: SavedFit) -> Columns:
 
 
 def _estimate_rows(saved: SavedFit) -> dict[str, Document]:
-    """Return each parameter's estimate, with any bootstrap interval, test and posterior, in that order."""
+    """Return each parameter, with any bootstrap interval, test and posterior, and then the effects."""
     bootstrap = saved.bootstrap["intervals"] if saved.bootstrap else {}
     posterior = (
         {name: each.to_dict() for name, each in saved.posterior.estimates.items()} if saved.posterior else {}
     )
-    return {
+    parameters = {
         name: {key: getattr(estimate, key) for key in ("estimate", "se", "lower", "upper")}
         | {f"bootstrap_{end}": value for end, value in bootstrap.get(name, {}).items()}
         | (estimate.to_dict() or {})
         | {f"posterior_{key}": value for key, value in (posterior.get(name) or {}).items()}
         for name, estimate in saved.estimates.items()
     }
+    effects = {f"effect[{name}]": effect.to_dict() or {} for name, effect in saved.effects.items()}
+    tests = {
+        f"test[{term}]": {"p_value": test.p_value} for term, test in saved.term_tests.items() if test.df > 1
+    }
+    return parameters | effects | tests
 
 
 def _float_columns(rows: list[Document]) -> Document:
@@ -292,5 +316,14 @@ def batch_summary(members: list[SavedFit], by: Sequence[str]) -> str:
     columns = batch_columns(answering, by)
     shown = [name for name in columns if name in by or not name.endswith(_HIDDEN_ENDINGS)]
     shown = [name for name in shown if name not in _HIDDEN_NAMES]
+    if effects := [f"effect[{name}]" for fit in members for name in fit.effects]:
+        shown = [*dict.fromkeys([*shown[: shown.index("loglik")], *effects, *shown])]
+        remarks.insert(
+            0, "An effect is how far the median moves with a term. CSV and JSON have its interval."
+        )
+    if hidden := [fit.title for fit in members if fit.effects_from == "model"]:
+        remarks.insert(
+            1, printable(f"Censoring hides the median of {quoted(hidden, 5)}, so the model gives it.")
+        )
     table = render_table(shown, zip(*(columns[name] for name in shown), strict=True), _DIGITS)
     return paragraphs(table, "\n".join(remarks))

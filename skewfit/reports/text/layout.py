@@ -26,6 +26,12 @@ def format_value(value: object, digits: int = 6) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
 
 
+def p_value_cell(p_value: float | None, draws: float = math.inf) -> str:
+    """Return a p-value as text. One from `draws` is only a bound if none lies on the far side of 0."""
+    least = max(2 / draws, 1e-300)
+    return f"<{least:.2g}" if p_value is not None and p_value < least else format_value(p_value, 2)
+
+
 def printable(text: str) -> str:
     """Return `text` with its control characters spelled out, so that a name cannot steer the terminal."""
     return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
@@ -36,10 +42,10 @@ def capitalized(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def listed(words: Iterable[str]) -> str:
+def listed(words: Iterable[str], conjunction: str = "and") -> str:
     """Return one or more words as in "a, b and c"."""
     *earlier, last = words
-    return f"{', '.join(earlier)} and {last}" if earlier else last
+    return f"{', '.join(earlier)} {conjunction} {last}" if earlier else last
 
 
 def paragraphs(*texts: str) -> str:
