@@ -69,7 +69,7 @@ def candidates_of(
                 )
         if not common.issuperset(data.names):
             journal.note(f"The log-likelihoods, AIC and BIC are in the units of {quoted(sorted(columns))}.")
-        is_alone = len(own) == len(own[0].candidates()) == 1 and len({each[0].label for each in models}) == 1
+        is_alone = len(own) == len(own[0].candidates()) == 1
         yield from (Candidate(model, data, name, is_alone, log_slopes) for model in own)
 
 

@@ -195,12 +195,15 @@ def _lists_fits(data: object) -> TypeGuard[Sequence[object]]:
 
 def _jobs(sources: Sequence[object], options: Options, journal: Journal) -> dict[str, Job]:
     """Return the job of each formula or earlier fit by its name, which is empty for a lone one."""
-    formulas = list(dict.fromkeys(declared("fit")["y"].parsed(options["formula"]) or [None]))
+    listed = options["formula"] if isinstance(options["formula"], list | tuple) else [options["formula"]]
+    formulas = list(
+        dict.fromkeys(declared("fit")["formula"].parsed(each) for each in listed if each is not None)
+    )
     if len(sources) > 1 and len(formulas) > 1:
         raise InputError(
             "Several fits have formulas of their own. Give several formulas with one table or fit."
         )
-    jobs, options["formula"] = dict[str, Job](), formulas[0]
+    named, options["formula"] = list[tuple[str | None, Job]](), next(iter(formulas), None)
     for source in sources:
         source = read_fit_or_table(os.fspath(source)) if isinstance(source, str | os.PathLike) else source
         if len(sources) > 1 and (isinstance(source, TableFile) or not _lists_fits([source])):
@@ -209,11 +212,19 @@ def _jobs(sources: Sequence[object], options: Options, journal: Journal) -> dict
                 "'skewfit fit', or one table and --formula for each model."
             )
         job = job_for(source, options, journal).maximising("compare", journal)
-        name = source.name if isinstance(source, SavedFit) and source.path else _in_words(job)
-        jobs[f"{name} (fit {len(jobs) + 1})" if name in jobs else name] = job
+        named.append((source.name if isinstance(source, SavedFit) and source.path else None, job))
     if len(formulas) > 1:
-        return {str(text): replace(job, selection=replace(job.selection, formula=text)) for text in formulas}
-    return jobs if len(jobs) > 1 else {"": job}
+        return {text: replace(job, selection=replace(job.selection, formula=text)) for text in formulas}
+    if len(named) == 1:
+        return {"": job}
+    jobs, is_one_family = (
+        dict[str, Job](),
+        all(each.options["family"] == job.options["family"] for _, each in named),
+    )
+    for path, job in named:
+        name = path or _in_words(job) + ("" if is_one_family else f" [{job.model.label}]")
+        jobs[f"{name} (fit {len(jobs) + 1})" if name in jobs else name] = job
+    return jobs
 
 
 def _in_words(job: Job) -> str:

@@ -98,7 +98,7 @@ def _take_values(options: Options, columns: Named) -> None:
         if option.python != "raw" or option.kind is COLUMNS or isinstance(value, str | int):
             continue
         if option.repeats in ("all", "either") and _are_terms(value, columns):
-            options[name] = option.combined(list(value))
+            options[name] = option.parsed(list(value))
         elif option.kind is not TERMS:
             found = named_columns(value, name)
             if len(found) > 1:

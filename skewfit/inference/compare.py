@@ -235,11 +235,11 @@ def _test(found: Comparison, *labels: str) -> RatioTest | None:
         alternative.model.title,
         alternative.model.fixed_nu,
     ):
-        if np.isnan(by_scores := score_test(null, inner, added)):
-            text = f"{' against '.join(labels)} has no test, as too few rows or clusters bear on its terms."
-            found.fit_warnings.append(Caution("uncalibrated", f"{text} Add fewer terms, or merge levels."))
-            return None
-        return RatioTest(labels[0], labels[1], max(statistic, 0.0), f"{SCORE_TEST}({extra})", by_scores)
+        test = RatioTest(labels[0], labels[1], max(statistic, 0.0), f"{SCORE_TEST}({extra})", None)
+        if not np.isnan(by_scores := score_test(null, inner, added)):
+            return replace(test, p_value=float(by_scores))
+        found.doubts[labels[0], labels[1]] = "too few rows or clusters bear on the added terms"
+        return test
     if not added:
         reference = likelihood.null_distribution(null.likelihood)
     elif reference := alternative.model.null_distribution(null.model, len(data.names), True):

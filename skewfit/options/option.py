@@ -87,6 +87,13 @@ class Option:
     def parsed(self, value: Value) -> Value:
         """Return `value` parsed, or raise an `InputError` that names the option."""
         try:
+            if (
+                self.repeats in ("either", "all")
+                and isinstance(value, list | tuple)
+                and value
+                and isinstance(value[0], str)
+            ):
+                return self.combined(list(map(self.kind.parse, value)))
             return self.kind.parse(value)
         except ValueError as error:
             raise InputError(f"Invalid value for {self.name!r}: {error}") from None

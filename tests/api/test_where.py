@@ -47,6 +47,7 @@ def test_every_spelling_gives_the_fit_of_the_filtered_table(run, trial, tmp_path
     saved = fitted(run, trial, "--formula", model["formula"], "--where", both[0], "--where", both[1])
     (tmp_path / "c.yaml").write_text(f"where: {both}")
     assert fitted(run, trial, "--formula", model["formula"], "--config", "c.yaml") == saved
+    assert skewfit.fit("data.csv", where=both, **model, **QUICK).n == saved["n"]
     assert saved["loglik"] == pytest.approx(expected.loglik)
     assert skewfit.fit(saved).loglik == pytest.approx(expected.loglik)
     assert (
