@@ -12,7 +12,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -43,6 +43,8 @@ _NEARBY = 30  # so many returns on each side of a jump give their usual size
 _WIDEST_MISS = 0.25  # in the log. With more room than this, any jump is near some ratio.
 _STALE_ROWS = 5  # a week of trading
 _HALF_LIVES = 1.5  # an average of so many has 65% of the weight that a long series would give it
+
+arithmetic_of = lru_cache(1024)(Arithmetic)  # every group of a batch has the same
 
 
 def finite_numbers(table: Table, column: str) -> Floats:
@@ -97,21 +99,29 @@ def inputs_of(name: str, table: Table) -> list[tuple[str, int]]:
     if table.has(name):
         return [(table.resolve(name), 0)]
     source, rows = source_of(name)
-    if rows or not (call := _call_in(name)):
+    if rows or not _outline(name)[0]:
         return [(table.resolve(source), rows)]
-    inputs = (each for node in variables_in(call) for each in inputs_of(node.id, table))
-    return list(dict.fromkeys((own, rows + (called(call) == "ewma")) for own, rows in inputs))
+    functions, variables = _outline(name)
+    inputs = (each for variable in variables for each in inputs_of(variable, table))
+    return list(dict.fromkeys((own, rows + (functions[0] == "ewma")) for own, rows in inputs))
+
+
+@lru_cache(1024)  # every group of a batch asks the same
+def _outline(name: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the functions that a derived column calls, the outermost first, and its variables."""
+    if not (call := _call_in(name)):
+        return (), ()
+    return tuple(filter(None, map(called, ast.walk(call)))), tuple(node.id for node in variables_in(call))
 
 
 def is_average(name: str, table: Table) -> bool:
     """Return whether a column of the table is a moving average that a formula derived."""
-    call = _call_in(name) if isinstance(table, DerivedTable) and name in table.derived else None
-    return call is not None and called(call) == "ewma"
+    return isinstance(table, DerivedTable) and name in table.derived and _outline(name)[0][:1] == ("ewma",)
 
 
 def uses_other_rows(name: str, table: Table) -> bool:
     """Return whether a column must be derived from earlier rows of the table."""
-    if not table.has(name) and (call := _call_in(name)) and "traded" in map(called, ast.walk(call)):
+    if not table.has(name) and "traded" in _outline(name)[0]:
         return True
     return any(rows for _, rows in inputs_of(name, table))
 
@@ -295,9 +305,8 @@ class _Deriver:
         """The columns of numbers that are used at two or more lags, as a price is in its return."""
         lags, table = defaultdict(set), self.table
         for name in self.names:
-            call = _call_in(name)
             # A blank is no gap in a column that another fills.
-            if not (call and "coalesce" in map(called, ast.walk(call))):
+            if "coalesce" not in _outline(name)[0]:
                 for own, rows in inputs_of(name, table):
                     lags[own].add(rows)
         names = (name for name in lags if len(lags[name]) > 1 and table.is_numeric(name))
@@ -400,7 +409,7 @@ class _Deriver:
 
     def _evaluated(self, node: ast.expr) -> Floats:
         """Return arithmetic in every row, with NaN where one of its columns is missing."""
-        arithmetic = Arithmetic(written(node))
+        arithmetic = arithmetic_of(written(node))
         columns = {name: self.column(name) for name in arithmetic.columns}
         if any(values.ndim > 1 for values in columns.values()):
             raise InputError(
