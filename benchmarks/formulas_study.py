@@ -1,6 +1,7 @@
 """The part of the study that measures `compare`'s test of two formulas, beside the plain likelihood ratio."""
 
-import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -9,19 +10,41 @@ import pandas as pd
 from scipy import stats
 from study_tools import Study, percent, show
 
-import skewfit
+from skewfit.inference.fit import Fit, fit_observations
+from skewfit.inference.nesting import added_terms, score_test
+from skewfit.models.observations import Observations
+from skewfit.models.registry import model_for
 
 SAMPLES = Path(__file__).parents[1] / "sample_data"
+DRAWS = 10  # of the added terms for each sample. The ratio needs a fit, and so gets only the last.
+
+
+def flip(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return draws < 0.5
+
+
+def rare(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return draws < 0.1
+
+
+def levels(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.floor(5 * draws)[:, None] == np.arange(4)
+
+
+def related(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.c_[x + x.std() * np.cos(97 * draws), x * (draws < 0.5)]
+
+
 # Each case's rows, the terms that are added to y ~ x, and whether the rows come in 40 clusters.
 CASES = {
-    "A coin flip, 60 rows": (60, "flip", False),
-    "A coin flip, 200 rows": (200, "flip", False),
-    "A rare flag (10%), 200 rows": (200, "rare", False),
-    "Five levels, 200 rows": (200, "C(level)", False),
-    "A noisy copy of x, and x times a flip, 200 rows": (200, "copy + x:flip", False),
-    "A coin flip, 1,000 rows": (1000, "flip", False),
-    "A flip for each of 40 clusters": (200, "flip", True),
-    "Five levels among 40 clusters": (200, "C(level)", True),
+    "A coin flip, 60 rows": (60, flip, False),
+    "A coin flip, 200 rows": (200, flip, False),
+    "A coin flip, 1,000 rows": (1000, flip, False),
+    "A flag on a tenth of 200 rows": (200, rare, False),
+    "Five levels, 200 rows": (200, levels, False),
+    "A noisy copy of x, and x times a flip, 200 rows": (200, related, False),
+    "A flip for each of 40 clusters": (200, flip, True),
+    "Five levels among 40 clusters": (200, levels, True),
 }
 
 
@@ -35,31 +58,32 @@ def populations(folder: Path) -> list[pd.DataFrame]:
     return [liver.assign(y=liver[name], x=liver["day"]) for name in ("bilirubin", "albumin")]
 
 
-def trial(folder: Path, rows: int, terms: str, is_clustered: bool, seed: int) -> list[float]:
-    """Return whether each test rejects terms that have no effect, and whether alpha is over 10."""
-    rng, tables = np.random.default_rng([17, rows, len(terms), seed]), populations(folder)
-    table = tables[seed % len(tables)]
-    table = table.iloc[rng.choice(len(table), rows, replace=False)]
-    y, x = table["y"].to_numpy(), table["x"].to_numpy() if "x" in table else rng.normal(size=rows)
-    unit = np.arange(rows)
+@cache
+def smaller_fit(folder: Path, rows: int, seed: int) -> Fit:
+    tables = populations(folder)
+    table = tables[seed % len(tables)].sample(rows, random_state=seed)
+    x = table["x"] if "x" in table else np.random.default_rng([16, seed]).normal(size=rows)
+    design = np.c_[np.ones(rows), x]
+    data = Observations(table[["y"]].to_numpy(float), design, ("y",), ("intercept", "x"))
+    return fit_observations(data, model_for(), profile_intervals=False)
+
+
+def trial(folder: Path, rows: int, terms: Callable, is_clustered: bool, seed: int) -> list[float]:
+    """Return how often each test rejects terms that have no effect, and whether alpha is over 10."""
+    rng, null = np.random.default_rng([17, rows, seed]), smaller_fit(folder, rows, seed)
+    data, unit, rejected = null.observations, np.arange(rows), []
     if is_clustered:
         # The clusters are of uneven size, and each has similar values of y.
-        unit[np.argsort(stats.rankdata(y) + rng.normal(0, rows / 4, rows))] = np.sort(
-            rng.integers(40, size=rows)
-        )
-    draws = rng.permutation(unit.max() + 1)[unit] / (unit.max() + 1)
-    columns = {"flip": draws < 0.5, "rare": draws < 0.1, "level": np.floor(5 * draws), "unit": unit}
-    frame = pd.DataFrame({"y": y, "x": x, "copy": x + x.std() * rng.normal(size=rows), **columns}).astype(
-        float
-    )
-    options = {"cluster": "unit" if is_clustered else None, "allow": "missing-code"}
-    with warnings.catch_warnings(action="ignore"):
-        found = skewfit.compare(frame, formula=["y ~ x", f"y ~ x + {terms}"], **options)
-    if not found.tests:
-        return [np.nan] * 3
-    (test,), (small, large) = found.tests, found.fits.values()
-    plain = stats.chi2.sf(test.statistic, large.parameters - small.parameters)
-    return [test.p_value < 0.05, plain < 0.05, abs(large.model["alpha"][0]) > 10]
+        order = np.argsort(stats.rankdata(data.y[:, 0]) + rng.normal(0, rows / 4, rows))
+        unit[order] = np.sort(rng.integers(40, size=rows))
+    for _ in range(DRAWS):
+        draws = rng.permutation(unit.max() + 1)[unit] / (unit.max() + 1)
+        x = np.c_[data.x, terms(draws, data.x[:, 1])]
+        larger = replace(data, x=x, terms=(*data.terms, *map(str, range(2, x.shape[1]))))
+        clustered = replace(data, clusters=unit if is_clustered else None)
+        rejected.append(score_test(null, clustered, added_terms(data, larger)) < 0.05)
+    ratio = 2 * (fit_observations(larger, null.model, profile_intervals=False).loglik - null.loglik)
+    return [np.mean(rejected), stats.chi2.sf(ratio, x.shape[1] - 2) < 0.05, abs(null.keys["alpha"][0]) > 10]
 
 
 def formulas_table(study: Study) -> None:

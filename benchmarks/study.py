@@ -39,7 +39,7 @@ PARTS = {
     "unwarned": (likelihood_study.unwarned_table, 200),
     "scalar": (scalar_study.slopes_table, 1000),
     "scale-test": (scalar_study.scale_test_table, 500),
-    "formulas": (formulas_study.formulas_table, 340),
+    "formulas": (formulas_study.formulas_table, 170),
     "checks": (checks_study.checks_table, 300),
     "mixture-choice": (mixture_study.choice_table, 60),
     "mixture-warnings": (mixture_study.warnings_table, 100),
