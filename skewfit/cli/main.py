@@ -133,10 +133,12 @@ _HELP = {
 
         Predict the response for each row of covariates in the table DATA. Where the fit answers from its
         posterior, the quantiles allow for the parameters' uncertainty. Otherwise they take them as known.
+        A batch of fits gives each row its own group's fit.
 
         MODEL is a saved fit, a model file, or - for standard input. Without it, flags give the model.
 
         skewfit predict fit.json new_months.csv --quantiles 0.05,0.95
+        skewfit predict by_sex.jsonl children.csv --what z
         skewfit predict fit.json prices.csv --next --quantiles 0.01 --shortfall 0.025
         skewfit fit marietta.csv -y marietta -x CRSP | skewfit predict - new_months.csv""",
 }

@@ -221,7 +221,7 @@ _declare(
 
 _declare(
     OWN, ("density",),
-    _list("what", NAMES, "Any of pdf, logpdf, cdf, sf, logcdf, logsf. The default is pdf."),
+    _list("what", NAMES, "Any of pdf, logpdf, cdf, sf, logcdf, logsf, z. The default is pdf."),
     Option("at", kinds.POINTS, "Values, or one point, or a column of a table of distributions. Repeatable.",
            repeats="listed", python="raw", overrules=("points", "grid", "quantiles")),
     Option("points", INPUT, "A table of points, with a column for each variable.",
@@ -260,7 +260,7 @@ _declare(
     _list("quantiles", kinds.PROBABILITIES, "The quantiles to give. The default is 0.05,0.5,0.95."),
     _list("shortfall", kinds.PROBABILITIES, "Add the expected shortfalls of tails with these probabilities."),
     Option("next", FLAG, "Forecast only the row after the last, from the rows before it.", default=False),
-    _list("what", NAMES, "Score the observed response, with any of pdf, logpdf, cdf, sf, logcdf, logsf."),
+    _list("what", NAMES, "Score the observed response, by any of pdf, logpdf, cdf, sf, logcdf, logsf, z."),
 )
 
 _declare(
