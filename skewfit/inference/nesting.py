@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skewfit.inference.clusters import degrees_of_freedom
+from skewfit.inference.effects import flip_test
 from skewfit.inference.fit import Fit
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Floats, symmetric_eigen
-from skewfit.numerics.p_values import beta_cdf, normal_scores
+from skewfit.numerics.arrays import Floats
+from skewfit.numerics.p_values import normal_scores
 
 # The function of a quantile residual that each part moves. They are uncorrelated under the normal.
 _SCORES: dict[str, Callable[[Floats], Floats]] = {
@@ -70,21 +70,3 @@ def score_test(null: Fit, data: Observations, added: dict[str, Floats]) -> float
             own -= bases[name] @ (bases[name].T @ own)
             scores.append(basis.T * own / np.where(roots > 0, data.row_weights, np.inf))
     return flip_test(np.concatenate(scores), data, data.x.shape[1])
-
-
-def flip_test(scores: Floats, data: Observations, others: int) -> float:
-    counts = data.row_weights
-    if data.clusters is not None:
-        scores = np.array([np.bincount(data.clusters, counts * each) for each in scores])
-        counts = np.ones(scores.shape[1])
-    values, vectors = symmetric_eigen((scores * counts) @ scores.T)
-    kept = values > 1e-12 * values.max()
-    scores = (vectors[:, kept] / np.sqrt(values[kept])).T @ scores
-    statistic, n = float(((scores @ counts) ** 2).sum()), counts.sum()
-    if not data.is_clustered:
-        statistic *= 1 - (others - 1) / n
-    mean, variance = len(scores) / n, 2 * (len(scores) - (scores**2).sum(axis=0) ** 2 @ counts) / n**2
-    if not variance * n**2 > 1e-6 or len(scores) >= degrees_of_freedom(data):
-        return np.nan
-    size = mean * (1 - mean) / variance - 1
-    return beta_cdf(1 - statistic / n, (1 - mean) * size, mean * size)
