@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
@@ -23,6 +24,7 @@ from skewfit.api.result import Plot, Rows
 from skewfit.api.types import ModelSource, PredictKeywords, TableSource, with_shared_keywords
 from skewfit.cautions import Caution
 from skewfit.errors import InputError, quoted
+from skewfit.files.formulas.conditions import marked
 from skewfit.files.model_files import Records, read_models
 from skewfit.files.saved_fits import SavedFit, batch_in
 from skewfit.files.tables.options import ReadOptions
@@ -102,7 +104,11 @@ def _table(model: object, fit: SavedFit | None, options: Options, journal: Journ
     """Return the table that is given, or else for --next the fit's own, with the rows of every group."""
     if options["data"] is not None:
         stem = "y" if options["next"] else "x"  # the rows before the next one are those of the response
-        return table_for_fit(options["data"], fit, options.fill(ReadOptions), journal, stem)
+        table = table_for_fit(options["data"], fit, options.fill(ReadOptions), journal, stem)
+        if options["next"] and fit and fit.options["where"]:  # which may pick one series of several
+            with suppress(InputError):  # a table that lacks its columns is that series alone
+                return marked(table, fit.options["where"])
+        return table
     if options["next"] and fit:
         return job_for(model if isinstance(model, Fitted) else fit, {"by": fit.options["by"]}, journal).table
     return None

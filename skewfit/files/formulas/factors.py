@@ -210,7 +210,7 @@ class Spline(Transformed):
             row = int(outside.argmax())
             raise InputError(
                 f"{table.place(row)}: {values[row]:g} is outside the range of {self.name}, {lower:g} to "
-                f"{upper:g}. Remove the row, or fit with a wider lower_bound and upper_bound."
+                f"{upper:g}. Leave the row out with --where, or widen lower_bound and upper_bound."
             )
         padded = np.pad(self.knots, self.degree, mode="edge")
         return list(BSpline.design_matrix(np.array(values), padded, self.degree).toarray().T[1:])
