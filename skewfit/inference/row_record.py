@@ -44,7 +44,7 @@ _MOST_CENSORED_ROWS = 20_000  # bounds the time of Turnbull's iteration; a rando
 _ROUNDING = 1e-12  # so that 5% of 100 rows is exactly five
 
 _FEWEST_IN_A_STRATUM = 10  # the grid of fewer rows would tell too much of each
-_MOST_BANDS = 16  # of a numeric covariate
+_MOST_BANDS = 12  # of a numeric covariate
 _MOST_AXES = 4  # for each response, which bounds the time and the file
 _COMPARED_AT = (0.1, 0.3, 0.7, 0.9)  # the strata are compared by their counts between these quantiles
 _FURTHEST = 2  # the line through the outer two strata is followed for so many times their distance
@@ -339,22 +339,24 @@ def _strata(
     # Each row's rank among all of them, which for a censored row is drawn from within its interval.
     ranks, weights = overall.fraction_through(ends, surely=True), data.row_weights
     ranks = ranks[0] + np.random.default_rng(0).random(len(x)) * (ranks[-1] - ranks[0])
+    if len(ends) == 2:
+        # A binned row takes the value of that rank if it is known, or each stratum would take as long as all.
+        is_known = np.isfinite(ends).all(axis=0) & ~overall.is_censored[overall.place_of(ranks)]
+        ends = np.where(is_known, overall.quantile(ranks).clip(*ends), ends)
     effect = 1.0 if data.clusters is None else design_effect(ranks, weights, data.clusters)
     classes, width, found = np.searchsorted(_COMPARED_AT, ranks), len(_COMPARED_AT) + 1, []
     for axis in axes:
-        bands = _bands(axis, x, data)
-        counts = np.bincount(bands * width + classes, weights, (bands.max() + 1) * width).reshape(-1, width)
+        bands = _bands(axis, x, data).astype(np.int16)
+        counts = np.bincount(classes + width * bands.astype(int), weights, (bands.max() + 1) * width).reshape(-1, width)
         real_sizes = np.bincount(bands) if data.is_survey else counts.sum(axis=1)
         if len(kept := np.flatnonzero(real_sizes >= _FEWEST_IN_A_STRATUM)) > 1:
-            found.append((_credibility(counts[kept] / effect, len(axes)), axis, kept))
+            found.append((_credibility(counts[kept] / effect, len(axes)), axis, bands, kept))
     data = replace(data, x=x[:, :0], parts={})
-    for credibility, axis, kept in sorted(found, key=lambda each: -each[0].max())[:_MOST_AXES]:
+    for credibility, axis, bands, kept in sorted(found, key=lambda each: -each[0].max())[:_MOST_AXES]:
         if credibility.any():
-            values, bands = axis.at(x), _bands(axis, x, data)
-            order = np.argsort(bands.astype(np.int16), kind="stable")
-            each = np.split(order, np.bincount(bands).cumsum())
+            each = np.split(np.argsort(bands, kind="stable"), np.bincount(bands).cumsum())
             rows = tuple(_ordered(ends[:, each[band]], data.take(each[band]), overall.sign) for band in kept)
-            sizes, sums = (1.0 * np.bincount(bands, own)[kept] for own in (weights, weights * values))
+            sizes, sums = (1.0 * np.bincount(bands, own)[kept] for own in (weights, weights * axis.at(x)))
             yield Strata(axis, sums / sizes, credibility, sizes.round(6), rows)
 
 
@@ -375,14 +377,15 @@ def _credibility(counts: Floats, axes: int) -> Floats:
     """Return James and Stein's weight for each stratum's own rows, from its `counts` (strata, classes).
 
     It is the share of Pearson's chi-square that chance does not explain. Over all strata, chance is put low,
-    since a few rows cannot show that there is no misfit, but less so where many `axes` each get a try. A
-    stratum that stands out from all the rest keeps its own weight.
+    since a few rows cannot show that there is no misfit. It is less low where many `axes` each get a try, or
+    many strata give the test power. A stratum that stands out from all the rest keeps its own weight.
     """
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     squares = ((counts - expected) ** 2 / expected.clip(min=1e-9)).sum(axis=1).clip(min=1e-9)
     strata, df = len(counts), counts.shape[1] - 1
     # The root of a chi-square has a standard error of 1/sqrt(2).
-    of_all = (np.sqrt((strata - 1) * df) + (np.log(axes) - 1.5) * np.sqrt(0.5)) ** 2 / squares.sum()
+    errors = np.log(axes * np.clip(strata / 4, 1, 4)) - 1.5
+    of_all = (np.sqrt((strata - 1) * df) + errors * np.sqrt(0.5)) ** 2 / squares.sum()
     of_each = (np.sqrt(df) + np.sqrt(np.log(strata * axes))) ** 2 / squares
     return (1 - np.minimum(of_all, of_each)).clip(min=0).round(2)
 

@@ -40,7 +40,7 @@ def test_rows_without_a_fit_are_empty_and_labels_match_by_value(run, rows):
     table = "g,x\n2.0,10\n7,10\nnew,10\n,10\n0,10\n"
     outcome = run("predict", "fits.jsonl", "-", stdin=table)
     assert [row["mean"] and round(float(row["mean"])) for row in outcome.rows()] == [30, "", "", "", 10]
-    assert "no fit for 3 of 5 rows" in outcome.err
+    assert "no fit for 3 of 5 rows" in outcome.stderr
     assert "lacks 'g'" in run("predict", "fits.jsonl", "-", stdin="x\n1\n").error()
     assert "Its fits are of '0'" in run("predict", "fits.jsonl", "-", stdin="g,x\n9,1\n").error()
 
