@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from statsmodels.api import QuantReg
 from study_tools import SHAPES, percent, show
 
 import skewfit
@@ -49,8 +50,6 @@ def true_models(samples: int, rng: np.random.Generator) -> None:
 
 def own_quantiles(table: pd.DataFrame, row: pd.Series) -> list[float]:
     """The whole table's quantiles in a group, or by a line through the tenth of its rows nearest an x."""
-    from statsmodels.api import QuantReg
-
     if "g" in row:
         table = table[table["g"] == row["g"]]
     if "x" not in row:

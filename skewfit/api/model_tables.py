@@ -88,7 +88,7 @@ def of_other_groups(given: GivenModel, table: Table, journal: Journal) -> Mask:
     elif is_other.any():
         text = (
             f"{subject}, so the results are empty in the {np.count_nonzero(is_other):,} rows of other "
-            "groups. Give each group's own fit, or apply this one to all with --allow other-group."
+            "groups. Give predict the whole batch, or apply this one to all with --allow other-group."
         )
         journal.warn(Caution("other-group", text))
     return is_other

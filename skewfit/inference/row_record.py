@@ -246,10 +246,10 @@ class Strata:
         # The middles are averaged, and the distances to the ends add as independent errors do.
         middles = np.fmin(*ends) / 2 + np.fmax(*ends) / 2
         middle = (np.vstack([credibility * shares, 1 - credibility]) * middles).sum(axis=0)
-        # Where the misfit is plain, it is not quite straight between bands either. With this allowance,
-        # benchmarks/prediction_study.py finds that bands cover nearly as often as levels do.
-        bending = 1 + 2 * credibility**6 * is_between
-        distances, weights = ends - middles, np.vstack([credibility * shares**2 * bending, 1 - credibility])
+        # Where the misfit is plain, the model's interval is no help, and between bands the line is not quite
+        # straight. benchmarks/prediction_study.py finds that this allowance restores the level.
+        allowance = 1 + credibility**6 * np.where(is_between, 2.5, 0.7)
+        distances, weights = ends - middles, np.vstack([credibility * shares**2 * allowance, 1 - credibility])
         squares = (weights * distances * np.abs(distances)).sum(axis=1)
         return np.where(credibility > 0, middle + np.sign(squares) * np.sqrt(np.abs(squares)), np.nan)
 
@@ -342,12 +342,15 @@ def _strata(
     if len(ends) == 2:
         # A binned row takes the value of that rank if it is known, or each stratum would take as long as all.
         is_known = np.isfinite(ends).all(axis=0) & ~overall.is_censored[overall.place_of(ranks)]
-        ends = np.where(is_known, overall.quantile(ranks).clip(*ends), ends)
+        values = np.interp(ranks, overall.fractions, np.c_[overall.values, overall.upper].ravel())
+        ends = np.where(is_known, values.clip(*ends), ends)
     effect = 1.0 if data.clusters is None else design_effect(ranks, weights, data.clusters)
     classes, width, found = np.searchsorted(_COMPARED_AT, ranks), len(_COMPARED_AT) + 1, []
     for axis in axes:
         bands = _bands(axis, x, data).astype(np.int16)
-        counts = np.bincount(classes + width * bands.astype(int), weights, (bands.max() + 1) * width).reshape(-1, width)
+        counts = np.bincount(classes + width * bands.astype(int), weights, (bands.max() + 1) * width).reshape(
+            -1, width
+        )
         real_sizes = np.bincount(bands) if data.is_survey else counts.sum(axis=1)
         if len(kept := np.flatnonzero(real_sizes >= _FEWEST_IN_A_STRATUM)) > 1:
             found.append((_credibility(counts[kept] / effect, len(axes)), axis, bands, kept))
