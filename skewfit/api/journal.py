@@ -1,18 +1,21 @@
 """The notes and warnings of one call, which the shell prints as they come and Python raises at the end."""
 
 import secrets
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Self
 
 from skewfit.cautions import Caution, Mistake, check_codes, issue, overheard, refuse_unless_allowed
+from skewfit.errors import quoted
 from skewfit.limits import Limit
 from skewfit.numerics.error_state import default_error_state
 from skewfit.options import Options, check_options
 
 # Advances a progress bar by the number of steps just done.
 Advance = Callable[[int], object]
+_MOST_NAMED = 6  # fits of a batch, in one message
 
 
 class Listener:
@@ -149,6 +152,28 @@ class Journal:
                     issue(f"{caution} [{caution.code}]")
         if self.is_strict:
             refuse_unless_allowed(self.warnings, self.allowed)
+
+
+def said_once(titles_of: dict[str, list[str]]) -> list[str]:
+    """Return each note or warning once, with the titles of its fits.
+
+    Those of one kind differ in their numbers from fit to fit, so past a few the rest are only counted.
+    """
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for remark in titles_of:
+        kinds[remark.code if isinstance(remark, Caution) else ""].append(remark)
+    said: list[str] = []
+    for code, remarks in kinds.items():
+        texts = [f"{for_fits(titles_of[remark])}: {remark}" for remark in remarks[:_MOST_NAMED]]
+        if rest := [title for remark in remarks[_MOST_NAMED:] for title in titles_of[remark]]:
+            subject = for_fits(list(dict.fromkeys(rest)))
+            texts.append(f"{subject}: There are more like these. Each saved fit has its own.")
+        said += [Caution(code, text) for text in texts] if code else texts
+    return said
+
+
+def for_fits(titles: list[str]) -> str:
+    return f"For {quoted(titles, _MOST_NAMED)}"
 
 
 @contextmanager

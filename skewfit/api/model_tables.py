@@ -326,7 +326,7 @@ def _response(name: str, model: GivenModel, table: Table) -> Floats:
     if dataset.observations.bounds is not None:
         # This raises an error that names the first cell such as <0.5.
         table.numbers(next(column for column in table.names if table.has_limits(column)))
-    values[dataset.rows - 1] = dataset.observations.y[:, 0]
+    values[np.searchsorted(table.rows, dataset.rows)] = dataset.observations.y[:, 0]
     return values
 
 
@@ -351,7 +351,7 @@ def response_bounds(model: GivenModel, table: Table, journal: Journal) -> Floats
         return None
     table = _with_lags(model, table, _response_columns(model, table), journal)
     dataset, bounds = _rows_of(name, model, table, **given), np.full((table.n_rows, 2), np.nan)
-    bounds[dataset.rows - 1] = dataset.observations.ends
+    bounds[np.searchsorted(table.rows, dataset.rows)] = dataset.observations.ends
     if dataset.observations.bounds is not None:
         journal.note(
             "For a censored row, pdf is the probability of its interval; cdf, z and sf are at its ends."

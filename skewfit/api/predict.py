@@ -17,7 +17,7 @@ from skewfit.api.doubts import remarks_on_shortfalls, rows_quantiles, warn_if_im
 from skewfit.api.echoed_columns import SourceFrame, echoed
 from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.job import Fitted, job_for
-from skewfit.api.journal import Journal, Listener, called, listening
+from skewfit.api.journal import Journal, Listener, called, listening, said_once
 from skewfit.api.model_tables import NewRows, next_covariates, rows_of_groups, table_for_fit, without_table
 from skewfit.api.own_scale import own_scales, way_back
 from skewfit.api.result import Plot, Rows
@@ -246,8 +246,6 @@ def _members(batch: object, journal: Journal) -> list[tuple[object, SavedFit]]:
 
 def _predict_batch(members: Sequence[tuple[object, SavedFit]], options: Options, journal: Journal) -> Rows:
     """Return each row's prediction by its own group's fit, or else a row for each fit, beside its labels."""
-    from skewfit.api.fit_batch import said_once
-
     pairs = [(model, fit) for model, fit in members if not fit.error]
     fits, is_by_row = [fit for _, fit in pairs], options["data"] is not None and not options["next"]
     if not fits:

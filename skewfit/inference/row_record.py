@@ -405,6 +405,7 @@ def _grid(ordered: Floats, running: Floats) -> Floats:
     # Rounded values get cells that hold at least two steps, or a count would name its rows' value.
     narrowest = 2 * np.median(gaps) if len(gaps) else 0
     width = max(_CELL_WIDTH * 1.5 * np.abs(middle - centre).mean(), narrowest)
+    width *= width > _ROUNDING * abs(centre)  # or else the rows are tied, but for rounding
     scale = (width or max(np.ptp(ordered), abs(centre), 1.0)) / _CELL_WIDTH
     least, most = np.arcsinh((ordered[[0, -1]] - centre) / scale) / _CELL_WIDTH
     steps = np.arange(np.floor(least - 0.5 - 1e-6), np.ceil(most - 0.5 + 1e-6) + 1) + 0.5

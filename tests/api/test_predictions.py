@@ -135,3 +135,12 @@ def test_a_rare_level_has_no_stratum_of_its_own():
     table.loc[:8, "x"] = 1.0
     (strata,) = skewfit.fit(table, formula="y ~ C(x)", **QUICK).to_dict()["sample"]["responses"][0]["strata"]
     assert strata["sizes"] == table["x"].value_counts()[[0.0, 2.0]].tolist()
+
+
+def test_levels_whose_rows_are_all_tied_are_recorded():
+    table = stretching("group")[:600].assign(level=np.arange(600) // 20)
+    table.loc[:399, "y"] = 0.1
+    table.loc[:399:20, "y"] += 1e-16
+    fit = skewfit.fit(table, formula="y ~ C(level) + x", **QUICK)
+    found = skewfit.predict(fit, table[:400], quantiles=0.9, intervals=True).columns()
+    assert (found["quantile_0.9_lower"] < found["quantile_0.9"]).all()

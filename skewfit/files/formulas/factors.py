@@ -15,7 +15,14 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError, quoted, suggestion
-from skewfit.files.formulas.derived import day_of, ewma_settings, finite_numbers, require_finite, source_of
+from skewfit.files.formulas.derived import (
+    arithmetic_of,
+    day_of,
+    ewma_settings,
+    finite_numbers,
+    require_finite,
+    source_of,
+)
 from skewfit.files.formulas.syntax import DERIVING_FUNCTIONS, Arithmetic, called, variables_in, written
 from skewfit.files.tables.column import find_level
 from skewfit.files.tables.table import Table
@@ -96,7 +103,7 @@ class Transformed(Factor):
 
     @cached_property
     def _checked(self) -> Arithmetic:
-        return Arithmetic(self.expression)
+        return arithmetic_of(self.expression)
 
     @property
     def columns(self) -> tuple[str, ...]:
