@@ -8,6 +8,10 @@ class InputError(ValueError):
     """The call or its input is wrong. The shell exits with status 2."""
 
 
+class NoRowsError(InputError):
+    """No row has a value. That ends a fit, but leaves a prediction's scores merely empty."""
+
+
 class FitError(RuntimeError):
     """The likelihood has no trustworthy maximum, or `strict` met a warning. The shell exits with status 3."""
 

@@ -11,7 +11,7 @@ from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal
 from skewfit.api.tables import table_for
 from skewfit.cautions import Caution, Mistake
-from skewfit.errors import InputError, plural, quoted
+from skewfit.errors import InputError, NoRowsError, plural, quoted
 from skewfit.files.dataset import Dataset, Selection, build_dataset, series_columns
 from skewfit.files.formulas.conditions import Condition
 from skewfit.files.formulas.derived import inputs_of, next_row, uses_other_rows, with_derived
@@ -322,11 +322,12 @@ def _response(name: str, model: GivenModel, table: Table) -> Floats:
     """Return a formula's response in every row, with NaN where it is missing."""
     if table.has(name):
         return table.numbers(name)
-    dataset, values = _rows_of(name, model, table), np.full(table.n_rows, np.nan)
-    if dataset.observations.bounds is not None:
-        # This raises an error that names the first cell such as <0.5.
-        table.numbers(next(column for column in table.names if table.has_limits(column)))
-    values[np.searchsorted(table.rows, dataset.rows)] = dataset.observations.y[:, 0]
+    values = np.full(table.n_rows, np.nan)
+    with suppress(NoRowsError):
+        if (dataset := _rows_of(name, model, table)).observations.bounds is not None:
+            # This raises an error that names the first cell such as <0.5.
+            table.numbers(next(column for column in table.names if table.has_limits(column)))
+        values[np.searchsorted(table.rows, dataset.rows)] = dataset.observations.y[:, 0]
     return values
 
 
@@ -350,9 +351,11 @@ def response_bounds(model: GivenModel, table: Table, journal: Journal) -> Floats
     if others or not (given or any(map(table.has_limits, sources))):
         return None
     table = _with_lags(model, table, _response_columns(model, table), journal)
-    dataset, bounds = _rows_of(name, model, table, **given), np.full((table.n_rows, 2), np.nan)
-    bounds[np.searchsorted(table.rows, dataset.rows)] = dataset.observations.ends
-    if dataset.observations.bounds is not None:
+    bounds = np.full((table.n_rows, 2), np.nan)
+    with suppress(NoRowsError):
+        dataset = _rows_of(name, model, table, **given)
+        bounds[np.searchsorted(table.rows, dataset.rows)] = dataset.observations.ends
+    if (bounds[:, 0] < bounds[:, 1]).any():
         journal.note(
             "For a censored row, pdf is the probability of its interval; cdf, z and sf are at its ends."
         )
