@@ -35,6 +35,7 @@ SAMPLING_METHODS = ("conditioning", "transformation", "sign-flip", "polar", "max
 _DRAWS_PER_BLOCK = 32_768
 # An expected shortfall's integral is divided at these log distances. The unit is what halves the tail.
 _EXCESS_KNOTS = np.array([[-36.0, -12, -4, 0, 2, 5, 12, 30, 100]])
+_STEP = 1e-5  # of the central differences that lead to a mode, near the cube root of rounding error
 DOUBTFUL = 0.01  # This relative error earns a warning.
 _TAIL_ROUNDING = 1e-13  # The best tails have about this relative error against mpmath.
 
@@ -271,9 +272,22 @@ class Distribution(ABC):
 
     def _given(self, known: list[int], z: Floats) -> "Distribution":
         """Return the distribution of the others, when the standardised variables at `known` equal z."""
-        raise self._lacks(
-            "conditional distributions", "Conditioning is closed for sn, esn, sun, normal, t and cauchy."
-        )
+        raise self._lacks("conditional distributions", "Use the skew t, a family within it, or a copula.")
+
+    def _peak_near(self, start: Floats, frame: Frame) -> Floats:
+        """Return the local maximum (d,) of the density that is uphill from `start`, on `frame`'s scale."""
+        from scipy.optimize import minimize
+
+        axes = frame.cholesky.T * frame.omega
+        stencil = _STEP * np.r_[np.zeros((1, self.d)), np.eye(self.d), -np.eye(self.d)]
+
+        def value_and_gradient(position: Floats) -> tuple[float, Floats]:
+            values = -np.ravel(self.logpdf(start + (position + stencil) @ axes))
+            return values[0], (values[1 : self.d + 1] - values[self.d + 1 :]) / (2 * _STEP)
+
+        with np.errstate(invalid="ignore"):  # a step may leave a bounded support
+            found = minimize(value_and_gradient, np.zeros(self.d), jac=True, tol=1e-9).x
+        return start + found @ axes if np.isfinite(found).all() else start
 
     def _lacks(self, what: str, remedy: str) -> UnsupportedError:
         return UnsupportedError(f"The family {self.family!r} has no {what}. {remedy}")
@@ -820,7 +834,7 @@ class Distribution(ABC):
         Raises
         ------
         InputError
-            If the family is not closed under conditioning, as the skew t with a finite nu is not.
+            If the family has no formula for it, as pearson2 and perturbed have none.
 
         >>> pair.given({"b": 1})
         <esn distribution of a>

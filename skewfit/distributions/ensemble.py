@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skewfit.distributions.base import Distribution, UnsupportedError
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, patterns_of
 
 # A pilot has every so-manyth member. At 8 it costs an eighth of a pass over them all, and usually saves one.
 PILOT_STEP = 8
@@ -115,6 +115,20 @@ class Ensemble(ABC):
     @abstractmethod
     def logpdf(self, points: Floats) -> Floats:
         """Return the log density at the points."""
+
+    def marginal_logpdfs(self, points: Floats) -> Callable[[list[int]], Floats]:
+        """Return a function that gives the log density of the points' variables at some positions."""
+        return lambda kept: self.marginal(kept).logpdf(points[:, :, kept])
+
+    def logpdf_of_present(self, points: Floats) -> Floats:
+        """Return the log density of whichever variables each row of points (1, rows, d) has, if any."""
+        patterns, places = patterns_of(~np.isnan(points[0]))
+        values = np.full((len(self), len(places)), np.nan)
+        for place, kept in enumerate(np.flatnonzero(each).tolist() for each in patterns):
+            if kept:
+                rows = np.flatnonzero(places == place)
+                values[:, rows] = self.take_rows(rows).marginal_logpdfs(points[:, rows])(kept)
+        return values
 
     @abstractmethod
     def log_probability(self, points: Floats, upper: bool) -> LogValues:
@@ -259,6 +273,7 @@ class Regression(Ensemble):
     parts: Mapping[str, Floats] = field(default_factory=dict)
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     x: Floats | None = None  # (rows, terms): the covariates of the location, and then those of each part
+    used: Integers | slice = field(default_factory=lambda: slice(None))  # of x, if other responses share it
 
     def __post_init__(self) -> None:
         self.xi = self.base.xi
@@ -297,7 +312,7 @@ class Regression(Ensemble):
         if self.x is None:
             return {}
         widths = [coefficients.shape[1] for coefficients in (self.beta, *self.parts.values())]
-        columns = np.split(self.x, np.cumsum(widths[:-1], dtype=int), axis=1)
+        columns = np.split(self.x[:, self.used], np.cumsum(widths[:-1], dtype=int), axis=1)
         return dict(zip(("location", *self.parts), columns, strict=True))
 
     @cached_property

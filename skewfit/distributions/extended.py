@@ -1,12 +1,13 @@
 """Normal variables U that are selected by hidden ones, U₀ + τ > 0.
 
-One hidden variable gives the extended skew normal, and Azzalini and Capitanio's extended skew t. The
-functions at the end serve any number of them, and so `sun.py` too.
+One hidden variable gives the extended skew normal and the two extended skew t's, which differ in whether the
+selection comes before the division by sqrt(χ²/ν) or after it. The functions at the end serve any number of
+hidden variables, and so `sun.py` too.
 """
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from skewfit.distributions.base import Distribution, Moments
 from skewfit.distributions.moments import mixing_moment, shape_from_raw
 from skewfit.distributions.slant import HiddenTruncation, Slant, read_slant
 from skewfit.errors import InputError
-from skewfit.jsonable import Document
+from skewfit.jsonable import Document, jsonable
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t, student
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.log_t import log_t_value
 from skewfit.numerics.orthant import TruncatedNormal, log_orthant
 from skewfit.numerics.quadrature import TOLERANCE, CumulativeIntegral
 from skewfit.numerics.roots import invert_increasing
@@ -34,7 +36,8 @@ LOWEST_TAU = -1000.0
 class Extended(HiddenTruncation):
     """U given U₀ + τ > 0, for normal (U₀, U), divided by an independent sqrt(χ²/ν)."""
 
-    shape_keys = ("alpha", "tau", "nu")
+    shape_keys = ("alpha", "tau", "nu", "hidden")
+    hidden = "normal"  # the distribution of the variable that is compared with tau
     # The two coincide when U₀ is drawn by inversion, which rejects nothing however low tau is.
     sampling_methods = ("conditioning", "transformation")
 
@@ -49,18 +52,22 @@ class Extended(HiddenTruncation):
     def from_keys(cls, family: str, keys: read.Keys) -> Distribution:
         tau = read.number(read.required(keys, "tau"), "tau", largest=-LOWEST_TAU)
         nu = read.family_nu(keys, family, math.inf if family == "esn" else None, "est")
-        return cls(family, read_slant(keys), tau, nu)
+        if (hidden := keys.get("hidden") or cls.hidden) not in ("normal", "t"):
+            raise InputError(f"'hidden' is normal or t, and not {hidden!r}. Choose one of those.")
+        kind = ConditionalT if hidden == "t" and nu <= NORMAL_BEYOND else cls
+        return kind(family, read_slant(keys), tau, nu)
 
     def _shape(self) -> Document:
-        return super()._shape() if self.family == "est" else {"alpha": self.alpha.tolist(), "tau": self.tau}
+        nu = {"nu": jsonable(self.nu)} if self.family == "est" else {}
+        return {"alpha": self.alpha.tolist(), "tau": self.tau} | nu
 
     def _with_slant(self, slant: Slant) -> Distribution:
-        return Extended(self.family, slant, self.tau, self.nu)
+        return type(self)(self.family, slant, self.tau, self.nu)
 
     def _given(self, known: list[int], z: Floats) -> Distribution:
-        if not self._is_normal:
-            return super()._given(known, z)
-        return conditional_skew_normal(self.slant, self.tau, known, z)
+        if not (self._is_normal or self.hidden == "t"):
+            raise self._lacks("conditional distributions with a normal hidden variable", "Give hidden: t.")
+        return conditional(self.slant, self.tau, self.nu, known, z)
 
     @property
     def title(self) -> str:
@@ -73,10 +80,14 @@ class Extended(HiddenTruncation):
     def _logpdf(self, z: Floats) -> Floats:
         linear, radius, size = self._reduce(z)
         symmetric = skew_t.log_density(radius**2, None, self.nu, self.d, size)
-        w = student.skewing_argument(linear, radius, size, self.nu, self.d)
-        skewing = special.log_ndtr(self._alpha_0 + w) if self._is_normal else self._noncentral.logcdf(w)
+        skewing = self._log_skewing(linear, radius, size)
         with np.errstate(over="ignore"):
             return symmetric - self.frame.half_log_determinant + (skewing - self._log_selected)
+
+    def _log_skewing(self, linear: Floats, radius: Floats, size: Floats) -> Floats:
+        """Return the log probability of selection, at points as `_reduce` gives them."""
+        w = student.skewing_argument(linear, radius, size, self.nu, self.d)
+        return special.log_ndtr(self._alpha_0 + w) if self._is_normal else self._noncentral.logcdf(w)
 
     @cached_property
     def _cumulative(self) -> CumulativeIntegral:
@@ -138,15 +149,66 @@ def _mixed_moment(j: int, i: int, nu: float) -> float:
     return float(np.average(np.expm1(-t) ** j * np.exp(-i * t), weights=weights))
 
 
-def conditional_skew_normal(slant: Slant, tau: float, known: list[int], z: Floats) -> Extended:
-    """Return an extended skew normal's conditional distribution, when the standardised `known` equal z."""
-    rest = slant.frame.others(known)
-    frame = slant.frame.given(known, z)
+class ConditionalT(Extended):
+    """U given U₀ + τ > 0, where (U₀, U) is a multivariate t (Arellano-Valle and Genton 2010).
+
+    That is what is left of a skew t when some of its variables are known. Given U₀ = h, U is δh plus a t
+    with ν + 1 degrees of freedom, whose scale matrix is (Ω̄ - δδ')(ν + h²)/(ν + 1).
+    """
+
+    hidden = "t"
+
+    def __init__(self, family: str, slant: Slant, tau: float, nu: float) -> None:
+        super().__init__(family, slant, tau, nu)
+        self._log_selected = student.log_t_cdf(np.array([tau]), nu).item()
+
+    def _shape(self) -> Document:
+        return super()._shape() | {"hidden": self.hidden}
+
+    def _log_skewing(self, linear: Floats, radius: Floats, size: Floats) -> Floats:
+        w = student.skewing_argument(linear + self._alpha_0 / size, radius, size, self.nu, self.d)
+        return log_t_value(w, np.array(1 / (self.nu + self.d)))
+
+    def _orthant(self, z: Floats, sign: int) -> tuple[float, float]:
+        factor = np.append(-1, np.full(self.d, sign))[:, None] * self.slant.joint_factor
+        return log_orthant(factor, np.append(self.tau, sign * z), self.nu, log_scale=-self._log_selected)
+
+    def _draw(self, rng: np.random.Generator, n: int, method: str) -> Floats:
+        log_tails = self._log_selected - rng.standard_exponential(n)
+        hidden = -invert_increasing(partial(student.log_t_cdf, nu=self.nu), log_tails)[:, None]
+        noise = rng.standard_normal((n, self.d)) @ self.slant.residual.T
+        spread = np.hypot(math.sqrt(self.nu), hidden) / np.sqrt(rng.chisquare(self.nu + 1, (n, 1)))
+        return hidden * self.slant.delta + spread * noise
+
+    def _compute_moments(self) -> Moments:
+        nu, edge, delta = self.nu, -self.tau, self.slant.delta
+        log_density = skew_t.log_density(np.array(edge**2), None, nu)
+        # By parts, each moment of the hidden variable follows from the one that is two orders lower.
+        at_edge, m = (nu + edge**2) * math.exp(log_density - self._log_selected), [1.0]
+        for k in range(1, 5):
+            m.append((edge ** (k - 1) * at_edge + (k - 1) * nu * m[k - 2]) / (nu - k) if nu > k else math.nan)
+        noise = self.slant.residual @ self.slant.residual.T / (nu - 1 if nu > 1 else math.nan)
+        own, fourth = np.diag(noise), 3 * (nu - 1) / (nu - 3) if nu > 3 else math.nan
+        raw = [delta**k * m[k] for k in range(1, 5)]
+        for k in range(2, 5):
+            raw[k - 1] += math.comb(k, 2) * delta ** (k - 2) * own * (nu * m[k - 2] + m[k])
+        raw[3] += fourth * own**2 * (nu**2 + 2 * nu * m[2] + m[4])
+        mean, _, skewness, kurtosis = shape_from_raw(np.array(raw))
+        covariance = np.outer(delta, delta) * (m[2] - m[1] ** 2) + noise * (nu + m[2])
+        return Moments(mean, covariance, skewness, kurtosis)
+
+
+def conditional(slant: Slant, tau: float, nu: float, known: list[int], z: Floats) -> Extended:
+    """Return a skew t's conditional distribution, or an extended one's, at standardised `known` values z."""
+    rest, inflation = slant.frame.others(known), slant.frame.inflation(known, z, nu)
+    frame = slant.frame.given(known, z, inflation)
     slopes, lost = slant.split(known)
+    new_tau = float(tau * slant.secant + slopes @ z) / math.hypot(1, lost) / math.sqrt(inflation)
+    alpha = slant.alpha[rest] * frame.omega / slant.frame.omega[rest] / math.sqrt(inflation)
+    if nu <= NORMAL_BEYOND:
+        return ConditionalT("est", Slant(frame, alpha), float(check_tau(np.array(new_tau))), nu + len(known))
     # Where alpha has no part in the others they are normal, and tau has no effect.
-    new_tau = float(tau * slant.secant + slopes @ z) / math.hypot(1, lost) if lost else 0.0
-    alpha = slant.alpha[rest] * frame.omega / slant.frame.omega[rest]
-    return Extended("esn", Slant(frame, alpha), float(check_tau(np.array(new_tau))), math.inf)
+    return Extended("esn", Slant(frame, alpha), float(check_tau(np.array(new_tau if lost else 0))), math.inf)
 
 
 def log_selected_orthant(

@@ -70,6 +70,11 @@ class Frame:
         factor = np.linalg.cholesky(self.correlation[np.ix_(order, order)])
         return np.linalg.solve(factor[:k, :k].T, factor[k:, :k].T).T, factor[k:, k:]
 
+    def inflation(self, known: list[int], z: Floats, nu: float) -> float:
+        """Return the factor by which a t's scale matrix grows, when the standardised `known` equal z."""
+        square = np.sum((self.select(known).whitener @ z) ** 2)
+        return float((1 + square / nu) / (1 + len(known) / nu))
+
     def given(self, known: list[int], z: Floats, inflation: float = 1.0) -> "Frame":
         """Return the others' frame when the standardised `known` equal z, with Omega times `inflation`."""
         rest = self.others(known)

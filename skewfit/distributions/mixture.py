@@ -23,7 +23,6 @@ from skewfit.numerics.special import log_sum
 
 # Proportions that are written by hand, such as 0.333 three times, may miss a sum of 1 by this much.
 _SUM_TOLERANCE = 5e-3
-_STEP = 1e-5  # of the central differences that lead to the mode, near the cube root of rounding error
 
 
 class Mixture(Distribution):
@@ -129,23 +128,10 @@ class Mixture(Distribution):
         return Moments(mean, within / np.outer(self._scale, self._scale) + between, skewness, kurtosis)
 
     def _mode(self) -> Floats:
-        peaks = np.array([self._peak_near(each) for each in self.components])
+        peaks = np.array(
+            [self._peak_near(np.atleast_1d(each.mode()), each.frame) for each in self.components]
+        )
         return (peaks[np.argmax(self.logpdf(peaks))] - self.frame.xi) / self._scale
-
-    def _peak_near(self, component: Distribution) -> Floats:
-        """Return the local maximum (d,) of the density that is uphill from a component's own mode."""
-        from scipy.optimize import minimize
-
-        start, axes = np.atleast_1d(component.mode()), component.frame.cholesky.T * component.frame.omega
-        stencil = _STEP * np.r_[np.zeros((1, self.d)), np.eye(self.d), -np.eye(self.d)]
-
-        def value_and_gradient(position: Floats) -> tuple[float, Floats]:
-            values = -np.ravel(self.logpdf(start + (position + stencil) @ axes))
-            return values[0], (values[1 : self.d + 1] - values[self.d + 1 :]) / (2 * _STEP)
-
-        with np.errstate(invalid="ignore"):  # a step may leave a bounded support
-            found = minimize(value_and_gradient, np.zeros(self.d), jac=True, tol=1e-9).x
-        return start + found @ axes if np.isfinite(found).all() else start
 
     def _marginal(self, kept: list[int]) -> Distribution:
         return Mixture(self.proportions, [each.marginal(kept) for each in self.components])

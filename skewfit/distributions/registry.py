@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution, public
+from skewfit.distributions.copula import Copula, Joined
 from skewfit.distributions.ensemble import Ensemble, Regression
 from skewfit.distributions.extended import Extended
-from skewfit.distributions.frame import FRAME_KEYS
+from skewfit.distributions.frame import FRAME_KEYS, read_frame
 from skewfit.distributions.jones_faddy import JonesFaddy
 from skewfit.distributions.keys import by_name, keys_by_name, names_in, rows_by_name
 from skewfit.distributions.mixture import Mixture
@@ -38,6 +39,7 @@ FAMILIES: dict[str, type[Distribution]] = {
     "sun": Sun,
     "perturbed": Perturbed,
     "mixture": Mixture,
+    "copula": Copula,
 }
 _BUILT_IN = frozenset(FAMILIES)
 _REGRESSION_KEYS = {"terms", "beta"}
@@ -81,6 +83,7 @@ def distribution(
     alpha: ArrayLike | None = None,
     nu: float | str | None = None,
     tau: ArrayLike | None = None,
+    hidden: str | None = None,
     a: float | None = None,
     b: float | None = None,
     M: float | None = None,
@@ -92,6 +95,9 @@ def distribution(
     constants: Mapping[str, float] | None = None,
     proportions: ArrayLike | None = None,
     components: Sequence[Mapping[str, object] | Distribution] | None = None,
+    margins: Sequence[Mapping[str, object] | Distribution] | None = None,
+    copula: Mapping[str, object] | Distribution | None = None,
+    given: Mapping[str, float] | None = None,
     **other_keys: object,
 ) -> Distribution:
     """Return the distribution that has these parameters, which are the keys of a model file.
@@ -100,7 +106,7 @@ def distribution(
     ----------
     family : str, default "st"
         One of st (the skew t), sn, sc, t, normal, cauchy, jones-faddy, esn, est, pearson7, pearson2, sun,
-        perturbed and mixture, or a family that has been registered.
+        perturbed, mixture and copula, or a family that has been registered.
     names : str or sequence of str, optional
         The variables' names, to which labelled values are matched. The default is those labels, or else
         y, or y1, y2, ...
@@ -116,6 +122,8 @@ def distribution(
         The degrees of freedom of st, t and est, or the parameter of a Pearson family's generator.
     tau : float or array_like of shape (m,), optional
         The threshold of esn and est, or the thresholds of sun.
+    hidden : {"normal", "t"}, default "normal"
+        For est, the variable that is compared with `tau`. A skew t's conditional distribution has "t".
     a, b : float, optional
         The parameters of the lower and the upper tail of jones-faddy.
     M : float, optional
@@ -135,6 +143,12 @@ def distribution(
         For mixture, the probability of each component. Their sum is 1.
     components : sequence of mappings or distributions, optional
         For mixture, the keys of each component. They all take the mixture's `names`.
+    margins : sequence of mappings or distributions, optional
+        For copula, a model of each variable.
+    copula : mapping or distribution, optional
+        For copula, the skew t, or the family within it, whose dependence joins the margins.
+    given : mapping, optional
+        For copula, the values of any variables that it is conditioned on.
     **other_keys
         The keys of a registered family. Any other is refused, with the nearest name.
 
@@ -158,8 +172,8 @@ def distribution(
     >>> skewfit.distribution("sn", names=["a", "b"], Omega=[[4, 1], [1, 1]], alpha=[3, -1])
     <sn distribution of a, b>
     """
-    given = {key: value for key, value in locals().items() if value is not None and key != "other_keys"}
-    return from_model(given | other_keys)
+    keys = {key: value for key, value in locals().items() if value is not None and key != "other_keys"}
+    return from_model(keys | other_keys)
 
 
 @public
@@ -171,7 +185,10 @@ def from_model(model: read.Keys) -> Distribution:
             f"The model's {' and '.join(parts)} depends on covariates, so it is no single distribution. "
             "Use predict."
         )
-    if model.keys() & _REGRESSION_KEYS:
+    joined = joined_margins(model) if model.get("family") == Copula.family else None
+    if joined and not joined.terms:
+        return joined.copula
+    if joined or model.keys() & _REGRESSION_KEYS:
         raise InputError(
             "The model is a regression ('terms' and 'beta'), so its location depends on covariates. "
             "Supply them, or give 'xi' in place of those two keys."
@@ -215,9 +232,45 @@ def _components(model: read.Keys) -> list[Distribution]:
     return components
 
 
-def load_model(model: read.Keys) -> tuple[Distribution, Ensemble | None]:
+def joined_margins(model: read.Keys) -> Joined:
+    """Return the margins in a copula's keys, joined. They take their variables' names from those keys."""
+    read.refuse_unknown(model, ("family", "names", *Copula.shape_keys), "the family 'copula'")
+    listed = model.get("margins")
+    if not isinstance(listed, list | tuple) or len(listed) < 2:
+        raise InputError(
+            "A copula needs a model file whose 'margins' are a list of two or more models of one variable, "
+            "like [{xi: 0, alpha: 1, nu: 5}, {family: t, nu: 9}]."
+        )
+    names = read_frame({"names": model.get("names")}, implied=len(listed)).names
+    if len(names) != len(listed):
+        raise InputError(f"There are {len(listed)} 'margins' and {len(names)} 'names'. Give one of each.")
+    margins = [
+        _inner(keys, [name], f"the margin of {name!r}") for name, keys in zip(names, listed, strict=True)
+    ]
+    latent, regression = _inner(read.required(model, "copula"), names, "'copula'")
+    if type(latent) is not SkewT or regression:
+        raise InputError("'copula' must be a skew t without covariates. Give it the family st, t or normal.")
+    copula = Copula([errors for errors, _ in margins], latent)
+    if known := model.get("given"):
+        return Joined.of(copula.given(known))
+    return Joined.of(copula, [regression for _, regression in margins])
+
+
+def _inner(keys: object, names: Sequence[str], place: str) -> tuple[Distribution, Ensemble | None]:
+    """Return `load_model` of a model of these variables, which stands at some `place` within another."""
+    try:
+        keys = keys.to_model() if isinstance(keys, Distribution) else keys
+        return load_model({**keys, "names": names} if isinstance(keys, Mapping) else keys)
+    except InputError as error:
+        raise InputError(f"In {place}: {error}") from None
+
+
+def load_model(model: object) -> tuple[Distribution, Ensemble | None]:
     """Return the distribution that some keys describe, or else that of a regression's errors, and it too."""
     model, parts = _split(model)
+    if model.get("family") == Copula.family:
+        joined = joined_margins(model)
+        return joined.copula, joined if joined.terms else None
     if not model.keys() & _REGRESSION_KEYS:
         return from_model(model), None
     if model.get("xi") is not None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution, Moments, Tails
-from skewfit.distributions.extended import conditional_skew_normal, log_selected_orthant
-from skewfit.distributions.frame import read_frame
+from skewfit.distributions.extended import conditional, log_selected_orthant
+from skewfit.distributions.frame import Frame, read_frame
 from skewfit.distributions.moments import skew_t_moments
 from skewfit.distributions.slant import SkewElliptical, Slant, read_slant
 from skewfit.errors import InputError
@@ -52,11 +52,8 @@ class SkewT(SkewElliptical):
 
     def _given(self, known: list[int], z: Floats) -> Distribution:
         if self.family not in SYMMETRIC:
-            if self.nu < math.inf:
-                return super()._given(known, z)
-            return conditional_skew_normal(self.slant, 0.0, known, z)
-        square = np.sum((self.frame.select(known).whitener @ z) ** 2)
-        frame = self.frame.given(known, z, (1 + square / self.nu) / (1 + len(known) / self.nu))
+            return conditional(self.slant, 0.0, self.nu, known, z)
+        frame = self.frame.given(known, z, self.frame.inflation(known, z, self.nu))
         family = "normal" if self.family == "normal" else "t"
         return SkewT(family, Slant(frame, np.zeros(frame.d)), self.nu + len(known))
 
@@ -151,3 +148,7 @@ class Pearson7(SkewT):
 
     def _with_slant(self, slant: Slant) -> Distribution:
         return Pearson7(slant, self.M - (self.d - slant.frame.d) / 2, self.generator_nu)
+
+    def _given(self, known: list[int], z: Floats) -> Distribution:
+        frame = Frame(self.names, self.frame.xi, self.frame.Omega * self.generator_nu / self.nu)
+        return conditional(Slant(frame, self.alpha), 0.0, self.nu, known, z)

@@ -38,6 +38,11 @@ def per_response(symbol: str, observations: Observations) -> list[str]:
     return [symbol] if len(names) == 1 else [f"{symbol}[{name}]" for name in names]
 
 
+def of_response(label: str, response: str) -> str:
+    """Return the label that one response's estimate, such as nu or beta[age], has among several."""
+    return f"{label[:-1]},{response}]" if label.endswith("]") else f"{label}[{response}]"
+
+
 def locations(observations: Observations) -> list[str]:
     """Return the names of xi or beta, in the order of beta's rows."""
     if not observations.is_regression:

@@ -114,6 +114,11 @@ class Model(Specification, ABC):
         """Return the models among which BIC is to choose, the smallest first. Most stand for themselves."""
         return [self]
 
+    @property
+    def margin(self) -> "Model":
+        """The model that each response has by itself under a copula. Any other model stands for itself."""
+        return self
+
     def size(self, data: Observations) -> int:
         """Return the number of free parameters on these data."""
         more = sum(len(part.terms) - 1 for part in data.parts.values())

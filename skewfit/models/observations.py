@@ -23,7 +23,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Observations:
-    """Complete rows of responses and covariates. Nothing is checked here: the fit does that."""
+    """Rows of responses and covariates, which only a copula's fit allows gaps in. The fit checks them."""
 
     y: Floats  # (n, d)
     x: Floats  # (n, p); a first column of ones where terms[0] is INTERCEPT
@@ -94,6 +94,24 @@ class Observations:
         clusters = None if self.clusters is None else self.clusters[rows]
         y, x = self.y[rows], self.x[rows]
         return replace(self, y=y, x=x, weights=weights, bounds=bounds, parts=parts, clusters=clusters)
+
+    def as_a_sample(self) -> "Observations":
+        """Return some of a fit's rows as if read alone, with sampling weights that add up to them."""
+        data = self
+        if data.is_survey and data.row_weights.any():
+            scale = np.count_nonzero(data.row_weights) / data.row_weights.sum()
+            data = replace(data, weights=data.row_weights * scale)
+        if data.clusters is not None and len(np.unique(data.clusters)) < 2:
+            return replace(data, clusters=None, is_survey=False)
+        return data
+
+    def response(self, place: int) -> "Observations":
+        """Return one of the responses, in all the rows."""
+        return replace(self, y=self.y[:, [place]], names=(self.names[place],))
+
+    def margin(self, place: int) -> "Observations":
+        """Return one of the responses, in the rows that have it."""
+        return self.response(place).take(~np.isnan(self.y[:, place])).as_a_sample()
 
 
 def stand_ins(bounds: Floats) -> Floats:

@@ -5,6 +5,7 @@ from typing import Literal
 
 from skewfit.errors import InputError, suggestion
 from skewfit.limits import COMPONENTS
+from skewfit.models.copula.model import CopulaModel
 from skewfit.models.jones_faddy.model import JonesFaddyModel
 from skewfit.models.mixture.model import MixtureModel
 from skewfit.models.model import Keys, Model
@@ -55,8 +56,13 @@ def model_for(
     nu: float | None = None,
     method: str = "mle",
     components: int | Literal["auto"] | None = None,
+    copula: str | None = None,
 ) -> Model:
     """Return the model of that family and options. A `Model` in place of a name stands for itself."""
+    if copula:
+        return CopulaModel.of(model_for(family, nu, method, components), copula)
+    if family == "copula":
+        raise InputError("To fit a copula, give --copula st, t or normal. --family is that of each margin.")
     if isinstance(family, Model):
         if components in (None, family.components):
             return family
@@ -74,6 +80,8 @@ def model_for(
 
 def model_of(keys: Keys) -> Model:
     """Return a model that can read the keys of a fit, which say nothing of how it was made."""
+    if "margins" in keys:
+        return CopulaModel.of(model_of(keys["margins"][0]), keys["copula"].get("family", "st"))
     if "components" in keys:
         return model_for(keys["components"][0].get("family", "st"), components=len(keys["components"]))
     return model_for(keys.get("family", "st"))

@@ -26,6 +26,7 @@ class Specification:
     constant: tuple[str, ...] = ()  # the parts whose terms it ignores, as the null model of a test
     # Those of a mixture, which may be 1. It takes no covariates, censoring or parts, and has no posterior.
     components: int | Literal["auto"] | None = None
+    copula: str | None = None  # the family whose copula joins the responses. The rest is then of each margin.
 
     @property
     def label(self) -> str:

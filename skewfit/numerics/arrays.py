@@ -33,6 +33,29 @@ def combined(coefficients: Floats, terms: Floats) -> Floats:
     return coefficients @ terms[0] if len(terms) == 1 else (coefficients[:, None] @ terms)[:, 0]
 
 
+def patterns_of(is_present: Mask) -> tuple[Mask, Integers]:
+    """Return the distinct rows of a mask (rows, d), and the place of each row among them."""
+    # Sorting a row as one string of bytes is ten times as fast as `unique` along an axis.
+    packed = np.ascontiguousarray(np.packbits(is_present, axis=1))
+    _, first, places = np.unique(packed.view(f"S{packed.shape[1]}")[:, 0], True, True)
+    return is_present[first], places
+
+
+def inverses_within(matrix: Floats, patterns: Mask) -> tuple[Floats, Floats]:
+    """Return the inverse (patterns, d, d) of each pattern's part of a matrix, and its log determinant.
+
+    An inverse is 0 in the rows and columns that its pattern lacks.
+    """
+    is_within = patterns[:, :, None] & patterns[:, None]
+    padded = np.where(is_within, matrix, np.eye(patterns.shape[1]))
+    return np.linalg.inv(padded) * is_within, np.linalg.slogdet(padded)[1]
+
+
+def times_own(vectors: Floats, matrices: Floats, places: Integers) -> Floats:
+    """Return each of the vectors (rows, d) times the one of the matrices (any, d, d) at its place."""
+    return vectors @ matrices[0] if len(matrices) == 1 else np.einsum("ni,nij->nj", vectors, matrices[places])
+
+
 def symmetric_eigen(matrices: Floats) -> tuple[Floats, Floats]:
     """Return `numpy.linalg.eigh` of matrices (..., k, k), by a slower method where that one fails.
 

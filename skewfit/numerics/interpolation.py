@@ -57,14 +57,22 @@ _TO_POWERS = chebyshev_to_powers(len(_NODES))
 class LazyInterpolant:
     """A table of an expensive smooth function, whose cells are fitted when they are first needed.
 
-    It matches `function` to about 1e-13, and calls it directly in a cell where a polynomial cannot.
+    It matches `function` to within `error`, and calls it directly in a cell where a polynomial cannot.
     The function is taken to be constant beyond the whole numbers `lowest` and `highest`.
     The cells are fixed, so a value never depends on which other values were asked for. Threads may share
     a table: two that fit the same cell write the same numbers.
     """
 
-    def __init__(self, function: Callable[[Floats], Floats], lowest: float, highest: float) -> None:
-        self._function = function
+    def __init__(
+        self,
+        function: Callable[[Floats], Floats],
+        lowest: float,
+        highest: float,
+        error: float = 1e-12,
+        run: int = 1,
+    ) -> None:
+        """So long a `run` of cells is fitted at once, where each call of the function is costly."""
+        self._function, self._error, self._run = function, error, run
         self._lowest, self._highest = lowest, highest
         cells = int((highest - lowest) / _WIDTH) + 1
         self._coefficients = np.zeros((len(_NODES), cells))
@@ -76,20 +84,24 @@ class LazyInterpolant:
         position = np.clip(x, self._lowest, self._highest) / _WIDTH
         start = np.floor(position)
         cell = (start - self._lowest / _WIDTH).astype(np.intp)
-        for missing in np.unique(cell[~self._is_fitted[cell]]):
-            self._fit(missing)
+        for first in np.unique(cell[~self._is_fitted[cell]] // self._run) * self._run:
+            self._fit(np.arange(first, min(first + self._run, len(self._is_fitted))))
         values = evaluate(self._coefficients, cell, 2 * (position - start) - 1)
         rough = self._is_rough[cell]
         if rough.any():
             values[rough] = self._function(position[rough] * _WIDTH)
         return values
 
-    def _fit(self, cell: int) -> None:
-        """Fit one cell, and note whether its series has failed to converge."""
-        values = self._function(self._lowest + _WIDTH * (cell + (_NODES + 1) / 2))
-        # Fitting the variation alone keeps a large common value out of the rounding errors.
-        series = _TO_CHEBYSHEV @ (values - values[0])
-        series[0] += values[0]
-        self._coefficients[:, cell] = _TO_POWERS @ series
-        self._is_rough[cell] = np.abs(series[-2:]).max() > 1e-12 + 1e-14 * np.abs(values).min()
-        self._is_fitted[cell] = True
+    def _fit(self, cells: Integers) -> None:
+        """Fit some cells, and note those whose series has failed to converge."""
+        nodes = self._lowest + _WIDTH * (cells[:, None] + (_NODES + 1) / 2)
+        for cell, values in zip(cells, self._function(nodes.ravel()).reshape(nodes.shape), strict=True):
+            if not np.isfinite(values).all():
+                self._is_rough[cell] = True
+                continue
+            # Fitting the variation alone keeps a large common value out of the rounding errors.
+            series = _TO_CHEBYSHEV @ (values - values[0])
+            series[0] += values[0]
+            self._coefficients[:, cell] = _TO_POWERS @ series
+            self._is_rough[cell] = np.abs(series[-2:]).max() > self._error + 1e-14 * np.abs(values).min()
+        self._is_fitted[cells] = True

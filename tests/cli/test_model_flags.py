@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 MODELS = sorted((Path(__file__).parents[2] / "configs" / "models").glob("*.yaml"))
-# A mixture's components are models themselves, which only a file can hold.
-ONE_OF_EACH = [path for path in MODELS if "beta" not in path.name and path.stem != "mixture"]
+# A mixture's components and a copula's margins are models themselves, which only a file can hold.
+ONE_OF_EACH = [path for path in MODELS if "beta" not in path.name and path.stem not in ("mixture", "copula")]
 
 
 def as_flag(key, value):

@@ -34,6 +34,10 @@ CASES = {
         "proportions": [0.3, 0.7],
         "components": [{"alpha": 2, "nu": 5}, {"xi": 4, "alpha": -1, "nu": 9}],
     },
+    "copula": {
+        "margins": [{"alpha": 2, "nu": 5}, {"family": "normal"}],
+        "copula": {"alpha": [1, 2], "nu": 6},
+    },
 }
 WITHOUT_ARGUMENTS = ["mean", "var", "std", "cov", "skewness", "kurtosis", "mode", "delta", "alpha_star"]
 CALLS = {

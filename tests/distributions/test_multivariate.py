@@ -134,6 +134,9 @@ def test_an_infinite_coordinate_drops_out():
 
 FRAME = {"xi": [1, -1, 0], "Omega": [[4, 1, -0.5], [1, 1, 0.2], [-0.5, 0.2, 2]]}
 CLOSED = [
+    {"family": "st", "alpha": [2, -1, 3], "nu": 3},
+    {"family": "est", "alpha": [2, -1, 3], "nu": 3, "tau": -1, "hidden": "t"},
+    {"family": "pearson7", "alpha": [2, -1, 3], "nu": 3, "M": 4},
     {"family": "sn", "alpha": [2, -1, 3]},
     {"family": "sn", "alpha": [0, 0, 1e12]},
     {"family": "esn", "alpha": [2, -1, 3], "tau": -3},
@@ -143,9 +146,7 @@ CLOSED = [
     {"family": "sun", "Delta": [[0.4, 0.1], [0.3, -0.3], [0, 0.4]], "tau": [0.5, -1]},
 ]
 OTHERS = [
-    {"family": "st", "alpha": [2, -1, 3], "nu": 3},
     {"family": "est", "alpha": [2, -1, 3], "nu": 3, "tau": -1},
-    {"family": "pearson7", "alpha": [2, -1, 3], "nu": 3, "M": 4},
     {"family": "pearson2", "alpha": [2, -1, 3], "nu": 1},
 ]
 

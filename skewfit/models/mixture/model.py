@@ -30,7 +30,7 @@ class MixtureModel(FamilyModel):
     remedies: ClassVar[Mapping[str, str]] = {
         "ties": "If the tied value is a code or a limit, fit the other rows, and allow for those separately.",
         "non-detects": "A mixture cannot allow for them, so distrust the component nearest to the limit.",
-        "pole": "Fit those rows separately, leave out a response, or fit fewer components.",
+        "pole": "Leave those rows out with --where, leave out a response, or fit fewer components.",
         "unconverged": "Fit fewer components, or fix --nu.",
         "singular-information": "Fit fewer components, or use --bootstrap 999 for intervals.",
         "wald": "More rows or fewer components would make them surer.",

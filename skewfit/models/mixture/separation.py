@@ -86,8 +86,8 @@ def _held_by_ties(likelihood: Likelihood, mixture: Mixtures, weighted: Floats) -
         yield Caution(
             "tied-component",
             f"Tied values hold up {' and '.join(held)}. The width there is set by the penalty that stops a "
-            "collapse onto them, and not by the rows. If the ties are a code or a limit, fit the other rows. "
-            "If they come from coarse rounding, fit fewer components.",
+            "collapse onto them, and not by the rows. If the ties are a code or a limit, fit the other rows, "
+            "as with --where 'x != 0'. If they come from coarse rounding, fit fewer components.",
         )
 
 

@@ -196,7 +196,7 @@ def check_location(data: Observations, sample: Sample, of_x: Floats) -> None:
     raise FitError(
         f"No finite maximum: the {np.count_nonzero(moved):,} rows that {quoted(terms, 6)} can single out are "
         f"all censored {side}, so the fit improves without end as that coefficient grows. Merge that level "
-        "with another, or leave out those rows or the term."
+        "with another, leave out the term, or leave out those rows with --where."
     )
 
 

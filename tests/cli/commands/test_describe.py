@@ -67,7 +67,6 @@ def test_the_report_shows_each_familys_keys(run, family):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (("--given", "a=1"), "no conditional"),
         (("--given", "a=1,a=2"), "twice"),
         (("--given", "a"), "BMI=22"),
         (("--marginal", "A"), "Did you mean 'a'"),
