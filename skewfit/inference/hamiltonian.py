@@ -28,6 +28,9 @@ _EXTRA_GROWTH, _GROWTH_RANGE = 1.1, (1.2, 2)
 _RIDGE = 0.02  # is added to the estimated covariances, which are about 1 under a good metric
 _LEAST_ITERATIONS = 20  # of each chain, for its autocorrelations
 _WANTED_FRACTION = 0.2  # of the draws, as their effective number
+# Chains have settled in different modes if each is worth under so many draws, and twice the length has
+# raised that by less than this factor. On eleven columns of ais.csv, 14 times the length then adds a seventh.
+_STUCK_DRAWS, _STUCK_GROWTH = 1.5, 1.03
 _GRADIENTS_PER_DRAW = 32  # the most that is spent, summed over the chains
 
 
@@ -137,13 +140,13 @@ def _warm_chains(posterior: Posterior, mixture: Proposal, rng: np.random.Generat
 
 def hamiltonian_draws(
     posterior: Posterior, mixture: Proposal, count: int, rng: np.random.Generator
-) -> tuple[Floats, float]:
-    """Return draws (count, size) and their effective number, which is the least of any coordinate.
+) -> tuple[Floats, float, bool]:
+    """Return draws (count, size), the least effective number of any coordinate, and whether it is stuck.
 
     The chains run on until that number is high enough or the budget is spent, and are then thinned.
     """
     chains = _warm_chains(posterior, mixture, rng)
-    members, path = len(chains.positions), list[Floats]()
+    members, path, effective = len(chains.positions), list[Floats](), 0.0
     wanted = max(-(-count // members), _LEAST_ITERATIONS)
     most = max(wanted, _GRADIENTS_PER_DRAW * count // (members * (chains.leapfrogs + 1)))
     while True:
@@ -151,13 +154,14 @@ def hamiltonian_draws(
             chains.advance()
             path.append(chains.positions.copy())
         every = np.array(path).transpose(1, 0, 2)
-        effective = effective_draws(every)
-        if effective >= _WANTED_FRACTION * count or wanted >= most:
+        before, effective = effective, effective_draws(every)
+        is_stuck = effective < min(_STUCK_DRAWS * members, _STUCK_GROWTH * before)
+        if is_stuck or effective >= _WANTED_FRACTION * count or wanted >= most:
             break
         growth = np.clip(_EXTRA_GROWTH * _WANTED_FRACTION * count / effective, *_GROWTH_RANGE)
         wanted = min(most, int(wanted * growth))
     picks = np.linspace(0, members * len(path) - 1, count).round().astype(int)
-    return every.reshape(-1, mixture.size)[picks], min(effective, count)
+    return every.reshape(-1, mixture.size)[picks], min(effective, count), is_stuck
 
 
 def effective_draws(chains: Floats) -> float:

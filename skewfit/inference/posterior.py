@@ -54,6 +54,7 @@ class Draws:
     positions: Floats  # (draws, size)
     effective: float  # how many independent draws they are worth
     sampler: str
+    is_stuck: bool = False  # whether a longer run would be worth no more
 
     def central(self) -> Floats:
         """Return one position (1, size): the medians, or the best draw if those fall between two modes."""
@@ -105,7 +106,8 @@ def _sample(posterior: Posterior, mixture: Proposal, count: int, rng: np.random.
         return Draws(posterior, *found, "importance")
     from skewfit.inference.hamiltonian import hamiltonian_draws
 
-    return Draws(posterior, *hamiltonian_draws(posterior, mixture, count, rng), "hamiltonian")
+    positions, effective, is_stuck = hamiltonian_draws(posterior, mixture, count, rng)
+    return Draws(posterior, positions, effective, "hamiltonian", is_stuck)
 
 
 def _normal_approximations(posterior: Posterior, centres: Floats) -> Proposal:
@@ -242,7 +244,7 @@ def fit_posterior(observations: Observations, model: Model, level: float, sampli
     modes = found.maxima.points if len(found.maxima) else likelihood.starts().points
     posterior = tempered(likelihood, posterior, modes[:1])
     draws = draw(posterior, modes, count, sampling.seed)
-    if sampling.draws is None and draws.effective < _ENOUGH_DRAWS:
+    if sampling.draws is None and draws.effective < _ENOUGH_DRAWS and not draws.is_stuck:
         longer = draw(posterior, modes, _LONGER * count, sampling.seed)
         draws = replace(longer, positions=longer.positions[::_LONGER], effective=min(longer.effective, count))
 

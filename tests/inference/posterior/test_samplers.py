@@ -91,14 +91,14 @@ def test_a_start_far_from_the_mass_is_not_ruined_by_its_few_good_draws():
 def test_chains_jump_between_modes_and_so_weigh_them():
     centres = [[-20, 0], [20, 0]]
     posterior = known(normals([0.85, 0.15], centres, np.ones((2, 2))))
-    positions, _ = hamiltonian.hamiltonian_draws(posterior, around(*centres), 1000, np.random.default_rng(0))
+    positions, *_ = hamiltonian.hamiltonian_draws(posterior, around(*centres), 1000, np.random.default_rng(0))
     assert np.mean(positions[:, 0] > 0) == pytest.approx(0.15, abs=0.07)
 
 
 def test_the_warm_up_learns_scales_that_the_start_has_wrong():
     scales = np.geomspace(0.2, 30, 5)
     posterior, rng = known(normals([1], [np.zeros(5)], [scales])), np.random.default_rng(0)
-    positions, effective = hamiltonian.hamiltonian_draws(posterior, around(np.zeros(5)), 1000, rng)
+    positions, effective, _ = hamiltonian.hamiltonian_draws(posterior, around(np.zeros(5)), 1000, rng)
     assert effective > 400 and positions.std(axis=0) == pytest.approx(scales, rel=0.15)
 
 
