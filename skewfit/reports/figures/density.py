@@ -2,13 +2,14 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from skewfit.distributions.base import Distribution
 from skewfit.errors import InputError
@@ -22,6 +23,7 @@ from skewfit.reports.figures.style import (
     BLUE,
     VERMILION,
     add_caption,
+    blank_figure,
     component_marker,
     component_style,
     new_figure,
@@ -117,24 +119,23 @@ def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floa
     names = next(iter(views.values())).names
     d = len(names)
     side = max(7.2 / d, 1.3)  # inches: the width of a page, until the panels would be too small to read
-    figure, grid = new_figure(d, d, panel=(side, side))
-    for row in range(d):
-        for column, axes in enumerate(grid[row]):
-            if column > row:
-                axes.remove()
-                continue
-            if column == row:
-                draw_marginal(axes, views, row, data, weights)
-                # The row's scale is that of its variable, which a density's ticks would contradict.
-                axes.set_yticks([])
-                axes.spines["left"].set_visible(row == 0)
-            else:
-                _draw_pair(axes, views, (column, row), data, 6 if d <= _MOST_LABELLED else None)
-                axes.yaxis.set_major_locator(MaxNLocator(4))
-            axes.xaxis.set_major_locator(MaxNLocator(4))
-            axes.tick_params(labelbottom=row == d - 1, labelleft=column == 0)
-        grid[row, 0].set_ylabel(names[row] if row else "density")
-        grid[-1, row].set_xlabel(names[row])
+    figure = blank_figure(d * side, d * side)
+    grid = figure.add_gridspec(d, d)
+    for column, row in combinations_with_replacement(range(d), 2):
+        axes = figure.add_subplot(grid[row, column])
+        if column == row:
+            draw_marginal(axes, views, row, data, weights)
+            axes.spines["left"].set_visible(row == 0)
+        else:
+            _draw_pair(axes, views, (column, row), data, 6 if d <= _MOST_LABELLED else None)
+        # Ticks take most of the drawing's time, so only the outer panels have them. A row's scale is that
+        # of its variable, which a density's ticks would contradict.
+        axes.xaxis.set_major_locator(MaxNLocator(4) if row == d - 1 else NullLocator())
+        axes.yaxis.set_major_locator(MaxNLocator(4) if column == 0 < row else NullLocator())
+        if column == 0:
+            axes.set_ylabel(names[row] if row else "density")
+        if row == d - 1:
+            axes.set_xlabel(names[column])
     figure.align_labels()
     return figure
 

@@ -53,7 +53,7 @@ def figure_format(path: str) -> str:
     return path.rpartition(".")[2].lower()
 
 
-def save_figure(figure: "Figure", file_format: str, stream: BinaryIO) -> list[str]:
+def save_figure(figure: "Figure", file_format: str, stream: BinaryIO, dpi: float | None = None) -> list[str]:
     """Write `figure`, and return notes on anything that could not be drawn."""
     from skewfit.reports.figures.style import box_missing_letters, house_style
 
@@ -61,7 +61,7 @@ def save_figure(figure: "Figure", file_format: str, stream: BinaryIO) -> list[st
     drawn = io.BytesIO()
     with house_style():
         lacks_letters = box_missing_letters(figure)
-        figure.savefig(drawn, format=file_format, metadata=_METADATA[file_format])
+        figure.savefig(drawn, format=file_format, dpi=dpi, metadata=_METADATA[file_format])
     stream.write(drawn.getvalue())
     if lacks_letters:
         return ["The figure's font lacks some letters in the names, and shows boxes. Rename those columns."]

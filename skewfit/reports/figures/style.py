@@ -91,11 +91,16 @@ class NotebookFigure(Figure):
         return drawn.getvalue(), {"width": round(SCREEN_PIXELS_PER_INCH * self.get_figwidth())}
 
 
+def blank_figure(width: float, height: float) -> Figure:
+    """Return a figure of so many inches, which needs no display."""
+    return NotebookFigure(figsize=(width, height), layout="constrained")
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, panel: tuple[float, float] = (4.8, 3.5), **shared: Any
 ) -> tuple[Figure, np.ndarray]:
-    """Return a figure that needs no display, and its (rows, columns) array of axes, each `panel` inches."""
-    figure = NotebookFigure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
+    """Return a figure and its (rows, columns) array of axes, each `panel` inches."""
+    figure = blank_figure(panel[0] * columns, panel[1] * rows)
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
