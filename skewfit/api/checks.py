@@ -24,7 +24,7 @@ _NO_ORDER = (
 )
 _LAST_RESORTS = {
     "serial": "The intervals are too short. Look for a trend or a season that the model lacks.",
-    "location": "Look at the residuals for a curve, an interaction or a covariate that the model lacks.",
+    "location": "Look at the residuals for a term that the model lacks, or fit each group alone with --by.",
 }
 _LOOK = (
     "Look at the figure for groups, outliers or a limit, and trust the rows' own quantiles over the model's."
@@ -56,12 +56,13 @@ class Examination:
 
     @cached_property
     def checks(self) -> list[Check]:
-        dataset = self.dataset
-        in_location = dataset.design.columns
-        covariates = [
-            Covariate(name, dataset.covariate(name), is_text, name in in_location)
-            for name, is_text in dataset.plain_covariates.items()
-        ]
+        dataset, covariates = self.dataset, []
+        for name, is_text in dataset.plain_covariates.items():
+            labels, is_in_location = (
+                dataset.kept.labels(name).levels if is_text else (),
+                name in dataset.design.columns,
+            )
+            covariates.append(Covariate(name, dataset.covariate(name), is_text, is_in_location, labels))
         return run_checks(self.model, self.keys, dataset.observations, covariates, self.order, self.seed)
 
     @cached_property
@@ -114,7 +115,8 @@ def remarks_on_rows(model: Model, keys: Keys, dataset: Dataset) -> list[str]:
             else "The tails are then wrong."
         )
         usual = f"{TIES_REMEDY} Otherwise fit the other rows, and allow for the tied ones separately."
-        remarks.append(Caution("ties", f"{lump.description} {harm} {model.remedies.get('ties', usual)}"))
+        how = f" To fit the other rows, add {lump.without}." if lump.without else ""
+        remarks.append(Caution("ties", f"{lump.description} {harm} {model.remedies.get('ties', usual)}{how}"))
     return remarks
 
 
@@ -122,7 +124,8 @@ def _pile_warning(pile: Lump, model: Model, dataset: Dataset) -> Caution:
     """Return the warning of a pile at an extreme. Only the data's owner knows what it stands for."""
     remedy = f"If that value stands for unknown, {pile.as_missing}. If it is a limit or a floor, "
     if model.components:
-        remedy += "which a mixture cannot allow for, leave its rows out likewise, and count them separately."
+        how = f"with {pile.without}" if pile.without else "likewise"
+        remedy += f"which a mixture cannot allow for, leave its rows out {how}, and count them separately."
     else:
         alone = " to a fit of that response alone" if len(dataset.observations.names) > 1 else ""
         remedy += f"give {pile.as_limit}{alone}."

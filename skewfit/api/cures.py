@@ -22,17 +22,31 @@ from skewfit.files.formulas.formula import FEWEST_ROWS, Terms
 from skewfit.files.formulas.syntax import column_term, split_formula
 from skewfit.files.selection import choose_columns
 from skewfit.files.tables.table import Table
-from skewfit.inference.checks import Check, Finding, commonest_fraction, rounding_step, telling_groupings
+from skewfit.inference.checks import (
+    FEWEST_FOR_A_CURVE,
+    MOST_GROUPS,
+    Check,
+    Ends,
+    Finding,
+    Units,
+    commonest_fraction,
+    likeliest_clusters,
+    rounding_step,
+    telling_groupings,
+)
 from skewfit.models.model import Keys, Model
+from skewfit.models.observations import PARTS
 from skewfit.models.registry import model_for
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, Integers
 from skewfit.numerics.expression import parse_syntax
 from skewfit.options import command_arguments, shell_quoted
 from skewfit.options.values import Value
 
 _DEFAULT = model_for()  # whose skew and tails are both free, and which takes every option
 # benchmarks/suggestions_study.py measures how often the cures succeed with these sizes.
-_FEWEST_FOR_A_SPLINE = 8  # distinct values; with fewer, each gets a term of its own
+_ROWS_PER_SCALE = 3  # a level with fewer is fitted exactly, and a scale of its own shrinks to nothing
+_WIDE_RATIO = 10  # of an amount's largest value to its least, from which its square root is unlike it
+_FINE_ROUNDING = 0.1  # with a smaller fraction of the rows on each value, a fit can ignore it
 _MOST_TERMS = 5  # that one cure adds to the scale or the skew
 _ROWS_PER_COMPONENT, _MOST_COMPONENTS = 20, 5
 _WEAK_CORRELATION, _STRONG_CORRELATION = 0.3, 0.5  # of a residual with the one before
@@ -45,9 +59,10 @@ class Cure:
     """Some options to give in place of a fit's own, and their purpose as the start of a sentence."""
 
     purpose: str
-    changes: dict[str, Value]
+    changes: dict[str, Value]  # None takes an option out
     without: str = ""  # the flags that must be left out of the command
     is_only_removal: bool = False  # whether leaving those out is the whole of the change
+    remark: str = ""  # what a report adds to the outcome
 
     @property
     def flags(self) -> str:
@@ -82,30 +97,45 @@ class Cures:
         self._parsed = choose_columns(table, as_typed)
         self._responses = dict(zip(self.data.names, self._parsed.responses, strict=True))
         self._location = _TermList.of(self._parsed.terms, table)
-        self._scale = _TermList.of(self._parsed.parts.get("scale"), table)
+        self._scale, self._skew = (_TermList.of(self._parsed.parts.get(part), table) for part in PARTS)
 
     def of(self, check: Check) -> list[Cure]:
         """Return what may cure a check that has not passed."""
         by_check = {"location": self._for_location, "spread": self._for_spread, "serial": self._for_serial}
         return list(by_check.get(check.name, self._for_shape_or_tails)(check.faults))
 
+    def for_any_fit(self) -> Iterator[Cure]:
+        """Yield what may be needed though no check fails: clusters, and levels in place of a few codes."""
+        if not self.data.is_clustered and (column := self._identifier()):
+            why = "The rows of each are alike, so intervals that ignore that may be too short."
+            yield Cure(f"Take each {column!r} as a cluster", {"cluster": column}, remark=why)
+        for atom in self._location.atoms:
+            if atom.expression is None and not atom.is_categorical:
+                values = np.unique(self.dataset.covariate(atom.name))
+                if 2 < len(values) <= MOST_GROUPS and (values == values.round()).all():
+                    yield from self._as_levels(atom.name)
+
     # The cures for each check, in the order in which they are offered.
 
     def _for_location(self, faults: list[Finding]) -> Iterator[Cure]:
+        response = faults[0].response
         for column in _blamed(faults)[:2]:
-            yield from self._curves(column)
-        yield from self._logged(faults[0].response)
+            own = [fault for fault in faults if fault.covariate and fault.covariate.name == column]
+            # Levels that have their own locations can only be off because their scales or skews differ.
+            is_placed = self._location.uses(column) and all(fault.kind == "levels" for fault in own)
+            if is_placed:
+                yield from chain(self._scaled(response, [column]), self._skewed(response, [column]))
+            if not is_placed or len(np.unique(self.dataset.covariate(column))) > 2:
+                yield from self._curves(column, next((fault.where for fault in own if fault.where), None))
+        yield from self._logged(response)
         if len(self.dataset.plain_covariates) > 1:
             yield from self._with_terms("Let the covariates interact", self._location.crossed)
-        yield from self._grouped(faults[0].response)
+        yield from self._grouped(response)
 
     def _for_spread(self, faults: list[Finding]) -> Iterator[Cure]:
         response, scale = faults[0].response, self._scale
         blamed = _blamed(faults) or list(self.dataset.plain_covariates)
-        added = [column for column in blamed if not scale.uses(column)][:_MOST_TERMS]
-        if wider := scale.plus(*map(self._term_for, added)):
-            purpose = f"Let the scale follow {', '.join(map(repr, added))}"
-            yield from self._for_one(response, purpose, scale=wider)
+        yield from self._scaled(response, blamed)
         for column in filter(self._can_bend, blamed[:1]):
             for df in (4, 7):
                 if bent := scale.with_term_for(column, f"bs({self._term_for(column)}, df={df})"):
@@ -127,9 +157,8 @@ class Cures:
             yield from chain(grouped, rounded, logged)
         if columns and not selection.scale:
             yield from self._for_spread([first._replace(covariate=None)])
-        if columns and not selection.skew and self.model.skewed and self.model.method != "mple":
-            terms = " + ".join(map(self._term_for, columns[:_MOST_TERMS]))
-            yield from self._for_one(response, "Let the skew follow the covariates", skew=terms)
+        if not selection.skew:
+            yield from self._skewed(response, columns)
 
     def _for_serial(self, faults: list[Finding]) -> Iterator[Cure]:
         first = next((fault for fault in faults if fault.kind == "values"), faults[0])
@@ -164,20 +193,45 @@ class Cures:
         elif model.family != _DEFAULT.family:
             yield Cure(f"Fit the {_DEFAULT.title}", free)
 
-    def _curves(self, column: str) -> Iterator[Cure]:
-        """Yield freer terms for a column in the location."""
-        written = self._written(column)
-        if self._can_bend(column):
-            terms = {
-                f"Let the line bend along {column!r}": f"bs({written}, df=5)",
-                f"Let the curve bend more along {column!r}": f"bs({written}, df=9)",
-            }
-            if self.dataset.covariate(column).min() > 0:
-                terms[f"Use the log of {column!r}"] = f"log({written})"
-        else:
-            terms = {f"Give each value of {column!r} its own location": f"C({written})"}
+    def _scaled(self, response: str, columns: list[str]) -> Iterator[Cure]:
+        if added := self._new_in(self._scale, columns):
+            purpose = f"Let the scale follow {', '.join(map(repr, added))}"
+            if scale := self._scale.plus(*map(self._term_for, added)):
+                yield from self._for_one(response, purpose, scale=scale)
+
+    def _skewed(self, response: str, columns: list[str]) -> Iterator[Cure]:
+        if self.model.skewed and self.model.method != "mple" and (added := self._new_in(self._skew, columns)):
+            purpose = f"Let the skew follow {', '.join(map(repr, added))}"
+            if skew := self._skew.plus(*map(self._term_for, added)):
+                yield from self._for_one(response, purpose, skew=skew)
+
+    def _curves(self, column: str, stretch: Ends | None) -> Iterator[Cure]:
+        """Yield freer terms for a column in the location, whose worst fault may lie in a `stretch` of it."""
+        if not self._can_bend(column):
+            yield from self._as_levels(column)
+            return
+        written, values = self._written(column), self.dataset.covariate(column)
+        curves = [atom for atom in self._location.atoms if atom.basis and atom.columns == (column,)]
+        along, least, most = {repr(column): written}, values.min(), values.max()
+        # Along an age, a dose or another amount that starts near 0, most change often comes early.
+        if 0 <= _WIDE_RATIO * least < most:
+            root = {f"the square root of {column!r}": f"sqrt({written})"}
+            is_early = curves and stretch and stretch[1] < most / 4
+            along = root | along if is_early or any(map(_is_transformed, curves)) else along | root
+        terms = {
+            f"Let the {how} along {words}": f"bs({text}, df={df})"
+            for how, df in (("curve bend" if curves else "line bend", 5), ("curve bend more", 9))
+            for words, text in along.items()
+            if curves or df == 5 or text == written
+        }
+        if least > 0:
+            terms[f"Use the log of {column!r}"] = f"log({written})"
         for purpose, term in terms.items():
             yield from self._with_terms(purpose, self._location.with_term_for(column, term))
+
+    def _as_levels(self, column: str) -> list[Cure]:
+        terms = self._location.with_term_for(column, f"C({self._written(column)})")
+        return self._with_terms(f"Give each value of {column!r} its own location", terms)
 
     def _logged(self, response: str) -> Iterator[Cure]:
         """Yield the log of plain columns of positive values, or their square root if some are 0."""
@@ -205,28 +259,48 @@ class Cures:
     def _another_component(self) -> Iterator[Cure]:
         model, data = self.model, self.data
         count = len(self.keys.get("components", [None])) + 1
-        is_possible = model.components or (model.takes_parts and data.is_plain and not data.is_regression)
+        changes: dict[str, Value] = {"components": count}
+        if model.method == "bayes":  # a mixture has no posterior
+            changes["method"] = "mple"
+        if not (model.components or model.takes_parts):
+            changes["family"] = _DEFAULT.family
+        is_possible = not (data.is_regression or data.parts)
+        if data.bounds is not None:
+            # A mixture takes only exact values, which finely rounded ones may as well be.
+            is_rounded = (
+                self.selection.rounded and not self.selection.up_to and np.isfinite(data.bounds).all()
+            )
+            is_possible = is_possible and bool(is_rounded) and commonest_fraction(data.y) < _FINE_ROUNDING
+            changes["rounded"] = None
         # A lump of ties has a warning of its own, and a mixture only hides it.
         is_worth_naming = self.explores or not self.dataset.lumps
         has_room = count <= min(_MOST_COMPONENTS, data.total_weight // _ROWS_PER_COMPONENT)
         if is_possible and is_worth_naming and has_room:
-            method = {"method": "mple"} if model.method == "bayes" else {}  # a mixture has no posterior
-            yield Cure(f"Fit a mixture of {count} components", {"components": count, **method})
+            yield Cure(f"Fit a mixture of {count} components", changes, "--rounded" * ("rounded" in changes))
 
     def _grouped(self, response: str) -> Iterator[Cure]:
         """Yield cures that name the unused columns whose groups differ most in the response."""
         if not self.explores or self.model.components:
             return
-        table, selection, groups = self.dataset.kept, self.selection, {}
-        columns = chain(self.dataset.covariates, *(atom.columns for atom in self._parsed.responses))
-        used = {own for name in columns for own, _ in inputs_of(name, self.table)}
-        for name in table.names:
-            if name not in {*used, selection.weights, selection.cluster, *self._parsed.censoring.columns}:
-                with suppress(InputError):
-                    groups[name] = table.labels(name).codes
-        for column in telling_groupings(groups, self._values(response))[:_MOST_GROUPINGS]:
+        table = self.dataset.kept
+        for column in telling_groupings(self._unused(table), self._values(response))[:_MOST_GROUPINGS]:
             term = column_term(column) if table.is_text(column) else f"C({column_term(column)})"
-            yield from self._with_terms(f"Tell apart the groups of {column!r}", self._location.plus(term))
+            caveat = f"But {column!r} may be an outcome: use it only if it is known before the response."
+            for cure in self._with_terms(f"Tell apart the groups of {column!r}", self._location.plus(term)):
+                yield replace(cure, remark=caveat)
+
+    def _identifier(self) -> str | None:
+        """Return an unused column of labels or whole numbers, if the rows that share one are alike."""
+        # A row that stands for many is still one row of its group.
+        units = Units.sampled(self.model, self.keys, replace(self.data, weights=None, clusters=None), 0)
+        table, groupings = self.dataset.kept.take(units.rows), {}
+        for name, codes in self._unused(table).items():
+            try:
+                if not (table.numbers(name) % 1).any():
+                    groupings[name] = codes, True
+            except InputError:
+                groupings[name] = codes, False
+        return likeliest_clusters(groupings, units.scores, len(units.rows) / len(self.data.y))
 
     def _from_earlier_values(self, response: str, correlation: float) -> Iterator[Cure]:
         """Yield the next lag that the model lacks and, for a series that wanders, its changes."""
@@ -246,10 +320,33 @@ class Cures:
         """Return the values of a response, or of the first."""
         return self.data.y[:, self.data.names.index(response) if response else 0]
 
+    def _unused(self, table: Table) -> dict[str, Integers]:
+        """Return the codes, in a `table` of kept rows, of each column that the model does not use."""
+        columns = chain(self.dataset.covariates, *(atom.columns for atom in self._parsed.responses))
+        used = {own for name in columns for own, _ in inputs_of(name, self.table)}
+        used.update(
+            filter(None, (self.selection.weights, self.selection.cluster, *self._parsed.censoring.columns))
+        )
+        codes = {}
+        for name in table.names:
+            if name not in used:
+                with suppress(InputError):
+                    codes[name] = table.labels(name).codes
+        return codes
+
+    def _new_in(self, part: "_TermList", columns: list[str]) -> list[str]:
+        """Return the first few covariates that a scale or a skew lacks, and could follow."""
+
+        def has_rows(column: str) -> bool:
+            codes = self.dataset.covariate(column).astype(int) if self.dataset.covariates[column] else None
+            return codes is None or np.bincount(codes).min() >= _ROWS_PER_SCALE
+
+        return [column for column in columns if not part.uses(column) and has_rows(column)][:_MOST_TERMS]
+
     def _can_bend(self, column: str) -> bool:
         """Return whether a covariate is a number with enough values for a curve."""
         is_categorical = self.dataset.covariates[column]
-        return not is_categorical and len(np.unique(self.dataset.covariate(column))) >= _FEWEST_FOR_A_SPLINE
+        return not is_categorical and len(np.unique(self.dataset.covariate(column))) >= FEWEST_FOR_A_CURVE
 
     def _term_for(self, column: str) -> str:
         """Return a covariate's term, which must say so if its numbers stand for categories."""
@@ -340,7 +437,7 @@ class _TermList:
         if not old:
             return self.plus(text)
         new = self._new_atom(text)
-        if new is None or any(atom.basis and _degrees(atom) >= _degrees(new) for atom in old):
+        if new is None or any(atom.basis and _freedom(atom) >= _freedom(new) for atom in old):
             return None
         terms = tuple(tuple(new if atom in old else atom for atom in term) for term in self.terms)
         return str(replace(self, terms=terms))
@@ -370,7 +467,12 @@ def _is_step(atom: Atom) -> bool:
     return any(isinstance(node, ast.Compare) for node in nodes)
 
 
-def _degrees(atom: Atom) -> int:
-    """Return how many columns a curve has, and 1 for any other atom."""
+def _is_transformed(atom: Atom) -> bool:
+    return atom.expression is not None and not isinstance(parse_syntax(atom.expression), ast.Name)
+
+
+def _freedom(atom: Atom) -> tuple[int, bool]:
+    """Return how many columns a curve has, or 1. Among equals, one along a transform is a step on."""
     settings = atom.settings
-    return 1 if settings is None else settings.df or settings.degree + len(settings.knots or ())
+    count = 1 if settings is None else settings.df or settings.degree + len(settings.knots or ())
+    return count, _is_transformed(atom)

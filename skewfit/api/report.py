@@ -27,9 +27,11 @@ from skewfit.files.formulas.derived import is_average
 from skewfit.files.saved_fits import CheckResult, SavedFit
 from skewfit.files.tables.in_memory import named_columns, table_of
 from skewfit.files.writers import Columns, Destination, columns_of, write_text
+from skewfit.inference.parallel import Workers
 from skewfit.jsonable import Document, jsonable
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.options import Options, command_arguments, shell_command
+from skewfit.reports.text.effects import effects_in_words
 from skewfit.reports.text.fit import heading
 from skewfit.reports.text.report import Verdict, report_summary, shape_in_words
 
@@ -56,7 +58,7 @@ class Report(Findings):
     checks : dict of CheckResult
         Each check's `passed`, `p_value`, `finding` and `remedy`, by its name.
     suggestions : list of Suggestion
-        Where a check has failed, the other models that were tried and found better, the best first.
+        The other models that were tried and found better, the best first.
     quantiles : dict
         The `probabilities`, and `rows` that each have the quantiles' `values`, `lower` and `upper`.
     comparison : CompareResult or None
@@ -152,10 +154,11 @@ def report(
             tails = _tail_quantiles(fitted)
             comparison, families = _comparison(fitted, options)
         with working("Trying other models"), listening(Listener()):
-            suggestions = suggestions_for(fitted) if saved.failed_checks else []
+            suggestions = suggestions_for(fitted, Workers.of(options["jobs"], options["scheduler"]))
         has_one_shape = "skew" not in split_parts(fitted.model)[1]
         sections = {
             "title": heading(saved.model, job.model),
+            "effects": effects_in_words(saved, job.model),
             "shape": shape_in_words(saved, fitted.errors if has_one_shape else None),
             "checks": list(map(vars, saved.checks)),
             "suggestions": list(map(asdict, suggestions)),
@@ -205,7 +208,7 @@ def _tail_quantiles(fitted: FitResult) -> Document:
             labels = [{"spell": name} | own for name, own in zip(_SPELLS, labels, strict=False)]
         if dataset.table.order:
             with suppress(InputError):  # which says that the next row needs covariates of its own
-                x = np.r_[next_covariates(given, dataset.table.source, Journal())[0], x]
+                x = np.r_[next_covariates(given, fitted._with_data[1].table, Journal())[0], x]
                 labels.insert(0, {"row": "next"})
         columns = Prediction(given, NewRows(x), asked, journal).columns(slice(None))
 

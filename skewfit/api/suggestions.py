@@ -1,29 +1,34 @@
-"""The cures that `report` tries when a check fails, and which of them help."""
+"""The cures that `report` tries, and which of them help."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice, zip_longest
 
 import numpy as np
 
-from skewfit.api.checks import Examination
+from skewfit.api.checks import Examination, remarks_on_rows
 from skewfit.api.cures import Cure, Cures
-from skewfit.api.fit import fit_one
 from skewfit.api.fit_result import FitResult
-from skewfit.api.job import job_for
-from skewfit.api.journal import Journal
+from skewfit.api.job import Job, job_for
+from skewfit.api.journal import Journal, Listener, listening
 from skewfit.api.own_scale import own_scales
 from skewfit.cautions import Mistake
 from skewfit.errors import FitError, InputError
+from skewfit.files.dataset import Dataset
+from skewfit.files.saved_fits import SavedFit
+from skewfit.inference.answers import Answers
+from skewfit.inference.checks import severity
 from skewfit.inference.compare import log_jacobians
 from skewfit.inference.fit import fit_observations
-from skewfit.options import Options, command_arguments
+from skewfit.inference.parallel import Workers
+from skewfit.options import command_arguments
 from skewfit.reports.text.layout import listed
 from skewfit.reports.text.report import Verdict
 
 # So few cures are tried that a report on a few hundred rows takes seconds.
-_MOST_TRIED, _MOST_TRIED_ON_MANY, _MANY_VALUES = 9, 3, 50_000
+_MOST_TRIED, _MOST_TRIED_IF_SLOW, _MANY_VALUES, _MANY_RESPONSES = 9, 3, 50_000, 8
 _MOST_LISTED = 4
 _BETTER = 0.9  # a cure that leaves checks failing helps if it shrinks their faults to this fraction
 _CLEAR_BIC = 10.0  # the usual threshold of very strong evidence
@@ -31,7 +36,7 @@ _CLEAR_BIC = 10.0  # the usual threshold of very strong evidence
 
 @dataclass(frozen=True)
 class Suggestion:
-    """A model that `report` tried in place of the one that failed, and found to be better.
+    """A model that `report` tried in place of the one that was asked for, and found to be better.
 
     Attributes
     ----------
@@ -53,29 +58,39 @@ class _Trial:
     """The fit that a cure gives, beside the original."""
 
     cure: Cure
-    fitted: FitResult
+    saved: SavedFit  # without what only a reader needs: effects, draws and the record of the rows
+    severity: float  # of its failed checks
     gain: float | None  # how much lower its BIC is, if the two are of the same observations
     warning_codes: list[str]  # those that it would have if it had made draws, as the original may
     new_codes: list[str]  # those of them that the original lacks, apart from failed checks
 
 
-def suggestions_for(original: FitResult) -> list[Suggestion]:
-    """Return the tried cures that help a fit which has failed a check.
+def suggestions_for(original: FitResult, workers: Workers) -> list[Suggestion]:
+    """Return the tried cures that help a fit.
 
-    Those that pass come first, the simplest first, except that one with a clearly worse BIC yields its place.
+    Clusters come first, since without them the checks mean little. Then come those that pass, the simplest
+    first, except that one with a clearly worse BIC yields its place.
     """
-    helping = [
-        trial
-        for trial in _trials(original)
-        if (trial.fitted._severity <= _BETTER * original._severity or (trial.gain or 0) >= _CLEAR_BIC)
-        and "extra-component" not in trial.warning_codes
-    ]
-    best_gain = max([0.0, *(trial.gain or 0 for trial in helping if not trial.fitted._saved.failed_checks)])
+    dataset, job = original._with_data
+    examination = Examination(job.model, original.model, dataset, job.seed)
+    before, trying = severity(examination.checks), partial(_trial, original)
+    cures = list(_cures(examination, job))
+    # One process needs no copy of the table.
+    trials = map(trying, cures) if workers == Workers() or not cures else workers.map(trying, cures)
 
-    def rank(trial: _Trial) -> tuple[float, bool, bool, int]:
+    def helps(trial: _Trial) -> bool:
+        # BIC takes the rows as independent, so with clusters it cannot fault a fit that passes.
+        is_clear = (trial.gain or 0) >= _CLEAR_BIC and bool(before or dataset.observations.clusters is None)
+        is_better = trial.severity < _BETTER * before or is_clear or "cluster" in trial.cure.changes
+        return is_better and "extra-component" not in trial.warning_codes
+
+    helping = list(filter(helps, filter(None, trials)))
+    best_gain = max([0.0, *(trial.gain or 0 for trial in helping if not trial.severity)])
+
+    def rank(trial: _Trial) -> tuple[bool, float, bool, bool, int]:
         is_clearly_worse = trial.gain is not None and trial.gain < best_gain - _CLEAR_BIC
-        severity, size = round(trial.fitted._severity, 1), len(trial.fitted.estimates)
-        return severity, is_clearly_worse, bool(trial.new_codes), size
+        is_later, size = "cluster" not in trial.cure.changes, len(trial.saved.estimates)
+        return is_later, round(trial.severity, 1), is_clearly_worse, bool(trial.new_codes), size
 
     best_of_each: dict[str, _Trial] = {}
     for trial in sorted(helping, key=rank):
@@ -83,35 +98,59 @@ def suggestions_for(original: FitResult) -> list[Suggestion]:
     return [_suggestion(trial, original) for trial in islice(best_of_each.values(), _MOST_LISTED)]
 
 
-def _trials(original: FitResult) -> Iterator[_Trial]:
-    """Yield the likeliest cures that can be fitted, taking the failed checks in turn."""
-    dataset, job = original._with_data
-    examination = Examination(job.model, original.model, dataset, job.seed)
-    cures = Cures(job.model, original.model, dataset, examination.order is not None, explores=True)
-    of_each = (cures.of(check) for check in examination.checks if check.status == "failed")
+def _cures(examination: Examination, job: Job) -> Iterator[Cure]:
+    """Return the likeliest cures, taking the failed checks in turn."""
+    dataset, y = examination.dataset, examination.dataset.observations.y
+    cures = Cures(job.model, examination.keys, dataset, examination.order is not None, explores=True)
+    of_each = [
+        cures.for_any_fit(),
+        *(cures.of(each) for each in examination.checks if each.status == "failed"),
+    ]
     distinct = {cure.flags: cure for cure in chain.from_iterable(zip_longest(*of_each)) if cure}
-    most = _MOST_TRIED if dataset.observations.y.size <= _MANY_VALUES else _MOST_TRIED_ON_MANY
-    for cure in islice(distinct.values(), most):
-        # The draws that stand in for a maximum's intervals have no bearing on its checks.
-        quicker = {} if cure.changes.get("method", job.method) == "bayes" else {"draws": 0}
-        try:
-            with Journal().recording() as journal:
-                tried = job_for(original, cure.changes | quicker, journal)
-                fitted = fit_one(tried, Options("fit", {}), journal)
-        except (FitError, InputError):
-            continue
-        mended = set[str]()
-        if tried.model.has_posterior and job.options["draws"] != 0:
-            mended = {"wald", "singular-information", *(["frontier"] if tried.sampling.may_stand_in else [])}
-        codes = [code for code in fitted.warning_codes if code not in mended]
-        new = [code for code in codes if code not in original.warning_codes and not code.startswith("check-")]
-        yield _Trial(cure, fitted, _gain(fitted, original), codes, new)
+    # The command for one group of a batch starts from its saved fit, and so can take no option out.
+    possible = (cure for cure in distinct.values() if not (job.group and None in cure.changes.values()))
+    is_slow = y.size > _MANY_VALUES or y.shape[1] > _MANY_RESPONSES
+    return islice(possible, _MOST_TRIED_IF_SLOW if is_slow else _MOST_TRIED)
 
 
-def _gain(own: FitResult, other: FitResult) -> float | None:
-    """Return how much lower a fit's BIC is than another's, or None unless they are of the same rows."""
-    (dataset, job), kept = other._with_data, own._with_data[0].is_kept
-    names, other_names = own.observations.names, other.observations.names
+def _trial(original: FitResult, cure: Cure) -> _Trial | None:
+    """Return what comes of a cure, or None if it cannot be fitted."""
+    try:
+        with listening(Listener()), Journal().recording() as journal:
+            journal.accepted.clear()  # another process would inherit none
+            job = job_for(original, cure.changes, journal)
+            removed = {name: value for name, value in cure.changes.items() if value is None}
+            job = replace(job, selection=replace(job.selection, **removed))  # type: ignore[arg-type]
+            dataset = job.dataset(journal)
+            found = job.fit(dataset, job.model, profile_intervals=False)
+            journal.note(*remarks_on_rows(job.model, found.keys, dataset), *found.warnings)
+            examination = Examination(job.model, found.keys, dataset, job.seed)
+            examination.tell(journal)
+    except (FitError, InputError):
+        return None
+    saved = replace(
+        SavedFit.of(found),
+        warnings=list(map(str, journal.warnings)),
+        warning_codes=[caution.code for caution in journal.warnings],
+        answers=Answers(automatic=job.sampling.may_stand_in),
+        checks=examination.results,
+        data=original._saved.data,
+        options=job.recorded_options(dataset, has_draws=False),
+        transforms=dataset.transforms,
+        censoring=dataset.censoring,
+    )
+    mended = set[str]()
+    if job.model.has_posterior and job.options["draws"] != 0:
+        mended = {"wald", "singular-information", *(["frontier"] if job.sampling.may_stand_in else [])}
+    codes = [code for code in saved.warning_codes if code not in mended]
+    new = [code for code in codes if code not in original.warning_codes and not code.startswith("check-")]
+    return _Trial(cure, saved, severity(examination.checks), _gain(saved, dataset, original), codes, new)
+
+
+def _gain(own: SavedFit, tried: Dataset, original: FitResult) -> float | None:
+    """Return how much lower the BIC of a fit to `tried` is, or None unless the two are of the same rows."""
+    (dataset, job), kept, other = original._with_data, tried.is_kept, original._saved
+    names, other_names = tried.observations.names, dataset.observations.names
     is_nested = len(kept) == len(dataset.is_kept) and not (kept & ~dataset.is_kept).any()
     if own.n < other.n and is_nested and names == other_names and job.method != "bayes":
         # A lag costs some rows, so the other model is fitted again without them.
@@ -120,26 +159,29 @@ def _gain(own: FitResult, other: FitResult) -> float | None:
             return fit_observations(rows, job.model, profile_intervals=False).bic - own.bic
     if (own.n, own.censoring, len(names)) != (other.n, other.censoring, len(other_names)):
         return None
-    gain = other.bic - own.bic if names == other_names else _bic_of_columns(other) - _bic_of_columns(own)
+    if names == other_names:
+        return other.bic - own.bic
+    gain = _bic_of_columns(other, dataset) - _bic_of_columns(own, tried)
     return None if np.isnan(gain) else gain
 
 
-def _bic_of_columns(fitted: FitResult) -> float:
+def _bic_of_columns(saved: SavedFit, dataset: Dataset) -> float:
     """Return the BIC in the units of the columns behind the responses, or NaN if there is no way back."""
-    dataset, data = fitted._with_data[0], fitted.observations
-    scales = own_scales(fitted._saved, data.names)
-    if len(scales) + sum(map(fitted._saved.is_column, data.names)) < len(data.names):
+    data = dataset.observations
+    scales = own_scales(saved, data.names)
+    if len(scales) + sum(map(saved.is_column, data.names)) < len(data.names):
         return np.nan
     rows = data.row_weights > 0
     slopes = (log_jacobians(data, each.inverse, dataset.kept.bounds(each.column)[:, 0]) for each in scales)
-    return fitted.bic - 2 * float(sum(data.row_weights[rows] @ each[rows] for each in slopes))
+    return saved.bic - 2 * float(sum(data.row_weights[rows] @ each[rows] for each in slopes))
 
 
 def _suggestion(trial: _Trial, original: FitResult) -> Suggestion:
-    cure, gain, saved, (dataset, job) = trial.cure, trial.gain, trial.fitted._saved, original._with_data
+    cure, gain, saved, (dataset, job) = trial.cure, trial.gain, trial.saved, original._with_data
     outcome = "No check then fails."
     if failed := [check.name for check in saved.failed_checks]:
-        outcome = f"It still fails the {listed(failed)} check{'s' if len(failed) > 1 else ''}."
+        still = "still" if all(original.checks[name].status == "failed" for name in failed) else "then"
+        outcome = f"It {still} fails the {listed(failed)} check{'s' if len(failed) > 1 else ''}."
     if gain is not None and 1 <= abs(gain) < np.inf:
         outcome += f" BIC {'falls' if gain > 0 else 'rises'} by {abs(gain):,.0f}."
     if new := trial.new_codes:
@@ -152,4 +194,4 @@ def _suggestion(trial: _Trial, original: FitResult) -> Suggestion:
         as_asked = saved.report_options(job.seed) | {"draws": draws, "allow": tuple(mistakes) or None}
         args = command_arguments("report", as_asked)
     status = Verdict.of(saved.checks, trial.warning_codes).status
-    return Suggestion(args, status, f"{cure.purpose}. {outcome}")
+    return Suggestion(args, status, f"{cure.purpose}. {outcome} {cure.remark}".rstrip())

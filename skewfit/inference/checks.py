@@ -12,6 +12,7 @@ import nothing of SciPy.
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -29,10 +30,13 @@ FAILS_BELOW = 0.005  # so that a right model fails any of the five well under 5%
 FEWEST_ROWS = 15  # with fewer, no test has any power
 
 Status = Literal["passed", "failed", "caution", "untested"]
+Ends = tuple[float, float]  # of a stretch of a covariate, or its levels with the least and most residuals
 # Each kind of finding has its own measure of size, and matters from the value given here.
-Kind = Literal["location", "spread", "shape", "tails", "values", "sizes"]
+Kind = Literal["location", "levels", "stretch", "spread", "shape", "tails", "values", "sizes"]
 SMALLEST_THAT_MATTERS: dict[Kind, float] = {
     "location": 0.25,  # the range of a trend in the residuals, in standard deviations
+    "levels": 0.25,  # the range of their means among a covariate's levels
+    "stretch": 0.35,  # how far their mean in one stretch of a covariate is from that of the rest
     "spread": 1.25,  # their largest scale over their smallest
     "shape": 0.04,  # the largest error in a probability
     "tails": 1.5,  # the factor between the rows seen and expected beyond a quantile
@@ -49,6 +53,7 @@ class Covariate:
     values: Floats  # for each observation; codes, if it is categorical
     is_categorical: bool = False
     is_in_location: bool = True  # whether the model's location has a term in it
+    labels: Sequence[str] = ()  # of the codes
 
 
 class Tail(NamedTuple):
@@ -68,6 +73,7 @@ class Finding(NamedTuple):
     size: float
     covariate: Covariate | None = None
     tail: Tail | None = None
+    where: Ends | None = None
 
     @property
     def is_beyond_chance(self) -> bool:
@@ -92,7 +98,7 @@ class Check:
 
     name: str  # location, spread, shape, tails or serial
     findings: tuple[Finding, ...] = ()  # the most telling first, with p-values that allow for their number
-    obstacle: str | None = None  # why there are none: few, constant, saturated, weighted, sorted or clustered
+    obstacle: str | None = None  # why there are none: few, constant, weighted, sorted or clustered
     is_decisive: bool = True  # or else a failure may come from how the file happens to be sorted
 
     @classmethod
@@ -124,6 +130,7 @@ def severity(checks: Iterable[Check]) -> float:
 
 # So many rows show any fault that is large enough to matter, so a random subset stands for more.
 _MOST_UNITS = 20_000
+_ON_THE_EDGE = 0.01  # of the usual distance from the location
 
 
 @dataclass(frozen=True)
@@ -175,7 +182,15 @@ class Units:
             probabilities = lower + np.random.default_rng(seed).uniform(size=(1, len(rows))) * (upper - lower)
         # One wild row, or one on the fitted edge, must not decide a test.
         furthest = 0.5 / max(weights.sum(), 1.0)
+        is_outermost = np.abs(probabilities[0] - 0.5) > 0.5 - furthest
         probabilities = probabilities.clip(furthest, 1 - furthest)
+        # At infinite alpha each term pins a row to the edge, where it says nothing of the model. The others
+        # then share an error of about the fraction that is pinned, and so are worth fewer.
+        distances = np.abs(data.y - model.location(keys, data))[:, 0]
+        pinned = np.flatnonzero(is_outermost & (distances < _ON_THE_EDGE * np.median(distances)))
+        pinned = pinned[: len(data.terms) - 1]
+        weights = weights / (1 + len(pinned) ** 2 / weights.sum())
+        weights[pinned] = 0.0
         scores = normal_scores(probabilities)
         if data.clusters is not None:
             effects = [design_effect(own, weights, data.clusters) for own in (*scores, *abs(scores))]
@@ -215,7 +230,7 @@ def run_checks(
         probabilities[""] = distance_cdf(found.Q, found.distribution.d, float(found.distribution.nu))
     tails = (finding for place in range(len(data.names)) for finding in _tails(model, keys, units, place))
     return [
-        *_trend_checks(units, model.location(keys, units.data), covariates),
+        *_trend_checks(model, keys, units, covariates),
         Check.of("shape", [_unevenness(name, own, units.weights) for name, own in probabilities.items()]),
         Check.of("tails", tails),
         replace(_serial_check(model, keys, data, units, order, seed), is_decisive=order is not None),
@@ -267,36 +282,64 @@ def _is_near(model: Model, keys: Keys, units: Units, place: int, probability: fl
 _ROWS_PER_LEVEL = 8  # fewer are fitted too closely to show a scale
 _LOCATION_DEGREE, _SCALE_DEGREE = 3, 2  # of the polynomials that look for a trend
 _LARGEST_SIZE = 3.0  # a residual's size is capped at this, so that no one row decides a test
+FEWEST_FOR_A_CURVE = 8  # distinct values of a covariate; fewer are taken as levels
+# The stretches in which a local bend is looked for, as fractions of the rows: from a quarter of them down
+# to a 32nd, each in steps of a quarter of its length.
+_SPANS = np.array([(step / n, (step + 4) / n) for n in (16, 32, 64, 128) for step in range(n - 3)])
+_FITTED_SHARE = 0.9  # of the pull that is taken off. With all of it, a normal fit would leave only rounding.
 
 
-def _trend_checks(units: Units, location: Floats, covariates: Sequence[Covariate]) -> list[Check]:
-    """Return the checks `location` and `spread`, given the fitted `location` (units, d)."""
-    of_location, scale = list[Finding](), list[Finding]()
+def _trend_checks(model: Model, keys: Keys, units: Units, covariates: Sequence[Covariate]) -> list[Check]:
+    """Return the checks `location` and `spread`."""
+    of_location, scale, location = list[Finding](), list[Finding](), model.location(keys, units.data)
     weighing = units.weights, units.data.clusters
     along = [(each, Trends.along(each, each.values[units.rows], *weighing)) for each in covariates]
     for place, name in enumerate(units.data.names if covariates else ()):
         scores, fitted = units.scores[place], location[:, place]
         below = np.average(units.data.y[:, place] < fitted, weights=units.weights)
         distances = _from_the_location(units.probabilities[place], float(below))
+        unfitted = _without_the_pull(model, keys, units, place)
         # With several covariates, the fitted location stands for their combination.
         combined = Covariate(None, fitted)
         more = [(combined, Trends.along(combined, fitted, *weighing))] if len(covariates) > 1 else []
         for covariate, trends in along + more:
             if trends is None:
                 continue
-            # With skewed errors, a trend of a kind that the location has already comes from the scale.
+            # With skewed errors, a slope that is left where the location has one comes from the scale.
             known = int(covariate.is_in_location)
             if trends.terms(_LOCATION_DEGREE) > trends.terms(known):
                 p_value = trends.p_value(scores, _LOCATION_DEGREE, known)
                 of_location.append(Finding("location", p_value, name, trends.swing(scores, known), covariate))
+            if trends.powers is None or len(trends.counts) < FEWEST_FOR_A_CURVE:
+                p_value, size, where = trends.levels_apart(scores, unfitted if known else scores)
+                of_location.append(Finding("levels", p_value, name, size, covariate, where=where))
+            elif covariate.name and (worst := trends.worst_stretch(scores, known)):
+                of_location.append(Finding("stretch", worst[0], name, worst[1], covariate, where=worst[2]))
             for sizes in (np.abs(scores - trends.fitted(scores, _LOCATION_DEGREE)), distances):
                 p_value = trends.p_value(sizes, _SCALE_DEGREE, 0)
                 scale.append(Finding("spread", p_value, name, trends.ratio(sizes), covariate))
     lacking = "few" if covariates else "constant"
-    return [
-        Check.of("location", of_location, "saturated" if scale else lacking),
-        Check.of("spread", scale, lacking),
+    return [Check.of("location", of_location, lacking), Check.of("spread", scale, lacking)]
+
+
+def _without_the_pull(model: Model, keys: Keys, units: Units, place: int) -> Floats:
+    """Return one response's scores, less their regression on each row's pull on the location.
+
+    The pull is the slope of the log density, and a fit makes it cancel within each level. So the levels' mean
+    scores vary only as what is left does, and a test that took the whole variance would have little power.
+    """
+    location, row = model.location(keys, units.data)[:, place], len(units.rows) // 2
+    quartiles = np.quantile(units.data.y[:, place] - location, [0.25, 0.75])
+    offsets = (np.ptp(quartiles) or 1.0) * np.sinh(np.linspace(-5, 5, 101)) / 2
+    cdf = model.rough_cdf(keys, units.data.take(np.array([row])), location[row] + offsets[:, None], place)[
+        :, 0
     ]
+    # The pull is also the slope of the density against the probability, which stays finite at an edge.
+    steps = np.linspace(0, 1, 41)
+    density = np.interp(steps[1:-1], (cdf[1:] + cdf[:-1]) / 2, np.diff(cdf) / np.diff(offsets))
+    pull = np.interp(units.probabilities[place], (steps[1:] + steps[:-1]) / 2, np.diff(np.pad(density, 1)))
+    scores, weighted = units.scores[place], units.weights * pull
+    return scores - _FITTED_SHARE * pull * (weighted @ scores) / (weighted @ pull or 1.0)
 
 
 def _from_the_location(probabilities: Floats, fraction_below: float) -> Floats:
@@ -318,6 +361,7 @@ class Trends:
     """
 
     codes: Integers  # (units,): the rank of each one's value among the distinct values
+    distinct: Floats  # (codes,): those values
     counts: Floats  # (codes,): their total weights, or 0 for a level that is left out
     weights: Floats  # (units,)
     powers: Floats | None  # (codes, degree + 1): Legendre polynomials in the ranks; None for levels
@@ -328,7 +372,7 @@ class Trends:
         cls, covariate: Covariate, values: Floats, weights: Floats, clusters: Integers | None = None
     ) -> "Trends | None":
         """Return the trends along the units' `values` of a covariate, or None if they are too few."""
-        codes = np.unique(values, return_inverse=True)[1]
+        distinct, codes = np.unique(values, return_inverse=True)
         counts, powers = np.bincount(codes, weights).astype(float), None
         if covariate.is_categorical or np.count_nonzero(counts) <= 2:
             counts[counts < _ROWS_PER_LEVEL] = 0.0
@@ -336,7 +380,7 @@ class Trends:
             powers = legvander((2 * np.cumsum(counts) - counts) / counts.sum() - 1, _LOCATION_DEGREE)
         is_enough = np.count_nonzero(counts) > 1 and counts.sum() >= FEWEST_ROWS
         used = np.where(counts[codes] > 0, weights, 0.0)
-        return cls(codes, counts, used, powers, clusters) if is_enough else None
+        return cls(codes, distinct, counts, used, powers, clusters) if is_enough else None
 
     def terms(self, degree: int) -> int:
         """Return how many terms a trend of this degree has beside its constant."""
@@ -356,6 +400,9 @@ class Trends:
     def p_value(self, values: Floats, degree: int, beyond: int) -> float:
         """Return the p-value of the F test of a trend of this `degree` against one of the degree `beyond`."""
         curve, base = self.fitted(values, degree), self.fitted(values, beyond)
+        return self._f_test(values, curve, base, self.terms(degree), self.terms(beyond))
+
+    def _f_test(self, values: Floats, curve: Floats, base: Floats, terms: int, base_terms: int) -> float:
         gained = self.weights @ (curve - base) ** 2
         if self.clusters is not None:
             # The trend may rest on a few heavy rows or whole clusters, which the usual allowance misses.
@@ -363,14 +410,44 @@ class Trends:
         left = self.weights @ (values - curve) ** 2
         if not gained > 1e-20:
             return 1.0
-        residual_df = self.counts.sum() - self.terms(degree) - 1
-        added_df = self.terms(degree) - self.terms(beyond)
-        return beta_cdf(float(left / (left + gained)), float(residual_df) / 2, added_df / 2)
+        residual_df = float(self.counts.sum()) - terms - 1
+        return beta_cdf(float(left / (left + gained)), residual_df / 2, (terms - base_terms) / 2)
 
     def swing(self, values: Floats, beyond: int) -> float:
         """Return the range of what the location's trend adds to one of the degree `beyond`."""
         added = self.fitted(values, _LOCATION_DEGREE) - self.fitted(values, beyond)
         return float(np.ptp(added[self.weights > 0]))
+
+    def levels_apart(self, scores: Floats, tested: Floats) -> tuple[float, float, Ends]:
+        """Return the p-value that levels differ in `tested`, and their range in `scores` with its ends."""
+        levels, used = replace(self, powers=None), np.flatnonzero(self.counts)
+        means = np.bincount(self.codes, self.weights * scores)[used] / self.counts[used]
+        own, overall = levels.fitted(tested, 1), levels.fitted(tested, 0)
+        variance = np.average((tested - own) ** 2, weights=self.weights)
+        # A small level must not stand out by chance, nor many levels widen the range by their noise.
+        margins = np.sqrt(2 * np.log(len(used)) * variance / self.counts[used])
+        low, high = (means + margins).argmin(), (means - margins).argmax()
+        noise = (len(used) - 1) * variance / max(float(self.weights @ (own - overall) ** 2), 1e-300)
+        size = (means[high] - means[low]) * max(1 - noise, 0.0)
+        return levels.p_value(tested, 1, 0), float(size), tuple(self.distinct[used[[low, high]]])
+
+    def worst_stretch(self, scores: Floats, beyond: int) -> tuple[float, float, Ends] | None:
+        """Return the p-value, size and ends of the likeliest step off a trend of the degree `beyond`."""
+        base, before = self.fitted(scores, beyond), np.r_[0, self.counts.cumsum()]
+        n, sums = before[-1], np.r_[0, np.bincount(self.codes, self.weights * (scores - base)).cumsum()]
+        ends = np.unique(np.searchsorted(before[1:] - self.counts / 2, n * _SPANS), axis=0)
+        inside = np.diff(before[ends])[:, 0]
+        if not (is_tested := np.minimum(inside, n - inside) >= FEWEST_ROWS).any():
+            return None
+        ends, inside = ends[is_tested], inside[is_tested]
+        # Bonferroni's correction gives each stretch a share by its length, since short ones are many.
+        worst = (np.diff(sums[ends])[:, 0] ** 2 / (inside * (1 - inside / n)) + 2 * np.log(inside)).argmax()
+        first, end = ends[worst]
+        step = 1.0 * ((self.codes >= first) & (self.codes < end))
+        step -= self.fitted(step, beyond)
+        size = float((self.weights * step) @ scores / (self.weights @ step**2))
+        p_value = self._f_test(scores, base + size * step, base, beyond + 1, beyond)
+        return p_value * float(inside.sum() / inside[worst]), size, tuple(self.distinct[[first, end - 1]])
 
     def ratio(self, sizes: Floats) -> float:
         """Return the largest fitted size over the smallest, up to 100."""
@@ -439,7 +516,8 @@ TIES_MATTER_FROM = 0.05
 _MOST_REFITTED = 10_000  # rows; both fits are then of the same subset
 _COMPARED_ROWS = 25  # at whose covariates the quantiles are compared
 _FEW_VALUES, _ROWS_PER_VALUE = 60, 4  # a response looks rounded with under so many values, each so common
-_MOST_GROUPS, _ROWS_PER_GROUP = 12, 10
+MOST_GROUPS, _ROWS_PER_GROUP = 12, 10
+_LEAST_DESIGN_EFFECT = 1.25  # at which a 95% interval that ignores clusters covers 92%
 
 
 def commonest_fraction(values: Floats) -> float:
@@ -460,9 +538,37 @@ def telling_groupings(groupings: Mapping[str, Integers], values: Floats) -> list
     """Return those with a few large groups, by how much of the variance in ranks lies between the groups."""
     ranks, explained = np.argsort(np.argsort(values)) - (len(values) - 1) / 2, {}
     for name, codes in groupings.items():
-        if codes.min() >= 0 and 1 < codes.max() + 1 <= min(_MOST_GROUPS, len(codes) / _ROWS_PER_GROUP):
+        if codes.min() >= 0 and 1 < codes.max() + 1 <= min(MOST_GROUPS, len(codes) / _ROWS_PER_GROUP):
             explained[name] = np.bincount(codes, ranks) ** 2 @ (1 / np.bincount(codes))
     return sorted(filter(explained.get, explained), key=lambda name: -explained[name])
+
+
+def likeliest_clusters(
+    groupings: Mapping[str, tuple[Integers, bool]], scores: Floats, fraction: float
+) -> str | None:
+    """Return the grouping, of many groups, within which the `scores` (d, rows) are most surely alike.
+
+    Each has its codes, and whether they rank numbers. The rows are this `fraction` of all that were fitted.
+    """
+    found = {}
+    for (name, (codes, is_ranked)), own in product(groupings.items(), scores):
+        distinct, groups, counts = np.unique(codes, return_inverse=True, return_counts=True)
+        n, k = len(codes), len(distinct)
+        if distinct[0] < 0 or not MOST_GROUPS < k <= n - FEWEST_ROWS:
+            continue
+        means = np.bincount(groups, own - own.mean()) / counts
+        between, within = counts @ means**2, np.sum((own - own.mean() - means[groups]) ** 2)
+        # A measurement's neighbouring values go with like residuals, and an identifier's hardly do.
+        if is_ranked:
+            between = min(between, (np.diff(means) ** 2 / (1 / counts[1:] + 1 / counts[:-1])).sum())
+            if between < counts @ means**2 / 2:
+                continue
+        ratio = between / (k - 1) / max(within / (n - k), 1e-12)
+        effect = 1 + (counts @ counts / n - 1) / fraction * (ratio - 1) / (ratio + n / k - 1)
+        p_value = beta_cdf(float(within / (within + between)), (n - k) / 2, (k - 1) / 2)
+        if effect >= _LEAST_DESIGN_EFFECT and p_value * len(groupings) * len(scores) < FAILS_BELOW:
+            found[p_value, -between] = name
+    return found[min(found)] if found else None
 
 
 def effect_of_ties(model: Model, keys: Keys, data: Observations, response: int, value: float) -> float:

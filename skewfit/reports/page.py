@@ -16,11 +16,13 @@ from skewfit.reports.figures.saving import save_figure
 from skewfit.reports.figures.style import SCREEN_PIXELS_PER_INCH
 from skewfit.reports.text import checks, fit
 from skewfit.reports.text.diagnostics import family_in_words, preference
+from skewfit.reports.text.effects import effect_tables
 from skewfit.reports.text.layout import format_value
 from skewfit.reports.text.report import CHOSEN_BY_LOOKING
 
 # A longer table is cut short, so that the sections after it can still be found.
 _MOST_ROWS = 60
+_DPI, _MOST_PIXELS = 200, 1_800  # of a figure; the second is twice the width of the page
 
 
 def report_page(document: Document, saved: SavedFit, figures: dict[str, Figure], notes: list[str]) -> str:
@@ -42,6 +44,7 @@ def report_page(document: Document, saved: SavedFit, figures: dict[str, Figure],
         saved=saved,
         level=f"{100 * saved.options['level']:g}%",
         rows_line=fit.rows_line(saved),
+        effect_tables=effect_tables(saved),
         tables=fit.estimate_tables(saved),
         glossary=_glossary(saved.model),
         remarks=fit.closing_lines(replace(saved, checks=[])),
@@ -63,7 +66,7 @@ def _glossary(keys: Document) -> str:
             "Each component has its proportion of the rows, a location xi, a scale omega and a slant alpha."
         )
     sentences = [
-        "beta holds the slopes, and an intercept that is not the mean."
+        "beta holds the model's own slopes, not the effects, and an intercept that is not the mean."
         if "beta" in keys
         else "xi is the location, which is not the mean.",
         "omega is the scale, which is not the standard deviation.",
@@ -85,6 +88,6 @@ def _number(value: object, digits: int = 4) -> str:
 
 def _image(figure: Figure) -> Document:
     """Return a figure as a PNG in base 64, with its width in pixels on the screen."""
-    save_figure(figure, "png", drawn := io.BytesIO())
+    save_figure(figure, "png", drawn := io.BytesIO(), min(_DPI, _MOST_PIXELS / figure.get_figwidth()))
     width = round(SCREEN_PIXELS_PER_INCH * figure.get_figwidth())
     return {"data": base64.b64encode(drawn.getvalue()).decode(), "width": width}

@@ -49,7 +49,47 @@ def test_two_modes_are_mended_by_naming_the_group():
     assert failed(checked(table, y="y")) == ["shape", "tails"]
     found = checked(table, y="y", x="g")
     assert failed(found) == []
-    assert found["location"]["passed"] is None
+    assert found["location"]["passed"]
+
+
+@pytest.mark.parametrize("kind", ["plain", "counts", "survey", "clusters", "censored", "two responses"])
+def test_levels_whose_middles_are_off_are_named_and_mended_by_a_scale(kind):
+    _, errors, rng = sample(10, 6, 20)
+    group = rng.choice(["low", "mid", "wide"], N)
+    y = errors * np.select([group == "low", group == "wide"], [0.5, 2], 1)
+    table = {"g": group, "y": y, "z": y + rng.normal(size=N), "id": np.arange(N) // 2, "c": y > 2.5}
+    table |= {"n": rng.integers(1, 3, N), "w": rng.uniform(0.5, 2, N)}
+    if kind == "censored":
+        table["y"] = y.clip(max=2.5)
+    more = {"counts": {"weights": "n"}, "survey": {"weights": "w"}, "clusters": {"cluster": "id"}}
+    more |= {"censored": {"above": "c"}, "two responses": {"y": "y,z"}}
+    options = {"y": "y", "x": "g"} | more.get(kind, {})
+    found = checked(table, **options)["location"]
+    assert "higher at 'wide' than at 'low'" in found["finding"] and "--scale g" in found["remedy"]
+    assert checked(table, **options | {"y": "y", "scale": "g"})["location"]["passed"]
+
+
+def test_a_bend_that_a_spline_misses_is_placed_and_mended_by_a_square_root():
+    x, errors, _ = sample(11, 1, 20)
+    table = {"age": 20 * x**2, "y": errors + 5 * np.exp(-(((x - 0.12) / 0.1) ** 2))}
+    found = checked(table, formula="y ~ bs(age, df=5)")["location"]
+    assert "where 'age' is from about 0." in found["finding"] and "bs(sqrt(age), df=5)" in found["remedy"]
+    assert checked(table, formula="y ~ bs(sqrt(age), df=5)")["location"]["size"] < abs(found["size"])
+
+
+def test_rows_that_a_frontier_pins_to_its_edge_are_no_fault():
+    _, errors, rng = sample(12, 20, np.inf)
+    group = [f"g{level}" for level in rng.integers(30, size=N)]
+    fit = skewfit.fit({"g": group, "y": errors}, y="y", x="g", draws=0)
+    assert "alpha" in fit.boundary and all(check.passed is not False for check in fit.checks.values())
+
+
+def test_the_test_of_a_stretch_is_that_of_its_indicator_in_a_regression():
+    x, errors, _ = sample(13, 0, np.inf)
+    values = errors + x + (abs(x - 0.5) < 0.06)
+    _, size, (low, high) = Trends.along(Covariate("x", x), x, np.ones(N)).worst_stretch(values, 1)
+    design = np.c_[(low <= x) & (x <= high), np.ones(N), stats.rankdata(x)]
+    assert size == pytest.approx(np.linalg.lstsq(design, values)[0][0]) and 0.4 < low < high < 0.6
 
 
 def test_a_narrow_family_and_rounding_have_their_own_remedies():

@@ -89,6 +89,42 @@ def test_a_suggestion_runs_as_printed_and_mends_its_fault(run, kind):
     assert second["suggestions"] == []
 
 
+def test_codes_get_levels_even_where_the_line_passes():
+    rng = np.random.default_rng(2)
+    table = {"month": rng.integers(1, 13, 60)}
+    table["y"] = errors(rng, 60) + 2 * (table["month"] % 2)
+    report = skewfit.report(table, y="y", x="month", family="normal", draws=0)
+    assert "y ~ C(month)" in report.suggestions[0].args
+
+
+@pytest.mark.parametrize("labels", [np.arange(80), np.array([f"p{k}" for k in range(80)])])
+def test_an_identifier_is_offered_only_if_its_rows_are_alike(labels):
+    rng = np.random.default_rng(3)
+    who, noise = rng.integers(80, size=N), errors(rng)
+    table = {"who": labels[who], "other": rng.integers(80, size=N), "pulse": np.round(70 + 9 * noise)}
+    assert not skewfit.report(table | {"y": noise}, y="y", draws=0).suggestions
+    (found,) = skewfit.report(table | {"y": noise + rng.normal(size=80)[who]}, y="y", draws=0).suggestions
+    assert "--cluster who" in " ".join(found.args)
+
+
+def test_a_suggested_column_may_be_an_outcome():
+    report = skewfit.report(grouped(np.random.default_rng(1)), y="y", family="normal", draws=0)
+    assert any("'sex' may be an outcome" in each.finding for each in report.suggestions)
+
+
+@pytest.mark.parametrize("flags", [("--rounded", 1), ("--family", "jones-faddy")])
+def test_a_mixture_takes_the_place_of_an_option_that_bars_it(run, sample_data, flags):
+    first = run("report", sample_data / "faithful.csv", "-y", "waiting", *flags, "--format", "json").json()
+    second = run(*first["suggestions"][0]["args"], "--format", "json").json()
+    assert len(second["fit"]["model"]["components"]) == 2 and second["verdict"]["status"] != "failed"
+
+
+def test_trials_in_other_processes_give_the_same_suggestions(capfd):
+    options = {"data": spreading(np.random.default_rng(1)), "y": "y", "x": "x", "draws": 0}
+    assert skewfit.report(**options, jobs=2).suggestions == skewfit.report(**options).suggestions != []
+    assert not capfd.readouterr().err
+
+
 def test_the_users_own_model_is_the_one_reported():
     path = ROOT / "sample_data" / "faithful.csv"
     report = skewfit.report(path, y="waiting", draws=0)

@@ -1,5 +1,6 @@
 """What each check found, in plain words."""
 
+import math
 from collections.abc import Sequence
 
 from skewfit.inference.checks import FEWEST_ROWS, Check, Finding
@@ -16,7 +17,6 @@ QUESTIONS = {
 _OBSTACLES = {
     "few": f"Not tested: it takes {FEWEST_ROWS} rows, and several in each level of a covariate.",
     "constant": "Not tested: the model has no covariates.",
-    "saturated": "Not tested: each level of the covariates has a location of its own.",
     "weighted": "Not tested: rows that have weights are in no order.",
     "clustered": "Not tested: --cluster allows for dependence.",
     "sorted": "Not tested: the rows are sorted by value. If they are a rising series, fit its changes.",
@@ -65,6 +65,18 @@ def _fault(found: Finding) -> str:
             f"A tail of {response} is wrong: {100 * tail.observed:.2g}% of the rows lie {side} the fitted "
             f"{tail.probability:.0%} quantile, in place of {expected:.0%}."
         )
+    if found.where and found.covariate:
+        labels = found.covariate.labels
+        low, high = (repr(labels[int(end)]) if labels else f"{end:.12g}" for end in found.where)
+        if found.kind == "levels":
+            return (
+                f"The residuals of {response} still differ with {along}: they lie about {size:.2g} standard "
+                f"deviations higher at {high} than at {low}."
+            )
+        return (
+            f"The residuals of {response} lie {abs(size):.2g} standard deviations too "
+            f"{'high' if size > 0 else 'low'} where {along} is {_stretch(*found.where)}."
+        )
     subject = f"values of {response}" if found.response else "rows' distances from the centre"
     return {
         "location": (
@@ -76,6 +88,14 @@ def _fault(found: Finding) -> str:
         "values": f"Each residual of {response} correlates with the one before, by {size:.2g}.",
         "sizes": f"Large residuals of {response} come in runs: their sizes correlate by {size:.2g}.",
     }[found.kind]
+
+
+def _stretch(low: float, high: float) -> str:
+    """Return a covariate's range in round numbers, so that it shows no row's own."""
+    if low == high:
+        return f"{low:.12g}"
+    digits = -math.floor(math.log10((high - low) / 3))
+    return f"from about {round(low, digits) + 0:.12g} to {round(high, digits) + 0:.12g}"
 
 
 def outcome(check: Document) -> str:

@@ -69,7 +69,11 @@ def report_summary(document: Document) -> str:
     """Return all that `report` shows on a terminal."""
     return paragraphs(
         f"{document['title']}\n{printable(document['verdict']['text'])}",
-        "\n".join(textwrap.fill(printable(text), _WIDTH) for text in document["shape"]),
+        *(
+            "\n".join(textwrap.fill(printable(text), _WIDTH) for text in document[part])
+            for part in ("effects", "shape")
+            if document[part]
+        ),
         checks_summary(document["checks"]),
         *([CHOSEN_BY_LOOKING] if document["suggestions"] else []),
         *(
