@@ -23,7 +23,7 @@ from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.models.observations import PARTS
 from skewfit.models.registry import mixtures_to_compare, model_for, models_to_compare
-from skewfit.options import Options, declared
+from skewfit.options import READING, SELECTION, Options, declared
 from skewfit.reports.text.diagnostics import comparison_columns, comparison_summary
 
 
@@ -154,6 +154,7 @@ def compare(
     with called("compare", locals()) as (options, journal):
         if "family" in options:
             options["family"] = _listed(options["family"])
+        earlier = data._job if isinstance(data, Fitted) and not options.under(SELECTION, READING) else None
         jobs = _jobs([*(data if _lists_fits(data) else [data]), *others], options, journal)
         models = [_models(job, is_alone=len(jobs) == 1) for job in jobs.values()]
         if any(model.components for own in models for model in own) and options.pop("bootstrap", 0):
@@ -170,7 +171,7 @@ def compare(
                 )
         with working(f"Fitting {sum(map(len, models))} models"):
             if len(jobs) == 1:
-                found = comparing.compare(observations, models[0])
+                found = comparing.compare(observations, models[0], earlier.done.values() if earlier else ())
             else:
                 found = comparing.compare_candidates(list(candidates_of(datasets, models, journal)))
         if resampling:

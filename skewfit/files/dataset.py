@@ -12,7 +12,7 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.cautions import Mistake
-from skewfit.errors import InputError, quoted
+from skewfit.errors import InputError, NoRowsError, quoted
 from skewfit.files.censoring import Bounded, counted, counts_of, dropped_censored, transformed
 from skewfit.files.formulas.derived import (
     DerivedTable,
@@ -234,10 +234,10 @@ def _complete_rows(
     complete, gaps = complete_rows(table, columns, bounded.missing if bounded else None)
     if not complete.any():
         if table.n_rows < table.whole().wanted().n_rows:
-            raise InputError(
+            raise NoRowsError(
                 f"Every row of this group has a missing value ({gaps}). Leave the group out with --where."
             )
-        raise InputError(
+        raise NoRowsError(
             f"Every row of {table.name}{' that meets --where' * bool(table.contents.wanted)} has a missing "
             f"value ({gaps}). Leave out the columns with most gaps."
         )
@@ -296,7 +296,7 @@ def _informative_rows(atom: Atom, table: Table, bounded: Bounded, is_kept: Mask,
     kept = table.take(is_kept)
     informative = np.isfinite(transformed(atom, kept, bounded.column, bounded.bounds[is_kept])[0]).any(axis=1)
     if not informative.any():
-        raise InputError(
+        raise NoRowsError(
             f"No row of {kept.name} bounds {atom.name}. Check the limits, and --above or --below."
         )
     if dropped := np.count_nonzero(~informative):

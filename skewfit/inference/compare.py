@@ -1,5 +1,6 @@
 """Several models of the same rows: information criteria, and tests between those that are nested."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
@@ -40,6 +41,7 @@ class Candidate:
     name: str = ""  # of its formula or its saved fit, where those differ
     is_named_alone: bool = False  # whether that name needs no family beside it
     log_slopes: Floats | float = 0.0  # each row's `log_jacobians`, where the responses differ
+    earlier: Fit | None = None  # a fit of the same model and observations, whose search will do
 
     def label(self, model: Model) -> str:
         """Return the label of its fit by `model`, which is its own unless BIC chooses among several."""
@@ -184,10 +186,16 @@ class _Redesigned(Simulator):
         return self.source.draw(replicates)
 
 
-def compare(observations: Observations, models: list[Model]) -> Comparison:
-    """Compare models of the same observations, and the largest of them with each part held constant."""
+def compare(observations: Observations, models: list[Model], done: Iterable[Fit] = ()) -> Comparison:
+    """Compare models of the same observations, and the largest of them with each part held constant.
+
+    The fits that are `done` on those observations spare their models a search.
+    """
+    earlier = {fit.model: fit for fit in done if observations.clusters is None}
     models = models + _constant_versions(observations, models)
-    return compare_candidates([Candidate(model, observations) for model in models])
+    return compare_candidates(
+        [Candidate(model, observations, earlier=earlier.get(model)) for model in models]
+    )
 
 
 def compare_candidates(candidates: list[Candidate]) -> Comparison:
@@ -195,8 +203,7 @@ def compare_candidates(candidates: list[Candidate]) -> Comparison:
     fits, failures, behind = dict[str, Fit](), {}, dict[str, Candidate]()
     for each in candidates:
         try:
-            # Only the errors would differ with clusters, and none are shown.
-            for fit in _fits_of(replace(each.data, clusters=None), each.model):
+            for fit in _fits_of(each):
                 fits[label := each.label(fit.model)], behind[label] = fit, each
         except FitError as error:
             failures[each.label(each.model)] = str(error)
@@ -307,8 +314,12 @@ def _row_logliks(fit: Fit) -> Floats:
     return np.where(np.isfinite(terms), terms, 0.0)  # a row of no weight may lie beyond an edge
 
 
-def _fits_of(observations: Observations, model: Model) -> list[Fit]:
+def _fits_of(candidate: Candidate) -> list[Fit]:
     """Return the model's fit, or that of each of its candidates that a choice by BIC would try."""
+    # Only the errors would differ with clusters, and none are shown.
+    model, observations = candidate.model, replace(candidate.data, clusters=None)
+    if earlier := candidate.earlier:
+        return [fit_at(model, earlier.likelihood, earlier.search, 0.95, profile_intervals=False)]
     if len(model.candidates()) == 1:
         return [fit_observations(observations, model, profile_intervals=False)]
     tried = search_candidates(observations, model)

@@ -142,3 +142,9 @@ def test_match_warns_only_of_a_large_error():
         for each in (smooth, humped)
     ]
     assert ["unreachable" in each for each in codes] == [False, True]
+
+
+def test_an_earlier_search_gives_the_same_comparison(rows):
+    asked = {"formula": "log(y) ~ x", "family": "t"}
+    fitted = skewfit.fit(rows, **asked, draws=0)
+    assert skewfit.compare(fitted, seed=0).to_dict() == skewfit.compare(rows, **asked).to_dict()

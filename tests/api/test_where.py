@@ -155,3 +155,18 @@ def test_match_reads_the_quantiles_in_a_hubs_file(run):
     assert len(run(*asked, *remedy_in(run(*asked).stderr)).stdout.splitlines()) == 2
     found = skewfit.match(hub, probability="id", value="value", where=hub["output_type"] == "quantile")
     assert found.table()["rms_error"].item() < 1e-6
+
+
+def test_the_remedy_for_a_lump_of_ties_works(run, trial):
+    trial.loc[:39, "level"] = 7.25
+    (warning,) = (text for text in fitted(run, trial, "-y", "level")["warnings"] if "--where" in text)
+    saved = fitted(run, trial, "-y", "level", *remedy_in(warning))
+    assert saved["n"] == 80 and "ties" not in saved["warning_codes"]
+
+
+def test_the_next_row_of_a_report_follows_all_the_rows(prices):
+    model = {"formula": "close ~ lag(close)", "where": "date < '2020-01-01'", **QUICK}
+    row = skewfit.report(prices, **model).to_dict()["quantiles"]["rows"][0]
+    assert row["at"] == {"row": "next"} and np.mean(row["values"]) == pytest.approx(
+        prices["close"].iloc[-1], rel=0.02
+    )
