@@ -144,3 +144,12 @@ def test_levels_whose_rows_are_all_tied_are_recorded():
     fit = skewfit.fit(table, formula="y ~ C(level) + x", **QUICK)
     found = skewfit.predict(fit, table[:400], quantiles=0.9, intervals=True).columns()
     assert (found["quantile_0.9_lower"] < found["quantile_0.9"]).all()
+
+
+@pytest.mark.parametrize("censoring", [{}, {"above": "x > 9"}])
+def test_a_groups_transformed_response_is_scored_in_its_own_rows(rows, censoring):
+    batch = skewfit.fit(rows, formula="log(x) ~ 1", by="g", **censoring, **QUICK)
+    found = skewfit.predict(batch, {"g": [2, 0, 1, 0], "x": [9.5, np.nan, np.nan, 3]}, what="z").columns()
+    first, last = (batch.fits[group].estimates for group in "20")
+    z = [(np.log(x) - own["xi"].estimate) / own["omega"].estimate for x, own in [(9.5, first), (3, last)]]
+    assert found["z"] == pytest.approx([z[0], np.nan, np.nan, z[1]], nan_ok=True)
