@@ -139,9 +139,12 @@ class Variation:
         held = overall = bounds(evidence, slice(None))
         if (x := self.x) is None:
             return held
+        outwards, squares = np.array([[-1], [1]]), np.zeros((2, 1))
         for strata in evidence.rows.strata:
             near = strata.bounds_at(x, overall, lambda rows, at: bounds(replace(evidence, rows=rows), at))
-            held = np.array([np.fmin(held[0], near[0]), np.fmax(held[1], near[1])])
+            # The misfits along several axes add up, as independent errors do.
+            squares = squares + np.fmax(outwards * (near - overall), 0) ** 2
+            held = np.where(np.isnan(overall), near, overall + outwards * np.sqrt(squares))
         return held
 
     def allowing_for_misfit(self, ends: Floats, centre: Floats, held: Floats) -> Floats:
