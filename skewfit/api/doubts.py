@@ -9,7 +9,7 @@ from skewfit.api.journal import Journal
 from skewfit.cautions import Caution
 from skewfit.files.formulas.syntax import column_term, split_formula
 from skewfit.files.saved_fits import SavedFit
-from skewfit.inference.row_record import ruled_out, sample_quantiles
+from skewfit.inference.evidence import ruled_out, sample_quantiles
 from skewfit.numerics.arrays import Floats
 from skewfit.options import shell_quoted
 

@@ -11,7 +11,8 @@ from skewfit.distributions.base import Distribution
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.predictive import Predictive
 from skewfit.inference.estimates import critical_value, quantiles_of
-from skewfit.inference.row_record import Evidence, RowRecord, quantile_limits, stretched
+from skewfit.inference.evidence import Evidence, quantile_limits, stretched
+from skewfit.inference.row_record import RowRecord
 from skewfit.models.model import Keys, Model
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers, symmetric_eigen

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import skewfit
-from skewfit.inference import row_record
+from skewfit.inference import evidence
 from skewfit.inference.row_record import RowRecord
 
 PROBABILITIES = [0.01, 0.05, 0.5, 0.95, 0.99]
@@ -27,7 +27,7 @@ def cells_of(rows, values):
 def test_the_bounds_are_the_order_statistics_of_an_85_percent_interval_to_within_a_cell():
     y, probabilities = np.sort(np.random.default_rng(0).normal(size=300)), np.array([0.05, 0.5, 0.9])
     rows = record_of(skewfit.fit(y, family="normal"))
-    bounds = row_record.Evidence(rows, 0.95, is_alone=False).quantile_bounds(probabilities)
+    bounds = evidence.Evidence(rows, 0.95, is_alone=False).quantile_bounds(probabilities)
     lower, upper = (stats.binom.ppf(tail, 300, probabilities).astype(int) for tail in (0.075, 0.925))
     assert cells_of(rows, bounds) == cells_of(rows, [y[lower - 1], y[upper]])
 
@@ -35,9 +35,7 @@ def test_the_bounds_are_the_order_statistics_of_an_85_percent_interval_to_within
 def test_the_bounds_of_tied_rows_hold_their_value():
     y = np.random.default_rng(0).poisson(4, 2000).astype(float)
     rows = record_of(skewfit.fit(y, family="normal", draws=0))
-    lower, upper = row_record.Evidence(rows, 0.95, is_alone=False).quantile_bounds(
-        np.array([0.15, 0.5, 0.85])
-    )
+    lower, upper = evidence.Evidence(rows, 0.95, is_alone=False).quantile_bounds(np.array([0.15, 0.5, 0.85]))
     assert (lower <= [2, 4, 6]).all() and (upper >= [2, 4, 6]).all() and (upper - lower < 0.2).all()
 
 
@@ -45,7 +43,7 @@ def test_the_bounds_of_tied_rows_hold_their_value():
 def test_a_steep_edge_rules_out_none_of_its_true_quantiles(seed):
     truth, probabilities = stats.lomax(3), np.array([1e-4, 3e-4, 0.001, 0.003, 0.01])
     rows = record_of(skewfit.fit(1 + truth.rvs(50_000, random_state=seed), family="normal"))
-    assert row_record.ruled_out(rows, 1 + truth.ppf(probabilities), probabilities) is None
+    assert evidence.ruled_out(rows, 1 + truth.ppf(probabilities), probabilities) is None
 
 
 def test_the_probability_at_a_tied_least_value_is_covered():
@@ -111,7 +109,7 @@ def test_the_record_of_many_rows_is_small_and_close():
     y = np.random.default_rng(4).standard_t(3, 100_000)
     fit, probabilities = skewfit.fit(y, family="normal"), np.array([1e-4, 0.0033, 0.01, 0.123, 0.5, 0.9993])
     assert len(json.dumps(fit.to_dict()["sample"])) < 12_000
-    found = row_record.sample_quantiles(record_of(fit), probabilities)
+    found = evidence.sample_quantiles(record_of(fit), probabilities)
     own = np.quantile(y, probabilities, method="inverted_cdf")
     assert cells_of(record_of(fit), found) == cells_of(record_of(fit), own)
     errors = np.mean(y[:, None] <= found, axis=0) - probabilities

@@ -153,3 +153,10 @@ def test_a_groups_transformed_response_is_scored_in_its_own_rows(rows, censoring
     first, last = (batch.fits[group].estimates for group in "20")
     z = [(np.log(x) - own["xi"].estimate) / own["omega"].estimate for x, own in [(9.5, first), (3, last)]]
     assert found["z"] == pytest.approx([z[0], np.nan, np.nan, z[1]], nan_ok=True)
+
+
+def test_a_saved_fit_keeps_its_strata_and_its_polynomials_reach():
+    found = skewfit.predict("tests/saved/4/strata.json", {"Age": [0.1, 30]}, quantiles=0.9, intervals=True)
+    infants = pd.read_csv("sample_data/gag.csv").query("Age < 0.25")["GAG"].quantile(0.9)
+    assert found.columns()["quantile_0.9"][0] + 5 < infants < found.columns()["quantile_0.9_upper"][0]
+    assert "out-of-range" in found.warning_codes
