@@ -40,10 +40,12 @@ def test_a_saved_fit_loads_whole_and_does_all_that_the_first_did(tmp_path):
 def test_every_released_fit_loads(path):
     fit, saved = skewfit.load(path), json.loads(path.read_text())
     assert (fit.to_dict(), fit.warnings, fit.loglik) == (saved, saved["warnings"], saved["loglik"])
-    assert fit.covariance.shape == (len(fit.table()),) * 2
+    assert fit.covariance.shape == (len(fit.estimates),) * 2
 
 
-@pytest.mark.parametrize("name", ["1/jones-faddy", "2/bayes", "3/mixture", "4/frontier", "4/lung"])
+@pytest.mark.parametrize(
+    "name", ["1/jones-faddy", "2/bayes", "3/mixture", "4/frontier", "4/lung", "4/strata"]
+)
 def test_damage_to_any_key_shows_on_loading_or_does_no_harm(name, tmp_path):
     whole, path = json.loads((ROOT / f"tests/saved/{name}.json").read_text()), tmp_path / "fit.json"
     refused = set()
@@ -56,7 +58,8 @@ def test_damage_to_any_key_shows_on_loading_or_does_no_harm(name, tmp_path):
                 assert str(error).endswith("Fit the data again.")
                 refused.add(key)
             else:
-                assert str(fit) and len(fit.columns()["parameter"]) == len(whole["estimates"])
+                rows = sum(len(whole.get(part, ())) for part in ("estimates", "effects", "term_tests"))
+                assert str(fit) and len(fit.columns()["parameter"]) == rows
     assert refused == whole.keys() - {"format"}
 
 
