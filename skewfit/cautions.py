@@ -126,6 +126,14 @@ def issue(message: str, category: type[SkewfitWarning] = SkewfitWarning) -> None
     warnings.warn(message, category, stacklevel=level)
 
 
+def tell(caution: Caution, category: type[SkewfitWarning] = SkewfitWarning) -> None:
+    """Give a warning to the command that is running, or else to Python."""
+    if listener := overheard.get():
+        listener(caution)
+    else:
+        issue(str(caution), category)
+
+
 def warning_fields(cautions: Collection[Caution]) -> dict[str, list[str]]:
     """Return the two keys that hold the warnings in a JSON result."""
     return {"warnings": list(map(str, cautions)), "warning_codes": [caution.code for caution in cautions]}

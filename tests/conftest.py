@@ -2,6 +2,7 @@ import csv
 import gc
 import io
 import json
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ from skewfit.cli import main
 ROOT = Path(__file__).parent.parent
 FUNCTIONS = [name for name in skewfit.__all__ if name[0].islower()]
 COMMANDS = [name for name in FUNCTIONS if name not in ("distribution", "load", "register")]
+# The tests share the cores among themselves, so a command takes others only if it is given --jobs.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 def pytest_collection_finish():

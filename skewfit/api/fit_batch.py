@@ -167,8 +167,6 @@ def _fit_all(
     job: Job, datasets: list[Observations], resampling: Resampling | None, workers: Workers, journal: Journal
 ) -> list[SavedFit | str]:
     """Return each data set's fit, or the reason that it has none."""
-    # It is the fits that are shared among the workers, so each one's replicates stay in its own process.
-    resampling = resampling and replace(resampling, workers=Workers())
     work = partial(_fit_some, job.model, job.level, job.sampling, resampling)
     is_quick = job.method != "bayes" and not resampling and len(datasets) >= _FEWEST_TOGETHER
     is_simple = all(data.is_plain and data.x.shape[1] + data.y.shape[1] == 2 for data in datasets)

@@ -132,8 +132,8 @@ def given_options(ctx: click.Context) -> tuple[Options, Options, str | None]:
         if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE and ctx.params[name] != ()
     }
     configured = {} if config is None else _read_config(config, command)
-    if configured.get("jobs") == 1:
-        del configured["jobs"]  # it is the default, so it is no rival to a scheduler
+    if configured.get("jobs") == 1 and configured.get("scheduler"):
+        del configured["jobs"]  # a scheduler needs only one process here, so the two are no rivals
     return Options(command, typed), Options(command, configured), config
 
 

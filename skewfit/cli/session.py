@@ -82,6 +82,8 @@ class Session(Listener):
             self._read_data()
         if options.command in MODEL_COMMANDS:
             self._read_model()
+        if "jobs" in declared(options.command) and "scheduler" not in options:
+            options.setdefault("jobs", -1)  # a command has the machine to itself, as a library does not
         # The session acts on these. Under `strict`, the library would hold all rows to hear their warnings.
         of_session = options.under(WRITING).keys() - {"allow"}
         return {name: value for name, value in options.items() if name not in of_session}

@@ -15,7 +15,7 @@ from typing import ClassVar, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skewfit.cautions import Caution, issue, overheard
+from skewfit.cautions import Caution, tell
 from skewfit.distributions import keys as read
 from skewfit.distributions.frame import Frame
 from skewfit.errors import AccuracyWarning, InputError, quoted, suggestion
@@ -906,8 +906,5 @@ def _warn_if_doubtful(log_value: FloatOrArray, log_error: FloatOrArray) -> Float
             f"{doubtful} of {np.size(log_value)} probabilities may be off by more than {DOUBTFUL:.0%}. "
             "Read them with their error estimates."
         )
-        if listener := overheard.get():
-            listener(Caution("inaccurate", text))
-        else:
-            issue(text, AccuracyWarning)
+        tell(Caution("inaccurate", text), AccuracyWarning)
     return log_value

@@ -1,25 +1,37 @@
-"""An ordered map over independent tasks: in this process, in several, or on a Dask cluster."""
+"""An ordered map over independent tasks: in this process, in several, or on a Dask cluster.
 
+Work whose length is unknown starts here, and moves to other processes if its pace says that they will pay.
+"""
+
+import atexit
 import os
 import pickle
+import signal
 import sys
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
+from contextvars import Context, ContextVar
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
+from itertools import zip_longest
 from numbers import Integral
 from typing import TYPE_CHECKING, TypeVar
 
+from skewfit.cautions import Caution, overheard, tell
 from skewfit.errors import InputError, quoted
 from skewfit.numerics.arrays import blocks
 from skewfit.version import __version__
 
 if TYPE_CHECKING:
+    from concurrent.futures import Future
     from multiprocessing.connection import Connection
 
-    from distributed import Client, Future
+    from distributed import Client
+    from joblib.externals.loky import ProcessPoolExecutor
     from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
@@ -27,19 +39,25 @@ Result = TypeVar("Result")
 
 # So many chunks give an even load and a smooth progress bar, and are few enough to cost nothing.
 _CHUNKS = 200
+# Workers take most of a second to start. The pace is judged this often, and the rest must outlast two starts.
+_LOOK_SECONDS, _WORTH_SECONDS = 1.0, 2.0
+_IDLE_SECONDS = 300  # for which workers wait for another map
 # A scheduler that is there answers at once, but a new worker may wait in a queue.
 _CONNECT_SECONDS = 10
 _RESTART_SECONDS = 300
 # Dask warns of a task with more than 10 MB of arguments, so larger ones are sent in pieces of this size.
 _PIECE_BYTES = 4_000_000
+_LOST_WORKER = "A worker process failed, for want of memory or of a module that it can import. Lower --jobs."
 
 # Held for as long as some thread has lowered the number of BLAS's threads.
 _blas_limited = threading.RLock()
+_THREAD_VARIABLES = [f"{library}_NUM_THREADS" for library in ("OPENBLAS", "OMP", "MKL", "BLIS")]
+_is_in_task = ContextVar("is_in_task", default=False)
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Tasks run in `jobs` processes, with -1 for one a core, or else on the cluster of a `scheduler`."""
+    """Tasks run in `jobs` processes, or on a `scheduler`'s cluster. With -1, long work takes every core."""
 
     jobs: int = 1
     scheduler: str | None = None
@@ -67,7 +85,7 @@ class Workers:
 
         `function` must be a module's function or a `partial` of one, and each task must carry its own
         seed. `progress` receives the number of tasks just finished. The first task to raise, in the order
-        given, ends the map with its exception.
+        given, ends the map with its exception. A map within a task stays in that task's process.
         """
         listed = list(tasks)
         chunks = [listed[some] for some in blocks(len(listed), len(listed) // _CHUNKS)]
@@ -75,21 +93,20 @@ class Workers:
         # pickled even when it stays in this process.
         work = pickle.dumps(function)
         parcels = (pickle.dumps(chunk) for chunk in chunks)
-        if self.scheduler is not None:
-            outcomes = _on_cluster(work, parcels, self.scheduler)
-        elif self.jobs != 1 and len(chunks) > 1:
-            outcomes = _in_processes(work, parcels, min(self.jobs, len(chunks)))
-        else:
+        if _is_in_task.get() or (self.scheduler is None and (self.jobs == 1 or len(chunks) < 2)):
             own = pickle.loads(work)
             outcomes = (_run_chunk(own, parcel) for parcel in parcels)
+        elif self.scheduler is not None:
+            outcomes = _on_cluster(work, parcels, self.scheduler)
+        else:
+            outcomes = _in_processes(work, list(parcels), self.jobs)
 
         results: list[Result] = []
         with closing(outcomes):
-            for outcome in outcomes:
-                finished = pickle.loads(outcome)
+            for finished, cautions in map(pickle.loads, outcomes):
+                for caution in cautions:
+                    tell(caution)
                 if isinstance(finished, Exception):
-                    if self.scheduler is None:
-                        outcomes.throw(finished)  # stops joblib's workers without the warning of a close
                     raise finished
                 results += finished
                 if progress:
@@ -110,8 +127,7 @@ def one_blas_thread() -> Iterator[None]:
     Their number belongs to the whole process, so it is lowered by one thread at a time, and then put back.
     """
     # The shell starts every BLAS with one thread, which then only threadpoolctl can have changed.
-    asked = {os.environ.get(f"{library}_NUM_THREADS") for library in ("OPENBLAS", "OMP", "MKL", "BLIS")}
-    if asked != {"1"} or "threadpoolctl" in sys.modules:
+    if set(map(os.environ.get, _THREAD_VARIABLES)) != {"1"} or "threadpoolctl" in sys.modules:
         pools = _thread_pools("scipy.linalg" in sys.modules)
         with _blas_limited:
             if any(pool.num_threads > 1 for pool in pools.lib_controllers):
@@ -122,18 +138,21 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def _run_chunk(function: Callable[[Task], Result], parcel: bytes) -> bytes:
-    """Return the pickled results of a pickled chunk of tasks.
+    """Return the pickled results and warnings of a pickled chunk of tasks.
 
     A failure is returned too, so that the one reported does not depend on which worker is quickest.
     """
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         import_module("scipy.linalg")  # which a task may load, with a BLAS of its own
-    tasks = pickle.loads(parcel)
+    tasks, cautions = pickle.loads(parcel), list[Caution]()
+    context = Context()  # which has nothing of the caller's, as in another process
+    context.run(overheard.set, cautions.append)
+    context.run(_is_in_task.set, True)
     with one_blas_thread():
         try:
-            return pickle.dumps([function(task) for task in tasks])
+            return pickle.dumps(([context.run(function, task) for task in tasks], cautions))
         except Exception as error:
-            return pickle.dumps(error)
+            return pickle.dumps((error, cautions))
 
 
 def _run_in_worker(work: bytes, parcel: bytes) -> bytes:
@@ -148,16 +167,9 @@ def _thread_pools(has_scipy: bool) -> "ThreadpoolController":
     return ThreadpoolController()
 
 
-@cache
-def _lifeline() -> tuple["Connection", "Connection"]:
-    """Return a pipe whose writing end only this process holds, and so closes however this process ends."""
-    from multiprocessing import Pipe
-
-    return Pipe(duplex=False)
-
-
-def _end_with_parent(lifeline: "Connection") -> None:
-    """Make this worker exit once the process that it works for is gone, even by SIGKILL."""
+def _end_with(lifeline: "Connection") -> None:
+    """Make this worker exit once the process that it works for has closed its end of the pipe."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for that process to answer
 
     def watch() -> None:
         with suppress(EOFError, OSError):
@@ -167,22 +179,75 @@ def _end_with_parent(lifeline: "Connection") -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _in_processes(work: bytes, parcels: Iterable[bytes], jobs: int) -> Generator[bytes, None, None]:
-    from concurrent.futures import BrokenExecutor
+@lru_cache(maxsize=1)
+def _pool(size: int) -> tuple["ProcessPoolExecutor", "Connection"]:
+    """Return worker processes, and a pipe whose closing ends them, as it does however this process ends."""
+    from multiprocessing import Pipe
 
-    from joblib import Parallel, cpu_count, delayed, parallel_config
+    from joblib.externals.loky import ProcessPoolExecutor  # whose workers do not run the main script again
 
-    # More processes than cores gain nothing, and a slip such as --jobs 200 would exhaust the memory.
-    jobs = min(jobs, max(2, cpu_count()))
+    theirs, ours = Pipe(duplex=False)
+    env = dict.fromkeys([*_THREAD_VARIABLES, "VECLIB_MAXIMUM_THREADS"], "1")
+    pool = ProcessPoolExecutor(size, timeout=_IDLE_SECONDS, initializer=_end_with, initargs=[theirs], env=env)
+    return pool, ours
+
+
+atexit.register(_pool.cache_clear)  # a pool that outlives its module prints a traceback
+
+
+def _taken(take: Callable[[], bytes]) -> Iterator[bytes]:
+    """Yield parcels from one end of a queue until it is empty. Another thread may take from the other."""
+    with suppress(IndexError):
+        while True:
+            yield take()
+
+
+def _in_processes(work: bytes, parcels: list[bytes], jobs: int) -> Generator[bytes, None, None]:
+    """Yield each parcel's outcome. For -1, a thread watches the pace, so a long task holds up no others."""
+    waiting, ended = deque(parcels), threading.Event()
+    futures: list[Future[bytes]] = []  # of the last parcels, in order
+    lifeline = None
+
+    def hand_over() -> None:
+        nonlocal lifeline
+        from joblib import cpu_count
+
+        # More processes than cores gain nothing, and a slip such as --jobs 200 would exhaust the memory.
+        if (size := cpu_count() if jobs == -1 else min(jobs, max(2, cpu_count()))) > 1:
+            # Where no process may be started, as in a daemon or without semaphores, the work stays here.
+            with suppress(AssertionError, OSError, RuntimeError):
+                pool, lifeline = _pool(min(size, len(parcels)))
+                rest = reversed(list(_taken(waiting.pop)))
+                futures.extend([pool.submit(_run_in_worker, work, parcel) for parcel in rest])
+
+    def watch() -> None:
+        start = time.monotonic()
+        while not ended.wait(_LOOK_SECONDS):
+            if (time.monotonic() - start) * len(waiting) > _WORTH_SECONDS * (len(parcels) - len(waiting)):
+                hand_over()
+                return
+
+    own, done, watcher = pickle.loads(work), 0, threading.Thread(target=watch if jobs == -1 else hand_over)
+    watcher.start()
     try:
-        with parallel_config(
-            "loky", inner_max_num_threads=1, initializer=_end_with_parent, initargs=_lifeline()[:1]
-        ):
-            yield from Parallel(jobs, return_as="generator")(
-                delayed(_run_in_worker)(work, parcel) for parcel in parcels
-            )
-    except BrokenExecutor:
-        raise OSError("A worker process was killed, most likely for want of memory. Lower --jobs.") from None
+        for parcel in _taken(waiting.popleft) if jobs == -1 else ():
+            yield _run_chunk(own, parcel)
+            done += 1
+        ended.set()
+        watcher.join()
+        for parcel, future in zip_longest(parcels[done:], futures):
+            if future and not future.exception():
+                yield future.result()
+            elif future and jobs != -1:
+                raise OSError(_LOST_WORKER) from future.exception()
+            else:  # nobody asked for workers, so their failure must not be the command's
+                yield _run_chunk(own, parcel)
+    finally:
+        ended.set()
+        watcher.join()
+        if lifeline and not (futures and all(each.done() and not each.exception() for each in futures)):
+            _pool.cache_clear()
+            lifeline.close()
 
 
 def _sent(data: bytes, client: "Client") -> "Future":

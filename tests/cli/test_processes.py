@@ -107,6 +107,24 @@ def test_a_signal_leaves_the_old_file_whole(tmp_path, number):
         assert os.listdir(tmp_path) == ["draws.csv"]
 
 
+@pytest.mark.parametrize("replicates", [1_000, 90_000], ids=["finished", "interrupted"])
+def test_workers_end_without_a_word(sample_data, replicates):
+    arguments = ["fit", sample_data / "glass.csv", "-q", "--draws", "0", "--seed", "1", "--jobs", "2"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "skewfit", *arguments, "--bootstrap", str(replicates)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        if is_interrupted := replicates > 1_000:
+            time.sleep(3)
+            process.send_signal(signal.SIGINT)
+        lines = process.stderr.read().splitlines()  # which waits for the workers too
+    said = [line for line in lines if not line.startswith("Warning: ")]
+    assert said == ["Error: Stopped by SIGINT."] * is_interrupted
+
+
 def test_running_out_of_room_leaves_the_old_file_whole(tmp_path):
     target = tmp_path / "draws.csv"
     target.write_text("old")

@@ -10,7 +10,10 @@ import numpy as np
 import pytest
 import threadpoolctl
 
+import skewfit
 from skewfit import InputError
+from skewfit.api.journal import Journal
+from skewfit.cautions import Caution, tell
 from skewfit.inference import parallel
 from skewfit.inference.parallel import Workers
 
@@ -77,6 +80,77 @@ def test_all_cores_and_impossible_jobs():
     assert Workers(jobs=-1).map(abs, [-1, -2]) == [1, 2]
     with pytest.raises(InputError, match="--jobs cannot be 0"):
         Workers(jobs=0)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Two cores, to which any work moves that is not over almost at once."""
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+    monkeypatch.setattr(parallel, "_LOOK_SECONDS", 0.05)
+    monkeypatch.setattr(parallel, "_WORTH_SECONDS", 0.0)
+
+
+NAP = partial(time.sleep, 0.5)
+
+
+def test_work_that_would_soon_end_stays_in_this_process(impatient, monkeypatch):
+    monkeypatch.setattr(parallel, "_WORTH_SECONDS", 1e3)
+    assert Workers(jobs=-1).map(operator.call, [NAP, os.getpid, os.getpid]) == [None, *[os.getpid()] * 2]
+
+
+def test_a_long_task_leaves_the_rest_to_other_processes(impatient):
+    numbers = [partial(abs, -number) for number in range(30)]
+    first, _, last, *rest = Workers(jobs=-1).map(operator.call, [os.getpid, NAP, os.getpid, *numbers])
+    assert first == os.getpid() != last and rest == list(range(30))
+
+
+def test_a_failure_here_ends_the_workers_too(impatient):
+    failing = partial(subprocess.check_call, [sys.executable, "-c", "import time; time.sleep(0.5); exit(1)"])
+    with pytest.raises(subprocess.CalledProcessError):
+        Workers(jobs=-1).map(operator.call, [failing, partial(time.sleep, 1e4)])
+    assert Workers(jobs=2).map(abs, [-1, -2]) == [1, 2]
+
+
+def only_here(number):
+    return number, os.getpid()
+
+
+def test_work_that_other_processes_cannot_do_is_finished_here(impatient, monkeypatch):
+    monkeypatch.setattr(only_here, "__module__", "__main__")
+    monkeypatch.setattr(sys.modules["__main__"], "only_here", only_here, raising=False)
+    tasks = [NAP, partial(only_here, 1), partial(only_here, 2)]
+    assert Workers(jobs=-1).map(operator.call, tasks) == [None, (1, os.getpid()), (2, os.getpid())]
+
+
+def test_without_semaphores_the_work_stays_here(monkeypatch):
+    def refuse(size):
+        raise OSError("Function not implemented")
+
+    monkeypatch.setattr(parallel, "_pool", refuse)
+    assert Workers(jobs=2).map(operator.call, [os.getpid] * 3) == [os.getpid()] * 3
+
+
+def test_a_map_within_a_task_starts_no_processes():
+    inner = partial(Workers(jobs=2).map, operator.call)
+    assert Workers().map(inner, [[os.getpid] * 3]) == [[os.getpid()] * 3]
+
+
+def test_a_tasks_warnings_reach_the_caller(workers):
+    with Journal().recording() as journal:
+        workers.map(tell, [Caution("inaccurate", "First."), Caution("ties", "Second.")])
+    assert [(each.code, each) for each in journal.warnings] == [("inaccurate", "First."), ("ties", "Second.")]
+
+
+def test_only_the_shell_takes_every_core_unasked(run, sample_data, impatient, monkeypatch, tmp_path):
+    sizes, pool = [], parallel._pool
+    monkeypatch.setattr(parallel, "_LOOK_SECONDS", 0.001)
+    monkeypatch.setattr(parallel, "_pool", lambda size: sizes.append(size) or pool(size))
+    (tmp_path / "one.yaml").write_text("jobs: 1")
+    arguments = ["fit", sample_data / "glass.csv", "--draws", 0, "--bootstrap", 1200, "--seed", 1]
+    skewfit.fit(sample_data / "glass.csv", draws=0, bootstrap=1200, seed=1)
+    alone = {run(*arguments, *way).ok().stdout for way in (["--jobs", 1], ["--config", "one.yaml"])}
+    assert not sizes
+    assert {run(*arguments).ok().stdout} == alone and sizes == [2]
 
 
 def test_without_dask_the_message_says_how_to_get_it(monkeypatch):
