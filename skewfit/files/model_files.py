@@ -4,7 +4,6 @@ A pipe has no name and can be read only once, so nothing goes by a suffix. `dist
 """
 
 import json
-import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -16,7 +15,7 @@ import numpy as np
 from skewfit.errors import InputError
 from skewfit.files.documents import Document, decode, read_document
 from skewfit.files.saved_fits import SavedFit, claims_to_be_a_fit
-from skewfit.files.streams import STANDARD_INPUT, read_bytes, source_name
+from skewfit.files.streams import is_regular_file, read_bytes, source_name
 from skewfit.files.tables.table import Table
 from skewfit.numerics.arrays import Floats, Mask
 
@@ -57,8 +56,7 @@ def with_keys(model: Mapping[str, object], keys: Mapping[str, object]) -> Docume
 
 def read_fit_or_table(source: str) -> SavedFit | TableFile:
     """Return the saved fit in a file or `-`, or the table there. The content tells which it is."""
-    is_regular = source != STANDARD_INPUT and os.path.isfile(source)
-    content = None if is_regular else read_bytes(source)
+    content = None if is_regular_file(source) else read_bytes(source)
     start = read_bytes(source, _SNIFFED) if content is None else content[:_SNIFFED]
     if not re.match(r'\s*\{\s*"[^"\n]*"\s*:', decode(start)):
         return TableFile(source, content)

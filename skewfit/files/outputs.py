@@ -34,7 +34,8 @@ class Outputs:
 
     def __init__(self, targets: Mapping[str, str]) -> None:
         self._targets, flags = targets, dict[Hashable, str]()
-        self._staged: dict[str, str] = {}  # the hidden file, and the file that it will become
+        self._staged: list[tuple[str, str]] = []  # each hidden file, and the file that it will become
+        self._cleanup = ExitStack()
         for flag, path in targets.items():
             if problem := _problem(path):
                 raise InputError(f"Cannot write {path!r} ({flag}): {problem}")
@@ -70,19 +71,26 @@ class Outputs:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
-        try:
+        with self._cleanup:
             if failure is None:
                 self._put_in_place()
-        finally:
-            while self._staged:
-                _remove(self._staged.popitem()[0])
+
+    def _hidden_beside(self, target: str) -> str:
+        """Return a path in the target's folder, which is removed when the block ends."""
+        hidden = os.path.join(os.path.dirname(target), f".skewfit-{secrets.token_hex(6)}.tmp")
+        self._cleanup.callback(_remove, hidden)
+        return hidden
 
     def _stage(self, target: str, writer: Writer) -> None:
         """Write a hidden file beside `target`, with the permissions of any file that it will replace."""
-        hidden = _hidden_beside(target)
-        self._staged[hidden] = target
+        self._staged.append((hidden := self._hidden_beside(target), target))
         with open(hidden, "xb") as stream:
-            _copy_permissions(target, hidden)
+            # Only root may give a file away, and some file systems have no owners or modes.
+            with suppress(OSError):
+                shutil.copymode(target, hidden)
+                if hasattr(os, "chown"):
+                    os.chown(hidden, -1, os.stat(target).st_gid)
+                    os.chown(hidden, os.stat(target).st_uid, -1)
             writer(stream)
             stream.flush()
             # Some file systems report a full disk only now, and a crash must not leave an empty file.
@@ -90,38 +98,24 @@ class Outputs:
 
     def _put_in_place(self) -> None:
         """Rename each hidden file to its target. If one cannot be, put back those already replaced."""
-        with ExitStack() as copies, ExitStack() as undo:
-            for hidden, target in list(self._staged.items()):
+        with ExitStack() as undo:
+            while self._staged:
+                hidden, target = self._staged.pop(0)
                 try:
                     # Nothing can fail after the last, so it needs no copy.
-                    is_kept = len(self._staged) > 1 and os.path.exists(target)
-                    old = _hidden_beside(target) if is_kept else None
-                    if old:
-                        copies.callback(_remove, old)
-                        _link_or_copy(target, old)
+                    is_kept = self._staged and os.path.exists(target)
+                    old = shutil.copy2(target, self._hidden_beside(target)) if is_kept else None
                     os.replace(hidden, target)
                 except OSError as error:
                     raise _write_failure(target, error) from None
-                del self._staged[hidden]
                 if self._staged:
                     undo.callback(partial(os.replace, old, target) if old else partial(_remove, target))
             undo.pop_all()
 
 
-def _hidden_beside(target: str) -> str:
-    return os.path.join(os.path.dirname(target), f".skewfit-{secrets.token_hex(6)}.tmp")
-
-
 def _remove(path: str) -> None:
     with suppress(OSError):
         os.unlink(path)
-
-
-def _link_or_copy(source: str, target: str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:  # some file systems have no links
-        shutil.copy2(source, target)
 
 
 def _write_stream(path: str, writer: Writer) -> None:
@@ -134,20 +128,6 @@ def _write_stream(path: str, writer: Writer) -> None:
     descriptor = descriptor_of(path)
     with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
         writer(stream)
-
-
-def _copy_permissions(old: str, new: str) -> None:
-    """Give `new` the owner, group and mode of `old`, as far as that is allowed."""
-    status = status_of(old, None)
-    if status is None:
-        return
-    # Only root may give a file away, and some file systems have no owners or modes.
-    if hasattr(os, "chown"):
-        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
-            with suppress(OSError):
-                os.chown(new, owner, group)
-    with suppress(OSError):
-        os.chmod(new, stat.S_IMODE(status.st_mode))
 
 
 def _write_failure(path: str, error: OSError) -> OSError:
@@ -223,26 +203,20 @@ def _problem(path: str) -> str | None:
         return None if sys.stdout else "standard output is closed. Name a file with -o."
     if os.path.isdir(path) or path.endswith(("/", os.sep)):
         return "it is a folder. Add a file name."
-    try:
-        mode = os.stat(path).st_mode
-    except FileNotFoundError:
-        mode = None
-    except OSError as error:
-        return f"{error.strerror}. Choose another path."
-    if mode is not None and not os.access(path, os.W_OK):
-        return "it is read-only. Make it writable, or choose another path."
     if is_stream(path):
-        usable = mode is not None and not stat.S_ISBLK(mode)
-        return None if usable else "it is not a file or an open pipe. Choose another path."
+        is_usable = os.access(path, os.W_OK) and not stat.S_ISBLK(os.stat(path).st_mode)
+        return None if is_usable else "it is not a file or an open pipe that can be written. Choose another."
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        return "it is read-only. Make it writable, or choose another path."
+    try:
+        # Windows shows that a program has locked a file only when it is opened. Nothing is written.
+        with suppress(FileNotFoundError):
+            open(path, "r+b").close()
+    except OSError as error:
+        return f"{error.strerror}. {_REMEDIES.get(error.errno or 0, 'Choose another path.')}"
     folder = os.path.dirname(os.path.realpath(path))
     if not os.path.isdir(folder):
         return f"the folder {folder!r} does not exist. Create it first."
     if not os.access(folder, os.W_OK | os.X_OK):
         return f"the folder {folder!r} is read-only. Choose another."
-    if mode is not None:
-        # Windows shows that a program has locked a file only when it is opened. Nothing is appended.
-        try:
-            open(path, "ab").close()
-        except OSError as error:
-            return f"{error.strerror}. {_CLOSE_IT}"
     return None

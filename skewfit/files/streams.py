@@ -1,11 +1,14 @@
 """Bytes from a path or from `-` for standard input, and the encoding that makes them text."""
 
 import math
+import os
 import sys
+from contextlib import suppress
 
-from skewfit.errors import InputError
+from skewfit.errors import InputError, suggestion
 
 STANDARD_INPUT = "-"
+_OPEN_FILES = ("/dev/fd/", "/dev/stdin")
 
 # Text that is valid in several of these is in the first. The library's own ranking goes by how much a reading
 # looks like prose, and so refuses some tables of signs, and takes some short files of UTF-8 for Windows-1252.
@@ -32,6 +35,11 @@ def encoding_of(content: bytes) -> str | None:
     return next((codec for codec in (*_PREFERRED, *valid) if codec in valid), None)
 
 
+def is_regular_file(source: str) -> bool:
+    """Return whether a source can be read twice. An open file cannot, where its readers share a position."""
+    return os.path.isfile(source) and source != STANDARD_INPUT and not source.startswith(_OPEN_FILES)
+
+
 def read_bytes(source: str, most: int = -1) -> bytes:
     """Return the content of `source`, or only its first `most` bytes."""
     try:
@@ -42,4 +50,9 @@ def read_bytes(source: str, most: int = -1) -> bytes:
             raise InputError("'-' means standard input, but nothing is piped in. Pipe a file in, or name it.")
         return sys.stdin.buffer.read(most)
     except OSError as error:
-        raise InputError(f"Cannot read {source_name(source)}: {error.strerror}. Check the path.") from None
+        folder, name = os.path.split(source)
+        remedy = "Name a file in that folder." if os.path.isdir(source) else "Check the path."
+        with suppress(OSError):
+            hint = suggestion(name, sorted(os.listdir(folder or ".")))
+            remedy = hint if hint.startswith("Did you mean") and not os.path.exists(source) else remedy
+        raise InputError(f"Cannot read {source_name(source)}: {error.strerror}. {remedy}") from None

@@ -19,6 +19,7 @@ import numpy as np
 
 from skewfit.errors import InputError, suggestion
 from skewfit.files.outputs import is_standard_output
+from skewfit.files.tables.values import arrow_of
 from skewfit.jsonable import jsonable
 
 if TYPE_CHECKING:
@@ -176,15 +177,8 @@ def write_csv(blocks: Iterable[Columns], stream: BinaryIO, separator: str = ",")
                     batch = [column[start : start + _ROWS_A_BATCH] for column in block.values()]
                     waiting.append(pool.submit(_arrow_text, batch, separator))
                     write_waiting(leave=_FORMATTING_THREADS)
-                continue
-            write_waiting()
-            if len(block) > 1 and all(
-                getattr(column, "dtype", None) == "float64" for column in block.values()
-            ):
-                # Several floats need no quotes, and take half the time without the csv module.
-                for row in rows_of(block):
-                    stream.write(separator.join(map(repr, row)).replace("nan", "").encode() + b"\n")
             else:
+                write_waiting()
                 writer.writerows(map(_cell, row) for row in rows_of(block))
         write_waiting()
 
@@ -217,16 +211,11 @@ def _suits_arrow(block: Columns) -> bool:
 
 
 def _arrow_text(columns: list[np.ndarray], separator: str) -> "pyarrow.Buffer":
-    """Return columns of numbers as CSV. The arrays are built from buffers: `pyarrow.array` loads pandas."""
     import pyarrow.csv
 
-    arrays = []
-    for values in map(np.ascontiguousarray, columns):
-        is_present = np.packbits(values == values, bitorder="little")
-        buffers = [pyarrow.py_buffer(is_present), pyarrow.py_buffer(values)]
-        arrays.append(
-            pyarrow.Array.from_buffers(pyarrow.from_numpy_dtype(values.dtype), len(values), buffers)
-        )
-    table, sink = pyarrow.Table.from_arrays(arrays, names=[""] * len(arrays)), pyarrow.BufferOutputStream()
+    table, sink = (
+        pyarrow.Table.from_arrays(list(map(arrow_of, columns)), [""] * len(columns)),
+        pyarrow.BufferOutputStream(),
+    )
     pyarrow.csv.write_csv(table, sink, pyarrow.csv.WriteOptions(include_header=False, delimiter=separator))
     return sink.getvalue()

@@ -9,17 +9,21 @@ import lzma
 import math
 import os
 import re
-import stat
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO
 
 import numpy as np
 
 from skewfit import limits
-from skewfit.errors import InputError, suggestion
-from skewfit.files.streams import STANDARD_INPUT, UNMARKED, encoding_of, read_bytes, source_name
+from skewfit.errors import InputError
+from skewfit.files.streams import (
+    UNMARKED,
+    encoding_of,
+    is_regular_file,
+    read_bytes,
+    source_name,
+)
 
 CHUNK_BYTES = 1 << 22  # enough for the fixed cost of a block not to matter, and little memory
 _MOST_STEPS = 10_000  # in search of an ASCII byte at which to end a chunk
@@ -38,52 +42,28 @@ class Source:
     """Bytes that can be read more than once. A regular file stays on disk, and a pipe is held in memory."""
 
     def __init__(self, path: str, content: bytes | None = None) -> None:
-        self.path = path
-        self.name = source_name(path)
-        self._content = read_bytes(path) if content is None and path == STANDARD_INPUT else content
-        self._version: tuple[int, int] | None = None  # a regular file's size and time of change
+        self.path, self.name = path, source_name(path)
+        self._content = read_bytes(path) if content is None and not is_regular_file(path) else content
+        start = read_bytes(path, 16) if self._content is None else self._content
+        self._unpack = next((call for mark, call in _DECOMPRESSORS.items() if re.match(mark, start)), None)
+        self._first_version = self._version()
+
+    def _version(self) -> tuple[int, float]:
+        """Return the size of the stored bytes, and a regular file's time of change."""
         if self._content is not None:
-            return
-        with self._raw() as stream:
-            status = os.fstat(stream.fileno())
-            if stat.S_ISCHR(status.st_mode) and not stream.isatty() and stream.read(1):
-                raise InputError(f"{self.name} is a device, not a table. Name a file or a pipe.")
-            # Where opening /dev/fd/N shares one file position, a second reading would start at the end.
-            if not stat.S_ISREG(status.st_mode) or path.startswith(("/dev/fd/", "/dev/stdin")):
-                self._content = stream.read()
-            else:
-                self._version = (status.st_size, status.st_mtime_ns)
+            return len(self._content), 0
+        return os.path.getsize(self.path), os.path.getmtime(self.path)
 
     @contextmanager
-    def _raw(self) -> Iterator[IO[bytes]]:
-        """Open the bytes as they are stored. Any failure while they are open becomes `InputError`."""
+    def _opened(self, as_stored: bool = False) -> Iterator[io.BufferedIOBase]:
+        """Open the bytes at their start. Any failure while they are open becomes `InputError`."""
         try:
-            if "\0" in self.path:
-                raise FileNotFoundError
             with open(self.path, "rb") if self._content is None else io.BytesIO(self._content) as stream:
-                yield stream
-                status = self._version and os.fstat(stream.fileno())
-        except FileNotFoundError:
-            raise InputError(f"There is no file {self.path!r}. {_nearest_file(self.path)}") from None
-        except IsADirectoryError:
-            raise InputError(f"{self.name} is a folder. Name a file in it.") from None
+                yield self._unpack(stream) if self._unpack and not as_stored else stream
+            if self._version() != self._first_version:
+                raise InputError(f"{self.name} changed while it was being read. Wait until it is complete.")
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            if reason := getattr(error, "strerror", None):
-                raise InputError(
-                    f"Cannot read {self.name}: {reason}. Check the path and permissions."
-                ) from None
             raise InputError(f"{self.name} is damaged or cut short ({error}). Copy it again.") from None
-        if status and (status.st_size, status.st_mtime_ns) != self._version:
-            raise InputError(f"{self.name} changed while it was being read. Run again once it is complete.")
-
-    @contextmanager
-    def _opened(self) -> Iterator[IO[bytes]]:
-        """Open the bytes at their start, decompressed."""
-        with self._raw() as stream:
-            start = stream.read(16)
-            stream.seek(0)
-            unpack = next((opener for mark, opener in _DECOMPRESSORS.items() if re.match(mark, start)), None)
-            yield unpack(stream) if unpack else stream
 
     def read(self, size: int = -1) -> bytes:
         """Return the first `size` decompressed bytes, or all of them."""
@@ -102,7 +82,7 @@ class Source:
     @contextmanager
     def hashing(self) -> Iterator[Callable[[], str]]:
         """Yield a function that returns the SHA-256 of the raw bytes. A thread works out a large file's."""
-        if (self._version[0] if self._version else len(self._content or b"")) < CHUNK_BYTES:
+        if self._first_version[0] < CHUNK_BYTES:
             yield self._sha256
             return
         from concurrent.futures import ThreadPoolExecutor
@@ -111,21 +91,8 @@ class Source:
             yield pool.submit(self._sha256).result
 
     def _sha256(self) -> str:
-        digest = hashlib.sha256()
-        with self._raw() as stream:
-            while chunk := stream.read(CHUNK_BYTES):
-                digest.update(chunk)
-        return digest.hexdigest()
-
-
-def _nearest_file(path: str) -> str:
-    """Return a sentence that names a file with a similar name, if its folder has one."""
-    folder, name = os.path.split(path)
-    try:
-        hint = suggestion(name, sorted(os.listdir(folder or ".")))
-    except (OSError, ValueError):
-        hint = ""
-    return hint if hint.startswith("Did you mean") else "Check the path."
+        with self._opened(as_stored=True) as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 class Decoder:

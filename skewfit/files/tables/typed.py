@@ -14,11 +14,8 @@ import numpy as np
 
 from skewfit.files.tables.column import EXACT_INTEGERS, Column, Context
 from skewfit.files.tables.dates import Reading
-from skewfit.files.tables.values import Values
+from skewfit.files.tables.values import CELLS_WORTH_IMPORT, Values, arrow_of, floats_of
 from skewfit.numerics.arrays import Floats, Integers, Mask
-
-_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that a float holds exactly
-_CHUNK = 1 << 15  # values converted at once, so that the temporary arrays stay in the processor's cache
 
 
 class CategoryColumn(Column):
@@ -125,34 +122,6 @@ def as_float64(stored: np.ndarray) -> Floats:
     with np.errstate(all="ignore"):
         if stored.dtype.kind != "f" or stored.itemsize >= 8:
             return stored.astype(np.float64, copy=False)
-        if stored.itemsize == 2:
-            return _printed(stored)
-        chunks = np.split(stored, range(_CHUNK, len(stored), _CHUNK))
-        return np.concatenate([_shortest_decimals(chunk) for chunk in chunks])
-
-
-def _printed(narrow: np.ndarray) -> Floats:
-    """Return the decimals that the floats print as. This is the definition, and is slow."""
-    distinct, codes = np.unique(narrow, return_inverse=True)
-    return np.array([float(np.format_float_scientific(value)) for value in distinct])[codes]
-
-
-def _shortest_decimals(singles: np.ndarray) -> Floats:
-    """Return `_printed(singles)` by arithmetic: round to fewer digits while that gives the same single.
-
-    Nine digits always identify a single. One that needs fewer than six is found at six, with trailing zeros.
-    """
-    wide = singles.astype(np.float64)
-    exponents = np.floor(np.log10(np.abs(wide)))
-    # Outside this range a power of ten is inexact, or the rounding is to the left of the point.
-    is_in_range = (exponents >= -14) & (exponents <= 5)
-    exponents = np.where(is_in_range, exponents, 0).astype(np.intp)
-    decimals = wide
-    for digits in (9, 8, 7, 6):
-        scale = _POWERS_OF_TEN[digits - 1 - exponents]
-        rounded = np.rint(wide * scale) / scale
-        decimals = np.where(rounded.astype(np.float32) == singles, rounded, decimals)
-    # An integer below 2**24 is its own shortest decimal.
-    rest = ~is_in_range & np.isfinite(wide) & ((np.abs(wide) >= 2**24) | (wide != np.rint(wide)))
-    decimals[rest] = _printed(singles[rest])
-    return decimals
+        if stored.dtype == np.float32 and len(stored) > CELLS_WORTH_IMPORT:
+            return floats_of(arrow_of(stored).cast("large_string").cast("float64"))
+        return stored.astype(str).astype(np.float64)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 # How long a run must be for Arrow to repay its import, and once imported the cost of a call.
-_CELLS_WORTH_IMPORT = 20_000
+CELLS_WORTH_IMPORT = 20_000
 _CELLS_WORTH_CALL = 250  # more than the sample of a table, since the first call imports more of Arrow
 _NUMPY_NAMES = {"double": "float64", "float": "float32", "halffloat": "float16"}  # integers are named alike
 
@@ -80,7 +80,7 @@ class Cells:
 
     @property
     def _uses_arrow(self) -> bool:
-        return len(self) > (_CELLS_WORTH_CALL if "pyarrow" in sys.modules else _CELLS_WORTH_IMPORT)
+        return len(self) > (_CELLS_WORTH_CALL if "pyarrow" in sys.modules else CELLS_WORTH_IMPORT)
 
     def _split(self) -> list[bytes]:
         return [self.data[start:end] for start, end in pairwise(self.offsets.tolist())]
@@ -90,6 +90,15 @@ class Cells:
 
         buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
         return pa.Array.from_buffers(pa.large_string(), len(self), buffers)
+
+
+def arrow_of(numbers: np.ndarray) -> "pa.Array":
+    """Return numbers as an Arrow array, with null for NaN."""
+    import pyarrow as pa
+
+    is_present = np.packbits(numbers == numbers, bitorder="little")
+    buffers = [pa.py_buffer(is_present), pa.py_buffer(np.ascontiguousarray(numbers))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
 
 
 def stored_in(array: "pa.Array") -> tuple[np.ndarray, Mask]:
