@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from contextvars import ContextVar
 
 from skewfit.errors import FitError, InputError, SkewfitWarning, suggestion
@@ -78,18 +78,17 @@ CODES = (
 TIES_REMEDY = (
     "If the values are rounded, give --rounded STEP, and if a tied one is a limit, --below or --above."
 )
-# With these words begins the usual remedy of each warning about the data that a model may have to reword.
-_REMEDY_OPENINGS = {"ties": TIES_REMEDY, "non-detects": "Leave out that --na"}
 
 
 class Caution(str):
     """A caution is the text of a warning, which also carries one of the `CODES`."""
 
     code: str
+    finding: str  # the text without any `remedy`, in whose place a model may put its own
 
-    def __new__(cls, code: str, text: str) -> "Caution":
-        caution = super().__new__(cls, text)
-        caution.code = code
+    def __new__(cls, code: str, text: str, remedy: str = "") -> "Caution":
+        caution = super().__new__(cls, f"{text} {remedy}" if remedy else text)
+        caution.code, caution.finding = code, text
         return caution
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
@@ -105,13 +104,6 @@ class Mistake(Caution):
 
     def refusal(self) -> InputError:
         return InputError(f"{self} If this is no mistake, give --allow {self.code}.")
-
-
-def with_remedy(note: str, remedies: Mapping[str, str]) -> str:
-    """Return a note about the data, with its remedy replaced if it is a warning whose code `remedies` has."""
-    if not (isinstance(note, Caution) and note.code in remedies.keys() & _REMEDY_OPENINGS):
-        return note
-    return type(note)(note.code, note.partition(_REMEDY_OPENINGS[note.code])[0] + remedies[note.code])
 
 
 # While a command runs, this is the function that records what would otherwise be a Python warning.

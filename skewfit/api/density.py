@@ -106,7 +106,7 @@ def density(
     with called("density", locals()) as (options, journal):
         check_functions(options["what"])
         if len(wanted := [name for name in ("at", "points", "grid", "quantiles") if name in options]) > 1:
-            raise InputError(f"{' and '.join(wanted)} cannot be used together. Choose one.")
+            raise InputError(f"--{' and --'.join(wanted)} cannot be used together. Choose one.")
         if options["upper"] and "quantiles" not in options:
             raise InputError("--upper belongs to --quantiles. For an upper tail probability, use --what sf.")
         source = model_or_table(options, journal)

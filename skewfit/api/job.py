@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from skewfit import limits
 from skewfit.api.journal import Journal, working
 from skewfit.api.tables import table_for, table_from_arrays, table_from_frame
-from skewfit.cautions import INPUT_CODES, with_remedy
+from skewfit.cautions import INPUT_CODES, Caution
 from skewfit.errors import InputError
 from skewfit.files.dataset import Dataset, Group, build_dataset
 from skewfit.files.formulas.conditions import marked
@@ -93,7 +93,11 @@ class Job:
         if "components" not in self.options:
             return dataset
         remedies = model_for(components=1).remedies  # `compare` has several models, but all are mixtures
-        return replace(dataset, notes=tuple(with_remedy(note, remedies) for note in dataset.notes))
+        notes = list(dataset.notes)
+        for place, note in enumerate(notes):
+            if isinstance(note, Caution) and note.code in remedies:
+                notes[place] = type(note)(note.code, note.finding, remedies[note.code])
+        return replace(dataset, notes=tuple(notes))
 
     def check_size(self, p: int, d: int, more: int) -> None:
         """Refuse a posterior past a limit, for p terms, d responses and `more` terms of a scale or skew."""

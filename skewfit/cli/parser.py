@@ -15,10 +15,10 @@ import click
 from click.core import ParameterSource
 
 from skewfit.errors import InputError, suggestion
-from skewfit.files.streams import STANDARD_INPUT, source_name
+from skewfit.files.streams import STANDARD_INPUT, is_regular_file, source_name
 from skewfit.options import Option, Options, declared, shell_quoted
 from skewfit.options.declarations import COMMANDS, HEADINGS
-from skewfit.options.option import FAMILY, FLAG, INPUT, OUTPUT, Kind
+from skewfit.options.option import FAMILY, FLAG, INPUT, INTEGER, OUTPUT, Kind
 from skewfit.options.values import Value
 
 CONFIG = Option("config", INPUT, "Take options from this YAML file, unless a flag gives them.")
@@ -72,8 +72,8 @@ class _Parsed(click.ParamType):
 
 def _click_type(kind: Kind) -> click.ParamType:
     """Return the type with which click converts the text of one value."""
-    if kind is FLAG:
-        return click.BOOL
+    if kind in (FLAG, INTEGER):
+        return click.BOOL if kind is FLAG else click.INT
     if kind in (INPUT, OUTPUT):
         # The readers and writers explain a missing or unusable file themselves.
         return _Path(allow_dash=True, readable=False)
@@ -146,7 +146,7 @@ def _read_config(path: str, command: str) -> dict[str, Value]:
 
     config, where = read_document(path, numbers=False), source_name(path)
     # A config that arrives through a pipe has no folder of its own.
-    folder = os.path.dirname(path) if os.path.isfile(path) and not path.startswith("/dev/") else ""
+    folder = os.path.dirname(path) if is_regular_file(path) else ""
     keys = {name: _keys(name) for name in COMMANDS}
     known = dict.fromkeys(key for each in keys.values() for key in each)
     for key, entry in config.items():

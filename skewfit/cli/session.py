@@ -114,10 +114,8 @@ class Session(Listener):
                     options["data"] = options.pop("model")
 
     def _check_points(self) -> None:
-        options, points = self._options, self._points
-        if len(points) > 1:
-            raise InputError(f"--{' and --'.join(points)} cannot be used together. Choose one.")
-        if not points and (not options["plot"] or "output" in options or "what" in self._typed):
+        options = self._options
+        if not self._points and (not options["plot"] or "output" in options or "what" in self._typed):
             raise InputError(
                 "No points are given. Add --at, --points, --grid or --quantiles, or only --plot."
             )

@@ -87,16 +87,18 @@ def earlier_codes(history: DerivedTable, kept: Table, numeric: Sequence[str]) ->
 
 def _dropped_non_detects(table: Table, column: str, may_be_censored: bool) -> list[Caution]:
     """Object where --na has made cells such as <0.5 missing."""
-    if not (words := table.dropped_as_censored(column)) or not np.isnan(table.bounds(column)).any():
+    if not (words := table.column(column).dropped_as_censored) or not np.isnan(table.bounds(column)).any():
         return []
     text = (
         f"--na drops {quoted(words)} from {column!r}. Values beyond a limit of detection are not missing at "
-        "random, so leaving them out biases every estimate. "
+        "random, so leaving them out biases every estimate."
+    )
+    remedy = (
         "Leave out that --na, and write each such cell with its limit, like <0.5: a response's cells of that "
         "kind are fitted as censored values."
     )
     kind = Mistake if may_be_censored and any(map(is_censored_result, words)) else Caution
-    return [kind("non-detects", text)]
+    return [kind("non-detects", text, remedy)]
 
 
 def missing_codes(column: str, values: Floats, is_response: bool, is_alone: bool = True) -> list[Caution]:

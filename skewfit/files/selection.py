@@ -88,7 +88,7 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
 
     def other_columns() -> list[str]:
         rest = [name for name in table.names if name not in set_aside | in_responses]
-        rest = [name for name in rest if not table.is_unnamed_index(name)]
+        rest = [name for name in rest if not name.startswith("__index_level_")]  # pandas' unnamed index
         others = [name for name in rest if not (table.is_numeric(name) and table.is_row_index(name))]
         notes.append(f"The dot in the formula stands for {quoted(others) or 'no column'}.")
         return others
@@ -249,7 +249,9 @@ def _check_responses(responses: Sequence[Atom], in_terms: Collection[str], table
             )
         measured = (name for name in atom.columns if "days(" not in name)
         for column in (own for name in measured for own, _ in inputs_of(name, table)):
-            if table.is_text(column) and not table.has_numbers(column) and not table.has_limits(column):
+            if table.is_text(column) and not (
+                table.column(column).values.number_count or table.has_limits(column)
+            ):
                 if any(map(seems_censored, table.labels(column).levels[:2])):
                     table.numbers(column)  # which says how to write such cells
                 example = table.labels(column).levels[:2]

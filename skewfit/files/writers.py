@@ -213,9 +213,7 @@ def _suits_arrow(block: Columns) -> bool:
 def _arrow_text(columns: list[np.ndarray], separator: str) -> "pyarrow.Buffer":
     import pyarrow.csv
 
-    table, sink = (
-        pyarrow.Table.from_arrays(list(map(arrow_of, columns)), [""] * len(columns)),
-        pyarrow.BufferOutputStream(),
-    )
+    table = pyarrow.Table.from_arrays(list(map(arrow_of, columns)), names=[""] * len(columns))
+    sink = pyarrow.BufferOutputStream()
     pyarrow.csv.write_csv(table, sink, pyarrow.csv.WriteOptions(include_header=False, delimiter=separator))
     return sink.getvalue()

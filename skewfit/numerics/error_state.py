@@ -1,17 +1,11 @@
-"""NumPy's handling of floating-point errors, which is set where a call enters the package."""
+"""NumPy's handling of floating-point errors, which is set where a call enters the package.
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+The tails underflow by design, so a caller's `np.errstate(all="raise")` would stop correct work. NumPy keeps
+this state for each thread, and the caller's own is back when the block or the decorated function ends.
+"""
 
+from functools import partial
 
-@contextmanager
-def default_error_state() -> Iterator[None]:
-    """Run a block, or a decorated function, with NumPy's default handling of floating-point errors.
+import numpy as np
 
-    The tails underflow by design, so a caller's `np.errstate(all="raise")` would stop correct work. NumPy
-    keeps this state for each thread, and the caller's own is back when the block ends.
-    """
-    import numpy as np  # not above, because the results' base class is imported by `--help`
-
-    with np.errstate(divide="warn", over="warn", under="ignore", invalid="warn"):
-        yield
+default_error_state = partial(np.errstate, divide="warn", over="warn", under="ignore", invalid="warn")

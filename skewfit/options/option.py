@@ -28,7 +28,7 @@ FLAG = Kind("", values.flag)
 TEXT = Kind("TEXT", values.text)
 NUMBER = Kind("NUMBER", values.number)
 WHOLE_NUMBER = Kind("N", values.whole_number)
-INTEGER = Kind("N", values.integer)
+INTEGER = Kind("N", int)
 INPUT = Kind("FILE", str)  # a file that the command reads, which no output may replace
 OUTPUT = Kind("FILE", str)  # a file that the command writes, which is checked before the work begins
 NAMES = Kind("NAMES", values.names, "list")
@@ -87,12 +87,8 @@ class Option:
     def parsed(self, value: Value) -> Value:
         """Return `value` parsed, or raise an `InputError` that names the option."""
         try:
-            if (
-                self.repeats in ("either", "all")
-                and isinstance(value, list | tuple)
-                and value
-                and isinstance(value[0], str)
-            ):
+            is_list_of_text = isinstance(value, list | tuple) and value and isinstance(value[0], str)
+            if self.repeats in ("either", "all") and is_list_of_text:
                 return self.combined(list(map(self.kind.parse, value)))
             return self.kind.parse(value)
         except ValueError as error:
@@ -103,9 +99,8 @@ class Option:
         if self.repeats == "joined":
             return tuple(item for occurrence in occurrences for item in occurrence)
         if self.repeats in ("either", "all") and len(occurrences) > 1:
-            return (" and " if self.repeats == "all" else " or ").join(
-                f"({condition})" for condition in occurrences
-            )
+            joiner = " and " if self.repeats == "all" else " or "
+            return joiner.join(f"({condition})" for condition in occurrences)
         if self.repeats == "summed":
             return values.terms(occurrences)
         if self.repeats == "listed":

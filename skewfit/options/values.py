@@ -100,14 +100,6 @@ def whole_number(value: object) -> int:
     return int(size)
 
 
-def integer(value: object) -> int:
-    """Return a whole number that may be negative."""
-    try:
-        return int(str(value))
-    except ValueError:
-        raise ValueError(f"{value!r} is not a valid integer.") from None
-
-
 def numbers(value: object) -> tuple[float, ...]:
     """Return the numbers in a list, or in text with commas or spaces."""
     if isinstance(value, str):

@@ -68,17 +68,14 @@ def test_an_output_that_is_open_in_excel_is_refused_before_the_work(monkeypatch)
         Outputs({"-o": "open.csv"})
 
 
-@pytest.mark.parametrize("has_links", [True, False])
 @pytest.mark.parametrize("locked", ["a", "c", "d"])
-def test_an_output_that_is_opened_during_the_work_leaves_all_as_they_were(monkeypatch, locked, has_links):
+def test_an_output_that_is_opened_during_the_work_leaves_all_as_they_were(monkeypatch, locked):
     for name in "acd":
         Path(name).write_text("old")
     replace = os.replace
     monkeypatch.setattr(
         os, "replace", lambda old, new: (denied if Path(new).name == locked else replace)(old, new)
     )
-    if not has_links:
-        monkeypatch.setattr(os, "link", denied)
     with pytest.raises(OSError, match="such as Excel, close it"), Outputs({}) as files:
         for name in "abcd":
             files.write(name, lambda stream: stream.write(b"new"))

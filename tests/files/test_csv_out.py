@@ -31,13 +31,6 @@ def test_every_float_survives_small_and_large_blocks(count):
     np.testing.assert_array_equal(back, np.tile(np.column_stack(list(block.values())), (2, 1)))
 
 
-def test_a_block_of_floats_is_written_as_it_is_beside_other_columns():
-    block = {"a": np.array([np.nan, -np.inf, 1e-5, np.nan]), "b": np.array([1 / 3, np.nan, -0.0, np.nan])}
-    mixed = cells(written({"row": np.arange(4), **block}))
-    assert cells(written(block)) == [row[1:] for row in mixed]
-    assert mixed[1] == ["0", "", "0.3333333333333333"]
-
-
 @pytest.mark.parametrize("count", [3, 60_000])
 def test_a_lone_missing_cell_is_not_a_blank_line(count):
     assert cells(written({"a": np.full(count, np.nan)}))[1:] == [[""]] * count

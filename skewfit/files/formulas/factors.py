@@ -450,7 +450,7 @@ def _categorical_atom(call: ast.Call, table: Table) -> Atom:
 def _levels(atom: Atom, table: Table) -> tuple[str, ...]:
     """Return the levels of a categorical atom in the table, with its baseline first."""
     levels = table.labels(atom.name).levels
-    is_guessed = table.is_text(atom.name) and not table.is_declared(atom.name)
+    is_guessed = table.is_text(atom.name) and not table.column(atom.name).is_declared
     if len(levels) > _MOST_LEVELS_WITH_UNITS and all(map(_MEASUREMENT.fullmatch, levels)) and is_guessed:
         raise InputError(
             f"Column {atom.name!r} holds numbers with units, such as {quoted(levels[:2])}, which would "

@@ -171,7 +171,7 @@ class Table:
 
     def resolve(self, name: str) -> str:
         """Return the source's spelling of `name`, which may differ in letter case, spaces and underscores."""
-        return self._column(name).name
+        return self.column(name).name
 
     def is_numeric(self, name: str) -> bool:
         """Return whether the column is mainly numbers. `numbers` refuses the words that remain."""
@@ -179,23 +179,11 @@ class Table:
 
     def is_text(self, name: str) -> bool:
         """Return whether the column has words and no numbers, or its source declares it categories."""
-        return self._column(name).is_text
-
-    def is_declared(self, name: str) -> bool:
-        """Return whether the source declares the column to be categories."""
-        return self._column(name).is_declared
-
-    def has_numbers(self, name: str) -> bool:
-        """Return whether any cell of the column, in any row of the source, is a number."""
-        return self._column(name).values.number_count > 0
+        return self.column(name).is_text
 
     def is_row_index(self, name: str) -> bool:
         """Return whether a numeric column, by its name or its values, only counts or identifies rows."""
-        return self._column(name).is_row_index
-
-    def is_unnamed_index(self, name: str) -> bool:
-        """Return whether the column is a data frame's unnamed index, of any type, that was saved with it."""
-        return self.resolve(name).startswith("__index_level_")
+        return self.column(name).is_row_index
 
     def numbers(self, name: str) -> Floats:
         """Return the column as read-only floats (rows,), with NaN for a missing value. Infinities stay."""
@@ -207,11 +195,11 @@ class Table:
     def keep_numbers_in(self, name: str, copy: Floats) -> None:
         """Let a whole column use this `copy` of its numbers, which nobody may change, and free its own."""
         if isinstance(self.chosen, slice) and len(copy) == len(self.contents.lines):
-            self._column(name).keep_numbers_in(copy)
+            self.column(name).keep_numbers_in(copy)
 
     def has_limits(self, name: str) -> bool:
         """Return whether any cell of the column, in any row of the source, is like <0.5 or 20-24."""
-        return self._column(name).banded is not None
+        return self.column(name).banded is not None
 
     def bounds(self, name: str) -> Floats:
         """Return the ends (rows, 2) of each cell. They are equal for a number, and infinite where open."""
@@ -267,12 +255,8 @@ class Table:
         """Return where a row (counted from 0) or one of its cells is, to open a message."""
         return f"{self.name}, {self.unit} {self.lines[row]}" + (f", column {column!r}" if column else "")
 
-    def dropped_as_censored(self, name: str) -> list[str]:
-        """Return the cells such as <0.5, in any row of the source, that --na has made missing."""
-        return self._column(name).dropped_as_censored
-
     def _usable(self, name: str) -> Column:
-        column = self._column(name)
+        column = self.column(name)
         if column.fault:
             raise InputError(column.fault)
         return column
@@ -283,8 +267,8 @@ class Table:
         exact = [column for column in alike if column.name == name]
         return exact or [column for column in alike if column.name == tidy(name)] or alike
 
-    def _column(self, name: str) -> Column:
-        """Return the one column that `name` means, or explain why there is none."""
+    def column(self, name: str) -> Column:
+        """Return the one column that `name` means, with all the source's rows, or say why there is none."""
         matches = self._matches(name)
         if len(matches) == 1:
             return matches[0]

@@ -100,12 +100,12 @@ def test_single_precision_limits_censor():
     assert build_dataset(table, Selection(("y",), below="y <= 0.1")).censoring["below"] == 2
 
 
-def test_shortest_decimals_are_those_that_arrow_prints():
+def test_many_singles_have_the_decimals_that_numpy_prints():
     rng = np.random.default_rng(0)
     any_bits = rng.integers(2**32, size=20_000, dtype=np.uint32).view(np.float32)
     edges = [*2.0 ** np.arange(-149, 128), *10.0 ** np.arange(-38, 39), 0, np.inf]
     singles = np.concatenate([any_bits, np.float32(rng.normal(size=20_000).round(4)), np.float32(edges)])
-    printed = pa.array(singles).cast(pa.string()).cast(pa.float64()).to_numpy()
+    printed = [float(np.format_float_scientific(single)) for single in singles]
     with np.errstate(all="raise"):
         assert np.array_equal(as_float64(singles), printed, equal_nan=True)
 
@@ -183,7 +183,7 @@ def test_an_unnamed_period_index_in_parquet(tmp_path):
     pd.DataFrame({"y": Y}, pd.period_range("2020", periods=3, freq="M")).to_parquet(path := tmp_path / "data")
     table = read_table(str(path))
     assert build_dataset(table, Selection()).observations.names == ("y",)
-    assert [table.is_unnamed_index(name) for name in table.names] == [False, True]
+    assert build_dataset(table, Selection(formula="y ~ .")).observations.terms == ("intercept",)
     # In a new process, Arrow does not yet know pandas' types.
     script = (
         f"from {read_table.__module__} import *; print(read_table({str(path)!r}).text({table.names[1]!r}))"
