@@ -249,9 +249,7 @@ def _check_responses(responses: Sequence[Atom], in_terms: Collection[str], table
             )
         measured = (name for name in atom.columns if "days(" not in name)
         for column in (own for name in measured for own, _ in inputs_of(name, table)):
-            if table.is_text(column) and not (
-                table.column(column).values.number_count or table.has_limits(column)
-            ):
+            if table.is_text(column) and not table.has_numbers(column) and not table.has_limits(column):
                 if any(map(seems_censored, table.labels(column).levels[:2])):
                     table.numbers(column)  # which says how to write such cells
                 example = table.labels(column).levels[:2]

@@ -181,6 +181,10 @@ class Table:
         """Return whether the column has words and no numbers, or its source declares it categories."""
         return self.column(name).is_text
 
+    def has_numbers(self, name: str) -> bool:
+        """Return whether any cell of the column, in any row of the source, is a number."""
+        return self.column(name).values.number_count > 0
+
     def is_row_index(self, name: str) -> bool:
         """Return whether a numeric column, by its name or its values, only counts or identifies rows."""
         return self.column(name).is_row_index
