@@ -37,6 +37,31 @@ def grouped(path: str, rows: str, groups: str) -> None:
     Path(path).write_text("g,y\n" + "".join(f"g{g},{value}\n" for g, value in zip(group, y, strict=True)))
 
 
+def regression(path: str, rows: str) -> None:
+    """Write two covariates, a and b, and a response y whose skew t error grows with a."""
+    rng = np.random.default_rng(1)
+    a, b = rng.standard_normal((2, int(rows)))
+    table = np.c_[a, b, 1 + 2 * a - b + np.exp(0.2 * a) * _errors(int(rows), rng)]
+    np.savetxt(path, table, fmt="%.6g", delimiter=",", header="a,b,y", comments="")
+
+
+def clumps(path: str, rows: str) -> None:
+    """Write two responses in nine clumps, on a grid of three by three."""
+    rng = np.random.default_rng(1)
+    table = 8 * rng.integers(3, size=(int(rows), 2)) + rng.standard_normal((int(rows), 2))
+    np.savetxt(path, table, fmt="%.6g", delimiter=",", header="a,b", comments="")
+
+
+def series(path: str, count: str, rows: str) -> None:
+    """Write series of returns, one after another, each with calm and wild spells."""
+    rng, variances, lines = np.random.default_rng(1), np.ones(int(count)), []
+    for day in range(int(rows)):
+        returns = np.sqrt(variances * 0.6) * rng.standard_t(5, int(count))
+        variances = 0.05 + 0.1 * returns**2 + 0.85 * variances
+        lines += [(name, day, value) for name, value in enumerate(returns)]
+    Path(path).write_text("g,day,y\n" + "".join("s{},{},{:.5f}\n".format(*line) for line in sorted(lines)))
+
+
 def forecasts(path: str, rows: str) -> None:
     """Write four quantiles a row, with gaps so uneven that no skew t matches some of them."""
     gaps = np.random.default_rng(1).lognormal(0, 0.4, (int(rows), 4)) * [1, 1.2, 1.5, 1.2]
@@ -108,5 +133,6 @@ def skewt_scipy(path: str) -> None:
 
 
 if __name__ == "__main__":
-    jobs = write, grouped, forecasts, corpus, beside_plain, scalar_corpus, profile, draws, skewt_scipy
+    jobs = [write, grouped, regression, clumps, series, forecasts]
+    jobs += [corpus, beside_plain, scalar_corpus, profile, draws, skewt_scipy]
     {job.__name__: job for job in jobs}[sys.argv[1]](*sys.argv[2:])

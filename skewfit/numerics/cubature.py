@@ -50,24 +50,17 @@ def product_rule(dimensions: int, step: float) -> tuple[list[Floats], Floats]:
     return list(np.meshgrid(*[log_u] * dimensions, indexing="ij", sparse=True)), np.asarray(sum(axes))
 
 
-def product_mean(
-    function: LogFunction, dimensions: int, step: float, smooth: bool = True
-) -> tuple[Floats, Floats]:
-    """Return the logs of the mean and of its error, which is what dropping every other node changes.
-
-    Leading axes of the function's value are a batch.
-    """
+def _product_mean(function: LogFunction, dimensions: int, step: float, smooth: bool) -> tuple[float, float]:
+    """Return the logs of the mean and of its error, which is what dropping every other node changes."""
     log_u, log_weights = product_rule(dimensions, step)
     terms = function(log_u) + log_weights
-    mean = log_sum(terms.reshape(*terms.shape[:-dimensions], -1))
-    found = np.isfinite(mean)
-    level = np.where(found, mean, 0)
-    fractions = np.exp(terms - level[(...,) + (None,) * dimensions])
+    if not math.isfinite(mean := float(log_sum(terms.ravel()))):
+        return mean, math.inf
+    fractions = np.exp(terms - mean)
     signs = np.meshgrid(*[(-1.0) ** np.arange(terms.shape[-1])] * dimensions, indexing="ij", sparse=True)
-    axes = tuple(range(-dimensions, 0))
-    change = sum(np.abs((fractions * sign).sum(axis=axes)) for sign in [*signs, math.prod(signs)])
+    change = sum(abs((fractions * sign).sum()) for sign in [*signs, math.prod(signs)])
     change = change if smooth else _KINK_ALLOWANCE * change
-    return mean, np.where(found, mean + np.log(change + _ROUNDING + 8 * EPSILON * np.abs(level)), np.inf)
+    return mean, mean + math.log(change + _ROUNDING + 8 * EPSILON * abs(mean))
 
 
 def sobol_points(dimensions: int, count: int) -> Floats:
@@ -101,7 +94,7 @@ def log_mean(
     steps, allowed = _PRODUCT_RULES.get(dimensions, ((), 0.0))
     for step in steps:
         for function in candidates:
-            value, error = map(float, product_mean(function, dimensions, step, smooth))
+            value, error = _product_mean(function, dimensions, step, smooth)
             if error < value + math.log(allowed):
                 return value, error
 

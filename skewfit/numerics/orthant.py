@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skewfit.numerics import cubature
+from skewfit.numerics import cubature, plackett
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.quadrature import knots_around, log_integrals
@@ -241,6 +241,8 @@ LogFactor = Callable[[Floats], Floats]
 
 _FAR = 1e3  # So many standard deviations out, a normal's tail is exponential to about 1e-6.
 _LARGEST_BOUND = 1e100  # Its square is still a float.
+# Three or four variables go first to `plackett.py`, which is many times faster, and must be this accurate.
+_PLACKETT_ERROR = 1e-6
 
 
 def log_orthant(
@@ -261,6 +263,11 @@ def log_orthant(
         # So far out, the log probability grows as the square of the distance.
         value = log_orthant(factor, bounds / excess)[0] * excess * excess
         return value, value
+
+    if len(bounds) in (3, 4) and log_factor is None and not (has_divisor and np.any(offsets)):
+        found, error = plackett.orthants(factor, bounds + offsets, nu)
+        if error < _PLACKETT_ERROR * found:
+            return math.log(found) + log_scale, math.log(error) + log_scale
 
     def scaled(log_s: Floats | float) -> list[Floats]:
         """Return each constraint's bound, given log S."""
@@ -435,7 +442,7 @@ class TruncatedNormal:
 
 # The multivariate normal distribution function at many points.
 
-_POINTS_PER_BLOCK = 64  # Each point takes a whole product rule, so this bounds the memory.
+_POINTS_PER_BLOCK = 64  # Each point takes a whole rule for each pair, so this bounds the memory.
 
 
 def log_normal_cdf(points: Floats, factor: Floats) -> Floats:
@@ -450,7 +457,8 @@ def log_normal_cdf(points: Floats, factor: Floats) -> Floats:
     values = np.full(len(points), np.nan)
     if m == 3:
         for block in blocks(len(points), _POINTS_PER_BLOCK):
-            values[block] = _trivariate(points[block], factor)
+            found, error = plackett.orthants(factor, points[block], math.inf)
+            values[block] = np.log(np.where(error < _PLACKETT_ERROR * found, found, np.nan))
     for row in np.flatnonzero(np.isnan(values)):
         values[row] = log_orthant(factor, points[row])[0]
     return values
@@ -479,19 +487,9 @@ def _bivariate(limit: Floats, offset: Floats, slope: float) -> Floats:
     return log_integrals(integrand, knots_around(origin, width, -10, np.minimum(limit - peak, 10)))[0]
 
 
-def _trivariate(points: Floats, factor: Floats) -> Floats:
-    """Return `log_normal_cdf` by one untilted product rule for all the points, with NaN where that fails."""
-    stairs = build_staircase(factor, np.zeros(3))
-    bounds = list(points.T[:, :, None, None])
-    value, error = cubature.product_mean(
-        lambda log_u: draw_within(stairs, bounds, np.zeros(3), log_u)[1], 2, 1 / 8
-    )
-    return np.where(error < value + math.log(1e-6), value, np.nan)
-
-
 # The bivariate skew t's distribution function, from line integrals.
 #
-# A point takes under 1 ms, where the cubature of three dimensions takes 40 ms and gives fewer digits.
+# A point takes under 1 ms, and keeps its digits far into the tails, where Plackett's integrals cancel.
 #
 # In whitened variables, the probability beyond the radius r has a closed form for each unit of angle:
 #

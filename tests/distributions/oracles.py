@@ -72,7 +72,7 @@ def one_factor_logcdf(z, delta, nu=math.inf, tau=0.0):
     t, log_mixing = np.zeros(1), np.zeros(1)
     if nu < math.inf:
         step = 0.12 / math.sqrt(nu + 1)
-        t = np.arange(-25 / nu - 3 - math.log1p(np.abs(z).max()), 3, step)
+        t = np.arange(-36 / nu - 3 - math.log1p(np.abs(z).max()), 3, step)
         log_mixing = stats.chi.logpdf(np.exp(t), nu, scale=nu**-0.5) + t + math.log(step)
     terms = log_mixing[:, None] + log_weight - special.log_ndtr(tau)
     for bound, loading in zip(z, delta, strict=True):

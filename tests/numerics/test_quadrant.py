@@ -27,7 +27,8 @@ def quadrants(distribution, points):
 
 # The cubature takes seconds on the sharper shapes, which the next test covers.
 @pytest.mark.parametrize("shape", [SHAPES[0], SHAPES[1], SHAPES[3]])
-def test_quadrants_agree_with_the_cubature(shape):
+def test_quadrants_agree_with_the_cubature(shape, monkeypatch):
+    monkeypatch.setattr("skewfit.numerics.orthant._PLACKETT_ERROR", 0.0)
     distribution = pair(*shape)
     points = np.r_[distribution.rvs(2, random_state=1), [[0.0, 0.7]]]
     value, error = quadrants(distribution, points)
