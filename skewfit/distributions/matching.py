@@ -13,6 +13,7 @@ from skewfit.errors import InputError
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t, wedge
 from skewfit.numerics.arrays import Floats, Integers, blocks
+from skewfit.numerics.newton import Ascent, Quadratic, Status, maximize
 from skewfit.numerics.roots import solve_between
 
 INFINITE_ALPHA = 1e8  # It stands for that limit, in which the density stops at xi.
@@ -229,9 +230,6 @@ _INNER_B = 2.5  # The best point of the grid within this b is a start, as is the
 _START_MARGIN = 2e-3  # ... unless its score falls this far short of the best.
 _ROWS_AT_ONCE = 250  # This bounds the memory that scoring the grid takes.
 
-_MOST_STEPS = 200  # This only stops a minimisation that has gone wrong.
-_LONGEST_STEP = 0.7  # It applies to b, and to tau as a fraction of tau + unit.
-_FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e6  # Marquardt's usual first value, and one at which no step moves.
 # A start has converged once a step would lower its squared error by less than this fraction.
 _LEAST_GAIN = 1e-8
 _GAINS_AHEAD = 30  # A start is dropped if so many steps like its next would not catch its row's best.
@@ -295,9 +293,10 @@ def _match_rows(odds: Floats, given: Floats, found: Matches, rows: Integers) -> 
     skews = np.where(np.abs(points[:, 0]) < _LARGEST_B, np.abs(points[:, 0]), _FLAT_FROM)
     least = np.full(len(rows), np.inf)
     np.minimum.at(least, row_of, errors)
-    order = np.lexsort((skews, np.round(points[:, 1], 5), errors > least[row_of] + _SAME, row_of))
+    order = np.lexsort((skews, np.round(points[:, 1], 3), errors > least[row_of] + _SAME, row_of))
     best = order[np.unique(row_of[order], return_index=True)[1]]
-    (b, tau), z, errors = points[best].T, z[best], errors[best]
+    (b, tau), errors = points[best].T, errors[best]
+    z = skew_t.quantile(odds, *_shapes_of(points[best]), wedge.CLOSE, z[best])
     slopes = _regress(z, targets)[0]
     found.omega[rows], found.rms_error[rows] = slopes * ranges, errors * ranges
     found.xi[rows] = values[:, 0] + (targets.mean(axis=1) - slopes * z.mean(axis=1)) * ranges
@@ -376,47 +375,46 @@ def _highest_peaks(scores: Floats) -> tuple[Integers, Integers]:
 
 
 def _minimise(
-    odds: Floats, targets: Floats, row_of: Integers, points: Floats, z: Floats, shapes: Shapes
+    odds: Floats, targets: Floats, row_of: Integers, starts: Floats, z: Floats, shapes: Shapes
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the points, standard quantiles and errors that Levenberg and Marquardt's method reaches.
+    """Return the points, rough standard quantiles and errors that Gauss and Newton's method reaches.
 
-    Every array has a first axis of starts, and `row_of` tells which compete with each other. The points stay
-    within the bounds of `shapes`.
+    It maximises minus the log of the error, within the bounds of `shapes`. Every array has a first axis of
+    starts, and `row_of` tells which compete with each other.
     """
     largest_b = _LARGEST_B if shapes.skewed else 0.0
-    bounds = np.array([[-largest_b, 1 / shapes.most_nu], [largest_b, 1 / shapes.least_nu]])
+    low, high = np.array([[-largest_b, 1 / shapes.most_nu], [largest_b, 1 / shapes.least_nu]])
+    # Each start's last point, with its z and their derivatives, gives a close guess at the next z.
+    tried, derivatives = starts.copy(), np.zeros((len(starts), 2, len(odds)))
 
-    def errors_at(points: Floats, near: Floats, members: Integers) -> tuple[Floats, Floats]:
-        z = skew_t.quantile(odds, *_shapes_of(points), wedge.CLOSE, near)
-        with np.errstate(all="ignore"):
-            return z, np.nan_to_num(np.sqrt((_regress(z, targets[members])[1] ** 2).mean(axis=1)), nan=np.inf)
+    def units(points: Floats) -> Floats:
+        return np.c_[np.ones(len(points)), _TAU_UNIT + points[:, 1]]
 
-    members, damping = np.arange(len(points)), np.full(len(points), _FIRST_DAMPING)
-    z, errors = errors_at(points, z, members)
-    derivatives, is_stale = np.zeros((len(points), 2, len(odds))), np.ones(len(points), dtype=bool)
-    best_so_far = np.full(row_of.max() + 1, np.inf)
-    for _ in range(_MOST_STEPS):
-        np.minimum.at(best_so_far, row_of, errors)
-        if not len(members := members[(errors[members] > _SOLVED) & np.isfinite(errors[members])]):
-            break
-        stale = members[is_stale[members]]
-        derivatives[stale] = _derivatives(points[stale], z[stale])
-        here, own = points[members], z[members]
-        units = np.c_[np.ones(len(here)), _TAU_UNIT + here[:, 1]]
-        scaled = derivatives[members] * units[:, :, None]
-        steps, gains = _steps(here, own, scaled, targets[members], damping[members], bounds)
-        may_win = errors[members] ** 2 - _GAINS_AHEAD * gains < (best_so_far[row_of[members]] + _SAME) ** 2
-        going = (gains > _LEAST_GAIN * errors[members] ** 2) & may_win
-        members, here, own = members[going], here[going], own[going]
-        trial = np.clip(here + (steps * units)[going], *bounds)
-        near = own + ((trial - here)[:, :, None] * derivatives[members]).sum(axis=1)
-        trial_z, trial_errors = errors_at(trial, near, members)
-        is_stale[members] = is_better = trial_errors < errors[members]
-        damping[members] *= np.where(is_better, 0.1, 20)
-        moved = members[is_better]
-        points[moved], z[moved], errors[moved] = trial[is_better], trial_z[is_better], trial_errors[is_better]
-        members = members[damping[members] < _MOST_DAMPING]
-    return points, z, errors
+    def move(points: Floats, steps: Floats, members: Integers) -> Floats:
+        return np.clip(points + steps * units(points), low, high)
+
+    def expand(points: Floats, members: Integers) -> Quadratic:
+        near = z[members] + ((points - tried[members])[:, :, None] * derivatives[members]).sum(axis=1)
+        z[members] = own = skew_t.quantile(odds, *_shapes_of(points), wedge.CLOSE, near)
+        tried[members], derivatives[members] = points, _derivatives(points, own)
+        slopes, residuals = _regress(own, targets[members])
+        errors = np.sqrt((residuals**2).mean(axis=1) + 1e-100)
+        sizes = (errors * np.sqrt(len(odds)))[:, None, None]
+        in_steps = derivatives[members] * units(points)[:, :, None]
+        jacobian = _regress(own[:, None], in_steps)[1] * slopes[:, None, None] / sizes
+        gradient = (jacobian @ (residuals[:, :, None] / sizes))[:, :, 0]
+        is_held = (np.abs(points[:, :1]) >= largest_b, (points[:, 1:] >= high[1]) & (gradient[:, 1:] >= 0))
+        normals, room = np.eye(2) * np.hstack(is_held)[:, None], (points[:, 1] - low[1]) / units(points)[:, 1]
+        return Quadratic(-np.log(errors), gradient, -jacobian @ jacobian.mT, normals, room)
+
+    def review(ascent: Ascent, members: Integers) -> Integers:
+        errors, least = np.exp(-ascent.local.value), np.full(row_of.max() + 1, np.inf)
+        np.fmin.at(least, row_of, errors)
+        may_win = errors**2 * (1 - 2 * _GAINS_AHEAD * ascent.remaining) < (least[row_of] + _SAME) ** 2
+        return np.where(may_win & (errors > _SOLVED), Status.RUNNING, Status.CONVERGED)[members]
+
+    found = maximize(expand, move, review, starts, _LEAST_GAIN / 2)
+    return found.points, z, np.nan_to_num(np.exp(-found.local.value), nan=np.inf)
 
 
 def _derivatives(points: Floats, z: Floats) -> Floats:
@@ -432,23 +430,3 @@ def _derivatives(points: Floats, z: Floats) -> Floats:
     with np.errstate(all="ignore"):
         derivatives = (here - moved) / _DIFFERENCE_STEP * z_step / (further - here)
     return np.nan_to_num(derivatives.swapaxes(0, 1), posinf=0, neginf=0)
-
-
-def _steps(
-    points: Floats, z: Floats, derivatives: Floats, targets: Floats, damping: Floats, bounds: Floats
-) -> tuple[Floats, Floats]:
-    """Return each start's step (starts, 2), and the fall in mean squared error that it should bring."""
-    slopes, residuals = _regress(z, targets)
-    jacobian = _regress(z[:, None], derivatives)[1] * slopes[:, None, None]
-    downhill, curvature = (jacobian @ residuals[:, :, None])[:, :, 0], jacobian @ jacobian.mT
-    curvature += np.eye(2) * (damping[:, None] * np.diagonal(curvature, axis1=1, axis2=2) + 1e-18)[:, None]
-    low, high = bounds
-    is_free, steps = (low < high) & (np.abs(points) < [_LARGEST_B, np.inf]), downhill
-    for _ in range(3):
-        # A coordinate at its bound is fixed if the gradient, or then the step, would take it beyond.
-        is_free = is_free & ~(((points <= low) & (steps < 0)) | ((points >= high) & (steps > 0)))
-        both = is_free[:, :, None] & is_free[:, None]
-        system = np.where(both, curvature, np.eye(2))
-        steps = np.linalg.solve(system, (downhill * is_free)[:, :, None])[:, :, 0].astype(float)
-    steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1.0)
-    return steps, (steps * downhill).sum(axis=1) / z.shape[1]
