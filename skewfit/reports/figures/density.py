@@ -36,6 +36,7 @@ from skewfit.reports.text.layout import capitalized, listed
 
 # Past this many variables, the panels are too small for labels on their contours.
 _MOST_LABELLED = 4
+_MOST_MEASURED = 6  # past this, fixed margins replace a layout that would take as long as the drawing
 _MOST_LABELLED_QUANTILES = 9  # with more, their labels would touch
 
 
@@ -121,6 +122,10 @@ def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floa
     side = max(7.2 / d, 1.3)  # inches: the width of a page, until the panels would be too small to read
     figure = blank_figure(d * side, d * side)
     grid = figure.add_gridspec(d, d)
+    if d > _MOST_MEASURED:
+        figure.set_layout_engine("none")
+        inch = 1 / (d * side)
+        grid.update(left=inch, bottom=inch, right=1 - inch / 4, top=1 - inch / 1.5, wspace=0.08, hspace=0.08)
     for column, row in combinations_with_replacement(range(d), 2):
         axes = figure.add_subplot(grid[row, column])
         if column == row:
