@@ -3,6 +3,7 @@
     python benchmarks/suggestions_study.py [FOLDER]
 
 FOLDER holds the corpus that `export_data.py` writes. Its bounded problems with one response are used.
+A last table counts the suggestions of --cluster on simulated rows.
 """
 
 import contextlib
@@ -10,10 +11,14 @@ import io
 import json
 import sys
 import time
+import warnings
 from pathlib import Path
 
+import numpy as np
 from export_data import EXPORTED
+from study_tools import percent, show
 
+import skewfit
 from skewfit.cli.main import run
 
 _MOST_FOLLOWED = 3
@@ -27,6 +32,28 @@ def report(arguments: list[str], output: Path) -> tuple[dict, float]:
     if status:
         sys.exit(f"skewfit {' '.join(arguments)} failed: {messages.getvalue()}")
     return json.loads(output.read_text()), time.process_time() - start
+
+
+def clustered_by(correlation: float, seed: int) -> list[str]:
+    """Return any column suggested for --cluster, among an identifier and four others that repeat."""
+    rng, rows = np.random.default_rng([11, seed]), 300
+    who = rng.permutation(rows) // 4
+    y = np.sqrt(correlation) * rng.standard_normal(rows)[who]
+    y += np.sqrt(1 - correlation) * rng.standard_normal(rows)
+    table = {"y": y, "id": who, "batch": [f"b{code}" for code in rng.integers(30, size=rows)]}
+    for name, slope in (("age", 0.0), ("pulse", 0.5), ("weight", 3.0)):
+        table[name] = np.round(70 + 8 * (slope * y + rng.standard_normal(rows)) / np.hypot(1, slope))
+    with warnings.catch_warnings(action="ignore"):
+        found = skewfit.report(table, y="y", family="normal", draws=0).suggestions
+    return [each.args[each.args.index("--cluster") + 1] for each in found if "--cluster" in each.args]
+
+
+def clusters_table(samples: int = 100) -> None:
+    show("Correlation within an identifier", "It is suggested", "Another column is", header=True)
+    for correlation in (0.0, 0.2, 0.4):
+        columns = [name for seed in range(samples) for name in clustered_by(correlation, seed)]
+        right = columns.count("id")
+        show(correlation, percent(right / samples), percent((len(columns) - right) / samples))
 
 
 def main() -> None:
@@ -58,3 +85,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    clusters_table()

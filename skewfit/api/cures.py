@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -145,8 +145,8 @@ class Cures:
     def _for_shape_or_tails(self, faults: list[Finding]) -> Iterator[Cure]:
         first, selection, columns = faults[0], self.selection, list(self.dataset.plain_covariates)
         response, is_in_tails = first.response, first.kind == "tails"
-        rounded, logged = self._rounded(response), self._logged(response)
-        grouped = chain(self._grouped(response), self._another_component())
+        rounded, logged, groups = self._rounded(response), self._logged(response), self._grouped(response)
+        grouped = chain(islice(groups, 1), self._another_component(), groups)
         yield from self._wider_family()
         if is_in_tails:
             yield from chain(rounded, logged, grouped)
