@@ -108,7 +108,7 @@ def timing(*_):
 
         totals = []
         with mock.patch.object(fit_result, "effects_of", timed):
-            for _ in range(5 if n <= 1000 else 1):
+            for _ in range(1 if levels > 100 else 3):
                 start = time.process_time()
                 skewfit.fit(table, formula="y ~ x + C(g)" if levels else "y ~ x")
                 totals.append(time.process_time() - start - spent[-1])

@@ -21,7 +21,7 @@ from skewfit.inference.estimates import Estimate, critical_value
 from skewfit.models.core import Parameter
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Floats, blocks
+from skewfit.numerics.arrays import Floats, blocks, weighted_quantiles
 from skewfit.numerics.median_regression import (
     MANY_LEVELS,
     Gram,
@@ -36,10 +36,12 @@ if TYPE_CHECKING:
 
 Terms = Mapping[str, list[int]]  # the columns of x in each term of the formula, without the intercept
 
-# benchmarks/effects_study.py measures the coverage that the first four give.
+# benchmarks/effects_study.py measures the coverage that these give.
 _BANDWIDTH = 2.0  # in standard errors of a row's fitted median
-_ROUNDS = 2  # in which the bandwidths and the standard errors are found from each other
+# The bandwidths and the standard errors are found from each other, in fewer rounds where those are costly.
+_ROUNDS, _FEW_ROUNDS, _MOST_ROUND_WORK = 4, 2, 1e6
 _NARROWEST, _WIDEST = 0.7, 2.5  # times Wald's, between which each side of an interval is kept
+_MOST_TURNING = 0.7  # standard errors of score, from the rows that a line passes through
 _GRID = np.linspace(-6, 6, 48)  # the standard errors from an effect at which the signs are counted
 _WALD_DF = 10_000  # with more, the densities are sound, and Wald's intervals and tests are quicker
 _HIDDEN_BIAS = 0.5  # the standard errors by which rows of unknown sign may move a median
@@ -185,9 +187,10 @@ class MedianFit:
 
     def __init__(self, design: Design, response: int) -> None:
         self.design, data = design, design.data
-        some = data.y[:: len(data.y) // 5_000 + 1, response]  # which only set the scale of the arithmetic
-        self.centre = float(np.median(some)) * data.has_intercept
-        self.noise = 1e-7 * typical_size(some - self.centre, np.ones(1))
+        step = len(data.y) // 5_000 + 1  # some rows are enough to set the scale of the arithmetic
+        some, weights = data.y[::step, response], design.weights[::step]
+        self.centre = float(weighted_quantiles(some[None], weights, 0.5)[0]) * data.has_intercept
+        self.noise = 1e-7 * typical_size(some - self.centre, weights)
         self.y = data.y[:, response] - self.centre
         self.is_open, self.half_widths = np.zeros(len(self.y), dtype=bool), np.zeros(len(self.y))
         if data.bounds is not None:
@@ -220,7 +223,7 @@ class MedianFit:
         repeats = 1.0 if clusters is None else design_effect(self.signs, design.weights, clusters)
         pooled = 1 / (3.7 * self.spread)  # the density of normal residuals with that spread
         gram, densities, covariance = Gram(x), np.empty(len(self.y)), None
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUNDS if design.total * len(x) ** 2 < _MOST_ROUND_WORK else _FEW_ROUNDS):
             for rows in blocks(len(self.y)):
                 leverages = design.leverages[rows] + 1e-300
                 if covariance is None:
@@ -270,11 +273,15 @@ class MedianFit:
         rows, sizes = tied[places], np.bincount(codes, weights[tied])
         errors_to_next = sizes * (1 - np.abs(self.signs[rows])) * np.sqrt(design.leverages[rows])
         half_steps = pulls @ design.x[:, rows] * (sizes - 1).clip(0) * np.exp(-((errors_to_next / 3) ** 4))
+        half_steps *= max(len(rows) / len(values), 1) ** 0.25  # points on one line partly step together
         slopes = Slopes.wald(values, covariance + half_steps @ half_steps.T, df, level)
         columns = np.flatnonzero(is_small & (covariance.diagonal() > 0))
         for column, influences in zip(columns, pulls[columns] @ design.x, strict=True):
             wald, error = slopes.estimates[column], math.sqrt(covariance[column, column])
             moves = influences / (pulls[column] @ design.to_terms[column])
+            # The line passes through a row for each term, but a refitted one would leave only a few of them.
+            turning = _MOST_TURNING * error / (weights[tied] @ np.abs(influences[tied]) + 1e-300)
+            influences[tied] *= np.clip(turning, ties / (ties + len(values) / design.total), 1)
             scores = self._scores(wald.se * _GRID, moves, influences) / error
             least_error = math.sqrt(wald.se**2 - (1 - _NARROWEST**2) * error**2)
             sizes = np.clip(np.abs(scores), np.abs(_GRID) / _WIDEST, np.abs(_GRID) * wald.se / least_error)
