@@ -10,7 +10,7 @@ from typing import BinaryIO
 from skewfit.api.checks import remarks_on_rows
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import Job, resampling_for
-from skewfit.api.journal import Journal, Listener, listening
+from skewfit.api.journal import Journal, Listener, for_fits, listening, said_once
 from skewfit.api.result import Plot, Result
 from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError, plural, quoted
@@ -35,8 +35,6 @@ from skewfit.reports.text.fit import batch_columns, batch_summary
 _TOGETHER = 128
 # Fewer groups than this gain little from it, and so each keeps the fuller search of a single fit.
 _FEWEST_TOGETHER = 16
-# A message names at most so many fits.
-_MOST_NAMED = 6
 
 
 class FitBatch(Result):
@@ -124,24 +122,6 @@ def fit_batch(job: Job, options: Options, journal: Journal) -> FitBatch:
     return FitBatch(members, fits, by, journal)
 
 
-def said_once(titles_of: dict[str, list[str]]) -> list[str]:
-    """Return each note or warning once, with the titles of its fits.
-
-    Those of one kind differ in their numbers from fit to fit, so past a few the rest are only counted.
-    """
-    kinds: dict[str, list[str]] = defaultdict(list)
-    for remark in titles_of:
-        kinds[remark.code if isinstance(remark, Caution) else ""].append(remark)
-    said: list[str] = []
-    for code, remarks in kinds.items():
-        texts = [f"{_subject(titles_of[remark])}: {remark}" for remark in remarks[:_MOST_NAMED]]
-        if rest := [title for remark in remarks[_MOST_NAMED:] for title in titles_of[remark]]:
-            subject = _subject(list(dict.fromkeys(rest)))
-            texts.append(f"{subject}: There are more like these. Each saved fit has its own.")
-        said += [Caution(code, text) for text in texts] if code else texts
-    return said
-
-
 def _datasets(parts: list[tuple[SavedFit, Job]], journal: Journal) -> list[Dataset | str]:
     """Return each part's rows, or the reason that they cannot be fitted, and record their notes."""
     datasets: list[Dataset | str] = []
@@ -154,12 +134,12 @@ def _datasets(parts: list[tuple[SavedFit, Job]], journal: Journal) -> list[Datas
             continue
         datasets.append(dataset)
         journal.note(*part.table.notes)
-        subject = _subject([labels.title])
+        subject = for_fits([labels.title])
         journal.refuse_mistakes(note.about(subject) for note in dataset.notes if isinstance(note, Caution))
         for note in dataset.notes[len(part.table.notes) :]:
             if not isinstance(note, Caution):
                 titles_of[note].append(labels.title)
-    journal.note(*(f"{_subject(titles)}: {note}" for note, titles in titles_of.items()))
+    journal.note(*(f"{for_fits(titles)}: {note}" for note, titles in titles_of.items()))
     return datasets
 
 
@@ -194,10 +174,6 @@ def _parts(job: Job, by: tuple[str, ...], each: bool, journal: Journal) -> Itera
         for name in choice.selection.y:
             alone = replace(part, selection=replace(choice.selection, y=(name,)))
             yield replace(labels, response=choice.selection.aliases.get(name, name)), alone
-
-
-def _subject(titles: list[str]) -> str:
-    return f"For {quoted(titles, _MOST_NAMED)}"
 
 
 def _fit_some(
