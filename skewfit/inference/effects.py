@@ -40,7 +40,8 @@ Terms = Mapping[str, list[int]]  # the columns of x in each term of the formula,
 _BANDWIDTH = 2.0  # in standard errors of a row's fitted median
 # The bandwidths and the standard errors are found from each other, in fewer rounds where those are costly.
 _ROUNDS, _FEW_ROUNDS, _MOST_ROUND_WORK = 4, 2, 1e6
-_NARROWEST, _WIDEST = 0.7, 2.5  # times Wald's, between which each side of an interval is kept
+_NARROWEST, _WIDEST = 0.62, 2.5  # times Wald's, between which each side of an interval is kept
+_STEADIER = 3  # times Satterthwaite's degrees of freedom, for a sum of signs
 _MOST_TURNING = 0.7  # standard errors of score, from the rows that a line passes through
 _GRID = np.linspace(-6, 6, 48)  # the standard errors from an effect at which the signs are counted
 _WALD_DF = 10_000  # with more, the densities are sound, and Wald's intervals and tests are quicker
@@ -276,6 +277,8 @@ class MedianFit:
         half_steps *= max(len(rows) / len(values), 1) ** 0.25  # points on one line partly step together
         slopes = Slopes.wald(values, covariance + half_steps @ half_steps.T, df, level)
         columns = np.flatnonzero(is_small & (covariance.diagonal() > 0))
+        # A sum of signs varies less from sample to sample than a density does, so its tails are lighter.
+        of_signs = np.minimum(_STEADIER * df, degrees_of_freedom(data))
         for column, influences in zip(columns, pulls[columns] @ design.x, strict=True):
             wald, error = slopes.estimates[column], math.sqrt(covariance[column, column])
             moves = influences / (pulls[column] @ design.to_terms[column])
@@ -285,7 +288,7 @@ class MedianFit:
             scores = self._scores(wald.se * _GRID, moves, influences) / error
             least_error = math.sqrt(wald.se**2 - (1 - _NARROWEST**2) * error**2)
             sizes = np.clip(np.abs(scores), np.abs(_GRID) / _WIDEST, np.abs(_GRID) * wald.se / least_error)
-            slopes.estimates[column] = _inverted(wald, np.copysign(sizes, _GRID), level, df[column])
+            slopes.estimates[column] = _inverted(wald, np.copysign(sizes, _GRID), level, of_signs[column])
         return slopes
 
     def _scores(self, changes: Floats, moves: Floats, influences: Floats) -> Floats:
