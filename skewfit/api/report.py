@@ -83,7 +83,7 @@ class Report(Findings):
         self.command: str = sections["command"]
 
     def summary(self) -> str:
-        return report_summary(self._document)
+        return report_summary(self._document, self.fit._saved)
 
     def columns(self) -> Columns:
         return columns_of(self._document["checks"])

@@ -1,6 +1,7 @@
 """Numbers and tables as text for people to read, and long results a block of rows at a time."""
 
 import math
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -12,7 +13,7 @@ MISSING = "-"
 
 # So many rows show what a table is like, and leave room on a screen for the notes.
 _PREVIEW_ROWS = 10
-_WIDEST_LONE_ROW = 100  # characters; one that is wider would wrap on most terminals
+_WIDEST_LINE = 100  # characters; one that is wider would wrap on most terminals
 _ENDS = ("_lower", "_upper")
 
 
@@ -46,6 +47,11 @@ def listed(words: Iterable[str], conjunction: str = "and") -> str:
     """Return one or more words as in "a, b and c"."""
     *earlier, last = words
     return f"{', '.join(earlier)} {conjunction} {last}" if earlier else last
+
+
+def wrapped(*texts: str) -> str:
+    """Return the texts in lines that fit a terminal, with each starting a new one."""
+    return "\n".join(textwrap.fill(printable(text), _WIDEST_LINE) for text in texts)
 
 
 def paragraphs(*texts: str) -> str:
@@ -107,7 +113,7 @@ def preview(block: Columns, count: int, path: str | None) -> str:
 def _table(names: list[str], rows: Sequence[Sequence[object]], may_turn: bool) -> str:
     """Return the rows as a table. A wide row on its own is turned on its side, with intervals beside it."""
     table = render_table(names, rows)
-    if not (may_turn and len(rows) == 1 and max(map(len, table.splitlines())) > _WIDEST_LONE_ROW):
+    if not (may_turn and len(rows) == 1 and max(map(len, table.splitlines())) > _WIDEST_LINE):
         return table
     cells = dict(zip(names, rows[0], strict=True))
     ends = {

@@ -1,6 +1,5 @@
 """A report in words: its verdict, its summary, and a shape for a reader who does not know the parameters."""
 
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
@@ -10,7 +9,8 @@ from skewfit.files.saved_fits import CheckResult, SavedFit
 from skewfit.jsonable import Document
 from skewfit.options import shell_command
 from skewfit.reports.text.checks import checks_summary
-from skewfit.reports.text.layout import listed, paragraphs, printable
+from skewfit.reports.text.effects import effect_tables
+from skewfit.reports.text.layout import listed, paragraphs, printable, render_table, wrapped
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 CHOSEN_BY_LOOKING = (
     "These models do better. They were chosen by looking at the data, so their p-values flatter them."
 )
-_WIDTH = 100  # of a paragraph on a terminal
 
 _PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _NORMAL_WIDTH = 3.449  # of the middle 98% of a normal distribution, in interquartile ranges
@@ -65,19 +64,17 @@ class Verdict:
         return cls("passed", f"The model passes {passed}.")
 
 
-def report_summary(document: Document) -> str:
+def report_summary(document: Document, saved: SavedFit) -> str:
     """Return all that `report` shows on a terminal."""
     return paragraphs(
         f"{document['title']}\n{printable(document['verdict']['text'])}",
-        *(
-            "\n".join(textwrap.fill(printable(text), _WIDTH) for text in document[part])
-            for part in ("effects", "shape")
-            if document[part]
-        ),
+        wrapped(*document["effects"]),
+        *(render_table(*table, 4) for table in effect_tables(saved)),
+        wrapped(*document["shape"]),
         checks_summary(document["checks"]),
         *([CHOSEN_BY_LOOKING] if document["suggestions"] else []),
         *(
-            f"{textwrap.fill(printable(each['finding']), _WIDTH)}\n  {printable(shell_command(each['args']))}"
+            f"{wrapped(each['finding'])}\n  {printable(shell_command(each['args']))}"
             for each in document["suggestions"]
         ),
         "The whole report is the page that -o report.html writes.",
