@@ -30,18 +30,17 @@ def on_shared_rows(jobs: Mapping[str, Job], journal: Journal) -> dict[str, Datas
     for name, dataset in datasets.items():
         if len(dataset.rows) > len(shared):
             journal.note(f"{name!r} uses only the {len(shared):,} shared rows of its {len(dataset.rows):,}.")
-            datasets[name] = _narrowed(jobs[name], shared)
+            datasets[name] = narrowed(jobs[name], shared)
     return datasets
 
 
-def _narrowed(job: Job, rows: Integers) -> Dataset:
+def narrowed(job: Job, rows: Integers) -> Dataset:
     """Return the job's dataset for the rows with these numbers. Lags still see the others."""
     table, is_wanted = job.table, np.zeros(len(job.table.contents.lines), bool)
     is_wanted[rows - 1] = True
     table = replace(table, contents=replace(table.contents, wanted=Wanted(is_wanted, table.pinned, "")))
-    return replace(
-        job, table=table, selection=replace(job.selection, design=None, part_designs={})
-    ).built_dataset()
+    selection = replace(job.selection, design=None, part_designs={})
+    return replace(job, table=table, selection=selection).built_dataset()
 
 
 def candidates_of(

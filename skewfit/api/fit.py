@@ -100,8 +100,8 @@ def fit(
         return fit_batch(job, options, journal)
 
 
-def fit_one(job: Job, options: Options, journal: Journal, effects: bool = True) -> FitResult:
-    """Return the fit of `job`, with the bootstrap that `options` ask for. A mere trial needs no `effects`."""
+def fit_one(job: Job, options: Options, journal: Journal) -> FitResult:
+    """Return the fit of `job`, with the bootstrap that `options` ask for."""
     _check_method(job, options)
     resampling, dataset = resampling_for(options, journal), job.dataset(journal)
     journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
@@ -116,7 +116,7 @@ def fit_one(job: Job, options: Options, journal: Journal, effects: bool = True) 
         with journal.progress(resampling.replicates, "Bootstrap") as advance:
             found = bootstrap(found, resampling.reporting_to(advance))
         journal.warn(*found.warnings)
-    return FitResult.of(SavedFit.of(found), job, dataset, journal, effects)
+    return FitResult.of(SavedFit.of(found), job, dataset, journal)
 
 
 def _is_the_data(first: object, options: Options) -> bool:

@@ -23,7 +23,6 @@ from skewfit.files.formulas.recipe import Recipe, axes_of
 from skewfit.files.saved_fits import CheckResult, Covariance, DataFile, SavedFit
 from skewfit.files.writers import Columns
 from skewfit.inference.answers import Answers, Convergence
-from skewfit.inference.checks import severity
 from skewfit.inference.clusters import degrees_of_freedom
 from skewfit.inference.effects import FittedModel, TermTest, effects_of
 from skewfit.inference.estimates import Estimate
@@ -93,7 +92,6 @@ class FitResult(Result, Fitted):
         """`job` is the one that made the fit, or None for a fit that was loaded."""
         super().__init__(journal)
         self._saved, self._job = saved, job
-        self._severity = 0.0  # of its failed checks, by which a report ranks the fits that it tries
         self.n: float = saved.n
         self.loglik: float = saved.loglik
         self.aic: float = saved.aic
@@ -117,9 +115,7 @@ class FitResult(Result, Fitted):
         self.response: str | None = saved.response
 
     @classmethod
-    def of(
-        cls, found: SavedFit, job: Job, dataset: Dataset, journal: Journal, effects: bool = True
-    ) -> "FitResult":
+    def of(cls, found: SavedFit, job: Job, dataset: Dataset, journal: Journal) -> "FitResult":
         """Check a new fit, whose warnings the `journal` has, and record its rows and how it was made."""
         examination, data = Examination(job.model, found.model, dataset, job.seed), dataset.observations
         examination.tell(journal)
@@ -140,7 +136,7 @@ class FitResult(Result, Fitted):
             transforms={name: without_extremes(name, each) for name, each in dataset.transforms.items()},
             censoring=dataset.censoring,
         )
-        if effects and data.is_regression:
+        if data.is_regression:
             # The posterior's estimates have the sounder intervals, even beside a maximum's own values.
             own = {
                 name: each if found.stand_in else replace(each, estimate=found.estimates[name].estimate)
@@ -151,9 +147,7 @@ class FitResult(Result, Fitted):
                 job.model, found.answering_model, own, covariance, draws.values if draws else None
             )
             saved = replace(saved, **effects_of(data, _columns_by_term(dataset.design), job.level, model))
-        result = cls(saved, job, journal)
-        result._severity = severity(examination.checks)
-        return result
+        return cls(saved, job, journal)
 
     @property
     def model(self) -> Keys:

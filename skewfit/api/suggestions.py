@@ -1,27 +1,25 @@
 """The cures that `report` tries, and which of them help."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice, zip_longest
 
-import numpy as np
-
+from skewfit.api.candidates import candidates_of, narrowed
 from skewfit.api.checks import Examination, remarks_on_rows
 from skewfit.api.cures import Cure, Cures
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import Job, job_for
 from skewfit.api.journal import Journal, Listener, listening
-from skewfit.api.own_scale import own_scales
 from skewfit.cautions import Mistake
 from skewfit.errors import FitError, InputError
 from skewfit.files.dataset import Dataset
 from skewfit.files.saved_fits import SavedFit
 from skewfit.inference.answers import Answers
 from skewfit.inference.checks import severity
-from skewfit.inference.compare import log_jacobians
-from skewfit.inference.fit import fit_observations
+from skewfit.inference.fit import Fit, fit_observations
 from skewfit.inference.parallel import Workers
 from skewfit.options import command_arguments
 from skewfit.reports.text.layout import listed
@@ -144,36 +142,20 @@ def _trial(original: FitResult, cure: Cure) -> _Trial | None:
         mended = {"wald", "singular-information", *(["frontier"] if job.sampling.may_stand_in else [])}
     codes = [code for code in saved.warning_codes if code not in mended]
     new = [code for code in codes if code not in original.warning_codes and not code.startswith("check-")]
-    return _Trial(cure, saved, severity(examination.checks), _gain(saved, dataset, original), codes, new)
+    return _Trial(cure, saved, severity(examination.checks), _gain(found, dataset, original), codes, new)
 
 
-def _gain(own: SavedFit, tried: Dataset, original: FitResult) -> float | None:
-    """Return how much lower the BIC of a fit to `tried` is, or None unless the two are of the same rows."""
-    (dataset, job), kept, other = original._with_data, tried.is_kept, original._saved
-    names, other_names = tried.observations.names, dataset.observations.names
-    is_nested = len(kept) == len(dataset.is_kept) and not (kept & ~dataset.is_kept).any()
-    if own.n < other.n and is_nested and names == other_names and job.method != "bayes":
-        # A lag costs some rows, so the other model is fitted again without them.
-        rows = dataset.observations.take(kept[dataset.is_kept])
-        with suppress(FitError, InputError):
-            return fit_observations(rows, job.model, profile_intervals=False).bic - own.bic
-    if (own.n, own.censoring, len(names)) != (other.n, other.censoring, len(other_names)):
-        return None
-    if names == other_names:
-        return other.bic - own.bic
-    gain = _bic_of_columns(other, dataset) - _bic_of_columns(own, tried)
-    return None if np.isnan(gain) else gain
-
-
-def _bic_of_columns(saved: SavedFit, dataset: Dataset) -> float:
-    """Return the BIC in the units of the columns behind the responses, or NaN if there is no way back."""
-    data = dataset.observations
-    scales = own_scales(saved, data.names)
-    if len(scales) + sum(map(saved.is_column, data.names)) < len(data.names):
-        return np.nan
-    rows = data.row_weights > 0
-    slopes = (log_jacobians(data, each.inverse, dataset.kept.bounds(each.column)[:, 0]) for each in scales)
-    return saved.bic - 2 * float(sum(data.row_weights[rows] @ each[rows] for each in slopes))
+def _gain(found: Fit, tried: Dataset, original: FitResult) -> float | None:
+    """Return how much lower the BIC of a fit to `tried` is, or None where `compare` would not rank them."""
+    (dataset, job), bic = original._with_data, original.bic
+    with listening(Listener()), suppress(FitError, InputError):
+        # A lag costs some rows, so the original is fitted again without them.
+        if len(tried.rows) < len(dataset.rows) and job.method != "bayes":
+            dataset = narrowed(job, tried.rows)
+            bic = fit_observations(dataset.observations, job.model, profile_intervals=False).bic
+        old, new = candidates_of({"old": dataset, "new": tried}, [[job.model], [found.model]], Journal())
+        return bic - found.bic + 2 * float(new.data.row_weights @ (new.log_slopes - old.log_slopes))
+    return None
 
 
 def _suggestion(trial: _Trial, original: FitResult) -> Suggestion:
@@ -182,7 +164,7 @@ def _suggestion(trial: _Trial, original: FitResult) -> Suggestion:
     if failed := [check.name for check in saved.failed_checks]:
         still = "still" if all(original.checks[name].status == "failed" for name in failed) else "then"
         outcome = f"It {still} fails the {listed(failed)} check{'s' if len(failed) > 1 else ''}."
-    if gain is not None and 1 <= abs(gain) < np.inf:
+    if gain is not None and 1 <= abs(gain) < math.inf:
         outcome += f" BIC {'falls' if gain > 0 else 'rises'} by {abs(gain):,.0f}."
     if new := trial.new_codes:
         outcome += f" It has the warning{'s' if len(new) > 1 else ''} {listed(new)}."
