@@ -327,7 +327,6 @@ def listed_points(at: ArrayLike, distribution: Distribution, own: OwnUnits | Non
 def grid_points(
     specifications: Sequence[str], distribution: Distribution, own: OwnUnits | None = None
 ) -> Grid:
-    """Return the grid that --grid specifies, once for all variables or once for each."""
     from skewfit.inference.density_views import central_spans, own_span
 
     if len(specifications) not in (1, distribution.d):

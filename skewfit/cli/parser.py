@@ -71,7 +71,6 @@ class _Parsed(click.ParamType):
 
 
 def _click_type(kind: Kind) -> click.ParamType:
-    """Return the type with which click converts the text of one value."""
     if kind in (FLAG, INTEGER):
         return click.BOOL if kind is FLAG else click.INT
     if kind in (INPUT, OUTPUT):

@@ -54,11 +54,9 @@ class Frame:
         return found
 
     def others(self, indices: list[int]) -> list[int]:
-        """Return the positions that are not among `indices`."""
         return [i for i in range(self.d) if i not in indices]
 
     def select(self, kept: list[int]) -> "Frame":
-        """Return the frame of the variables at these positions."""
         return Frame([self.names[i] for i in kept], self.xi[kept], self.Omega[np.ix_(kept, kept)])
 
     def regress(self, known: list[int]) -> tuple[Floats, Floats]:

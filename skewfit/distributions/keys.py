@@ -35,7 +35,6 @@ def refuse_unknown(keys: Iterable[object], known: Iterable[str], owner: str) -> 
 
 
 def required(keys: Keys, key: str) -> Json:
-    """Return the value of a key that has no default."""
     if keys.get(key) is None:
         raise InputError(f"The model has no {key!r}, which its family needs. Give it a value.")
     return keys[key]
@@ -63,7 +62,6 @@ def numbers(value: object, key: str, largest: float = math.inf) -> Floats:
 
 
 def number(value: object, key: str, above: float = -math.inf, largest: float = LARGEST_SHAPE) -> float:
-    """Return one finite number that is greater than `above`."""
     array = numbers(value, key, largest)
     if array.size != 1:
         raise InputError(f"{key!r} must be one number, and has {array.size}. Give a single value.")

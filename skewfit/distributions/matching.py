@@ -69,7 +69,6 @@ class Matches:
 
     @classmethod
     def empty(cls, shapes: Shapes, rows: int) -> "Matches":
-        """Return so many rows with no match yet, to be filled in."""
         xi, omega, alpha, nu, rms_error = np.full((5, rows), np.nan)
         return cls(shapes, xi, omega, alpha, nu, rms_error, [{} for _ in range(rows)])
 
@@ -258,7 +257,6 @@ def match_quantiles(probabilities: Floats, values: Floats, shapes: Shapes) -> Ma
 
 
 def _check_probabilities(probabilities: list[float], shapes: Shapes) -> None:
-    """Raise `InputError` unless the probabilities can determine the parameters."""
     if not all(_LEAST_PROBABILITY <= p <= 1 - _LEAST_PROBABILITY for p in probabilities):
         raise InputError(
             f"Each probability must lie between 0 and 1, and be {_LEAST_PROBABILITY:g} or more from both. "

@@ -321,7 +321,6 @@ def _read_density(keys: read.Keys, implied: int) -> tuple[Symmetric, Json]:
 
 
 def _read_constants(value: object, variables: list[str]) -> dict[str, float]:
-    """Return the named numbers that w may use."""
     if value is None:
         return {}
     if not isinstance(value, Mapping):

@@ -52,7 +52,6 @@ class Censoring:
 
     @property
     def columns(self) -> list[str]:
-        """The columns that the options read."""
         names = [name for condition in self.conditions for name in condition.columns]
         return [*names, self.up_to] if self.up_to else names
 
@@ -83,7 +82,6 @@ class Censoring:
         return column
 
     def bounded(self, table: Table, column: str) -> Bounded:
-        """Return each row's interval, from the cells of `column` and from the options."""
         lower, upper = self._ends(table, column)
         missing = {column: np.isnan(lower) | (np.isneginf(lower) & np.isposinf(upper))}
         is_below, is_above = np.isneginf(lower) & ~missing[column], np.isposinf(upper) & ~missing[column]

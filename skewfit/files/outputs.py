@@ -119,7 +119,6 @@ def _remove(path: str) -> None:
 
 
 def _write_stream(path: str, writer: Writer) -> None:
-    """Write straight to a pipe, a device or an open file."""
     # Under PYTHONUNBUFFERED, standard output would take part of a write on a full disk and say nothing.
     if is_standard_output(path) and not isinstance(sys.stdout.buffer, io.RawIOBase):
         writer(sys.stdout.buffer)

@@ -86,7 +86,6 @@ def earlier_codes(history: DerivedTable, kept: Table, numeric: Sequence[str]) ->
 
 
 def _dropped_non_detects(table: Table, column: str, may_be_censored: bool) -> list[Caution]:
-    """Object where --na has made cells such as <0.5 missing."""
     if not (words := table.column(column).dropped_as_censored) or not np.isnan(table.bounds(column)).any():
         return []
     text = (

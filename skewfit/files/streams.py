@@ -41,7 +41,6 @@ def is_regular_file(source: str) -> bool:
 
 
 def read_bytes(source: str, most: int = -1) -> bytes:
-    """Return the content of `source`, or only its first `most` bytes."""
     try:
         if source != STANDARD_INPUT:
             with open(source, "rb") as stream:

@@ -72,7 +72,6 @@ class TimeOrder:
         return bool(2 * np.count_nonzero(steps < 6) > len(steps))
 
     def take(self, kept: Mask) -> "TimeOrder":
-        """Return the order of the table that has only the `kept` rows."""
         stays = kept[self.order]
         return replace(
             self,
@@ -182,7 +181,6 @@ def time_order(
 
 
 def has_the_name_of_a_time(name: str) -> bool:
-    """Tell whether a column is called something like `date`, `year` or `time`."""
     return bool(_TIME_NAME.search(name) or _YEAR_NAME.fullmatch(name))
 
 

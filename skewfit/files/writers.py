@@ -97,7 +97,6 @@ def write_json(document: object, stream: BinaryIO) -> None:
 
 
 def write_json_lines(documents: Iterable[object], stream: BinaryIO) -> None:
-    """Write each document on a line of its own."""
     for document in documents:
         stream.write(_compact(jsonable(document)).encode() + b"\n")
 
@@ -184,7 +183,6 @@ def write_csv(blocks: Iterable[Columns], stream: BinaryIO, separator: str = ",")
 
 
 def length_of(block: Columns) -> int:
-    """Return the number of rows in `block`."""
     return max(map(len, block.values()), default=0)
 
 

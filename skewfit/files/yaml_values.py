@@ -115,7 +115,6 @@ def _listed(value: object) -> list:
 
 
 def _scalar(node: yaml.ScalarNode, numbers: bool) -> object:
-    """Return a scalar as None, a number or text."""
     text = node.value
     if node.tag.endswith(":str"):
         return text

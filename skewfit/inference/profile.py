@@ -69,7 +69,6 @@ class Profile:
         return {level: float(special.chdtri(2, 1 - level)) for level in CONTOUR_LEVELS}
 
     def to_dict(self) -> Document:
-        """Return the profile as the JSON of `skewfit profile` gives it."""
         names, fit = [axis.name for axis in self.axes], self.fit
         grid = self.grids if len(names) > 1 else self.grids[0]
         document: Document = {"parameters": names, "grid": grid, "deviance": self.deviance}
@@ -200,7 +199,6 @@ def _pole_warnings(deviance: Floats) -> list[Caution]:
 
 
 def _counts(points: Sequence[int], axes: int) -> list[int]:
-    """Return the size of each axis's grid, having checked it."""
     counts = list(points) * axes if len(points) == 1 else list(points) or [_POINTS] * axes
     if len(counts) != axes or min(counts) < 2:
         raise InputError("--points takes one count of 2 or more, or one for each parameter, like 51,31.")

@@ -195,7 +195,6 @@ def _canonical_order(y: Floats, counts: Floats, p: int) -> Floats:
 
 
 def _transform(values: Floats, matrix: Floats) -> None:
-    """Multiply each row of data by `matrix`, in place."""
     for rows in blocks(values.shape[1]):
         values[:, rows] = matrix.T @ values[:, rows]
 

@@ -31,7 +31,6 @@ class Jet:
 
     @classmethod
     def constant(cls, value: Floats, k: int) -> "Jet":
-        """Return values that depend on none of the k variables."""
         return cls(value, np.zeros((len(value), k)), np.zeros((len(value), k, k)))
 
     def __sub__(self, other: "Jet") -> "Jet":
@@ -62,7 +61,6 @@ class Jet:
             mine[members] = theirs
 
     def is_finite(self) -> Mask:
-        """Return for each member whether its value and all its derivatives are finite."""
         return np.isfinite(self.value + self.gradient.sum(axis=1) + self.hessian.sum(axis=(1, 2)))
 
 
@@ -86,7 +84,6 @@ class Quadratic(Jet):
 
     @classmethod
     def unconstrained(cls, value: Floats, gradient: Floats, hessian: Floats) -> "Quadratic":
-        """Return the expansion of a function whose steps may go in any direction."""
         members, size = gradient.shape
         return cls(value, gradient, hessian, np.zeros((members, 0, size)), np.full(members, np.inf))
 

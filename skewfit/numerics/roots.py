@@ -174,7 +174,6 @@ class Inverse:
 
     @classmethod
     def identity(cls) -> "Inverse":
-        """Return the inverse of the function that changes nothing."""
         return cls(np.asarray, 1, (-np.inf, np.inf))
 
     def forward(self, points: Floats) -> Floats:

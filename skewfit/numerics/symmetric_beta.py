@@ -40,7 +40,6 @@ def beta_quantile(p: Floats, shape: float) -> Floats:
 
 
 def draw_beta(rng: np.random.Generator, n: int, shape: float) -> Floats:
-    """Return n draws of X."""
     return np.tanh((draw_log_gamma(rng, n, shape) - draw_log_gamma(rng, n, shape)) / 2)
 
 

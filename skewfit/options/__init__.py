@@ -35,7 +35,6 @@ class Options(dict[str, Value]):
         return declared(self.command)[name].default
 
     def under(self, *headings: str) -> dict[str, Value]:
-        """Return the given options that are declared under one of `headings`."""
         known = declared(self.command)
         return {name: value for name, value in self.items() if known[name].heading in headings}
 

@@ -20,7 +20,6 @@ class Kind:
 
 
 def choice(*words: str) -> Kind:
-    """Return the kind of an option that takes one of `words`."""
     return Kind(f"[{'|'.join(words)}]", values.text, choices=words)
 
 

@@ -101,7 +101,6 @@ def whole_number(value: object) -> int:
 
 
 def numbers(value: object) -> tuple[float, ...]:
-    """Return the numbers in a list, or in text with commas or spaces."""
     if isinstance(value, str):
         parts = value.strip().removeprefix("[").removesuffix("]").split(",")
         value = [item for part in parts for item in part.split() or [""]]
@@ -109,7 +108,6 @@ def numbers(value: object) -> tuple[float, ...]:
 
 
 def counts(value: object) -> tuple[int, ...]:
-    """Return a list of whole numbers."""
     return tuple(map(whole_number, numbers(value)))
 
 
@@ -124,7 +122,6 @@ def components(value: object) -> int | Literal["auto"]:
 
 
 def component_counts(value: object) -> tuple[int | Literal["auto"], ...]:
-    """Return the numbers of components in a list, or in text with commas."""
     counts = tuple(map(components, value.split(",") if isinstance(value, str) else _listed(value)))
     if not counts or ("auto" in counts and len(counts) > 1):
         raise ValueError("it takes numbers like 1,2,3, or else the one word auto.")
@@ -132,7 +129,6 @@ def component_counts(value: object) -> tuple[int | Literal["auto"], ...]:
 
 
 def probabilities(value: object) -> tuple[float, ...]:
-    """Return a list of numbers from 0 to 1."""
     found = numbers(value)
     for probability in found:
         if not 0 <= probability <= 1:

@@ -150,7 +150,6 @@ class Objective(ABC):
         return points
 
     def at_pole(self, points: Floats) -> Mask:
-        """Return whether each point is on its way to a pole."""
         return np.zeros(len(points), dtype=bool)
 
     def has_heavy_tails(self, best: Runs) -> bool:

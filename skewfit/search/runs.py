@@ -76,14 +76,11 @@ class Starts(_PerRun):
 
     @classmethod
     def inside(cls, points: Floats, tasks: Integers) -> "Starts":
-        """Return interior starts, each for its own task."""
         return cls(points, tasks, np.zeros(len(points), dtype=bool))
 
     @classmethod
     def resuming(cls, runs: Runs) -> "Starts":
-        """Return starts where the runs ended."""
         return cls(runs.points, runs.tasks, runs.on_frontier)
 
     def for_each(self, tasks: Integers) -> "Starts":
-        """Return every start for every one of the tasks."""
         return replace(self[np.tile(np.arange(len(self)), len(tasks))], tasks=np.repeat(tasks, len(self)))

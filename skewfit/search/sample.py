@@ -82,7 +82,6 @@ class Sample:
         return self.values[sets, :, rows], None if self.weights is None else self.weights[sets, rows]
 
     def only(self, owners: Integers) -> "Sample":
-        """Return the sample of those data sets alone."""
         values, weights = self.block(owners)
         return replace(self, values=values, weights=weights)
 

@@ -27,6 +27,10 @@ def test_every_command_and_option_is_in_the_manual(run, command):
     assert [flag for flag in flags if not re.search(rf"[` ]{flag}[` ]", manual)] == []
 
 
+def test_a_missing_table_gets_the_nearest_name(run, sample_data):
+    assert "Did you mean 'glass.csv'?" in run("fit", sample_data / "glas.csv").error()
+
+
 def test_usage_errors_are_one_line_with_a_remedy(run):
     assert "Did you mean 'simulate'?" in run("simulat").error()
     message = run("density", "--nu", "x").error()

@@ -55,7 +55,6 @@ class Factor:
 
     @property
     def is_difference(self) -> bool:
-        """Whether the factor was written with `diff`."""
         return len(self.columns) > 1 and "diff" in map(called, ast.walk(parse_syntax(self.name)))
 
     def parts(self, table: Table) -> list[Floats]:
@@ -471,7 +470,6 @@ def _levels(atom: Atom, table: Table) -> tuple[str, ...]:
 
 
 def _settings(call: ast.Call, basis: str) -> BasisSettings:
-    """Return the checked arguments of a call to `poly` or `bs`."""
     degree, names = _BASES[basis]
     given: dict[str | None, ast.expr] = dict(zip(names, call.args[1:], strict=False))
     given |= {keyword.arg: keyword.value for keyword in call.keywords}

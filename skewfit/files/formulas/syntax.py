@@ -115,7 +115,6 @@ def split_outside_brackets(text: str, separator: str) -> list[str]:
 
 
 def called(node: ast.AST) -> str | None:
-    """Return the name of the function that a node calls, if it is a call."""
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
 
 

@@ -170,19 +170,16 @@ class Column:
 
     @cached_property
     def values(self) -> Values:
-        """The number and the kind of each cell, before the decimal mark is settled."""
         self.is_converted = True
         return read_values(self._cells, self._context.options.na)
 
     def keep_numbers_in(self, copy: Floats) -> None:
-        """Use this `copy` of the parsed numbers in place of the column's own array."""
         copy.flags.writeable = False
         if self.values.numbers is self.parsed.numbers:
             self.values = replace(self.values, numbers=copy)
         self.parsed = replace(self.parsed, numbers=copy)
 
     def text(self, row: int) -> str:
-        """Return the text of the cell in `row`, counted from 0."""
         return self._cells[row].strip()
 
     @cached_property
@@ -226,7 +223,6 @@ class Column:
 
     @cached_property
     def is_text(self) -> bool:
-        """Whether the column has words and not one number."""
         return not self.values.number_count and self.values.count(Kind.WORD) > 0
 
     @cached_property
@@ -283,7 +279,6 @@ class Column:
         return units[:2] if len(units) > 1 else []
 
     def _notes(self, mark: str | None, is_assumed: bool) -> tuple[str, ...]:
-        """Return what the user should know of how the numbers were read."""
         values, notes = self.values, []
         if mark and not self._context.options.decimal:
             other = OTHER[mark]

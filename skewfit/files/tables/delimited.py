@@ -52,7 +52,6 @@ _Split = tuple[Mask, list[int], _Columns]  # which lines are rows, which comment
 
 
 def read_delimited(source: Source, options: ReadOptions) -> Contents:
-    """Read the table that the options choose from a text file."""
     decoder = Decoder(source, options.encoding)
     decoder.percent_comments = _has_percent_comments(_head(decoder, 1))
     return chosen_table(

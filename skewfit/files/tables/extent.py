@@ -62,7 +62,6 @@ class Shape:
         self._data_words = {(place, cell) for place, cell in found if kind_of(cell) is Kind.WORD}
 
     def numeric_cells(self, record: Record) -> list[str]:
-        """Return the record's cells in the places that hold numbers."""
         return [record.fields[place].strip() for place in self.numeric if place < len(record.fields)]
 
     def words(self, record: Record) -> list[str]:
@@ -74,7 +73,6 @@ class Shape:
         return any(kind_of(cell, self.na) > Kind.WORD for cell in self.numeric_cells(record))
 
     def is_row(self, record: Record) -> bool:
-        """Return whether the record is plainly one of the table's rows."""
         return record.fits(self.width) and self.has_numbers(record)
 
     def has_odd_label(self, record: Record) -> bool:

@@ -141,7 +141,6 @@ def _index_columns(columns: Named, context: Context) -> Iterator[Column]:
 
 
 def _count_rows(columns: Named) -> int:
-    """Return the number of rows, which every column must have."""
     first, expected = columns[0]
     for name, values in columns:
         is_sequence = hasattr(values, "__len__") and not isinstance(values, str | bytes | Mapping | Set)

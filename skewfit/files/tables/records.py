@@ -32,7 +32,6 @@ class Record(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
-        """The fields that are not blank, stripped."""
         return [text for field in self.fields if (text := field.strip())]
 
     @property

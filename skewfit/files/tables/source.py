@@ -133,7 +133,6 @@ class Decoder:
             yield _cleaned(rest + b"\n")
 
     def _transcoded(self) -> Iterator[bytes]:
-        """Yield the source's chunks in UTF-8."""
         decoder = None
         try:
             for chunk in self._source.chunks():

@@ -191,7 +191,6 @@ class Band:
 
 @lru_cache(maxsize=4096)
 def band_in(cell: str) -> Band | None:
-    """Return the limit or the band that a cell gives, or None if it gives neither."""
     if len(cell) > _LONGEST_CELL or not any(map(str.isdigit, cell)):
         return None
     text = " ".join(_AGE_WORDS.sub("", cell.strip()).split())

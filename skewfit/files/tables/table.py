@@ -53,7 +53,6 @@ class Contents:
 
     @cached_property
     def by_name(self) -> dict[str, list[Column]]:
-        """The columns under their folded names."""
         found = defaultdict(list)
         for column in self.columns:
             found[_folded(column.name)].append(column)
@@ -80,7 +79,6 @@ class Table:
 
     @property
     def name(self) -> str:
-        """The source, as messages call it."""
         return source_name(self.path)
 
     @property
@@ -94,7 +92,6 @@ class Table:
 
     @property
     def unit(self) -> str:
-        """What `lines` counts, for messages: "line" or "row"."""
         return self.contents.unit
 
     @property
@@ -121,7 +118,6 @@ class Table:
 
     @property
     def pinned(self) -> tuple[str, ...]:
-        """The columns that --where holds at one value."""
         return self.contents.wanted.pinned if self.contents.wanted else ()
 
     @property
@@ -151,7 +147,6 @@ class Table:
         return replace(self, chosen=places if isinstance(self.chosen, slice) else self.chosen[places])
 
     def wanted(self) -> "Table":
-        """Return the table of the rows that meet any --where."""
         return self.take(self.is_wanted) if self.contents.wanted else self
 
     def whole(self) -> "Table":
@@ -186,7 +181,6 @@ class Table:
         return self.column(name).values.number_count > 0
 
     def is_row_index(self, name: str) -> bool:
-        """Return whether a numeric column, by its name or its values, only counts or identifies rows."""
         return self.column(name).is_row_index
 
     def numbers(self, name: str) -> Floats:

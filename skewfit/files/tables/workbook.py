@@ -214,7 +214,6 @@ def _time_text(time: object) -> str:
 
 
 def read_workbook(source: Source, options: ReadOptions) -> Contents:
-    """Read the table that the options choose from one sheet of a workbook."""
     content, name, wanted = source.read(), source.name, options.sheet
     with _damage_refused(name):
         book = Workbook(content, name)
@@ -273,7 +272,6 @@ def _other_data(
 
 
 def _read_first(records: list[Record], options: ReadOptions, name: str) -> Part:
-    """Read the first table among the records of a sheet."""
     if not records:
         raise InputError(f"The sheet in {name} is empty. Choose another with --sheet.")
     top, end = first_table(records[:_LONGEST_PREAMBLE], options.na)

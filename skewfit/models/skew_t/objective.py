@@ -43,7 +43,6 @@ class SkewTObjective(FamilyLikelihood):
 
     @property
     def layout(self) -> Parametrization:
-        """The layout of points and steps, which follows the sample's sizes."""
         return parametrization_of(self.sample)
 
     @property
@@ -56,7 +55,6 @@ class SkewTObjective(FamilyLikelihood):
 
     @property
     def fixes_alpha(self) -> bool:
-        """Whether the alpha of some response is constrained."""
         return self.constraints is not None and self.constraints.fixes_alpha
 
     @property
