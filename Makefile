@@ -26,6 +26,7 @@ data:
 bench: $(VENV)/.installed-bench data
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/everyday.py
+	$(BIN)/python benchmarks/effects_study.py
 	$(BIN)/python benchmarks/mixture_speed.py
 	$(BIN)/python benchmarks/returns.py
 	$(BIN)/python -m benchmarks.heuristics

@@ -1,19 +1,16 @@
-"""The coverage of effects and the size of term tests on real columns, and the time that effects take.
+"""The parts of the study that measure effects and tests of terms. As a script, it times the effects.
 
-Usage: effects_study.py [coverage] [size] [time] [--tables FOLDER] [--samples N]
-Each CSV in the folder has a response y, a group g of 0 or 1, and a number x. Samples are drawn from its rows,
-and the truth is the median regression on all of them. The first two parts spare the time of the likelihood.
+Samples are drawn from the rows of real tables, and the truth is the median regression on all of them. No
+likelihood is fitted, since the effects need none.
 """
 
-import argparse
 import time
 import warnings
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pandas as pd
-from study_tools import percent, show
+from study_tools import Study, percent, real_regressions, show
 
 import skewfit
 from skewfit.api import fit_result
@@ -39,7 +36,12 @@ def dummies(rng, count, levels):
     return np.eye(levels)[rng.permutation(codes), 1:]
 
 
-def coverage(tables, samples):
+def columns_of_tables():
+    return [{name: table[name].to_numpy() for name in table} for table in real_regressions()]
+
+
+def coverage_table(study: Study) -> None:
+    tables, samples = columns_of_tables(), study.samples
     show("Covariate", "Rows", "Coverage", "On the worst table", header=True)
     for column, label in ("g", "A group"), ("x", "A number"):
         for n in 40, 200, 1000:
@@ -70,7 +72,8 @@ def p_value(table, rng, n, levels, clusters=0, weighted=False):
     return effects(table["y"][rows], term[units], [table["x"][rows]], **more)[1] if np.ptp(term) else np.nan
 
 
-def size(tables, samples):
+def size_table(study: Study) -> None:
+    tables, samples = columns_of_tables(), study.samples
     show("Term", "Rows", "Independent", "50 clusters", "15 clusters", "Sampling weights", header=True)
     for levels, n in (1, 60), (1, 500), (2, 60), (2, 500), (5, 60), (5, 500), (20, 200), (200, 1000):
         cells, rng = [], np.random.default_rng([levels, n])
@@ -85,18 +88,9 @@ def size(tables, samples):
         show(f"{levels} levels" if levels > 1 else "A number", f"{n:,}", *cells)
 
 
-def timing(*_):
+def timing():
     show("Rows", "Terms", "The rest of the fit", "Effects", "Added", header=True)
-    for n, levels in (
-        (60, 0),
-        (60, 3),
-        (1000, 3),
-        (10_000, 3),
-        (100_000, 3),
-        (10**6, 0),
-        (10**6, 3),
-        (10_000, 500),
-    ):
+    for n, levels in (60, 0), (60, 3), (1000, 3), (10_000, 3), (100_000, 3), (10**6, 3), (10_000, 500):
         rng, spent = np.random.default_rng(n), []
         table = pd.DataFrame({"x": rng.standard_normal(n), "g": rng.integers(max(levels, 1), size=n)})
         table["y"] = table["x"] + np.sin(table["g"]) + skewfit.distribution(alpha=2, nu=5).rvs(n, rng)
@@ -108,7 +102,7 @@ def timing(*_):
 
         totals = []
         with mock.patch.object(fit_result, "effects_of", timed):
-            for _ in range(1 if levels > 100 else 3):
+            for _ in range(1 if n * levels > 10**6 else 3):
                 start = time.process_time()
                 skewfit.fit(table, formula="y ~ x + C(g)" if levels else "y ~ x")
                 totals.append(time.process_time() - start - spent[-1])
@@ -116,19 +110,6 @@ def timing(*_):
         show(f"{n:,}", terms, f"{rest:.3f} s", f"{own:.3f} s", f"{own / rest:.0%}")
 
 
-def main():
-    parts = {"coverage": coverage, "size": size, "time": timing}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--tables", type=Path, default=Path("../shared/corpus-effects"))
-    parser.add_argument("--samples", type=int, default=100, help="from each table, for each setting")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", skewfit.SkewfitWarning)
-    frames = map(pd.read_csv, sorted(arguments.tables.glob("*.csv")))
-    tables = [{name: frame[name].to_numpy(float) for name in "ygx"} for frame in frames]
-    for part in arguments.parts:
-        parts[part](tables, arguments.samples)
-
-
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", skewfit.SkewfitWarning)
+    timing()

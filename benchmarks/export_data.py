@@ -6,6 +6,7 @@ Each list in benchmarks/data becomes a folder of CSV files, with a `cases.json` 
 
     corpus    125 fitting problems, each with the best log-likelihood known
     columns   long columns, from which the study of coverage draws its samples
+    effects   long tables of a response, a column with a `group` and a number, for the studies of regressions
     returns   daily prices or returns
 """
 

@@ -3,19 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy import stats
-from study_tools import Study, percent, show
+from study_tools import Study, percent, real_regressions, show
 
 from skewfit.inference.fit import Fit, fit_observations
 from skewfit.inference.nesting import added_terms, score_test
 from skewfit.models.observations import Observations
 from skewfit.models.registry import model_for
 
-SAMPLES = Path(__file__).parents[1] / "sample_data"
 DRAWS = 10  # of the added terms for each sample. The ratio needs a fit, and so gets only the last.
 
 
@@ -49,28 +46,17 @@ CASES = {
 
 
 @cache
-def populations(folder: Path) -> list[pd.DataFrame]:
-    """Return real tables of a response y and perhaps an x: the long ones in `folder`, or else a sample."""
-    tables = map(pd.read_csv, sorted(folder.glob("*.csv")))
-    if long := [table for table in tables if "y" in table and len(table) >= 1500]:
-        return long
-    liver = pd.read_csv(SAMPLES / "liver.csv")
-    return [liver.assign(y=liver[name], x=liver["day"]) for name in ("bilirubin", "albumin")]
-
-
-@cache
-def smaller_fit(folder: Path, rows: int, seed: int) -> Fit:
-    tables = populations(folder)
+def smaller_fit(rows: int, seed: int) -> Fit:
+    tables = real_regressions()
     table = tables[seed % len(tables)].sample(rows, random_state=seed)
-    x = table["x"] if "x" in table else np.random.default_rng([16, seed]).normal(size=rows)
-    design = np.c_[np.ones(rows), x]
+    design = np.c_[np.ones(rows), table["x"]]
     data = Observations(table[["y"]].to_numpy(float), design, ("y",), ("intercept", "x"))
     return fit_observations(data, model_for(), profile_intervals=False)
 
 
-def trial(folder: Path, rows: int, terms: Callable, is_clustered: bool, seed: int) -> list[float]:
+def trial(rows: int, terms: Callable, is_clustered: bool, seed: int) -> list[float]:
     """Return how often each test rejects terms that have no effect, and whether alpha is over 10."""
-    rng, null = np.random.default_rng([17, rows, seed]), smaller_fit(folder, rows, seed)
+    rng, null = np.random.default_rng([17, rows, seed]), smaller_fit(rows, seed)
     data, unit, rejected = null.observations, np.arange(rows), []
     if is_clustered:
         # The clusters are of uneven size, and each has similar values of y.
@@ -96,5 +82,5 @@ def formulas_table(study: Study) -> None:
         header=True,
     )
     for title, case in CASES.items():
-        found = study.outcomes(partial(trial, study.corpus, *case))
+        found = study.outcomes(partial(trial, *case))
         show(title, *map(percent, [*np.nanmean(found, axis=0), found[found[:, 2] == 1, 0].mean()]))

@@ -1,17 +1,11 @@
-"""How often the intervals of predictions hold at given covariates, and what that costs in width.
+"""The part of the study that measures intervals of predictions at given covariates, and their width."""
 
-Usage: prediction_study.py SAMPLES [FOLDER]
-FOLDER has long real tables as CSV, each with a response y, a group g of 0 and 1, and a number x.
-"""
-
-import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from statsmodels.api import QuantReg
-from study_tools import SHAPES, percent, show
+from study_tools import SHAPES, Study, percent, real_regressions, show
 
 import skewfit
 
@@ -85,11 +79,10 @@ def polynomial_alarms(tables: list[pd.DataFrame], samples: int, rng: np.random.G
         show(n, f"{np.mean(warned):.2%}")
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    count, generator = int(sys.argv[1]), np.random.default_rng(0)
+def predictions_table(study: Study) -> None:
+    rng = np.random.default_rng(0)
     show("Data", "Rows", "Held", "At the worst quantile", "Without strata", "Width, to that", header=True)
-    true_models(count, generator)
-    if real := [pd.read_csv(path) for folder in sys.argv[2:] for path in sorted(Path(folder).glob("*.csv"))]:
-        real_tables(real, count, generator)
-        polynomial_alarms(real, count, generator)
+    with warnings.catch_warnings(action="ignore"):
+        true_models(study.samples, rng)
+        real_tables(real_regressions(), study.samples, rng)
+        polynomial_alarms(real_regressions(), study.samples, rng)

@@ -12,10 +12,12 @@ from pathlib import Path
 import checks_study
 import cluster_study
 import coverage_study
+import effects_study
 import formulas_study
 import likelihood_study
 import mixture_study
 import posterior_study
+import prediction_study
 import scalar_study
 from export_data import EXPORTED
 from study_tools import Study
@@ -39,7 +41,10 @@ PARTS = {
     "unwarned": (likelihood_study.unwarned_table, 200),
     "scalar": (scalar_study.slopes_table, 1000),
     "scale-test": (scalar_study.scale_test_table, 500),
-    "formulas": (formulas_study.formulas_table, 170),
+    "effects": (effects_study.coverage_table, 100),
+    "terms": (effects_study.size_table, 100),
+    "predictions": (prediction_study.predictions_table, 4),
+    "formulas": (formulas_study.formulas_table, 100),
     "checks": (checks_study.checks_table, 300),
     "mixture-choice": (mixture_study.choice_table, 60),
     "mixture-warnings": (mixture_study.warnings_table, 100),

@@ -1,10 +1,14 @@
 """What the parts of the simulation study share."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from export_data import EXPORTED
 
 import skewfit
 from skewfit.inference.parallel import Workers
@@ -26,6 +30,18 @@ class Study:
 
     def fractions(self, function: Callable[[int], object]) -> np.ndarray:
         return self.outcomes(function).mean(axis=0)
+
+
+@cache
+def real_regressions() -> list[pd.DataFrame]:
+    """Return the exported tables, each with a response y, a group g of 0 or 1, and a number x."""
+    if not (listing := EXPORTED / "effects" / "cases.json").exists():
+        raise SystemExit("This part needs real tables. Export them with: make data")
+    tables = []
+    for case in json.loads(listing.read_text()):
+        table = pd.read_csv(listing.with_name(case["file"]), header=0, names=list("ygx"), dtype={"g": str})
+        tables.append(table.assign(g=table["g"] == case["group"]).astype(float))
+    return tables
 
 
 def regression_sample(n: int, alpha: float, nu: float, seed: int) -> tuple[np.ndarray, np.ndarray, object]:
