@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict, cast
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -117,7 +117,8 @@ def effects_of(data: Observations, terms: Terms, level: float, fitted: FittedMod
             estimates[column] = replace(estimates[column], lower=np.nan, upper=np.nan).tested(np.nan)
         for term, columns in terms.items():
             if len(columns) == 1:
-                p_values[term] = cast(float, estimates[columns[0]].p_value)
+                p_value = estimates[columns[0]].p_value  # which a model without a covariance lacks
+                p_values[term] = math.nan if p_value is None else p_value
             elif is_hidden or slopes.df[columns].min() > _WALD_DF + 200 * len(columns):
                 p_values[term] = slopes.test(columns)
             else:
