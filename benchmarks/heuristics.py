@@ -207,7 +207,7 @@ RULES = [
     Rule(
         "Start on both edges of one response",
         {f"{STRATEGY}._edges_across": NOTHING},
-        Problem("normal", 25, 2),
+        Problem("normal", 25, 99),
     ),
     Rule(
         "Start on the next best faces, and across each axis",

@@ -95,7 +95,7 @@ def test_the_test_of_a_stretch_is_that_of_its_indicator_in_a_regression():
 def test_a_narrow_family_and_rounding_have_their_own_remedies():
     _, errors, _ = sample(4)
     assert "--family st" in checked({"y": errors}, family="normal")["shape"]["remedy"]
-    rounded = {"y": np.round(1.2 * sample(4, 1, 30)[1])}
+    rounded = {"y": np.round(1.2 * sample(4, 3, 30)[1])}
     assert "--rounded" in checked(rounded)["shape"]["remedy"]
     assert failed(checked(rounded, rounded=1)) == []
 
