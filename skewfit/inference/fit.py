@@ -44,6 +44,7 @@ _TOGETHER_ROWS = range(30, 2_001)
 _PROMISED_GAP = 1e-3  # how far below the maximum a fit's log-likelihood may be without a warning
 _LARGEST_ROUNDING_LOSS = 1.0  # past this the saved model is a different one, and the fit is refused
 _UNCONVERGED_EXCESS = 0.01  # the accuracy of a rough run, so a smaller excess shows nothing
+_CLOSE_BIC = 50  # a candidate that a brief search leaves this near the leader could yet win
 _FRUITLESS_CANDIDATES = 2  # a choice by BIC ends once so many larger models in a row have not lowered it
 
 _STEP = 1e-5  # near the cube root of rounding error, which is best for a central difference
@@ -124,7 +125,7 @@ def fit_observations(
     check_level(level)
     if len(model.candidates()) == 1:
         return fit_at(model, *maximize(observations, model), level, profile_intervals)
-    tried = search_candidates(observations, model)
+    tried = search_candidates(observations, model, may_be_brief=True)
     best = min(tried, key=lambda each: each.bic)
     fit = fit_at(best.model, best.likelihood, best.found, level, profile_intervals)
     listed = [{"components": each.model.components, "loglik": each.loglik, "bic": each.bic} for each in tried]
@@ -139,32 +140,49 @@ class Candidate(NamedTuple):
     found: Search
     loglik: float
     bic: float
+    is_brief: bool  # whether the whole search might do better
+
+    @classmethod
+    def of(cls, observations: Observations, model: Model, may_be_brief: bool) -> "Candidate":
+        likelihood = model.checked_likelihood(observations)
+        brief = likelihood.brief_strategy if may_be_brief else None
+        if not len((found := search(brief or likelihood.strategy)).best):
+            if brief:
+                return cls.of(observations, model, may_be_brief=False)
+            raise _no_maximum(model, found, likelihood.pole(found))
+        loglik = likelihood.reported(found.best)[1]
+        bic = float(np.log(observations.total_weight)) * likelihood.free_parameters - 2 * loglik
+        return cls(model, likelihood, found, loglik, bic, brief is not None)
 
 
-def search_candidates(observations: Observations, model: Model) -> list[Candidate]:
-    """Search the model's candidates in turn, until larger ones stop lowering BIC or cannot be fitted."""
+def search_candidates(
+    observations: Observations, model: Model, may_be_brief: bool = False
+) -> list[Candidate]:
+    """Search the model's candidates in turn, until larger ones stop lowering BIC or cannot be fitted.
+
+    If a search `may_be_brief`, the whole one is kept for the leader, its neighbours and any close rivals.
+    """
     if observations.clusters is not None:
         raise InputError(
             "BIC takes the rows as independent and equally likely, so with --cluster or sampling weights "
             "--components auto would choose too many. Name the number, or rank the numbers with "
             "'skewfit compare --components auto', which allows for them."
         )
-    tried: list[Candidate] = []
-    for candidate in model.candidates():
-        try:
-            likelihood, found = maximize(observations, candidate)
-            if not len(found.best):
-                raise _no_maximum(candidate, found, likelihood.pole(found))
-        except (InputError, FitError):
-            if not tried:
-                raise
-            break
-        loglik = likelihood.reported(found.best)[1]
-        bic = float(np.log(observations.total_weight)) * likelihood.free_parameters - 2 * loglik
-        tried.append(Candidate(candidate, likelihood, found, loglik, bic))
-        if np.argmin([each.bic for each in tried]) < len(tried) - _FRUITLESS_CANDIDATES:
-            break
-    return tried
+    models = model.candidates()
+    tried = [Candidate.of(observations, models[0], may_be_brief)]
+    while True:
+        gaps = np.array([each.bic for each in tried]) - min(each.bic for each in tried)
+        leader = int(gaps.argmin())
+        rivals = [k for k in gaps.argsort() if abs(k - leader) <= 1 or gaps[k] < _CLOSE_BIC]
+        if len(tried) < min(len(models), leader + 1 + _FRUITLESS_CANDIDATES):
+            try:
+                tried.append(Candidate.of(observations, models[len(tried)], may_be_brief))
+            except (InputError, FitError):
+                models = models[: len(tried)]
+        elif (place := next((k for k in rivals if tried[k].is_brief), None)) is not None:
+            tried[place] = Candidate.of(observations, models[place], may_be_brief=False)
+        else:
+            return tried
 
 
 def fit_several(datasets: Sequence[Observations], model: Model, level: float) -> list[Fit | None]:

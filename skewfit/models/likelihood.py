@@ -248,6 +248,11 @@ class Likelihood(Objective):
         """What steers the search."""
         return Strategy(self)
 
+    @property
+    def brief_strategy(self) -> Strategy["Likelihood"] | None:
+        """What steers a far shorter search, if there is one, which serves to rule the model out."""
+        return None
+
     def posterior(self, found: Search) -> Posterior:
         """Return the posterior density. Raise `FitError` if the poles that were `found` make it improper."""
         raise InputError(f"The family {self.model.family!r} has no posterior. Leave out --method bayes.")

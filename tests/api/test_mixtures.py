@@ -38,6 +38,17 @@ def test_auto_takes_the_least_bic_and_says_what_it_tried(waiting):
     assert len(skewfit.fit(np.arange(7.0) ** 2, components="auto").model["components"]) == 1
 
 
+def test_auto_searches_its_leaders_in_full_however_briefly_it_rules_out_the_others():
+    rng = np.random.default_rng(3)
+    y = 7 * rng.integers(4, size=600) + rng.gamma(3, 0.6, 600)
+    chosen, ranked = skewfit.fit(y, components="auto"), skewfit.compare(y=y, components="auto")
+    briefly = [each["bic"] for each in chosen.to_dict()["candidates"]]
+    in_full = [ranked.fits[f"{count} st"].bic for count in range(1, 7)]
+    assert np.argmin(briefly) == np.argmin(in_full) == 3
+    assert briefly[2:5] == pytest.approx(in_full[2:5], abs=1e-4)
+    assert min(np.subtract(briefly, in_full)) > -1e-4
+
+
 @pytest.mark.parametrize("options", [["--family", "normal"], ["--nu", 4, "--bootstrap", 40, "--seed", 1]])
 def test_a_saved_fit_holds_to_the_schema_and_can_be_repeated(run, options):
     run("fit", PATH, "-y", "waiting", "--components", 2, *options, "-o", "fit.json").ok()

@@ -2,12 +2,12 @@
 
 By Louis's (1982) identity, these are the components' own derivatives with the rows weighted by their
 memberships, plus, in the Hessian, the variance of each row's score over the components that it may have come
-from. The skew t's `log_likelihood` supplies the first part, and `Mixtures.penalized` adds the second.
+from. The skew t's `weighted_sum` supplies the first part, and `Mixtures.penalized` adds the second.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -17,12 +17,12 @@ from skewfit.models.mixture.penalties import (
     proportion_penalty,
     tie_discounts,
 )
-from skewfit.models.skew_t.derivatives import log_likelihood
+from skewfit.models.skew_t.derivatives import weighted_sum
 from skewfit.models.skew_t.parametrization import Parametrization, Point
-from skewfit.models.skew_t_family.likelihood import skewed_terms, symmetric_terms
+from skewfit.models.skew_t_family.likelihood import RowTerms, skewed_terms, skewing_for, symmetric_terms
 from skewfit.models.specification import Specification
 from skewfit.numerics.arrays import Floats, Integers, blocks
-from skewfit.numerics.log_t import log_constant, log_t
+from skewfit.numerics.log_t import LogT, log_constant, log_t
 from skewfit.numerics.newton import Jet
 from skewfit.numerics.special import LOG_2, log_sum
 from skewfit.search.sample import Sample
@@ -85,7 +85,7 @@ layout_for = cache(Layout)
 
 
 # So many rows of all components are worked on at once, which keeps the temporaries in the processor's cache.
-BLOCK_VALUES = 12_000
+BLOCK_VALUES = 24_000
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,15 @@ class Mixtures:
         mapped = (self._maps @ values[:, None, : d + 1]).reshape(-1, d + 1, n)
         z, L, tau = mapped[:, :-1], mapped[:, -1], self.at.tau[:, None]
         Q = np.einsum("mkn,mkn->mn", z, z)
-        skewing = partial(log_t, kappa=tau / (1 + d * tau))
+        kappa = tau / (1 + d * tau)
+
+        def skewing(t: Floats) -> LogT:
+            if len(self.points) > 1:
+                return log_t(t, kappa)
+            # One member's components share their nu, and so can share a table.
+            shared = skewing_for(kappa[0, 0], t.size, np.abs(t).max())(t.reshape(1, -1))
+            return LogT(*(part.reshape(t.shape) for part in shared))
+
         terms = skewed_terms(Q, L, tau, d, skewing) if self.model.skewed else symmetric_terms(Q, tau, d)
 
         # The part of the score in tau that comes from the constant is the same in every component. It has
@@ -148,16 +156,20 @@ class Mixtures:
         shape, discounts = (len(self.points), self.layout.components, n), []
         log_terms = (terms.value + self._log_factors).reshape(shape)
         for response, cells in enumerate(values[:, d + 1 :].transpose(1, 0, 2)):
-            sharpness = self.sharpness[response]
-            discount, slope, bend = tie_discounts(cells[:, None], sharpness.value.reshape(*shape[:2], 1))
-            log_terms -= discount
-            scores[:, :-1] -= sharpness.gradient[:, :, None] * slope.reshape(-1, 1, n)
-            discounts.append((slope, bend))
+            # A few chance ties among many rows must not cost what rounded rows do.
+            sharpness, tied = self.sharpness[response], np.flatnonzero(cells.any(axis=0))
+            some = tied if len(tied) < n / 4 else slice(None)
+            discount, slope, bend = tie_discounts(
+                cells[:, None, some], sharpness.value.reshape(*shape[:2], 1)
+            )
+            log_terms[:, :, some] -= discount
+            scores[:, :-1, some] -= sharpness.gradient[:, :, None] * np.concatenate(slope)[:, None]
+            discounts.append((some, slope, bend))
         top = log_terms.max(axis=1, keepdims=True)
         # Subnormal numbers are slow.
         parts = np.exp(np.maximum(log_terms - top, -300.0))
         total = parts.sum(axis=1, keepdims=True)
-        return Rows((top + np.log(total))[:, 0], parts / total, scores, discounts)
+        return Rows((top + np.log(total))[:, 0], parts / total, terms, scores, discounts)
 
     def penalty(self) -> Floats:
         """Return each member's penalty, apart from the discounts of tied rows."""
@@ -180,11 +192,13 @@ class Mixtures:
             weighted = rows.memberships * weights[:, None]
             value += (rows.log_density * weights).sum(axis=1)
             counts += weighted.sum(axis=2)
-            losses -= self._weighted_components(sample, values, weighted, rows)
-            expected = rows.scores * rows.memberships.reshape(len(own), 1, -1)
-            weighted_scores = expected.reshape(members, K * width, -1) * weights[:, None]
-            within += weighted_scores.reshape(expected.shape) @ rows.scores.mT
-            between += weighted_scores @ expected.reshape(weighted_scores.shape).mT
+            losses -= self._weighted_components(values, weighted, rows)
+            # With square roots on either side, each product is symmetric and takes half the work.
+            scores = np.multiply(rows.scores, np.sqrt(weighted).reshape(len(own), 1, -1), out=rows.scores)
+            within += scores @ scores.mT
+            scores *= np.sqrt(rows.memberships).reshape(len(own), 1, -1)
+            expected = scores.reshape(members, K * width, -1)
+            between += expected @ expected.mT
 
         slant = self.at.slant()
         losses = single.for_steps(losses, slant, self.at.tau)
@@ -205,15 +219,14 @@ class Mixtures:
         hessian[:, layout.of_proportions, layout.of_proportions] -= bend
         return Jet(value, gradient @ layout.expansion, hessian)
 
-    def _weighted_components(self, sample: Sample, values: Floats, weighted: Floats, rows: "Rows") -> Jet:
+    def _weighted_components(self, values: Floats, weighted: Floats, rows: "Rows") -> Jet:
         """Return the derivatives of each component's log-likelihood, with the weights (members, K, rows)."""
-        own, (members, K, n), columns = self.layout.split(self.points)[0], weighted.shape, self.layout.d + 1
-        copies = np.broadcast_to(values[:, None, :columns], (members, K, columns, n)).reshape(-1, columns, n)
-        sets = replace(sample, values=copies, weights=weighted.reshape(-1, n), extras=0)
-        jet = log_likelihood(sets, own, np.arange(len(own)), self.model.skewed)
-        for response, derivatives in enumerate(rows.discounts):
-            slope, bend = ((each * weighted).sum(axis=2).ravel() for each in derivatives)
-            jet -= self.sharpness[response].through(np.zeros(len(own)), slope, bend)
+        (_, K, n), exact = weighted.shape, values[:, : self.layout.d + 1]
+        copies = exact.repeat(K, axis=0) if len(exact) > 1 else exact
+        jet = weighted_sum(self.layout.single, self.at, copies, weighted.reshape(-1, n), rows.terms)
+        for response, (some, *derivatives) in enumerate(rows.discounts):
+            slope, bend = ((each * weighted[:, :, some]).sum(axis=2).ravel() for each in derivatives)
+            jet -= self.sharpness[response].through(np.zeros(len(slope)), slope, bend)
         return jet
 
 
@@ -223,8 +236,10 @@ class Rows:
 
     log_density: Floats  # (members, rows)
     memberships: Floats  # (members, K, rows)
+    terms: RowTerms  # each (members × K, rows): of a component's own log density
     scores: Floats  # (members × K, coordinates, rows): in a component's (B, S, h, tau) and its log proportion
-    discounts: list[tuple[Floats, Floats]]  # for each response, the two derivatives from `tie_discounts`
+    # For each response, the rows that may be tied, and their two derivatives from `tie_discounts`.
+    discounts: list[tuple[Integers | slice, Floats, Floats]]
 
 
 def row_blocks(sample: Sample, owners: Integers, components: int) -> Iterator[tuple[Floats, Floats]]:

@@ -32,6 +32,9 @@ _MOST_ROUNDS, _MOST_CARRIED, _MOST_SIMILAR = 3, 3, 3
 # Moves are tried again at a later stage of up to this many rows, which can show a component that is too
 # small for the first stage to see.
 _MOST_MOVED_ROWS = 15_000
+_BRIEF_STARTS, _FEW_ROWS = 2, 500  # on no more rows, a brief search saves too little
+_SAME_ROWS = 1.0  # a component is unchanged if fewer rows than this have come or gone
+_LARGEST_FALL = 0.75  # of tau in one step, since at 0 its penalty is infinite
 _SIMILAR_GAP = 10.0  # how far behind a maximum can be, and still come first in a replicate
 
 
@@ -52,14 +55,24 @@ class MixtureStrategy(Strategy["MixtureLikelihood"]):
 
     def _with_moves(self, runs: Runs, rounds: int) -> Runs:
         """Return the runs, and those from the moves that the best of them suggests."""
-        objective = self.objective
+        objective, seeder = self.objective, self.objective.seeder
+        before = np.empty((0, objective.sample.rows))  # the memberships in the last round
+        was_fruitless = np.empty(0, dtype=bool)  # whether reversing each of those gained nothing
         for _ in range(rounds):
             if not len(best := runs.winners()):
                 break
-            moves = objective.seeder.moves(best.points, objective.memberships(best.points))
-            runs += optimize(objective, Starts.of(moves), ROUGH, best.values)
-            if runs.best_so_far(1)[0] < best.values[0] + ROUGH.frontier:
+            # A move that has failed would fail again, so long as its components hold the same rows.
+            memberships = objective.memberships(best.points)
+            is_same = np.abs(memberships[:, None] - before) @ objective.sample.row_weights < _SAME_ROWS
+            turned = np.flatnonzero(~is_same[:, was_fruitless].any(axis=1) & objective.model.skewed)
+            moves = [seeder.reversed(best.points, memberships)[turned]]
+            if len(memberships) > 1 and not is_same.any(axis=1).all():
+                moves.append(seeder.relocated(memberships))
+            runs += (more := optimize(objective, Starts.of(np.concatenate(moves)), ROUGH, best.values))
+            if runs.best_so_far(1)[0] < (enough := best.values[0] + ROUGH.frontier):
                 break
+            before, was_fruitless = memberships, np.ones(len(memberships), dtype=bool)
+            was_fruitless[turned] = more.values[: len(turned)] < enough
         return runs
 
     def similar_starts(self, maxima: Runs) -> Starts:
@@ -67,6 +80,16 @@ class MixtureStrategy(Strategy["MixtureLikelihood"]):
 
     def is_identified(self) -> Mask:
         return self.objective.sample.has_full_rank(slice(self.objective.sample.d + 1))
+
+
+class _BriefStrategy(Strategy["MixtureLikelihood"]):
+    """The search runs from the likeliest divisions alone, and makes no moves."""
+
+    def explore(self) -> Runs:
+        return optimize(self.objective, self.objective.starts()[:_BRIEF_STARTS], ROUGH)
+
+    def carried(self, found: Runs, earlier: Self) -> Starts:
+        return Starts.resuming(found[:1])
 
 
 @dataclass(frozen=True)
@@ -93,6 +116,10 @@ class MixtureLikelihood(Likelihood):
     """
 
     strategy = property(MixtureStrategy)
+
+    @property
+    def brief_strategy(self) -> Strategy["MixtureLikelihood"] | None:
+        return _BriefStrategy(self) if self.sample.rows > _FEW_ROWS else None
 
     @classmethod
     def of(cls, model: Specification, observations: Observations) -> Self:
@@ -130,7 +157,8 @@ class MixtureLikelihood(Likelihood):
         fixed, tau = self.fixed_coordinates(), self.layout.tau(points)
         gradient[:, fixed] = hessian[:, fixed] = hessian[:, :, fixed] = 0.0
         hessian[:, fixed, fixed] = -1.0
-        return replace(Quadratic.unconstrained(value, gradient, hessian), room=tau / (TAU_UNIT + tau))
+        room = tau / (TAU_UNIT + tau) * (_LARGEST_FALL if self.layout.components > 1 else 1)
+        return replace(Quadratic.unconstrained(value, gradient, hessian), room=room)
 
     def fixed_coordinates(self) -> Integers:
         """Return the coordinates of a step that the family fixes: each h if symmetric, and maybe tau."""

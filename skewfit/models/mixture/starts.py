@@ -15,17 +15,17 @@ import numpy as np
 from skewfit.models.mixture.derivatives import Layout
 from skewfit.models.specification import Specification
 from skewfit.models.standardize import Units
-from skewfit.numerics.arrays import Floats, blocks, lengths, unit_vectors
+from skewfit.numerics.arrays import Floats, Integers, blocks, lengths, unit_vectors
 from skewfit.search.sample import Sample
 
 # The effort. benchmarks/mixture_study.py measures how often a far longer search then finds a higher maximum.
 _SEEDED_DIVISIONS, _ROUNDS, _KEPT = 24, 15, 8
-_ROUNDS_AFTER_A_MOVE, _MOVES_KEPT = 5, 4
+_MOST_MOVES, _ROUNDS_AFTER_A_MOVE, _MOVES_KEPT = 40, 5, 4
 _MOST_SLICED_AXES = 4
 _SAME_DIVISION = 0.04  # two divisions are one if they disagree on less than this fraction of the rows
 # Every start has these shapes. An alpha of 0 would be a stationary point.
 _NU, _ALPHA = 8.0, 2.0
-_MOST_VALUES = 2_000_000  # in one array of a batch of divisions, which bounds the memory
+_MOST_VALUES = 60_000  # in one array of a batch of divisions, which then stays in the processor's cache
 
 
 class _Groups(NamedTuple):
@@ -50,20 +50,11 @@ class Seeder:
     def starts(self, effort: int = 1) -> Floats:
         """Return the points of the best divisions, with skews both ways for the first half of them."""
         divisions = np.concatenate([self._sliced(), self._seeded(effort * _SEEDED_DIVISIONS)])
-        best = self._distinct(self._improved(divisions, _ROUNDS), effort * _KEPT)
+        best = self._distinct(divisions[self._ranked(divisions, _ROUNDS)], effort * _KEPT)
         points = self.points(best)
         if not self.model.skewed:
             return points
         return np.concatenate([points, self.points(best[: max(1, len(best) // 2)], skew=-1.0)])
-
-    def moves(self, point: Floats, memberships: Floats) -> Floats:
-        """Return starts near a maximum: with one component's skew reversed, or one put elsewhere."""
-        starts = [self._reversed(point, memberships)] if self.model.skewed else []
-        if self.layout.components > 1:
-            moved = self._improved(self._relocated(memberships), _ROUNDS_AFTER_A_MOVE)
-            others = self._distinct(np.concatenate([memberships[None], moved]), _MOVES_KEPT + 1)[1:]
-            starts.append(self.points(others))
-        return np.concatenate([point[:0], *starts])
 
     def points(self, divisions: Floats, skew: float = 1.0, directions: Floats | None = None) -> Floats:
         """Return a point for each division, whose components have their rows' centre and scatter.
@@ -144,7 +135,7 @@ class Seeder:
 
     # Moves from a maximum.
 
-    def _reversed(self, point: Floats, memberships: Floats) -> Floats:
+    def reversed(self, point: Floats, memberships: Floats) -> Floats:
         """Return K copies of a point, each with one component's skew reversed about its rows' centre."""
         K, (own, log_proportions) = self.layout.components, self.layout.split(point)
         turned = self.layout.split(self.points(memberships[None], -1.0, self.layout.unpack(point).eta))[0]
@@ -152,7 +143,15 @@ class Seeder:
         copies = np.where(np.eye(K, dtype=bool)[:, :, None], turned, own)
         return self.layout.join(copies, log_proportions.repeat(K, axis=0))
 
-    def _relocated(self, memberships: Floats) -> Floats:
+    def relocated(self, memberships: Floats) -> Floats:
+        """Return the points of the best of the `_relocations` that differ from these memberships."""
+        # They grow as the square of the components, so one round first thins out very many.
+        if len(moved := self._relocations(memberships)) > _MOST_MOVES:
+            moved = moved[self._ranked(moved.copy(), 1)[:_MOST_MOVES]]
+        moved = moved[self._ranked(moved, _ROUNDS_AFTER_A_MOVE)]
+        return self.points(self._distinct(np.concatenate([memberships[None], moved]), _MOVES_KEPT + 1)[1:])
+
+    def _relocations(self, memberships: Floats) -> Floats:
         """Return divisions in which one component gives up its rows, and takes a part of another's.
 
         That part is a half along the other's longest axis, or else its outermost rows.
@@ -192,9 +191,9 @@ class Seeder:
         proportions = (counts + 1) / (counts + 1).sum(axis=1, keepdims=True)
         return _Groups(proportions, centres, whiteners, z, np.einsum("skjn,skjn->skn", z, z))
 
-    def _improved(self, divisions: Floats, rounds: int) -> Floats:
-        """Return the divisions after some rounds of EM, the likeliest first."""
-        divisions, values = divisions.copy(), np.empty(len(divisions))
+    def _ranked(self, divisions: Floats, rounds: int) -> Integers:
+        """Improve the divisions in place by rounds of EM, and return their order, the likeliest first."""
+        values = np.empty(len(divisions))
         for part in blocks(len(divisions), _MOST_VALUES // (divisions[0].size * self.layout.d)):
             groups = None
             for _ in range(rounds):
@@ -205,7 +204,7 @@ class Seeder:
                 total = np.exp(logs - top, out=divisions[part]).sum(axis=1, keepdims=True)
                 divisions[part] /= total
             values[part] = (top + np.log(total))[:, 0] @ self._weights  # the log-likelihood, less a constant
-        return divisions[np.argsort(-values, kind="stable")]
+        return np.argsort(-values, kind="stable")
 
     def _distinct(self, divisions: Floats, most: int) -> Floats:
         """Return the first `most` divisions that differ from all before them by more than their labels."""

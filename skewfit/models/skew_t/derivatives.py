@@ -14,6 +14,7 @@ import numpy as np
 from skewfit.models.skew_t.parametrization import Parametrization, Point, parametrization_of
 from skewfit.models.skew_t_family.likelihood import (
     TABULATE_FROM,
+    RowTerms,
     Skewing,
     skewed_terms,
     skewing_for,
@@ -80,6 +81,12 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
     return _assemble(layout, _Sums(*joined), at, slant, totals, skewed)
 
 
+def weighted_sum(layout: Parametrization, at: Point, values: Floats, weights: Floats, terms: RowTerms) -> Jet:
+    """Return `log_likelihood` on one block of rows whose `terms` are known already, and are used up."""
+    sums = _block_sums(layout, values, weights, at.residual_maps(), at.tau[:, None], None, terms)
+    return _assemble(layout, sums, at, at.slant(), weights.sum(axis=1), terms.in_L is not None)
+
+
 def _skewing_at(sample: Sample, maps: Floats, tau: float, slant: Floats) -> Skewing:
     """Return the way to compute log T at one point, whose `residual_maps` are `maps`."""
     kappa = tau / (1 + sample.d * tau)
@@ -97,6 +104,7 @@ def _block_sums(
     maps: Floats,
     tau: Floats,
     skewing: Skewing | None,
+    terms: RowTerms | None = None,
 ) -> _Sums:
     """Return the sums over one block of rows, whose `values` are (members or 1, p + d, rows)."""
     p, d, members, n = layout.p, layout.d, len(maps), values.shape[-1]
@@ -113,9 +121,10 @@ def _block_sums(
         partners = z[:, k : k + 1 if k and layout.slim else d]
         np.multiply(z[:, k, None], partners, out=J[:, row : row + partners.shape[1]])
         row += partners.shape[1]
-    Q = np.einsum("mkn,mkn->mn", z, z)
 
-    terms = symmetric_terms(Q, tau, d) if skewing is None else skewed_terms(Q, L, tau, d, skewing)
+    if terms is None:
+        Q = np.einsum("mkn,mkn->mn", z, z)
+        terms = symmetric_terms(Q, tau, d) if skewing is None else skewed_terms(Q, L, tau, d, skewing)
     if weights is not None:
         for part in (terms.value, terms.Q, terms.QQ, terms.t, terms.Qt, terms.tt):
             part *= weights

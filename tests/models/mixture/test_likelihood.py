@@ -59,6 +59,27 @@ def test_derivatives_match_finite_differences(family, components, d, decimals):
     np.testing.assert_allclose(local.hessian[0][np.ix_(free, free)].ravel(), bends / 4e-8, atol=1e-3)
 
 
+def test_many_rows_with_a_few_ties_give_what_their_weighted_values_do():
+    """The long sample takes log T from a table, and picks out its tied rows. The short one does neither."""
+    y = two_groups(30, 2)
+    y[:4, 0] = y[:4, 0].round()[0]
+    short = likelihood_of(y)
+    tied = short.sample.values[0, 3:].any(axis=0)
+    counts, point = np.where(tied, 1, 200), short.starts().points[:1]
+    padded = np.r_[np.flatnonzero(tied).repeat(6), np.flatnonzero(~tied)]
+    weights = np.where(tied, 1 / 6, 200)[padded]
+    samples = [
+        replace(short.sample, values=short.sample.values.repeat(counts, axis=2), weights=None),
+        replace(short.sample, values=short.sample.values[:, :, padded], weights=weights[None]),
+    ]
+    found, wanted = (
+        replace(short, sample=own).value_gradient_hessian(point, np.zeros(1, int)) for own in samples
+    )
+    np.testing.assert_allclose(found.value, wanted.value, rtol=1e-12)
+    np.testing.assert_allclose(found.gradient, wanted.gradient, atol=1e-7)
+    np.testing.assert_allclose(found.hessian, wanted.hessian, atol=1e-6 * np.abs(wanted.hessian).max())
+
+
 def test_each_task_has_its_own_rows_and_weights():
     own = likelihood_of(two_groups(30, 2).round(1))
     rng, points = np.random.default_rng(2), own.starts().points[:3]
