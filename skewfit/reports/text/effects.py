@@ -68,8 +68,8 @@ def effects_in_words(saved: SavedFit, model: Model) -> list[str]:
         each.name for each in design.factors if each.part_names[1:] and not isinstance(each, Categorical)
     ]:
         sentences.append(
-            f"Those of {listed(curves)} are a curve's coefficients, which mean little one by one. Go by the "
-            "test of the whole term, and by the figure."
+            f"The effects of {listed(curves)} are a curve's coefficients, which mean little one by one. "
+            "Go by the test of the whole term, and by the figure."
         )
     crossed = Counter(place for term in design.terms if len(term) > 1 for place, _ in term)
     for _, column, response, effect in _effects(saved) if len(saved.effects) <= _MOST_SENTENCES else ():
