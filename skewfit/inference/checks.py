@@ -35,7 +35,7 @@ Ends = tuple[float, float]  # of a stretch of a covariate, or its levels with th
 Kind = Literal["location", "levels", "stretch", "spread", "shape", "tails", "values", "sizes"]
 SMALLEST_THAT_MATTERS: dict[Kind, float] = {
     "location": 0.25,  # the range of a trend in the residuals, in standard deviations
-    "levels": 0.25,  # the range of their means among a covariate's levels
+    "levels": 0.25,  # the range of their means or middles among a covariate's levels
     "stretch": 0.35,  # how far their mean in one stretch of a covariate is from that of the rest
     "spread": 1.25,  # their largest scale over their smallest
     "shape": 0.04,  # the largest error in a probability
@@ -286,6 +286,7 @@ FEWEST_FOR_A_CURVE = 8  # distinct values of a covariate; fewer are taken as lev
 # The stretches in which a local bend is looked for, as fractions of the rows: from a quarter of them down
 # to a 32nd, each in steps of a quarter of its length.
 _SPANS = np.array([(step / n, (step + 4) / n) for n in (16, 32, 64, 128) for step in range(n - 3)])
+_QUARTILE = 0.674  # scores that are cut off here move half as far as their middle does
 _FITTED_SHARE = 0.9  # of the pull that is taken off. With all of it, a normal fit would leave only rounding.
 
 
@@ -311,7 +312,9 @@ def _trend_checks(model: Model, keys: Keys, units: Units, covariates: Sequence[C
                 p_value = trends.p_value(scores, _LOCATION_DEGREE, known)
                 of_location.append(Finding("location", p_value, name, trends.swing(scores, known), covariate))
             if trends.powers is None or len(trends.counts) < FEWEST_FOR_A_CURVE:
-                p_value, size, where = trends.levels_apart(scores, unfitted if known else scores)
+                # A fit that follows the steep edge misses the levels' middles by more than their means.
+                tested, middles = unfitted if known else scores, 2 * scores.clip(-_QUARTILE, _QUARTILE)
+                p_value, size, where = max(trends.levels_apart(own, tested) for own in (scores, middles))
                 of_location.append(Finding("levels", p_value, name, size, covariate, where=where))
             elif covariate.name and (worst := trends.worst_stretch(scores, known)):
                 of_location.append(Finding("stretch", worst[0], name, worst[1], covariate, where=worst[2]))
@@ -331,9 +334,8 @@ def _without_the_pull(model: Model, keys: Keys, units: Units, place: int) -> Flo
     location, row = model.location(keys, units.data)[:, place], len(units.rows) // 2
     quartiles = np.quantile(units.data.y[:, place] - location, [0.25, 0.75])
     offsets = (np.ptp(quartiles) or 1.0) * np.sinh(np.linspace(-5, 5, 101)) / 2
-    cdf = model.rough_cdf(keys, units.data.take(np.array([row])), location[row] + offsets[:, None], place)[
-        :, 0
-    ]
+    one = units.data.take(np.array([row]))
+    cdf = model.rough_cdf(keys, one, location[row] + offsets[:, None], place)[:, 0]
     # The pull is also the slope of the density against the probability, which stays finite at an edge.
     steps = np.linspace(0, 1, 41)
     density = np.interp(steps[1:-1], (cdf[1:] + cdf[:-1]) / 2, np.diff(cdf) / np.diff(offsets))

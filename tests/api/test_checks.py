@@ -69,6 +69,17 @@ def test_levels_whose_middles_are_off_are_named_and_mended_by_a_scale(kind):
     assert checked(table, **options | {"y": "y", "scale": "g"})["location"]["passed"]
 
 
+def test_a_level_whose_median_is_missed_fails_though_its_mean_score_is_near():
+    scores = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
+    bulged = scores + 0.55 * np.exp(-(scores**2))
+    y = skewfit.distribution("sn", alpha=6).ppf(stats.norm.cdf(np.r_[scores, bulged]))
+    table = {"g": np.repeat(["a", "b"], 1000), "y": y}
+    fit = skewfit.fit(table, y="y", x="g", draws=0, allow=["check-location"])
+    residuals = fit.residuals()["quantile_residual"].groupby(table["g"])
+    assert np.ptp(residuals.mean()) < 0.2 < 0.3 < np.ptp(residuals.median())
+    assert fit.checks["location"].status == "failed"
+
+
 def test_a_bend_that_a_spline_misses_is_placed_and_mended_by_a_square_root():
     x, errors, _ = sample(11, 1, 20)
     table = {"age": 20 * x**2, "y": errors + 5 * np.exp(-(((x - 0.12) / 0.1) ** 2))}
