@@ -5,7 +5,7 @@ memberships, plus, in the Hessian, the variance of each row's score over the com
 from. The skew t's `weighted_sum` supplies the first part, and `Mixtures.penalized` adds the second.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -239,7 +239,7 @@ class Rows:
     terms: RowTerms  # each (members × K, rows): of a component's own log density
     scores: Floats  # (members × K, coordinates, rows): in a component's (B, S, h, tau) and its log proportion
     # For each response, the rows that may be tied, and their two derivatives from `tie_discounts`.
-    discounts: list[tuple[Integers | slice, Floats, Floats]]
+    discounts: Sequence[tuple[Integers | slice, Floats, Floats]]
 
 
 def row_blocks(sample: Sample, owners: Integers, components: int) -> Iterator[tuple[Floats, Floats]]:

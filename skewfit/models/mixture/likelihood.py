@@ -56,7 +56,7 @@ class MixtureStrategy(Strategy["MixtureLikelihood"]):
     def _with_moves(self, runs: Runs, rounds: int) -> Runs:
         """Return the runs, and those from the moves that the best of them suggests."""
         objective, seeder = self.objective, self.objective.seeder
-        before = np.empty((0, objective.sample.rows))  # the memberships in the last round
+        before: Floats = np.empty((0, objective.sample.rows))  # the memberships in the last round
         was_fruitless = np.empty(0, dtype=bool)  # whether reversing each of those gained nothing
         for _ in range(rounds):
             if not len(best := runs.winners()):
