@@ -133,6 +133,14 @@ _MOST_UNITS = 20_000
 _ON_THE_EDGE = 0.01  # of the usual distance from the location
 
 
+def fitted_probabilities(model: Model, keys: Keys, data: Observations, response: int) -> Floats:
+    """Return the fitted probability (1 or 2, rows) below each row's value, or below each of its bounds."""
+    values = data.y[None, :, response]
+    ends = values if data.bounds is None else data.bounds.T
+    found = model.rough_cdf(keys, data, np.where(np.isinf(ends), values, ends), response)
+    return np.where(np.isinf(ends), ends > 0, found)
+
+
 @dataclass(frozen=True)
 class Units:
     """Some of a fit's rows, with the fitted probability of a smaller value in each.
@@ -172,14 +180,9 @@ class Units:
     ) -> "Units":
         """Return the units of these `rows`, which have these `weights`."""
         data = data.take(rows)
-        if data.bounds is None:
-            columns = enumerate(data.y.T)
-            probabilities = np.vstack([model.rough_cdf(keys, data, y[None], k) for k, y in columns])
-        else:
-            is_open = np.isinf(data.bounds.T)
-            ends = model.rough_cdf(keys, data, np.where(is_open, data.y.T, data.bounds.T), 0)
-            lower, upper = np.where(is_open, [[0.0], [1.0]], ends)
-            probabilities = lower + np.random.default_rng(seed).uniform(size=(1, len(rows))) * (upper - lower)
+        ends = np.array([fitted_probabilities(model, keys, data, k) for k in range(len(data.names))])
+        along = 0.0 if data.bounds is None else np.random.default_rng(seed).uniform(size=len(rows))
+        probabilities = ends[:, 0] + along * (ends[:, -1] - ends[:, 0])
         # One wild row, or one on the fitted edge, must not decide a test.
         furthest = 0.5 / max(weights.sum(), 1.0)
         is_outermost = np.abs(probabilities[0] - 0.5) > 0.5 - furthest

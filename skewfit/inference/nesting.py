@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skewfit.inference.checks import fitted_probabilities
 from skewfit.inference.effects import flip_test
 from skewfit.inference.fit import Fit
 from skewfit.models.observations import Observations
@@ -51,12 +52,10 @@ def added_terms(null: Observations, larger: Observations) -> dict[str, Floats] |
 
 def _quantile_residuals(fit: Fit, response: int) -> Floats:
     """Return each row's residuals (1 or nodes, rows). None is beyond the usual extreme of so many."""
-    data, least = fit.observations, max(0.5 / fit.n, 1e-4)
-    ends = data.y[None, :, response] if data.bounds is None else data.bounds.T
-    found = fit.model.rough_cdf(fit.keys, data, np.where(np.isinf(ends), data.y[:, response], ends), response)
-    found = np.where(np.isinf(ends), ends > 0, found)
+    found = fitted_probabilities(fit.model, fit.keys, fit.observations, response)
     if len(found) > 1:
         found = found[0] + (found[1] - found[0]) * (np.arange(_NODES)[:, None] + 0.5) / _NODES
+    least = max(0.5 / fit.n, 1e-4)
     return normal_scores(found.clip(least, 1 - least))
 
 

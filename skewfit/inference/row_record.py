@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from skewfit.errors import InputError
+from skewfit.inference.checks import fitted_probabilities
 from skewfit.inference.clusters import design_effect
 from skewfit.jsonable import Document, jsonable
 from skewfit.models.model import Keys, Model, coefficients
@@ -271,7 +272,7 @@ class RowRecord:
             ends = data.y[None, :, place] if data.bounds is None else data.bounds.T
             sign = int(np.sign(data.y[:, place].min()))
             if of == "scores":
-                probabilities = model.rough_cdf(keys, data, np.where(np.isinf(ends), data.y.T, ends), place)
+                probabilities = fitted_probabilities(model, keys, data, place)
                 ends = np.where(np.isinf(ends), ends, normal_scores(probabilities))
             elif of == "errors":
                 ends = model.errors_at(keys, data, ends, place)

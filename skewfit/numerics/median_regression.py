@@ -47,14 +47,10 @@ def distinct_rows(columns: Floats) -> tuple[Integers, Integers]:
 
 
 def typical_size(values: Floats, weights: Floats, least: float = 0.0) -> float:
-    """Return the median size of those values that are larger than `least`, or 0 if none is."""
-    sizes = np.abs(values)
-    if not (count := np.count_nonzero(is_counted := sizes > least)):
-        return 0.0
-    if np.ptp(weights):
-        return float(weighted_quantiles(sizes[None], weights * is_counted, 0.5)[0])
-    sizes.partition(upper := len(sizes) - (count + 1) // 2)
-    return float(sizes[upper] if count % 2 else (sizes[upper] + sizes[:upper].max()) / 2)
+    """Return the median size of those values that are larger than `least`, or of some of very many, or 0."""
+    rows = np.flatnonzero(np.abs(values) > least)
+    rows = rows[:: len(rows) // _FEW_ROWS + 1]
+    return float(weighted_quantiles(np.abs(values[None, rows]), weights[rows], 0.5)[0]) if len(rows) else 0.0
 
 
 def median_regression(x: Floats, y: Floats, weights: Floats, half_widths: Floats) -> tuple[Floats, Floats]:
