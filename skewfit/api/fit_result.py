@@ -35,6 +35,7 @@ from skewfit.models.observations import Observations
 from skewfit.models.registry import model_for
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.error_state import default_error_state
+from skewfit.options import Options
 from skewfit.reports.text.fit import estimate_columns, fit_summary
 
 if TYPE_CHECKING:
@@ -196,6 +197,25 @@ class FitResult(Result, Fitted):
             raise InputError("The skew varies, so the errors have no single distribution. Use predict.")
         return self.options.errors(self.model)
 
+    @cached_property
+    def distribution(self) -> "Distribution":
+        """The distribution of a new row, as `density` has it: an average over any posterior that answers."""
+        from skewfit.api.given_model import given_model
+
+        if self.answers.values is None:
+            raise InputError(
+                f"The maximum is at or near infinite alpha, and predicts new rows badly. "
+                f"{self.answers.remedy} For the maximum's own, use skewfit.distribution(**fit.model)."
+            )
+        with Journal(allow=self._journal.allowed).recording() as journal:
+            given = given_model(self, Options("density", {}), journal)
+        if given.regression:
+            raise InputError(
+                "The fit has covariates, so the response has no single distribution. Use fit.predict for "
+                "given covariates, or fit.errors for the errors."
+            )
+        return given.predictive
+
     @property
     def observations(self) -> Observations:
         """The arrays that were fitted. A loaded fit reads its data again."""
@@ -235,7 +255,7 @@ class FitResult(Result, Fitted):
         if self._job is None and not self._saved.data_paths():
             from skewfit.api.density import density
 
-            return density(self, errors=True).plot()
+            return density(self, errors=True)._figure()
         from skewfit.api.fit_figure import figure_of
         from skewfit.reports.figures.style import with_own_axes
 

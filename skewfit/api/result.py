@@ -3,7 +3,7 @@
 import html
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, BinaryIO, ClassVar, TypeAlias
@@ -32,6 +32,7 @@ from skewfit.reports.text.layout import preview, write_row_table
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from skewfit.api.echoed_columns import SourceFrame
@@ -98,13 +99,19 @@ class Result(ABC):
         return self._journal
 
     @default_error_state()
-    def plot(self) -> "Figure":
+    def plot(self, ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
         """Draw the figure of the command's `--plot`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, or one for each panel, optional
+            Where to draw, in the present matplotlib style and without the caption.
 
         Returns
         -------
         matplotlib.figure.Figure
-            A new figure, which a notebook shows. It needs no display, and pyplot does not know of it.
+            That of `ax`, or else a new one, which a notebook shows. It needs no display, and pyplot does not
+            know of it.
 
         Examples
         --------
@@ -112,8 +119,10 @@ class Result(ABC):
         >>> _ = figure.axes[0].set_xlabel("Breaking strength")
         """
         import_matplotlib()
-        from skewfit.reports.figures.style import fit_labels, house_style
+        from skewfit.reports.figures.style import draw_on, fit_labels, house_style
 
+        if ax is not None:
+            return draw_on(ax, self._figure)
         with house_style():
             return fit_labels(self._figure())
 

@@ -10,6 +10,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, wraps
+from itertools import pairwise
 from typing import ClassVar, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -36,6 +37,10 @@ _DRAWS_PER_BLOCK = 32_768
 # An expected shortfall's integral is divided at these log distances. The unit is what halves the tail.
 _EXCESS_KNOTS = np.array([[-36.0, -12, -4, 0, 2, 5, 12, 30, 100]])
 _STEP = 1e-5  # of the central differences that lead to a mode, near the cube root of rounding error
+# An expectation is divided at these tail probabilities, of which the first two are kept within these values
+# of asinh z. It has no limit if more than this fraction of it lies between those two.
+_EXPECTATION_TAILS = np.array([1e-300, 1e-290, 1e-100, 1e-30, 1e-9, 1e-3, 0.1, 0.4])
+_FURTHEST, _DIVERGENT = np.array([700, 680]), 1e-4
 DOUBTFUL = 0.01  # This relative error earns a warning.
 _TAIL_ROUNDING = 1e-13  # The best tails have about this relative error against mpmath.
 
@@ -623,6 +628,116 @@ class Distribution(ABC):
         16.2559
         """
         return self._per_variable(self._moments.kurtosis)
+
+    @explained()
+    def stats(self, moments: str = "mv") -> FloatOrArray | tuple[FloatOrArray, ...]:
+        """Return the mean, variance, skewness and excess kurtosis, or those whose initials are in `moments`.
+
+        >>> [round(float(each), 4) for each in st.stats("mvs")]
+        [0.9003, 0.8561, 2.1268]
+        """
+        methods = {"m": self.mean, "v": self.var, "s": self.skewness, "k": self.kurtosis}
+        if not (isinstance(moments, str) and set(moments) <= set(methods)):
+            raise InputError(f"'moments' takes some of the letters 'mvsk', and is {moments!r}.")
+        found = tuple(method() for letter, method in methods.items() if letter in moments)
+        return found[0] if len(found) == 1 else found
+
+    @explained(_PER_VARIABLE)
+    def median(self) -> FloatOrArray:
+        """Return the median of each variable.
+
+        >>> st.median().round(4).tolist()
+        0.719
+        """
+        return self._of_each_variable(lambda alone: alone.ppf(0.5))
+
+    @explained()
+    def interval(self, confidence: ArrayLike) -> tuple[FloatOrArray, FloatOrArray]:
+        """Return the ends of each variable's interval that has this probability, and equal tails beside it.
+
+        >>> [round(float(end), 4) for end in st.interval(0.9)]
+        [-0.1769, 2.5702]
+        """
+        tail = (1 - _floats(confidence, "probabilities")) / 2
+        if ((tail < 0) | (tail > 0.5)).any():
+            raise InputError("'confidence' must be a probability from 0 to 1, such as 0.95.")
+        return self._of_each_variable(lambda y: y.ppf(tail)), self._of_each_variable(lambda y: y.isf(tail))
+
+    @explained()
+    def support(self) -> tuple[FloatOrArray, FloatOrArray]:
+        """Return the least and the greatest value of each variable.
+
+        >>> [float(end) for end in st.support()]
+        [-inf, inf]
+        """
+        return self.interval(1)
+
+    def _of_each_variable(self, summary: Callable[["Distribution"], FloatOrArray]) -> FloatOrArray:
+        found = [summary(self.marginal(k)) for k in range(self.d)]
+        return found[0] if self.d == 1 else np.stack(found, axis=-1)
+
+    @explained()
+    def entropy(self) -> float:
+        """Return the mean of minus the log density. Of several variables, only the skew t's is known.
+
+        >>> round(st.entropy(), 4)
+        1.1738
+        """
+        return self.expect(lambda y: -self.logpdf(y)) if self.d == 1 else self._joint_entropy()
+
+    def _joint_entropy(self) -> float:
+        raise self._lacks("formula for its joint entropy", "Average -logpdf over draws from rvs.")
+
+    @explained()
+    def expect(
+        self,
+        func: Callable[[float], FloatOrArray] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+    ) -> float:
+        """Return the integral of a function times the density of one variable, or NaN if it has no limit.
+
+        Parameters
+        ----------
+        func : callable, optional
+            It takes one number. The default returns it, for the mean.
+        lb, ub : float, optional
+            The ends of the integral. The default is the `support`.
+        conditional : bool, default False
+            Whether to divide by the probability between those ends.
+
+        >>> round(st.expect(lambda y: max(y - 1, 0)), 4)
+        0.2954
+        """
+        from scipy.integrate import quad
+
+        # The integral is over asinh z, in pieces that end at the quantiles of the whole and of any component.
+        parts = [self._quantiles(_EXPECTATION_TAILS, sign, "Expectations") for sign in (1, -1)]
+        (first, second), (last, last_but_one) = np.arcsinh(parts)[:, :2].clip(-_FURTHEST, _FURTHEST)
+        parts += [self._standardise(own.ppf([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9]))[0] for own in self.components]
+        bounds = [-np.inf if lb is None else lb, np.inf if ub is None else ub]
+        low, high = np.arcsinh(self._standardise(bounds)[0][:, 0]).clip(first, last)
+        if not low <= high:
+            raise InputError(f"'lb' must be a number no greater than 'ub', and they are {lb} and {ub}.")
+        knots = np.r_[np.arcsinh(np.concatenate(parts, axis=None)), second, last_but_one, 0]
+        knots = np.unique(knots.clip(low, high))
+
+        def integrand(t: float) -> FloatOrArray:
+            density, y = np.exp(self._log_density_of_asinh(np.array([t]))[0]), self._unstandardise(np.sinh(t))
+            return density and density * (func(np.float64(y)) if func else y)
+
+        with np.errstate(all="ignore"):
+            least = 1e-12 * max(
+                (abs(integrand((a + b) / 2)) * min(b - a, 1) for a, b in pairwise(knots)), default=0
+            )
+            pieces = np.array(
+                [quad(integrand, a, b, full_output=1, epsabs=least)[0] for a, b in pairwise(knots)]
+            )
+            is_outermost = (knots[1:] <= second) | (knots[:-1] >= last_but_one)
+            if not np.abs(pieces[is_outermost]).sum() <= _DIVERGENT * np.abs(pieces).sum() < np.inf:
+                return math.nan
+            return float(pieces.sum() / np.float64(self.expect(np.ones_like, lb, ub) if conditional else 1))
 
     @explained(_PER_VARIABLE)
     def mode(self) -> FloatOrArray:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from skewfit.distributions import keys as read
 from skewfit.distributions.base import Distribution, Moments, Tails, public
-from skewfit.distributions.ensemble import LoopedEnsemble
+from skewfit.distributions.ensemble import Ensemble, LoopedEnsemble
 from skewfit.distributions.frame import Frame
 from skewfit.distributions.moments import shape_from_raw
 from skewfit.distributions.skew_t import SkewT
@@ -119,13 +119,7 @@ class Mixture(Distribution):
         return (draws - self.frame.xi) / self._scale
 
     def _compute_moments(self) -> Moments:
-        each = [(own.mean(), own.std(), own.skewness(), own.kurtosis()) for own in self.components]
-        means, sds, skewness, kurtosis = np.reshape(each, (-1, 4, self.d)).transpose(1, 0, 2)
-        means, sds = (means - self.frame.xi) / self._scale, sds / self._scale
-        mean, _, skewness, kurtosis = mixture_moments(self.proportions, means, sds, skewness, kurtosis)
-        within = np.tensordot(self.proportions, [own.cov() for own in self.components], axes=1)
-        between = (means - mean).T * self.proportions @ (means - mean)
-        return Moments(mean, within / np.outer(self._scale, self._scale) + between, skewness, kurtosis)
+        return pooled_moments(self, self.proportions, LoopedEnsemble(self.components))
 
     def _mode(self) -> Floats:
         peaks = np.array(
@@ -150,6 +144,16 @@ class Mixture(Distribution):
         if np.isnan(proportions).any():
             raise InputError("No component has any density at the given values. Give values nearer to them.")
         return Mixture(np.maximum(proportions, np.finfo(float).tiny), components)
+
+
+def pooled_moments(whole: Distribution, proportions: Floats, parts: Ensemble) -> Moments:
+    """Return the standardised moments of a `whole` that mixes these `parts`."""
+    means, sds, skewness, kurtosis = map(parts.statistic, ("mean", "std", "skewness", "kurtosis"))
+    means, sds = (means - whole.frame.xi) / (scale := whole.frame.omega), sds / scale
+    mean, _, skewness, kurtosis = mixture_moments(proportions, means, sds, skewness, kurtosis)
+    within = np.tensordot(proportions, parts.statistic("cov"), axes=1)
+    between = (means - mean).T * proportions @ (means - mean)
+    return Moments(mean, within / np.outer(scale, scale) + between, skewness, kurtosis)
 
 
 def mixture_moments(

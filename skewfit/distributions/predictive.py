@@ -6,6 +6,7 @@ import numpy as np
 
 from skewfit.distributions.base import Distribution, Moments, Tails
 from skewfit.distributions.ensemble import PILOT_STEP, Ensemble, LogValues
+from skewfit.distributions.frame import Frame
 from skewfit.jsonable import Document
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers, blocks
@@ -173,10 +174,17 @@ class Predictive(Distribution):
         return (draws - self.frame.xi) / self._scale
 
     def _compute_moments(self) -> Moments:
-        raise self._lacks("moments for its predictive distribution", "Use describe, for their medians.")
+        from skewfit.distributions.mixture import pooled_moments
+
+        return pooled_moments(self, np.full(len(self.members), 1 / len(self.members)), self.members)
 
     def _mode(self) -> Floats:
-        raise self._lacks("mode for its predictive distribution", "Use describe, for its median.")
+        return (self._peak_near(np.atleast_1d(self.central.mode()), self.frame) - self.frame.xi) / self._scale
+
+    def _affine(self, frame: Frame, matrix: Floats) -> Distribution:
+        A = frame.omega[:, None] * matrix / self._scale
+        shift = frame.xi - A @ self.frame.xi
+        return Predictive(self.central.affine(A, shift, frame.names), self.members.affine(A, shift))
 
     def _marginal(self, kept: list[int]) -> Distribution:
         return Predictive(self.central.marginal(kept), self.members.marginal(kept))

@@ -6,6 +6,7 @@ keys `scale` and `skew` make log omega or alpha linear in terms of their own, an
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,8 +74,13 @@ def register_family(family: str, kind: type[Distribution]) -> None:
     FAMILIES[family] = kind
 
 
+class HasDistribution(Protocol):
+    @property
+    def distribution(self) -> Distribution: ...
+
+
 def distribution(
-    family: str = "st",
+    family: str | HasDistribution = "st",
     *,
     names: str | Sequence[str] | None = None,
     xi: ArrayLike | None = None,
@@ -106,7 +112,8 @@ def distribution(
     ----------
     family : str, default "st"
         One of st (the skew t), sn, sc, t, normal, cauchy, jones-faddy, esn, est, pearson7, pearson2, sun,
-        perturbed, mixture and copula, or a family that has been registered.
+        perturbed, mixture and copula, or a family that has been registered. A fit, or the result of `match`
+        or `describe`, gives its own `distribution`.
     names : str or sequence of str, optional
         The variables' names, to which labelled values are matched. The default is those labels, or else
         y, or y1, y2, ...
@@ -173,7 +180,11 @@ def distribution(
     <sn distribution of a, b>
     """
     keys = {key: value for key, value in locals().items() if value is not None and key != "other_keys"}
-    return from_model(keys | other_keys)
+    if (own := getattr(family, "distribution", None)) is None:
+        return from_model(keys | other_keys)
+    if len(keys | other_keys) > 1:
+        raise InputError("Keys cannot change a result. Give its keys too, as in **fit.model | {'nu': 4}.")
+    return own
 
 
 @public

@@ -99,6 +99,19 @@ class SkewT(SkewElliptical):
         inflation = 1 / (1 - 2 / self.nu) if self.nu > 2 else math.nan
         return Moments(mean, inflation * self.frame.correlation - np.outer(mean, mean), skewness, kurtosis)
 
+    def _joint_entropy(self) -> float:
+        """Return the t's entropy less what the skew takes off, which depends only on α* and ν + d."""
+        from scipy.stats import multivariate_t
+
+        skewed, symmetric = (
+            SkewT.from_keys("st", {"alpha": alpha, "nu": self.nu + self.d - 1}).entropy()
+            for alpha in (self.slant.size, 0)
+        )
+        standard = multivariate_t(shape=np.eye(self.d), df=self.nu).entropy()
+        return float(
+            standard + self.frame.half_log_determinant + np.log(self._scale).sum() + skewed - symmetric
+        )
+
     def _mode(self) -> Floats:
         distance = skew_t.mode_distance(np.array([[self.slant.size]]), np.array([[self.nu]]), self.d)
         return distance[0] * self.slant.axis

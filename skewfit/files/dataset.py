@@ -369,7 +369,7 @@ def _weighted(data: Observations, table: Table, selection: Selection) -> tuple[O
             "A weight says how many a row stands for, so give 0 or more."
         )
     if not weights.any():
-        raise InputError(f"Every weight in {column!r} is 0, so no row counts. Name another column.")
+        raise InputError(f"Every weight in {column!r} is zero, so no row counts. Name another column.")
     if not (selection.sampling_weights or _has_fractions(weights) or _source_has_fractions(table, column)):
         note = (
             f"The weights in {column!r} are whole numbers, so they are taken as counts of rows. If they are "

@@ -4,21 +4,26 @@ import io
 import re
 import textwrap
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import product
-from typing import Any
+from contextvars import ContextVar
+from dataclasses import dataclass
+from itertools import cycle, product
+from typing import Any, cast
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.typing import LineStyleType
 
+from skewfit.errors import InputError, plural
 from skewfit.inference.own_units import OwnScale
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.roots import Inverse
@@ -72,6 +77,7 @@ _SETTINGS: dict = {
 _DEFAULTS: dict = {key: value for key, value in dict.items(matplotlib.rcParamsDefault) if key != "backend"}
 
 _drawing = threading.RLock()
+_borrowed: ContextVar[tuple[Axes, ...]] = ContextVar("borrowed", default=())  # the caller's, while in use
 
 
 @contextmanager
@@ -93,6 +99,8 @@ class NotebookFigure(Figure):
 
 def blank_figure(width: float, height: float) -> Figure:
     """Return a figure of so many inches, which needs no display."""
+    if _borrowed.get():
+        raise InputError("This figure is a matrix of panels. Leave out ax, or draw one or two variables.")
     return NotebookFigure(figsize=(width, height), layout="constrained")
 
 
@@ -100,8 +108,59 @@ def new_figure(
     rows: int = 1, columns: int = 1, panel: tuple[float, float] = (4.8, 3.5), **shared: Any
 ) -> tuple[Figure, np.ndarray]:
     """Return a figure and its (rows, columns) array of axes, each `panel` inches."""
+    if given := _borrowed.get():
+        if len(given) != rows * columns:
+            raise InputError(
+                f"This figure has {plural(rows * columns, 'panel')}, and ax has {len(given)}. Give axes for "
+                "each, or leave out ax."
+            )
+        return cast(Figure, _Borrowed(given)), np.reshape(np.array(given), (rows, columns))
     figure = blank_figure(panel[0] * columns, panel[1] * rows)
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+@dataclass(frozen=True)
+class _Borrowed:
+    """This stands for the figure around a caller's axes, which is not ours to change."""
+
+    axes: tuple[Axes, ...]
+
+    def suptitle(self, title: str) -> None:
+        if len(self.axes) == 1:
+            self.axes[0].set_title(title)
+
+    def legend(self, *entries: Any, loc: str, ncols: int = 1, **others: Any) -> None:
+        self.axes[0].legend(*entries, **others)
+
+
+def draw_on(ax: Axes | Iterable[Axes], build: Callable[[], Figure]) -> Figure:
+    """Build a figure on the caller's axes, in the caller's style and colours, and return their own figure."""
+    given = tuple(np.ravel(np.array(ax, dtype=object)))
+    if not given or not all(isinstance(axes, Axes) for axes in given):
+        raise InputError(f"ax takes matplotlib's Axes, as pyplot.subplots returns them, and is {ax!r}.")
+    earlier, token = {artist for axes in given for artist in axes.findobj()}, _borrowed.set(given)
+    with _drawing:
+        try:
+            build()
+        finally:
+            _borrowed.reset(token)
+        own = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", COLOURS)
+    colours = {to_hex(ours): theirs for ours, theirs in zip(COLOURS[:-1], cycle(own))}
+    for axes in given:
+        # The greys lie as far from the caller's background as they did from white.
+        ink, paper = to_rgba_array([axes.title.get_color(), axes.get_facecolor()])
+        for grey in (DATA_GREY, FILL_GREY) if paper[3] else ():
+            colours[to_hex(grey)] = to_hex(ink + to_rgba(grey)[0] * (paper - ink))
+        added = set(axes.findobj()) - earlier
+        for artist in added:
+            for part in ("color",) if isinstance(artist, Line2D | Text) else ("facecolor", "edgecolor"):
+                found = to_rgba_array(getattr(artist, f"get_{part}", list)())
+                if len(found) and to_hex(found[0]) in colours:
+                    artist.set(**{part: to_rgba(colours[to_hex(found[0])], found[0, 3])})
+        for text in {*added, axes.title, axes.xaxis.label, axes.yaxis.label}:
+            if isinstance(text, Text) and text.get_text():
+                text.set(parse_math=False, usetex=False)  # a column's name prints as typed
+    return given[0].figure.figure  # the axes may be in a subfigure
 
 
 def series_style(index: int) -> dict[str, Any]:
@@ -121,7 +180,7 @@ def component_marker(component: int) -> str:
 
 def add_caption(figure: Figure, text: str) -> None:
     """Put small print under the figure, wrapped to its width. Empty text takes no room."""
-    if text:
+    if text and not _borrowed.get():
         width = int(figure.get_figwidth() * _CAPTION_LETTERS_PER_INCH)
         lines = (textwrap.fill(line, width) for line in text.splitlines())
         figure.supxlabel("\n".join(lines), fontsize=7.5, color="#444444")
