@@ -24,6 +24,9 @@ from skewfit.numerics.special import EPSILON, LOG_2, log_expit, log_sum
 _BLOCK_VALUES = 16_384
 # A member's table costs up to 259 values, so it has paid for itself once about so many points are asked.
 _TABULATE_AFTER = 200
+# From so many rows, a draw's quantiles and shortfalls are interpolated along alpha, to about 1e-5. The unit
+# spreads a table's cells out to an alpha of 40,000, so that only a few dozen are usually needed.
+_MANY_ALPHAS, _ALPHA_UNIT = 60, 1e3
 # Standardised values are cut off here, so that their squares are still floats.
 _LARGEST_Z = 1e140
 _SHORTFALL_ERROR = 1e-7  # the relative error from rounding that the closed form may have
@@ -63,6 +66,7 @@ class SkewTEnsemble(Ensemble):
         self._standard_log_odds = partial(skew_t.log_odds, nodes=self._nodes)
         self._points_asked = Counter[MemberFunction]()
         self._tables: dict[MemberFunction, MemberTable] = {}
+        self._along_alpha: dict[tuple[str, float, bool], MemberTable] = {}
 
     def take(self, members: Integers) -> Self:
         return replace(
@@ -70,7 +74,9 @@ class SkewTEnsemble(Ensemble):
         )
 
     def with_alpha(self, alpha: Floats) -> Ensemble:
-        return replace(self, row_alpha=alpha)
+        varied = replace(self, row_alpha=alpha)
+        varied._along_alpha = self._along_alpha  # which then outlive a block of rows
+        return varied
 
     def marginal(self, kept: Sequence[int]) -> Ensemble:
         if list(kept) == list(range(self.d)):
@@ -152,7 +158,12 @@ class SkewTEnsemble(Ensemble):
     def average_tail(self, values: Floats, upper: bool, scale: Floats | None = None) -> tuple[Floats, Floats]:
         if table := self._table(self._standard_log_odds, values.shape[1]):
             return table.average_tail(np.broadcast_to(values, (len(self), values.shape[1])), upper, scale)
-        return super().average_tail(values, upper, scale)
+        if self.row_alpha is None:
+            return super().average_tail(values, upper, scale)
+        densities = np.exp(self.logpdf(values[:, :, None])) / (1 if scale is None else scale)
+        return np.exp(self.log_probability(values[:, :, None], upper).value).mean(axis=0), densities.mean(
+            axis=0
+        )
 
     def log_probability(self, points: Floats, upper: bool) -> LogValues:
         sign = -1 if upper else 1
@@ -198,9 +209,38 @@ class SkewTEnsemble(Ensemble):
         return skew_t.quantile(-odds if upper else odds, self._slant, self._finite_nu, self._nodes)
 
     def _find_quantiles(self, probabilities: Floats, upper: bool) -> Floats:
+        if (found := self._interpolated("quantiles", probabilities, upper)) is not None:
+            return found
         return self.xi + self.omega * self._standard_quantiles(probabilities, upper)
 
+    def _interpolated(self, name: str, probabilities: Floats, upper: bool) -> Floats | None:
+        """Return the method of that `name` from tables along alpha, for draws whose alpha has many values."""
+        alpha, is_shared = self.row_alpha, probabilities.shape[-2:] in ((1,), (1, 1))
+        if (
+            alpha is None
+            or alpha.shape[1] < _MANY_ALPHAS
+            or not (self.is_sample and is_shared and len(alpha) == len(self))
+        ):
+            return None
+
+        def at_nodes(level: float, fractions: Floats, *_: Floats) -> Floats:
+            exact = replace(self, row_alpha=fractions * _ALPHA_UNIT, is_sample=False, nodes=self._nodes)
+            return np.arcsinh((getattr(exact, name)(np.array([level]), upper) - self.xi) / self.omega)
+
+        found, unit = np.empty((probabilities.size, *alpha.shape)), np.full_like(self.xi, _ALPHA_UNIT)
+        for place, level in enumerate(probabilities.ravel().tolist()):
+            if (key := (name, level, upper)) not in self._along_alpha:
+                self._along_alpha[key] = MemberTable(partial(at_nodes, level), 0 * unit, unit, unit, unit)
+            with np.errstate(invalid="ignore"):
+                found[place] = self._along_alpha[key](alpha)
+        # A table also has NaN beyond its end and beside infinite values, where the plain method must serve.
+        if np.isnan(found[:, (self.nu > 1) | (name == "quantiles")]).any():
+            return None
+        return self.xi + self.omega * np.sinh(found).reshape(*probabilities.shape[:-2], *alpha.shape)
+
     def shortfalls(self, probabilities: Floats, upper: bool) -> Floats:
+        if (found := self._interpolated("shortfalls", probabilities, upper)) is not None:
+            return found
         z = self._remembered(self._standard_quantiles, probabilities, upper)
         return self.tail_means(z, np.log(probabilities), upper)
 

@@ -112,9 +112,9 @@ def _kappa_basis(kappa: Floats) -> Floats:
     return np.cos(np.arccos(position) * np.arange(_KAPPA_TERMS))
 
 
-def _series_in_t(kappa: Floats) -> Floats:
-    """Return each member's series in t, as (members, derivative in kappa, t term)."""
-    series = (_kappa_basis(kappa) @ _series().reshape(_KAPPA_TERMS, -1)).reshape(-1, 3, _T_TERMS)
+def _at_kappa(series: Floats, kappa: Floats) -> Floats:
+    """Return a `series` (kappa term, derivative, any) at each member's kappa: (members, derivative, any)."""
+    series = (_kappa_basis(kappa) @ series.reshape(_KAPPA_TERMS, -1)).reshape(-1, *series.shape[1:])
     rate = 1 / (kappa + _KAPPA_BEND)
     series[:, 2] = (series[:, 2] - series[:, 1]) * rate**2
     series[:, 1] *= rate
@@ -155,7 +155,7 @@ def _log_peak(series: Floats) -> Floats:
 
 def log_peak(kappa: Floats) -> Floats:
     """Return the log of Student's density at 0, and its two derivatives in kappa, as (members, 3)."""
-    return _log_peak(_series_in_t(kappa))
+    return _log_peak(_at_kappa(_series().sum(axis=2, keepdims=True), kappa))
 
 
 def log_constant(tau: Floats, d: int) -> Floats:
@@ -199,7 +199,7 @@ def log_t_value(t: Floats, kappa: Floats) -> Floats:
 
 def log_t(t: Floats, kappa: Floats) -> LogT:
     """Return log T with its derivatives. Each row costs about the same, and there is nothing to set up."""
-    series = _series_in_t(kappa)
+    series = _at_kappa(_series(), kappa)
     peak = _log_peak(series)[:, :, None]
     inverse = 1 / (_T_BEND + np.abs(t))
     mills = _summed(series, 2 * _T_BEND * inverse - 1)

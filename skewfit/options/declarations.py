@@ -7,8 +7,9 @@ To add one, declare it here. An option under `SELECTION` or `READING` reaches th
 Two declarations share a name only where it means different things to different commands.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from skewfit.options import option as kinds
 from skewfit.options.option import FLAG, INPUT, NAMES, NUMBER, OUTPUT, TEXT, WHOLE_NUMBER, Option, choice
@@ -34,7 +35,8 @@ HEADINGS = (SELECTION, OWN, FITTING, MODEL_KEYS, RESAMPLING, WRITING, READING)  
 OPTIONS: list[Option] = []
 
 
-def declared(command: str) -> dict[str, Option]:
+@cache
+def declared(command: str) -> Mapping[str, Option]:
     """Return the options that `command` takes, by name."""
     return {option.name: option for option in OPTIONS if command in option.commands}
 

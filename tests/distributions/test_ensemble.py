@@ -1,5 +1,7 @@
 """The distributions of an ensemble, and their average, against each distribution by itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -67,6 +69,20 @@ def test_the_tables_give_the_density(alpha, nu):
         tail, density = draw.average_tail(y[None], upper, None)
         np.testing.assert_allclose(tail, exact(y), rtol=error)
         np.testing.assert_allclose(density, distribution.pdf(y), rtol=50 * error)
+
+
+@pytest.mark.parametrize("nu", [0.7, 1.3, 5, np.inf])
+@pytest.mark.parametrize("probability", [1e-12, 0.025, 0.5])
+def test_tables_along_alpha_give_each_rows_own_quantile_and_shortfall(nu, probability):
+    alpha, level = np.sinh(np.linspace(-9, 9, 71))[None], np.array([probability])
+    drawn = one_draw(0, nu).with_alpha(alpha)
+    plain = replace(drawn, is_sample=False)
+    for name, upper in [("quantiles", False), ("shortfalls", False), ("shortfalls", True)]:
+        found, wanted = (getattr(each, name)(level, upper) - 1 for each in (drawn, plain))
+        np.testing.assert_allclose(found, wanted, rtol=2e-4, atol=3e-5)
+    assert len(drawn._along_alpha) == 3
+    beyond = drawn.with_alpha(1e6 * alpha)
+    assert np.isfinite(beyond.quantiles(level)).all()
 
 
 @pytest.mark.parametrize("d", [1, 3])

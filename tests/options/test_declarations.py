@@ -25,11 +25,13 @@ from skewfit.options import (
 from skewfit.options.option import FLAG, WHOLE_NUMBER
 
 
-def test_an_option_added_in_one_place_is_everywhere(run, sample_data, monkeypatch):
+def test_an_option_added_in_one_place_is_everywhere(run, sample_data, request, monkeypatch):
     new = Option(
         "max_steps", WHOLE_NUMBER, "Stop early.", ("fit", "report"), heading=FITTING, recorded="if given"
     )
     monkeypatch.setattr(declarations, "OPTIONS", [*declarations.OPTIONS, new])
+    declarations.declared.cache_clear()
+    request.addfinalizer(declarations.declared.cache_clear)
     glass = sample_data / "glass.csv"
 
     def recorded(*arguments):
