@@ -158,8 +158,6 @@ class SkewTEnsemble(Ensemble):
     def average_tail(self, values: Floats, upper: bool, scale: Floats | None = None) -> tuple[Floats, Floats]:
         if table := self._table(self._standard_log_odds, values.shape[1]):
             return table.average_tail(np.broadcast_to(values, (len(self), values.shape[1])), upper, scale)
-        if self.row_alpha is None:
-            return super().average_tail(values, upper, scale)
         densities = np.exp(self.logpdf(values[:, :, None])) / (1 if scale is None else scale)
         return np.exp(self.log_probability(values[:, :, None], upper).value).mean(axis=0), densities.mean(
             axis=0

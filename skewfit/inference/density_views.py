@@ -29,6 +29,7 @@ _ENCLOSED = (0.25, 0.5, 0.75, 0.95)
 # Each size below is as small as leaves the picture smooth.
 # Axes and contours are placed by so many draws, which are always the same.
 _DRAWS = 8192
+_MOST_IN_LARGE_PANELS = 4  # variables; with more, those draws also place a contour to within a pixel
 # A predictive distribution is drawn from so many of its members. Contours need far more points.
 _CURVE_MEMBERS, _CONTOUR_MEMBERS = 200, 50
 _CURVE_NODES = 301
@@ -94,7 +95,7 @@ def density_views(
     limits.PLOTTED_VARIABLES.check(d)
     pairs = list(combinations(range(d), 2))
     samples = {
-        (label, pair): _PairSample(distribution.marginal(pair))
+        (label, pair): _PairSample(distribution.marginal(pair), is_small=d > _MOST_IN_LARGE_PANELS)
         for label, distribution in distributions.items()
         for pair in pairs
     }
@@ -245,7 +246,7 @@ def _finite(density: Floats) -> Floats:
 class _PairSample:
     """Fixed draws from a bivariate distribution, which show where its contours lie."""
 
-    def __init__(self, distribution: Distribution) -> None:
+    def __init__(self, distribution: Distribution, is_small: bool) -> None:
         self._distribution = distribution
         self._draws = _draws(distribution)
         samples = [_draws(each) for each in _components(distribution)]
@@ -253,7 +254,8 @@ class _PairSample:
         self._fences = np.c_[fences[:, :, 0].min(axis=0), fences[:, :, 1].max(axis=0)]
         self._density = distribution.pdf(self._draws)
         # Just under each height, so that a contour goes round a flat stretch and not through its rounding.
-        self._levels = distribution.density_levels(_ENCLOSED) * (1 - 1e-9)
+        rough = np.quantile(self._density, 1 - np.array(_ENCLOSED), method="nearest")
+        self._levels = (rough if is_small else distribution.density_levels(_ENCLOSED)) * (1 - 1e-9)
 
     def inside(self, count: int) -> Floats:
         """Return the (n, 2) draws within the `count` innermost contours."""
