@@ -1,6 +1,6 @@
-"""Time the work that people repeat beside an earlier release, and the work that only later ones can do.
+"""Time the work that people repeat, and print the tables behind docs/benchmarks.md.
 
-    python benchmarks/everyday.py [--only repeated,prediction,...] [--baseline COMMIT] [--shared FOLDER]
+    python benchmarks/everyday.py [--only repeated,prediction,...] [--shared FOLDER]
 
 Times are wall seconds of the whole process on one job, unless marked.
 """
@@ -9,15 +9,12 @@ import argparse
 import tempfile
 from pathlib import Path
 
-import numpy as np
-from processes import Run, python, skewfit
-from releases import source_of
+from processes import python, skewfit
 from speed import GLASS, ROOT, WORKLOADS, show
 
-ATHLETES = [ROOT / "sample_data" / "ais.csv", "-y", "BMI,Bfat,SSF,LBM"]
-# The goals for prediction are set against this release.
-PREDICTION_BASELINE, WITHOUT_POSTERIOR = "a0e848f", "8ebcdc9"
-SEEDED = ["--seed", 1, "--jobs", 1]
+AIS, STOCKS = (ROOT / "sample_data" / f"{name}.csv" for name in ("ais", "stocks"))
+ATHLETES = [AIS, "-y", "BMI,Bfat,SSF,LBM"]
+SEEDED = ["--seed", 1]
 
 
 def verdict(is_met: bool) -> str:
@@ -25,100 +22,90 @@ def verdict(is_met: bool) -> str:
 
 
 class Bench:
-    def __init__(self, folder: Path, baseline: str, shared: Path) -> None:
-        self.folder, self.baseline, self.shared = folder, baseline, shared
+    def __init__(self, folder: Path, shared: Path) -> None:
+        self.folder, self.shared = folder, shared
 
     def data(self, job: str, *sizes: object) -> Path:
         path = self.folder / f"{job}-{'-'.join(map(str, sizes))}.csv"
         python(WORKLOADS, job, path, *sizes)
         return path
 
-    def released(self, commit: str, *arguments: object) -> Run:
-        """Run a commit's source, from git, with the libraries that are installed here."""
-        source = source_of(commit, self.folder)
-        script = (
-            f"import runpy, sys; sys.path.insert(0, {str(source)!r}); runpy.run_module('skewfit', None, "
-            "'__main__')"
-        )
-        return python("-c", script, *arguments)
+    def saved(self, name: str, *arguments: object) -> Path:
+        """Return the path of the fit that these arguments make."""
+        skewfit("fit", *arguments, "-o", path := self.folder / name)
+        return path
 
     def plain(self) -> None:
-        saved, seconds = self.folder / "glass.json", []
-        for _ in range(15):  # in turn, so that both meet the same load
-            before = self.released(WITHOUT_POSTERIOR, "fit", GLASS, "-o", saved)
-            seconds.append([before.seconds, skewfit("fit", GLASS, "-o", saved).seconds])
-        before, now = np.median(seconds, axis=0)
+        drawn, bare = (skewfit("fit", GLASS, *more, repeats=15).seconds for more in ([], ["--draws", 0]))
         goals = [
-            (f"Time, against {before:.2f} s without the posterior", now / before, 1.25),
-            ("The saved fit, kB", saved.stat().st_size / 1000, 100),
+            (f"Time, against {bare:.2f} s with `--draws 0`", drawn / bare, 1.25),
+            ("The saved fit, kB", self.saved("glass.json", GLASS).stat().st_size / 1000, 100),
         ]
         _show_goals("The plain fit of glass", goals)
 
     def repeated(self) -> None:
         groups, levels = self.data("grouped", 50_000, 500), self.data("grouped", 20_000, 500)
-        works = [
-            (
-                "`fit --by`, 500 groups of about 100 rows",
-                8,
-                ["fit", groups, "-y", "y", "--by", "g", "--jobs", 1],
-            ),
-            ("Profile of one alpha, four AIS variables", 5, ["profile", *ATHLETES, "--param", "alpha[BMI]"]),
-            ("`healy --bootstrap 199`, the same data", 5, ["healy", *ATHLETES, "--bootstrap", 199, *SEEDED]),
-            ("`compare --bootstrap 999`, glass", 4, ["compare", GLASS, "--bootstrap", 999, *SEEDED]),
-            ("20,000 rows, d = 30", 4, ["fit", self.data("write", "skew t", 20_000, 30, 0)]),
-            ("20,000 rows, a covariate with 500 levels", 10, ["fit", levels, "-y", "y", "-x", "g"]),
-        ]
-        show(["Work", "Seconds", "With draws", self.baseline, "Ratio", "Goal", "Met"], header=True)
-        for label, goal, arguments in works:
+        works = {
+            "`fit --by`, 500 groups of about 100 rows": ["fit", groups, "-y", "y", "--by", "g"],
+            "Profile of one α, four AIS variables": ["profile", *ATHLETES, "--param", "alpha[BMI]"],
+            "`healy --bootstrap 199`, the same data": ["healy", *ATHLETES, "--bootstrap", 199, *SEEDED],
+            "`compare --bootstrap 999`, glass": ["compare", GLASS, "--bootstrap", 999, *SEEDED],
+            "20,000 rows, d = 30": ["fit", self.data("write", "skew t", 20_000, 30, 0)],
+            "20,000 rows, a covariate with 500 levels": ["fit", levels, "-y", "y", "-x", "g"],
+        }
+        show(["Work", "Seconds"], header=True)
+        for label, arguments in works.items():
             is_fit = arguments[0] == "fit"
-            ours = skewfit(*arguments, *(["--draws", 0] if is_fit else []), repeats=3)
-            theirs = self.released(self.baseline, *arguments)
-            ratio = theirs.seconds / ours.seconds
-            default = f"{skewfit(*arguments).seconds:.1f}" if is_fit else ""
-            times = [
-                f"{ours.seconds:.1f}",
-                default,
-                f"{theirs.seconds:.1f}" + (" (stopped)" if theirs.output is None else ""),
-            ]
-            show([label, *times, f"{ratio:.1f}", f"≥ {goal}", verdict(ratio >= goal)])
+            seconds = skewfit(*arguments, *(["--draws", 0] if is_fit else []), repeats=3).seconds
+            show([label, f"{seconds:.1f}" + (f" ({skewfit(*arguments).seconds:.1f})" if is_fit else "")])
 
-    def regression_data(self, rows: int) -> Path:
-        """Write rows of two covariates, a and b, and a response y whose skew t error grows with a."""
-        rng, path = np.random.default_rng(rows), self.folder / f"regression-{rows}.csv"
-        a, b, hidden, seen = rng.standard_normal((4, rows))
-        errors = (3 * np.abs(hidden) + seen) / np.sqrt(10 * rng.chisquare(5, rows) / 5)
-        table = np.c_[a, b, 1 + 2 * a - b + np.exp(0.2 * a) * errors]
-        np.savetxt(path, table, fmt="%.6g", delimiter=",", header="a,b,y", comments="")
-        return path
+    def bayes_regression(self, name: str, *more: str) -> Path:
+        return self.saved(
+            name, self.data("regression", 500), "-y", "y", "-x", "a,b", "--method", "bayes", *more
+        )
 
     def prediction(self) -> None:
-        athletes, many, few = ATHLETES[0], self.regression_data(10_000), self.regression_data(1_000)
-        plain, scaled, pair = (self.folder / f"{name}.json" for name in ("plain", "scaled", "pair"))
-        # The baseline makes the fits, so that both versions can read them.
-        bayes = ["fit", self.regression_data(500), "-y", "y", "-x", "a,b", "--method", "bayes", *SEEDED]
-        self.released(PREDICTION_BASELINE, *bayes, "-o", plain)
-        self.released(PREDICTION_BASELINE, *bayes, "--scale", "a", "-o", scaled)
-        self.released(PREDICTION_BASELINE, "fit", athletes, "-y", "BMI,LBM", "-o", pair)
-        scores = ["--intervals", "--what", "logpdf,cdf"]
-        works = [
-            ("`predict` from a bayes regression, 10,000 rows", 15, [plain, many]),
-            ("The same with `--intervals --what logpdf,cdf`", 10, [plain, many, *scores]),
-            ("`predict` from a bayes fit with `--scale`, 1,000 rows", 4, [scaled, few]),
-            ("`predict --what cdf`, two responses, 202 AIS rows", 8, [pair, athletes, "--what", "cdf"]),
-        ]
-        show(["Prediction", "Seconds", PREDICTION_BASELINE, "Ratio", "Goal", "Met"], header=True)
-        for label, goal, arguments in works:
-            command = ["predict", *arguments, "-o", self.folder / "predicted.csv"]
-            ours, theirs = skewfit(*command, repeats=3), self.released(PREDICTION_BASELINE, *command)
-            if theirs.output is None:
-                raise SystemExit(f"The baseline failed: {label}")
-            ratio = theirs.seconds / ours.seconds
-            times = [f"{ours.seconds:.2f}", f"{theirs.seconds:.1f}"]
-            show([label, *times, f"{ratio:.1f}", f"≥ {goal}", verdict(ratio >= goal)])
+        many, few = self.data("regression", 10_000), self.data("regression", 1_000)
+        plain, scaled = (
+            self.bayes_regression("plain.json"),
+            self.bayes_regression("scaled.json", "--scale", "a"),
+        )
+        pair, scores = self.saved("pair.json", AIS, "-y", "BMI,LBM"), ["--intervals", "--what", "logpdf,cdf"]
+        works = {
+            "From a bayes regression, 10,000 rows": ["predict", plain, many],
+            "The same with `--intervals --what logpdf,cdf`": ["predict", plain, many, *scores],
+            "From a bayes fit with `--scale`, 1,000 rows": ["predict", scaled, few],
+            "`--what cdf` for two responses, 202 AIS rows": ["predict", pair, AIS, "--what", "cdf"],
+        }
+        _show_times("Prediction", works, repeats=3)
+
+    def heavy(self) -> None:
+        (some := self.folder / "some.csv").write_text("\n".join(AIS.read_text().splitlines()[:101]))
+        clumps, rows = self.data("clumps", 2_000), self.data("regression", 2_000)
+        trio, skewed = (
+            self.saved("trio.json", AIS, "-y", "BMI,LBM,Ht"),
+            self.bayes_regression("skewed.json", "--skew", "a"),
+        )
+        normal = self.saved("normal.json", AIS, "-y", "BMI,LBM,Ht", "--family", "sn", "--method", "bayes")
+        returns = ["-y", "y", "--by", "g", "--volatility", "--draws", 0]
+        batch = self.saved("batch.jsonl", self.data("series", 200, 400), *returns)
+        dax = [STOCKS, "--formula", "diff(log(DAX)) ~ 1", "--volatility", "--method", "bayes"]
+        mixture, tail = [clumps, "--components", "auto"], [skewed, rows, "--shortfall", 0.025]
+        joint, given = [trio, some, "--what", "cdf"], [normal, "--given", "Ht=180"]
+        works = {
+            "`fit --components auto`, 2,000 rows of two responses in nine clumps": ["fit", *mixture],
+            "`backtest --volatility --method bayes`, 1,859 returns": ["backtest", *dax],
+            "`describe --given`, a bayes skew normal of three responses": ["describe", *given],
+            "`predict --what cdf`, three responses, 100 AIS rows": ["predict", *joint],
+            "`predict --next`, a batch of 200 series of 400 rows": ["predict", batch, "--next"],
+            "`predict --shortfall`, a bayes fit with `--skew`, 2,000 rows": ["predict", *tail],
+            "`report`, all 11 AIS variables": ["report", AIS, "-o", self.folder / "ais.html"],
+        }
+        _show_times("Work", works, repeats=1)
 
     def formula(self) -> None:
         by_flags, by_formula = (
-            skewfit("fit", ATHLETES[0], *model, repeats=3)
+            skewfit("fit", AIS, *model, repeats=3)
             for model in (["-y", "BMI", "-x", "Ht,sex"], ["--formula", "BMI ~ Ht + sex"])
         )
         goals = [
@@ -176,6 +163,12 @@ class Bench:
         _show_goals("Matching and reports", goals)
 
 
+def _show_times(title: str, works: dict[str, list], repeats: int) -> None:
+    show([title, "Seconds"], header=True)
+    for label, arguments in works.items():
+        show([label, f"{skewfit(*arguments, repeats=repeats).seconds:.2f}"])
+
+
 def _show_goals(title: str, goals: list[tuple[str, float, float]]) -> None:
     show([title, "Measured", "Goal", "Met"], header=True)
     for label, value, goal in goals:
@@ -185,13 +178,14 @@ def _show_goals(title: str, goals: list[tuple[str, float, float]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--only", default="plain,repeated,prediction,formula,wide,scalar,matching", help="any of: %(default)s"
+        "--only",
+        default="plain,repeated,prediction,heavy,formula,wide,scalar,matching",
+        help="any of: %(default)s",
     )
-    parser.add_argument("--baseline", default="a5ea6f7", help="the commit to time repeated work beside")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="a folder of real data")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), arguments.baseline, arguments.shared)
+        bench = Bench(Path(folder), arguments.shared)
         for name in arguments.only.split(","):
             getattr(bench, name)()
 

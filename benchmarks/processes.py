@@ -13,6 +13,8 @@ from pathlib import Path
 PATIENCE = 300  # seconds
 # An installed package comes with its bytecode, so a checkout is let keep its own.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# The peers work in one process, so skewfit is shown one core, where long work would take them all.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 @dataclass(frozen=True)

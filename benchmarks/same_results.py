@@ -7,6 +7,7 @@ every number equal apart from rounding. Added keys and columns are allowed, and 
 """
 
 import argparse
+import compileall
 import contextlib
 import csv
 import io
@@ -21,8 +22,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from releases import ROOT, source_of
-
+ROOT = Path(__file__).resolve().parent.parent
 LINES = Path(__file__).with_suffix(".txt").read_text().splitlines()
 COMMANDS = [line for line in LINES if not line.startswith("#")]
 # A maximum is found to about 1e-14 in log-likelihood, and so to about 1e-7 in its estimates.
@@ -97,6 +97,19 @@ def _is_same(old: object, new: object) -> bool:
         return math.isclose(float(old), float(new), rel_tol=RELATIVE, abs_tol=ABSOLUTE)
     except (TypeError, ValueError):
         return False
+
+
+def source_of(commit: str, folder: Path) -> Path:
+    """Unpack that commit's package under `folder`, and return the path to put first on `sys.path`."""
+    source = folder / commit
+    if not source.exists():
+        source.mkdir(parents=True)
+        archive = subprocess.run(
+            ["git", "archive", commit, "skewfit"], cwd=ROOT, capture_output=True, check=True
+        )
+        subprocess.run(["tar", "x"], input=archive.stdout, cwd=source, check=True)
+        compileall.compile_dir(source, quiet=1)
+    return source
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Time skewfit beside R's sn and earlier commits, and print the tables behind docs/benchmarks.md.
+"""Time skewfit beside R's sn and skewt-scipy, and print the tables behind docs/benchmarks.md.
 
     python benchmarks/speed.py [--only targets,hard] [--corpus FOLDER]
 
@@ -18,7 +18,6 @@ from pathlib import Path
 
 from export_data import EXPORTED
 from processes import PATIENCE, Run, has_r, python, run, skewfit, sn
-from releases import source_of
 
 ROOT = Path(__file__).resolve().parent.parent
 GLASS, WORKLOADS = ROOT / "sample_data" / "glass.csv", Path(__file__).with_name("workloads.py")
@@ -151,42 +150,12 @@ class Bench:
             Goal(
                 "10,000,000 rows: times the time of 1,000,000", ten.seconds / million.seconds, 12, least=False
             ),
+            Goal("10,000,000 rows: GB", ten.megabytes / 1000, 0.9, least=False),
             Goal("Glass: times as fast as `sn`", glass.ratio, 1),
             Goal("`--help`: numerical libraries imported", len(imported_by_help()), 0, least=False),
         ]
         show(["Work", "skewfit, s", "MB", "`sn`, s", "MB", "Notes"], header=True)
         show_goals([*goals, self._simulation(), self._profile(), self._corpus(corpus)])
-
-    def releases(self) -> None:
-        """Print the largest fit and a bootstrap beside earlier commits, and then the goals for them."""
-        show(["Work", "Seconds", "MB", "Commit", "Seconds", "MB", "Ratio"], header=True)
-        largest = Data(10**7, 4)
-        fit, (of_fit,) = self._beside(str(largest), ["fit", self.written(largest)], ["a0e848f"], repeats=3)
-        arguments = ["compare", GLASS, "--bootstrap", 499, "--seed", 1, "--jobs", 1]
-        label = "`compare --bootstrap 499`, glass"
-        _, (_, of_compare) = self._beside(label, arguments, ["a0e848f", "a5ea6f7"], repeats=5)
-        goals = [
-            Goal(f"{largest}: times as fast as a0e848f", of_fit, 2),
-            Goal(f"{largest}: GB", fit.megabytes / 1000, 0.9, least=False),
-            Goal(f"{label}: times as fast as a5ea6f7", of_compare, 5),
-        ]
-        show_goals(goals)
-
-    def _beside(
-        self, label: str, arguments: list, commits: list[str], repeats: int
-    ) -> tuple[Run, list[float]]:
-        """Print a row for each commit, and return this checkout's run and how many times as fast it is."""
-        ours, ratios = skewfit(*arguments, repeats=repeats), []
-        for commit in commits:
-            path = f"sys.path.insert(0, {str(source_of(commit, self.folder))!r})"
-            script = f"import runpy, sys; {path}; runpy.run_module('skewfit', None, '__main__')"
-            theirs = python("-c", script, *arguments, repeats=repeats)
-            if theirs.output is None:
-                raise SystemExit(f"Commit {commit} failed on this work: {label}")
-            ratios.append(theirs.seconds / ours.seconds)
-            mine, old = ([f"{done.seconds:.2f}", f"{done.megabytes:.0f}"] for done in (ours, theirs))
-            show([label, *mine, commit, *old, f"{ratios[-1]:.1f}"])
-        return ours, ratios
 
     def _simulation(self) -> Goal:
         draws, model = self.folder / "draws.csv", ["--alpha", "3,-1,2,0.5", "--nu", 5, "--seed", 1]
@@ -276,9 +245,7 @@ def imported_by_help() -> set[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "--only", default="targets,releases,draws,hard,skewt-scipy", help="any of: %(default)s"
-    )
+    parser.add_argument("--only", default="targets,draws,hard,skewt-scipy", help="any of: %(default)s")
     parser.add_argument("--corpus", type=Path, default=EXPORTED / "corpus", help="a folder with cases.json")
     arguments = parser.parse_args()
     versions = ", ".join(
@@ -299,7 +266,6 @@ def main() -> None:
         bench = Bench(Path(folder))
         parts = {
             "targets": lambda: bench.targets(arguments.corpus),
-            "releases": bench.releases,
             "draws": bench.draws,
             "hard": bench.hard,
             "skewt-scipy": bench.skewt_scipy,
