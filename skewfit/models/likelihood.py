@@ -59,7 +59,7 @@ class FixedParameters(Constraints):
         return replace(unscaled, targets=unscaled.scaled(targets))
 
 
-_BLOCK_VALUES = 12_000  # of members times rows, which then fit the processor's cache
+_BLOCK_VALUES = 24_000  # of members times rows, which then fit the processor's cache
 
 
 @dataclass(frozen=True, kw_only=True)
