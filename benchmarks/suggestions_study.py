@@ -48,7 +48,7 @@ def clustered_by(correlation: float, seed: int) -> list[str]:
     return [each.args[each.args.index("--cluster") + 1] for each in found if "--cluster" in each.args]
 
 
-def clusters_table(samples: int = 100) -> None:
+def clusters_table(samples: int = 50) -> None:
     show("Correlation within an identifier", "It is suggested", "Another column is", header=True)
     for correlation in (0.0, 0.2, 0.4):
         columns = [name for seed in range(samples) for name in clustered_by(correlation, seed)]

@@ -162,6 +162,11 @@ def test_the_summary_leads_with_effects_and_says_when_beta_differs(ais):
     assert "Go by the effects" not in summary
 
 
+def test_a_reports_summary_shows_the_test_of_a_curve_before_its_checks(ais):
+    summary = skewfit.report(ais, formula="Wt ~ bs(Ht, df=4)", family="normal", draws=0).summary()
+    assert summary.index("a curve's coefficients") < summary.index("whole term") < summary.index("question")
+
+
 def test_effects_reach_csv_batches_and_saved_fits(run, sample_data, tmp_path):
     arguments = ["fit", sample_data / "ais.csv", "--formula", "Fe ~ poly(BMI, 2)", "--family", "normal"]
     saved = run(*arguments).json()
