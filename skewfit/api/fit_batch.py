@@ -32,7 +32,7 @@ from skewfit.reports.text.fit import batch_columns, batch_summary
 
 # Simple groups are searched together, in parcels of a fixed size so that no result depends on --jobs.
 # The size is large enough to share each step's cost, and small enough to fill several cores.
-_TOGETHER = 128
+_TOGETHER, _TOGETHER_WITH_DRAWS = 128, 32
 # Fewer groups than this gain little from it, and so each keeps the fuller search of a single fit.
 _FEWEST_TOGETHER = 16
 
@@ -150,7 +150,8 @@ def _fit_all(
     work = partial(_fit_some, job.model, job.level, job.sampling, resampling)
     is_quick = job.method != "bayes" and not resampling and len(datasets) >= _FEWEST_TOGETHER
     is_simple = all(data.is_plain and data.x.shape[1] + data.y.shape[1] == 2 for data in datasets)
-    size = _TOGETHER if is_quick and is_simple else 1
+    may_draw = job.model.has_posterior and job.sampling.draws != 0
+    size = (_TOGETHER_WITH_DRAWS if may_draw else _TOGETHER) if is_quick and is_simple else 1
     parcels = [datasets[block] for block in blocks(len(datasets), size)]
     with journal.progress(len(datasets), "Fits") as advance:
         return list(chain.from_iterable(workers.map(work, parcels, counting(advance, map(len, parcels)))))

@@ -180,7 +180,7 @@ def distribution(
     <sn distribution of a, b>
     """
     keys = {key: value for key, value in locals().items() if value is not None and key != "other_keys"}
-    if (own := getattr(family, "distribution", None)) is None:
+    if not isinstance(own := getattr(family, "distribution", None), Distribution):
         return from_model(keys | other_keys)
     if len(keys | other_keys) > 1:
         raise InputError("Keys cannot change a result. Give its keys too, as in **fit.model | {'nu': 4}.")
