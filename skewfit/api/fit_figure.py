@@ -11,7 +11,6 @@ from skewfit.files.tables.in_memory import table_of
 from skewfit.files.tables.table import Table
 from skewfit.inference.fit import Fit
 from skewfit.inference.fit_views import Along, fit_view, scalar_view
-from skewfit.models.observations import Part
 from skewfit.numerics.arrays import Integers
 from skewfit.reports.figures import series
 from skewfit.reports.figures.density import varying_title
@@ -68,6 +67,6 @@ def _along(dataset: Dataset, table: Table) -> Along | None:
         return Along(name, values, distinct, data.take(firsts))
     nodes = np.linspace(distinct[0], distinct[-1], _NODES)
     grid = table_of([(name, nodes)])
-    parts = {key: Part(recipes[key].matrix(grid), part.terms) for key, part in data.parts.items()}
+    parts = {key: replace(part, x=recipes[key].matrix(grid)) for key, part in data.parts.items()}
     design = replace(data.take(np.zeros(_NODES, dtype=int)), x=recipes[""].matrix(grid), parts=parts)
     return Along(name, values, nodes, design)

@@ -112,6 +112,10 @@ class Ensemble(ABC):
         """Return these members of one variable with an `alpha` (members or 1, rows) for each row."""
         raise NotImplementedError("Only the skew t has an alpha that can depend on covariates.")
 
+    def centres(self, members: Integers | None = None) -> Floats:
+        """Return the mean less xi (members, rows or 1), or (1, rows) for one of the `members` in each row."""
+        raise NotImplementedError("Only the skew t can be centred on its mean.")
+
     @abstractmethod
     def logpdf(self, points: Floats) -> Floats:
         """Return the log density at the points."""
@@ -274,6 +278,7 @@ class Regression(Ensemble):
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     x: Floats | None = None  # (rows, terms): the covariates of the location, and then those of each part
     used: Integers | slice = field(default_factory=lambda: slice(None))  # of x, if other responses share it
+    is_centred: bool = False  # whether beta'x is the mean of the response, and not its xi
 
     def __post_init__(self) -> None:
         self.xi = self.base.xi
@@ -319,7 +324,10 @@ class Regression(Ensemble):
     def _location(self) -> Floats:
         # This is one large product, where x @ beta would be a small one for each member. It also leaves each
         # row's members side by side in memory, where they are sorted and averaged.
-        return np.tensordot(self._columns["location"], self.beta, (1, 1)).swapaxes(0, 1)
+        location = np.tensordot(self._columns["location"], self.beta, (1, 1)).swapaxes(0, 1)
+        if self.is_centred and self._scale is not None:
+            return location - (self._scale * self.errors.centres())[:, :, None]
+        return location
 
     def _linear(self, part: str) -> Floats | None:
         """Return log omega or alpha, (members, rows), if that part varies."""
@@ -400,4 +408,7 @@ class Regression(Ensemble):
             location += values[:, None] * self.beta[members, term]
         with np.errstate(over="ignore"):
             scale = np.exp(linear["scale"]) if "scale" in linear else None
-        return self.base.with_alpha(linear["skew"]) if "skew" in linear else self.base, location, scale
+        errors = self.base.with_alpha(linear["skew"]) if "skew" in linear else self.base
+        if self.is_centred and scale is not None:
+            location -= (scale * errors.centres(members)).T
+        return errors, location, scale

@@ -57,6 +57,7 @@ class Linear:
 
     terms: tuple[str, ...]
     coefficients: Floats
+    is_centred: bool  # whether a scale stretches the errors about their mean
 
 
 def register_family(family: str, kind: type[Distribution]) -> None:
@@ -326,7 +327,8 @@ def regression_of(
         base = skew_t_ensemble(frame.xi, frame.omega, errors.alpha, np.array([errors.nu]), nodes)
     coefficients = {name: part.coefficients[None] for name, part in parts.items()}
     names = {"location": terms} | {name: part.terms for name, part in parts.items()}
-    return Regression(base, beta[None], coefficients, names)
+    is_centred = any(part.is_centred for part in parts.values())
+    return Regression(base, beta[None], coefficients, names, is_centred=is_centred)
 
 
 def _split(model: object) -> tuple[Document, dict[str, Linear]]:
@@ -371,8 +373,10 @@ def _read_part(name: str, keys: Document) -> Linear:
         raise InputError(f"The family {keys['family']!r} has no {name!r}. Use the family 'st'.")
     if clash := [key for key in _REPLACED[name] if key in keys]:
         raise InputError(f"The model has both {name!r} and {clash[0]!r}, which it replaces. Remove one.")
-    read.refuse_unknown(part, ("terms", "coefficients"), repr(name))
+    read.refuse_unknown(part, ("terms", "coefficients", *["centred"] * (name == "scale")), repr(name))
     terms = read.labels(read.required(part, "terms"), f"{name}: terms")
     TERMS.check(len(terms), repr(name))
     coefficients = read.required(part, "coefficients")
-    return Linear(terms, read.vector(coefficients, f"{name}: coefficients", len(terms)))
+    if (is_centred := part.get("centred", False)) not in (False, terms != ("intercept",)):
+        raise InputError("'centred' is true or false, and is for a scale that varies. Leave it out.")
+    return Linear(terms, read.vector(coefficients, f"{name}: coefficients", len(terms)), is_centred)

@@ -78,6 +78,12 @@ class SkewTEnsemble(Ensemble):
         varied._along_alpha = self._along_alpha  # which then outlive a block of rows
         return varied
 
+    def centres(self, members: Integers | None = None) -> Floats:
+        if members is None:
+            return self.omega * skew_t.centre(self._slant, 1 / self.nu[:, None])
+        alpha = self._slant[members] if self.row_alpha is None else self.row_alpha.T
+        return (self.omega[members] * skew_t.centre(alpha, 1 / self.nu[members, None])).T
+
     def marginal(self, kept: Sequence[int]) -> Ensemble:
         if list(kept) == list(range(self.d)):
             return self

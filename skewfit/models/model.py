@@ -187,7 +187,7 @@ class Model(Specification, ABC):
 
     def errors_at(self, keys: Keys, data: Observations, values: Floats, response: int) -> Floats:
         """Return one response's `values` (any, rows) less their location, over any scale that varies."""
-        residuals = values - data.x @ coefficients(keys)[:, response]
+        residuals = values - self.location(keys, data)[:, response]
         if "scale" not in _varying_parts(keys):
             return residuals
         return residuals / np.exp(data.parts["scale"].x @ keys["scale"]["coefficients"])

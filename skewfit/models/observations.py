@@ -19,6 +19,7 @@ class Part:
 
     x: Floats  # (n, terms)
     terms: tuple[str, ...]
+    is_centred: bool = False  # whether a scale stretches the rows about their mean, and not about xi
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from skewfit.models.observations import INTERCEPT, PARTS, Observations
 from skewfit.models.skew_t_family.specification import FamilyModel
 from skewfit.models.specification import Keys
 from skewfit.numerics.arrays import Floats
+from skewfit.numerics.skew_t import centre
 from skewfit.numerics.wedge import CLOSE, rough_skew_t_cdf
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class SkewTModel(FamilyModel):
         from skewfit.distributions.ensemble import Regression
         from skewfit.distributions.skew_t_ensemble import SkewTEnsemble
 
-        keys, values, parts = _without_parts(keys, names, values)
+        is_centred, (keys, values, parts) = _is_centred(keys), _without_parts(keys, names, values)
         (p, d), members, has_nu = coefficients(keys).shape, len(values), names[-1] == "nu"
         rows, columns = np.triu_indices(d)
         beta, pairs, alpha, nu = np.split(values, np.cumsum([p * d, len(rows), d * self.skewed]), axis=1)
@@ -68,7 +69,7 @@ class SkewTModel(FamilyModel):
         if "beta" not in keys:
             return SkewTEnsemble(self.family, beta, Omega, eta, nu, is_sample)
         errors = SkewTEnsemble(self.family, np.zeros((members, d)), Omega, eta, nu, is_sample)
-        return Regression(errors, beta.reshape(members, p, d), parts)
+        return Regression(errors, beta.reshape(members, p, d), parts, is_centred=is_centred)
 
     def at(self, keys: Keys, data: Observations) -> "Ensemble":
         from skewfit.distributions.registry import regression_of, split_parts
@@ -77,14 +78,26 @@ class SkewTModel(FamilyModel):
         model = regression_of(self.errors(keys), data.terms, coefficients(keys), parts, nodes)
         return model.at(self.design(keys, data))
 
+    def location(self, keys: Keys, data: Observations) -> Floats:
+        location = super().location(keys, data)
+        if not _is_centred(keys):
+            return location
+        omega, alpha, nu = self._shapes(keys, data, 0)
+        return location - (omega * centre(np.asarray(alpha), np.array([[1 / nu]]))).T
+
     def rough_cdf(self, keys: Keys, data: Observations, values: Floats, response: int) -> Floats:
+        omega, alpha, nu = self._shapes(keys, data, response)
+        return rough_skew_t_cdf((values - self.location(keys, data)[:, response]) / omega, alpha, nu)
+
+    def _shapes(self, keys: Keys, data: Observations, response: int) -> tuple[Floats, Floats | float, float]:
+        """Return one response's omega, alpha and nu, of which the first two may be (rows,)."""
+
         def linear(part: str) -> Floats:
             return data.parts[part].x @ keys[part]["coefficients"]
 
         omega = np.exp(linear("scale")) if "scale" in keys else np.sqrt(keys["Omega"][response][response])
-        z = (values - data.x @ coefficients(keys)[:, response]) / omega
         alpha = linear("skew") if "skew" in keys else _marginal_alpha(keys, response)
-        return rough_skew_t_cdf(z, alpha, float(self.fixed_nu or keys["nu"]))
+        return omega, alpha, float(self.fixed_nu or keys["nu"])
 
     def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         y = super().simulate(keys, data, count, rng)
@@ -103,6 +116,10 @@ class SkewTModel(FamilyModel):
         whiten = np.linalg.inv(np.linalg.cholesky(Omega / np.outer(omega, omega))) / omega
         Q = ((whiten @ residuals.T) ** 2).sum(axis=0)
         return Residuals(fitted, residuals, Q, DistanceDistribution(len(omega), self.fixed_nu or keys["nu"]))
+
+
+def _is_centred(keys: Keys) -> bool:
+    return bool(keys.get("scale", {}).get("centred"))
 
 
 def _without_parts(

@@ -26,6 +26,7 @@ from skewfit.numerics.wedge import QUICK, ROUGH, log_wedge
 
 LARGEST_NU = 1e10  # It stands for ∞ in the tails, where it changes a log by about z⁴/4e10.
 _LARGEST_POSITION = 340.0  # The bound on asinh z, so that z² is still a float.
+_LAST_TAU = 0.8  # the 1/nu past which `centre` is no longer the mean, which is infinite at 1
 _BLOCK_VALUES = 16_384  # A few arrays of this size fit the processor's cache.
 
 
@@ -59,6 +60,24 @@ def log_density(
 def scalar_log_density(z: Floats, alpha: Floats, nu: Floats) -> Floats:
     """Return the log density of one variable, at a z whose square is still a float."""
     return log_density(z * z, alpha * z if alpha.any() else None, nu)
+
+
+def centre(alpha: Floats, tau: Floats) -> Floats:
+    """Return the mean of one variable, for tau = 1/nu (members, 1). It stays finite in the heaviest tails."""
+    return alpha / np.hypot(1, alpha) * half_t_mean(tau)[0]
+
+
+def half_t_mean(tau: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return E|T| = 2 t(0) / (1 - tau), and its two derivatives in tau = 1/nu (members, 1).
+
+    Below nu = 1.25, a parabola takes over from 1 / (1 - tau). A search can then pass through any nu.
+    """
+    log_peak, first, second = log_constant(tau[:, 0], 1).T[:, :, None]
+    pole, past = 1 / (1 - np.minimum(tau, _LAST_TAU)), np.maximum(tau - _LAST_TAU, 0)
+    growth = pole + pole**2 * past + pole**3 * past**2
+    slope, peak = pole**2 + 2 * pole**3 * past, 2 * np.exp(log_peak)
+    bend = (second + first**2) * growth + 2 * first * slope + 2 * pole**3
+    return peak * growth, peak * (first * growth + slope), peak * bend
 
 
 def _in_blocks(function: Callable[..., Floats], arguments: list[Floats]) -> Floats:

@@ -21,6 +21,7 @@ from skewfit.models.skew_t_family.likelihood import (
 from skewfit.numerics.arrays import Floats, Integers, Mask, blocks, cross_product
 from skewfit.numerics.log_t import log_constant, log_t, log_t_of_score, soft_log
 from skewfit.numerics.newton import Jet
+from skewfit.numerics.skew_t import half_t_mean
 from skewfit.numerics.skew_t_table import outer_tail
 from skewfit.numerics.special import LOG_2
 from skewfit.search.sample import Sample
@@ -242,8 +243,29 @@ def block_terms(
     extent = values[:, -1] * sharpness if layout.is_censored else None
     terms, is_exact = _row_terms(z, extent, alpha, points[:, -1:], wanted, skewing)
     terms[_VALUE] = terms[_VALUE] - log_scales * is_exact
+    if layout.is_centred and wanted.skewed and wanted.order:
+        _hold_the_mean(terms, alpha, points[:, -1:])
     in_location = values[:, : layout.p] * sharpness[:, None] if wanted.order else None
     return terms, [in_location, layout.scale.of(values), layout.skew.of(values), None]
+
+
+def _hold_the_mean(terms: list[Floats], alpha: Floats, tau: Floats) -> None:
+    """Turn derivatives at a fixed xi into those at a fixed mean, in place.
+
+    xi is then the mean less omega δ(alpha) b(tau), so a change of s, a or t also moves m.
+    """
+    secant, (b, b_t, b_tt) = np.hypot(1, alpha), half_t_mean(tau)
+    delta, delta_a, delta_aa = alpha / secant, secant**-3, -3 * alpha * secant**-5
+    rates = [0.0, delta * b, delta_a * b, delta * b_t]  # at which m falls with each of the four variables
+    if len(terms) > _MM:
+        bends = {_SS: rates[1], _SA: rates[2], _ST: rates[3]}
+        bends |= {_AA: delta_aa * b, _AT: delta_a * b_t, _TT: delta * b_tt}
+        with_m = terms[_MM : _MT + 1]
+        for place, (i, j) in enumerate(_PAIRS, _MM):
+            crossed = rates[i] * with_m[j] + rates[j] * (with_m[i] - rates[i] * with_m[0])
+            terms[place] = terms[place] - crossed - bends.get(place, 0.0) * terms[_M]
+    for place in (_S, _A, _T):
+        terms[place] = terms[place] - rates[place - _M] * terms[_M]
 
 
 def gradient_of(terms: Sequence[Floats], features: Sequence[Floats | None]) -> Floats:

@@ -268,6 +268,8 @@ class ScalarObjective(FamilyLikelihood):
         values, parts = self.coefficients(point)[0], self.observations.parts
         gamma, a = values[self.layout.gamma], values[self.layout.a]
         keys: Keys = linear("scale", gamma) if "scale" in parts else {"Omega": [np.exp(2 * gamma).tolist()]}
+        if self.layout.is_centred:
+            keys["scale"]["centred"] = True
         if self.model.skewed:
             keys |= linear("skew", a) if "skew" in parts else {"alpha": a.tolist()}
         if self.model.family in ("st", "t"):

@@ -12,6 +12,7 @@ from skewfit.errors import FitError, InputError, quoted
 from skewfit.models.observations import INTERCEPT, PARTS, Observations, stand_ins
 from skewfit.models.standardize import Units, check_rank, standardize
 from skewfit.numerics.arrays import Floats, combined, symmetric_eigen, triangular_factor
+from skewfit.numerics.skew_t import centre
 from skewfit.search.sample import Sample
 
 
@@ -42,6 +43,7 @@ class Layout:
     skew: Basis
     is_censored: bool  # whether the sample's last column holds extents
     log_unit: float  # the log of the unit of the standardised y, where gamma cannot make up for it
+    is_centred: bool  # whether beta is of the mean, in place of xi
 
     @property
     def beta(self) -> slice:
@@ -69,7 +71,11 @@ class Layout:
 
     def residuals(self, points: Floats, values: Floats) -> Floats:
         """Return y less xi, as (members, rows)."""
-        return values[:, self.p] - combined(points[:, self.beta], values[:, : self.p])
+        residuals = values[:, self.p] - combined(points[:, self.beta], values[:, : self.p])
+        if not self.is_centred:
+            return residuals
+        centres = centre(self.skew.at(points[:, self.a], values), points[:, -1:])
+        return residuals + centres * np.exp(self.log_scales(points, values))
 
 
 def standardized(data: Observations) -> tuple[Sample, Units, Layout]:
@@ -85,7 +91,8 @@ def standardized(data: Observations) -> tuple[Sample, Units, Layout]:
     if data.bounds is not None:
         sample.values[0, -1] = _scaled_extents(sample.values[0, -1], units)
     log_unit = 0.0 if bases[0].spans_constant else -units.log_jacobian
-    return sample, units, Layout(p, bases[0], bases[1], data.bounds is not None, log_unit)
+    is_centred = any(part.is_centred for part in data.parts.values())
+    return sample, units, Layout(p, bases[0], bases[1], data.bounds is not None, log_unit, is_centred)
 
 
 def _extents(bounds: Floats) -> Floats:

@@ -206,6 +206,8 @@ def _remarks(saved: SavedFit) -> list[str]:
         remarks.append(f"nu is infinite, so this is the {limit} fit.")
     if "scale" in saved.part_designs:
         remarks.append("The scale's coefficients are those of log omega.")
+    if saved.model.get("scale", {}).get("centred"):
+        remarks.append(f"The errors are centred, so {'beta' if saved.effects else 'xi'} gives the mean.")
     if infinite := [name for name in saved.boundary if name != "nu"]:
         remarks.append(
             f"The maximum is at infinite {' and '.join(infinite)}. The saved model holds a very large value "
