@@ -171,7 +171,7 @@ def build_dataset(
         check_size(len(location.terms), y.shape[1], sum(len(part.terms) - 1 for part in recipes.values()))
     parts = {part: Part(recipe.matrix(kept), recipe.names) for part, recipe in recipes.items()}
     if moves and selection.spans_gaps:  # a fit from before format 4 has neither
-        parts["scale"] = replace(parts["scale"], is_centred=True)
+        parts["scale"] = replace(parts["scale"], is_volatility=True)
     names = tuple(selection.aliases.get(name, name) for name in selection.y)
     observations = Observations(y, location.matrix(kept), names, location.names, bounds=bounds, parts=parts)
     observations, on_weights = _weighted(observations, kept, selection)

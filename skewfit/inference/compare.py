@@ -254,7 +254,7 @@ def _test(found: Comparison, *labels: str) -> RatioTest | None:
         reference = chi_square(extra - on_boundary, on_boundary)
     if not reference:
         return None
-    if statistic < _INVERTED:
+    if statistic < _INVERTED and not null.model.constant:  # which --volatility penalises
         text = (
             f"{labels[1]} contains {labels[0]}, yet its best proper maximum is lower: from that fit "
             "its likelihood rises to a pole. The test between them means nothing; fix --nu."

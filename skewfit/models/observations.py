@@ -11,6 +11,7 @@ from skewfit.numerics.arrays import Floats, Integers, Mask
 
 INTERCEPT = "intercept"
 PARTS = ("scale", "skew")  # what may have terms of its own, beside the location
+SIZES = slice(-4, -1)  # the terms of --volatility that are logs of the earlier rows' sizes
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,9 @@ class Part:
 
     x: Floats  # (n, terms)
     terms: tuple[str, ...]
-    is_centred: bool = False  # whether a scale stretches the rows about their mean, and not about xi
+    # Whether it ends with the four terms of --volatility. It then stretches the rows about their mean, and
+    # not about xi, and a penalty keeps it nearly in proportion to the earlier rows' sizes.
+    is_volatility: bool = False
 
 
 @dataclass(frozen=True)

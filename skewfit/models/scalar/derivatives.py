@@ -243,7 +243,7 @@ def block_terms(
     extent = values[:, -1] * sharpness if layout.is_censored else None
     terms, is_exact = _row_terms(z, extent, alpha, points[:, -1:], wanted, skewing)
     terms[_VALUE] = terms[_VALUE] - log_scales * is_exact
-    if layout.is_centred and wanted.skewed and wanted.order:
+    if layout.is_volatility and wanted.skewed and wanted.order:
         _hold_the_mean(terms, alpha, points[:, -1:])
     in_location = values[:, : layout.p] * sharpness[:, None] if wanted.order else None
     return terms, [in_location, layout.scale.of(values), layout.skew.of(values), None]

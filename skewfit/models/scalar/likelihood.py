@@ -200,7 +200,8 @@ class ScalarLikelihood(ScalarObjective):
         # A posterior's own rows are rounded.
         sample = standardized(self.observations)[0] if self.model.method == "bayes" else self.sample
         plain = replace(self.with_options(method="mle"), sample=sample)
-        return best.points, float(plain.jet(point, best.tasks).value[0]) + self.log_jacobian
+        value = float(plain.jet(point, best.tasks).value[0]) + (plain.penalty(point) or 0.0)
+        return best.points, value + self.log_jacobian
 
     def collapsed_residuals(self, point: Floats) -> Floats:
         """Return z (1, rows) for the exact rows whose scale has collapsed, and ∞ for the others."""

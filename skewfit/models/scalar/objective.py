@@ -64,6 +64,8 @@ class ScalarObjective(FamilyLikelihood):
         wanted = Wanted(2, model.skewed, model.fixed_nu is None, nodes)
         with np.errstate(all="ignore"):
             jet = log_likelihood(self.sample, self.layout, points, self.owners(tasks), wanted)
+        if self.layout.is_volatility:
+            jet -= self.layout.persistence_penalty(points)
         return jet - self._penalty(points) if model.penalized else jet
 
     def _penalty(self, points: Floats) -> Jet:
@@ -75,7 +77,10 @@ class ScalarObjective(FamilyLikelihood):
         return penalty_of(square, tau, a.shape[1], self.model.method)
 
     def penalty(self, point: Floats) -> float | None:
-        return float(self._penalty(point).value[0]) if self.model.method == "mple" else None
+        of_scale = float(self.layout.persistence_penalty(point).value[0])
+        if self.model.method == "mple":
+            return of_scale + float(self._penalty(point).value[0])
+        return of_scale if self.layout.is_volatility and self.model.method == "mle" else None
 
     # Steps
 
@@ -268,7 +273,7 @@ class ScalarObjective(FamilyLikelihood):
         values, parts = self.coefficients(point)[0], self.observations.parts
         gamma, a = values[self.layout.gamma], values[self.layout.a]
         keys: Keys = linear("scale", gamma) if "scale" in parts else {"Omega": [np.exp(2 * gamma).tolist()]}
-        if self.layout.is_centred:
+        if self.layout.is_volatility:
             keys["scale"]["centred"] = True
         if self.model.skewed:
             keys |= linear("skew", a) if "skew" in parts else {"alpha": a.tolist()}

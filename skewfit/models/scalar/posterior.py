@@ -35,7 +35,7 @@ class ScalarPosterior(ShapePosterior):
         sample, layout = objective.sample, objective.layout
         terms = layout.skew.of(sample.values[0])
         drift = (np.ones((1, sample.rows)) if terms is None else terms) @ shift_map(objective, mode).T
-        drift *= _HALF_NORMAL_MEAN * np.exp(-layout.typical_log_scale(mode[None])) * (not layout.is_centred)
+        drift *= _HALF_NORMAL_MEAN * np.exp(-layout.typical_log_scale(mode[None])) * (not layout.is_volatility)
         n, least = sample.total_weights[0], objective.least_log_scales(mode[None])[0]
         model = objective.model
         return cls(
@@ -74,6 +74,13 @@ class ScalarPosterior(ShapePosterior):
             positions[:, layout.gamma] -= widening
             positions[:, layout.beta] += shift * np.exp(layout.typical_log_scale(points))[:, None]
         return positions if self.model.fixed_nu else np.c_[positions, self._tau_positions(points[:, -1])]
+
+    def log_prior(self, positions: Floats) -> tuple[Floats, Floats]:
+        value, gradient = super().log_prior(positions)
+        if not self.layout.is_volatility:
+            return value, gradient
+        penalty = self.layout.persistence_penalty(positions)  # whose g differs from gamma only by a constant
+        return value - penalty.value, gradient - penalty.gradient
 
     def row_terms(
         self, positions: Floats, rows: slice, weights: Floats | None

@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skewfit.errors import FitError, InputError, quoted
-from skewfit.models.observations import INTERCEPT, PARTS, Observations, stand_ins
+from skewfit.models.observations import INTERCEPT, PARTS, SIZES, Observations, stand_ins
 from skewfit.models.standardize import Units, check_rank, standardize
 from skewfit.numerics.arrays import Floats, combined, symmetric_eigen, triangular_factor
+from skewfit.numerics.newton import Jet
 from skewfit.numerics.skew_t import centre
 from skewfit.search.sample import Sample
+
+_PERSISTENCE_SD = 0.03  # of the sum of the sizes' coefficients about 1. Real series do alike up to 0.07.
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Layout:
     skew: Basis
     is_censored: bool  # whether the sample's last column holds extents
     log_unit: float  # the log of the unit of the standardised y, where gamma cannot make up for it
-    is_centred: bool  # whether beta is of the mean, in place of xi
+    is_volatility: bool  # as the scale's `Part` says. beta is then of the mean.
 
     @property
     def beta(self) -> slice:
@@ -69,10 +72,23 @@ class Layout:
         """Return the mean of log omega over the rows, as (members,)."""
         return points[:, self.gamma] @ self.scale.constant - self.log_unit
 
+    def persistence_penalty(self, points: Floats) -> Jet:
+        """Return the penalty for a scale that does not double when all the earlier rows do.
+
+        The likelihood alone has it return to the level of the fitted years, so it is late in wilder ones.
+        """
+        jet = Jet.constant(np.zeros(len(points)), points.shape[1])
+        if self.is_volatility:
+            rates = self.scale.matrix[SIZES].sum(axis=0) / _PERSISTENCE_SD
+            errors = points[:, self.gamma] @ rates - 1 / _PERSISTENCE_SD
+            jet.value[:], jet.gradient[:, self.gamma] = errors**2 / 2, np.outer(errors, rates)
+            jet.hessian[:, self.gamma, self.gamma] = np.outer(rates, rates)
+        return jet
+
     def residuals(self, points: Floats, values: Floats) -> Floats:
         """Return y less xi, as (members, rows)."""
         residuals = values[:, self.p] - combined(points[:, self.beta], values[:, : self.p])
-        if not self.is_centred:
+        if not self.is_volatility:
             return residuals
         centres = centre(self.skew.at(points[:, self.a], values), points[:, -1:])
         return residuals + centres * np.exp(self.log_scales(points, values))
@@ -91,8 +107,8 @@ def standardized(data: Observations) -> tuple[Sample, Units, Layout]:
     if data.bounds is not None:
         sample.values[0, -1] = _scaled_extents(sample.values[0, -1], units)
     log_unit = 0.0 if bases[0].spans_constant else -units.log_jacobian
-    is_centred = any(part.is_centred for part in data.parts.values())
-    return sample, units, Layout(p, bases[0], bases[1], data.bounds is not None, log_unit, is_centred)
+    is_volatility = any(part.is_volatility for part in data.parts.values())
+    return sample, units, Layout(p, bases[0], bases[1], data.bounds is not None, log_unit, is_volatility)
 
 
 def _extents(bounds: Floats) -> Floats:

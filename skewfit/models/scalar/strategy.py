@@ -92,7 +92,7 @@ def reshaped(objective: ScalarObjective, point: Floats, skews: Floats, tau: floa
     alphas = layout.skew.at(points[:, layout.a], objective.sample.values[:1])
     deltas = alphas / np.hypot(1, alphas) * np.hypot(1, sizes)[:, None] / np.maximum(sizes, 1e-300)[:, None]
     medians = np.broadcast_to(deltas * (middle * stretch)[:, None], (len(points), objective.sample.rows))
-    if not layout.is_centred:
+    if not layout.is_volatility:
         points[:, layout.beta] += (medians[0] - medians) @ shift_map(objective, point).T
     points[:, layout.gamma] += np.log(stretch)[:, None] * layout.scale.constant
     return points[1:]
