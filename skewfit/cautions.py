@@ -65,11 +65,13 @@ CODES = (
     "check-spread",
     "check-shape",
     "check-tails",
+    "check-dependence",
     "ruled-out",
     "impossible",
     "few-clusters",
     "backtest-rate",
     "backtest-runs",
+    "backtest-shortfall",
     "failed-refits",
     "check-serial",
 )

@@ -1,5 +1,6 @@
 """The function `backtest`, which judges a model by rows that it has not seen."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
@@ -10,28 +11,35 @@ import numpy as np
 from skewfit import limits
 from skewfit.api.doubts import remarks_on_shortfalls
 from skewfit.api.echoed_columns import SourceFrame, echoed
-from skewfit.api.job import job_for
-from skewfit.api.journal import Journal, called
+from skewfit.api.job import Job, job_for
+from skewfit.api.journal import Journal, Listener, called, for_fits, listening, said_once
 from skewfit.api.own_scale import OwnScale, own_scales
-from skewfit.api.result import Findings, Plot
+from skewfit.api.result import Findings, Plot, Result
 from skewfit.api.splits import TRY_FOLDS, Splits
-from skewfit.api.types import DataSource, Names, Numbers, RefitKeywords, with_shared_keywords
+from skewfit.api.sums import sum_for
+from skewfit.api.types import DataSource, Names, Numbers, RefitKeywords, Weights, with_shared_keywords
 from skewfit.cautions import Caution
-from skewfit.errors import FitError, InputError, plural
-from skewfit.files.writers import Columns, beside
+from skewfit.errors import FitError, InputError, plural, quoted
+from skewfit.files.dataset import Dataset
+from skewfit.files.saved_fits import SavedFit
+from skewfit.files.selection import columns_named
+from skewfit.files.writers import Columns, beside, columns_of, rows_of
 from skewfit.inference.backtest import Forecast, Forecaster, Forecasts, QuantileTest, Refit
 from skewfit.inference.compare import log_jacobians
 from skewfit.inference.parallel import Workers, counting
+from skewfit.jsonable import Document
 from skewfit.models.core import per_response
+from skewfit.models.observations import PARTS
 from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.options import Options
 from skewfit.reports.text.diagnostics import backtest_summary
 from skewfit.reports.text.fit import heading
+from skewfit.reports.text.layout import paragraphs, printable
 
 _DEFAULT_QUANTILES = (0.01, 0.05, 0.95, 0.99)
 # Successive refits go to a worker together, so that each can start from the last. The parcels' size is fixed,
 # so that no result depends on --jobs.
-_PARCEL, _PREPARED_AT_ONCE = 25, 400
+_PARCEL, _BAYES_PARCEL, _PREPARED_AT_ONCE = 25, 12, 400
 _FEW_LACKING = 0.05  # the fraction of the rows that may go without a forecast
 
 # For each split: the places of the rows forecast, and their forecast or the reason that they have none.
@@ -47,6 +55,8 @@ class Backtest(Findings):
         The mean log density of those rows, in the units of the column itself. Higher is better.
     quantiles : list of QuantileTest
         The tests of each quantile.
+    shortfalls : list of dict
+        The `expected` and the `observed` mean of each lower tail, with its `p_value`.
     forecasts, refits : int
         The numbers of rows that were forecast, and of the fits behind them.
     """
@@ -54,15 +64,17 @@ class Backtest(Findings):
     def __init__(self, splits: Splits, outcomes: _Outcomes, forecaster: Forecaster, journal: Journal) -> None:
         super().__init__(journal)
         self._splits, dataset = splits, splits.dataset
-        self._rows, self._found = _gathered(splits, outcomes, forecaster, journal)
-        data = self._found.data
-        self._scales = own_scales(dataset, data.names)
-        self._scores = self._found.columns["logpdf"] + sum(map(self._log_jacobians, self._scales))
+        self._rows, self._found, self._scores = _gathered(splits, outcomes, forecaster, journal)
+        data, rows = self._found.data, dataset.observations
+        self._scales = [] if forecaster.sum else own_scales(dataset, data.names)
+        self._scores += sum(map(self._log_jacobians, self._scales))
         if data.bounds is not None:
             journal.note("A censored or rounded row scores the log of its probability, not of a density.")
         counted = data.row_weights > 0
         self.log_score: float = float(np.average(self._scores[counted], weights=data.row_weights[counted]))
         self.quantiles: list[QuantileTest] = list(self._found.tests())
+        self.shortfalls: list[Document] = list(self._found.shortfalls())
+        journal.warn(*map(_shortfall_warning, (each for each in self.shortfalls if each["passed"] is False)))
         for test in self.quantiles:
             journal.note(*self._verdicts(test))
         self.forecasts: int = int(counted.sum()) if data.is_survey else round(data.row_weights.sum())
@@ -70,26 +82,28 @@ class Backtest(Findings):
         forecast = dataset.kept.take(self._rows)
         self._inputs = echoed(forecast, forecast.names)
         self._source = SourceFrame.of(forecast, self._inputs)
-        parts = {name: {"terms": part.terms} for name, part in data.parts.items()}
-        keys = {"names": data.names, "terms": data.terms, **parts}
+        keys = {"names": rows.names} | _terms_of(dataset)[0]
+        keys |= {"terms": keys.pop("location", ())} | {
+            name: {"terms": keys[name]} for name in PARTS if name in keys
+        }
         columns = {scale.response: scale.column for scale in self._scales}
         self._document = {
             "title": heading(keys, forecaster.model, "backtest"),
-            "settings": splits.settings,
+            "settings": splits.settings | ({"horizon": forecaster.sum.horizon} if forecaster.sum else {}),
             "forecasts": self.forecasts,
             "refits": self.refits,
             "failed": sum(isinstance(found, str) for _, found in outcomes),
             "log_score": self.log_score,
-            "units": [columns.get(name, name) for name in data.names],
+            "units": [columns.get(name, name) for name in rows.names],
             "quantiles": list(map(asdict, self.quantiles)),
-            "shortfalls": list(self._found.shortfalls()),
+            "shortfalls": self.shortfalls,
         }
 
     def _log_jacobians(self, scale: OwnScale) -> Floats:
         """Return what takes each row's score to the units of the column."""
         column = self._splits.dataset.kept.bounds(scale.column)[:, 0]
         values = column[self._rows]
-        slopes = log_jacobians(self._found.data, scale.inverse, values)
+        slopes = np.where(np.isnan(values), 0.0, log_jacobians(self._found.data, scale.inverse, values))
         for value in np.unique(values[np.isnan(slopes)]):
             slope, step = scale.inverse.log_secant(value, column)
             slopes[np.isnan(slopes) & (values == value)] = slope
@@ -102,7 +116,7 @@ class Backtest(Findings):
 
     def _verdicts(self, test: QuantileTest) -> Iterator[str]:
         """Yield a warning for each of a quantile's p-values that is too small, or a note if it has none."""
-        rows, fails_below = self._found.data.row_weights.sum(), self._found.fails_below
+        rows, fails_below = test.expected / test.probability, self._found.fails_below
         seen, expected, side = test.observed, test.expected, "fell below"
         if test.probability > 0.5:
             seen, expected, side = rows - seen, rows - expected, "rose above"
@@ -125,7 +139,7 @@ class Backtest(Findings):
 
     def _remedy_for_runs(self) -> str:
         data, model = self._found.data, self._found.forecaster.model
-        can_vary = model.takes_parts and len(data.names) == 1 and data.bounds is None
+        can_vary = model.margin.takes_parts and data.bounds is None
         if can_vary and not self._splits.dataset.selection.volatility:
             return "If they are returns, add --volatility. Otherwise regress on earlier rows, with lag()."
         return (
@@ -164,6 +178,49 @@ class Backtest(Findings):
         return series_figure(series, along, self._document["title"])
 
 
+class BacktestBatch(Result):
+    """The backtests of each group or response, titled as the fits of a batch are.
+
+    Attributes
+    ----------
+    backtests : dict of Backtest
+        Those that could be made, by title.
+    failures : dict of str
+        The reason for each other one's failure, by title.
+    """
+
+    def __init__(self, members: Sequence[tuple[SavedFit, Backtest | str]], journal: Journal) -> None:
+        self._members = members
+        self.backtests: dict[str, Backtest] = {
+            each.title: own for each, own in members if not isinstance(own, str)
+        }
+        self.failures: dict[str, str] = {each.title: own for each, own in members if isinstance(own, str)}
+        reasons = (
+            f"There is no backtest of {quoted(self.failures, 5)}. The first: {own}"
+            for own in self.failures.values()
+        )
+        super().__init__(journal, next(reasons, None))
+
+    def to_dict(self) -> list[Document]:
+        """Return each backtest's JSON after its labels, or for a failure its `error`."""
+        return [
+            each.labels | ({"error": own} if isinstance(own, str) else own.to_dict())
+            for each, own in self._members
+        ]
+
+    def summary(self) -> str:
+        return paragraphs(*(f"{printable(title)}\n{own.summary()}" for title, own in self.backtests.items()))
+
+    def columns(self) -> Columns:
+        tables = [(each.labels, own.columns()) for each, own in self._members if not isinstance(own, str)]
+        return columns_of(
+            [labels | dict(zip(own, row, strict=True)) for labels, own in tables for row in rows_of(own)]
+        )
+
+    def _figure(self) -> Plot:
+        raise InputError("A batch has too many backtests for one figure. Choose one, with -y or --where.")
+
+
 @with_shared_keywords
 def backtest(
     data: DataSource | None = None,
@@ -174,10 +231,12 @@ def backtest(
     folds: int | None = None,
     quantiles: Numbers | None = None,
     shortfall: Numbers | None = None,
+    portfolio: Weights | None = None,
+    horizon: int | None = None,
     by: Names | None = None,
     each: bool = False,
     **shared: Unpack[RefitKeywords],
-) -> Backtest:
+) -> "Backtest | BacktestBatch":
     """Fit a model to some rows, forecast the others, and test how often its quantiles were passed.
 
     By default the forecasts go forward in time, one row ahead. Nothing is learned from a later row.
@@ -193,8 +252,8 @@ def backtest(
 
     Returns
     -------
-    Backtest
-        The log score and the tests. Its `table()` has a row for each forecast.
+    Backtest or BacktestBatch
+        The log score and the tests. Its `table()` has a row for each forecast. `by` or `each` gives a batch.
 
     Examples
     --------
@@ -206,11 +265,6 @@ def backtest(
     True
     """
     with called("backtest", locals()) as (options, journal):
-        if by or each:
-            raise InputError(
-                "A backtest is of one model, and --by and --each make several. Choose one response with -y, "
-                "or backtest the saved fit of one group."
-            )
         if "folds" in options and options.keys() & {"start", "every", "window"}:
             raise InputError(
                 "--folds is for rows in no order, and --start, --every and --window for a series. Choose one."
@@ -223,38 +277,111 @@ def backtest(
         job = job_for(data, options, journal)
         # A saved fit's knots, centres and levels were learned from all its rows.
         job = replace(job, selection=replace(job.selection, design=None, part_designs={}))
-        dataset = job.dataset(journal)
-        journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
-        job.model.taken(dataset.observations)
-        if "folds" in options:
-            splits = Splits.in_folds(dataset, options["folds"], job.seed)
-        else:
-            splits = Splits.in_time(dataset, options["start"], options["every"], options["window"], journal)
-        forecaster = Forecaster(job.model, job.sampling, job.level, probabilities, levels)
-        return Backtest(splits, _outcomes(splits, forecaster, options, journal), forecaster, journal)
+        workers = Workers.of(options["jobs"], options["scheduler"])
+        if by or each:
+            return _batch(job, probabilities, options, workers, journal)
+        splits, forecaster = _prepared(job, probabilities, options, journal)
+        (outcomes,) = _outcomes([splits], forecaster, workers, journal)
+        return Backtest(splits, outcomes, forecaster, journal)
 
 
-def _outcomes(splits: Splits, forecaster: Forecaster, options: Options, journal: Journal) -> _Outcomes:
-    workers = Workers.of(options["jobs"], options["scheduler"])
-    outcomes = _Outcomes()
-    size = _PARCEL if splits.is_chained and forecaster.model.method != "bayes" else 1
-    with journal.progress(len(splits.each), "Refits") as advance:
-        for some in blocks(len(splits.each), _PREPARED_AT_ONCE):
-            prepared = [splits.refit(split) for split in splits.each[some]]
-            refits = [refit for _, refit in prepared if isinstance(refit, Refit)]
-            advance(len(prepared) - len(refits))
-            parcels = [refits[block] for block in blocks(len(refits), size)]
-            found = chain(*workers.map(forecaster, parcels, counting(advance, map(len, parcels))))
-            outcomes += [
-                (rows, next(found) if isinstance(refit, Refit) else refit) for rows, refit in prepared
-            ]
+def _batch(
+    job: Job, probabilities: Sequence[float], options: Options, workers: Workers, journal: Journal
+) -> BacktestBatch:
+    """Return the backtest of each group or response. What several have to say is said once."""
+    from skewfit.api.fit_batch import parts_of
+
+    if options["each"] and ("portfolio" in options or options.get("copula", "none") != "none"):
+        raise InputError(
+            "--portfolio and --copula join the responses, and --each keeps them apart. Leave one out."
+        )
+    parts = list(
+        parts_of(job, tuple(columns_named(options["by"], job.table, "--by")), options["each"], journal)
+    )
+    with listening(Listener()):
+        journals = [Journal(allow=journal.accepted) for _ in parts]
+    found: dict[int, Backtest | str] = {}
+    prepared, titles_of = {}, defaultdict(list)
+    for place, (_, part) in enumerate(parts):
+        try:
+            prepared[place] = _prepared(part, probabilities, options, journals[place])
+        except InputError as error:
+            found[place] = str(error)
+    if not prepared:
+        raise InputError(f"{for_fits([parts[0][0].title])}: {found[0]}")
+    all_splits, (forecaster, *_) = zip(*prepared.values(), strict=True)
+    for place, splits, outcomes in zip(
+        prepared, all_splits, _outcomes(all_splits, forecaster, workers, journal), strict=True
+    ):
+        try:
+            found[place] = Backtest(splits, outcomes, forecaster, journals[place])
+        except FitError as error:
+            found[place] = str(error)
+        journal.protect(*journals[place].inputs)
+        for remark in (*journals[place].notes, *journals[place].warnings):
+            titles_of[remark].append(parts[place][0].title)
+    journal.note(*said_once(titles_of))
+    return BacktestBatch([(labels, found[place]) for place, (labels, _) in enumerate(parts)], journal)
+
+
+def _prepared(
+    job: Job, probabilities: Sequence[float], options: Options, journal: Journal
+) -> tuple[Splits, Forecaster]:
+    dataset = job.dataset(journal)
+    names = dataset.observations.names
+    journal.check_figure(limits.PLOTTED_VARIABLES, 1 if "portfolio" in options else len(names))
+    job.model.taken(dataset.observations)
+    if "folds" in options:
+        splits = Splits.in_folds(dataset, options["folds"], job.seed)
+    else:
+        splits = Splits.in_time(dataset, options["start"], options["every"], options["window"], journal)
+    if asked := sum_for(options, names, _terms_of(dataset), journal):
+        splits = splits.with_periods(np.array([*asked.weights(names).values()]), asked.horizon)
+    return splits, Forecaster(job.model, job.sampling, job.level, probabilities, options["shortfall"], asked)
+
+
+def _terms_of(dataset: Dataset) -> list[Document]:
+    """Return the terms of the location and of each part, for the model or else for each of its margins."""
+    each = (own.observations for own in dataset.margins or [dataset])
+    return [
+        {"location": data.terms} | {name: part.terms for name, part in data.parts.items()} for data in each
+    ]
+
+
+def _shortfall_warning(test: Document) -> Caution:
+    return Caution(
+        "backtest-shortfall",
+        f"The rows in the lowest {100 * test['probability']:g}% of {test['response']!r} are too many or too "
+        f"few, or too deep or too shallow in it, for its forecast shortfall (p = {test['p_value']:.2g}). "
+        "Look for a better model with skewfit report.",
+    )
+
+
+def _outcomes(
+    backtests: Sequence[Splits], forecaster: Forecaster, workers: Workers, journal: Journal
+) -> list[_Outcomes]:
+    """Return the outcomes of the splits of each of some backtests."""
+    outcomes, parcels = [_Outcomes() for _ in backtests], []
+    for place, splits in enumerate(backtests):
+        size = (_BAYES_PARCEL if forecaster.model.method == "bayes" else _PARCEL) if splits.is_chained else 1
+        parcels += [(place, splits.each[block]) for block in blocks(len(splits.each), size)]
+    at_once = _PREPARED_AT_ONCE // max(len(parcel) for _, parcel in parcels)
+    with journal.progress(sum(len(splits.each) for splits in backtests), "Refits") as advance:
+        for some in (parcels[block] for block in blocks(len(parcels), at_once)):
+            prepared = [list(map(backtests[place].refit, parcel)) for place, parcel in some]
+            refits = [[refit for _, refit in own if isinstance(refit, Refit)] for own in prepared]
+            found = chain(*workers.map(forecaster, refits, counting(advance, map(len, prepared))))
+            for (place, _), own in zip(some, prepared, strict=True):
+                outcomes[place] += [
+                    (rows, next(found) if isinstance(refit, Refit) else refit) for rows, refit in own
+                ]
     return outcomes
 
 
 def _gathered(
     splits: Splits, outcomes: _Outcomes, forecaster: Forecaster, journal: Journal
-) -> tuple[Integers, Forecasts]:
-    """Return the dataset's rows that have forecasts, and those. Warn of any refits that failed."""
+) -> tuple[Integers, Forecasts, Floats]:
+    """Return the dataset's rows that have forecasts, those, and their log scores. Warn of failed refits."""
     made = {number: found for number, (_, found) in enumerate(outcomes) if isinstance(found, Forecast)}
     failures = [found for _, found in outcomes if isinstance(found, str)]
     if not made:
@@ -282,11 +409,21 @@ def _gathered(
     forecasts, ranked = list(made.values()), np.argsort(places)
     each = [found.columns | {"refit": np.full(len(outcomes[k][0]), k + 1)} for k, found in made.items()]
     columns = {name: np.concatenate([own[name] for own in each])[ranked] for name in each[0]}
-    hits = np.concatenate([found.hits for found in forecasts])
+    hits, cdfs = (
+        np.concatenate([getattr(found, key) for found in forecasts])[ranked] for key in ("hits", "cdfs")
+    )
     _remark_on_edges(forecasts, forecaster, journal)
-    rows = splits.order[places[ranked]]
+    rows, scores = splits.order[places[ranked]], columns["logpdf"].copy()
     data = splits.dataset.observations.take(rows)
-    return rows, Forecasts(data, columns, hits[ranked], forecaster, splits.is_series)
+    if forecaster.sum and splits.totals is not None:
+        # A period is judged by its sum, and scores the mean of its rows' joint log densities.
+        totals, names = splits.totals[places[ranked]], tuple(forecaster.sum.weights(data.names))
+        begins = np.flatnonzero(~np.isnan(totals[:, 0]))
+        scores = np.array([scores[first : first + forecaster.sum.horizon].mean() for first in begins])
+        rows, hits, cdfs = rows[begins], hits[begins], cdfs[begins]
+        columns = {name: values[begins] for name, values in columns.items() if name != "logpdf"}
+        data = replace(data.take(begins), y=totals[begins], names=names)
+    return rows, Forecasts(data, columns, hits, cdfs, forecaster, splits.is_series), scores
 
 
 def _remark_on_edges(made: Sequence[Forecast], forecaster: Forecaster, journal: Journal) -> None:

@@ -57,7 +57,9 @@ def candidates_of(
         facts: dict[str, list[Any]] = {
             "responses. Give each the same column, or a monotone transform of it alone": [sorted(columns)],
             "censoring. Give one --below, --above, --up-to or --rounded for all": censoring,
-            "values of the response. Fit them to the same table": [columns[key] for key in sorted(columns)],
+            "values of the response. Fit them to the same table": [
+                np.nan_to_num(columns[key]) for key in sorted(columns)
+            ],
             "weights. Give one --weights for all": [data.row_weights, data.is_survey],
             "clusters. Give one --cluster for all": [data.clusters],
         }
@@ -82,7 +84,9 @@ def _in_own_units(dataset: Dataset, common: set[str]) -> tuple[dict[str, Floats]
             columns[name] = dataset.kept.bounds(name) if is_column else values
             continue
         columns[scale.column] = bounds = dataset.kept.bounds(scale.column)
-        log_slopes += np.where(data.row_weights > 0, log_jacobians(data, scale.inverse, bounds[:, 0]), 0)
+        log_slopes += np.where(
+            (data.row_weights > 0) & ~np.isnan(values), log_jacobians(data, scale.inverse, bounds[:, 0]), 0
+        )
         if (is_flat := np.isnan(log_slopes)).any():
             without = where_without(scale.column, bounds[:, 0], is_flat) or "--where"
             raise InputError(

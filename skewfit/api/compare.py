@@ -97,6 +97,10 @@ class CompareResult(Findings):
                 "--plot draws several families over the same residuals, and each formula or saved fit has "
                 "its own. Leave it out, and draw each with 'skewfit fit --plot'."
             )
+        if any(fit.margins for fit in fits.values()):
+            raise InputError(
+                "--plot has no room for so many models. Draw a copula with 'skewfit fit --plot'."
+            )
         if not data.is_plain:
             return scalar_figure(scalar_view(list(fits.values()), data), data.names[0], "")
         view = overlay_view(list(fits.values()), fits[self._found.best("aic")])
@@ -157,6 +161,9 @@ def compare(
         earlier = data._job if isinstance(data, Fitted) and not options.under(SELECTION, READING) else None
         jobs = _jobs([*(data if _lists_fits(data) else [data]), *others], options, journal)
         models = [_models(job, is_alone=len(jobs) == 1) for job in jobs.values()]
+        if len(jobs) == 1 and (job := jobs[""]).copula and not any(model.copula for model in models[0][:1]):
+            jobs[""], earlier = replace(job, selection=replace(job.selection, copula=None)), None
+            journal.note("The joint families need whole rows, so here the copulas get only those too.")
         if any(model.components for own in models for model in own) and options.pop("bootstrap", 0):
             journal.note("--bootstrap calibrates tests, and mixtures are ranked by BIC without any.")
         resampling, datasets = resampling_for(options, journal), on_shared_rows(jobs, journal)
@@ -246,7 +253,18 @@ def _models(job: Job, is_alone: bool) -> list[Model]:
         else ()
     )
     if not is_alone and len(families) == 1 >= len(counts):
-        return [model_for(families[0], nu, job.method, *counts)]
+        return [model_for(families[0], nu, job.method, next(iter(counts), None), job.copula)]
+    if job.copula:
+        size = next(iter(counts), None)
+        copulas = [
+            model_for(each, nu, job.method, size, copula)
+            for each in families
+            for copula in ("normal", "t", "st")
+        ]
+        has_parts = job.selection.scale or job.selection.skew or job.selection.volatility
+        return (
+            [] if has_parts else _models(replace(job, selection=replace(job.selection, copula=None)), True)
+        ) + copulas
     return (
         mixtures_to_compare(families, nu, counts) if counts else models_to_compare(families, nu, job.method)
     )

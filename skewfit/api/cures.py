@@ -20,7 +20,7 @@ from skewfit.files.formulas.derived import inputs_of, source_of
 from skewfit.files.formulas.factors import Atom, parse_atom
 from skewfit.files.formulas.formula import FEWEST_ROWS, Terms
 from skewfit.files.formulas.syntax import column_term, split_formula
-from skewfit.files.selection import choose_columns
+from skewfit.files.selection import Selection, choose_columns
 from skewfit.files.tables.table import Table
 from skewfit.inference.checks import (
     FEWEST_FOR_A_CURVE,
@@ -81,13 +81,22 @@ class Cure:
 class Cures:
     """The cures for the fit `keys` of a `model` to a `dataset`.
 
+    The `selection` is the dataset's, or for a copula's margin that of all the responses.
     `is_in_time` says whether the rows' order in time is known. With `explores`, the table's unused columns
     are searched for one that tells groups apart.
     """
 
-    def __init__(self, model: Model, keys: Keys, dataset: Dataset, is_in_time: bool, explores: bool) -> None:
+    def __init__(
+        self,
+        model: Model,
+        keys: Keys,
+        dataset: Dataset,
+        selection: Selection,
+        is_in_time: bool,
+        explores: bool,
+    ) -> None:
         self.model, self.keys, self.is_in_time, self.explores = model, keys, is_in_time, explores
-        self.dataset, self.data, self.selection = dataset, dataset.observations, dataset.selection
+        self.dataset, self.data, self.selection = dataset, dataset.observations, selection
         self.table = table = dataset.table.source
         covariates = dataset.covariates
         # The responses and terms as a formula has them, whether or not the user wrote one, and without those
@@ -95,13 +104,16 @@ class Cures:
         unused = tuple(name for name, n in Counter(table.names).items() if n == 1 and name not in covariates)
         as_typed = replace(self.selection, design=None, part_designs={}, volatility=False, reserved=unused)
         self._parsed = choose_columns(table, as_typed)
-        self._responses = dict(zip(self.data.names, self._parsed.responses, strict=True))
+        self._responses = {
+            selection.aliases.get(atom.name, atom.name): atom for atom in self._parsed.responses
+        }
         self._location = _TermList.of(self._parsed.terms, table)
         self._scale, self._skew = (_TermList.of(self._parsed.parts.get(part), table) for part in PARTS)
 
     def of(self, check: Check) -> list[Cure]:
         """Return what may cure a check that has not passed."""
         by_check = {"location": self._for_location, "spread": self._for_spread, "serial": self._for_serial}
+        by_check["dependence"] = self._for_dependence
         return list(by_check.get(check.name, self._for_shape_or_tails)(check.faults))
 
     def for_any_fit(self) -> Iterator[Cure]:
@@ -147,6 +159,8 @@ class Cures:
         response, is_in_tails = first.response, first.kind == "tails"
         rounded, logged, groups = self._rounded(response), self._logged(response), self._grouped(response)
         grouped = chain(islice(groups, 1), self._another_component(), groups)
+        if len(self.data.names) > 1:
+            yield Cure("Give each response its own shape", {"copula": "st"})
         yield from self._wider_family()
         if is_in_tails:
             yield from chain(rounded, logged, grouped)
@@ -159,6 +173,11 @@ class Cures:
             yield from self._for_spread([first._replace(covariate=None)])
         if not selection.skew:
             yield from self._skewed(response, columns)
+
+    def _for_dependence(self, faults: list[Finding]) -> Iterator[Cure]:
+        if self.selection.copula != "st":
+            yield Cure("Let the lower and the upper tails go together differently", {"copula": "st"})
+        yield from self._grouped(faults[0].response)
 
     def _for_serial(self, faults: list[Finding]) -> Iterator[Cure]:
         first = next((fault for fault in faults if fault.kind == "values"), faults[0])
@@ -250,7 +269,7 @@ class Cures:
         # Some rows may be codes or limits, which the checks would miss among rounded values.
         codes = [note.code for note in self.dataset.notes if isinstance(note, Caution)]
         has_limits = self.data.bounds is not None or any(lump.as_limit for lump in self.dataset.lumps)
-        if not response or "missing-code" in codes or has_limits:
+        if not response or "missing-code" in codes or has_limits or self.selection.copula:
             return
         column, *others = self._responses[response].columns
         if not others and (step := rounding_step(self.dataset.kept.numbers(column), self.data.total_weight)):
@@ -373,13 +392,15 @@ class Cures:
         return Cure(purpose, changes, "-y or -x" if x and not formula else "-y")
 
     def _for_one(self, response: str, purpose: str, **changes: Value) -> Iterator[Cure]:
-        """Yield a cure whose options are only for one response, and only for a model that takes parts."""
+        """Yield a cure whose options need one response or a copula, and a model that takes parts."""
         names = self.data.names
         if self.model.components:
             return
         if not self.model.takes_parts:
             changes["family"] = _DEFAULT.family
-        if len(names) > 1:
+        if len(names) > 1 and "rounded" not in changes:
+            changes["copula"] = "t" if "volatility" in changes else "st"
+        elif len(names) > 1:
             response = response or names[0]
             purpose = f"{purpose}, for {response!r} alone"
             changes["y"] = (self.selection.y[names.index(response)],)

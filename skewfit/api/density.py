@@ -20,6 +20,7 @@ from skewfit.api.result import Plot, Rows
 from skewfit.api.types import ModelKeys, ModelSource, Names, Numbers, TableSource, with_shared_keywords
 from skewfit.cautions import Caution
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.keys import by_name
 from skewfit.errors import InputError, plural, quoted
 from skewfit.files.saved_fits import SavedFit
@@ -152,6 +153,7 @@ def _chosen_variables(given: GivenModel, options: Options, journal: Journal) -> 
     """Return the model after --marginal, once it is known to have one distribution for every row."""
     given = given.marginal(options["marginal"]) if options["marginal"] else given
     given.check_without_covariates(options["errors"], journal)
+    given.check_intervals(options["intervals"])
     return given.in_units(options["own_scale"], True, journal)
 
 
@@ -240,8 +242,29 @@ class _Question:
         """Return all that --what asks at points that are in the units of the answers."""
         if "z" in self.what and self.given.ensemble.d > 1:
             raise InputError(f"z is for one variable. Choose one, as in --marginal {self.given.names[0]}.")
-        columns = self._functions(points, [name for name in self.what if name != "z"])
+        columns = self._functions(points, [name for name in self.what if name not in ("z", "typicality")])
+        if "typicality" in self.what:
+            columns["typicality"] = self._typicality(points)
         return columns | z_columns("z", self._functions(points, LOG_TAILS)) if "z" in self.what else columns
+
+    def _typicality(self, points: Floats) -> Floats:
+        from skewfit.inference.typicality import typicality
+
+        given, x = self.given, np.ones((points.shape[1], 1))
+        if given.own:
+            raise InputError(
+                "Which rows have a lower density depends on the units, so typicality is in those of the "
+                "fit. Leave out --own-scale."
+            )
+        if given.many is None:
+            draws = (
+                given.variation.members.errors if given.variation and given.variation.is_posterior else None
+            )
+            return typicality(Ensemble.of(given.distribution), draws, x, points[0])[None]
+        own = np.broadcast_to(points, (len(given.many), *points.shape[1:]))
+        return np.array(
+            [typicality(given.many.take(np.array([k])), None, x, each) for k, each in enumerate(own)]
+        )
 
     def _functions(self, points: Floats, what: Sequence[str]) -> Answer:
         given = self.given

@@ -11,10 +11,17 @@ from skewfit.api.distribution_table import Answer, DistributionTable, model_or_t
 from skewfit.api.doubts import rows_quantiles
 from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal, called
-from skewfit.api.own_scale import own_units
 from skewfit.api.result import Findings, Plot, Rows
-from skewfit.api.types import Assignments, ModelKeys, ModelSource, Names, Numbers, with_shared_keywords
-from skewfit.distributions.base import Distribution
+from skewfit.api.types import (
+    Assignments,
+    ModelKeys,
+    ModelSource,
+    Names,
+    Numbers,
+    Weights,
+    with_shared_keywords,
+)
+from skewfit.distributions.base import Distribution, UnsupportedError
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.errors import InputError
 from skewfit.files.writers import Columns
@@ -24,6 +31,7 @@ from skewfit.inference.description import (
     member_summaries,
     own_scale_quantiles,
     own_scale_summary,
+    simulated_summary,
     summarise,
     varied_summary,
 )
@@ -74,6 +82,8 @@ def describe(
     affine: Numbers | None = None,
     shift: Numbers | None = None,
     affine_names: Names | None = None,
+    portfolio: Weights | None = None,
+    seed: int | None = None,
     quantiles: Numbers | None = None,
     shortfall: Numbers | None = None,
     errors: bool = False,
@@ -82,14 +92,14 @@ def describe(
     level: float | None = None,
     **shared: Unpack[ModelKeys],
 ) -> Description | Rows:
-    """Summarise a model, after `given`, `marginal` and `affine` in that order.
+    """Summarise a model, after `given`, `marginal`, and `affine` or `portfolio`, in that order.
 
     Parameters
     ----------
     given
         Condition on these values of some variables, like ``{"BMI": 22}``.
     affine
-        Describe a + AY, for this matrix A and the vector `shift`. A flat A is one row: a portfolio's weights.
+        Describe a + AY, for this matrix A and the vector `shift`. A flat A is one row.
 
     Returns
     -------
@@ -107,7 +117,9 @@ def describe(
     with called("describe", locals()) as (options, journal):
         source = model_or_table(options, journal)
         if isinstance(source, DistributionTable):
-            is_derived = _is_affine(options) or options["given"] or options["marginal"]
+            is_derived = (
+                _is_affine(options) or options["given"] or options["marginal"] or "portfolio" in options
+            )
             is_plain = not (is_derived or intervals or own_scale)
             return source.answered(partial(_table_answer, options), is_plain)
         return _description(source, options, journal)
@@ -124,7 +136,42 @@ def _is_affine(options: Options) -> bool:
 
 def _description(given: GivenModel, options: Options, journal: Journal) -> Description:
     given.check_without_covariates(options["errors"], journal)
-    given = _derived(given, options, journal).in_units(options["own_scale"], True, journal)
+    given = _derived(given, options, journal)
+    if "portfolio" in options:
+        return _of_portfolio(given, options, journal)
+    return _summarised(given.in_units(options["own_scale"], True, journal), options, journal)
+
+
+def _of_portfolio(given: GivenModel, options: Options, journal: Journal) -> Description:
+    """Return the description of a weighted sum, which is shorter if its distribution has no formula."""
+    from skewfit.api.sums import sum_for
+    from skewfit.inference.sums import PORTFOLIO, PRECISE, sum_columns
+
+    if options["own_scale"] or _is_affine(options):
+        raise InputError(
+            "--portfolio adds up the responses as fitted. Leave out --own-scale, --affine and --shift."
+        )
+    asked, (probabilities, levels) = sum_for(options, given.names, (), journal), _probabilities(options)
+    assert asked
+    given = replace(
+        given,
+        regression=None,
+        variation=given.variation and replace(given.variation, members=given.variation.members.errors),
+    )
+    predictor = given.predictor(options["intervals"], probabilities, levels)
+    found = sum_columns(asked, predictor, given.distribution, np.ones((1, 1)), PRECISE)
+    try:
+        weights = asked.weights(given.names)[PORTFOLIO][None]
+        described = _summarised(given.affine(weights, None, [PORTFOLIO]), options, journal)
+    except UnsupportedError:
+        described = Description(given, simulated_summary(PORTFOLIO, found, probabilities, levels), journal)
+    contributions = {name: [found[f"contribution_{p}[{name}]"][0] for p in levels] for name in asked.holdings}
+    described._document["expected_shortfall"]["contributions"] = jsonable(contributions)
+    return described
+
+
+def _summarised(given: GivenModel, options: Options, journal: Journal) -> Description:
+    given.check_intervals(options["intervals"])
     probabilities, levels = _probabilities(options)
     # A quantile of a column comes from the opposite one of a response that falls as it rises.
     inverses = [scale.inverse for scale in given.own.scales] if given.own else []
@@ -163,35 +210,16 @@ def _derived(given: GivenModel, options: Options, journal: Journal) -> GivenMode
                 "the sum or the regression itself, as in --formula 'I(a + b) ~ 1'."
             )
     if known := options["given"]:
-        distribution = given.distribution
-        if options["own_scale"]:
-            names = given.responses_named([name for name, _ in known])
-            distribution.frame.indices(names)
-            values = np.array([value for _, value in known], dtype=float)
-            points = own_units(given.fit, names).to_model(values)
-            # A value under the response's own name, such as log(y), has been transformed already.
-            known = tuple(
-                (name, value if name == written else point)
-                for name, (written, value), point in zip(names, known, points.tolist(), strict=True)
-            )
-        # A mapping would silently keep the last of two values for one name, and this refuses them.
-        distribution.frame.indices([name for name, _ in known])
-        variation = given.variation and given.variation.given(dict(known), distribution.names)
-        given = replace(given, distribution=distribution.given(dict(known)), variation=variation)
+        given = given.conditioned(known)
     if options["marginal"]:
         given = given.marginal(options["marginal"])
     if _is_affine(options):
-        distribution, new_names = given.distribution, options["affine_names"]
-        matrix = options.get("affine", np.eye(distribution.d))
-        if "affine" not in options:
-            new_names = new_names or distribution.names
+        matrix = options.get("affine", np.eye(given.distribution.d))
+        names = options["affine_names"] or (None if "affine" in options else given.distribution.names)
         try:
-            matrix, shift, new_names = distribution.frame.read_affine(matrix, options["shift"], new_names)
-            distribution = distribution.affine(matrix, shift, new_names)
+            given = given.affine(matrix, options["shift"], names)
         except InputError as error:
             raise InputError(f"For a + AY, with A from --affine and a from --shift: {error}") from None
-        variation = given.variation and given.variation.affine(matrix, shift)
-        given = replace(given, distribution=distribution, variation=variation)
     return given
 
 

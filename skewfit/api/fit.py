@@ -16,6 +16,7 @@ from skewfit.files.saved_fits import SavedFit, claims_to_be_a_fit
 from skewfit.files.tables.in_memory import is_table
 from skewfit.inference.answers import remarks_on_answers
 from skewfit.inference.methods import with_posterior
+from skewfit.inference.parallel import Workers
 from skewfit.models.model import Model
 from skewfit.options import Options
 
@@ -105,7 +106,7 @@ def fit_one(job: Job, options: Options, journal: Journal) -> FitResult:
     _check_method(job, options)
     resampling, dataset = resampling_for(options, journal), job.dataset(journal)
     journal.check_figure(limits.PLOTTED_VARIABLES, len(dataset.observations.names))
-    found = job.fit(dataset, job.model)
+    found = job.fit(dataset, job.model, workers=Workers.of(options["jobs"], options["scheduler"]))
     journal.note(*remarks_on_rows(job.model, found.keys, dataset))
     with working("Drawing from the posterior"):
         found = with_posterior(found, job.sampling)
@@ -139,6 +140,8 @@ def _is_the_data(first: object, options: Options) -> bool:
 def _check_method(job: Job, options: Options) -> None:
     """Raise `InputError` for a bootstrap or draws that the method or the family cannot give."""
     model, sampling = job.model, job.sampling
+    if options["each"] and options.get("copula", "none") != "none":
+        raise InputError("--copula joins the responses, and --each keeps them apart. Leave one out.")
     if options["bootstrap"] and model.method == "bayes":
         raise InputError(
             "--bootstrap resamples a maximum, and --method bayes has intervals of its own. Leave one out."
@@ -149,6 +152,6 @@ def _check_method(job: Job, options: Options) -> None:
             "--volatility follows. Leave it out: the fit has intervals of its own, and skewfit backtest "
             "judges the forecasts."
         )
-    if sampling.draws and not model.has_posterior:
+    if sampling.draws and not model.margin.has_posterior:
         subject = "A mixture" if model.components else f"The family {model.family!r}"
         raise InputError(f"{subject} has no posterior to draw from. Leave --draws out.")

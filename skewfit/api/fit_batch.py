@@ -96,10 +96,10 @@ def fit_batch(job: Job, options: Options, journal: Journal) -> FitBatch:
     """Fit each group of `by`, each response, or both. What several fits have to say is said once."""
     resampling, workers = resampling_for(options, journal), Workers.of(options["jobs"], options["scheduler"])
     by = tuple(columns_named(options["by"], job.table, "--by"))
-    parts = list(_parts(job, by, options["each"], journal))
+    parts = list(parts_of(job, by, options["each"], journal))
     datasets = _datasets(parts, journal)
     usable = [dataset.observations for dataset in datasets if isinstance(dataset, Dataset)]
-    found = iter(_fit_all(job, usable, resampling, workers, journal))
+    found = iter(_fit_all(parts[0][1], usable, resampling, workers, journal))
     members, fits = list[SavedFit](), dict[str, FitResult]()
     titles_of: dict[str, list[str]] = defaultdict(list)
     for (labels, part), dataset in zip(parts, datasets, strict=True):
@@ -157,7 +157,7 @@ def _fit_all(
         return list(chain.from_iterable(workers.map(work, parcels, counting(advance, map(len, parcels)))))
 
 
-def _parts(job: Job, by: tuple[str, ...], each: bool, journal: Journal) -> Iterator[tuple[SavedFit, Job]]:
+def parts_of(job: Job, by: tuple[str, ...], each: bool, journal: Journal) -> Iterator[tuple[SavedFit, Job]]:
     """Yield each fit, as yet only labelled, and its job. The whole table settles the columns for all."""
     choice = choose_columns(job.table, replace(job.selection, reserved=by, design=None))
     journal.note(*job.table.notes, *choice.notes)

@@ -65,6 +65,8 @@ class FitResult(Result, Fitted):
     estimates, moments : dict of Estimate
         The `estimate`, `se`, `lower` and `upper` of each parameter, and of the mean, sd, skewness and
         kurtosis, by name.
+    dependence : dict of Estimate
+        Under a copula, each pair's `rank_correlation`, `lower_tail` and `upper_tail`.
     checks : dict of CheckResult
         Each check's `status`, `finding` and `remedy`, by its name. A fit from before 0.3.0 has none.
     answers : Answers
@@ -102,6 +104,7 @@ class FitResult(Result, Fitted):
         self.term_tests: dict[str, TermTest] = dict(saved.term_tests)
         self.estimates: dict[str, Estimate] = dict(saved.estimates)
         self.moments: dict[str, Estimate] = dict(saved.moments)
+        self.dependence: dict[str, Estimate] = dict(saved.dependence)
         self.checks: dict[str, CheckResult] = {check.name: check for check in saved.checks}
         self.answers: Answers = saved.answers
         self.convergence: Convergence = cast(Convergence, saved.convergence)
@@ -118,37 +121,21 @@ class FitResult(Result, Fitted):
     @classmethod
     def of(cls, found: SavedFit, job: Job, dataset: Dataset, journal: Journal) -> "FitResult":
         """Check a new fit, whose warnings the `journal` has, and record its rows and how it was made."""
-        examination, data = Examination(job.model, found.model, dataset, job.seed), dataset.observations
+        dataset = dataset.as_fitted(cast(Observations, margin.rows) for margin in found.margins)
+        examination = Examination(job.model, found.model, dataset, job.seed)
         examination.tell(journal)
-        table, rows = job.table, (dataset.rows_read, dataset.rows_dropped)
-        labels_and_warnings: Document = {**label_fields(job.group), **warning_fields(journal.warnings)}
-        saved = replace(
-            found,
-            **labels_and_warnings,
-            checks=examination.results,
-            sample=RowRecord.made(
-                job.model, found.answering_model, data, axes_of(dataset.design, dataset.part_designs)
-            ),
-            clusters=int(degrees_of_freedom(data)) + 1 if data.is_clustered else None,
-            data=DataFile(table.path, table.sha256, *rows, dataset.selection.spans_gaps, table.number_format),
-            options=job.recorded_options(dataset, has_draws=bool(found.any_draws)),
-            design=dataset.design,
-            part_designs=dataset.part_designs,
-            transforms={name: without_extremes(name, each) for name, each in dataset.transforms.items()},
-            censoring=dataset.censoring,
-        )
-        if data.is_regression:
-            # The posterior's estimates have the sounder intervals, even beside a maximum's own values.
-            own = {
-                name: each if found.stand_in else replace(each, estimate=found.estimates[name].estimate)
-                for name, each in (found.posterior or found).estimates.items()
-            }
-            covariance, draws = cast(Covariance, found.covariance).matrix, found.any_draws
-            model = FittedModel(
-                job.model, found.answering_model, own, covariance, draws.values if draws else None
-            )
-            saved = replace(saved, **effects_of(data, _columns_by_term(dataset.design), job.level, model))
-        return cls(saved, job, journal)
+        warnings: Document = warning_fields(journal.warnings)
+        return cls(_completed(replace(found, **warnings), job, examination), job, journal)
+
+    @cached_property
+    def margins(self) -> dict[str, "FitResult"]:
+        """Under a copula, the fit of each response by its name. Each is a fit like any other."""
+        jobs = self._with_data[0].margins if self._job else [None] * len(self._saved.margins)
+        found = {}
+        for saved, dataset in zip(self._saved.margins, jobs, strict=True):
+            job = self._job.margin(dataset, saved.options["method"]) if self._job and dataset else None
+            found[saved.model["names"][0]] = FitResult(replace(saved, path=self._saved.path), job, Journal())
+        return found
 
     @property
     def model(self) -> Keys:
@@ -180,12 +167,13 @@ class FitResult(Result, Fitted):
         if self._job:
             return self._job.model
         saved = self._saved.repeated_options
-        return model_for(saved["family"], saved["nu"], saved.get("method", "mle"), saved["components"])
+        method = saved.get("method", "mle")
+        return model_for(saved["family"], saved["nu"], method, saved["components"], saved["copula"])
 
     @property
     def beta(self) -> Floats:
         """The coefficients, as (terms, responses). Without covariates the one row is xi."""
-        return coefficients(self.model)
+        return np.hstack([coefficients(each.model) for each in self._saved.margins or [self._saved]])
 
     @property
     @default_error_state()
@@ -193,7 +181,7 @@ class FitResult(Result, Fitted):
         """The distribution of y less its location. Where the scale varies, it is in units of the row's."""
         from skewfit.distributions.registry import split_parts
 
-        if "skew" in split_parts(self.model)[1]:
+        if any("skew" in split_parts(each.model)[1] for each in self._saved.margins or [self._saved]):
             raise InputError("The skew varies, so the errors have no single distribution. Use predict.")
         return self.options.errors(self.model)
 
@@ -325,6 +313,47 @@ class FitResult(Result, Fitted):
         return predict(self, data, **options).table()
 
 
+def _completed(found: SavedFit, job: Job, examination: Examination) -> SavedFit:
+    """Return a new fit with its checks, its effects, and the record of its rows and of how it was made."""
+    dataset, table, data = examination.dataset, job.table, examination.dataset.observations
+    margins = [
+        _completed(margin, job.margin(own.dataset, margin.options["method"]), own)
+        for margin, own in zip(found.margins, examination.margins, strict=True)
+    ]
+    rows, labels = (dataset.rows_read, dataset.rows_dropped), cast(Document, label_fields(job.group))
+    saved = replace(
+        found,
+        **labels,
+        checks=examination.results,
+        clusters=int(degrees_of_freedom(data)) + 1 if data.is_clustered else None,
+        data=DataFile(table.path, table.sha256, *rows, dataset.selection.spans_gaps, table.number_format),
+        options=job.recorded_options(dataset, has_draws=any(each.any_draws for each in (found, *margins))),
+        transforms={name: without_extremes(name, each) for name, each in dataset.transforms.items()},
+        censoring=dataset.censoring,
+        margins=margins,
+        rows=None,
+    )
+    if margins:
+        named = list(zip(data.names, margins, strict=True))
+        effects = {f"{term},{name}": each for name, own in named for term, each in own.effects.items()}
+        tests = {f"{term},{name}": each for name, own in named for term, each in own.term_tests.items()}
+        return replace(saved, effects=effects, effects_from=margins[0].effects_from, term_tests=tests)
+    record = RowRecord.made(
+        job.model, found.answering_model, data, axes_of(dataset.design, dataset.part_designs)
+    )
+    saved = replace(saved, sample=record, design=dataset.design, part_designs=dataset.part_designs)
+    if not data.is_regression:
+        return saved
+    # The posterior's estimates have the sounder intervals, even beside a maximum's own values.
+    own = {
+        name: each if found.stand_in else replace(each, estimate=found.estimates[name].estimate)
+        for name, each in (found.posterior or found).estimates.items()
+    }
+    covariance, draws = cast(Covariance, found.covariance).matrix, found.any_draws
+    model = FittedModel(job.model, found.answering_model, own, covariance, draws.values if draws else None)
+    return replace(saved, **effects_of(data, _columns_by_term(dataset.design), job.level, model))
+
+
 def _columns_by_term(design: Recipe) -> dict[str, list[int]]:
     """Return the columns of each term of the formula but the intercept, such as all those of a factor."""
     columns: dict[str, list[int]] = {}
@@ -336,7 +365,10 @@ def _columns_by_term(design: Recipe) -> dict[str, list[int]]:
 
 def _with_float_nu(keys: Keys) -> Keys:
     """Return a model's keys with nu as a float, which JSON holds as text where it is infinite."""
-    inner = {"components": list(map(_with_float_nu, keys["components"]))} if "components" in keys else {}
+    inner: Keys = {
+        key: list(map(_with_float_nu, keys[key])) for key in keys.keys() & {"components", "margins"}
+    }
+    inner |= {"copula": _with_float_nu(keys["copula"])} if "copula" in keys else {}
     return {key: float(value) if key == "nu" else value for key, value in keys.items()} | inner
 
 

@@ -7,12 +7,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skewfit.api.journal import Journal
 from skewfit.api.own_scale import note_transforms, own_scales, own_units
 from skewfit.api.result import Result, Rows
 from skewfit.cautions import CODES, Caution, Mistake
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.copula import Joined
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.registry import load_model
 from skewfit.errors import InputError
@@ -21,10 +23,13 @@ from skewfit.files.saved_fits import Draws, SavedFit
 from skewfit.inference.estimates import check_level
 from skewfit.inference.own_units import OwnUnits
 from skewfit.inference.row_record import RowRecord
+from skewfit.models.copula.model import margin_keys
+from skewfit.models.model import Keys
 from skewfit.models.registry import model_of
 from skewfit.options import MODEL_KEYS, Options
 
 if TYPE_CHECKING:
+    from skewfit.inference.prediction import Predictor
     from skewfit.inference.variation import Variation
 
 AT_FRONTIER = Caution(
@@ -51,6 +56,14 @@ class GivenModel:
     record: RowRecord | None = None  # how the fit's rows lie, unless flags have changed its model
     own: OwnUnits | None = None  # the way back from transformed responses, if answers are to take it
     many: Ensemble | None = None  # the distributions of a table's rows, where they are answered together
+    margins: Sequence["GivenModel"] = ()  # of a copula, which has intervals and a record only in these
+
+    @cached_property
+    def central(self) -> Ensemble:
+        """The model with its own parameters, whose `at` takes the rows' covariates."""
+        return self.regression or (
+            Joined.of(self.distribution) if self.margins else Ensemble.of(self.distribution)
+        )
 
     @cached_property
     def predictive(self) -> Distribution:
@@ -94,13 +107,61 @@ class GivenModel:
         """Return the model of some of the variables."""
         names = self.responses_named(names)
         kept, distribution = self.distribution.frame.indices(names), self.distribution.marginal(names)
+        if self.margins and len(kept) == 1:
+            return self.margins[kept[0]]
         return replace(
             self,
+            margins=[self.margins[place] for place in kept if self.margins],
             distribution=distribution,
             regression=self.regression and self.regression.marginal(kept),
             variation=self.variation and self.variation.marginal(kept),
             record=self.record and self.record.marginal(kept),
         )
+
+    def conditioned(self, known: Sequence[tuple[str, float]]) -> "GivenModel":
+        """Return the model when some variables are known. A column's value is transformed first."""
+        scales = {scale.column: scale for scale in own_scales(self.fit, self.distribution.names)}
+        names = self.responses_named([name for name, _ in known])
+        self.distribution.frame.indices(names)  # which refuses a name that is given twice
+        values = [
+            float(scales[name].inverse.forward(np.array([value]))[0]) if name in scales else value
+            for name, value in known
+        ]
+        given = dict(zip(names, values, strict=True))
+        distribution = self.distribution.given(given)
+        variation = self.variation and self.variation.given(given, self.distribution.names)
+        return replace(self, distribution=distribution, variation=variation, record=None, margins=())
+
+    def affine(self, matrix: ArrayLike, shift: ArrayLike | None, names: Sequence[str] | None) -> "GivenModel":
+        """Return the model of `shift` + `matrix` Y."""
+        matrix, shift, names = self.distribution.frame.read_affine(matrix, shift, names)
+        distribution = self.distribution.affine(matrix, shift, names)
+        variation = self.variation and self.variation.affine(matrix, shift)
+        return replace(self, distribution=distribution, variation=variation, record=None)
+
+    @property
+    def terms(self) -> list[Mapping[str, Sequence[str]]]:
+        """The terms of the location and of each part, for the model or else for each of its margins."""
+        return [each.central.terms for each in self.margins or [self]]
+
+    def predictor(
+        self, intervals: bool, probabilities: Sequence[float], levels: Sequence[float]
+    ) -> "Predictor":
+        """Return what gives the model's quantiles at `probabilities`, and its shortfalls at `levels`."""
+        from skewfit.inference.prediction import Predictor
+
+        of_margins = [each.variation for each in self.margins]
+        return Predictor(
+            self.names, self.central, self.variation, intervals, probabilities, levels, of_margins
+        )
+
+    def check_intervals(self, intervals: bool) -> None:
+        """Refuse intervals for several variables of a copula."""
+        if intervals and self.saved.margins:
+            raise InputError(
+                "Of a copula, only each margin has intervals. Choose one with --marginal, or use 'skewfit "
+                "predict', which gives those of all."
+            )
 
     def check_without_covariates(self, errors: bool, journal: Journal) -> None:
         """Refuse a regression, unless `errors` asks for its errors and those are one distribution."""
@@ -147,6 +208,16 @@ def given_model(model: object, options: Options, journal: Journal) -> GivenModel
         raise (error if model is None else InputError(f"In {found.name}: {error}")) from None
     if model is not None and not keys.keys() & {"alpha", "family"} and _is_at_frontier(found, distribution):
         journal.warn(_EDGE_IN_MIXTURE if distribution.components else AT_FRONTIER)
+    if "margins" in found.model:
+        journal.warn(*carried_failures(found))
+        model_keys, fits = with_keys(found.model, keys) | {"names": distribution.names}, found.margins
+        places = () if model_keys.get("given") else range(distribution.d)
+        level = options.get("level", found.options["level"]) if intervals else None
+        margins = [
+            _margin(margin_keys(model_keys, k), fits[k] if fits else None, level, journal) for k in places
+        ]
+        if fits or not intervals:
+            return GivenModel(distribution, regression, found if found.is_fit else None, margins=margins)
     is_altered, variation = bool(keys.keys() - {"names"}), None
     # Unless the method "bayes" was named, flags are laid over a posterior's central model.
     is_named = found.is_fit and found.draws
@@ -167,6 +238,17 @@ def given_model(model: object, options: Options, journal: Journal) -> GivenModel
     record = None if is_altered else found.record
     variation = variation and replace(variation, record=record)
     return GivenModel(distribution, regression, found if found.is_fit else None, variation, record)
+
+
+def _margin(keys: Keys, fit: SavedFit | None, level: float | None, journal: Journal) -> GivenModel:
+    """Return one margin of a copula, with intervals at any `level`. Its values are always its keys' own."""
+    variation, record = (
+        _variation(fit, level, journal) if fit and level else None,
+        fit.record if fit else None,
+    )
+    return GivenModel(
+        *load_model(keys), fit, variation and replace(variation, is_posterior=False, record=record), record
+    )
 
 
 def carried_failures(saved: SavedFit) -> list[Caution]:

@@ -18,6 +18,7 @@ from skewfit.inference.methods import at_mode
 from skewfit.inference.replicates import KEPT_AVERAGES, check_independent
 from skewfit.jsonable import Document, jsonable
 from skewfit.models.registry import model_for
+from skewfit.models.specification import NO_LIKELIHOOD
 from skewfit.reports.text.diagnostics import healy_columns, healy_summary
 from skewfit.reports.text.fit import heading
 
@@ -109,7 +110,10 @@ def healy(
         resampling, dataset = resampling_for(options, journal), job.dataset(journal)
         if resampling:
             check_independent(dataset.observations)
-        references = [] if job.model.family == _REFERENCE_FAMILY else [model_for(_REFERENCE_FAMILY)]
+        if resampling and job.copula:
+            raise InputError(NO_LIKELIHOOD)
+        reference = model_for(_REFERENCE_FAMILY, copula=job.copula and _REFERENCE_FAMILY)
+        references = [] if job.model.family == _REFERENCE_FAMILY else [reference]
         marginal_panels = len(dataset.observations.names) if options["marginals"] else 0
         journal.check_figure(limits.PANELS, 1 + len(references) + marginal_panels)
 
@@ -133,6 +137,7 @@ def healy(
             journal.note(_OF_THE_MAXIMUM if is_mended else caution)
         if resampling and job.selection.volatility:
             journal.note(KEPT_AVERAGES)
+        dataset = dataset.as_fitted(margin.observations for margin in fit.margins)
         examination = Examination(fit.model, fit.keys, dataset, job.seed)
         examination.tell(journal, cautions_are_warnings=True)
         more: Document = {"checks": list(map(vars, examination.results))}

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from skewfit import limits
@@ -14,7 +15,7 @@ from skewfit.files.dataset import Dataset, Group, build_dataset
 from skewfit.files.formulas.conditions import marked
 from skewfit.files.model_files import TableFile, read_fit_or_table
 from skewfit.files.saved_fits import SavedFit, claims_to_be_a_fit
-from skewfit.files.selection import Selection
+from skewfit.files.selection import Selection, choose_columns
 from skewfit.files.tables.in_memory import is_table
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
@@ -22,6 +23,8 @@ from skewfit.inference.answers import DEFAULT_DRAWS, Sampling
 from skewfit.inference.estimates import check_level
 from skewfit.inference.fit import Fit
 from skewfit.inference.methods import fit_by_method
+from skewfit.inference.parallel import HERE, Workers
+from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.models.registry import model_for
 from skewfit.options import READING, SELECTION, Options, declared
@@ -55,9 +58,16 @@ class Job:
         """The seed of the posterior's draws and of the places of censored rows, which is 0 unless given."""
         return self.options.get("seed", 0)
 
+    @cached_property
+    def copula(self) -> str | None:
+        """The copula in force, which depends on how many responses there are."""
+        may_have = self.selection.copula or self.selection.volatility
+        return choose_columns(self.table, self.selection).copula if may_have else None
+
     @property
     def model(self) -> Model:
-        model = model_for(self.options["family"], self.options["nu"], self.method, self.options["components"])
+        options = self.options
+        model = model_for(options["family"], options["nu"], self.method, options["components"], self.copula)
         if self.selection.skew is not None and not model.skewed:
             raise InputError(
                 f"The family {model.family!r} is symmetric. Leave out --skew, or use --family st."
@@ -81,6 +91,14 @@ class Job:
         )
         return replace(self, options=Options("fit", self.options | {"method": "mle"}))
 
+    def margin(self, dataset: Dataset, method: str) -> "Job":
+        """Return the job of one of a copula's margins, with its `dataset` and its fit's `method`."""
+        options = (
+            self.options if method == self.model.method else Options("fit", self.options | {"method": method})
+        )
+        designs: Document = {"design": dataset.design, "part_designs": dataset.part_designs}
+        return replace(self, selection=replace(dataset.selection, **designs), options=options)
+
     def dataset(self, journal: Journal) -> Dataset:
         """Return the selected rows and columns as numbers, and note what was assumed."""
         dataset = self.built_dataset()
@@ -102,11 +120,13 @@ class Job:
     def check_size(self, p: int, d: int, more: int) -> None:
         """Refuse a posterior past a limit, for p terms, d responses and `more` terms of a scale or skew."""
         if self.method == "bayes":
-            size = self.model.parameter_count(p, d) + more
+            size = self.model.margin.parameter_count(p, d) + more
             limits.SAMPLED_PARAMETERS.check(size)
             limits.DRAWN_VALUES.check(size * (self.options["draws"] or DEFAULT_DRAWS))
 
-    def fit(self, dataset: Dataset, model: Model, profile_intervals: bool = True) -> Fit:
+    def fit(
+        self, dataset: Dataset, model: Model, profile_intervals: bool = True, workers: Workers = HERE
+    ) -> Fit:
         """Return the fit of `model` to this job's `dataset`, which is made only once.
 
         A caller that shows no intervals can spare the work of those that come from a profile. Such a fit is
@@ -115,7 +135,9 @@ class Job:
         if model in self.done:
             return self.done[model]
         with working(f"Fitting {model.family} to {len(dataset.observations.y):,} rows"):
-            found = fit_by_method(dataset.observations, model, self.level, self.sampling, profile_intervals)
+            found = fit_by_method(
+                dataset.observations, model, self.level, self.sampling, profile_intervals, workers
+            )
         if profile_intervals:
             self.done[model] = found
         return found
@@ -194,8 +216,6 @@ def job_for(data: object, options: Mapping[str, object], journal: Journal) -> Jo
 
 def resampling_for(options: Options, journal: Journal) -> "Resampling | None":
     """Return the bootstrap that `options` ask for, if any. A seed is announced unless one is given."""
-    from skewfit.inference.parallel import Workers
-
     workers = Workers.of(options["jobs"], options["scheduler"])
     if not options["bootstrap"]:
         return None

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from skewfit.api.given_model import GivenModel
-from skewfit.api.journal import Journal
+from skewfit.api.job import Fitted, job_for
+from skewfit.api.journal import Journal, Listener, listening
 from skewfit.api.tables import table_for
 from skewfit.cautions import Caution, Mistake
 from skewfit.errors import InputError, NoRowsError, plural, quoted
 from skewfit.files.dataset import Dataset, Selection, build_dataset, series_columns
-from skewfit.files.formulas.conditions import Condition
-from skewfit.files.formulas.derived import inputs_of, next_row, uses_other_rows, with_derived
+from skewfit.files.formulas.conditions import Condition, marked
+from skewfit.files.formulas.derived import inputs_of, next_row, own_series, uses_other_rows, with_derived
 from skewfit.files.formulas.factors import parse_atom
 from skewfit.files.formulas.recipe import Recipe, design_matrix, recipe_for
 from skewfit.files.saved_fits import SavedFit
@@ -24,6 +25,7 @@ from skewfit.files.writers import Columns
 from skewfit.jsonable import Json
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.options import Options
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,17 @@ def table_for_fit(
     return table_for(source, reading, journal, stem)
 
 
+def history_for(model: object, fit: SavedFit | None, options: Options, journal: Journal) -> Table | None:
+    """Return the rows that the next one follows: those in the option `data`, or else the fit's own."""
+    if options["data"] is None:
+        source = model if isinstance(model, Fitted) else fit
+        return job_for(source, {"by": fit.options["by"]}, journal).table if fit else None
+    table = table_for_fit(options["data"], fit, options.fill(ReadOptions), journal, "y")
+    with suppress(InputError):  # a table that lacks the columns of --where is its series alone
+        return marked(table, fit.options["where"]) if fit and fit.options["where"] else table
+    return table
+
+
 def read_points(table: Table, names: Sequence[str], journal: Journal) -> Floats:
     """Return the variables `names` in every row of the table, (rows, d), with NaN for a missing value."""
     points = np.column_stack([table.numbers(name) for name in _columns_for(names, table, journal)])
@@ -178,6 +191,8 @@ def responses(model: GivenModel, table: Table, journal: Journal, by_name: bool =
     Unless `by_name`, as many columns with other names may stand for them.
     """
     names = model.distribution.names
+    if model.margins and model.saved.options["formula"]:  # each has its own lags, over its own gaps
+        return np.hstack([responses(margin, table, journal, by_name) for margin in model.margins])
     if model.saved.options["formula"]:
         table = _with_lags(model, table, _response_columns(model, table), journal)
         return np.column_stack([_response(name, model, table) for name in names])
@@ -190,7 +205,32 @@ def covariates(model: GivenModel, table: Table, journal: Journal) -> tuple[Float
 
     It is NaN where a covariate is missing. The terms of a scale or a skew follow those of the location.
     """
-    return _coded(model, _with_lags(model, table, _covariate_columns(model, table), journal), journal)
+    if not model.margins:
+        return _coded(model, _with_lags(model, table, _covariate_columns(model, table), journal), journal)
+    x, used, tables = _of_margins(model, table, journal)
+    if model.central.moving:
+        x = model.central.with_states(x, *_in_time(model, tables))
+    return x, used
+
+
+def _of_margins(
+    model: GivenModel, table: Table, journal: Journal
+) -> tuple[Floats, tuple[str, ...], list[Table]]:
+    """Return `covariates` for a copula's margins, and the table with each one's own lags."""
+    tables = [_with_lags(each, table, _covariate_columns(each, table), journal) for each in model.margins]
+    coded = [
+        _coded(each, own, journal) for each, own in zip(model.margins, tables, strict=True) if each.regression
+    ]
+    x = np.hstack([np.ones((table.n_rows, 1)), *(own for own, _ in coded)])
+    return x, tuple(dict.fromkeys(name for _, used in coded for name in used)), tables
+
+
+def _in_time(model: GivenModel, tables: Sequence[Table]) -> tuple[Floats, Integers]:
+    """Return the responses in the margins' tables, and the rows from the oldest, as their lags take them."""
+    pairs = zip(model.margins, tables, strict=True)
+    y = np.column_stack([_response(each.names[0], each, own) for each, own in pairs])
+    order = getattr(tables[0], "order", None)
+    return y, order.order if order else np.arange(len(y))
 
 
 def _coded(model: GivenModel, table: Table, journal: Journal) -> tuple[Floats, tuple[str, ...]]:
@@ -224,6 +264,8 @@ def next_covariates(
                 "rows, or the fit of another group."
             )
         table = table.take(is_own)
+    if model.margins:
+        return _next_of_margins(model, table, journal)
     columns = _covariate_columns(model, table)
     if unknown := [own for name in columns for own, rows in inputs_of(name, table) if not rows]:
         raise InputError(
@@ -245,7 +287,29 @@ def next_covariates(
     return x, {"after": np.array([after], dtype=object)}
 
 
+def _next_of_margins(
+    model: GivenModel, table: Table, journal: Journal
+) -> tuple[Floats, dict[str, np.ndarray]]:
+    """Return `next_covariates` for a copula, whose correlations may follow all the table's rows."""
+    each = [next_covariates(margin, table, journal) for margin in model.margins]
+    x = np.hstack(
+        [[[1.0]], *(own for (own, _), margin in zip(each, model.margins, strict=True) if margin.regression)]
+    )
+    if not model.central.moving:
+        return x, each[0][1]
+    table = own_series(table, model.saved.options["time"], ())
+    with listening(Listener()):  # the rows that only start the averages are no news here
+        past, _, tables = _of_margins(model, table, Journal(allow=journal.accepted))
+    y, order = _in_time(model, tables)
+    latest = max(range(len(each)), key=lambda place: np.flatnonzero(~np.isnan(y[order, place]))[-1])
+    y, order = np.r_[y, np.full((1, len(each)), np.nan)], np.r_[order, len(y)]
+    x = model.central.with_states(np.r_[past, x], y, order)[-1:]
+    return x, each[latest][1]
+
+
 def _covariate_columns(model: GivenModel, table: Table) -> list[str]:
+    if model.margins:
+        return [name for margin in model.margins for name in _covariate_columns(margin, table)]
     recipes = (recipe_for(design, table, terms)[0] for design, terms in _designs(model))
     return [name for recipe in recipes for name in recipe.columns]
 

@@ -4,7 +4,6 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
@@ -16,22 +15,31 @@ from skewfit import limits
 from skewfit.api.doubts import remarks_on_shortfalls, rows_quantiles, warn_if_impossible, warn_if_ruled_out
 from skewfit.api.echoed_columns import SourceFrame, echoed
 from skewfit.api.given_model import GivenModel, given_model
-from skewfit.api.job import Fitted, job_for
 from skewfit.api.journal import Journal, Listener, called, listening, said_once
-from skewfit.api.model_tables import NewRows, next_covariates, rows_of_groups, table_for_fit, without_table
+from skewfit.api.model_tables import (
+    NewRows,
+    history_for,
+    next_covariates,
+    rows_of_groups,
+    table_for_fit,
+    without_table,
+)
 from skewfit.api.own_scale import own_scales, way_back
 from skewfit.api.result import Plot, Rows
+from skewfit.api.sums import sum_for
 from skewfit.api.types import ModelSource, PredictKeywords, TableSource, with_shared_keywords
 from skewfit.cautions import Caution
+from skewfit.distributions.copula import Joined
 from skewfit.errors import InputError, quoted
-from skewfit.files.formulas.conditions import marked
 from skewfit.files.model_files import Records, read_models
 from skewfit.files.saved_fits import SavedFit, batch_in
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
 from skewfit.files.writers import Columns, beside, columns_of
+from skewfit.inference.conditioning import conditional_columns
 from skewfit.inference.evaluation import check_functions, rows_per_block
 from skewfit.inference.prediction import Predictor
+from skewfit.inference.sums import PRECISE, ROUGH, sum_columns
 from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.options import READING, Options
 
@@ -81,19 +89,29 @@ def predict(
             raise InputError(
                 "--what scores observed responses, and the next row has none. Leave one of them out."
             )
+        if options["conditional"] and (options["next"] or options["intervals"] or options["data"] is None):
+            raise InputError(
+                "--conditional needs a table with some of each row's responses, and takes the parameters as "
+                "known. Name that table, and leave out --next and --intervals."
+            )
+        if options.keys() & {"portfolio", "horizon"} and (options["what"] or options["conditional"]):
+            raise InputError(
+                "--portfolio and --horizon forecast a sum, and --what and --conditional look at the observed "
+                "responses. Leave one out. To score the forecasts of a sum, use 'skewfit backtest'."
+            )
         journal.note(*remarks_on_shortfalls(options["shortfall"]))
         if isinstance(model, str | os.PathLike):
             options["model"] = read_models(os.fspath(model))
         if members := _members(options["model"], journal):
             return _predict_batch(members, options, journal)
         given = given_model(options["model"], options, journal)
-        journal.check_figure(limits.PLOTTED_VARIABLES, given.distribution.d)
+        journal.check_figure(limits.PLOTTED_VARIABLES, 1 if "portfolio" in options else given.distribution.d)
         table = _table(options["model"], given.fit, options, journal)
         rows, frame = _new_rows(given, table, options, journal), None
         if table is not None and not options["next"]:
             rows = replace(rows, inputs=echoed(table, table.names))
             frame = SourceFrame.of(table, rows.inputs)
-            if not given.regression and not (given.distribution.components and rows.y is not None):
+            if not (given.regression or options["conditional"] or options["what"] or rows.y is not None):
                 journal.note("The model has no covariates, so every row gets the same prediction.")
         prediction = Prediction(given, rows, options, journal)
         figure = partial(_figure, [(prediction, np.arange(len(rows.x)))], rows.inputs)
@@ -102,16 +120,11 @@ def predict(
 
 def _table(model: object, fit: SavedFit | None, options: Options, journal: Journal) -> Table | None:
     """Return the table that is given, or else for --next the fit's own, with the rows of every group."""
-    if options["data"] is not None:
-        stem = "y" if options["next"] else "x"  # the rows before the next one are those of the response
-        table = table_for_fit(options["data"], fit, options.fill(ReadOptions), journal, stem)
-        if options["next"] and fit and fit.options["where"]:  # which may pick one series of several
-            with suppress(InputError):  # a table that lacks its columns is that series alone
-                return marked(table, fit.options["where"])
-        return table
-    if options["next"] and fit:
-        return job_for(model if isinstance(model, Fitted) else fit, {"by": fit.options["by"]}, journal).table
-    return None
+    if options["next"]:
+        return history_for(model, fit, options, journal)
+    return (
+        table_for_fit(options["data"], fit, options.fill(ReadOptions), journal) if "data" in options else None
+    )
 
 
 def _new_rows(given: GivenModel, table: Table | None, options: Options, journal: Journal) -> NewRows:
@@ -119,7 +132,7 @@ def _new_rows(given: GivenModel, table: Table | None, options: Options, journal:
         return without_table(given, options["what"])
     if options["next"]:
         return NewRows(*next_covariates(given, table, journal))
-    return NewRows.of(table, given, bool(options["what"]), journal)
+    return NewRows.of(table, given, bool(options["what"] or options["conditional"]), journal)
 
 
 class Prediction:
@@ -131,17 +144,34 @@ class Prediction:
         """`mark`, such as "[BMI]", tells its columns from those of other fits to the same rows."""
         self.given, self.rows, self.journal, self.mark = given, rows, journal, mark
         # A mixture's summaries are the same in every row, and would bury the rows' components.
-        is_placed = bool(given.distribution.components) and rows.y is not None
+        is_placed = (
+            bool(given.distribution.components)
+            and rows.y is not None
+            and not options.keys() & {"portfolio", "horizon"}
+        )
         self.has_summaries = bool(options["quantiles"] or options["shortfall"]) or not is_placed
         self.probabilities, self.what = options["quantiles"] or _DEFAULT_QUANTILES, options["what"]
-        self.scales = own_scales(given.fit, given.names)
+        self.sum = sum_for(options, given.names, given.terms, journal)
+        self.is_one_row = options["next"]
+        self.names = list(self.sum.weights(given.names)) if self.sum else given.names
+        self.scales = [] if self.sum else own_scales(given.fit, given.names)
         journal.note(*self._notes(options))
         # A quantile on a column's own scale comes from the opposite one where the transform decreases.
         sources = (scale.source(p) for scale in self.scales for p in self.probabilities)
         needed = list(dict.fromkeys([*self.probabilities, *sources]))
-        central = given.regression or given.ensemble
-        intervals, levels = options["intervals"], options["shortfall"]
-        self.predictor = Predictor(given.names, central, given.variation, intervals, needed, levels)
+        self.predictor = given.predictor(options["intervals"], needed, options["shortfall"])
+        self.joined = self._as_joined() if options["conditional"] else None
+
+    def _as_joined(self) -> Joined:
+        """Return the model for --conditional."""
+        given = self.given
+        if len(given.names) == 1:
+            raise InputError(
+                "--conditional predicts a response from the others, and the model has only one. Leave it out."
+            )
+        if given.variation:
+            self.journal.note("--conditional answers from the posterior's central model.")
+        return Joined.like(given.central, given.distribution)
 
     def _notes(self, options: Options) -> Iterator[str]:
         """Say what the predictions are of, and why any will be empty."""
@@ -149,18 +179,24 @@ class Prediction:
         if not all(map(given.saved.is_column, given.names)):
             yield f"The predictions are of {quoted(given.names)}, as the formula has it."
         if y is not None and (gaps := np.count_nonzero(~np.isfinite(y).all(axis=1))):
-            yield f"{gaps:,} of {len(y):,} rows lack a finite response, so their scores are empty."
+            is_partial = given.margins or options["conditional"] or options["what"] == ("typicality",)
+            outcome = "each is answered from those that it has" if is_partial else "their scores are empty"
+            yield f"{gaps:,} of {len(y):,} rows lack a finite response, so {outcome}."
+        if given.margins and options["intervals"] and set(options["what"]) - {"z"}:
+            yield "Of a copula, only each margin has intervals, so those of the joint scores are empty."
         if not self.has_summaries:
             yield "For the mixture's own mean and quantiles too, give --quantiles."
             return
-        if np.isnan(given.distribution.mean()).any():
+        if any(np.isnan(each.distribution.mean()).any() for each in given.margins or [given]):
             yield (
                 "The tails are too heavy for a mean to exist, so it is empty, as any shortfall is. Use the "
                 "0.5 quantile."
             )
         for scale in self.scales:
             yield f"The columns quantile_P[{scale.column}] are on the scale of {scale.column!r} itself."
-        for name in given.names:
+        if self.sum and self.sum.horizon > 1 and given.variation:
+            yield "The paths of --horizon are drawn from the posterior's central model."
+        for name in () if self.sum else given.names:
             if (saved := given.saved.transforms.get(name)) and not way_back(given.fit, name):
                 column = saved["column"]
                 yield f"{name} is not known to be monotone, so there are no quantiles of {column!r} itself."
@@ -181,7 +217,14 @@ class Prediction:
 
     def columns(self, block: slice) -> dict[str, np.ndarray]:
         """Return the predictions for some of the rows."""
-        found = self._summaries(self.rows.x[block]) if self.has_summaries else {}
+        if self.joined:
+            found = self._conditionals(self.joined, self.rows.x[block], cast(Floats, self.rows.y)[block])
+        elif self.sum:
+            is_one = self.is_one_row or not (self.given.central.parts or self.sum.lags)
+            x, errors = self.rows.x[block], self.given.distribution
+            found = sum_columns(self.sum, self.predictor, errors, x, PRECISE if is_one else ROUGH)
+        else:
+            found = self._summaries(self.rows.x[block]) if self.has_summaries else {}
         # A column's name goes on with a variable in brackets or the end of an interval, or with nothing.
         extra = set(self.predictor.probabilities) - set(self.probabilities)
         unasked = tuple(f"quantile_{probability}{mark}" for probability in extra for mark in "[_")
@@ -196,11 +239,24 @@ class Prediction:
 
     def _summaries(self, x: Floats) -> dict[str, Floats]:
         """Return the predictor's summaries and any sample quantiles, and warn of what the rows rule out."""
-        predictor, given, journal = self.predictor, self.given, self.journal
-        found, record, probabilities = predictor.summaries(x), given.record, np.array(predictor.probabilities)
+        if not self.given.margins:
+            return self._checked_summaries(self.given, self.predictor, x)
+        pairs = zip(self.given.margins, self.predictor.alone, strict=True)
+        each = (self._checked_summaries(margin, predictor, x[:, used]) for margin, (predictor, used) in pairs)
+        return {key: column for found in each for key, column in found.items()}
+
+    def _conditionals(self, joined: Joined, x: Floats, y: Floats) -> dict[str, Floats]:
+        predictor, what = self.predictor, [name for name in self.what if name != "typicality"]
+        return conditional_columns(
+            joined, predictor.names, x, y, predictor.probabilities, predictor.shortfall_levels, what
+        )
+
+    def _checked_summaries(self, given: GivenModel, predictor: Predictor, x: Floats) -> dict[str, Floats]:
+        found, record, journal = predictor.summaries(x), given.record, self.journal
         if record is None:
             return found
-        marks = [f"[{name}]" for name in given.names] if len(given.names) > 1 else [""]
+        probabilities = np.array(predictor.probabilities)
+        marks = [f"[{name}]" for name in given.names] if len(self.given.names) > 1 else [""]
         keys = [[f"quantile_{p}{mark}" for p in predictor.probabilities] for mark in marks]
         lowest = np.array([[np.fmin.reduce(found[key], initial=np.inf) for key in own] for own in keys]).T
         if given.regression:
@@ -215,13 +271,13 @@ class Prediction:
         return found
 
     def _scores(self, block: slice) -> dict[str, Floats]:
-        rows = self.rows
-        if rows.y is None or not self.what:
+        rows, what = self.rows, [name for name in self.what if name == "typicality" or not self.joined]
+        if rows.y is None or not what:
             return {}
         if rows.bounds is None:
-            scores, warnings = self.predictor.scores(rows.x[block], rows.y[block], self.what)
+            scores, warnings = self.predictor.scores(rows.x[block], rows.y[block], what)
         else:
-            scores, warnings = self.predictor.censored_scores(rows.x[block], rows.bounds[block], self.what)
+            scores, warnings = self.predictor.censored_scores(rows.x[block], rows.bounds[block], what)
         self.journal.warn(*warnings)
         return scores
 
@@ -351,10 +407,10 @@ def _figure(drawn: Sequence[tuple[Prediction, Integers]], inputs: Columns, resul
         raise InputError("The figure is of quantiles, which a mixture gives only if asked. Add --quantiles.")
     # Groups that are too many for a panel each share one, in which their rows are not joined.
     is_shared = len(drawn) > 1 and (
-        not first.rows.used or len(drawn) * len(first.given.names) > limits.PLOTTED_VARIABLES.most
+        not first.rows.used or len(drawn) * len(first.names) > limits.PLOTTED_VARIABLES.most
     )
     for prediction, rows in drawn:
-        names, group = prediction.given.names, prediction.given.saved.group
+        names, group = prediction.names, prediction.given.saved.group
         for name in names:
             label = name if is_shared or group is None or len(drawn) == 1 else f"{name}, {group}"
             panels[label] = (

@@ -10,7 +10,7 @@ from skewfit import limits
 from skewfit.api.compare import CompareResult, compare
 from skewfit.api.fit import fit_one
 from skewfit.api.fit_result import FitResult
-from skewfit.api.given_model import given_model
+from skewfit.api.given_model import GivenModel, given_model
 from skewfit.api.healy import healy
 from skewfit.api.job import job_for
 from skewfit.api.journal import Journal, Listener, called, listening, working
@@ -155,7 +155,7 @@ def report(
             comparison, families = _comparison(fitted, options)
         with working("Trying other models"), listening(Listener()):
             suggestions = suggestions_for(fitted, Workers.of(options["jobs"], options["scheduler"]))
-        has_one_shape = "skew" not in split_parts(fitted.model)[1]
+        has_one_shape = not any("skew" in split_parts(each.model)[1] for each in saved.margins or [saved])
         sections = {
             "title": heading(saved.model, job.model),
             "effects": effects_in_words(saved, job.model),
@@ -199,18 +199,34 @@ def _command(saved: SavedFit, seed: int) -> str:
 
 def _tail_quantiles(fitted: FitResult) -> Document:
     """Return the quantiles of each response at the typical rows, with their warnings."""
-    dataset = fitted._with_data[0]
-    x, labels = _typical_covariates(fitted, dataset)
     with Journal(allow=["frontier-model"]).recording() as journal:
         asked = Options("predict", {"quantiles": _PROBABILITIES, "intervals": True})
         given = given_model(fitted, asked, journal)
-        if dataset.selection.volatility and not dataset.observations.is_regression:
-            labels = [{"spell": name} | own for name, own in zip(_SPELLS, labels, strict=False)]
-        if dataset.table.order:
-            with suppress(InputError):  # which says that the next row needs covariates of its own
-                x = np.r_[next_covariates(given, fitted._with_data[1].table, Journal())[0], x]
-                labels.insert(0, {"row": "next"})
-        columns = Prediction(given, NewRows(x), asked, journal).columns(slice(None))
+        pairs = zip(fitted.margins.values() or [fitted], given.margins or [given], strict=True)
+        rows = [row for own, model in pairs for row in _quantile_rows(own, model, asked, journal)]
+    sources = dict.fromkeys(each.answers.intervals or "rows" for each in fitted.margins.values() or [fitted])
+    return {
+        "probabilities": _PROBABILITIES,
+        "source": " or the ".join(sources),
+        "rows": rows,
+        "warnings": [
+            _RULED_OUT if caution.code == "ruled-out" else str(caution)
+            for caution in journal.warnings
+            if not caution.code.startswith("check-")
+        ],
+    }
+
+
+def _quantile_rows(fitted: FitResult, given: GivenModel, asked: Options, journal: Journal) -> list[Document]:
+    dataset = fitted._with_data[0]
+    x, labels = _typical_covariates(fitted, dataset)
+    if dataset.selection.volatility and not dataset.observations.is_regression:
+        labels = [{"spell": name} | own for name, own in zip(_SPELLS, labels, strict=False)]
+    if dataset.table.order:
+        with suppress(InputError):  # which says that the next row needs covariates of its own
+            x = np.r_[next_covariates(given, fitted._with_data[1].table, Journal())[0], x]
+            labels.insert(0, {"row": "next"})
+    columns = Prediction(given, NewRows(x), asked, journal).columns(slice(None))
 
     def across(suffix: str, row: int, prefix: str = "") -> list[float]:
         names = [f"{prefix}quantile_{probability}{suffix}" for probability in _PROBABILITIES]
@@ -219,7 +235,7 @@ def _tail_quantiles(fitted: FitResult) -> Document:
     # A column's suffix is "[NAME]" for one of several responses or for an own scale, and otherwise empty.
     suffixes = [""] if len(given.names) == 1 else [f"[{name}]" for name in given.names]
     suffixes += [f"[{scale.column}]" for scale in own_scales(given.fit, given.names)]
-    cells = [
+    return [
         {
             "response": suffix[1:-1] or dataset.observations.names[0],
             "at": covariates,
@@ -231,16 +247,6 @@ def _tail_quantiles(fitted: FitResult) -> Document:
         for suffix in suffixes
         for row, covariates in enumerate(labels)
     ]
-    return {
-        "probabilities": _PROBABILITIES,
-        "source": fitted.answers.intervals or "rows",
-        "rows": cells,
-        "warnings": [
-            _RULED_OUT if caution.code == "ruled-out" else str(caution)
-            for caution in journal.warnings
-            if not caution.code.startswith("check-")
-        ],
-    }
 
 
 def _typical_covariates(fitted: FitResult, dataset: Dataset) -> tuple[Floats, list[dict[str, str | float]]]:

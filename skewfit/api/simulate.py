@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -14,13 +14,16 @@ from skewfit.api.given_model import GivenModel
 from skewfit.api.journal import Journal, called
 from skewfit.api.own_scale import note_transforms
 from skewfit.api.result import Plot, Rows
-from skewfit.api.types import ModelKeys, ModelSource, TableSource, with_shared_keywords
+from skewfit.api.types import Assignments, ModelKeys, ModelSource, TableSource, with_shared_keywords
 from skewfit.cautions import Caution
 from skewfit.errors import InputError, plural
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.writers import Columns, beside
-from skewfit.numerics.arrays import Floats, Integers
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.options import Options
+
+if TYPE_CHECKING:
+    from skewfit.distributions.paths import Paths
 
 _DEFAULT_ROWS = 1000  # unless -n or --data says how many
 # Seeded draws depend on this size, so it must stay as it is.
@@ -47,6 +50,8 @@ def simulate(
     seed: int | None = None,
     method: str | None = None,
     data: TableSource | None = None,
+    given: Assignments | None = None,
+    horizon: int | None = None,
     errors: bool = False,
     own_scale: bool = False,
     **shared: Unpack[ModelKeys],
@@ -71,9 +76,11 @@ def simulate(
     """
     with called("simulate", locals()) as (options, journal):
         source = model_or_table(options, journal)
+        if "horizon" in options:
+            return _paths(source, options, journal)
         if isinstance(source, DistributionTable):
             return _for_table(source, options)
-        source = source.in_units(options["own_scale"], options["errors"], journal)
+        source = _to_draw_from(source, options, journal)
         count, x, inputs, frame = options["n"], None, {}, None
         if _needs_covariates(source, options, journal):
             from skewfit.api.model_tables import covariates, has_lagged_terms, of_other_groups, table_for_fit
@@ -94,6 +101,17 @@ def simulate(
         count = _DEFAULT_ROWS if count is None else count
         draws = _Draws(source, count, journal.seed(options["seed"]), options["method"], journal, x, inputs)
         return Rows(journal, draws.blocks, count, draws.figure, frame)
+
+
+def _to_draw_from(given: GivenModel, options: Options, journal: Journal) -> GivenModel:
+    """Return the model after --given and --own-scale."""
+    if options["given"] and given.regression and not options["errors"]:
+        raise InputError(
+            "--given is for a model without covariates. Use 'skewfit predict --conditional' on a table of "
+            "the covariates and the known responses, or add --errors."
+        )
+    given = given.conditioned(options["given"]) if options["given"] else given
+    return given.in_units(options["own_scale"], options["errors"], journal)
 
 
 def _needs_covariates(given: GivenModel, options: Options, journal: Journal) -> bool:
@@ -184,6 +202,53 @@ class _Draws:
         return distribution_figure(self.given, np.concatenate(blocks) if self.count else None)
 
 
+def _paths(given: GivenModel | DistributionTable, options: Options, journal: Journal) -> Rows:
+    """Return `n` paths of the rows to come, each as `horizon` rows in turn."""
+    from skewfit.api.model_tables import history_for, next_covariates
+    from skewfit.api.sums import sum_for
+    from skewfit.distributions.paths import Paths
+
+    if isinstance(given, DistributionTable) or options["errors"] or options["method"] or options["given"]:
+        raise InputError(
+            "--horizon is for the responses of one model, and takes no --errors, --given or --method. "
+            "Leave it out."
+        )
+    asked = sum_for(options, given.names, given.terms, journal)
+    x: Floats = np.ones((1, 1))
+    if given.regression:
+        options["data"] = data.path if isinstance(data := options["data"], IfNeeded) else data
+        if (table := history_for(options["model"], given.fit, options, journal)) is None:
+            raise InputError("The paths go on from a table's last row. Name that table with --data.")
+        x = next_covariates(given, table, journal)[0]
+    given = given.in_units(options["own_scale"], False, journal)
+    paths, horizon = Paths(given.central, given.distribution, asked.lags if asked else ()), options["horizon"]
+    count, seed = options.get("n", _DEFAULT_ROWS), journal.seed(options["seed"])
+    return Rows(
+        journal, partial(_path_blocks, given, paths, x, count, horizon, seed), count * horizon, _no_figure
+    )
+
+
+def _path_blocks(
+    given: GivenModel, paths: "Paths", x: Floats, count: int, horizon: int, seed: int
+) -> Iterator[Columns]:
+    from skewfit.distributions.paths import Drivers
+
+    rng, d = np.random.default_rng(seed), given.distribution.d
+    for numbers in (
+        np.arange(count)[block] + 1 for block in blocks(max(count, 1), _DRAWS_PER_BLOCK // horizon)
+    ):
+        drivers = Drivers.drawn(horizon, paths.nu, max(len(numbers), 1), count + 1, rng)
+        steps = list(paths.steps(x, paths.scales(x)[0], np.eye(d)[0], drivers, rng))
+        values: Floats = np.stack(steps, axis=1)[: len(numbers)] + paths.locations(x)
+        values = given.own.from_model(values) if given.own else values
+        labels = {"path": numbers.repeat(horizon), "step": np.tile(np.arange(1, horizon + 1), len(numbers))}
+        yield beside(labels, dict(zip(given.names, values.reshape(-1, d).T, strict=True)))
+
+
+def _no_figure(_: Rows) -> Plot:
+    raise InputError("Paths have no figure. Draw the quantiles of 'skewfit predict --horizon'.")
+
+
 def _for_table(table: DistributionTable, options: Options) -> Rows:
     """Return the draws from each distribution in a table, which are made a block at a time."""
     if "data" in options and not isinstance(options["data"], IfNeeded):
@@ -192,12 +257,12 @@ def _for_table(table: DistributionTable, options: Options) -> Rows:
     seed = table.journal.seed(options["seed"])
 
     def own_draws(given: GivenModel, rows: Integers, journal: Journal) -> _Draws:
-        given = given.in_units(options["own_scale"], options["errors"], journal)
+        given = _to_draw_from(given, options, journal)
         _needs_covariates(given, Options("simulate", options | {"data": None}), journal)
         own_seed = int(np.random.default_rng([seed, int(rows[0])]).integers(2**62))
         return _Draws(given, count, own_seed, method, table.journal)
 
-    if method in _ARRAY_METHODS and not options["own_scale"] and table.together:
+    if method in _ARRAY_METHODS and not (options["own_scale"] or options["given"]) and table.together:
         note_transforms(table.fit, table.together.names, table.journal)
         blocks = partial(_blocks_together, table, _Draws(table.together, count, seed, method, table.journal))
     else:

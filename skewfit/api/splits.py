@@ -16,7 +16,7 @@ from skewfit.files.selection import choose_columns
 from skewfit.files.time_order import time_order
 from skewfit.inference.backtest import Refit, dealt_counts, random_folds
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Integers
+from skewfit.numerics.arrays import Floats, Integers, with_gaps
 
 _USUAL_REFITS = 50  # more hardly change the forecasts
 TRY_FOLDS = "If the rows are not a series in time, give --folds 5."
@@ -41,6 +41,7 @@ class Splits:
     settings: dict[str, int | None]  # as the JSON gives them
     is_series: bool = False  # whether each row follows the one before it in time
     may_lack_an_order: bool = False  # whether the file's own order had to be taken for that of time
+    totals: Floats | None = None  # (rows in that order, sums): as a `Refit` has them
 
     @classmethod
     def in_time(
@@ -107,6 +108,26 @@ class Splits:
         ]
         return cls(dataset, np.arange(len(fold_of)), each, {"folds": folds, "seed": seed})
 
+    def with_periods(self, weights: Floats, horizon: int) -> "Splits":
+        """Return the splits with the sums that have these `weights` (sums, d), over periods of so many rows.
+
+        A period begins at a row that has all its responses. After that, a gap is a holiday and adds nothing.
+        """
+        data, held = self._data, weights.any(axis=0)
+        if data.bounds is not None or (horizon > 1 and not (self.is_series and data.weights is None)):
+            raise InputError(
+                "A sum needs exact values, and --horizon needs one series in time without weights. Leave it "
+                "out, or give --by for several series."
+            )
+        values, totals = np.nan_to_num(data.y) @ weights.T, np.full((len(data.y), len(weights)), np.nan)
+        first = free = min(split.unseen[0] for split in self.each)
+        for row in np.flatnonzero(~np.isnan(data.y[:, held]).any(axis=1)):
+            if free <= row <= len(values) - horizon:
+                totals[row], free = values[row : row + horizon].sum(axis=0), row + horizon
+        if free == first:
+            raise InputError("No whole period is left to forecast. Give a smaller --start or --horizon.")
+        return replace(self, totals=totals)
+
     @cached_property
     def _data(self) -> Observations:
         return self.dataset.observations.take(self.order)
@@ -130,36 +151,59 @@ class Splits:
 
     def refit(self, split: Split) -> tuple[Integers, Refit | str]:
         """Return the unseen rows that a split's terms reach, and its refit or why it has none."""
-        if not self._learns:
-            return split.unseen, Refit(
-                self._data.take(split.fitted), self._data.take(split.unseen), split.changed
-            )
-        try:
-            return self._with_own_terms(split)
-        except InputError as error:
-            return split.unseen[:0], str(error)
+        rows, fitted, unseen = split.unseen, self._data.take(split.fitted), None
+        if self._learns:
+            try:
+                rows, fitted, unseen = self._with_own_terms(split, fitted)
+            except InputError as error:
+                return rows[:0], str(error)
+        totals = None if self.totals is None else self.totals[rows]
+        return rows, Refit(
+            fitted, unseen or self._data.take(rows), np.inf if self._learns else split.changed, totals
+        )
 
-    def _with_own_terms(self, split: Split) -> tuple[Integers, Refit]:
+    def _with_own_terms(
+        self, split: Split, fitted: Observations
+    ) -> tuple[Integers, Observations, Observations]:
+        """Return the rows reached, and the fitted and the unseen ones with the terms that the fitted give."""
         kept = self.dataset.kept
         learned = build_dataset(kept.take(self.order[split.fitted]), self.dataset.selection)
-        recipes = {"": learned.design} | learned.part_designs
-        reached = np.concatenate([split.unseen[:0], *self._reached(split.unseen, list(recipes.values()))])
-        table = kept.take(self.order[reached])
-        fitted = self._data.take(split.fitted)
-        own = replace(learned.observations, weights=fitted.weights, clusters=fitted.clusters)
+        each = [{"": own.design} | own.part_designs for own in learned.margins or [learned]]
+        reached = np.concatenate([split.unseen[:0], *self._reached(split.unseen, each)])
         if not len(reached):
             raise InputError(
                 "Every row to forecast has a level, or a value beyond a curve, that the fitted rows lack."
             )
-        parts = {name: replace(part, x=recipes[name].matrix(table)) for name, part in own.parts.items()}
-        unseen = replace(self._data.take(reached), x=recipes[""].matrix(table), terms=own.terms, parts=parts)
-        return reached, Refit(own, unseen, np.inf)
+        data, designs = learned.observations, self._coded(reached, each)
+        unseen = [
+            replace(
+                own,
+                y=x[""],
+                x=x[""],
+                parts={name: replace(part, x=x[name]) for name, part in own.parts.items()},
+            )
+            for own, x in zip(data.designs or [data], designs, strict=True)
+        ]
+        coded = (
+            {"designs": tuple(unseen)}
+            if data.designs
+            else {key: getattr(unseen[0], key) for key in ("x", "terms", "parts")}
+        )
+        fitted = replace(data, weights=fitted.weights, clusters=fitted.clusters, times=fitted.times)
+        return reached, fitted, replace(self._data.take(reached), **coded)
 
-    def _reached(self, rows: Integers, recipes: list[Recipe]) -> Iterator[Integers]:
+    def _coded(self, rows: Integers, each: list[dict[str, Recipe]]) -> list[dict[str, Floats]]:
+        """Return the matrices of each margin's recipes, or of the model's, with NaN where it has a gap."""
+        found = []
+        for recipes, y in zip(each, self._data.y[rows].T, strict=False):
+            table = self.dataset.kept.take(self.order[rows[~np.isnan(y)]])
+            found.append({name: with_gaps(own.matrix(table), ~np.isnan(y)) for name, own in recipes.items()})
+        return found
+
+    def _reached(self, rows: Integers, recipes: list[dict[str, Recipe]]) -> Iterator[Integers]:
         """Yield runs of the rows that the recipes accept. One with a new level, say, is found by halving."""
         with suppress(InputError):
-            for recipe in recipes:
-                recipe.matrix(self.dataset.kept.take(self.order[rows]))
+            self._coded(rows, recipes)
             yield rows
             return
         for half in np.array_split(rows, 2) if len(rows) > 1 else ():

@@ -9,7 +9,7 @@ from itertools import chain, islice, zip_longest
 
 from skewfit.api.candidates import candidates_of, narrowed
 from skewfit.api.checks import Examination, remarks_on_rows
-from skewfit.api.cures import Cure, Cures
+from skewfit.api.cures import Cure
 from skewfit.api.fit_result import FitResult
 from skewfit.api.job import Job, job_for
 from skewfit.api.journal import Journal, Listener, listening
@@ -70,6 +70,9 @@ def suggestions_for(original: FitResult, workers: Workers) -> list[Suggestion]:
     first, except that one with a clearly worse BIC yields its place.
     """
     dataset, job = original._with_data
+    dataset = (
+        dataset.as_fitted(each.observations for each in original._fit.margins) if dataset.margins else dataset
+    )
     examination = Examination(job.model, original.model, dataset, job.seed)
     before, trying = severity(examination.checks), partial(_trial, original)
     cures = list(_cures(examination, job))
@@ -98,12 +101,11 @@ def suggestions_for(original: FitResult, workers: Workers) -> list[Suggestion]:
 
 def _cures(examination: Examination, job: Job) -> Iterator[Cure]:
     """Return the likeliest cures, taking the failed checks in turn."""
-    dataset, y = examination.dataset, examination.dataset.observations.y
-    cures = Cures(job.model, examination.keys, dataset, examination.order is not None, explores=True)
-    of_each = [
-        cures.for_any_fit(),
-        *(cures.of(each) for each in examination.checks if each.status == "failed"),
-    ]
+    y, failed = (
+        examination.dataset.observations.y,
+        [each for each in examination.checks if each.status == "failed"],
+    )
+    of_each = [examination.cures(check, explores=True) for check in (None, *failed)]
     distinct = {cure.flags: cure for cure in chain.from_iterable(zip_longest(*of_each)) if cure}
     # The command for one group of a batch starts from its saved fit, and so can take no option out.
     possible = (cure for cure in distinct.values() if not (job.group and None in cure.changes.values()))
@@ -122,6 +124,7 @@ def _trial(original: FitResult, cure: Cure) -> _Trial | None:
             dataset = job.dataset(journal)
             found = job.fit(dataset, job.model, profile_intervals=False)
             journal.note(*remarks_on_rows(job.model, found.keys, dataset), *found.warnings)
+            dataset = dataset.as_fitted(each.observations for each in found.margins)
             examination = Examination(job.model, found.keys, dataset, job.seed)
             examination.tell(journal)
     except (FitError, InputError):
@@ -138,7 +141,7 @@ def _trial(original: FitResult, cure: Cure) -> _Trial | None:
         censoring=dataset.censoring,
     )
     mended = set[str]()
-    if job.model.has_posterior and job.options["draws"] != 0:
+    if job.model.margin.has_posterior and job.options["draws"] != 0:
         mended = {"wald", "singular-information", *(["frontier"] if job.sampling.may_stand_in else [])}
     codes = [code for code in saved.warning_codes if code not in mended]
     new = [code for code in codes if code not in original.warning_codes and not code.startswith("check-")]

@@ -36,6 +36,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 Names: TypeAlias = str | Iterable[str]  # "BMI,LBM" or ["BMI", "LBM"]
 Numbers: TypeAlias = ArrayLike  # one number, a list, rows, an array, or text like "0.05,0.95"
 Assignments: TypeAlias = str | Mapping[str, float]  # "BMI=22" or {"BMI": 22}
+Weights: TypeAlias = Assignments | FilePath  # or a table of names and weights
 TableSource: TypeAlias = FilePath | DataFrameLike | Mapping[str, ArrayLike] | ArrayLike
 DataSource: TypeAlias = TableSource | ResultLike | Mapping[str, object]  # a table, or a fit for its data
 ModelSource: TypeAlias = FilePath | ResultLike | Distribution | DataFrameLike | Mapping[str, object]
@@ -68,6 +69,7 @@ class ModelKeys(Common, total=False):
     alpha: Numbers | None
     nu: float | None
     tau: Numbers | None
+    hidden: Literal["normal", "t"] | None
     a: float | None
     b: float | None
     M: float | None
@@ -96,6 +98,7 @@ class Responses(Common, total=False):
     scale: NamesOrValues | None
     skew: NamesOrValues | None
     volatility: bool | None
+    copula: Literal["st", "t", "normal", "none"] | None
     cluster: str | Numbers | None
     time: Names | None
 
@@ -143,6 +146,10 @@ class PredictKeywords(ModelKeys, total=False):
     quantiles: Numbers | None
     shortfall: Numbers | None
     next: bool
+    conditional: bool
+    portfolio: Weights | None
+    horizon: int | None
+    seed: int | None
     what: Names | None
     intervals: bool
     level: float | None

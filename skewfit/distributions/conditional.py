@@ -7,14 +7,13 @@ follow the row's edge, so that one set of nodes gives the tails, the quantiles a
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from skewfit.distributions.slant import Slant
+from skewfit.distributions.ensemble import LoopedEnsemble
 from skewfit.numerics.arrays import Floats, Integers, inverses_within, patterns_of, times_own
 from skewfit.numerics.log_t import log_t_value
-from skewfit.numerics.roots import solve_between
 from skewfit.numerics.special import log_sum, soft_log_square
 
 # Panels end at these standardised values, whatever the row is.
@@ -24,6 +23,8 @@ _FIXED_KNOTS = np.r_[-_OUTWARDS, 0, _OUTWARDS]
 _ACROSS_EDGE, _PAST_EDGE = np.array([-100, -15, -4, -1.3, 1.3, 4, 15, 100]), np.array([1, 3, 8, 20])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _NEGLIGIBLE = -100.0  # the log of a node's probability, below which its value is not worked out
+_MOST_STEPS, _LAST_MISS = 30, 1e-4  # the step from so small a miss leaves about its square
+_LEAST_TAIL = 1e-5  # of a posterior's draws that are integrated in this way
 _ALL = slice(None)
 
 
@@ -39,25 +40,29 @@ class Conditional:
     value_at: Callable[[Floats], Floats] = np.asarray  # the functions, which take and give (any, rows)
 
     @classmethod
-    def of(cls, slant: Slant, nu: float, z: Floats, variable: int) -> "Conditional":
-        """Return a standardised skew t's `variable`, given whichever others of z (rows, d) are not NaN."""
-        correlation, is_known = slant.frame.correlation, ~np.isnan(z) & (np.arange(z.shape[1]) != variable)
-        patterns, places = patterns_of(is_known)
+    def of(cls, correlation: Floats, slant: Floats, nu: float, z: Floats, variable: int) -> "Conditional":
+        """Return a standardised skew t's `variable`, given whichever others of z (rows, d) are not NaN.
+
+        Its `correlation` (d, d) and its `slant` alpha (d,) may each have a first axis of rows.
+        """
+        is_known = ~np.isnan(z) & (np.arange(z.shape[1]) != variable)
+        patterns, places = patterns_of(is_known) if correlation.ndim == 2 else (is_known, np.arange(len(z)))
         precisions, z = inverses_within(correlation, patterns)[0], np.where(is_known, z, 0.0)
         # The variable and the skewing sum alpha'Z each have a regression on the known variables.
         residual = (correlation - correlation @ precisions @ correlation) * ~patterns[:, None]
-        unknown = slant.alpha * ~patterns
+        unknown = slant * ~patterns
         covariances = (unknown[:, None] @ residual)[:, 0]
         spread, lost = np.sqrt(residual[:, variable, variable]), (covariances * unknown).sum(axis=1)
         along = covariances[:, variable] / spread
         alpha = along / np.sqrt(1 + np.maximum(lost - along**2, 0))
         solved, counts = times_own(z, precisions, places), is_known.sum(axis=1)
-        fitted = solved @ correlation
+        fitted = (solved[:, None] @ correlation)[:, 0]
         stretch = np.sqrt((1 + (solved * z).sum(axis=1) / nu) / (1 + counts / nu))
-        tau = fitted @ slant.alpha / np.sqrt(1 + np.maximum(lost, 0))[places] / stretch
+        tau = (fitted * slant).sum(axis=1) / np.sqrt(1 + np.maximum(lost, 0))[places] / stretch
         columns = fitted[:, variable], spread[places] * stretch, alpha[places], tau
         nus = nu + (counts[:1] if (counts == counts[:1]).all() else counts)
-        return cls(*(column[:, None] for column in (*columns, nus)))
+        location, scale, alpha, tau, nus = (column[:, None] for column in (*columns, nus))
+        return cls(location, scale, alpha, tau, nus)
 
     def _log_kernel(self, z: Floats, rows: Integers | slice) -> Floats:
         """Return the log density of Z at z (rows, any), up to a constant for each row."""
@@ -110,10 +115,20 @@ class Conditional:
         tails = self._log_masses[upper] - self._log_masses[1][:, :1]
         panel = (sign * (tails[:, 1:-1] - target[:, None]) < 0).sum(axis=1)
 
-        def miss(position: Floats, which: Integers) -> Floats:
-            return sign * (self._log_tail(position, upper, which) - target[which])
-
-        return solve_between(miss, self._knots[rows, panel], self._knots[rows, panel + 1], 1e-8)
+        # The log of a tail is nearly straight within a panel, so Newton's method soon ends.
+        left, right = self._knots[rows, panel], self._knots[rows, panel + 1]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = (target - tails[rows, panel]) / (tails[rows, panel + 1] - tails[rows, panel])
+        found = left + (right - left) * np.where((share > 0) & (share < 1), share, 0.5)
+        for _ in range(_MOST_STEPS):
+            tail, z = self._log_tail(at := found[rows], upper, rows), np.sinh(at[:, None])
+            density = (self._log_kernel(z, rows) - self._log_masses[1][rows, :1] + np.log1p(z * z) / 2)[:, 0]
+            miss = tail - target[rows]
+            stepped = at - sign * miss * np.exp(tail - density)
+            found[rows] = stepped.clip((at + 9 * left[rows]) / 10, (at + 9 * right[rows]) / 10)
+            if not len(rows := rows[(np.abs(miss) > _LAST_MISS) | (found[rows] != stepped)]):
+                break
+        return found
 
     def quantile(self, probability: Floats | float) -> Floats:
         """Return each row's quantile (rows,), at one probability strictly between 0 and 1 or at its own."""
@@ -144,3 +159,25 @@ class Conditional:
         density = self._log_kernel(z, _ALL) - self._log_masses[1][:, :1] - np.log(self.scale)
         rows, position = np.arange(len(z)), np.arcsinh(z[:, 0])
         return density[:, 0], self._log_tail(position, False, rows), self._log_tail(position, True, rows)
+
+
+class ConditionedDraws(LoopedEnsemble):
+    """A posterior's skew t's, given some of their variables. Their quantiles are found all at once."""
+
+    def _each(self, probabilities: Floats, find: Callable[[Conditional, float], Floats]) -> Floats | None:
+        """Return what is found (members, probabilities), unless those are too far out for the panels."""
+        if probabilities.ndim > 1 or not (np.abs(probabilities - 0.5) <= 0.5 - _LEAST_TAIL).all():
+            return None
+        keys = [each.to_model() for each in self.distributions]
+        shapes = [(own.get("alpha", [0])[0], own.get("tau", 0), own.get("nu", "inf")) for own in keys]
+        alpha, tau, nu = np.array(shapes, dtype=float).T[:, :, None]
+        members = Conditional(self.xi, self.omega, alpha, tau, nu)
+        return np.reshape([find(members, p) for p in probabilities], (-1, len(self))).T
+
+    def _find_quantiles(self, probabilities: Floats, upper: bool) -> Floats:
+        found = self._each(1 - probabilities if upper else probabilities, Conditional.quantile)
+        return super()._find_quantiles(probabilities, upper) if found is None else found
+
+    def shortfalls(self, probabilities: Floats, upper: bool) -> Floats:
+        found = self._each(probabilities, partial(Conditional.mean, upper=upper))
+        return super().shortfalls(probabilities, upper) if found is None else found

@@ -12,12 +12,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from skewfit.distributions.base import Distribution, UnsupportedError
 from skewfit.numerics.arrays import Floats, Integers, patterns_of
+
+if TYPE_CHECKING:
+    from skewfit.distributions.moving import Moving
 
 # A pilot has every so-manyth member. At 8 it costs an eighth of a pass over them all, and usually saves one.
 PILOT_STEP = 8
@@ -44,6 +47,11 @@ class Ensemble(ABC):
     terms: Mapping[str, tuple[str, ...]] = {}
     # The coefficients (members, terms) of log omega under "scale" and of alpha under "skew", if they vary.
     parts: Mapping[str, Floats] = {}
+    is_centred = False  # whether a scale that varies leaves the mean where it is, in place of xi
+    # A copula has an ensemble for each response, which takes its own columns of x. Its points may have gaps.
+    margins: Sequence["Ensemble"] = ()
+    columns: Sequence[slice] = ()
+    moving: "Moving | None" = None  # how a copula's correlations follow the earlier rows, if they do
 
     @staticmethod
     def of(distribution: Distribution) -> "Ensemble":
@@ -58,9 +66,18 @@ class Ensemble(ABC):
         """The number of variables."""
         return self.xi.shape[1]
 
+    @property
+    def is_one_shape(self) -> bool:
+        """Whether covariates do no more than shift and scale the responses."""
+        return "skew" not in self.parts and not self.moving
+
     def at(self, x: Floats) -> Self:
         """Return each member's distribution in each row of covariates x (rows, terms)."""
         return self
+
+    def with_states(self, x: Floats, y: Floats, order: Integers) -> Floats:
+        """Return x with what else `at` needs of the earlier rows, given their responses y and `order`."""
+        return x
 
     def take_rows(self, rows: Integers) -> Self:
         """Return the distributions of the rows at these increasing positions."""
@@ -107,6 +124,10 @@ class Ensemble(ABC):
     @abstractmethod
     def given(self, values: Mapping[str, float], names: Sequence[str]) -> "Ensemble":
         """Return each member's conditional distribution, when the errors of some `names` are known."""
+
+    def weighted(self, weights: Floats) -> "Ensemble":
+        """Return each member's distribution of a weighted sum of the responses, if that has a formula."""
+        return self.affine(weights[None], np.zeros(1))
 
     def with_alpha(self, alpha: Floats) -> "Ensemble":
         """Return these members of one variable with an `alpha` (members or 1, rows) for each row."""
@@ -277,8 +298,7 @@ class Regression(Ensemble):
     parts: Mapping[str, Floats] = field(default_factory=dict)
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     x: Floats | None = None  # (rows, terms): the covariates of the location, and then those of each part
-    used: Integers | slice = field(default_factory=lambda: slice(None))  # of x, if other responses share it
-    is_centred: bool = False  # whether beta'x is the mean of the response, and not its xi
+    is_centred: bool = False
 
     def __post_init__(self) -> None:
         self.xi = self.base.xi
@@ -308,6 +328,10 @@ class Regression(Ensemble):
     def given(self, values: Mapping[str, float], names: Sequence[str]) -> Ensemble:
         return self.base.given(values, names)
 
+    def weighted(self, weights: Floats) -> Ensemble:
+        parts = {name: own * np.sign(weights) if name == "skew" else own for name, own in self.parts.items()}
+        return replace(self, base=self.base.weighted(weights), beta=self.beta @ weights[:, None], parts=parts)
+
     def parameter_values(self) -> Floats | None:
         return self.base.parameter_values()
 
@@ -317,8 +341,12 @@ class Regression(Ensemble):
         if self.x is None:
             return {}
         widths = [coefficients.shape[1] for coefficients in (self.beta, *self.parts.values())]
-        columns = np.split(self.x[:, self.used], np.cumsum(widths[:-1], dtype=int), axis=1)
+        columns = np.split(self.x, np.cumsum(widths[:-1], dtype=int), axis=1)
         return dict(zip(("location", *self.parts), columns, strict=True))
+
+    def covariates(self, part: str) -> Floats:
+        """Return the columns of x for the "location", or for one of the `parts`."""
+        return self._columns[part]
 
     @cached_property
     def _location(self) -> Floats:

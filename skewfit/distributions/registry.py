@@ -20,6 +20,7 @@ from skewfit.distributions.frame import FRAME_KEYS, read_frame
 from skewfit.distributions.jones_faddy import JonesFaddy
 from skewfit.distributions.keys import by_name, keys_by_name, names_in, rows_by_name
 from skewfit.distributions.mixture import Mixture
+from skewfit.distributions.moving import Moving
 from skewfit.distributions.pearson2 import Pearson2
 from skewfit.distributions.perturbed import Perturbed
 from skewfit.distributions.skew_t import Pearson7, SkewT
@@ -246,7 +247,7 @@ def _components(model: read.Keys) -> list[Distribution]:
 
 def joined_margins(model: read.Keys) -> Joined:
     """Return the margins in a copula's keys, joined. They take their variables' names from those keys."""
-    read.refuse_unknown(model, ("family", "names", *Copula.shape_keys), "the family 'copula'")
+    read.refuse_unknown(model, ("family", "names", "moving", *Copula.shape_keys), "the family 'copula'")
     listed = model.get("margins")
     if not isinstance(listed, list | tuple) or len(listed) < 2:
         raise InputError(
@@ -263,9 +264,11 @@ def joined_margins(model: read.Keys) -> Joined:
     if type(latent) is not SkewT or regression:
         raise InputError("'copula' must be a skew t without covariates. Give it the family st, t or normal.")
     copula = Copula([errors for errors, _ in margins], latent)
-    if known := model.get("given"):
-        return Joined.of(copula.given(known))
-    return Joined.of(copula, [regression for _, regression in margins])
+    regressions = [regression for _, regression in margins]
+    moving = None if model.get("moving") is None else Moving.from_keys(copula.latent, model["moving"])
+    if (model.get("given") and any(regressions)) or (moving and not any(regressions)):
+        raise InputError("'given' is for margins without covariates, and 'moving' for those of --volatility.")
+    return Joined.of(copula.given(model["given"]) if model.get("given") else copula, regressions, moving)
 
 
 def _inner(keys: object, names: Sequence[str], place: str) -> tuple[Distribution, Ensemble | None]:

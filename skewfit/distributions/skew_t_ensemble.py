@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from skewfit.distributions.conditional import ConditionedDraws
 from skewfit.distributions.ensemble import Ensemble, LogValues, LoopedEnsemble
 from skewfit.distributions.keys import Keys
 from skewfit.distributions.moments import skew_t_moments
@@ -104,7 +105,9 @@ class SkewTEnsemble(Ensemble):
             SkewT.from_keys(self.family, {"names": names, "xi": xi, "Omega": Omega, "alpha": alpha, "nu": nu})
             for xi, Omega, alpha, nu in zip(self.xi, self.Omega, self.eta * self.omega, self.nu, strict=True)
         ]
-        return LoopedEnsemble(members).given(values, names)
+        return (ConditionedDraws if self.is_sample else LoopedEnsemble)(
+            [each.given(values) for each in members]
+        )
 
     def logpdf(self, points: Floats) -> Floats:
         if self.d == 1:

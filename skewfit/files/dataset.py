@@ -25,18 +25,21 @@ from skewfit.files.formulas.derived import (
     with_derived,
 )
 from skewfit.files.formulas.factors import Atom, Categorical, Factor, Transformed, settle
-from skewfit.files.formulas.formula import traded, volatility_notes
+from skewfit.files.formulas.formula import traded, volatility_notes, with_volatility
 from skewfit.files.formulas.recipe import VAST_ROWS, Recipe, columns_of, complete_rows
 from skewfit.files.screening import Lump, earlier_codes, screened
-from skewfit.files.selection import SCALAR_OPTIONS, Choice, Selection, choose_columns
+from skewfit.files.selection import CENSORING_OPTIONS, Choice, Selection, choose_columns
 from skewfit.files.tables.table import Table
 from skewfit.files.time_order import TimeOrder, time_order
-from skewfit.models.observations import PARTS, Observations, Part, stand_ins
+from skewfit.models.observations import INTERCEPT, PARTS, Observations, Part, stand_ins
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 _LOCATION = "location"
+_KEEP_THEM = "--copula st uses every row, with whichever of the responses it has."
+_NO_SCORE = "A copula joins each value's normal score, which a censored or rounded one lacks."
 
 Group = Mapping[str, str]  # a group's label in each of the columns
+SizeCheck = Callable[[int, int, int], None]
 
 
 class Transform(TypedDict):
@@ -62,6 +65,12 @@ class Dataset:
     lumps: tuple[Lump, ...]  # whether one matters is known only after the fit
     table: DerivedTable  # all the rows that were read and meet any --where, with any derived columns
     is_kept: Mask  # which of them are in use
+    margins: tuple["Dataset", ...] = ()  # under a copula, each response's own rows and designs
+
+    def as_fitted(self, margins: Iterable[Observations]) -> "Dataset":
+        """Return the dataset with its margins' rows as their fits weighted them."""
+        pairs = zip(self.margins, margins, strict=True)
+        return replace(self, margins=tuple(replace(own, observations=rows) for own, rows in pairs))
 
     @cached_property
     def kept(self) -> Table:
@@ -112,25 +121,103 @@ class Dataset:
         return self.kept.numbers(name)
 
 
-def build_dataset(
-    table: Table, selection: Selection, check_size: Callable[[int, int, int], None] | None = None
-) -> Dataset:
+def build_dataset(table: Table, selection: Selection, check_size: SizeCheck | None = None) -> Dataset:
     """Return the selected columns as arrays, without the rows that have a missing value in any of them.
 
-    The fit itself checks that the rows are enough, vary, and have full rank. Before any large matrix is
-    made, `check_size` gets the numbers of terms, of responses, and of the parts' terms beyond their first.
+    A copula keeps those that have some of the responses. The fit itself checks that the rows are enough,
+    vary, and have full rank. Before any large matrix is made, `check_size` gets the numbers of terms, of
+    responses, and of the parts' terms beyond their first.
     """
-    source = table.source if isinstance(table, DerivedTable) else table
-    choice = choose_columns(source, selection)
-    selection = choice.selection
+    choice = choose_columns(table.source if isinstance(table, DerivedTable) else table, selection)
     limits.RESPONSES.check(len(choice.responses))
+    _check_several(choice)
+    return _joined(table, choice, check_size) if choice.copula else _built(table, choice, check_size, False)
+
+
+def _check_several(choice: Choice) -> None:
+    """Refuse the options that several responses cannot have."""
+    selection, count = choice.selection, len(choice.responses)
+    for key in (*CENSORING_OPTIONS, *([] if choice.copula else [*PARTS, "volatility"])) if count > 1 else ():
+        if getattr(selection, key) not in (None, False):
+            why = f" {_NO_SCORE}" if choice.copula else ""
+            joined = "" if key in CENSORING_OPTIONS else "Join them with --copula t or st. Otherwise c"
+            raise InputError(
+                f"--{key.replace('_', '-')} is for one response, and there are {count}: "
+                f"{quoted(selection.y, 5)}.{why} {joined or 'C'}hoose one with -y, or fit each with --each."
+            )
+
+
+def _joined(table: Table, choice: Choice, check_size: SizeCheck | None) -> Dataset:
+    """Return the rows that have any of the responses. Each of those is read as if it were alone."""
+    selection, margins = replace(choice.selection, copula=choice.copula, design=None, part_designs={}), []
+    for atom in choice.responses:
+        alone = replace(choice, responses=(atom,), selection=replace(selection, y=(atom.name,)))
+        margins.append(_built(table, alone, check_size, is_margin=True))
+        if margins[-1].censoring:
+            raise InputError(f"{atom.name} has cells such as <0.5. {_NO_SCORE} Fit it alone, with -y.")
+    derived = {name: values for each in margins for name, values in each.table.derived.items()}
+    whole = replace(
+        margins[0].table, derived=derived, order=next((m.table.order for m in margins if m.table.order), None)
+    )
+    is_kept = np.any([each.is_kept for each in margins], axis=0)
+    designs, kept = (
+        tuple(each.observations.spread_out(each.is_kept[is_kept]) for each in margins),
+        whole.take(is_kept),
+    )
+    y, names = np.hstack([each.y for each in designs]), tuple(each.names[0] for each in designs)
+    data, notes = _weighted(
+        Observations(y, np.ones((len(y), 1)), names, (INTERCEPT,), designs=designs), kept, selection
+    )
+    data = _clustered(data, kept, selection.cluster) if selection.cluster else data
+    if selection.volatility:
+        limits.MOVING_CORRELATIONS.check(y.size * len(names))
+        if whole.order and whole.order.groups.any():
+            raise InputError(
+                "A copula's correlations follow one series in time, and these rows hold several. Use --by."
+            )
+        data = replace(
+            data, times=np.argsort(whole.order.take(is_kept).order) if whole.order else np.arange(len(y))
+        )
+    notes = [*(note for each in margins for note in each.notes), *notes]
+    if not is_kept.all():
+        lack = (
+            "only start the averages, or have no value"
+            if selection.volatility
+            else "lack a covariate or every response"
+        )
+        notes.append(f"Left out {np.count_nonzero(~is_kept):,} of {whole.n_rows:,} rows, which {lack}.")
+    if gaps := np.count_nonzero(np.isnan(y).any(axis=1)):
+        notes.append(f"{gaps:,} of {len(y):,} rows lack some of the responses, and are used for the others.")
+    return replace(
+        margins[0],
+        observations=data,
+        notes=tuple(dict.fromkeys([*whole.notes, *notes])),
+        selection=selection,
+        transforms={name: own for each in margins for name, own in each.transforms.items()},
+        covariates={name: own for each in margins for name, own in each.covariates.items()},
+        lumps=(),
+        table=whole,
+        is_kept=is_kept,
+        margins=tuple(margins),
+    )
+
+
+def _built(table: Table, choice: Choice, check_size: SizeCheck | None, is_margin: bool) -> Dataset:
+    """Return the rows that have every column of the `choice`. A copula's margin loses none by a gap."""
+    source, selection = (
+        table.source if isinstance(table, DerivedTable) else table,
+        replace(choice.selection, copula=None),
+    )
     terms = {_LOCATION: choice.terms, **choice.parts}
+    if selection.volatility and "scale" not in selection.part_designs:
+        terms["scale"] = with_volatility(terms.get("scale"), choice.responses[0])
     designs = {_LOCATION: selection.design, **selection.part_designs}
     recipes = {part: design for part, design in designs.items() if design is not None}
     atoms = [atom for each in terms.values() for atom in each.atoms]
     covariates = columns_of([*atoms, *(factor for recipe in recipes.values() for factor in recipe.factors)])
     in_responses = [column for atom in choice.responses for column in atom.columns]
-    censored = _censored_column(choice, source, [*in_responses, *covariates])
+    is_alone, used = len(choice.responses) == 1, [*in_responses, *covariates]
+    censored = choice.censoring.column_of(choice.responses[0], source, used) if is_alone else None
     exact = [*filter(None, [selection.weights]), *(name for name in in_responses if name != censored)]
     columns = {name: name not in exact and covariates[name] for name in (*exact, *covariates)}
     if selection.cluster:
@@ -150,7 +237,9 @@ def build_dataset(
         in_time = table.order.order if table.order else slice(None)
         notes += volatility_notes(selection.y[0], table.numbers(moves[0])[in_time])
     bounded = choice.censoring.bounded(table, censored) if censored else None
-    is_kept = _complete_rows(table, columns, bounded, notes)
+    is_kept = _complete_rows(table, columns, bounded, [] if is_margin else notes)
+    if not is_alone and any(np.isnan(table.numbers(name)).any() for name in in_responses if source.has(name)):
+        notes.append(_KEEP_THEM)
     if 2 * np.count_nonzero(is_kept) < table.n_rows:
         notes += _mostly_missing(table, choice.responses, columns, bounded, is_kept)
     if bounded:
@@ -217,18 +306,6 @@ def series_columns(
     return (*by, cluster)
 
 
-def _censored_column(choice: Choice, table: Table, used: Sequence[str]) -> str | None:
-    """Return the column whose values may be intervals, which only a lone response can have."""
-    if len(choice.responses) == 1:
-        return choice.censoring.column_of(choice.responses[0], table, used)
-    if given := [key for key in SCALAR_OPTIONS if getattr(choice.selection, key) not in (None, False)]:
-        raise InputError(
-            f"--{given[0].replace('_', '-')} is for one response, and there are {len(choice.responses)}: "
-            f"{quoted(choice.selection.y, 5)}. Choose one with -y, or fit each with --each."
-        )
-    return None
-
-
 def _complete_rows(
     table: DerivedTable, columns: Mapping[str, bool], bounded: Bounded | None, notes: list[str]
 ) -> Mask:
@@ -280,6 +357,7 @@ def _mostly_missing(
         f"{lost[worst].sum():,} of them in {worst!r}. The few that are left may not be typical. Leave that "
         "column out of the model, or fill it in."
     )
+    text += f" {_KEEP_THEM}" * (len(responses) > 1 and any(worst in atom.columns for atom in responses))
     return [Mistake("mostly-missing", text)]
 
 

@@ -164,10 +164,11 @@ def _parameter_columns(table: Table, is_averaged: Mask) -> tuple[dict[str, Float
         return [found[1] for name in table.names if (found := re.fullmatch(rf"{stem}\[(.*)\]", name))]
 
     names, terms, columns = labels_of("xi"), labels_of("beta"), {}
-    if labels_of("proportion"):
-        raise InputError(
-            f"The rows of {table.name} are mixtures, which a table cannot hold. Save the batch as .jsonl."
-        )
+    for stem, kind in (("proportion", "mixtures"), ("copula_Omega", "copulas")):
+        if labels_of(stem):
+            raise InputError(
+                f"The rows of {table.name} are {kind}, which a table cannot hold. Save the batch as .jsonl."
+            )
     if names:
         d = len(names)
         pairs = [f"{names[min(i, j)]},{names[max(i, j)]}" for i in range(d) for j in range(d)]

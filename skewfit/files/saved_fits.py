@@ -33,6 +33,7 @@ from skewfit.inference.estimates import Estimate
 from skewfit.inference.row_record import RowRecord
 from skewfit.jsonable import Document, Json, jsonable
 from skewfit.models.model import Keys
+from skewfit.models.observations import Observations
 from skewfit.models.registry import model_of
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.expression import parse_syntax
@@ -186,6 +187,7 @@ class SavedFit:
     estimates: dict[str, Estimate] = field(default_factory=dict)
     covariance: Covariance | None = None
     moments: dict[str, Estimate] = field(default_factory=dict)
+    dependence: dict[str, Estimate] = field(default_factory=dict)
     loglik: float = math.nan
     penalized_loglik: float | None = None
     aic: float = math.nan
@@ -211,7 +213,9 @@ class SavedFit:
     part_designs: dict[str, Recipe] = field(default_factory=dict)
     transforms: dict[str, Transform] = field(default_factory=dict)
     censoring: dict[str, float] | None = None
-    # The last two are no keys, but where the fit was read from and what it held there.
+    margins: list["SavedFit"] = field(default_factory=list)
+    # The rest are no keys: a new margin's rows, where the fit was read from, and what it held there.
+    rows: Observations | None = field(default=None, compare=False, repr=False)
     path: str | None = field(default=None, compare=False)
     _held: Document | None = field(default=None, compare=False, repr=False)
 
@@ -228,7 +232,18 @@ class SavedFit:
                 summaries = {"estimates": found.estimates, "moments": found.moments}
                 drawn = {"posterior": Posterior(model=found.keys, **summaries, **drawn)}
             own |= drawn
+        own["margins"] = [
+            replace(
+                cls.of(each), rows=each.observations, options=Options("fit", {"method": each.model.method})
+            )
+            for each in fit.margins
+        ]
         return cls(format=FIT_FORMATS[-1], version=__version__, **own)
+
+    @classmethod
+    def from_dict(cls, saved: Document) -> "SavedFit":
+        """Return one of a copula's `margins`."""
+        return cls.read(saved, None)
 
     @classmethod
     def read(cls, document: Document, path: str | None) -> "SavedFit":
@@ -248,13 +263,17 @@ class SavedFit:
                     raise _damaged(key, where) from None
         saved = cls(**values, path=path, _held=document)
         # Parts may each be sound, and yet not belong together.
-        if saved.options.get("method") == "bayes" and not saved.draws:
+        if saved.options.get("method") == "bayes" and not (saved.draws or saved.margins):
             raise InputError(f"The saved fit in {where} has lost its 'draws'. Fit the data again.")
         if saved.answers.values == "posterior" and not (saved.any_draws and saved.answering_model):
             raise InputError(f"The saved fit in {where} has lost its 'posterior'. Fit the data again.")
         names = saved.model.get("names")
         if saved.sample and not (isinstance(names, list) and len(names) == len(saved.sample.responses)):
             raise _damaged("sample", where)
+        if saved.margins and [each.model.get("names") for each in saved.margins] != [
+            [name] for name in names or ()
+        ]:
+            raise _damaged("margins", where)
         return _migrated(saved, values.keys())
 
     def check_whole(self) -> None:
@@ -274,6 +293,7 @@ class SavedFit:
         }
         if brief:
             document = {key: value for key, value in document.items() if key not in _LARGE}
+            document |= {"margins": [each.to_dict(brief) for each in self.margins]} if self.margins else {}
             if self.posterior:
                 document["posterior"] = {k: v for k, v in document["posterior"].items() if k not in _LARGE}
         return jsonable(document)
@@ -405,7 +425,7 @@ class SavedFit:
 
 
 _types_in = cache(get_type_hints)
-_KEYS = {key: kind for key, kind in _types_in(SavedFit).items() if key not in ("path", "_held")}
+_KEYS = {key: kind for key, kind in _types_in(SavedFit).items() if key not in ("rows", "path", "_held")}
 
 
 def claims_to_be_a_fit(document: Mapping[str, object]) -> bool:

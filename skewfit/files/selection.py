@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from skewfit import limits
@@ -10,16 +11,24 @@ from skewfit.files.censoring import Censoring
 from skewfit.files.formulas.conditions import Condition
 from skewfit.files.formulas.derived import inputs_of
 from skewfit.files.formulas.factors import Atom, parse_atom
-from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms, with_volatility
+from skewfit.files.formulas.formula import Terms, formula_terms, plain_terms
 from skewfit.files.formulas.recipe import Recipe
-from skewfit.files.formulas.syntax import backquoted, column_term, right_side, split_formula
+from skewfit.files.formulas.syntax import (
+    Token,
+    backquoted,
+    column_term,
+    right_side,
+    split_formula,
+    split_outside_brackets,
+    with_column,
+)
 from skewfit.files.tables.spelling import seems_censored
 from skewfit.files.tables.table import Table
+from skewfit.files.time_order import time_order
 from skewfit.models.observations import PARTS
 from skewfit.options.values import split_names
 
-# The options that are for one response, and which a saved fit records only where they are given.
-SCALAR_OPTIONS = ("below", "above", "up_to", "rounded", "scale", "skew", "volatility")
+CENSORING_OPTIONS = ("below", "above", "up_to", "rounded")
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,7 @@ class Selection:
     scale: str | None = None
     skew: str | None = None
     volatility: bool = False
+    copula: str | None = None
     time: tuple[str, ...] = ()
     cluster: str | None = None
     reserved: tuple[str, ...] = ()  # the columns of --by, which are never taken unasked
@@ -64,8 +74,14 @@ class Choice:
     censoring: Censoring
     notes: tuple[str, ...]
 
+    @property
+    def copula(self) -> str | None:
+        """The copula in force. One response has none."""
+        copula = self.selection.copula or ("t" if self.selection.volatility else "none")
+        return None if copula == "none" or len(self.responses) == 1 else copula
 
-def choose_columns(table: Table, selection: Selection) -> Choice:
+
+def choose_columns(table: Table, selection: Selection, notes: list[str] | None = None) -> Choice:
     """Check a selection against a table, and choose the responses if it names none."""
     y, x = selection.y, tuple(columns_named(selection.x, table, "-x"))
     weights = None if selection.weights is None else table.resolve(selection.weights)
@@ -74,11 +90,13 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     cluster = None if selection.cluster is None else _cluster_column(selection.cluster, table)
     censoring = _censoring(selection, table)
     set_aside = {*reserved, *time, *filter(None, [weights, cluster]), *censoring.columns, *table.pinned}
-    notes: list[str] = []
+    notes = notes or []
 
     left, right = ([], []) if selection.formula is None else split_formula(selection.formula)
     if right and x:
         raise InputError("--formula and -x both name covariates. Give just one of them.")
+    if any(with_column(text, "_") != text for text in left):
+        return choose_columns(table, _without_left_dots(table, selection, left, notes), notes)
     limits.RESPONSES.check(len(left), "the formula")
     responses = [_response(parse_atom(text, table), table) for text in left]
     responses = responses or [Atom(name, (name,)) for name in columns_named(y, table, "-y")]
@@ -116,13 +134,33 @@ def choose_columns(table: Table, selection: Selection) -> Choice:
     if censoring.up_to and (len(responses) > 1 or censoring.up_to in responses[0].columns):
         raise InputError("--up-to holds the upper ends of one response. Name the lower ends alone, with -y.")
     _check_responses(responses, in_terms, table)
-    if selection.volatility and len(responses) == 1 and "scale" in unsaved:
-        parts["scale"] = with_volatility(parts.get("scale"), responses[0])
     names = tuple(atom.name for atom in responses)
     resolved = replace(
         selection, y=names, x=x, weights=weights, time=time, cluster=cluster, reserved=reserved
     )
     return Choice(resolved, tuple(responses), terms, parts, censoring, tuple(notes))
+
+
+def _without_left_dots(
+    table: Table, selection: Selection, left: Sequence[str], notes: list[str]
+) -> Selection:
+    """Return the selection with a response for each column that a dot on the formula's left stands for."""
+    right = split_outside_brackets(str(selection.formula), "~")[1]
+    named = [text for text in left if with_column(text, "_") == text]
+    if Token(".") in split_formula(f"~{right}")[1]:
+        raise InputError("The formula has a dot on both sides. Write out the responses or the covariates.")
+    used = {
+        own for text in named for name in parse_atom(text, table).columns for own, _ in inputs_of(name, table)
+    }
+    with suppress(InputError):  # a model that needs the order will say what is wrong with it
+        used.update(time_order(table, selection.time, selection.reserved).columns)
+    rest = replace(selection, y=(), formula=f"~{right}", design=None, part_designs={})
+    columns = [name for name in choose_columns(table, rest).selection.y if name not in used]
+    if not columns:
+        raise InputError("The dot on the left of the formula stands for no column. Name the responses.")
+    notes.append(f"The dot in the formula stands for {quoted(columns, 30)}.")
+    responses = [with_column(text, name) for text in left for name in ([""] if text in named else columns)]
+    return replace(selection, formula=f"{' + '.join(responses)} ~{right}")
 
 
 def _cluster_column(text: str, table: Table) -> str:

@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -26,13 +26,16 @@ from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats, Integers, weighted_quantiles
 from skewfit.numerics.p_values import beta_cdf, binomial_test, chi_square_tail, distance_cdf, normal_scores
 
+if TYPE_CHECKING:
+    from skewfit.distributions.copula import Joined
+
 FAILS_BELOW = 0.005  # so that a right model fails any of the five well under 5% of the time
 FEWEST_ROWS = 15  # with fewer, no test has any power
 
 Status = Literal["passed", "failed", "caution", "untested"]
 Ends = tuple[float, float]  # of a stretch of a covariate, or its levels with the least and most residuals
 # Each kind of finding has its own measure of size, and matters from the value given here.
-Kind = Literal["location", "levels", "stretch", "spread", "shape", "tails", "values", "sizes"]
+Kind = Literal["location", "levels", "stretch", "spread", "shape", "tails", "values", "sizes", "pair"]
 SMALLEST_THAT_MATTERS: dict[Kind, float] = {
     "location": 0.25,  # the range of a trend in the residuals, in standard deviations
     "levels": 0.25,  # the range of their means or middles among a covariate's levels
@@ -42,6 +45,7 @@ SMALLEST_THAT_MATTERS: dict[Kind, float] = {
     "tails": 1.5,  # the factor between the rows seen and expected beyond a quantile
     "values": 0.1,  # the correlation of a residual with the one before
     "sizes": 0.06,  # the mean correlation of its size with the last few
+    "pair": 1.5,  # the factor between the rows seen and expected in two responses' bands at once
 }
 
 
@@ -64,6 +68,15 @@ class Tail(NamedTuple):
     is_near: bool  # whether the rows' own quantile is so close to it that their count does not matter
 
 
+class Cell(NamedTuple):
+    """The rows in which a response is in one of its `BANDS`, while an `other` is in one of its own."""
+
+    other: str
+    bands: tuple[str, str]
+    observed: float  # the fraction of the rows that have both
+    expected: float
+
+
 class Finding(NamedTuple):
     """The result of one of a check's tests."""
 
@@ -74,6 +87,7 @@ class Finding(NamedTuple):
     covariate: Covariate | None = None
     tail: Tail | None = None
     where: Ends | None = None
+    cell: Cell | None = None
 
     @property
     def is_beyond_chance(self) -> bool:
@@ -83,7 +97,7 @@ class Finding(NamedTuple):
     def excess(self) -> float:
         """The log of how many times larger the fault is than the smallest that matters."""
         size, least = abs(self.size), SMALLEST_THAT_MATTERS[self.kind]
-        is_factor = self.kind in ("spread", "tails")  # which is no fault at 1
+        is_factor = self.kind in ("spread", "tails", "pair")  # which is no fault at 1
         return math.log(math.log(size) / math.log(least) if is_factor else size / least)
 
     @property
@@ -96,7 +110,7 @@ class Finding(NamedTuple):
 class Check:
     """The tests for one kind of fault."""
 
-    name: str  # location, spread, shape, tails or serial
+    name: str  # location, spread, shape, tails, serial or dependence
     findings: tuple[Finding, ...] = ()  # the most telling first, with p-values that allow for their number
     obstacle: str | None = None  # why there are none: few, constant, weighted, sorted or clustered
     is_decisive: bool = True  # or else a failure may come from how the file happens to be sorted
@@ -108,6 +122,17 @@ class Check:
         adjusted = [each._replace(p_value=min(1.0, each.p_value * len(listed))) for each in listed]
         ranked = sorted(adjusted, key=lambda finding: (not finding.matters, finding.p_value))
         return cls(name, tuple(ranked), None if ranked else obstacle)
+
+    @classmethod
+    def across(cls, checks: Sequence["Check"]) -> "Check":
+        """Return one check for the same ones of several responses, with Bonferroni's correction."""
+        findings = (
+            each._replace(p_value=min(1.0, each.p_value * len(checks)))
+            for own in checks
+            for each in own.findings
+        )
+        ranked = sorted(findings, key=lambda finding: (not finding.matters, finding.p_value))
+        return replace(checks[0], findings=tuple(ranked), obstacle=None if ranked else checks[0].obstacle)
 
     @property
     def faults(self) -> list[Finding]:
@@ -512,6 +537,61 @@ def _dependence(name: str, scores: Floats) -> Iterator[Finding]:
         # Centring makes each correlation about -1/n by itself.
         z = (correlation + 1 / n) * math.sqrt(n * lags)
         yield Finding(kind, math.erfc(abs(z) / math.sqrt(2)), name, correlation)
+
+
+# A copula's dependence: as many rows as expected should have each two responses in given bands.
+
+BANDS = {
+    "lowest tenth": (0.0, 0.1),
+    "lowest third": (0.0, 1 / 3),
+    "middle third": (1 / 3, 2 / 3),
+    "highest third": (2 / 3, 1.0),
+    "highest tenth": (0.9, 1.0),
+}
+_DRAWS_PER_ROW, _LEAST_DRAWS, _MOST_DRAWS = 20, 20_000, 100_000  # from which the expected fractions come
+_FEW_IN_A_CELL = 0.01  # a smaller error in the fraction of the rows does not matter
+
+
+def dependence_check(model: "Joined", data: Observations, tested: Sequence[int], seed: int) -> Check:
+    """Return the check of each pair among the `tested` responses. The `model` is at the rows of `data`."""
+    rng, lows, highs = np.random.default_rng(seed), *np.transpose(list(BANDS.values()))
+    rows = np.sort(rng.permutation(len(data.y))[: _MOST_DRAWS // _DRAWS_PER_ROW])
+    model, data, width = model.take_rows(rows), data.take(rows), len(BANDS)
+
+    def in_bands(latent: Floats) -> Floats:
+        edges = np.array([model.copula.links[k].latent.ppf(np.r_[lows, highs]) for k in tested])
+        values = latent[:, tested, None]
+        return 1.0 * ((values > edges[:, :width]) & (values <= edges[:, width:])).reshape(len(latent), -1)
+
+    count, weights = max(_LEAST_DRAWS, _DRAWS_PER_ROW * len(rows)), data.row_weights
+    seen, drawn = in_bands(model.latent_at(data.y[None])[0]), in_bands(model.draw_latent(count, rng))
+    has = 1.0 * ~np.isnan(data.y[:, tested]).repeat(width, axis=1)
+    n, observed = has.T * weights @ has, seen.T * weights @ seen
+    # The margins have checks of their own, so each band is taken to be as full as the rows show it to be.
+    fullness = seen.T * weights @ has / n / drawn.mean(axis=0)[:, None]
+    expected = ((drawn.T @ drawn + 1) / count * fullness * fullness.T).clip(1e-9, 1 - 1e-9)
+    owners, labels = np.repeat(tested, width), list(BANDS) * len(tested)
+    is_tested = (owners[:, None] < owners) & (n >= FEWEST_ROWS)
+    if not is_tested.any():
+        return Check("dependence", obstacle="few" if len(tested) > 1 else "selected")
+    is_large = np.abs(observed / n - expected) > np.maximum(
+        _FEW_IN_A_CELL, np.minimum(observed / n, expected) / 2
+    )
+    z = np.abs(np.sqrt(observed) - np.sqrt(n * expected)) * is_tested
+    i, j = divmod(int((z * np.where(is_large, 1, 1e-3)).argmax()), len(z))
+    both, effect = has[:, i] * has[:, j] * weights, 1.0
+    if data.clusters is not None:
+        effect = max(
+            design_effect(own, both, data.clusters)
+            for own in (seen[:, i] * seen[:, j], seen[:, i], seen[:, j])
+        )
+    p_value = binomial_test(observed[i, j] / effect, n[i, j] / effect, expected[i, j]) * is_tested.sum()
+    cell = Cell(data.names[owners[j]], (labels[i], labels[j]), observed[i, j] / n[i, j], expected[i, j])
+    factor = max(observed[i, j], 0.5) / (n[i, j] * expected[i, j]) if is_large[i, j] else 1.0
+    found = Finding(
+        "pair", min(float(p_value), 1.0), data.names[owners[i]], float(max(factor, 1 / factor)), cell=cell
+    )
+    return Check("dependence", (found,))
 
 
 # Ties, rounding and groups, which may explain a fault.

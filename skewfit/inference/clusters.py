@@ -219,19 +219,25 @@ _CLUSTERS_PER_ALPHA = 300  # with more, some hundreds lie by the edge
 _REPLICATES, _MOST_ROWS, _MOST_COEFFICIENTS = 200, 20_000, 40
 
 
+def resampled_weights(
+    weights: Floats, clusters: Integers | None, count: int, rng: np.random.Generator
+) -> Floats:
+    """Return the rows' weights (count, rows) in so many resamples of the rows, or else of their clusters."""
+    if clusters is None:
+        return 1.0 * rng.multinomial(round(weights.sum()), weights / weights.sum(), size=count)
+    is_present = np.bincount(clusters, weights) > 0
+    return rng.multinomial(is_present.sum(), is_present / is_present.sum(), size=count)[:, clusters] * weights
+
+
 def resampled_estimates(
     likelihood: Likelihood, maxima: Runs, starts: Starts, count: int, rng: np.random.Generator
 ) -> Floats:
     """Return the estimates (replicates, parameters) of those of `count` replicates with a proper maximum."""
     sample, clusters = likelihood.sample, likelihood.observations.clusters
-    if clusters is None:
-        own_values, total = sample.values[0], sample.total_weights[0]
-        counts = 1.0 * rng.multinomial(round(total), sample.row_weights / total, size=count)
-    else:
-        own_values, weights = rows_in_order(likelihood)
-        is_present = np.bincount(clusters, weights) > 0
-        drawn = rng.multinomial(is_present.sum(), is_present / is_present.sum(), size=count)
-        counts = drawn[:, clusters] * weights
+    own_values, weights = (
+        (sample.values[0], sample.row_weights) if clusters is None else rows_in_order(likelihood)
+    )
+    counts = resampled_weights(weights, clusters, count, rng)
     # About a third of the rows are not drawn. Drop them, and pad with weightless copies of one that is.
     order = np.argsort(counts == 0, axis=1, kind="stable")[:, : np.count_nonzero(counts, axis=1).max()]
     counts = np.take_along_axis(counts, order, axis=1)

@@ -10,9 +10,11 @@ import numpy as np
 
 from skewfit.cautions import Caution, warning_fields
 from skewfit.errors import FitError, InputError
+from skewfit.inference.answers import Sampling
 from skewfit.inference.clusters import degrees_of_freedom, design_effect
 from skewfit.inference.estimates import critical_value
 from skewfit.inference.fit import Fit, fit_at, fit_observations, search_candidates
+from skewfit.inference.methods import fit_by_method
 from skewfit.inference.nesting import added_terms, score_test
 from skewfit.inference.replicates import Refitter, Replicates, Resampling, Simulator, simulated_p_value
 from skewfit.jsonable import Document
@@ -131,7 +133,7 @@ class Comparison:
     def criteria(self, family: str) -> dict[str, float]:
         """Return a fit's `aic` and `bic`. A design effect raises their penalties, as in the quasi-AIC."""
         fit, effect = self.fits[family], self.design_effect
-        size = effect * fit.likelihood.free_parameters
+        size = effect * fit.free_parameters
         penalties = {"aic": 2.0, "bic": float(np.log(fit.n / effect))}
         return {name: penalty * size - 2 * self.loglik(family) for name, penalty in penalties.items()}
 
@@ -153,7 +155,7 @@ class Comparison:
             {
                 "family": family,
                 **({"components": fit.model.components} if fit.model.components else {}),
-                "parameters": fit.likelihood.free_parameters,
+                "parameters": fit.free_parameters,
                 "loglik": self.loglik(family),
                 **self.criteria(family),
             }
@@ -229,6 +231,8 @@ def _test(found: Comparison, *labels: str) -> RatioTest | None:
     (null, alternative), data = (found.fits[label] for label in labels), found.data
     # A model that is held constant lacks terms that all the others have, and so contains none of them.
     if null.model.components or alternative.model.components or alternative.model.constant:
+        return None
+    if null.margins or alternative.margins:  # a ratio of fits in two stages has no known distribution
         return None
     if null.model.skewed and null.model.penalized != alternative.model.penalized:
         return None
@@ -318,6 +322,8 @@ def _fits_of(candidate: Candidate) -> list[Fit]:
     """Return the model's fit, or that of each of its candidates that a choice by BIC would try."""
     # Only the errors would differ with clusters, and none are shown.
     model, observations = candidate.model, replace(candidate.data, clusters=None)
+    if model.copula:
+        return [fit_by_method(observations, model, 0.95, Sampling(draws=0), profile_intervals=False)]
     if earlier := candidate.earlier:
         return [fit_at(model, earlier.likelihood, earlier.search, 0.95, profile_intervals=False)]
     if len(model.candidates()) == 1:
@@ -394,7 +400,7 @@ def _work(fit: Fit) -> float:
     """Return the cost of refitting one simulated sample, as measured on up to four responses."""
     data = fit.observations
     by_rows = 12 if data.bounds is not None else 4.5 if data.parts else 1.5 if len(data.names) > 1 else 1
-    return by_rows * (1 if fit.model.skewed else 0.1) * fit.likelihood.free_parameters * (500 + fit.n)
+    return by_rows * (1 if fit.model.skewed else 0.1) * fit.free_parameters * (500 + fit.n)
 
 
 def _simulated(test: RatioTest, ratios: Floats) -> RatioTest:

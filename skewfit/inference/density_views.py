@@ -212,7 +212,7 @@ def _fenced(values: Floats, tail: float, fence: float) -> Span:
 
 
 def _data_span(values: Floats) -> Span:
-    return _fenced(values, 0.0002, DATA_FENCE)
+    return _fenced(values[~np.isnan(values)], 0.0002, DATA_FENCE)
 
 
 def _padded(spans: Floats, fraction: float = 0.06) -> Span:

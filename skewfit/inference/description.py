@@ -4,7 +4,7 @@ Each is also found for every member of a `Variation`, which gives a posterior's 
 Those of the column behind a transformed response, such as y for log(y), are integrals of its quantiles.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -106,6 +106,20 @@ def summarise(
         },
         "reasons": reasons,
     }
+
+
+def simulated_summary(
+    name: str, found: Mapping[str, Floats], probabilities: Sequence[float], levels: Sequence[float]
+) -> Document:
+    """Return the summary of a variable of which only `predict`'s columns have been `found`."""
+    tails = {tail: np.array([found[f"shortfall_{tail}_{p}"] for p in levels]) for tail in ("lower", "upper")}
+    summary = {"model": None, "names": [name], **dict.fromkeys(_METHODS), "mean": found["mean"]}
+    reasons = {
+        key: "The sum is simulated, and has no formula." for key, value in summary.items() if value is None
+    }
+    quantiles = {"probabilities": probabilities, "values": [found[f"quantile_{p}"] for p in probabilities]}
+    shortfall = {"levels": levels, **tails}
+    return jsonable(summary | {"quantiles": quantiles, "expected_shortfall": shortfall, "reasons": reasons})
 
 
 def _plain(values: ArrayLike) -> Json:

@@ -17,7 +17,7 @@ from skewfit.numerics.special import EPSILON
 if TYPE_CHECKING:
     from skewfit.inference.variation import Variation
 
-FUNCTIONS = ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf", "z")
+FUNCTIONS = ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf", "z", "typicality")
 LOG_TAILS = ("logcdf", "logsf")
 
 Scores = tuple[dict[str, Floats], list[Caution]]  # columns by name, and the warnings about them
@@ -39,6 +39,8 @@ def check_functions(what: Sequence[str]) -> None:
 
 def rows_per_block(d: int, what: Sequence[str], variation: "Variation | None") -> int:
     """Return how many points of d variables to evaluate at once."""
+    if "typicality" in what:  # whose reference points are made once for each block
+        return _ROWS_PER_BLOCK if variation is None else _VALUES_PER_BLOCK // 100
     is_joint = d > 1 and any(name.endswith(("cdf", "sf")) for name in what)
     rows = _INTEGRALS_PER_BLOCK if is_joint else _ROWS_PER_BLOCK
     return rows if variation is None else max(1, min(rows, _VALUES_PER_BLOCK // variation.members.xi.size))

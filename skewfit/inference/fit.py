@@ -26,7 +26,7 @@ from skewfit.models.core import Parameter
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Model, coefficients
 from skewfit.models.observations import Observations
-from skewfit.models.specification import Keys
+from skewfit.models.specification import NO_LIKELIHOOD, Keys
 from skewfit.numerics.arrays import Floats, symmetric_eigen, weighted_quantiles
 from skewfit.numerics.newton import Quadratic, tangent_projector
 from skewfit.search.runs import Runs
@@ -67,8 +67,9 @@ class Fit:
     """A fitted model with its uncertainty, and the search from which profiles and replicates start."""
 
     model: Model
-    likelihood: Likelihood = field(repr=False)
-    search: Search = field(repr=False)
+    observations: Observations = field(repr=False)
+    free_parameters: int  # those that AIC and BIC count
+    maximum: tuple[Likelihood, Search] | None = field(repr=False)  # a copula has only its margins'
     keys: Keys
     estimates: dict[str, Estimate]
     covariance: Floats = field(repr=False)  # in the order of `estimates`; empty where they are thousands
@@ -84,10 +85,22 @@ class Fit:
     posterior: "PosteriorFit | None" = None  # the source of the estimates, or else their stand-in
     answers: Answers = field(default_factory=Answers)
     candidates: list[Document] = field(default_factory=list)  # where BIC chose, all that were tried
+    margins: tuple["Fit", ...] = ()  # of a copula
+    dependence: dict[str, Estimate] = field(default_factory=dict)  # between each pair of those
 
     @property
-    def observations(self) -> Observations:
-        return self.likelihood.observations
+    def likelihood(self) -> Likelihood:
+        return self._searched[0]
+
+    @property
+    def search(self) -> Search:
+        return self._searched[1]
+
+    @property
+    def _searched(self) -> tuple[Likelihood, Search]:
+        if self.maximum is None:
+            raise InputError(NO_LIKELIHOOD)
+        return self.maximum
 
     @property
     def n(self) -> float:
@@ -97,11 +110,11 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return 2 * self.likelihood.free_parameters - 2 * self.loglik
+        return 2 * self.free_parameters - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.n)) * self.likelihood.free_parameters - 2 * self.loglik
+        return float(np.log(self.n)) * self.free_parameters - 2 * self.loglik
 
     @property
     def errors(self) -> "Distribution":
@@ -247,8 +260,9 @@ def fit_at(
     others = [_describe(likelihood, found.maxima[[k]]) for k in lower]
     return Fit(
         model=model,
-        likelihood=likelihood,
-        search=found,
+        observations=likelihood.observations,
+        free_parameters=likelihood.free_parameters,
+        maximum=(likelihood, found),
         keys=keys,
         estimates=estimates,
         covariance=covariance,

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skewfit.distributions.base import Distribution
+from skewfit.distributions.copula import Joined
 from skewfit.distributions.ensemble import Ensemble
+from skewfit.distributions.registry import from_model
 from skewfit.inference.density_views import DATA_FENCE, Curve, DensityView, Span, density_views, varied_view
 from skewfit.inference.fit import Fit
 from skewfit.inference.variation import Variation
@@ -53,6 +55,8 @@ def overlay_view(fits: list[Fit], reference: Fit) -> FitView:
 
 def fit_view(fit: Fit) -> FitView:
     """Return the view of one fit, with its posterior's bands under the method bayes."""
+    if fit.margins:
+        return _copula_view(fit)
     (distributions, values), data = _on_common_origin([fit], fit), fit.observations
     variation = None
     if fit.posterior and fit.model.method == "bayes":
@@ -67,6 +71,22 @@ def fit_view(fit: Fit) -> FitView:
         variation = variation.affine(np.eye(len(data.names)), shifts[:, 0])
     densities = {title: varied_view(own, variation, values) for title, own in distributions.items()}
     return FitView(distributions, densities, values, data.weights, scatter, variation)
+
+
+def _copula_view(fit: Fit) -> FitView:
+    """Return the view of a copula over its responses, or with covariates over their normal scores."""
+    data, keys = fit.observations, fit.keys
+    rows, values = Joined.like(fit.model.at(keys, data)), data.y
+    if rows.terms:
+        names, values = [f"z of {name}" for name in data.names], rows.scores(data.y)
+        keys = {
+            "family": "copula",
+            "names": names,
+            "margins": [{"family": "normal"}] * rows.d,
+            "copula": keys["copula"],
+        }
+    distributions = {fit.model.title: from_model(keys)}
+    return FitView(distributions, density_views(distributions, values), values, data.weights)
 
 
 def _on_common_origin(fits: list[Fit], reference: Fit) -> tuple[dict[str, Distribution], Floats]:

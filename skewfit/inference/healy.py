@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from skewfit.cautions import Caution
-from skewfit.distributions.base import Distribution
 from skewfit.inference.clusters import design_effect
 from skewfit.inference.fit import Fit
 from skewfit.inference.replicates import (
@@ -21,14 +20,14 @@ from skewfit.inference.replicates import (
     percentile_interval,
     simulated_p_value,
 )
+from skewfit.inference.typicality import typicality
 from skewfit.jsonable import Document
 from skewfit.models.model import DistanceDistribution, normal_scores
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers, thinned
 
 _MOST_UNITS = 5_000_000  # for the sake of memory; past this, a unit stands for several occurrences
-# Draws from a model are also stretched about their centre by these factors, to reach its far tails.
-_DRAWS, _STRETCHES = 4_000, np.array([1.0, 1.3, 2.0, 4.0, 16.0, 256.0])
+_SCREENED = 5  # times as many outliers as are listed, by their Q, where each row's typicality is costly
 
 
 @dataclass(frozen=True)
@@ -67,14 +66,18 @@ def _least_likely(fit: Fit, count: int) -> tuple[Integers, Floats]:
     model, data = fit.model, fit.observations.take(rows)
     has_one_mode = not fit.errors.components
     # At infinite alpha the density falls with Q too, and the rows on the edge are there by construction.
-    if data.is_plain and has_one_mode and (fit.on_frontier or not model.skewed):
+    if data.is_plain and has_one_mode and not fit.margins and (fit.on_frontier or not model.skewed):
         found = model.residuals(fit.keys, data)
         first = np.argsort(-found.Q, kind="stable")[:count]
         return rows[first], found.distribution.sf(found.Q[first])
     if not has_one_mode or len(data.names) > 1:
-        densities = model.at(fit.keys, data).logpdf(data.y[None])[0]
-        first = np.argsort(densities, kind="stable")[:count]
-        return rows[first], _probability_of_less(fit.errors, densities[first])
+        central, x = model.central(fit.keys, data), model.design(fit.keys, data)
+        some = np.arange(len(rows))
+        if not central.is_one_shape:
+            some = np.argsort(-model.residuals(fit.keys, data).Q)[: _SCREENED * count]
+        tails = typicality(central, None, x[some], data.y[some])
+        first = np.argsort(tails, kind="stable")[:count]
+        return rows[some[first]], tails[first]
     if data.is_plain and len(rows) > 2 * count > 0:  # only the outermost can qualify
         order = np.argsort((data.y - model.location(fit.keys, data))[:, 0], kind="stable")
         outer = order[np.r_[:count, -count:0]]
@@ -84,21 +87,6 @@ def _least_likely(fit: Fit, count: int) -> tuple[Integers, Floats]:
     smaller = np.minimum(odds[-1], -odds[0])
     first = np.argsort(smaller, kind="stable")[:count]
     return rows[first], np.minimum(2 * special.expit(smaller[first]), 1.0)
-
-
-def _probability_of_less(distribution: Distribution, log_densities: Floats) -> Floats:
-    """Return the probability of a lower density than each of these, by importance sampling."""
-    draws = distribution.rvs(_DRAWS, random_state=np.random.default_rng(0)).reshape(_DRAWS, -1)
-    centre, d = np.median(draws, axis=0), draws.shape[1]
-    found = np.zeros(len(log_densities))
-    for stretch in _STRETCHES:
-        points = (centre + (draws - centre) * stretch / each for each in _STRETCHES)
-        logs = np.array([distribution.logpdf(own).ravel() for own in points])
-        proposal = np.logaddexp.reduce(logs - d * np.log(_STRETCHES)[:, None])
-        order = np.argsort(logs[0])
-        masses = np.r_[0.0, np.cumsum(np.exp(logs[0] - proposal)[order])] / _DRAWS
-        found += masses[np.searchsorted(logs[0, order], log_densities, side="right")]
-    return np.minimum(found, 1.0)
 
 
 # A panel is thinned to this many points, which a figure cannot tell from all. Its statistics use every row.
@@ -196,7 +184,16 @@ def healy(
             warnings += resampling.failure_warnings(panels[-1].failed, f"of {fit.model.family!r}")
     last, replicates = fits[-1], resampling.replicates if resampling else 0
     each, data = _marginal_panels(last, seed) if marginals else {}, last.observations
-    return Healy(kind, last.level, panels, each, replicates, warnings, data.is_plain, data.clusters is None)
+    return Healy(
+        kind,
+        last.level,
+        panels,
+        each,
+        replicates,
+        warnings,
+        data.is_plain,
+        data.clusters is None and not last.margins,
+    )
 
 
 def _ordered(values: Floats, given: Floats | None) -> tuple[Integers, Floats]:
@@ -296,6 +293,8 @@ def _replicates(simulator: Simulator, refitter: Refitter, shown: Integers, drawn
 
 def _marginal_panels(fit: Fit, seed: int) -> dict[str, Panel]:
     """Return the residuals against the errors' distribution, or quantile residuals if rows' differ."""
+    if fit.margins:
+        return {name: panel for each in fit.margins for name, panel in _marginal_panels(each, seed).items()}
     data, panels = fit.observations, {}
     values: Floats
     rows: Integers

@@ -1,6 +1,8 @@
 """A fit by any method, and the posterior that stands in where a maximum cannot be trusted."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +11,9 @@ from skewfit.errors import FitError, InputError
 from skewfit.inference.answers import DEFAULT_DRAWS, Answers, Convergence, Sampling, wald_doubt
 from skewfit.inference.estimates import Estimate, check_level
 from skewfit.inference.fit import Fit, fit_observations, slope_warnings
+from skewfit.inference.parallel import HERE, Workers
 from skewfit.limits import SAMPLED_PARAMETERS
-from skewfit.models.model import Model
+from skewfit.models.model import Keys, Model
 from skewfit.models.observations import Observations
 from skewfit.search.runs import Runs
 
@@ -22,9 +25,27 @@ _DRAWS_FOR_INTERVALS = 800  # that are saved where only intervals need them: an 
 
 
 def fit_by_method(
-    observations: Observations, model: Model, level: float, sampling: Sampling, profile_intervals: bool = True
+    observations: Observations,
+    model: Model,
+    level: float,
+    sampling: Sampling,
+    profile_intervals: bool = True,
+    workers: Workers = HERE,
+    near: Keys | None = None,
 ) -> Fit:
-    """Return the fit by the model's method: a maximum, or a summary of the posterior's draws."""
+    """Return the fit by the model's method: a maximum, or a summary of the posterior's draws.
+
+    A copula's margins go to the `workers`, and its own search may stay `near` an earlier fit.
+    """
+    if model.copula:
+        from skewfit.inference.copula import dependence_of, fit_copula
+
+        def fitter(margins: Mapping[int, Observations]) -> dict[int, Fit]:
+            work = partial(fit_margin, model.margin, level, sampling, profile_intervals)
+            return dict(zip(margins, workers.map(work, margins.values()), strict=True))
+
+        fit = fit_copula(observations, model, level, fitter, near)
+        return replace(fit, dependence=dependence_of(fit)) if profile_intervals else fit
     if model.method != "bayes":
         return fit_observations(observations, model, level, profile_intervals)
     from skewfit.inference.posterior import fit_posterior
@@ -36,8 +57,9 @@ def fit_by_method(
         warnings += slope_warnings(model, likelihood, likelihood.keys(found.best.points), found.maxima)
     return Fit(
         model=model,
-        likelihood=likelihood,
-        search=found,
+        observations=likelihood.observations,
+        free_parameters=likelihood.free_parameters,
+        maximum=(likelihood, found),
         keys=posterior.keys,
         estimates=posterior.estimates,
         covariance=np.atleast_2d(np.cov(posterior.values.T)),
@@ -54,6 +76,27 @@ def fit_by_method(
     )
 
 
+def fit_margin(
+    model: Model, level: float, sampling: Sampling, has_intervals: bool, data: Observations
+) -> Fit:
+    """Return one margin of a copula. That has a single set of parameters, which must not be at an edge."""
+    try:
+        fit = fit_by_method(data, model, level, sampling, has_intervals)
+        if model.method == "mle" and model.has_posterior and fit.likelihood.is_near_frontier(fit.search.best):
+            may_draw = (sampling.may_stand_in and sampling.draws != 0) or "skew" in fit.keys
+            instead = replace(model, method="bayes" if may_draw else "mple")
+            fit = fit_by_method(data, instead, level, sampling, has_intervals)
+    except (FitError, InputError) as error:
+        raise type(error)(f"For {data.names[0]!r}: {error}") from None
+    if fit.posterior and "alpha" in fit.estimates:
+        # The draws' edges differ. This alpha makes one edge as wide as theirs are on average.
+        alphas = fit.posterior.values[:, list(fit.estimates).index("alpha")]
+        soft = np.sqrt(1 / np.mean(1 / (1 + alphas**2)) - 1)
+        fit = replace(fit, keys=fit.keys | {"alpha": [float(np.clip(fit.keys["alpha"][0], -soft, soft))]})
+    fit = with_posterior(fit, sampling) if has_intervals else fit
+    return replace(fit, answers=replace(fit.answers, automatic=sampling.may_stand_in))
+
+
 def answering(fit: Fit, sampling: Sampling) -> Fit:
     """Return the fit that speaks for new rows: the posterior's at or near the frontier, or else `fit`."""
     if not _needs_posterior_values(fit, sampling):
@@ -65,7 +108,7 @@ def answering(fit: Fit, sampling: Sampling) -> Fit:
 
 def with_posterior(fit: Fit, sampling: Sampling) -> Fit:
     """Return the fit with the sources of its answers settled, and with the posterior if that is one."""
-    if fit.model.method == "bayes":
+    if fit.model.method == "bayes" or fit.margins:
         return fit
     is_near = _needs_posterior_values(fit, sampling)
     doubt = _doubt(fit) or ("alpha is all but infinite" if is_near else None)

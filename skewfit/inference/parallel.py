@@ -114,6 +114,9 @@ class Workers:
         return results
 
 
+HERE = Workers()  # this process alone
+
+
 def counting(progress: Callable[[int], object] | None, sizes: Iterable[int]) -> Callable[[int], object]:
     """Return a `progress` for `map`, where each task is so many of the steps that `progress` counts."""
     waiting = iter(sizes)

@@ -24,7 +24,7 @@ from skewfit.inference.variation import Variation
 from skewfit.models.model import normal_scores
 from skewfit.models.observations import stand_ins
 from skewfit.numerics import scipy_special as special
-from skewfit.numerics.arrays import Floats, Mask
+from skewfit.numerics.arrays import Floats, with_gaps
 from skewfit.numerics.special import log_sum
 
 # Where alpha varies, each draw's quantile is a root to find in every row, so only so many draws are used.
@@ -49,6 +49,8 @@ class Predictor:
     # upper tail's mean. A posterior gives the median over its draws, unless that is short of the quantile,
     # since the average of the draws has no mean at all if one draw has nu <= 1.
     shortfall_levels: Sequence[float] = ()
+    of_margins: Sequence[Variation | None] = ()  # a copula's variations, which are for one response each
+    is_margin: bool = False  # whether its one response is among several, and so is named in each column
 
     @cached_property
     def _members(self) -> Ensemble | None:
@@ -68,19 +70,30 @@ class Predictor:
         ]
 
     @cached_property
-    def _alone(self) -> list["Predictor"]:
-        """The predictor of each response by itself."""
-        variation = self.variation
-        return [
-            replace(self, names=[name], central=central, variation=variation and variation.marginal([k]))
-            for k, (name, (central, _)) in enumerate(zip(self.names, self._margins, strict=True))
-        ]
+    def alone(self) -> list[tuple["Predictor", slice]]:
+        """The predictor of each response by itself, with the columns of x that it takes."""
+        variation, places = self.variation, range(len(self.names))
+        variations = self.of_margins or [variation and variation.marginal([k]) for k in places]
+        predictors = (
+            replace(
+                self,
+                names=[name],
+                central=central,
+                variation=own,
+                of_margins=(),
+                is_margin=len(self.names) > 1,
+            )
+            for name, (central, _), own in zip(self.names, self._margins, variations, strict=True)
+        )
+        return list(zip(predictors, self.central.columns or [slice(None)] * len(places), strict=True))
 
     def _key(self, label: str, response: str) -> str:
-        return label if len(self.names) == 1 else f"{label}[{response}]"
+        return f"{label}[{response}]" if len(self.names) > 1 or self.is_margin else label
 
     def summaries(self, x: Floats) -> dict[str, Floats]:
         """Return each response's location, mean, quantiles and shortfalls, and any varying omega or alpha."""
+        if self.central.margins:
+            return {key: own for each, used in self.alone for key, own in each.summaries(x[:, used]).items()}
         complete = np.asarray(np.isfinite(x).all(axis=1))
         x, places = x[complete], np.arange(np.count_nonzero(complete))
         if self.variation or "skew" in self.central.parts:
@@ -101,7 +114,7 @@ class Predictor:
                     columns |= with_ends(key, ends, value)
         # A model without covariates has answered once for all rows.
         return {
-            key: _with_gaps(np.broadcast_to(values, len(x))[places], complete)
+            key: with_gaps(np.broadcast_to(values, len(x))[places], complete)
             for key, values in columns.items()
         }
 
@@ -169,15 +182,26 @@ class Predictor:
 
         A joint probability has no normal score that means anything, so each response gets its own `z`.
         """
-        joint = [name for name in what if name != "z"]
+        joint = [name for name in what if name not in ("z", "typicality")]
         columns, warnings = self._functions(x, y, joint) if joint else ({}, [])
         for place, name in enumerate(self.names if "z" in what else ()):
-            tails, more = self._alone[place]._functions(x, y[:, [place]], LOG_TAILS)
+            predictor, used = self.alone[place]
+            tails, more = predictor._functions(x[:, used], y[:, [place]], LOG_TAILS)
             columns, warnings = columns | z_columns(self._key("z", name), tails), warnings + more
+        if "typicality" in what:
+            from skewfit.inference.typicality import typicality
+
+            draws = self.variation.members if self.variation and self.variation.is_posterior else None
+            columns["typicality"] = typicality(self.central, draws, x, y)
         return columns, warnings
 
     def _functions(self, x: Floats, y: Floats, what: Sequence[str]) -> Scores:
         complete = np.asarray(np.isfinite(np.c_[x, y]).all(axis=1))
+        if self.central.margins:  # a copula scores whichever responses a row has, with their covariates
+            y = np.where(
+                np.transpose([np.isfinite(x[:, used]).all(axis=1) for _, used in self.alone]), y, np.nan
+            )
+            x, complete = np.nan_to_num(x), np.asarray(np.isfinite(y).any(axis=1))
         x, points, variation = x[complete], y[None, complete], self.variation
         in_members = {} if self._members is None else log_functions(self._members.at(x), points, what)
         if variation and variation.is_posterior:
@@ -196,7 +220,7 @@ class Predictor:
                     name, value, in_members[name].value, recorded
                 )
             columns |= with_ends(name, ends, value)
-        return {name: _with_gaps(values, complete) for name, values in columns.items()}, warnings
+        return {name: with_gaps(values, complete) for name, values in columns.items()}, warnings
 
     def memberships(self, x: Floats, y: Floats) -> dict[str, np.ndarray]:
         """Return each row's likeliest `component`, counted from 1, and its `probability[k]` of each.
@@ -230,6 +254,8 @@ class Predictor:
             found, more = self.scores(x, ends[:, :1] if "sf" in name else ends[:, 1:], [name])
             columns, warnings = columns | found, warnings + more
         is_censored = bounds[:, 0] < bounds[:, 1]
+        if "typicality" in what:
+            columns["typicality"][is_censored] = np.nan
         if (densities := [name for name in what if "pdf" in name]) and is_censored.any():
             logs = self._log_probability_within(x[is_censored], bounds[is_censored], ends[is_censored])
             for name in densities:
@@ -253,12 +279,3 @@ def _against_the_rest(logs: Floats) -> Floats:
     """Return the log odds of components from their log probabilities (rows, components)."""
     # The sum over the other components keeps its digits where a probability rounds to 1.
     return logs - log_sum(np.where(np.eye(logs.shape[1], dtype=bool), -np.inf, logs[:, None]))
-
-
-def _with_gaps(values: Floats, complete: Mask) -> Floats:
-    """Return a column with the `values` in the complete rows, and NaN in the others."""
-    if complete.all():
-        return values
-    column = np.full(len(complete), np.nan)
-    column[complete] = values
-    return column

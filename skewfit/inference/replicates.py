@@ -15,9 +15,11 @@ import numpy as np
 from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import FitError, InputError
-from skewfit.inference.clusters import resampled_estimates
+from skewfit.inference.answers import Sampling
+from skewfit.inference.clusters import resampled_estimates, resampled_weights
 from skewfit.inference.fit import Fit, maximize
-from skewfit.inference.parallel import Workers, counting
+from skewfit.inference.methods import fit_by_method
+from skewfit.inference.parallel import HERE, Workers, counting
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import Model
 from skewfit.models.observations import Observations
@@ -53,7 +55,7 @@ class Resampling:
 
     replicates: int
     seed: int
-    workers: Workers = Workers()  # noqa: RUF009 (it is frozen)
+    workers: Workers = HERE
     progress: Callable[[int], object] | None = None
 
     def __post_init__(self) -> None:
@@ -187,8 +189,14 @@ def percentile_interval(values: Floats, level: float) -> Floats:
 
 def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
     """Return the fit with its `bootstrap` filled in."""
-    refitter = Refitter.of(fit.likelihood, fit.search)
-    estimates = np.concatenate(resampling.run(partial(replicate_estimates, refitter), fit.observations))
+    if fit.margins:
+        work = partial(_copula_estimates, replace(fit, margins=()))
+    else:
+        work = partial(replicate_estimates, Refitter.of(fit.likelihood, fit.search))
+    estimates, names = (
+        np.concatenate(resampling.run(work, fit.observations)),
+        [*fit.estimates, *fit.dependence],
+    )
     failed = resampling.replicates - len(estimates)
     warnings = resampling.failure_warnings(failed, "of the rows")
     if (len(estimates) + 1) * (1 - fit.level) < 2 - 1e-9:
@@ -206,15 +214,15 @@ def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
         cause = "Resampled rows never fall outside the fitted edge"
         text = f"{cause}, so at infinite alpha the bootstrap intervals {verdict}"
         warnings.append(Caution("frontier-bootstrap", text))
-    infinite = zip(fit.likelihood.parameters, np.isinf(estimates).sum(axis=0).tolist(), strict=True)
+    infinite = dict(zip(names, np.isinf(estimates).sum(axis=0).tolist(), strict=True))
+    shapes = [name for name in names if infinite[name]] if fit.margins else []
+    shapes += [each.name for each in fit.likelihood.parameters if each.shape] if fit.maximum else []
     summary = {
         "method": "percentile",
         **resampling.to_dict(),
         "failed": failed,
-        "infinite": {parameter.name: count for parameter, count in infinite if parameter.shape},
-        "intervals": {
-            name: {"lower": a, "upper": b} for name, (a, b) in zip(fit.estimates, ends, strict=True)
-        },
+        "infinite": {name: infinite[name] for name in shapes},
+        "intervals": {name: {"lower": a, "upper": b} for name, (a, b) in zip(names, ends, strict=True)},
     }
     return replace(fit, bootstrap=summary, warnings=fit.warnings + warnings)
 
@@ -222,3 +230,14 @@ def bootstrap(fit: Fit, resampling: Resampling) -> Fit:
 def replicate_estimates(refitter: Refitter, drawn: Replicates) -> Floats:
     """Return the estimates (replicates, parameters) of those replicates that have a proper maximum."""
     return resampled_estimates(refitter.likelihood, refitter.maxima, refitter.starts, drawn.count, drawn.rng)
+
+
+def _copula_estimates(fit: Fit, drawn: Replicates) -> Floats:
+    """Return what `replicate_estimates` does, and the `dependence`. Each replicate has its own margins."""
+    data, names, found = fit.observations, [*fit.estimates, *fit.dependence], []
+    for weights in resampled_weights(data.row_weights, data.clusters, drawn.count, drawn.rng):
+        rows = replace(data, weights=weights, clusters=None, is_survey=False).take(weights > 0)
+        with suppress(FitError, InputError, KeyError):  # BIC may choose a margin with other parameters
+            own = fit_by_method(rows, fit.model, fit.level, Sampling(draws=0), near=fit.keys)
+            found.append([(own.estimates | own.dependence)[name].estimate for name in names])
+    return np.reshape(found, (-1, len(names)))

@@ -153,8 +153,11 @@ class Model(Specification, ABC):
 
         return regression_of(self.errors(keys), data.terms, coefficients(keys), split_parts(keys)[1])
 
-    def design(self, keys: Keys, data: Observations) -> Floats:
-        """Return the rows' covariates as `Ensemble.at` takes them. The data may have parts that it lacks."""
+    def design(self, keys: Keys, data: Observations, earlier: Observations | None = None) -> Floats:
+        """Return the rows' covariates as `Ensemble.at` takes them. The data may have parts that it lacks.
+
+        Only correlations that move depend on the `earlier` rows.
+        """
         varying = _varying_parts(keys)
         return np.hstack([data.x, *(data.parts[name].x for name in varying)]) if varying else data.x
 

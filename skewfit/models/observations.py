@@ -7,7 +7,7 @@ import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
-from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.arrays import Floats, Integers, Mask, with_gaps
 
 INTERCEPT = "intercept"
 PARTS = ("scale", "skew")  # what may have terms of its own, beside the location
@@ -42,6 +42,9 @@ class Observations:
     # Sampling weights add up to the number of rows that have any. They need the sandwich, so where the user
     # names no clusters, each row is its own.
     is_survey: bool = False
+    # Under a copula, each response may have its own x, terms and parts, with NaN in the rows that lack it.
+    designs: tuple["Observations", ...] = ()
+    times: Integers | None = None  # (n,): the rows' places in time, if the copula's correlations move
 
     @property
     def is_clustered(self) -> bool:
@@ -96,8 +99,17 @@ class Observations:
         bounds = None if self.bounds is None else self.bounds[rows]
         parts = {name: replace(part, x=part.x[rows]) for name, part in self.parts.items()}
         clusters = None if self.clusters is None else self.clusters[rows]
-        y, x = self.y[rows], self.x[rows]
-        return replace(self, y=y, x=x, weights=weights, bounds=bounds, parts=parts, clusters=clusters)
+        times = None if self.times is None else self.times[rows]
+        own = replace(self, y=self.y[rows], x=self.x[rows], weights=weights, bounds=bounds, parts=parts)
+        return replace(
+            own, clusters=clusters, designs=tuple(each.take(rows) for each in self.designs), times=times
+        )
+
+    def spread_out(self, is_present: Mask) -> "Observations":
+        """Return these rows' covariates among more rows, in which they are NaN."""
+        parts = {name: replace(part, x=with_gaps(part.x, is_present)) for name, part in self.parts.items()}
+        y, x = with_gaps(self.y, is_present), with_gaps(self.x, is_present)
+        return Observations(y, x, self.names, self.terms, parts=parts)
 
     def as_a_sample(self) -> "Observations":
         """Return some of a fit's rows as if read alone, with sampling weights that add up to them."""
@@ -111,7 +123,9 @@ class Observations:
 
     def response(self, place: int) -> "Observations":
         """Return one of the responses, in all the rows."""
-        return replace(self, y=self.y[:, [place]], names=(self.names[place],))
+        own = self.designs[place] if self.designs else self
+        alone = replace(self, y=self.y[:, [place]], names=(self.names[place],), designs=(), times=None)
+        return replace(alone, x=own.x, terms=own.terms, parts=own.parts)
 
     def margin(self, place: int) -> "Observations":
         """Return one of the responses, in the rows that have it."""

@@ -14,6 +14,10 @@ from skewfit.numerics.p_values import chi_square_tail
 
 # The keys of a model file: a model with values for its parameters. Each family has its own, of any JSON type.
 Keys = dict[str, Any]
+NO_LIKELIHOOD = (
+    "A copula is fitted after its margins, so it has no one likelihood to work from. Choose one response "
+    "with -y, or use 'skewfit fit --bootstrap 199' for the copula's intervals."
+)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,21 @@ def combined(coefficients: Floats, terms: Floats) -> Floats:
     return coefficients @ terms[0] if len(terms) == 1 else (coefficients[:, None] @ terms)[:, 0]
 
 
+def correlations(covariances: Floats) -> tuple[Floats, Floats]:
+    """Return the correlations (..., d, d) of covariance matrices, and their scales (..., d)."""
+    scales = np.sqrt(np.einsum("...kk->...k", covariances))
+    return covariances / (scales[..., None] * scales[..., None, :]), scales
+
+
+def with_gaps(values: Floats, is_present: Mask) -> Floats:
+    """Return the `values` in the rows that are present, and NaN in the others."""
+    if is_present.all():
+        return values
+    spread = np.full((len(is_present), *values.shape[1:]), np.nan)
+    spread[is_present] = values
+    return spread
+
+
 def patterns_of(is_present: Mask) -> tuple[Mask, Integers]:
     """Return the distinct rows of a mask (rows, d), and the place of each row among them."""
     # Sorting a row as one string of bytes is ten times as fast as `unique` along an axis.
@@ -44,7 +59,7 @@ def patterns_of(is_present: Mask) -> tuple[Mask, Integers]:
 def inverses_within(matrix: Floats, patterns: Mask) -> tuple[Floats, Floats]:
     """Return the inverse (patterns, d, d) of each pattern's part of a matrix, and its log determinant.
 
-    An inverse is 0 in the rows and columns that its pattern lacks.
+    There may be a matrix for each pattern. An inverse is 0 in the rows and columns that its pattern lacks.
     """
     is_within = patterns[:, :, None] & patterns[:, None]
     padded = np.where(is_within, matrix, np.eye(patterns.shape[1]))

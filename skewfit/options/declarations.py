@@ -121,6 +121,9 @@ _declare(
            repeats="summed", recorded="if given", python="raw"),
     Option("volatility", FLAG, "Let the scale follow the sizes of earlier rows, as that of returns does.",
            default=False, recorded="if given"),
+    Option("copula", choice("st", "t", "normal", "none"),
+           "Fit each response on its own, and join them by this copula. Under --volatility it is t.",
+           recorded="if given"),
     Option("cluster", TEXT, "Allow for dependence among the rows of each group, like patient.",
            metavar="COLUMN", recorded="if given", python="raw"),
     _list("time", kinds.COLUMNS, "The dates or numbers that put the rows in order. Detected by default.",
@@ -154,8 +157,8 @@ _declare(
         "report": "Add percentile intervals, and calibrate the comparison, with N replicates.",
     }, _RESAMPLING_COMMANDS, default=0),
     Option("seed", WHOLE_NUMBER,
-           "The seed of the random numbers. By default one is printed, but a posterior and folds use 0.",
-           (*_RESAMPLING_COMMANDS, "backtest", "simulate"), recorded="if given"),
+           "The seed of the random numbers. One is printed by default, but posteriors, folds and sums use 0.",
+           (*_RESAMPLING_COMMANDS, "backtest", "simulate", "describe", "predict"), recorded="if given"),
     Option("jobs", kinds.INTEGER,
            "Work in N processes. With -1, long work uses every core. Default: -1, but 1 in Python.",
            short="-j", python="raw", overrules=("scheduler",)),
@@ -165,9 +168,10 @@ _declare(
 
 _declare(
     OWN, ("fit", "report", "backtest"),
-    _list("by", kinds.COLUMNS, {"fit": "Fit each group of rows on its own, like sex or site,year."},
+    _list("by", kinds.COLUMNS,
+          dict.fromkeys(("fit", "backtest"), "Fit each group of rows on its own, like sex or site,year."),
           recorded="if given"),
-    Option("each", FLAG, {"fit": "Fit each response on its own."}, default=False),
+    Option("each", FLAG, dict.fromkeys(("fit", "backtest"), "Fit each response on its own."), default=False),
 )
 
 _declare(
@@ -224,7 +228,7 @@ _declare(
 
 _declare(
     OWN, ("density",),
-    _list("what", NAMES, "Any of pdf, logpdf, cdf, sf, logcdf, logsf, z. The default is pdf."),
+    _list("what", NAMES, "Any of pdf, logpdf, cdf, sf, logcdf, logsf, z, typicality. The default is pdf."),
     Option("at", kinds.POINTS, "Values, or one point, or a column of a table of distributions. Repeatable.",
            repeats="listed", python="raw", overrules=("points", "grid", "quantiles")),
     Option("points", INPUT, "A table of points, with a column for each variable.",
@@ -248,7 +252,7 @@ _declare(
 
 _declare(
     OWN, ("describe",),
-    _list("given", kinds.ASSIGNMENTS, "Condition on these values, like BMI=22."),
+    _list("given", kinds.ASSIGNMENTS, "Condition on these values, like BMI=22.", ("describe", "simulate")),
     _list("marginal", NAMES, "Keep these variables, in this order."),
     Option("affine", kinds.MATRIX, "Describe a + AY for this A: weights like 0.6,0.4, or rows.",
            python="raw"),
@@ -263,7 +267,19 @@ _declare(
     _list("quantiles", kinds.PROBABILITIES, "The quantiles to give. The default is 0.05,0.5,0.95."),
     _list("shortfall", kinds.PROBABILITIES, "Add the expected shortfalls of tails with these probabilities."),
     Option("next", FLAG, "Forecast only the row after the last, from the rows before it.", default=False),
-    _list("what", NAMES, "Score the observed response, by any of pdf, logpdf, cdf, sf, logcdf, logsf, z."),
+    Option("conditional", FLAG, "Predict each response from the others that its row has.", default=False),
+    _list("what", NAMES,
+          "Score the observed response, by any of pdf, logpdf, cdf, sf, logcdf, logsf, z, typicality."),
+)
+
+_declare(
+    OWN, ("describe", "predict", "backtest"),
+    Option("portfolio", kinds.WEIGHTS, "Answer for a weighted sum, like AAPL=0.6,XOM=0.4, or a file's."),
+    Option("horizon", WHOLE_NUMBER, {
+        "predict": "Answer for the sum of N rows, from each row on.",
+        "backtest": "Test the sums of N rows, in periods that do not overlap.",
+        "simulate": "Draw paths of the N rows after the last of --data, or of the fit's own.",
+    }, ("predict", "backtest", "simulate")),
 )
 
 _declare(
@@ -288,6 +304,7 @@ _declare(
     _model_key("alpha", kinds.NUMBERS, "The slant: 0 is symmetric, and more gives a longer right tail."),
     _model_key("nu", NUMBER, "The degrees of freedom: few give heavy tails, and inf the lightest."),
     _model_key("tau", kinds.NUMBERS, "Threshold of esn, est and sun."),
+    _model_key("hidden", TEXT, "For est: normal (the default), or t as in a conditional skew t."),
     _model_key("a", NUMBER, "Left-tail parameter of jones-faddy."),
     _model_key("b", NUMBER, "Right-tail parameter of jones-faddy."),
     _model_key("M", NUMBER, "Exponent of pearson7."),

@@ -43,6 +43,7 @@ MATRIX = Kind("MATRIX", values.matrix, "list")
 POINTS = Kind("NUMBERS", values.points_or_names, "list")
 FAMILY = Kind("FAMILY", values.family, "mapping")
 ASSIGNMENTS = Kind("NAME=VALUE", values.assignments, "mapping")
+WEIGHTS = Kind("WEIGHTS", values.weights, "mapping")
 QUANTILE_PAIRS = Kind("P=VALUE", values.quantile_pairs, "mapping")
 
 

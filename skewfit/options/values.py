@@ -5,6 +5,7 @@ message that continues "Invalid value for OPTION:".
 """
 
 import math
+import os
 import re
 from collections.abc import Hashable, Iterable
 from numbers import Integral
@@ -186,6 +187,14 @@ def assignments(value: Value) -> tuple[tuple[str, float], ...]:
     if not all(name for name, _, _ in pairs):
         raise ValueError(f"{value!r} is not a list of names with values. Write it like BMI=22,LBM=60.")
     return tuple((name.strip(), number(item)) for name, _, item in pairs)
+
+
+def weights(value: Value) -> Value:
+    """Return `assignments`, or else the path of a table of them."""
+    is_path = isinstance(value, os.PathLike) or (
+        isinstance(value, str) and ("=" not in value or os.path.isfile(value))
+    )
+    return value if is_path else assignments(value)
 
 
 def family(value: object) -> object:

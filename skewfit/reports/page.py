@@ -46,7 +46,7 @@ def report_page(document: Document, saved: SavedFit, figures: dict[str, Figure],
         rows_line=fit.rows_line(saved),
         effect_tables=effect_tables(saved),
         tables=fit.estimate_tables(saved),
-        glossary=_glossary(saved.model),
+        glossary=_glossary((saved.margins or [saved])[0].model),
         remarks=fit.closing_lines(replace(saved, checks=[])),
         doubts=[text for text, code in warnings if not code.startswith("check-")],
         images={name: _image(figure) for name, figure in figures.items()},
@@ -71,6 +71,8 @@ def _glossary(keys: Document) -> str:
         else "xi is the location, which is not the mean.",
         "omega is the scale, which is not the standard deviation.",
     ]
+    if keys.get("scale", {}).get("centred"):
+        del sentences[0]  # the remarks say that the location is the mean
     if keys.keys() & {"alpha", "skew"}:
         sentences.append(
             "alpha is the slant: 0 is symmetric, and a positive value gives a longer right tail."

@@ -151,6 +151,18 @@ def test_a_backtest_equals_refits_by_hand(stocks, options):
     assert found.quantiles[0].observed == (found.table()["observed"] < by_hand["quantile_0.05"]).sum()
 
 
+@pytest.mark.parametrize("window", [None, 300])
+def test_reweighted_draws_forecast_as_new_ones_do(window):
+    # The mean drifts, so draws that were not brought up to date would fall behind.
+    y = np.random.default_rng(5).standard_normal(360) + np.r_[np.zeros(300), np.full(60, 0.6)]
+    options = {"family": "normal", "method": "bayes", "start": 300, "every": 10, "window": window}
+    followed, fresh = (
+        skewfit.backtest({"y": y}, quantiles=0.95, draws=draws, **options).table()["quantile_0.95"]
+        for draws in (None, 2000)
+    )
+    assert 0 < np.abs(followed - fresh).max() < 0.01 < np.ptp(fresh) / 5
+
+
 def test_a_window_keeps_only_the_latest_rows(stocks):
     found = skewfit.backtest(stocks[:300], y="DAX", family="normal", window=100, every=50).table()
     assert found["mean"].unique() == pytest.approx(
@@ -247,7 +259,6 @@ def test_strict_guards_a_model_and_jobs_change_nothing(run, sample_data):
         ({"start": 1860, "y": "DAX"}, "leave some"),
         ({"formula": "scale(DAX) ~ 1"}, "anew in every refit"),
         ({"y": "DAX", "quantiles": 1}, "strictly between"),
-        ({"each": True}, "one model"),
     ],
 )
 def test_what_cannot_be_judged_is_refused(stocks, options, message):

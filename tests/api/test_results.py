@@ -40,7 +40,8 @@ def test_a_saved_fit_loads_whole_and_does_all_that_the_first_did(tmp_path):
 def test_every_released_fit_loads(path):
     fit, saved = skewfit.load(path), json.loads(path.read_text())
     assert (fit.to_dict(), fit.warnings, fit.loglik) == (saved, saved["warnings"], saved["loglik"])
-    assert fit.covariance.shape == (len(fit.estimates),) * 2
+    for each in fit.margins.values() or [fit]:
+        assert each.covariance.shape == (len(each.estimates),) * 2
 
 
 @pytest.mark.parametrize(

@@ -46,8 +46,15 @@ def test_volatility_is_its_four_documented_terms(stocks, fit):
         np.log(size[60]),
         r.ewm(halflife=6).mean().shift() / size[12],
     ]
-    by_hand = skewfit.fit(r[21:].to_numpy(), scale=np.column_stack(terms)[21:])
-    assert fit.loglik == pytest.approx(by_hand.loglik, abs=1e-6)
+    x, keys = np.column_stack([np.ones(len(r)), *terms])[21:], fit.model
+    errors, omega = (
+        skewfit.distribution(alpha=keys["alpha"], nu=keys["nu"]),
+        np.exp(x @ keys["scale"]["coefficients"]),
+    )
+    by_hand = errors.logpdf((r[21:].to_numpy() - keys["xi"]) / omega + errors.mean()) - np.log(omega)
+    assert fit.loglik == pytest.approx(by_hand.sum(), abs=1e-6)
+    excess = sum(keys["scale"]["coefficients"][1:4]) - 1
+    assert fit.loglik - fit.penalized_loglik == pytest.approx((excess / 0.07) ** 2 / 2)
     assert list(fit.estimates)[2:6] == [f"scale[vol_{name}]" for name in ("fast", "medium", "slow", "sign")]
 
 
@@ -121,7 +128,7 @@ def test_volatility_is_the_remedy_for_runs_of_large_returns(sample_data):
         (80, {}, "at least 100 rows"),
         (700, {"formula": "DAX ~ 1"}, "diff.*--allow not-returns"),
         (700, {"bootstrap": 9}, "calm and wild spells"),
-        (700, {"formula": "diff(DAX) + diff(FTSE) ~ 1"}, "--volatility is for one response"),
+        (700, {"formula": "diff(DAX) + diff(FTSE) ~ 1", "copula": "none"}, "one response"),
         (700, {"formula": "scale(diff(DAX)) ~ 1"}, "later ones too"),
         (700, {"formula": "DAX ~ 1", "above": "DAX > 2000"}, "censored"),
         (700, {"family": "jones-faddy"}, "--family st"),

@@ -81,7 +81,7 @@ def test_keys_for_fitting_leave_a_saved_model_alone(configured):
     [
         ("famly: st", "Did you mean 'family'?"),
         ("simulate:\n  sed: 1", "under 'simulate'"),
-        ("describe:\n  seed: 1", "Unknown key 'seed'"),
+        ("describe:\n  jobs: 1", "Unknown key 'jobs'"),
         ("nu: 1\nnu: 2", "repeated"),
         ("affine-names: a\naffine_names: b", "same option"),
         ("describe: 3", "indent"),

@@ -151,12 +151,7 @@ def test_margins_may_have_covariates_of_their_own():
     _, model = load_model(
         {"family": "copula", "margins": [line | varying, MARGINS[0], scale], "copula": latent}
     )
-    assert model.terms == {
-        "location": ("intercept", "age"),
-        "scale": ("dose", "intercept"),
-        "skew": ("intercept", "dose"),
-    }
-    row = model.at(np.array([[1, 3, 2, 1, 1, 2.0]]))
+    row = model.at(np.array([[1, 1, 3, 1, 2, 1, 2, 1.0]]))
     margins = [{"xi": 7, "alpha": 7, "nu": 5}, MARGINS[0], {"family": "t", "nu": 4, "omega": np.exp(1.1)}]
     same = distribution("copula", margins=margins, copula=latent)
     points = same.rvs(20, 1)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import skewfit
-from skewfit.inference.healy import _probability_of_less, healy
+from skewfit.inference.healy import healy
 from skewfit.inference.replicates import Resampling
 from tests import oracle
 
@@ -109,4 +109,6 @@ def test_the_probability_of_a_lower_density_is_that_of_the_f_law_for_a_t(d, nu):
     tails = np.array([0.1, 1e-3, 1e-6])
     points = np.sqrt(d * stats.f.isf(tails, d, nu))[:, None] * np.eye(d)[0]
     t = skewfit.distribution("t", xi=np.zeros(d), nu=nu)
-    assert _probability_of_less(t, t.logpdf(points)) == pytest.approx(tails, rel=0.15)
+    assert skewfit.density(t, at=points, what="typicality").columns()["typicality"] == pytest.approx(
+        tails, rel=0.15
+    )

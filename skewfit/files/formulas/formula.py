@@ -44,7 +44,7 @@ Coding = tuple[tuple[int, bool], ...]
 # For --volatility.
 STARTING_ROWS = 20  # these only start the averages
 FEWEST_ROWS = 100  # in all: ten rows for each of the eight parameters, after the starting ones.
-_VOLATILITY_TERMS = {
+VOLATILITY_TERMS = {
     "vol_fast": "log(ewma(abs({r}), 1, {start}) + 0.1 * ewma(abs({r}), 60, {start}))",
     "vol_medium": "log(ewma(abs({r}), 12, {start}))",
     "vol_slow": "log(ewma(abs({r}), 60, {start}))",
@@ -289,7 +289,7 @@ def with_volatility(terms: Terms | None, response: Atom) -> Terms:
         raise InputError("--volatility needs the scale's intercept. Take the 0 or the - 1 out of --scale.")
     texts = {
         name: form.format(r=_traded_text(response), start=STARTING_ROWS)
-        for name, form in _VOLATILITY_TERMS.items()
+        for name, form in VOLATILITY_TERMS.items()
     }
     atoms = [Atom(name, Arithmetic(text).columns, expression=text) for name, text in texts.items()]
     products = [((len(terms.atoms) + place, False),) for place in range(len(atoms))]

@@ -47,7 +47,9 @@ def split_formula(formula: str) -> tuple[list[str], list[Token]]:
             "Write it like 'y ~ x + z', or 'y ~ 1' for no covariates."
         )
     left, right = tokens[: tildes[0]], tokens[tildes[0] + 1 :]
-    is_sum = all(token.is_factor for token in left[::2]) and set(left[1::2]) <= {Token("+")}
+    is_sum = all(token.is_factor or token.text == "." for token in left[::2]) and set(left[1::2]) <= {
+        Token("+")
+    }
     if left and not (is_sum and len(left) % 2):
         raise InputError(
             "Left of the ~, a formula takes only responses joined by +. Put arithmetic inside I(), as in "
@@ -58,6 +60,15 @@ def split_formula(formula: str) -> tuple[list[str], list[Token]]:
         bound = re.fullmatch(r"cbind\s*\((.*).", token.text, re.DOTALL)  # R's way to list them
         responses += split_outside_brackets(bound[1], ",") if bound else [token.text]
     return list(map(str.strip, responses)), right
+
+
+def with_column(text: str, column: str) -> str:
+    """Return a response's text with a column in place of each dot that stands alone."""
+    return re.sub(
+        rf"{_ENCLOSING}|(?<![\w.])\.(?![\w.])",
+        lambda found: column_term(column) if found[0] == "." else found[0],
+        text,
+    )
 
 
 def right_side(text: str, option: str) -> list[Token]:

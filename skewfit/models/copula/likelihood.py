@@ -25,6 +25,7 @@ from skewfit.numerics.arrays import (
     Integers,
     Mask,
     blocks,
+    correlations,
     inverses_within,
     patterns_of,
     times_own,
@@ -35,8 +36,6 @@ from skewfit.numerics.skew_t_table import outer_tail
 from skewfit.numerics.special import LOG_2
 from skewfit.numerics.wedge import ROUGH
 
-# A score is cut off here, so that one wild value does not decide how all the others go together.
-_FURTHEST_SCORE = 8.0
 _SPACING = 0.06  # of the nodes, in asinh(score / 2). Cubics then give a quantile to about 1e-5.
 _TO_CUBIC = np.linalg.inv(np.vander([-1.0, 0, 1, 2]))
 _BLOCK_VALUES = 400_000  # of rows times d², which bounds the memory for the rows' own matrices
@@ -57,7 +56,7 @@ class Latent(NamedTuple):
 
     def keys(self, family: str) -> Keys:
         """Return the keys of the same skew t, with its variables on the scale 1."""
-        Omega, scales = _correlations(self.Psi + np.outer(self.slants, self.slants))
+        Omega, scales = correlations(self.Psi + np.outer(self.slants, self.slants))
         solved = np.linalg.solve(self.Psi, self.slants)
         keys: Keys = {"family": family, "Omega": Omega.tolist()}
         if family == "st":
@@ -84,7 +83,7 @@ class CopulaLikelihood:
     @cached_property
     def _positions(self) -> Floats:
         """The cells' places among the nodes, of which there is one at each whole number."""
-        return np.arcsinh(self.scores.clip(-_FURTHEST_SCORE, _FURTHEST_SCORE) / 2) / _SPACING
+        return np.arcsinh(self.scores / 2) / _SPACING
 
     @cached_property
     def _nodes(self) -> Floats:
@@ -213,18 +212,13 @@ def maximize(scores: Floats, weights: Floats, family: str, near: Latent | None =
         rows = np.argsort(np.nansum(scores, axis=1))[:: max(1, len(scores) // _SEARCHED_ROWS)]
         some, filled = CopulaLikelihood(scores[rows], weights[rows]), np.nan_to_num(scores)
         first = Latent(
-            _correlations(filled.T * weights @ filled)[0], np.zeros(scores.shape[1]), _FIRST_TAU * has_tau
+            correlations(filled.T * weights @ filled)[0], np.zeros(scores.shape[1]), _FIRST_TAU * has_tau
         )
         near = some.climb(first, False, has_tau, _ROUGH_GAIN)
         if is_skewed:
             ends = [some.climb(start, True, True, _ROUGH_GAIN) for start in _skewed(near, filled, weights)]
             near = max(ends, key=lambda end: whole.value_and_gradient(end)[0])
     return whole.climb(near, is_skewed, has_tau, _FINE_GAIN)
-
-
-def _correlations(covariance: Floats) -> tuple[Floats, Floats]:
-    scales = np.sqrt(np.diag(covariance))
-    return covariance / np.outer(scales, scales), scales
 
 
 def _skewed(symmetric: Latent, scores: Floats, weights: Floats) -> Iterator[Latent]:
@@ -237,7 +231,7 @@ def _skewed(symmetric: Latent, scores: Floats, weights: Floats) -> Iterator[Late
     skewness = unit_vectors(weights * (white * white).sum(axis=1) @ white)
     for direction in (axes * np.sqrt(variances) @ skewness, axes[:, -1] * np.sqrt(variances[-1])):
         # The variance of |H| is 1 - 2/π, and Ψ gives up that share of λλ'.
-        Psi, scales = _correlations(symmetric.Psi - (1 - 2 / np.pi) * np.outer(direction, direction))
+        Psi, scales = correlations(symmetric.Psi - (1 - 2 / np.pi) * np.outer(direction, direction))
         yield from (Latent(Psi, sign * direction / scales, symmetric.tau) for sign in (1, -1))
 
 

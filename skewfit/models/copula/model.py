@@ -10,8 +10,8 @@ from skewfit.models.likelihood import Likelihood
 from skewfit.models.model import DistanceDistribution, Model, Residuals
 from skewfit.models.observations import Observations
 from skewfit.models.skew_t_family.specification import FAMILIES
-from skewfit.models.specification import Keys
-from skewfit.numerics.arrays import Floats, inverses_within, patterns_of, times_own
+from skewfit.models.specification import NO_LIKELIHOOD, Keys
+from skewfit.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from skewfit.distributions.base import Distribution
@@ -44,7 +44,7 @@ class CopulaModel(Model):
 
     @property
     def title(self) -> str:
-        return f"{FAMILIES[str(self.copula)].title} copula"
+        return "Student t copula" if self.copula == "t" else f"{FAMILIES[str(self.copula)].title} copula"
 
     @property
     def label(self) -> str:
@@ -58,44 +58,45 @@ class CopulaModel(Model):
     def is_least_squares(self) -> bool:
         return False
 
-    def dependence_count(self, d: int) -> int:
-        """Return the number of the copula's own parameters."""
-        return d * (d - 1) // 2 + d * (self.copula == "st") + (self.copula != "normal")
-
     def parameter_count(self, p: int, d: int) -> int:
-        return d * self.each.parameter_count(p, 1) + self.dependence_count(d)
+        own = d * (d - 1) // 2 + d * (self.copula == "st") + (self.copula != "normal")
+        return d * self.each.parameter_count(p, 1) + own
 
     def taken(self, data: Observations) -> Observations:
-        return self.each.taken(data)
+        return replace(self.each.taken(data), designs=tuple(map(self.each.taken, data.designs)))
 
     def likelihood(self, observations: Observations) -> Likelihood:
-        raise InputError(
-            "A copula is fitted after its margins, so it has no one likelihood to work from. Choose one "
-            "response with -y, or use 'skewfit fit --bootstrap 199' for the copula's intervals."
-        )
+        raise InputError(NO_LIKELIHOOD)
 
     def errors(self, keys: Keys) -> "Distribution":
-        return self.central(keys).copula
+        from skewfit.distributions.copula import Copula
+
+        margins = [self.each.errors(margin_keys(keys, place)) for place in range(len(keys["names"]))]
+        return Copula(margins, self.central(keys).copula.latent)
 
     def central(self, keys: Keys, data: Observations | None = None) -> "Joined":
         from skewfit.distributions.registry import joined_margins
 
         return joined_margins(keys)
 
-    def design(self, keys: Keys, data: Observations) -> Floats:
-        return self.each.design(margin_keys(keys, 0), data)
+    def design(self, keys: Keys, data: Observations, earlier: Observations | None = None) -> Floats:
+        joined, parts = self.central(keys), [earlier, data] if earlier and "moving" in keys else [data]
+
+        def of_margins(rows: Observations) -> Floats:
+            varying = (place for place, margin in enumerate(joined.margins) if margin.terms)
+            own = (self.each.design(margin_keys(keys, place), rows.response(place)) for place in varying)
+            return np.hstack([np.ones((len(rows.y), 1)), *own])
+
+        x, y = np.vstack(list(map(of_margins, parts))), np.vstack([rows.y for rows in parts])
+        times = [np.arange(len(rows.y)) if rows.times is None else rows.times for rows in parts]
+        return joined.with_states(x, y, np.argsort(np.concatenate(times)))[len(x) - len(data.y) :]
 
     def at(self, keys: Keys, data: Observations) -> "Joined":
         return self.central(keys).at(self.design(keys, data))
 
     def location(self, keys: Keys, data: Observations) -> Floats:
-        return np.hstack([self.each.location(margin_keys(keys, k), data) for k in range(len(data.names))])
-
-    def errors_at(self, keys: Keys, data: Observations, values: Floats, response: int) -> Floats:
-        return self.each.errors_at(margin_keys(keys, response), data.response(response), values, 0)
-
-    def rough_cdf(self, keys: Keys, data: Observations, values: Floats, response: int) -> Floats:
-        return self.each.rough_cdf(margin_keys(keys, response), data.response(response), values, 0)
+        places = range(len(data.names))
+        return np.hstack([self.each.location(margin_keys(keys, k), data.response(k)) for k in places])
 
     def residuals(self, keys: Keys, data: Observations, rng: np.random.Generator | None = None) -> Residuals:
         """Return the residuals, with the distance Q of the latent skew t, for which Q/d is F(d, nu).
@@ -103,13 +104,8 @@ class CopulaModel(Model):
         A row with gaps gets the distance that would be as unusual in a whole row.
         """
         rows, fitted = self.at(keys, data), self.location(keys, data)
-        latent, x = rows.copula.latent, np.nan_to_num(rows.latent_at(data.y[None])[0])
-        patterns, places = patterns_of(~np.isnan(data.y))
-        Q = (times_own(x, inverses_within(latent.frame.correlation, patterns)[0], places) * x).sum(axis=1)
-        whole, counts = DistanceDistribution(latent.d, latent.nu), patterns.sum(axis=1)[places]
-        for count in np.unique(counts[counts < latent.d]):
+        Q, counts = rows.latent_terms(rows.latent_at(data.y[None])[0])[1], (~np.isnan(data.y)).sum(axis=1)
+        whole = DistanceDistribution(rows.d, rows.copula.latent.nu)
+        for count in np.unique(counts[counts < rows.d]):
             Q[counts == count] = whole.ppf(replace(whole, d=count).cdf(Q[counts == count]).clip(0, 1 - 1e-16))
         return Residuals(fitted, data.y - fitted, Q, whole)
-
-    def simulate(self, keys: Keys, data: Observations, count: int, rng: np.random.Generator) -> Floats:
-        return np.where(np.isnan(data.y), np.nan, super().simulate(keys, data, count, rng))

@@ -256,7 +256,7 @@ def _hold_the_mean(terms: list[Floats], alpha: Floats, tau: Floats) -> None:
     """
     secant, (b, b_t, b_tt) = np.hypot(1, alpha), half_t_mean(tau)
     delta, delta_a, delta_aa = alpha / secant, secant**-3, -3 * alpha * secant**-5
-    rates = [0.0, delta * b, delta_a * b, delta * b_t]  # at which m falls with each of the four variables
+    rates = [0 * b, delta * b, delta_a * b, delta * b_t]  # at which m falls with each of the four variables
     if len(terms) > _MM:
         bends = {_SS: rates[1], _SA: rates[2], _ST: rates[3]}
         bends |= {_AA: delta_aa * b, _AT: delta_a * b_t, _TT: delta * b_tt}

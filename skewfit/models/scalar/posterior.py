@@ -35,7 +35,9 @@ class ScalarPosterior(ShapePosterior):
         sample, layout = objective.sample, objective.layout
         terms = layout.skew.of(sample.values[0])
         drift = (np.ones((1, sample.rows)) if terms is None else terms) @ shift_map(objective, mode).T
-        drift *= _HALF_NORMAL_MEAN * np.exp(-layout.typical_log_scale(mode[None])) * (not layout.is_volatility)
+        drift *= (
+            _HALF_NORMAL_MEAN * np.exp(-layout.typical_log_scale(mode[None])) * (not layout.is_volatility)
+        )
         n, least = sample.total_weights[0], objective.least_log_scales(mode[None])[0]
         model = objective.model
         return cls(

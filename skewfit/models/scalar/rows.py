@@ -16,7 +16,8 @@ from skewfit.numerics.newton import Jet
 from skewfit.numerics.skew_t import centre
 from skewfit.search.sample import Sample
 
-_PERSISTENCE_SD = 0.03  # of the sum of the sizes' coefficients about 1. Real series do alike up to 0.07.
+# Of the sum of the sizes' coefficients about 1. Less gains little on real series, and loses on true GARCH.
+_PERSISTENCE_SD = 0.07
 
 
 @dataclass(frozen=True)

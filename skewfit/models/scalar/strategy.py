@@ -146,6 +146,7 @@ _STEEP = 50  # past this, a skew is as good as on the frontier
 _CLEAR = 5  # past this, a skew's direction means something
 # With so few rows, starts with this skew change its sign at each of these values of a standardised term.
 _FEW_ROWS, _TURNING, _TURNING_POINTS = 200, 20, np.linspace(-1.5, 1.5, 7)
+_LONG_SERIES = 500  # rows
 _MOST_CARRIED = 4  # the maxima of a subsample that go on to more rows
 _ROWS_PER_ALPHA = 10  # a subsample of n rows shows no alpha beyond about n over this
 _STEEPEST_HOP = 20.0  # a hop moves rows across the edge, so it starts from no more skew than this
@@ -164,6 +165,12 @@ class ScalarStrategy(Strategy[ScalarObjective]):
             return runs
         if has_many_terms(own) and own.slack:
             return runs  # these rows are a subsample, whose frontier says little of the whole sample's
+        if (
+            own.layout.is_volatility
+            and own.sample.rows >= _LONG_SERIES
+            and lengths(best.points[:1, own.layout.a])[0] < _MODERATE
+        ):
+            return runs  # so many returns lie on both sides of the centre that an edge cannot win
         steep = Starts.of(*self._steep_starts(best.points))
         return runs + optimize(replace(own, rival_slack=0.0), steep, ROUGH, runs.best_so_far(1))
 

@@ -91,7 +91,10 @@ def draw_marginal(
     first = next(iter(views.values()))
     span = first.spans[variable]
     if data is not None:
-        draw_histogram(axes, data[:, variable], span, weights, first.likeliest)
+        rows = ~np.isnan(data[:, variable])
+        draw_histogram(
+            axes, data[rows, variable], span, None if weights is None else weights[rows], first.likeliest
+        )
     for index, (label, view) in enumerate(views.items()):
         draw_curve(axes, view.curves[variable], index, label)
     axes.set_xlim(span)

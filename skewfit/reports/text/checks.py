@@ -13,6 +13,7 @@ QUESTIONS = {
     "shape": "Is the overall shape right?",
     "tails": "Are the tails right?",
     "serial": "Is each row independent of those before?",
+    "dependence": "Do the responses go together as fitted?",
 }
 _OBSTACLES = {
     "few": f"Not tested: it takes {FEWEST_ROWS} rows, and several in each level of a covariate.",
@@ -20,6 +21,7 @@ _OBSTACLES = {
     "weighted": "Not tested: rows that have weights are in no order.",
     "clustered": "Not tested: --cluster allows for dependence.",
     "sorted": "Not tested: the rows are sorted by value. If they are a rising series, fit its changes.",
+    "selected": "Not tested: which rows have a response depends on the other responses.",
 }
 _PASSES = {
     "location": "No trend is left in the residuals.",
@@ -27,6 +29,7 @@ _PASSES = {
     "shape": "The residuals show no departure from the fitted shape.",
     "tails": "About as many rows as expected lie beyond the fitted 1%, 5%, 95% and 99% quantiles.",
     "serial": "The residuals show no dependence on the rows before.",
+    "dependence": "Each pair of responses is low or high together about as often as expected.",
 }
 # A p-value below this is shown as a bound, since the tests' approximations say nothing so far out.
 _SMALLEST_P_VALUE = 1e-10
@@ -64,6 +67,11 @@ def _fault(found: Finding) -> str:
         return (
             f"A tail of {response} is wrong: {100 * tail.observed:.2g}% of the rows lie {side} the fitted "
             f"{tail.probability:.0%} quantile, in place of {expected:.0%}."
+        )
+    if cell := found.cell:
+        return (
+            f"In {100 * cell.observed:.2g}% of the rows {response} is in its {cell.bands[0]} and "
+            f"{cell.other!r} in its {cell.bands[1]}, in place of {100 * cell.expected:.2g}%."
         )
     if found.where and found.covariate:
         labels = found.covariate.labels

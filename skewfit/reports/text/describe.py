@@ -79,6 +79,8 @@ def _statistics(summary: Document) -> Iterator[tuple[str, str, list[float | None
         for row, p in enumerate(shortfall["levels"]):
             label = f"mean of the {word} {100 * p:.12g}%"
             yield from with_ends(f"shortfall_{tail}_{p}", label, shortfall, tail, row)
+            for name, parts in shortfall.get("contributions", {}).items() if tail == "lower" else ():
+                yield f"contribution_{p}[{name}]", f"  from {name}", [parts[row]]
     for p, values in zip(quantiles["probabilities"], quantiles.get("sample_quantile", ()), strict=False):
         yield f"sample_quantile_{p}", f"the rows' own {100 * p:.12g}% quantile", values
 
@@ -89,6 +91,13 @@ def _model_text(model: Document) -> str:
         own = {key: value for key, value in model.items() if key != "components"}
         each = (_model_text({"component": k} | keys) for k, keys in enumerate(model["components"], 1))
         return "\n\n".join([_model_text(own), *each])
+    if "margins" in model:
+        margins = zip(model["names"], map(_inline, model["margins"]), strict=True)
+        rest = {"copula" if key == "family" else key: value for key, value in model["copula"].items()}
+        return paragraphs(
+            render_table(None, margins),
+            _model_text(rest | ({"given": model["given"]} if "given" in model else {})),
+        )
     width = max(map(len, model))
     lines = []
     for key, value in model.items():

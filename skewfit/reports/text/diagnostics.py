@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # A table of two parameters with so many columns still fits across a terminal.
 _SHOWN_POINTS = 11
+_RESULTS = {True: "passed", False: "failed", None: "hidden"}
 
 
 def comparison_columns(document: Document) -> Columns:
@@ -58,7 +59,7 @@ def comparison_summary(result: "Comparison", document: Document) -> str:
     fits = []
     for family, fit in result.fits.items():
         criteria = [f"{value:.3f}" for value in (result.loglik(family), *result.criteria(family).values())]
-        fits.append([family, fit.likelihood.free_parameters, *criteria, " ".join(fit.boundary)])
+        fits.append([family, fit.free_parameters, *criteria, " ".join(fit.boundary)])
     header = ["null", "against", "LR", "null distribution", "p-value"]
     tests: list[list[object]] = [
         [test.null, test.alternative, f"{test.statistic:.3f}", test.null_law, test.p_value]
@@ -76,6 +77,8 @@ def comparison_summary(result: "Comparison", document: Document) -> str:
     are_mixtures = any(fit.model.components for fit in result.fits.values())
     if are_mixtures:
         remarks.append("There are no p-values: the chi-square theory fails for the number of components.")
+    if any(fit.margins for fit in result.fits.values()):
+        remarks.append("A copula is fitted in two stages, so it is ranked, and not tested.")
     if any(":" in test.null_law for test in result.tests):
         remarks.append(
             "chi2(j:k) is an even mixture of the two chi-squares, because nu = inf is on a boundary."
@@ -182,6 +185,8 @@ def backtest_summary(document: Document) -> str:
         fitted = f"the last {settings['window']:,}" if settings["window"] else "all earlier"
         every = plural(settings["every"], "row")
         scheme = f"after row {settings['start']:,}, refitting every {every} to {fitted} rows"
+    if (horizon := settings.get("horizon", 1)) > 1:
+        scheme = f"of {horizon:,} rows each {scheme}"
     header = ["quantile", "expected below", "observed below", "p (rate)", "p (independence)", "result"]
 
     def label(row: Document) -> str:
@@ -190,16 +195,24 @@ def backtest_summary(document: Document) -> str:
     rows = []
     for row in document["quantiles"]:
         p_values = p_value_text(row["p_rate"]), p_value_text(row["p_independence"])
-        result = {True: "passed", False: "failed", None: "hidden"}[row["passed"]]
-        rows.append([label(row), row["expected"], row["observed"], *p_values, result])
+        rows.append([label(row), row["expected"], row["observed"], *p_values, _RESULTS[row["passed"]]])
     tails = [
-        [f"lowest {label(row)}", row["rows"], row["expected"], row["observed"]]
+        [
+            f"lowest {label(row)}",
+            row["rows"],
+            row["expected"],
+            row["observed"],
+            p_value_text(row["p_value"]),
+            _RESULTS[row["passed"]],
+        ]
         for row in document["shortfalls"]
     ]
     return paragraphs(
         f"{document['title']}\n{plural(document['forecasts'], 'forecast')} {scheme}",
         render_table(header, rows, 4),
-        render_table(["shortfall", "rows", "forecast mean", "observed mean"], tails, 4) if tails else "",
+        render_table(["shortfall", "rows", "forecast mean", "observed mean", "p (depth)", "result"], tails, 4)
+        if tails
+        else "",
         printable(
             f"Log score {document['log_score']:.5g} a row, in the units of {', '.join(document['units'])}. "
             "Higher is better."

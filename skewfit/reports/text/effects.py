@@ -16,13 +16,13 @@ from skewfit.reports.text.layout import format_value, listed, p_value_cell
 _MOST_SENTENCES = 4  # with more effects, the table reads better
 
 
-def _effects(saved: SavedFit) -> Iterator[tuple[str, int, str, Estimate]]:
-    """Yield each effect's name, its column of the design, its response, and itself."""
-    names = saved.model["names"]
-    for column, term in enumerate(saved.model["terms"] if saved.effects else ()):
+def _effects(saved: SavedFit) -> Iterator[tuple[str, str, str, Estimate]]:
+    """Yield each effect's name, its term, its response, and itself."""
+    names, models = saved.model["names"], [each.model for each in saved.margins or [saved] if each.effects]
+    for term in dict.fromkeys(term for model in models for term in model["terms"]):
         for response in names:
             if effect := saved.effects.get(name := f"{term},{response}" if len(names) > 1 else term):
-                yield name, column, response, effect
+                yield name, term, response, effect
 
 
 def _ratios(saved: SavedFit, response: str, effect: Estimate) -> list[float]:
@@ -55,7 +55,7 @@ def effect_tables(saved: SavedFit) -> list[tuple[list[str], list[list[object]]]]
 
 def effects_in_words(saved: SavedFit, model: Model) -> list[str]:
     """Return sentences on what the effects are, on the few that can be read alone, and on `beta`."""
-    if not (saved.effects and (design := saved.design)):
+    if not (saved.effects and (design := (saved.margins or [saved])[0].design)):
         return []
     responses, is_alone = saved.model["names"], len(design.factors) == 1
     held = "" if is_alone else ", with the other terms held fixed"
@@ -72,8 +72,10 @@ def effects_in_words(saved: SavedFit, model: Model) -> list[str]:
             "Go by the test of the whole term, and by the figure."
         )
     crossed = Counter(place for term in design.terms if len(term) > 1 for place, _ in term)
-    for _, column, response, effect in _effects(saved) if len(saved.effects) <= _MOST_SENTENCES else ():
-        (place, part), *_ = design.terms[column]
+    for _, term, response, effect in _effects(saved) if len(saved.effects) <= _MOST_SENTENCES else ():
+        if term not in design.names:  # a level that the first margin's rows lack
+            continue
+        (place, part), *_ = design.terms[design.names.index(term)]
         factor = design.factors[place]
         if isinstance(factor, Categorical) and () in design.terms and not crossed[place]:
             cause = f"From {factor.part_names[0]} to {factor.part_names[part]}"
@@ -112,7 +114,7 @@ def _disagreement(saved: SavedFit, model: Model) -> list[str]:
         return []
     slope, effect = (format_value(each[names[0]].estimate, 3) for each in (slopes, saved.effects))
     more = f", and {len(names) - 1:,} more differ" if len(names) > 1 else ""
-    if saved.part_designs:
+    if (saved.margins or [saved])[0].part_designs:
         why = "beta moves only the location, and the median also moves with the scale and the skew"
     else:
         follows = "the steep edge of skewed data" if model.skewed else "the mean or the peak of the data"

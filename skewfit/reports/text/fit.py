@@ -2,7 +2,6 @@
 
 import math
 import re
-import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,11 +23,12 @@ from skewfit.reports.text.layout import (
     paragraphs,
     printable,
     render_table,
+    wrapped,
 )
+from skewfit.reports.text.several import MOST_LISTED, copula_remarks, copula_tables, joint_tables
 
 # The significant digits of an estimate.
 _DIGITS = 5
-_WIDTH = 100  # of a paragraph on a terminal
 # A heading with more terms than this only counts them.
 _MOST_NAMED_TERMS = 6
 # Where a mean exists in a fraction of the draws between these, its interval is given with a remark. With
@@ -53,7 +53,11 @@ _HIDDEN_NAMES = ("aic", "bic", "warnings", "error", "family", "method", "answers
 
 def heading(keys: Keys, model: Model, what: str = "fit") -> str:
     """Return a line such as "Skew t fit of marietta on CRSP, by maximum likelihood"."""
-    clauses = [f"{capitalized(model.title)} {what} of {', '.join(keys['names'])}{_on(keys.get('terms', ()))}"]
+    names, keys = keys["names"], keys["margins"][0] if "margins" in keys else keys
+    subject = ", ".join(names) if len(names) <= MOST_LISTED else f"{len(names)} responses"
+    clauses = [f"{capitalized(model.title)} {what} of {subject}{_on(keys.get('terms', ()))}"]
+    if model.copula and model.family != "st":
+        clauses.append(f"with {model.margin.title} margins")
     for part in PARTS:
         if isinstance(keys.get(part), dict) and (terms := _on(keys[part]["terms"])):
             clauses.append(part + terms)
@@ -82,7 +86,7 @@ def fit_summary(saved: SavedFit, model: Model) -> str:
     """Return all that `fit` shows on a terminal."""
     return paragraphs(
         f"{heading(saved.model, model)}\n{rows_line(saved)}",
-        "\n".join(textwrap.fill(printable(text), _WIDTH) for text in effects_in_words(saved, model)),
+        wrapped(*effects_in_words(saved, model)),
         *(render_table(*table, _DIGITS) for table in effect_tables(saved) + estimate_tables(saved)),
         "\n".join(closing_lines(saved)),
     )
@@ -106,6 +110,8 @@ def rows_line(saved: SavedFit) -> str:
 
 def estimate_tables(saved: SavedFit) -> list[tuple[list[str], list[list[object]]]]:
     """Return the header and the rows of the table of parameters, and of that of moments if any exist."""
+    if saved.margins or _is_abridged(saved):
+        return [table for table in (copula_tables if saved.margins else joint_tables)(saved) if table[1]]
     shown, of_moments = saved.posterior or saved, "error moment" if "terms" in saved.model else "moment"
     bootstrap = saved.bootstrap["intervals"] if saved.bootstrap else {}
     tables = [
@@ -113,6 +119,10 @@ def estimate_tables(saved: SavedFit) -> list[tuple[list[str], list[list[object]]
         _estimate_table(saved, of_moments, _shown_moments(saved), shown.moments, {}),
     ]
     return [(header, rows) for header, rows in tables if rows]
+
+
+def _is_abridged(saved: SavedFit) -> bool:
+    return len(saved.model["names"]) > MOST_LISTED and "Omega" in saved.model
 
 
 def _shown_moments(saved: SavedFit) -> dict[str, Estimate]:
@@ -180,6 +190,8 @@ def closing_lines(saved: SavedFit) -> list[str]:
     }
     criteria = "   ".join(f"{label} {value:.4f}" for label, value in scores.items() if value is not None)
     answers, search = saved.answers, saved.convergence
+    if saved.margins:
+        return [criteria, *_remarks(replace(saved, boundary=[], moments={})), *copula_remarks(saved)]
     if saved.sampling:
         return [f"At the central model: {criteria}", *_remarks(saved), *_draws_remarks(saved.sampling)]
     lines = [criteria, *_remarks(saved), *([_search_remark(saved, search)] if search else [])]
@@ -195,7 +207,7 @@ def closing_lines(saved: SavedFit) -> list[str]:
 
 def _remarks(saved: SavedFit) -> list[str]:
     """Return what a reader needs to know of infinite parameters, absent moments and the bootstrap."""
-    remarks = []
+    remarks = ["CSV and JSON have every parameter, with its interval."] * _is_abridged(saved)
     if tried := saved.candidates:
         values = ", ".join(f"{each['bic']:.1f} for {each['components']}" for each in tried)
         remarks.append(f"BIC chose the number of components: it is {values}.")
@@ -261,7 +273,7 @@ def _estimate_rows(saved: SavedFit) -> dict[str, Document]:
         | {f"bootstrap_{end}": value for end, value in bootstrap.get(name, {}).items()}
         | (estimate.to_dict() or {})
         | {f"posterior_{key}": value for key, value in (posterior.get(name) or {}).items()}
-        for name, estimate in saved.estimates.items()
+        for name, estimate in (saved.estimates | saved.dependence).items()
     }
     effects = {f"effect[{name}]": effect.to_dict() or {} for name, effect in saved.effects.items()}
     tests = {
@@ -317,7 +329,7 @@ def batch_summary(members: list[SavedFit], by: Sequence[str]) -> str:
         remarks.insert(0, "At or near infinite alpha, the estimates shown are the posterior's medians.")
     columns = batch_columns(answering, by)
     shown = [name for name in columns if name in by or not name.endswith(_HIDDEN_ENDINGS)]
-    shown = [name for name in shown if name not in _HIDDEN_NAMES]
+    shown = [name for name in shown if name not in _HIDDEN_NAMES and not name.startswith("copula_")]
     if effects := [f"effect[{name}]" for fit in members for name in fit.effects]:
         shown = [*dict.fromkeys([*shown[: shown.index("loglik")], *effects, *shown])]
         remarks.insert(

@@ -100,7 +100,7 @@ def shape_in_words(saved: SavedFit, errors: "Distribution | None") -> list[str]:
     alpha = (saved.posterior or saved).estimates.get("alpha")
     for place, name in enumerate(names[:_MOST_RESPONSES]):
         first, fifth, lower, median, upper, top_fifth, last = errors.marginal(place).ppf(_PROBABILITIES)
-        subject = f"About its trend, {name}" if len(saved.model.get("terms", ())) > 1 else name
+        subject = f"About its trend, {name}" if saved.effects else name
         ratio = (top_fifth - median) / (median - fifth)
         side, far, near = ("right", "95%", "5%") if ratio > 1 else ("left", "5%", "95%")
         skew = f"{subject} is nearly symmetric."

@@ -29,7 +29,10 @@ def mixed_rows(n=60, seed=0, parts=("scale", "skew"), censored=True):
     x = np.c_[np.ones(n), rng.uniform(size=n)]
     y = x @ [1, 2] + np.exp(x[:, 1]) * oracle.draw(n, seed)[:, 0]
     data = Observations(y[:, None], x, ("y",), ("intercept", "x"), rng.integers(1, 3, n).astype(float))
-    data = replace(data, parts={name: Part(x, data.terms) for name in parts})
+    own = {name: Part(x, data.terms) for name in parts if name != "volatility"}
+    if "volatility" in parts:
+        own["scale"] = Part(np.c_[x, rng.normal(size=(n, 3)) / 3], (*data.terms, *"abc"), is_volatility=True)
+    data = replace(data, parts=own)
     reach = np.array([[0, 0], [0, 0], [-np.inf, 0.2], [-0.2, np.inf], [-0.3, 0.6], [-1e-8, 1e-8]])
     return data.with_bounds(y[:, None] + reach[np.arange(n) % 6]) if censored else data
 
@@ -103,6 +106,8 @@ def test_the_table_of_tails_agrees_with_the_integral(alpha, tau):
         ("st", "mple", ("scale",)),
         ("st", "bayes", ("skew",)),
         ("t", "mle", ("scale",)),
+        ("st", "mle", ("volatility",)),
+        ("sn", "mle", ("volatility", "skew")),
     ],
 )
 @pytest.mark.parametrize("tau", [2e-4, 0.3, 1.7])
@@ -135,10 +140,12 @@ def test_the_reported_likelihood_is_the_integral_of_the_density(parts):
     assert fit.loglik == pytest.approx(integrated_loglik(fit.keys, data), abs=1e-5)
 
 
-@pytest.mark.parametrize("family", ["st", "sn", "t"])
-def test_the_posterior_has_the_likelihood_and_its_own_gradient(family):
+@pytest.mark.parametrize(
+    "family, scale", [("st", "scale"), ("sn", "scale"), ("t", "scale"), ("st", "volatility")]
+)
+def test_the_posterior_has_the_likelihood_and_its_own_gradient(family, scale):
     model = model_for(family, None, "bayes")
-    likelihood = model.likelihood(model.taken(mixed_rows()))
+    likelihood = model.likelihood(model.taken(mixed_rows(parts=(scale, "skew"))))
     posterior = likelihood.posterior(found := search(likelihood.strategy))
     centre = posterior.positions(found.best.points)
     np.testing.assert_allclose(posterior.points(centre)[:, :-1], found.best.points[:, :-1], atol=1e-6)
@@ -147,10 +154,11 @@ def test_the_posterior_has_the_likelihood_and_its_own_gradient(family):
     plain = (
         replace(likelihood, model=model_for(family)).jet(posterior.points(positions), np.zeros(3, int)).value
     )
+    plain += likelihood.layout.persistence_penalty(positions).value
     np.testing.assert_allclose(values - posterior.log_prior(positions)[0], plain, atol=2e-3)
-    for k, step in enumerate(1e-4 * np.eye(centre.shape[1])):
-        slopes = (posterior.log_density(positions + step) - posterior.log_density(positions - step)) / 2e-4
-        np.testing.assert_allclose(gradients[:, k], slopes, rtol=5e-3, atol=0.03)
+    for k, step in enumerate(1e-3 * np.eye(centre.shape[1])):  # a smaller one shows the single precision
+        slopes = (posterior.log_density(positions + step) - posterior.log_density(positions - step)) / 2e-3
+        np.testing.assert_allclose(gradients[:, k], slopes, rtol=5e-3, atol=0.01)
 
 
 def lung():
