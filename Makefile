@@ -29,11 +29,15 @@ bench: $(VENV)/.installed-bench data
 	$(BIN)/python benchmarks/effects_study.py
 	$(BIN)/python benchmarks/mixture_speed.py
 	$(BIN)/python benchmarks/returns.py
+	$(BIN)/python benchmarks/several.py
 	$(BIN)/python -m benchmarks.heuristics
 
 study: $(VENV)/.installed-study data
 	$(BIN)/python benchmarks/study.py
 	$(BIN)/python benchmarks/suggestions_study.py
+	if [ -d ../shared/corpus ]; then \
+	  $(BIN)/python ../shared/score_effects.py && $(BIN)/python ../shared/score_coverage.py; \
+	fi
 
 clean:
 	rm -rf $(VENV) build

@@ -83,3 +83,26 @@ def checks_table(study: Study) -> None:
     show("Data", "Rows", *NAMES, "Any", header=True)
     for case, rows in CASES:
         show(case, rows, *map(percent, study.fractions(partial(failures, case, rows))))
+
+
+def dependence_fails(case: str, rows: int, d: int, seed: int) -> list[bool]:
+    """Return whether a fit of the skew-t copula fails the check of the dependence, and whether any check."""
+    rng = np.random.default_rng([11, rows, d, seed])
+    latent = skewfit.distribution(
+        Omega=0.5 + 0.5 * np.eye(d), alpha=rng.normal(size=d), nu=rng.choice([4, 8, 30])
+    )
+    y = latent.rvs(rows, rng)
+    if "gaps" in case:
+        y[rng.random(y.shape) < 0.15] = np.nan
+    if "parabola" in case:
+        y[:, 1] = np.abs(y[:, 0] - np.median(y[:, 0])) + rng.normal(0, 0.4, rows)
+    with warnings.catch_warnings(action="ignore"):
+        checks = skewfit.fit(y, copula="st", draws=0).checks
+    return [checks["dependence"].passed is False, any(check.status == "failed" for check in checks.values())]
+
+
+def dependence_table(study: Study) -> None:
+    show("Data", "Rows", "Responses", "dependence", "Any check", header=True)
+    right, wrong = "Right model", "One response is a parabola in another"
+    for case in [(right, 100, 2), (right, 1000, 3), (f"{right}, with gaps", 300, 6), (wrong, 300, 3)]:
+        show(*case, *map(percent, study.fractions(partial(dependence_fails, *case))))

@@ -46,6 +46,7 @@ PARTS = {
     "predictions": (prediction_study.predictions_table, 2),
     "formulas": (formulas_study.formulas_table, 80),
     "checks": (checks_study.checks_table, 150),
+    "dependence": (checks_study.dependence_table, 100),
     "mixture-choice": (mixture_study.choice_table, 60),
     "mixture-warnings": (mixture_study.warnings_table, 100),
     "mixture-coverage": (mixture_study.coverage_table, 150),
