@@ -238,6 +238,7 @@ def main() -> NoReturn:
     caught = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]
     for number in caught:
         signal.signal(number, _stop)
+    gc.set_threshold(50_000)  # imports make many objects, and no garbage
     status = run()
     for number in caught:
         signal.signal(number, signal.SIG_DFL)

@@ -113,9 +113,8 @@ def write_json_rows(blocks: Iterable[Columns], stream: BinaryIO, lines: bool) ->
     stream.write(b"\n]\n")
 
 
-def _compact(value: object) -> str:
-    # ASCII with escapes survives a pipe through any shell, whatever its code page.
-    return json.dumps(value, allow_nan=False)
+# ASCII with escapes survives a pipe through any shell, whatever its code page.
+_compact = json.JSONEncoder(allow_nan=False).encode
 
 
 def _indented(value: object, newline: str) -> str:

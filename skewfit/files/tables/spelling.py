@@ -46,15 +46,11 @@ _FORMS = [
     (r"(?:from |between )?LOW\s*(?:[-–—‐~]| to | through | and )\s*HIGH", True),
     (r"(?P<exact>.+?)\s*j", False),  # a laboratory's mark of a detection whose value is only estimated
 ]
-_PATTERNS = [
-    (re.compile(form.replace("LOW", "(?P<low>.+?)").replace("HIGH", "(?P<high>.+?)"), re.I), is_inclusive)
-    for form, is_inclusive in _FORMS
-]
-_AGE_WORDS = re.compile(r"^age[ds]? |\s*\b(?:years?|yrs?)(?: old| of age)?\b", re.I)
-_SIGNS_OF_A_LIMIT = re.compile(
-    rf"[<>≤≥＜＞]|^(?:{_NOT_DETECTED}|uj?|lt|gt|trace|tntc|too numerous.*)\b|\d\s*(?:uj?\b|\+(?!\d))"
-    r"|\b(?:than|under|over|above|below|or more|or less)\b|^\D*[\d.,]+k?\s*(?:[-–—]|to)\s*\D?[\d.,]+\D*$",
-    re.I,
+# These are compiled on first use, since a table of plain numbers needs none.
+_AGE_WORDS = r"(?i)^age[ds]? |\s*\b(?:years?|yrs?)(?: old| of age)?\b"
+_SIGNS_OF_A_LIMIT = (
+    rf"(?i)[<>≤≥＜＞]|^(?:{_NOT_DETECTED}|uj?|lt|gt|trace|tntc|too numerous.*)\b|\d\s*(?:uj?\b|\+(?!\d))"
+    r"|\b(?:than|under|over|above|below|or more|or less)\b|^\D*[\d.,]+k?\s*(?:[-–—]|to)\s*\D?[\d.,]+\D*$"
 )
 _LONGEST_CELL = 80  # characters; it also bounds the time that the patterns can take
 _MOST_SINGLE_VALUES = 20  # more than this beside bands are measurements, and not narrow bands
@@ -193,9 +189,10 @@ class Band:
 def band_in(cell: str) -> Band | None:
     if len(cell) > _LONGEST_CELL or not any(map(str.isdigit, cell)):
         return None
-    text = " ".join(_AGE_WORDS.sub("", cell.strip()).split())
-    for pattern, is_inclusive in _PATTERNS:
-        if found := pattern.fullmatch(text):
+    text = " ".join(re.sub(_AGE_WORDS, "", cell.strip()).split())
+    for form, is_inclusive in _FORMS:
+        pattern = form.replace("LOW", "(?P<low>.+?)").replace("HIGH", "(?P<high>.+?)")
+        if found := re.fullmatch(pattern, text, re.I):
             ends = found.groupdict()
             exact = ends.get("exact")
             band = Band(ends.get("low", exact), ends.get("high", exact), is_inclusive, bool(exact))
@@ -208,7 +205,7 @@ def band_in(cell: str) -> Band | None:
 
 def seems_censored(cell: str) -> bool:
     """Tell whether a cell speaks of a limit or a band, even one that cannot be read, such as `ND` alone."""
-    return bool(band_in(cell) or _SIGNS_OF_A_LIMIT.search(cell.strip()[:_LONGEST_CELL]))
+    return bool(band_in(cell) or re.search(_SIGNS_OF_A_LIMIT, cell.strip()[:_LONGEST_CELL]))
 
 
 def is_censored_result(cell: str) -> bool:
