@@ -163,7 +163,7 @@ def compare(
         models = [_models(job, is_alone=len(jobs) == 1) for job in jobs.values()]
         if len(jobs) == 1 and (job := jobs[""]).copula and not any(model.copula for model in models[0][:1]):
             jobs[""], earlier = replace(job, selection=replace(job.selection, copula=None)), None
-            journal.note("The joint families need whole rows, so here the copulas get only those too.")
+            journal.note("The joint model needs whole rows, so here the copulas get only those too.")
         if any(model.components for own in models for model in own) and options.pop("bootstrap", 0):
             journal.note("--bootstrap calibrates tests, and mixtures are ranked by BIC without any.")
         resampling, datasets = resampling_for(options, journal), on_shared_rows(jobs, journal)
@@ -255,16 +255,10 @@ def _models(job: Job, is_alone: bool) -> list[Model]:
     if not is_alone and len(families) == 1 >= len(counts):
         return [model_for(families[0], nu, job.method, next(iter(counts), None), job.copula)]
     if job.copula:
-        size = next(iter(counts), None)
-        copulas = [
-            model_for(each, nu, job.method, size, copula)
-            for each in families
-            for copula in ("normal", "t", "st")
-        ]
         has_parts = job.selection.scale or job.selection.skew or job.selection.volatility
-        return (
-            [] if has_parts else _models(replace(job, selection=replace(job.selection, copula=None)), True)
-        ) + copulas
+        copulas = ([] if has_parts else [None]) + ["normal", "t", "st"]  # None is the joint model
+        size = next(iter(counts), None)
+        return [model_for(each, nu, job.method, size, copula) for copula in copulas for each in families]
     return (
         mixtures_to_compare(families, nu, counts) if counts else models_to_compare(families, nu, job.method)
     )

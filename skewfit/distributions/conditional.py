@@ -96,9 +96,8 @@ class Conditional:
     def _log_masses(self) -> tuple[Floats, Floats]:
         """The logs of the kernel's integral below each knot, and above it."""
         panels = np.pad(log_sum(self._whole_rule[1]), [(0, 0), (1, 1)], constant_values=-np.inf)
-        return np.logaddexp.accumulate(panels[:, :-1], 1), np.logaddexp.accumulate(panels[:, :0:-1], 1)[
-            :, ::-1
-        ]
+        below, above = (np.logaddexp.accumulate(each, 1) for each in (panels[:, :-1], panels[:, :0:-1]))
+        return below, above[:, ::-1]
 
     def _log_tail(self, position: Floats, upper: bool, rows: Integers) -> Floats:
         """Return the log probability below each position (rows,) in asinh z, or above it if `upper`."""

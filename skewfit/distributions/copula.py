@@ -320,8 +320,10 @@ class Joined(LoopedEnsemble):
         return Omega, scales * solved / np.sqrt(1 + solved @ slants)[:, None]
 
     @property
-    def _by_row(self) -> SkewTEnsemble:
-        """Where the correlations move, the latent distributions with a member for each row."""
+    def latent(self) -> Ensemble:
+        """The latent distribution, which has a member for each row if the correlations move."""
+        if self.states is None:
+            return Ensemble.of(self.copula.latent)
         (Omega, alpha), latent = self._shapes, self.copula.latent
         return SkewTEnsemble(latent.family, 0 * alpha, Omega, alpha, np.full(len(alpha), latent.nu), False)
 
@@ -358,6 +360,12 @@ class Joined(LoopedEnsemble):
         latent = np.dstack([link.latent.logpdf(x[:, :, k]) for k, link in enumerate(self.copula.links)])
         return own - np.where(np.isinf(x), 0.0, latent)
 
+    def log_slopes_at(self, x: Floats) -> Floats:
+        """Return `log_slopes` at latent values (any, d), in one row. They may be NaN far out."""
+        with np.errstate(all="ignore"):
+            points = np.dstack([self.response(place, x[:, place]) for place in range(x.shape[1])])
+            return self.log_slopes(points, x[None])[0]
+
     def latent_terms(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the log density and the squared distance Q of the latent values in each row of x."""
         (noise, slants), nu = self._noise, self.copula.latent.nu
@@ -370,7 +378,7 @@ class Joined(LoopedEnsemble):
     def marginal_logpdfs(self, points: Floats) -> Callable[[list[int]], Floats]:
         slopes = self.log_slopes(points, x := self.latent_at(points))
         if self.states is None:
-            latent = Ensemble.of(self.copula.latent).marginal_logpdfs(x)
+            latent = self.latent.marginal_logpdfs(x)
             return lambda kept: latent(kept) + slopes[:, :, kept].sum(axis=2)
         return lambda kept: self._of_present(np.where(np.isin(range(self.d), kept), x, np.nan), slopes)
 
@@ -391,8 +399,8 @@ class Joined(LoopedEnsemble):
             self.latent_at(points), nan=-np.inf if upper else np.inf, posinf=np.inf, neginf=-np.inf
         )
         if self.states is None:
-            return Ensemble.of(self.copula.latent).log_probability(x, upper)
-        return LogValues(self._by_row.log_probability(x.swapaxes(0, 1), upper).value.T)
+            return self.latent.log_probability(x, upper)
+        return LogValues(self.latent.log_probability(x.swapaxes(0, 1), upper).value.T)
 
     def conditional(self, x: Floats, place: int) -> Conditional:
         """Return one response's distribution in each row, given the other latent values x (rows, d)."""
@@ -430,7 +438,7 @@ class Joined(LoopedEnsemble):
         """Return draws (count, d) of the latent variables, which run through any rows."""
         if self.states is None:
             return self.copula.latent.rvs(count, rng, method)
-        return self._by_row.draw(np.arange(count) % self.rows, rng)
+        return self.latent.draw(np.arange(count) % self.rows, rng)
 
     def draw(self, members: Integers, rng: np.random.Generator, method: str | None = None) -> Floats:
         x = self.draw_latent(len(members), rng, method).T.reshape(self.d, -1, max(self.rows, 1))

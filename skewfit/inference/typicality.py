@@ -5,12 +5,16 @@ to reach the far tails, and importance weights undo that.
 """
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from skewfit.distributions.ensemble import Ensemble
 from skewfit.distributions.predictive import log_mean
 from skewfit.numerics.arrays import Floats, Integers, patterns_of
+
+if TYPE_CHECKING:
+    from skewfit.distributions.copula import Joined
 
 # It gives the probability that some of the variables have a lower log density than each level.
 _Reference = Callable[[list[int], Floats], Floats]
@@ -59,6 +63,9 @@ def typicality(central: Ensemble, draws: Ensemble | None, x: Floats, y: Floats) 
 
 def _reference(central: Ensemble, model: Ensemble, count: int) -> _Reference:
     """Return the reference for the average of a `model`'s members, from draws of the `central` one."""
+    joined = cast("Joined", central) if central.margins else None
+    if joined:  # its latent variables have the same probabilities, and a far cheaper density
+        central = model = joined.latent
     if central.d == 1:
         sizes = (_SHARES * count / _FEWER_FOR_ONE).astype(int)
         draws = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes])
@@ -70,14 +77,17 @@ def _reference(central: Ensemble, model: Ensemble, count: int) -> _Reference:
     offsets = (draws - centre) * _STRETCHES.repeat(sizes)[:, None]
     proposals = [central.marginal_logpdfs(centre + offsets[None] / stretch) for stretch in _STRETCHES]
     target = proposals[0] if model is central else model.marginal_logpdfs(centre + offsets[None])
+    slopes = joined.log_slopes_at(centre + offsets) if joined else np.zeros_like(offsets)
 
     def below(kept: list[int], levels: Floats) -> Floats:
         logs = (
             np.vstack([each(kept) for each in proposals]) + np.log(_SHARES / _STRETCHES ** len(kept))[:, None]
         )
         densities = log_mean(target(kept))
-        order = np.argsort(densities)[np.count_nonzero(densities == -np.inf) :]
-        densities, log_masses = densities[order], (densities - np.logaddexp.reduce(logs))[order]
+        log_masses, densities = densities - np.logaddexp.reduce(logs), densities + slopes[:, kept].sum(axis=1)
+        order = np.argsort(densities)
+        order = order[np.isfinite(densities[order])]
+        densities, log_masses = densities[order], log_masses[order]
         log_below = np.logaddexp.accumulate(log_masses) - np.logaddexp.reduce(log_masses)
         # Below the lowest point the probability falls with the density, which keeps the rows in order.
         return np.exp(np.interp(levels, densities, log_below) + np.minimum(levels - densities[0], 0))

@@ -279,7 +279,7 @@ def test_the_copula_is_the_first_remedy_for_a_joint_fit_and_compare_ranks_it():
     assert "--copula st" in next(check.remedy for check in report.checks.values() if check.status == "failed")
     assert report.suggestions[0].args[report.suggestions[0].args.index("--copula") + 1] == "st"
     ranked = skewfit.compare(table, copula="st")
-    assert list(ranked.fits) == ["normal", "t", "sn", "st", "normal copula", "t copula", "st copula"]
+    assert list(ranked.fits) == ["st", "normal copula", "t copula", "st copula"]
     assert ranked.best["aic"] == "st copula"
     fits = skewfit.compare(report.fit, skewfit.fit(table, copula="st", draws=0)).fits
     assert [each.loglik for each in fits.values()] == pytest.approx(

@@ -44,6 +44,8 @@ class CopulaModel(Model):
 
     @property
     def title(self) -> str:
+        if self.copula == self.each.label == "normal":  # which is the joint normal
+            return self.each.title
         return "Student t copula" if self.copula == "t" else f"{FAMILIES[str(self.copula)].title} copula"
 
     @property
