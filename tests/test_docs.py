@@ -1,7 +1,8 @@
 """The manual's commands run and print what it shows, and its links lead somewhere.
 
 A `console` block holds commands after `$ `, each followed by what a terminal shows, in which `...` stands for
-anything. An `sh` block holds commands that need only succeed. A page's commands share one folder.
+anything, or at the end of a number for more digits. An `sh` block holds commands that need only succeed. A
+page's commands share one folder.
 """
 
 import os
@@ -19,6 +20,7 @@ from unittest import mock
 import pytest
 
 from skewfit.cli import main
+from skewfit.distributions.registry import FAMILIES
 from tests.conftest import COMMANDS, ROOT, Stream
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -78,7 +80,8 @@ def in_this_process(stages):
 
 def is_shown(shown, printed):
     """Return whether `shown` is all of `printed`, apart from spacing and whatever each `...` stands for."""
-    pattern = "".join("(?:.* )?" if word == "..." else f"{re.escape(word)} " for word in shown.split())
+    words = (re.sub(r"(?<=\d)(\\.){3}$", r"\\d*", re.escape(word)) for word in shown.split())
+    pattern = "".join("(?:.* )?" if word == re.escape("...") else f"{word} " for word in words)
     return re.fullmatch(pattern, "".join(f"{word} " for word in printed.split())) is not None
 
 
@@ -101,9 +104,12 @@ def test_commands_run_and_print_what_is_shown(checkout, page):
 
 def test_shown_output_must_match_in_whole_words_and_in_order():
     printed = "a  1.25\nb  2\nc  3\n"
-    assert all(is_shown(shown, printed) for shown in ("...", "a 1.25\n...\nc 3", "...\nb ... 3"))
+    assert all(
+        is_shown(shown, printed) for shown in ("...", "a 1.25\n...\nc 3", "...\nb ... 3", "a 1.2... ...")
+    )
     assert not any(
-        is_shown(shown, printed) for shown in ("a 1.2 ...", "b 2 ...", "... c ... a ...", "a 1.25")
+        is_shown(shown, printed)
+        for shown in ("a 1.2 ...", "b 2 ...", "... c ... a ...", "a 1.25", "a 1.3... ...")
     )
 
 
@@ -113,7 +119,8 @@ def test_shown_output_must_match_in_whole_words_and_in_order():
 @pytest.mark.filterwarnings("error")
 def test_python_examples_run(checkout, page, capsys):
     for _, text in blocks(page, "python"):
-        exec(text, {})
+        with mock.patch.dict(FAMILIES):  # an example may register one
+            exec(text, {})
         assert capsys.readouterr().err == ""
 
 
