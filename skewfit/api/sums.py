@@ -3,7 +3,7 @@
 import ast
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from contextlib import suppress
 
 from skewfit import limits
@@ -14,6 +14,7 @@ from skewfit.errors import InputError, quoted, suggestion
 from skewfit.files.formulas.formula import VOLATILITY_TERMS
 from skewfit.files.formulas.syntax import called, variables_in, written
 from skewfit.files.tables.options import ReadOptions
+from skewfit.files.tables.table import Table
 from skewfit.inference.sums import Sum
 from skewfit.models.observations import INTERCEPT
 from skewfit.numerics.expression import parse_syntax
@@ -36,11 +37,11 @@ def sum_for(
 
 def _holdings(given: object, names: Sequence[str], journal: Journal) -> dict[str, tuple[int, float]]:
     """Return the place and the weight of each response that is named, which may be by its one column."""
-    pairs = _read_weights(given, journal) if isinstance(given, str | os.PathLike) else given
-    assert isinstance(pairs, Sequence)
     columns = list(map(_column_of, names))
     places = {own: k for k, own in enumerate(columns) if columns.count(own) == 1}
     places |= {name: k for k, name in enumerate(names)}
+    pairs = _read_weights(given, places, journal) if isinstance(given, str | os.PathLike) else given
+    assert isinstance(pairs, Sequence)
     for name, weight in pairs:
         if name not in places:
             raise InputError(
@@ -56,21 +57,31 @@ def _holdings(given: object, names: Sequence[str], journal: Journal) -> dict[str
     return holdings
 
 
-def _read_weights(path: str | os.PathLike[str], journal: Journal) -> list[tuple[str, float]]:
+def _read_weights(
+    path: str | os.PathLike[str], known: Container[str], journal: Journal
+) -> list[tuple[str, float]]:
     """Return the weights in a table that has a name and a number in each row, or one row under the names."""
     table = table_for(path, ReadOptions(), journal)
     numeric = [name for name in table.names if table.is_numeric(name)]
     if table.n_rows == 1 and len(numeric) == len(table.names):
-        return [(name, float(table.numbers(name)[0])) for name in numeric]
-    if len(table.names) != 2:
+        return [(name, _fractions(table, name)[0]) for name in numeric]
+    # Beside the names there may be remarks, but a second column of numbers could be the weights too.
+    texts = [name for name in table.names if name not in numeric]
+    labels = max(texts, key=lambda name: sum(text in known for text in table.text(name)), default=None)
+    others = numeric or [name for name in texts if name != labels]
+    if labels is None or len(others) != 1:
         raise InputError(
-            f"{table.name} has the columns {quoted(table.names)}, and --portfolio needs just two: the "
-            "responses' names, and their weights."
+            f"{table.name} has the columns {quoted(table.names)}, and --portfolio needs the responses' names "
+            "and just one column of numbers, their weights. Keep only those two."
         )
-    labels, weights = table.names[:: -1 if numeric == [table.names[0]] else 1]
-    return list(
-        zip((text or "" for text in table.text(labels)), table.numbers(weights).tolist(), strict=True)
-    )
+    pairs = zip(table.text(labels), _fractions(table, others[0]), strict=True)
+    return [(text or "", weight) for text, weight in pairs]
+
+
+def _fractions(table: Table, column: str) -> list[float]:
+    """Return a column's numbers, with 60% as 0.6. A table itself only drops the sign."""
+    pairs = zip(table.numbers(column).tolist(), table.text(column), strict=True)
+    return [value / 100 if "%" in (text or "") else value for value, text in pairs]
 
 
 def _column_of(response: str) -> str:

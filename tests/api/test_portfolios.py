@@ -300,3 +300,18 @@ def test_a_horizon_is_refused_where_the_model_needs_future_covariates(stocks, te
     for call in (lambda: fit.predict(stocks, horizon=5), lambda: skewfit.backtest(fit, horizon=5)):
         with pytest.raises(InputError, match="needs the future values of"):
             call()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,0.6\nb,0.4\n",
+        "a,b\n0.6,0.4\n",
+        "company;weight;ticker\nAcme;0,6;a\nBolt;0,4;b\n",
+        "name,weight\na,60%\nb,40%\n",
+    ],
+)
+def test_a_file_of_weights_may_be_laid_out_in_any_usual_way(tmp_path, text):
+    (path := tmp_path / "weights.csv").write_text(text)
+    model = {"family": "normal", "names": ["a", "b"], "xi": [1, 10]}
+    assert skewfit.predict(model, portfolio=path).table()["mean"][0] == pytest.approx(4.6)
