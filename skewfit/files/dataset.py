@@ -140,10 +140,14 @@ def _check_several(choice: Choice) -> None:
     for key in (*CENSORING_OPTIONS, *([] if choice.copula else [*PARTS, "volatility"])) if count > 1 else ():
         if getattr(selection, key) not in (None, False):
             why = f" {_NO_SCORE}" if choice.copula else ""
-            joined = "" if key in CENSORING_OPTIONS else "Join them with --copula t or st. Otherwise c"
+            remedy = "Choose one with -y, or fit each with --each."
+            if key not in CENSORING_OPTIONS:
+                remedy = (
+                    "Join them with --copula t or st. Otherwise choose one with -y, or fit each with --each."
+                )
             raise InputError(
                 f"--{key.replace('_', '-')} is for one response, and there are {count}: "
-                f"{quoted(selection.y, 5)}.{why} {joined or 'C'}hoose one with -y, or fit each with --each."
+                f"{quoted(selection.y, 5)}.{why} {remedy}"
             )
 
 
@@ -259,7 +263,7 @@ def _built(table: Table, choice: Choice, check_size: SizeCheck | None, is_margin
     if check_size:
         check_size(len(location.terms), y.shape[1], sum(len(part.terms) - 1 for part in recipes.values()))
     parts = {part: Part(recipe.matrix(kept), recipe.names) for part, recipe in recipes.items()}
-    if moves and selection.spans_gaps:  # a fit from before format 4 has neither
+    if moves and selection.spans_gaps:  # a fit from before format 4 is repeated without centring
         parts["scale"] = replace(parts["scale"], is_volatility=True)
     names = tuple(selection.aliases.get(name, name) for name in selection.y)
     observations = Observations(y, location.matrix(kept), names, location.names, bounds=bounds, parts=parts)

@@ -270,9 +270,8 @@ class SavedFit:
         names = saved.model.get("names")
         if saved.sample and not (isinstance(names, list) and len(names) == len(saved.sample.responses)):
             raise _damaged("sample", where)
-        if saved.margins and [each.model.get("names") for each in saved.margins] != [
-            [name] for name in names or ()
-        ]:
+        in_margins = [each.model.get("names") for each in saved.margins]
+        if in_margins and in_margins != [[name] for name in names or ()]:
             raise _damaged("margins", where)
         return _migrated(saved, values.keys())
 

@@ -47,9 +47,8 @@ def split_formula(formula: str) -> tuple[list[str], list[Token]]:
             "Write it like 'y ~ x + z', or 'y ~ 1' for no covariates."
         )
     left, right = tokens[: tildes[0]], tokens[tildes[0] + 1 :]
-    is_sum = all(token.is_factor or token.text == "." for token in left[::2]) and set(left[1::2]) <= {
-        Token("+")
-    }
+    are_responses = all(token.is_factor or token.text == "." for token in left[::2])
+    is_sum = are_responses and set(left[1::2]) <= {Token("+")}
     if left and not (is_sum and len(left) % 2):
         raise InputError(
             "Left of the ~, a formula takes only responses joined by +. Put arithmetic inside I(), as in "
