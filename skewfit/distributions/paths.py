@@ -1,8 +1,11 @@
 """Simulated futures of a model, in which each row's scale, correlations and lags follow the rows before it.
 
-All paths move a row at a time, in single precision, which Monte Carlo error hides. In each row the latent
-variables are (λ|H| + N) / S, as in `moving.py`. The `Drivers` are S and the part of N that lies along a
-portfolio. They nearly decide how a path ends, so many are drawn, and the ordinary ones are thinned out.
+All paths move a row at a time, in single precision, which Monte Carlo error hides. Arrays (paths, d) are
+kept in column order, since NumPy is slow along a short axis.
+
+In each row the latent variables are (λ|H| + N) / S, as in `moving.py`. The `Drivers` are S and the part of N
+that lies along a portfolio. They nearly decide how a path ends, so many are drawn, and the ordinary ones are
+thinned out.
 """
 
 from collections.abc import Iterator, Sequence
@@ -161,12 +164,12 @@ class Paths:
             latent = (latent * (_CELLS / 2 + 0.5) + (_CELLS / 2 - 0.5)).clip(0, _CELLS - 1.001)
             cells = latent.astype(np.int32)
             fractions, cells = latent - cells.astype(_SINGLE), cells + np.arange(len(margins)) * _CELLS
-            lower = table.take(cells)
-            yield (deviations := rows.deviations(lower + fractions * (table[1:].take(cells) - lower)))
+            lower, upper = table.take(cells.T).T, table[1:].take(cells.T).T
+            yield (deviations := rows.deviations(lower + fractions * (upper - lower)))
             if step < horizon - 1:
                 rows.advance(deviations)
                 if noise.moving:
-                    noise.advance(self._table_of_scores.take(cells))
+                    noise.advance(self._table_of_scores.take(cells.T).T)
 
     def scales(self, x: Floats) -> Floats:
         """Return each response's omega (rows, d) where that varies, and else 1."""
@@ -267,11 +270,8 @@ class _Noise:
     def advance(self, scores: Floats) -> None:
         """Move on a row, given the last one's normal scores (paths, d)."""
         assert self.moving
-        z, axis, decay = (
-            scores @ self.moving.to_noise.astype(_SINGLE),
-            self.moving.axis,
-            0.5 ** (1 / FALL_HALF_LIFE),
-        )
+        z = (self.moving.to_noise.T.astype(_SINGLE) @ scores.T).T
+        axis, decay = self.moving.axis, 0.5 ** (1 / FALL_HALF_LIFE)
         self.earlier.append(z)
         self.falls = decay * self.falls + (1 - decay) * z @ (axis / (axis @ axis)).astype(_SINGLE)[:, None]
         self.squares = self._decay * self.squares + z * z
@@ -288,10 +288,10 @@ class _Noise:
             shared = (1 - moving.weight) * self.usual + remaining * self.recent
         factor = np.linalg.cholesky(shared)
         direction = along @ factor / np.linalg.norm(along @ factor)
-        draws = normals[:, None] * (factor @ direction).astype(_SINGLE)
+        draws: Floats = np.outer((factor @ direction).astype(_SINGLE), normals).T
         if len(along) > 1:
             across = (factor - np.outer(factor @ direction, direction)).T.astype(_SINGLE)
-            draws += rng.standard_normal(draws.shape, _SINGLE) @ across
+            draws += (across.T @ rng.standard_normal(draws.shape, _SINGLE).T).T
         if not (moving and self.earlier):
             return draws
         share, axis = moving.weight * (1 - self._decay), moving.axis.astype(_SINGLE)
@@ -299,7 +299,9 @@ class _Noise:
             np.maximum(-moving.leverage * self.falls, 0),
             rng.standard_normal((len(self.earlier) + 1, len(draws), 1), _SINGLE),
         )
-        draws += np.sqrt(pull) * more[-1] * axis
+        draws += np.outer(axis, np.sqrt(pull) * more[-1]).T
         for age, z in enumerate(reversed(self.earlier)):
             draws += z * (more[age] * (share * self._decay**age) ** 0.5)
-        return draws / np.sqrt(np.diag(shared).astype(_SINGLE) + share * self.squares + pull * axis**2)
+        return draws / np.sqrt(
+            np.diag(shared).astype(_SINGLE) + share * self.squares + np.outer(axis**2, pull).T
+        )
