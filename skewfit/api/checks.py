@@ -13,14 +13,8 @@ from skewfit.files.dataset import Dataset
 from skewfit.files.saved_fits import CheckResult
 from skewfit.files.screening import Lump
 from skewfit.files.time_order import has_the_name_of_a_time
-from skewfit.inference.checks import (
-    TIES_MATTER_FROM,
-    Check,
-    Covariate,
-    dependence_check,
-    effect_of_ties,
-    run_checks,
-)
+from skewfit.inference.causes import TIES_MATTER_FROM, effect_of_ties
+from skewfit.inference.checks import Check, Covariate, dependence_check, run_checks
 from skewfit.inference.clusters import cluster_warnings
 from skewfit.models.copula.model import margin_keys
 from skewfit.models.model import Keys, Model

@@ -22,18 +22,14 @@ from skewfit.files.formulas.formula import FEWEST_ROWS, Terms
 from skewfit.files.formulas.syntax import column_term, split_formula
 from skewfit.files.selection import Selection, choose_columns
 from skewfit.files.tables.table import Table
-from skewfit.inference.checks import (
-    FEWEST_FOR_A_CURVE,
+from skewfit.inference.causes import (
     MOST_GROUPS,
-    Check,
-    Ends,
-    Finding,
-    Units,
     commonest_fraction,
     likeliest_clusters,
     rounding_step,
     telling_groupings,
 )
+from skewfit.inference.checks import FEWEST_FOR_A_CURVE, Check, Ends, Finding, Units
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import PARTS
 from skewfit.models.registry import model_for
