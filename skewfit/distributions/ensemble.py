@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from skewfit.distributions.base import Distribution, UnsupportedError
-from skewfit.numerics.arrays import Floats, Integers, patterns_of
+from skewfit.numerics.arrays import Floats, Integers, Mask, patterns_of
 
 if TYPE_CHECKING:
     from skewfit.distributions.moving import Moving
@@ -74,6 +74,12 @@ class Ensemble(ABC):
     def at(self, x: Floats) -> Self:
         """Return each member's distribution in each row of covariates x (rows, terms)."""
         return self
+
+    def has_covariates(self, x: Floats) -> Mask:
+        """Return whether each row of x has the covariates that each response needs, as (rows, d)."""
+        return np.transpose(
+            [np.isfinite(x[:, own]).all(axis=1) for own in self.columns or [slice(None)] * self.d]
+        )
 
     def with_states(self, x: Floats, y: Floats, order: Integers) -> Floats:
         """Return x with what else `at` needs of the earlier rows, given their responses y and `order`."""

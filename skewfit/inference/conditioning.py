@@ -23,7 +23,7 @@ def conditional_columns(
 
     The rows have the covariates x and the responses y (rows, d).
     """
-    has_covariates = np.transpose([np.isfinite(x[:, own]).all(axis=1) for own in model.columns])
+    has_covariates = model.has_covariates(x)
     rows, points = model.at(np.nan_to_num(x)), np.where(has_covariates, y, np.nan)[None]
     latent = rows.latent_at(points)
     log_slopes, latent = rows.log_slopes(points, latent)[0] if what else 0 * y, latent[0]

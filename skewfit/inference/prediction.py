@@ -198,9 +198,7 @@ class Predictor:
     def _functions(self, x: Floats, y: Floats, what: Sequence[str]) -> Scores:
         complete = np.asarray(np.isfinite(np.c_[x, y]).all(axis=1))
         if self.central.margins:  # a copula scores whichever responses a row has, with their covariates
-            y = np.where(
-                np.transpose([np.isfinite(x[:, used]).all(axis=1) for _, used in self.alone]), y, np.nan
-            )
+            y = np.where(self.central.has_covariates(x), y, np.nan)
             x, complete = np.nan_to_num(x), np.asarray(np.isfinite(y).any(axis=1))
         x, points, variation = x[complete], y[None, complete], self.variation
         in_members = {} if self._members is None else log_functions(self._members.at(x), points, what)

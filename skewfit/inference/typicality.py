@@ -33,9 +33,7 @@ def typicality(central: Ensemble, draws: Ensemble | None, x: Floats, y: Floats) 
     A posterior's `draws` are averaged in place of the `central` model.
     """
     model, rows = draws.thinned(_AVERAGED_MEMBERS) if draws else central, central.at(x)
-    is_present = ~np.isnan(rows.errors_at(y[None])[0])
-    if not central.margins:  # a copula's responses have covariates of their own
-        is_present[~np.isfinite(x).all(axis=1)] = False
+    is_present = ~np.isnan(rows.errors_at(y[None])[0]) & central.has_covariates(x)
     x, found = np.nan_to_num(x), np.full(len(y), np.nan)
     levels = log_mean(model.at(x).logpdf_of_present(np.where(is_present, y, np.nan)[None]))
 
