@@ -62,3 +62,18 @@ def test_the_normal_and_t_copulas_match_pyvinecopulib(family, theirs):
     np.testing.assert_allclose(densities, np.log(peer.pdf(ranks)), atol=1e-6)
     given = copula.given({"y1": scores[0, 0]})
     assert given.cdf(scores[0, 1]) == pytest.approx(peer.hfunc1(ranks[:1])[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("before", [([1.4, -0.6, 0.25], 0.22), ([-30, 9, 0], 1.0), ([0, 0, 0], 0.0)])
+def test_the_value_does_not_depend_on_where_the_search_was_before(before):
+    latent = Latent(PSI, np.array([1.5, -0.7, 0.2]), 0.2)
+    fresh, used = (CopulaLikelihood(scores_with_gaps(latent), np.ones(150)) for _ in range(2))
+    used.value_and_gradient(Latent(PSI, np.array(before[0], dtype=float), before[1]))
+    assert used.value_and_gradient(latent)[0] == pytest.approx(fresh.value_and_gradient(latent)[0], abs=1e-6)
+
+
+def test_the_search_ends_where_the_gradient_vanishes():
+    scores, weights = scores_with_gaps(Latent(PSI, np.array([3, -0.7, 1]), 0.25), 400), np.ones(400)
+    gradient = CopulaLikelihood(scores, weights).value_and_gradient(maximize(scores, weights, "st"))[1]
+    slopes = np.r_[gradient.Psi[np.triu_indices(3, 1)], gradient.slants, gradient.tau]
+    assert np.abs(slopes).max() < 0.01

@@ -41,9 +41,13 @@ _TO_CUBIC = np.linalg.inv(np.vander([-1.0, 0, 1, 2]))
 _BLOCK_VALUES = 400_000  # of rows times d², which bounds the memory for the rows' own matrices
 _SEARCHED_ROWS = 2_000  # the starts are tried on about so many, and only the best goes on to all
 _FIRST_TAU = 0.1
+_FIRST_DELTA = 0.85  # from a milder slant, more starts slide to one maximum and miss a higher one
+_HALF_NORMAL_SD = np.sqrt(1 - 2 / np.pi)
 _SLANT_UNIT = 3.0  # the likelihood is about so many times as flat in a slant as in a correlation
 # A run ends once a step gains less than this in the log-likelihood.
 _ROUGH_GAIN, _FINE_GAIN = 1e-3, 1e-8
+# Of Newton's steps to the nodes' quantiles. The last leaves its square, and a longer one means a bad start.
+_MOST_STEPS, _LAST_STEP, _LONGEST_STEP = 10, 1e-4, 1.0
 _NOISE = 1e-11  # that the quantiles leave in the mean over the rows
 
 
@@ -113,42 +117,57 @@ class CopulaLikelihood:
         )
 
     @cached_property
-    def _last_quantiles(self) -> Floats:
-        """Where the search for the nodes' standardised quantiles starts, which is where it last ended."""
-        return np.full(self._node_weights.shape, np.nan)
+    def _node_scores(self) -> Floats:
+        return 2 * np.sinh(self._nodes * _SPACING)
+
+    @cached_property
+    def _last_tangents(self) -> Floats:
+        """The planes (3, d, nodes) that last touched asinh Y, as a function of the slant and tau."""
+        tangents = np.zeros((3, *self._node_weights.shape))
+        tangents[0] = np.arcsinh(self._node_scores)
+        return tangents
 
     def _quantiles(self, slants: Floats, tau: float) -> tuple[Floats, Floats, Floats]:
-        """Return Y at the nodes (d, nodes), and its derivatives in the margin's slant and in tau."""
+        """Return asinh Y at the nodes (d, nodes), and its derivatives in the margin's slant and in tau.
+
+        A search moves by small steps, so Newton's method from the last tangents usually ends in one or two.
+        """
         distinct, first, places = np.unique(slants, return_index=True, return_inverse=True)
-        slant, tau = distinct[:, None], max(tau, 1 / skew_t.LARGEST_NU)
+        slant, tau, scores = distinct[:, None], max(tau, 1 / skew_t.LARGEST_NU), self._node_scores
         secant, nu = np.hypot(1, slant), np.array(1 / tau)
-        scores = 2 * np.sinh(self._nodes * _SPACING)
-        odds = special.log_ndtr(scores) - special.log_ndtr(-scores)
-        z = skew_t.quantile(odds, slant, nu, near=self._last_quantiles[first])
-        self._last_quantiles[:] = z[places]
-        # A quantile moves by minus the distribution function's derivative, over the density.
-        log_density = skew_t.scalar_log_density(z, slant, nu)
-        outer = outer_tail(z.ravel(), distinct.repeat(len(scores)), np.full(z.size, tau), ROUGH, 1, None)
-        log_tail, relative = outer.reshape(2, *z.shape)
-        in_tau = np.where(z > 0, 1, -1) * relative * np.exp(log_tail - log_density)
-        in_slant = np.exp(-np.log1p(tau * (z * secant) ** 2) / (2 * tau) - log_density) / (np.pi * secant**2)
-        return (
-            (z * secant)[places],
-            (z * slant / secant + in_slant * secant)[places],
-            (in_tau * secant)[places],
-        )
+        below, above = special.log_ndtr([scores, -scores])
+        level, in_slant, in_tau = self._last_tangents[:, first]
+        x = level + in_slant * slant + in_tau * tau
+        for _ in range(_MOST_STEPS):
+            z = np.sinh(x) / secant
+            log_density = skew_t.scalar_log_density(z, slant, nu) + np.log(np.cosh(x) / secant)  # of x
+            outer = outer_tail(z.ravel(), distinct.repeat(len(scores)), np.full(z.size, tau), ROUGH, 1, None)
+            log_tail, relative = outer.reshape(2, *z.shape)
+            # A quantile moves by minus the change in the distribution function, over the density.
+            in_log_tail = np.where(z > 0, 1, -1) * np.exp(log_tail - log_density)
+            step = in_log_tail * (log_tail - np.where(z > 0, above, below))
+            x, longest = x + step, np.abs(step).max()
+            if longest < _LAST_STEP:
+                break
+            if not longest < _LONGEST_STEP:
+                x = np.arcsinh(skew_t.quantile(below - above, slant, nu) * secant)
+        in_slant = np.exp(-np.log1p(tau * np.sinh(x) ** 2) / (2 * tau) - log_density) / (np.pi * secant**2)
+        in_slant, in_tau = in_slant + np.tanh(x) * slant / secant**2, relative * in_log_tail
+        self._last_tangents[:] = np.array([x - in_slant * slant - in_tau * tau, in_slant, in_tau])[:, places]
+        return x[places], in_slant[places], in_tau[places]
 
     def value_and_gradient(self, latent: Latent) -> tuple[float, Latent]:
         """Return the penalised log-likelihood and its derivatives."""
         Psi, slants, tau = latent
-        nodes, nodes_in_slant, nodes_in_tau = self._quantiles(slants, tau)
-        slant = slants[:, None]
+        x, x_in_slant, x_in_tau = self._quantiles(slants, tau)
+        slant, nodes = slants[:, None], np.sinh(x)
         terms = _log_density(slant**2, slant * nodes, nodes**2, tau, 1)
         own, in_a, in_b, in_c, own_in_tau = -self._node_weights * terms
         value, in_tau, in_Psi = own.sum(), own_in_tau.sum(), np.zeros_like(Psi)
-        in_slants, in_nodes = (2 * slant * in_a + nodes * in_b).sum(axis=1), slant * in_b + 2 * nodes * in_c
+        in_slants = (2 * slant * in_a + nodes * in_b).sum(axis=1)
+        in_x = (slant * in_b + 2 * nodes * in_c) * np.cosh(x)
         for interpolation, weights, patterns, places in self._blocks:
-            y: Floats = np.sinh(interpolation @ np.arcsinh(nodes).ravel()).reshape(len(weights), -1)
+            y: Floats = np.sinh(interpolation @ x.ravel()).reshape(len(weights), -1)
             precisions, log_determinants = inverses_within(Psi, patterns)
             p, v = (precisions @ slants)[places], times_own(y, precisions, places)
             terms = _log_density(p @ slants, v @ slants, np.einsum("nk,nk->n", v, y), tau, patterns[0].sum())
@@ -159,36 +178,45 @@ class CopulaLikelihood:
             in_Psi -= np.tensordot(shares, precisions, 1) + p.T @ in_p + v.T @ in_v
             in_slants += 2 * in_p.sum(axis=0)
             in_cells = (2 * in_v * np.sqrt(1 + y * y)).ravel()
-            in_nodes += (in_cells @ interpolation).reshape(nodes.shape) / np.hypot(1, nodes)
+            in_x += (in_cells @ interpolation).reshape(x.shape)
         # The penalty is log(1 + d α*²/4), where α*² is λ'Ψ⁻¹λ.
         solved, share = np.linalg.solve(Psi, slants), len(slants) / 4
         rate = share / (1 + share * slants @ solved)
-        in_slants += (in_nodes * nodes_in_slant).sum(axis=1) - 2 * rate * solved
+        in_slants += (in_x * x_in_slant).sum(axis=1) - 2 * rate * solved
         gradient = Latent(
-            in_Psi + rate * np.outer(solved, solved), in_slants, in_tau + (in_nodes * nodes_in_tau).sum()
+            in_Psi + rate * np.outer(solved, solved), in_slants, in_tau + (in_x * x_in_tau).sum()
         )
         return value - np.log1p(share * slants @ solved), gradient
 
     def climb(self, start: Latent, skewed: bool, has_tau: bool, least_gain: float) -> Latent:
         """Return the maximum that is uphill from `start`, whose slants and tau may stay as they are.
 
-        Steps are whitened by the start's Ψ, so they are all on one scale, whatever the columns' order is.
+        The data decide the covariance of λ|H| + N far more closely than they divide it between Ψ and λ. So
+        the steps move a factor of that covariance, and the slants in the coordinates that it whitens. They
+        are then all on one scale, whatever the columns' order is.
         """
-        factor, d, total = np.linalg.cholesky(start.Psi), len(start.slants), self.weights.sum()
+        d, total, shifts = len(start.slants), self.weights.sum(), _HALF_NORMAL_SD * start.slants
+        first_factor = np.linalg.cholesky(start.Psi + np.outer(shifts, shifts))
+        first_delta = np.linalg.solve(first_factor, shifts)
+        first_alpha = first_delta / np.sqrt(1 - first_delta @ first_delta)
 
-        def unpacked(steps: Floats) -> tuple[Latent, Floats, Floats]:
-            rows = factor @ (np.eye(d) + steps[: d * d].reshape(d, d))
-            lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-            unit, slants = rows / lengths, start.slants + _SLANT_UNIT * factor @ steps[d * d : -1]
-            return Latent(unit @ unit.T, slants, steps[-1]), unit, lengths
+        def unpacked(steps: Floats) -> tuple[Latent, Floats, Floats, Floats]:
+            factor = first_factor @ (np.eye(d) + steps[: d * d].reshape(d, d))
+            alpha = first_alpha + _SLANT_UNIT * steps[d * d : -1]
+            shifts = factor @ (delta := alpha / np.sqrt(1 + alpha @ alpha))
+            Psi, scales = correlations(factor @ factor.T - np.outer(shifts, shifts))
+            return Latent(Psi, shifts / scales / _HALF_NORMAL_SD, steps[-1]), factor, delta, scales[:, None]
 
         def descent(steps: Floats) -> tuple[float, Floats]:
-            latent, unit, lengths = unpacked(steps)
+            latent, factor, delta, scales = unpacked(steps)
             value, gradient = self.value_and_gradient(latent)
-            in_unit = 2 * gradient.Psi @ unit
-            in_rows = (in_unit - unit * (in_unit * unit).sum(axis=1, keepdims=True)) / lengths
-            in_slants = _SLANT_UNIT * skewed * factor.T @ gradient.slants
-            return -value / total, -np.r_[(factor.T @ in_rows).ravel(), in_slants, gradient.tau] / total
+            in_variances = (gradient.Psi * latent.Psi).sum(axis=1) + gradient.slants * latent.slants / 2
+            in_factor = 2 * (gradient.Psi - np.diag(in_variances)) @ (factor / scales) / scales
+            in_shifts = gradient.slants / scales[:, 0] / _HALF_NORMAL_SD - in_factor @ delta
+            in_factor, in_delta = in_factor + np.outer(in_shifts, delta), in_shifts @ factor
+            in_alpha = skewed * (in_delta - in_delta @ delta * delta) * np.sqrt(1 - delta @ delta)
+            slopes = np.r_[(first_factor.T @ in_factor).ravel(), _SLANT_UNIT * in_alpha, gradient.tau]
+            return -value / total, -slopes / total
 
         bounds = [(None, None)] * (d * d + d) + [(0, 1) if has_tau else (start.tau, start.tau)]
         options = {"ftol": max(least_gain / total, _NOISE), "gtol": 0, "maxcor": 30}
@@ -230,9 +258,9 @@ def _skewed(symmetric: Latent, scores: Floats, weights: Floats) -> Iterator[Late
     white = scores @ axes / np.sqrt(variances)
     skewness = unit_vectors(weights * (white * white).sum(axis=1) @ white)
     for direction in (axes * np.sqrt(variances) @ skewness, axes[:, -1] * np.sqrt(variances[-1])):
-        # The variance of |H| is 1 - 2/π, and Ψ gives up that share of λλ'.
-        Psi, scales = correlations(symmetric.Psi - (1 - 2 / np.pi) * np.outer(direction, direction))
-        yield from (Latent(Psi, sign * direction / scales, symmetric.tau) for sign in (1, -1))
+        Psi, scales = correlations(symmetric.Psi - _FIRST_DELTA**2 * np.outer(direction, direction))
+        slants = _FIRST_DELTA * direction / scales / _HALF_NORMAL_SD
+        yield from (Latent(Psi, sign * slants, symmetric.tau) for sign in (1, -1))
 
 
 def _log_density(a: Floats, b: Floats, c: Floats, tau: float, d: int) -> Floats:
