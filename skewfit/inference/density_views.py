@@ -33,8 +33,8 @@ _MOST_IN_LARGE_PANELS = 4  # variables; with more, those draws also place a cont
 # A predictive distribution is drawn from so many of its members. Contours need far more points.
 _CURVE_MEMBERS, _CONTOUR_MEMBERS = 200, 50
 _CURVE_NODES = 301
-# The nodes along each side of a mesh, in a figure of one panel and in a matrix of small ones.
-_CONTOUR_NODES, _SMALL_PANEL_NODES = 161, 91
+# The nodes along each side of a mesh: of one panel, of a whole matrix, and the limits for each of its panels.
+_CONTOUR_NODES, _MATRIX_NODES, _SMALL_PANEL_NODES = 161, 600, (55, 91)
 # A step between two nodes is halved, up to so many times, while the density changes over it by more than
 # this fraction of its peak.
 _HALVINGS, _STEEP = 4, 0.02
@@ -109,7 +109,7 @@ def density_views(
         shown[0] += [central_spans(own)[0] for each in distributions.values() for own in _components(each)]
     spans = tuple(_padded(np.array(wanted)) for wanted in shown)
 
-    nodes = _CONTOUR_NODES if d == 2 else _SMALL_PANEL_NODES
+    nodes = _CONTOUR_NODES if d == 2 else int(np.clip(_MATRIX_NODES // d, *_SMALL_PANEL_NODES))
     return {
         label: DensityView(
             distribution.names,
@@ -249,7 +249,7 @@ class _PairSample:
     def __init__(self, distribution: Distribution, is_small: bool) -> None:
         self._distribution = distribution
         self._draws = _draws(distribution)
-        samples = [_draws(each) for each in _components(distribution)]
+        samples = [_draws(each) for each in distribution.components] or [self._draws]
         fences = np.array([[_fenced(values, 0, _CONTOUR_FENCE) for values in each.T] for each in samples])
         self._fences = np.c_[fences[:, :, 0].min(axis=0), fences[:, :, 1].max(axis=0)]
         self._density = distribution.pdf(self._draws)

@@ -28,6 +28,7 @@ from skewfit.numerics.arrays import (
     cross_product,
     lengths,
     symmetric_eigen,
+    unit_vectors,
 )
 from skewfit.numerics.log_t import log_constant, log_t
 from skewfit.numerics.newton import Jet
@@ -60,16 +61,11 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
     layout, n = parametrization_of(sample), sample.rows
     at = layout.unpack(points)
     slant, maps = at.slant(), at.residual_maps()
-    tabulate = skewed and n >= TABULATE_FROM
     block = max(_FEWEST_ROWS, min(_MOST_ROWS, _BLOCK_VALUES // layout.size))
-    together = 1 if tabulate else max(1, block // n)
-    kappa = (at.tau / (1 + layout.d * at.tau))[:, None]
 
     groups, sum_block = [], _scalar_sums if layout.d == 1 else partial(_block_sums, layout)
-    for group in blocks(len(points), together):
-        skewing: Skewing | None = partial(log_t, kappa=kappa[group]) if skewed else None
-        if tabulate:
-            skewing = _skewing_at(sample, maps[group][0], at.tau[group][0], slant[group][0])
+    for group in blocks(len(points), 1 if n >= TABULATE_FROM else block // n):
+        skewing = _skewing_at(sample, maps[group], at.tau[group], slant[group]) if skewed else None
         total: tuple[Floats, ...] | None = None
         for rows in blocks(n, block):
             sums = sum_block(*sample.block(owners[group], rows), maps[group], at.tau[group, None], skewing)
@@ -87,14 +83,16 @@ def weighted_sum(layout: Parametrization, at: Point, values: Floats, weights: Fl
     return _assemble(layout, sums, at, at.slant(), weights.sum(axis=1), terms.in_L is not None)
 
 
-def _skewing_at(sample: Sample, maps: Floats, tau: float, slant: Floats) -> Skewing:
-    """Return the way to compute log T at one point, whose `residual_maps` are `maps`."""
+def _skewing_at(sample: Sample, maps: Floats, tau: Floats, slants: Floats) -> Skewing:
+    """Return the way to compute log T at some points, which is a table only for one point on many rows."""
     kappa = tau / (1 + sample.d * tau)
+    if len(kappa) > 1 or sample.rows < TABULATE_FROM:
+        return partial(log_t, kappa=kappa[:, None])
     # |t| is at most alpha* sqrt(nu + d), and at most |L| sqrt(1 + d/nu), which is the finite one at nu = ∞.
-    largest = np.abs(maps[-1]) @ sample.extent / np.sqrt(1 - sample.d * kappa)
-    if kappa > 0:
-        largest = min(largest, lengths(slant) / np.sqrt(kappa))
-    return skewing_for(kappa, sample.rows, largest)
+    largest = np.abs(maps[0, -1]) @ sample.extent / np.sqrt(1 - sample.d * kappa[0])
+    if kappa[0] > 0:
+        largest = min(largest, lengths(slants[0]) / np.sqrt(kappa[0]))
+    return skewing_for(kappa[0], sample.rows, largest)
 
 
 def _block_sums(
@@ -255,27 +253,27 @@ SLIM_FROM = 8
 
 def aligned(sample: Sample, points: Floats, owners: Integers, skewed: bool) -> Floats:
     """Return the same models, rotated so that a slim step's coordinates hold their whole gradient."""
-    points = points.copy()
-    at = parametrization_of(sample).unpack(points)
+    points, layout = points.copy(), parametrization_of(sample)
     sound = np.flatnonzero(np.isfinite(points).all(axis=1))
-    for member in sound:
-        whitener, slant = at.whitener[member], np.linalg.solve(at.whitener[member].T, at.eta[member])
-        if size := lengths(slant):
-            # A Householder reflection puts the slant on the first axis.
-            mirror = slant / size
-            mirror[0] += np.copysign(1, mirror[0])
-            whitener -= np.outer(mirror, mirror @ whitener / abs(mirror[0]))
-        parts = _across_the_slant(sample, points[[member]], owners[[member]], skewed)
-        scatter = np.sum([(z * slope) @ z.T for z, slope, _ in parts], axis=0)
-        if np.isfinite(scatter).all():
-            whitener[1:] = symmetric_eigen(scatter)[1].T @ whitener[1:]
+    for members in (sound[some] for some in blocks(len(sound), _FEWEST_ROWS // sample.rows)):
+        at = layout.unpack(own := points[members])
+        # A Householder reflection puts the slant on the first axis.
+        mirror = unit_vectors(at.slant())
+        mirror[:, 0] += np.copysign(mirror.any(axis=1), mirror[:, 0])
+        mirror = unit_vectors(mirror)[:, None]
+        at.whitener[:] -= 2 * mirror.mT @ (mirror @ at.whitener)
+        parts = _across_the_slant(sample, own, owners[members], skewed)
+        scatter = np.sum([(z * slope[:, None]) @ z.mT for z, slope, _ in parts], axis=0)
+        turned = np.isfinite(scatter).all(axis=(1, 2))
+        at.whitener[turned, 1:] = symmetric_eigen(scatter[turned])[1].mT @ at.whitener[turned, 1:]
+        points[members] = own
     return points
 
 
 def left_out_information(sample: Sample, point: Floats, skewed: bool) -> float:
     """Return the mean information of the entries of S that a slim step omits, which by symmetry are alike."""
     others, total = sample.d - 1, 0.0
-    for z, slope, bend in _across_the_slant(sample, point, np.zeros(1, dtype=int), skewed):
+    for (z,), (slope,), (bend,) in _across_the_slant(sample, point, np.zeros(1, dtype=int), skewed):
         squares = (z * z).sum(axis=0)
         products = squares**2 - ((z * z) ** 2).sum(axis=0)
         total -= slope @ squares / others + 2 * bend @ products / (others * (others - 1))
@@ -283,17 +281,17 @@ def left_out_information(sample: Sample, point: Floats, skewed: bool) -> float:
 
 
 def _across_the_slant(
-    sample: Sample, point: Floats, owner: Integers, skewed: bool
+    sample: Sample, points: Floats, owners: Integers, skewed: bool
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Yield blocks of z without its first entry, and each row's first and second derivatives in Q."""
-    at = parametrization_of(sample).unpack(point)
-    maps, tau = at.residual_maps()[0], at.tau[:, None]
-    skewing = _skewing_at(sample, maps, at.tau[0], at.slant()[0]) if skewed else None
+    at = parametrization_of(sample).unpack(points)
+    maps, tau = at.residual_maps(), at.tau[:, None]
+    skewing = _skewing_at(sample, maps, at.tau, at.slant()) if skewed else None
     for rows in blocks(sample.rows, _MOST_ROWS):
-        values, weights = sample.block(owner, rows)
-        mapped = maps @ values[0]
-        z, L = mapped[:-1], mapped[-1:]
-        Q = np.einsum("kn,kn->n", z, z)[None]
+        values, weights = sample.block(owners, rows)
+        mapped = maps @ values
+        z, L = mapped[:, :-1], mapped[:, -1]
+        Q = np.einsum("mkn,mkn->mn", z, z)
         terms = skewed_terms(Q, L, tau, sample.d, skewing) if skewing else symmetric_terms(Q, tau, sample.d)
-        counts = 1.0 if weights is None else weights[0]
-        yield z[1:], counts * terms.Q[0], counts * terms.QQ[0]
+        counts = 1.0 if weights is None else weights
+        yield z[:, 1:], counts * terms.Q, counts * terms.QQ

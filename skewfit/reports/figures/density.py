@@ -126,7 +126,7 @@ def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floa
     figure = blank_figure(d * side, d * side)
     grid = figure.add_gridspec(d, d)
     if d > _MOST_MEASURED:
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)
         inch = 1 / (d * side)
         grid.update(left=inch, bottom=inch, right=1 - inch / 4, top=1 - inch / 1.5, wspace=0.08, hspace=0.08)
     for column, row in combinations_with_replacement(range(d), 2):
@@ -142,9 +142,12 @@ def _matrix(views: Mapping[str, DensityView], data: Floats | None, weights: Floa
         axes.yaxis.set_major_locator(MaxNLocator(4) if column == 0 < row else NullLocator())
         if column == 0:
             axes.set_ylabel(names[row] if row else "density")
+            if d > _MOST_MEASURED:
+                axes.yaxis.set_label_coords(-0.55, 0.5)
         if row == d - 1:
             axes.set_xlabel(names[column])
-    figure.align_labels()
+    if d <= _MOST_MEASURED:
+        figure.align_labels()
     return figure
 
 
