@@ -1,11 +1,10 @@
 """Limits that are well above real use, and fit in 4 GB. Input past one is refused before any work begins."""
 
-from dataclasses import dataclass
-
 from skewfit.errors import InputError
+from skewfit.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Limit:
     """A limit is the most of something that skewfit accepts, with the remedy for having more."""
 

@@ -1,6 +1,6 @@
 """The examination that every fit gets: its checks, with their remedies, and what its rows put in doubt."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from skewfit.files.dataset import Dataset
 from skewfit.files.saved_fits import CheckResult
 from skewfit.files.screening import Lump
 from skewfit.files.time_order import has_the_name_of_a_time
+from skewfit.frozen import frozen
 from skewfit.inference.causes import TIES_MATTER_FROM, effect_of_ties
 from skewfit.inference.checks import Check, Covariate, dependence_check, run_checks
 from skewfit.inference.clusters import cluster_warnings
@@ -40,7 +41,7 @@ _LOOK = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Examination:
     """The checks of the fit `keys` of a `model` to a `dataset`. The `seed` places any censored rows."""
 

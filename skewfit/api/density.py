@@ -13,11 +13,11 @@ from skewfit import limits
 from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
 from skewfit.api.doubts import rows_quantiles, warn_if_ruled_out
 from skewfit.api.echoed_columns import SourceFrame
-from skewfit.api.given_model import GivenModel
+from skewfit.api.given_model import GivenModel, ModelSource
 from skewfit.api.journal import Journal, called
 from skewfit.api.own_scale import own_scales
 from skewfit.api.result import Plot, Rows
-from skewfit.api.types import ModelKeys, ModelSource, Names, Numbers, TableSource, with_shared_keywords
+from skewfit.api.types import ModelKeys, Names, Numbers, TableSource, with_shared_keywords
 from skewfit.cautions import Caution
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.ensemble import Ensemble

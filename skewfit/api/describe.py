@@ -9,13 +9,12 @@ import numpy as np
 
 from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
 from skewfit.api.doubts import rows_quantiles
-from skewfit.api.given_model import GivenModel
+from skewfit.api.given_model import GivenModel, ModelSource
 from skewfit.api.journal import Journal, called
 from skewfit.api.result import Findings, Plot, Rows
 from skewfit.api.types import (
     Assignments,
     ModelKeys,
-    ModelSource,
     Names,
     Numbers,
     Weights,

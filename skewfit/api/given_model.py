@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from skewfit.api.journal import Journal
 from skewfit.api.own_scale import note_transforms, own_scales, own_units
 from skewfit.api.result import Result, Rows
+from skewfit.api.types import DataFrameLike, FilePath, ResultLike
 from skewfit.cautions import CODES, Caution, Mistake
 from skewfit.distributions.base import Distribution
 from skewfit.distributions.copula import Joined
@@ -31,6 +32,8 @@ from skewfit.options import MODEL_KEYS, Options
 if TYPE_CHECKING:
     from skewfit.inference.prediction import Predictor
     from skewfit.inference.variation import Variation
+
+ModelSource: TypeAlias = FilePath | ResultLike | Distribution | DataFrameLike | Mapping[str, object]
 
 AT_FRONTIER = Caution(
     "frontier-model",

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ from skewfit.files.selection import Selection, choose_columns
 from skewfit.files.tables.in_memory import is_table
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
+from skewfit.frozen import frozen
 from skewfit.inference.answers import DEFAULT_DRAWS, Sampling
 from skewfit.inference.estimates import check_level
 from skewfit.inference.fit import Fit
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from skewfit.inference.replicates import Resampling
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     """A table, and what to fit to it."""
 

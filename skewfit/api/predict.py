@@ -14,7 +14,7 @@ import numpy as np
 from skewfit import limits
 from skewfit.api.doubts import remarks_on_shortfalls, rows_quantiles, warn_if_impossible, warn_if_ruled_out
 from skewfit.api.echoed_columns import SourceFrame, echoed
-from skewfit.api.given_model import GivenModel, given_model
+from skewfit.api.given_model import GivenModel, ModelSource, given_model
 from skewfit.api.journal import Journal, Listener, called, listening, said_once
 from skewfit.api.model_tables import (
     NewRows,
@@ -27,7 +27,7 @@ from skewfit.api.model_tables import (
 from skewfit.api.own_scale import own_scales, way_back
 from skewfit.api.result import Plot, Rows
 from skewfit.api.sums import sum_for
-from skewfit.api.types import ModelSource, PredictKeywords, TableSource, with_shared_keywords
+from skewfit.api.types import PredictKeywords, TableSource, with_shared_keywords
 from skewfit.cautions import Caution
 from skewfit.distributions.copula import Joined
 from skewfit.errors import InputError, quoted

@@ -1,6 +1,5 @@
 """The base class of every result, and the result whose rows are made a block at a time."""
 
-import html
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -203,6 +202,8 @@ class Result(ABC):
 
     @default_error_state()
     def _repr_html_(self) -> str:
+        import html
+
         """Return what a notebook shows: the table between its captions and the remarks, or else the text."""
         if (captions := self._captions()) is None:
             return f"<pre>{html.escape(repr(self))}</pre>"

@@ -10,11 +10,11 @@ import numpy as np
 from skewfit.api.distribution_table import Answer, DistributionTable, model_or_table
 from skewfit.api.doubts import warn_if_impossible
 from skewfit.api.echoed_columns import SourceFrame, echoed
-from skewfit.api.given_model import GivenModel
+from skewfit.api.given_model import GivenModel, ModelSource
 from skewfit.api.journal import Journal, called
 from skewfit.api.own_scale import note_transforms
 from skewfit.api.result import Plot, Rows
-from skewfit.api.types import Assignments, ModelKeys, ModelSource, TableSource, with_shared_keywords
+from skewfit.api.types import Assignments, ModelKeys, TableSource, with_shared_keywords
 from skewfit.cautions import Caution
 from skewfit.errors import InputError, plural
 from skewfit.files.tables.options import ReadOptions

@@ -12,7 +12,6 @@ from typing import Literal, Protocol, TypeAlias, TypedDict, TypeVar, get_args
 
 from numpy.typing import ArrayLike
 
-from skewfit.distributions.base import Distribution
 from skewfit.models.model import Model
 from skewfit.options import declared
 
@@ -39,7 +38,6 @@ Assignments: TypeAlias = str | Mapping[str, float]  # "BMI=22" or {"BMI": 22}
 Weights: TypeAlias = Assignments | FilePath  # or a table of names and weights
 TableSource: TypeAlias = FilePath | DataFrameLike | Mapping[str, ArrayLike] | ArrayLike
 DataSource: TypeAlias = TableSource | ResultLike | Mapping[str, object]  # a table, or a fit for its data
-ModelSource: TypeAlias = FilePath | ResultLike | Distribution | DataFrameLike | Mapping[str, object]
 NamesOrValues: TypeAlias = Names | TableSource  # columns of the data by name, or the columns themselves
 
 

@@ -1,7 +1,6 @@
 """The interval in which each row's response lies, from its cell and from the options."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from skewfit.files.formulas.factors import Atom, Transformed, settle
 from skewfit.files.tables.in_memory import table_of
 from skewfit.files.tables.spelling import step_between
 from skewfit.files.tables.table import Table
+from skewfit.frozen import frozen
 from skewfit.models.observations import stand_ins
 from skewfit.numerics.arrays import Floats, Mask
 from skewfit.numerics.p_values import at_least
@@ -29,7 +29,7 @@ _KINDS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Bounded:
     """A response's column as intervals, before any rows are dropped."""
 
@@ -39,7 +39,7 @@ class Bounded:
     missing: Mapping[str, Mask]  # the rows that cannot be used for want of each column
 
 
-@dataclass(frozen=True)
+@frozen
 class Censoring:
     """The checked options that make a response an interval. It is false if none is given."""
 

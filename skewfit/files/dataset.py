@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import TypedDict
@@ -31,6 +31,7 @@ from skewfit.files.screening import Lump, earlier_codes, screened
 from skewfit.files.selection import CENSORING_OPTIONS, Choice, Selection, choose_columns
 from skewfit.files.tables.table import Table
 from skewfit.files.time_order import TimeOrder, time_order
+from skewfit.frozen import frozen
 from skewfit.models.observations import INTERCEPT, PARTS, Observations, Part, stand_ins
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
@@ -50,7 +51,7 @@ class Transform(TypedDict):
     range: list[float] | None  # the column's least and greatest value; in a saved fit, a range within that
 
 
-@dataclass(frozen=True)
+@frozen
 class Dataset:
     """The arrays that a fit works on, and how they were made from a table."""
 
@@ -80,7 +81,8 @@ class Dataset:
     @cached_property
     def time_order(self) -> TimeOrder:
         """The kept rows' order in time. It raises `InputError` where their dates are ambiguous."""
-        order = self.table.order or time_order(self.table, self.selection.time, self.selection.reserved)
+        chosen = self.selection
+        order = self.table.order or time_order(self.table, chosen.time, chosen.reserved, chosen.y)
         return order.take(self.is_kept)
 
     @property

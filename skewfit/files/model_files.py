@@ -17,6 +17,7 @@ from skewfit.files.documents import Document, decode, read_document
 from skewfit.files.saved_fits import SavedFit, claims_to_be_a_fit
 from skewfit.files.streams import is_regular_file, read_bytes, source_name
 from skewfit.files.tables.table import Table
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Mask
 
 _SNIFFED = 20_000  # room for the first key of a saved fit, or for a header after a long preamble
@@ -69,7 +70,7 @@ def read_fit_or_table(source: str) -> SavedFit | TableFile:
     return SavedFit.read(document, source)
 
 
-@dataclass(frozen=True)
+@frozen
 class Records:
     """A JSON object for each distribution: the rows of a table, or the saved fits of a batch."""
 

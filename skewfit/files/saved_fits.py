@@ -26,6 +26,7 @@ from skewfit.files.formulas.recipe import Recipe
 from skewfit.files.formulas.syntax import called, split_formula, written
 from skewfit.files.streams import STANDARD_INPUT, source_name
 from skewfit.files.tables.options import NumberFormat
+from skewfit.frozen import frozen
 from skewfit.inference.answers import Answers, Convergence, wald_doubt
 from skewfit.inference.checks import Status
 from skewfit.inference.effects import TermTest
@@ -85,7 +86,7 @@ class CheckResult:
     status: Status
 
 
-@dataclass(frozen=True)
+@frozen
 class Covariance:
     """The covariance of the estimates. It is empty where they are thousands."""
 
@@ -108,7 +109,7 @@ class Covariance:
         return {"names": self.names, "matrix": self.rows}
 
 
-@dataclass(frozen=True)
+@frozen
 class Draws:
     """A posterior's draws, in the user's units."""
 

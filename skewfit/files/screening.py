@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from skewfit.files.formulas.syntax import column_term
 from skewfit.files.selection import Choice
 from skewfit.files.tables.spelling import is_censored_result
 from skewfit.files.tables.table import Table
+from skewfit.frozen import frozen
 from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.options import shell_quoted, where_flag
@@ -182,7 +182,7 @@ def _lies_apart(value: float, rest: Floats, ranges: float) -> bool:
     return max(rest[0] - value, value - rest[-1]) > ranges * np.ptp(np.quantile(rest, [0.02, 0.98]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Lump:
     """One value of a response that is far commoner than rounding explains."""
 

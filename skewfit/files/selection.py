@@ -25,6 +25,7 @@ from skewfit.files.formulas.syntax import (
 from skewfit.files.tables.spelling import seems_censored
 from skewfit.files.tables.table import Table
 from skewfit.files.time_order import time_order
+from skewfit.frozen import frozen
 from skewfit.models.observations import PARTS
 from skewfit.options.values import split_names
 
@@ -63,7 +64,7 @@ class Selection:
     spans_gaps: bool = True  # whether daily lags span blanks and closures, as they do from format 4 on
 
 
-@dataclass(frozen=True)
+@frozen
 class Choice:
     """A selection that has been checked against a table's columns, though not its rows."""
 

@@ -9,7 +9,7 @@ whose result depends on the order passes the notes on.
 import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,8 @@ from skewfit.cautions import Caution, Mistake
 from skewfit.errors import InputError, quoted
 from skewfit.files.tables.dates import Reading, day_text, readings_of_decimals, unix_seconds
 from skewfit.files.tables.table import Table
-from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.frozen import frozen
+from skewfit.numerics.arrays import Floats, Integers, Mask, median
 
 # A column of numbers is taken for times only under such a name.
 _TIME_NAME = re.compile(
@@ -45,7 +46,7 @@ _FEW_REPEATS = 0.1  # of the rows; two series in one file repeat half of their d
 _CLEARLY_EVENER = 0.3
 
 
-@dataclass(frozen=True)
+@frozen
 class TimeOrder:
     """The order of a table's rows in time, and where the series in it are broken."""
 
@@ -82,7 +83,7 @@ class TimeOrder:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Candidate:
     """One reading of a column as times, with any finer columns that break its ties."""
 
@@ -397,7 +398,7 @@ def _way_of_numbers(table: Table, name: str, groups: Integers) -> float:
     steps = steps[(np.diff(groups) == 0) & ~np.isnan(steps)]
     if len(steps) < 4 or not steps.any():
         return 0
-    usual = np.median(steps)
+    usual = median(steps)
     is_even = usual != 0 and np.mean(np.abs(steps - usual) <= 0.1 * abs(usual)) > 0.6
     is_far = np.nanmin(numbers) > np.maximum(1e3, 4 * (np.nanmax(numbers) - np.nanmin(numbers)))
     signs = np.sign(steps[steps != 0])

@@ -11,7 +11,6 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias
 
@@ -20,6 +19,7 @@ import numpy as np
 from skewfit.errors import InputError, suggestion
 from skewfit.files.outputs import is_standard_output
 from skewfit.files.tables.values import arrow_of
+from skewfit.frozen import frozen
 from skewfit.jsonable import jsonable
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ _FORMULA_START = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
-@dataclass(frozen=True)
+@frozen
 class Destination:
     """The format of an output, and the suffix of its path, which tells variants such as .tsv apart."""
 

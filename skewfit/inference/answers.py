@@ -6,6 +6,7 @@ from typing import Literal
 
 from skewfit.cautions import Caution
 from skewfit.errors import InputError
+from skewfit.frozen import frozen
 from skewfit.inference.estimates import Estimate
 from skewfit.jsonable import Document
 from skewfit.models.model import Model
@@ -43,7 +44,7 @@ class Answers:
     automatic: bool = False  # whether skewfit was free to choose, as no method was named
 
 
-@dataclass(frozen=True)
+@frozen
 class Sampling:
     """How many draws to make, and from which seed. None leaves the number to the method."""
 

@@ -11,16 +11,17 @@ import nothing of SciPy.
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from skewfit.frozen import frozen
 from skewfit.inference.clusters import design_effect
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Floats, Integers, weighted_quantiles
+from skewfit.numerics.arrays import Floats, Integers, median, weighted_quantiles
 from skewfit.numerics.p_values import beta_cdf, binomial_test, chi_square_tail, distance_cdf, normal_scores
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ SMALLEST_THAT_MATTERS: dict[Kind, float] = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Covariate:
     """A variable along which the residuals should show no trend."""
 
@@ -103,7 +104,7 @@ class Finding(NamedTuple):
         return self.is_beyond_chance and is_large and not (self.tail and self.tail.is_near)
 
 
-@dataclass(frozen=True)
+@frozen
 class Check:
     """The tests for one kind of fault."""
 
@@ -163,7 +164,7 @@ def fitted_probabilities(model: Model, keys: Keys, data: Observations, response:
     return np.where(np.isinf(ends), ends > 0, found)
 
 
-@dataclass(frozen=True)
+@frozen
 class Units:
     """Some of a fit's rows, with the fitted probability of a smaller value in each.
 
@@ -212,7 +213,7 @@ class Units:
         # At infinite alpha each term pins a row to the edge, where it says nothing of the model. The others
         # then share an error of about the fraction that is pinned, and so are worth fewer.
         distances = np.abs(data.y - model.location(keys, data))[:, 0]
-        pinned = np.flatnonzero(is_outermost & (distances < _ON_THE_EDGE * np.median(distances)))
+        pinned = np.flatnonzero(is_outermost & (distances < _ON_THE_EDGE * median(distances)))
         pinned = pinned[: len(data.terms) - 1]
         weights = weights / (1 + len(pinned) ** 2 / weights.sum())
         weights[pinned] = 0.0
@@ -380,7 +381,7 @@ def _from_the_location(probabilities: Floats, fraction_below: float) -> Floats:
     return np.minimum(-normal_scores(np.minimum(beyond, 1) / 2), _LARGEST_SIZE)
 
 
-@dataclass(frozen=True)
+@frozen
 class Trends:
     """Least squares along a covariate: a mean for each level, or a polynomial in the ranks.
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from skewfit.errors import InputError
 from skewfit.jsonable import Document
 from skewfit.models.core import Parameter
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, linear_quantiles
 from skewfit.numerics.p_values import beta_cdf
 
 _TAU_UNIT = 0.3  # the standard error of 1/nu grows about as this plus 1/nu does
@@ -73,12 +74,13 @@ class Estimate:
     @classmethod
     def of_draws(cls, draws: Floats, offset: float, level: float, parameter: Parameter) -> "Estimate":
         """Return the median, the standard deviation and the central interval of `draws` plus `offset`."""
-        median, lower, upper = (np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2]) + offset).tolist()
+        probabilities = [0.5, (1 - level) / 2, (1 + level) / 2, 1 - level, *_ONE_SD]
+        median, lower, upper, bound, below, above = linear_quantiles(draws, probabilities).tolist()
+        median, lower, upper = (float(each + offset) for each in (median, lower, upper))
         # A shape's posterior has so long a tail that its standard deviation does not exist.
-        se = float(np.ptp(np.quantile(draws, _ONE_SD)) / 2 if parameter.shape else draws.std(ddof=1))
+        se = (above - below) / 2 if parameter.shape else float(draws.std(ddof=1))
         if parameter.positive and parameter.shape:
             # No draw is infinite, so the interval is opened where that makes it shorter in 1/nu.
-            bound = float(np.quantile(draws, 1 - level))
             lower, upper = (bound, math.inf) if 1 / bound <= 1 / lower - 1 / upper else (lower, upper)
         if not parameter.slope:
             return cls(median, se, lower, upper)
@@ -122,6 +124,7 @@ def quantiles_of(draws: Floats, probabilities: list[float], missing: float | Non
     return np.where(2 * counts > len(draws), np.take_along_axis(ordered, ranks, axis=0), np.nan)
 
 
+@lru_cache(maxsize=64)
 def critical_value(level: float, df: float = math.inf) -> float:
     """Return the half-width of the central interval of a standard normal, or of a t for a finite `df`."""
     t = NormalDist().inv_cdf((1 + level) / 2)

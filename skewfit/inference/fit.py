@@ -6,13 +6,14 @@ Standard errors come from the observed information, carried to the user's parame
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from skewfit.cautions import TIES_REMEDY, Caution
 from skewfit.errors import FitError, InputError
+from skewfit.frozen import frozen
 from skewfit.inference.answers import Answers, Convergence
 from skewfit.inference.clusters import (
     degrees_of_freedom,
@@ -62,7 +63,7 @@ _LEAST_PARTING, _LEAST_PARTING_ERRORS = 0.5, 6
 _CAUCHY_CENTRAL_QUARTER = np.tan(np.pi / 8)  # a quarter of its rows lie within this many scales of its median
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     """A fitted model with its uncertainty, and the search from which profiles and replicates start."""
 

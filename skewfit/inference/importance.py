@@ -4,10 +4,9 @@ With few parameters, or many rows, it gives nearly independent draws and weighs 
 *efficiency* of a proposal is the effective number of its weighted draws, over their actual number.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.models.likelihood import Posterior
 from skewfit.numerics.arrays import Floats, Integers
 
@@ -30,7 +29,7 @@ _CAPPED_PER_PARAMETER = 3  # so many of the largest weights are made equal, or t
 _LEAST_PROPORTION = 0.01  # is added to each component's, so that none dies out
 
 
-@dataclass(frozen=True)
+@frozen
 class Proposal:
     """A mixture of multivariate t distributions over positions."""
 

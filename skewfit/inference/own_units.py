@@ -5,18 +5,18 @@ its slope.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from skewfit.errors import InputError
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.roots import Inverse
 
 _OPPOSITE = {"cdf": "sf", "sf": "cdf", "logcdf": "logsf", "logsf": "logcdf"}
 
 
-@dataclass(frozen=True)
+@frozen
 class OwnScale:
     """The way back from one `response` to its `column`, by the `inverse` of a monotone transform."""
 
@@ -42,7 +42,7 @@ class OwnScale:
         }
 
 
-@dataclass(frozen=True)
+@frozen
 class OwnUnits:
     """The way back for each of a model's variables, for --own-scale. Points have the variables last."""
 

@@ -10,13 +10,14 @@ their arithmetic, or changing any constant, changes the results for a given seed
 efficient the draws are, which each fit reports as `effective_draws`, and not which density they come from.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from skewfit import limits
 from skewfit.cautions import Caution
 from skewfit.errors import FitError
+from skewfit.frozen import frozen
 from skewfit.inference.answers import DEFAULT_DRAWS, Sampling
 from skewfit.inference.clusters import (
     rescaled_draws,
@@ -32,7 +33,7 @@ from skewfit.jsonable import Document
 from skewfit.models.likelihood import Likelihood, Posterior
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Floats, blocks, symmetric_eigen
+from skewfit.numerics.arrays import Floats, blocks, linear_quantiles, median, symmetric_eigen
 from skewfit.search.sample import Sample
 from skewfit.search.stages import Search, search
 
@@ -46,7 +47,7 @@ _PILOTS_PER_PARAMETER = 3  # beside that many, at which a coreset is matched
 _FEW_ROWS = 100  # with no more than these, a curvature below 1 is not trusted
 
 
-@dataclass(frozen=True)
+@frozen
 class Draws:
     """Equally weighted draws, with their posterior, whose prior may have been narrowed."""
 
@@ -59,9 +60,9 @@ class Draws:
     def central(self) -> Floats:
         """Return one position (1, size): the medians, or the best draw if those fall between two modes."""
         some = self.positions[:: max(1, len(self.positions) // _CHECKED_DRAWS)]
-        candidates = np.r_[np.median(self.positions, axis=0)[None], some]
+        candidates = np.r_[median(self.positions)[None], some]
         values = self.posterior.log_density(candidates)
-        return candidates[[0 if values[0] > np.quantile(values, 0.25) else int(values.argmax())]]
+        return candidates[[0 if values[0] > linear_quantiles(values, 0.25) else int(values.argmax())]]
 
 
 def draw(posterior: Posterior, modes: Floats, count: int, seed: int) -> Draws:
@@ -209,7 +210,7 @@ _BITS = 24  # that the rows keep, which is seven digits
 _SHARPEST = 1e5  # a scale this far below the rows' has collapsed, since their rounding is not far beneath
 
 
-@dataclass(frozen=True)
+@frozen
 class PosteriorFit:
     """Draws in the user's units, and their summaries."""
 

@@ -7,18 +7,19 @@ for each level of a factor, or each band of a number, along which the errors dif
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from skewfit.errors import InputError
+from skewfit.frozen import frozen
 from skewfit.inference.checks import fitted_probabilities
 from skewfit.inference.clusters import design_effect
 from skewfit.jsonable import Document, jsonable
 from skewfit.models.model import Keys, Model, coefficients
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Floats, Integers, Mask
+from skewfit.numerics.arrays import Floats, Integers, Mask, distinct, median
 from skewfit.numerics.empirical import masses_of
 from skewfit.numerics.p_values import normal_scores
 
@@ -46,7 +47,7 @@ _FURTHEST = 2  # the line through the outer two strata is followed for so many t
 Recorded = Literal["values", "errors", "scores"]
 
 
-@dataclass(frozen=True)
+@frozen
 class OrderedRows:
     """One response's rows in order, as entries that each hold some rows between two values.
 
@@ -192,7 +193,7 @@ class Axis(NamedTuple):
         return np.einsum("ij,j->i", columns, self.weights)  # unlike BLAS, this rounds equal rows equally
 
 
-@dataclass(frozen=True)
+@frozen
 class Strata:
     """One response's rows in each level or band of an axis. Those with very few rows are left out."""
 
@@ -249,7 +250,7 @@ class Strata:
         return cls(axis._replace(first=int(axis.first)), arrays[0], arrays[1].clip(0, 1), arrays[2], rows)
 
 
-@dataclass(frozen=True)
+@frozen
 class RowRecord:
     """How the `n` rows of a fit lie, for each of its responses."""
 
@@ -383,15 +384,15 @@ def _grid(ordered: Floats, running: Floats) -> Floats:
     n = running[-1]
     some = ordered[np.searchsorted(running, n * _EVEN_PROBABILITIES).clip(1, len(ordered)) - 1]
     middle = some.clip(*some[[len(some) // 8, -1 - len(some) // 8]])
-    centre, gaps = middle.mean(), np.diff(np.unique(some))
+    centre, gaps = middle.mean(), np.diff(distinct(some))
     # Rounded values get cells that hold at least two steps, or a count would name its rows' value.
-    narrowest = 2 * np.median(gaps) if len(gaps) else 0
+    narrowest = 2 * median(gaps) if len(gaps) else 0
     width = max(_CELL_WIDTH * 1.5 * np.abs(middle - centre).mean(), narrowest)
     width *= width > _ROUNDING * abs(centre)  # or else the rows are tied, but for rounding
     scale = (width or max(np.ptp(ordered), abs(centre), 1.0)) / _CELL_WIDTH
     least, most = np.arcsinh((ordered[[0, -1]] - centre) / scale) / _CELL_WIDTH
     steps = np.arange(np.floor(least - 0.5 - 1e-6), np.ceil(most - 0.5 + 1e-6) + 1) + 0.5
-    edges = np.unique(centre + scale * np.sinh(_CELL_WIDTH * steps))
+    edges = distinct(centre + scale * np.sinh(_CELL_WIDTH * steps))
     for halvings in range(_MOST_HALVINGS):
         middles = edges[:-1] / 2 + edges[1:] / 2
         at_edges, at_middles = (running[np.searchsorted(ordered, cuts)] for cuts in (edges, middles))
@@ -405,7 +406,7 @@ def _grid(ordered: Floats, running: Floats) -> Floats:
         is_lopsided = is_at_an_edge | ((smaller == 0) & (larger >= needed))
         if not (is_halved := (smaller >= needed) | (is_lopsided & (halvings < _MOST_LOPSIDED))).any():
             break
-        edges = np.union1d(edges, middles[is_halved])
+        edges = distinct(np.concatenate([edges, middles[is_halved]]))
     return edges
 
 
@@ -440,7 +441,7 @@ def _exact(values: Floats, weights: Floats | None, sign: int, is_survey: bool) -
 
 def _never_negative(edges: Floats, smallest: float, sign: int) -> Floats:
     """Return the edges cut off at 0 if no value is negative, lest an interval reach what cannot be."""
-    return np.unique(edges.clip(min=0)) if sign >= 0 and smallest >= 0 else edges
+    return distinct(edges.clip(min=0)) if sign >= 0 and smallest >= 0 else edges
 
 
 def _censored(bounds: Floats, weights: Floats | None, sign: int, is_survey: bool = False) -> OrderedRows:

@@ -29,7 +29,7 @@ _NOISE_OF_DIFFERENCES = 1e-4
 _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FixedParameters(Constraints):
     """Constraints on any model's estimates, each on a scale where 1 is a large change."""
 
@@ -62,7 +62,7 @@ class FixedParameters(Constraints):
 _BLOCK_VALUES = 24_000  # of members times rows, which then fit the processor's cache
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Posterior(ABC):
     """What --method bayes needs of a model.
 
@@ -138,7 +138,7 @@ class Posterior(ABC):
         return value, gradient
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Likelihood(Objective):
     """The class that a model subclasses. It must supply these four hooks, and `Objective`'s three.
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from skewfit.errors import InputError
+from skewfit.frozen import frozen
 from skewfit.models.likelihood import Likelihood
 from skewfit.models.observations import INTERCEPT, PARTS, Observations, check_observations
 from skewfit.models.specification import Keys, Specification
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from skewfit.distributions.ensemble import Ensemble
 
 
-@dataclass(frozen=True)
+@frozen
 class DistanceDistribution:
     """The distribution of a squared distance Q, such that Q/d is F(d, nu)."""
 
@@ -45,7 +46,7 @@ class DistanceDistribution:
         return self.d * special.fdtri(self.d, self.nu, probabilities)
 
 
-@dataclass(frozen=True)
+@frozen
 class Residuals:
     """The residuals of a model's rows, and their squared distances."""
 

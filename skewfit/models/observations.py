@@ -1,12 +1,13 @@
 """The arrays that a fit works on, and the refusal of those that cannot be fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from skewfit import limits
 from skewfit.errors import InputError
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask, with_gaps
 
 INTERCEPT = "intercept"
@@ -14,7 +15,7 @@ PARTS = ("scale", "skew")  # what may have terms of its own, beside the location
 SIZES = slice(-4, -1)  # the terms of --volatility that are logs of the earlier rows' sizes
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """The terms in which log omega or alpha is linear."""
 
@@ -25,7 +26,7 @@ class Part:
     is_volatility: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Observations:
     """Rows of responses and covariates, which only a copula's fit allows gaps in. The fit checks them."""
 

@@ -1,9 +1,8 @@
 """Where the likelihood is unbounded (Fernández and Steel 1999), in the user's terms."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats
 from skewfit.search.sample import Sample
@@ -12,7 +11,7 @@ _WORRYING_NU = 0.25  # a pole below this is far from any usual fit, and needs no
 _SAMPLED_ROWS = 20_000  # in which the commonest value is looked for
 
 
-@dataclass(frozen=True)
+@frozen
 class Ties:
     """The tied rows that allow a pole at the largest nu."""
 

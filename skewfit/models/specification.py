@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.p_values import chi_square_tail
@@ -75,7 +76,7 @@ class Specification:
 # d = 1 that is still chi-square(1); for d > 1 it is well above chi-square(d).
 
 
-@dataclass(frozen=True)
+@frozen
 class NullDistribution:
     """The distribution of twice the log-likelihood ratio, where the smaller model is true."""
 

@@ -5,11 +5,11 @@ whether a row is repeated or weighted.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from skewfit.errors import InputError, quoted
+from skewfit.frozen import frozen
 from skewfit.models.observations import Observations
 from skewfit.numerics.arrays import Floats, blocks, triangular_factor, weighted_quantiles
 from skewfit.search.sample import Sample
@@ -23,7 +23,7 @@ _MOSTLY = 0.51  # the fraction of zeros from which a dummy's median is surely 0
 _SHARPEST = 1e2, 1e7  # the bounds of `Sample.sharpest`; the upper is about 1/sqrt(rounding error)
 
 
-@dataclass(frozen=True)
+@frozen
 class Units:
     """The map from standardised numbers to the user's.
 

@@ -1,17 +1,17 @@
 """Weighted least squares on standardised rows, from which every family makes its starts."""
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers
 from skewfit.search.sample import Sample
 
 _ROBUST_TAU = 0.3  # 1/nu of the robust fit, where nu is free
 
 
-@dataclass(frozen=True)
+@frozen
 class SymmetricFit:
     """A weighted least-squares fit of the responses, with the scatter of its residuals."""
 

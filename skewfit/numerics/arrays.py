@@ -3,7 +3,7 @@
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
@@ -84,6 +84,25 @@ def symmetric_eigen(matrices: Floats) -> tuple[Floats, Floats]:
         each = [eigh(matrix, driver="ev") for matrix in matrices.reshape(-1, *matrices.shape[-2:])]
         values, vectors = map(np.array, zip(*each, strict=True))
         return values.reshape(matrices.shape[:-1]), vectors.reshape(matrices.shape)
+
+
+# NumPy's own `median`, `quantile` and `unique` import `numpy.ma`, which takes a twentieth of a small fit's
+# time, and are several times as slow on a few values. These serve what every fit does. None takes NaN.
+
+
+def median(values: Floats) -> FloatOrArray:
+    """Return the median along the first axis."""
+    middle = [(len(values) - 1) // 2, len(values) // 2]
+    return np.partition(values, middle, axis=0)[middle].sum(axis=0) / 2
+
+
+def linear_quantiles(values: Floats, probabilities: ArrayLike) -> FloatOrArray:
+    return np.interp(np.multiply(probabilities, len(values) - 1), np.arange(len(values)), np.sort(values))
+
+
+def distinct(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
 
 
 # Summaries of many weighted rows, which lie along the last axis.

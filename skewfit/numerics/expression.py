@@ -10,13 +10,14 @@ import math
 import re
 import sys
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skewfit import limits
 from skewfit.errors import InputError, suggestion
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats
 
 Operation = Callable[..., Floats]
@@ -64,7 +65,7 @@ _TOKEN = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Expression:
     """An expression is checked arithmetic. Call it with an array for each name in `variables`."""
 

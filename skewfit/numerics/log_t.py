@@ -98,6 +98,11 @@ def _series() -> Floats:
 
 
 @cache
+def _series_at_zero() -> Floats:
+    return _series().sum(axis=2, keepdims=True)
+
+
+@cache
 def _power_series() -> Floats:
     """Return the series of the value as (kappa term, power), in powers of its variable, the highest first.
 
@@ -155,7 +160,7 @@ def _log_peak(series: Floats) -> Floats:
 
 def log_peak(kappa: Floats) -> Floats:
     """Return the log of Student's density at 0, and its two derivatives in kappa, as (members, 3)."""
-    return _log_peak(_at_kappa(_series().sum(axis=2, keepdims=True), kappa))
+    return _log_peak(_at_kappa(_series_at_zero(), kappa))
 
 
 def log_constant(tau: Floats, d: int) -> Floats:

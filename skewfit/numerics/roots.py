@@ -1,10 +1,10 @@
 """Roots of many equations at once, a maximum, and the inverse of a function, all without derivatives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.special import EPSILON
 
@@ -142,7 +142,7 @@ _RELATIVE_STEPS = 10.0 ** -np.arange(3, 13)
 _SETTLED = 0.01  # at a power's root, each step changes the log slope by 2.3 times the power's distance from 1
 
 
-@dataclass(frozen=True)
+@frozen
 class Inverse:
     """The inverse of a function, on the widest interval where that is monotone.
 

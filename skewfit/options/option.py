@@ -1,15 +1,16 @@
 """What the declaration of an option consists of, and the kinds of value that options take."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from typing import Literal
 
 from skewfit.errors import InputError
+from skewfit.frozen import frozen
 from skewfit.options import values
 from skewfit.options.values import Value
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Kind:
     """A type of value, with its parser."""
 
@@ -47,7 +48,7 @@ WEIGHTS = Kind("WEIGHTS", values.weights, "mapping")
 QUANTILE_PAIRS = Kind("P=VALUE", values.quantile_pairs, "mapping")
 
 
-@dataclass(frozen=True)
+@frozen
 class Option:
     """The declaration of one option."""
 

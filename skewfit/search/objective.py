@@ -11,6 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.newton import Ascent, Jet, Quadratic, Status, maximize
 from skewfit.search.runs import Runs, Starts
@@ -22,7 +23,7 @@ _FIRST_STEP, _SECOND_STEP = 1e-4, 1e-3
 _LONGEST_STEP, _MOST_RESTORING_STEPS = 0.6, 150
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Constraints(ABC):
     """Every run of an objective must meet the equations `values(points) == targets[task]`.
 
@@ -99,7 +100,7 @@ class Constraints(ABC):
         return self.values(moved).reshape(len(steps), len(points), -1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Precision:
     """A precision is the log-likelihood that a run may leave behind, in the interior and on the frontier."""
 
@@ -115,7 +116,7 @@ FINE = Precision(1e-8, 5e-5)  # well within the 1e-3 that a fit promises
 _SAME_VALUE = 2e-3
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Objective(ABC):
     """An objective is a function of the rows of a sample, for any number of tasks.
 

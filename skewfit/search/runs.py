@@ -1,15 +1,16 @@
 """Where the runs of a search begin and end."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.newton import Status
 
 
-@dataclass(frozen=True)
+@frozen
 class _PerRun:
     """Every field has a row for each run. Indexing selects runs, and `+` joins two sets of them."""
 
@@ -26,7 +27,7 @@ class _PerRun:
         return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Runs(_PerRun):
     """The ends of some runs."""
 
@@ -62,7 +63,7 @@ class Runs(_PerRun):
         return done[order[np.unique(done.tasks[order], return_index=True)[1]]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Starts(_PerRun):
     """The beginnings of some runs."""
 

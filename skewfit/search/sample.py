@@ -1,10 +1,11 @@
 """Standardised rows, laid out for the likelihood, and the subsamples of a search's early stages."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask, blocks, combined
 from skewfit.numerics.newton import Jet
 
@@ -12,7 +13,7 @@ from skewfit.numerics.newton import Jet
 LARGE_SAMPLE = 5_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     """A sample is one data set, or several replicates of one shape. A point's *owner* is its data set."""
 

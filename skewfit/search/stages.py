@@ -10,6 +10,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.newton import Status
 from skewfit.search.objective import FINE, ROUGH, Objective, Precision, optimize
@@ -144,7 +145,7 @@ _MOST_STALLED = 2  # the runs that go on from a stage where none converged
 _POLISH = replace(FINE, interior=1e-14, softness=1e-4)
 
 
-@dataclass(frozen=True)
+@frozen
 class Search:
     """What a search found."""
 

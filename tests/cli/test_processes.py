@@ -42,7 +42,8 @@ def test_a_small_fit_loads_only_what_it_uses(sample_data):
     code = """
 import atexit, sys
 from skewfit.cli.main import main
-unused = {"threadpoolctl", "multiprocessing", "skewfit.inference.hamiltonian", "scipy", "matplotlib"}
+unused = {"threadpoolctl", "multiprocessing", "scipy", "matplotlib", "numpy.ma"}
+unused |= {"skewfit.inference.hamiltonian"}
 atexit.register(lambda: print(unused & set(sys.modules), file=sys.stderr))
 sys.argv[1:] = ["fit", "glass.csv", "--quiet"]
 main()

@@ -29,6 +29,7 @@ from skewfit.files.formulas.syntax import (
 from skewfit.files.tables.dates import Reading, day_text, readings_of
 from skewfit.files.tables.table import Table
 from skewfit.files.time_order import TimeOrder, time_order
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.numerics.expression import parse_syntax, piece
 from skewfit.options import where_flag
@@ -153,7 +154,7 @@ def _call_in(name: str) -> ast.Call | None:
     return tree if isinstance(tree, ast.Call) and tree.args else None
 
 
-@dataclass(frozen=True)
+@frozen
 class DerivedTable(Table):
     """A table with derived columns for its own rows alone, so that a group costs only its own memory."""
 

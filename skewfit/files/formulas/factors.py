@@ -27,6 +27,7 @@ from skewfit.files.formulas.syntax import DERIVING_FUNCTIONS, Arithmetic, called
 from skewfit.files.tables.column import find_level
 from skewfit.files.tables.table import Table
 from skewfit.files.time_order import holds_dates
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats
 from skewfit.numerics.expression import CONSTANTS, parse_expression, parse_syntax, piece
 
@@ -37,7 +38,7 @@ _BASES = {"poly": (1, ("degree",)), "bs": (3, ("df", "knots", "degree", "lower_b
 _MOST_LEVELS_WITH_UNITS = 20  # a few labels such as "5 mg" are doses, and more are measurements
 
 
-@dataclass(frozen=True)
+@frozen
 class Factor:
     """A column of numbers as it stands. The other kinds of factor are its subclasses."""
 
@@ -62,7 +63,7 @@ class Factor:
         return [finite_numbers(table, self.name)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Categorical(Factor):
     """An indicator for each level of a column. The first level is the baseline."""
 
@@ -90,7 +91,7 @@ class Categorical(Factor):
         return [(codes == code).astype(float) for code in range(len(self.levels))]
 
 
-@dataclass(frozen=True)
+@frozen
 class Transformed(Factor):
     """Arithmetic on columns.
 
@@ -132,7 +133,7 @@ class BasisSettings:
     upper_bound: float | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Polynomial(Transformed):
     """R's orthonormal polynomials, kept as the coefficients of their recurrence."""
 
@@ -177,7 +178,7 @@ def _next_polynomial(values: Floats, powers: list[Floats], centre: float, norms:
     return following - norms[degree] / norms[degree - 1] * powers[degree - 1] if degree else following
 
 
-@dataclass(frozen=True)
+@frozen
 class Spline(Transformed):
     """A basis of B-splines without the first, as R's `bs` gives them."""
 

@@ -8,7 +8,6 @@ and formulaic.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import chain, product
 
 import numpy as np
@@ -19,6 +18,7 @@ from skewfit.errors import InputError
 from skewfit.files.formulas.factors import Atom, column_atom, parse_atom
 from skewfit.files.formulas.syntax import Arithmetic, Token
 from skewfit.files.tables.table import Table
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats
 
 Term = tuple[int, ...]  # the numbers of the factors that it multiplies
@@ -55,7 +55,7 @@ _PERSISTENT = 0.75  # so it is with this autocorrelation, which 100 steps of a r
 _MANY_ZEROS = 0.1  # of the returns. Holidays account for about 0.04.
 
 
-@dataclass(frozen=True)
+@frozen
 class Terms:
     """The terms of one linear predictor, before any rows have been seen."""
 

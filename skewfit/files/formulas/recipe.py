@@ -8,7 +8,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from skewfit.files.formulas.factors import Atom, Categorical, Factor, Polynomial
 from skewfit.files.formulas.formula import Coding
 from skewfit.files.tables.column import find_level
 from skewfit.files.tables.table import Table
+from skewfit.frozen import frozen
 from skewfit.inference.row_record import Axis
 from skewfit.models.observations import INTERCEPT, PARTS
 from skewfit.numerics.arrays import Floats, Mask
@@ -41,7 +41,7 @@ def columns_of(factors: Iterable[Factor | Atom]) -> dict[str, bool]:
     return columns
 
 
-@dataclass(frozen=True)
+@frozen
 class Recipe:
     """The factors of a linear predictor, and the product of their parts that each term is."""
 
@@ -111,7 +111,7 @@ def axes_of(location: Recipe, parts: Mapping[str, Recipe]) -> list[Axis]:
     return list(axes.values())
 
 
-@dataclass(frozen=True)
+@frozen
 class DesignMatrix:
     """The design matrix of new rows, with what a caller needs to report on it."""
 

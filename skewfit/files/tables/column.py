@@ -29,6 +29,7 @@ from skewfit.files.tables.values import (
     mark_shown,
     read_values,
 )
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 from skewfit.options import shell_quoted
 
@@ -50,7 +51,7 @@ _INDEX_NAMES = re.compile(r"unnamed: ?0(\.\d+)?|\.\.\.1|__index_level_\d+__|row[
 _IDENTIFIER_NAMES = re.compile(r"id|index|row|obs|#", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@frozen
 class Labels:
     """A column as categories. The levels are spelled as in the source."""
 
@@ -118,7 +119,7 @@ class Context:
         return {mark for column in self.columns if column.is_numeric and (mark := mark_shown(column.values))}
 
 
-@dataclass(frozen=True)
+@frozen
 class ParsedNumbers:
     """A column as numbers, once its decimal mark is settled."""
 

@@ -8,11 +8,11 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import islice, product, takewhile
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 # A cell's *shape* has a letter for each field: Y for a year in full, n for one or two digits, and M, Q, H
@@ -90,7 +90,7 @@ _LATEST_SHORT_YEAR = 2049  # two-digit years are put in the century in which the
 _ROLE_NAMES = {"y": "year", "m": "month", "d": "day", "q": "quarter", "h": "half", "w": "week"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Reading:
     """One meaning of all the cells of a column."""
 

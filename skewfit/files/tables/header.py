@@ -7,7 +7,6 @@ stand a row that names only the index, such as `Date,,,`.
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 from skewfit.errors import quoted
@@ -17,6 +16,7 @@ from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.records import Record, filled_width, usual_width
 from skewfit.files.tables.spelling import MISSING_WORDS, Kind, is_number, limit_in
 from skewfit.files.tables.values import Cells, read_values
+from skewfit.frozen import frozen
 
 SAMPLED_RECORDS = 200  # so many show a table's separator, header and types
 
@@ -30,7 +30,7 @@ _LEVELS = (2, 3)  # more rows of words above a table are more likely its titles
 _Heading = tuple[list[str], list[str], range]  # the names, each in full, and the places of their records
 
 
-@dataclass(frozen=True)
+@frozen
 class Header:
     """The names of a table's columns, where its rows begin, and the guesses that led there."""
 

@@ -8,11 +8,11 @@ found here. The column reads that as a number, with the decimal mark of its othe
 import enum
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Mask
 
 MISSING_WORDS = frozenset(
@@ -68,7 +68,7 @@ class Kind(enum.IntEnum):
     COMMA_OR_THOUSANDS = 6  # 1,234
 
 
-@dataclass(frozen=True)
+@frozen
 class Spelling:
     """How to read every cell of one shape. An ambiguous mark is read as the decimal mark for now."""
 
@@ -171,7 +171,7 @@ def is_plain_number(cell: str) -> bool:
     return plain_kind(cell) > Kind.WORD
 
 
-@dataclass(frozen=True)
+@frozen
 class Band:
     """The text of a band's two ends. One that is None is open, and equal ends are an exact value."""
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,18 +15,20 @@ from skewfit.files.streams import source_name
 from skewfit.files.tables.column import Column, Labels, ParsedNumbers, tidy
 from skewfit.files.tables.dates import Reading
 from skewfit.files.tables.options import NumberFormat
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@lru_cache(maxsize=4096)
 def _folded(name: str) -> str:
     """Return a name without the letter case, spaces and underscores in which users' spellings differ."""
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
-@dataclass(frozen=True)
+@frozen
 class Wanted:
     """The rows that --where keeps. The others stay in the table, as earlier values for lags."""
 
@@ -64,7 +66,7 @@ class Contents:
         return vars(self) | {"make_frame": None}
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """All the rows of a source or some of them.
 

@@ -6,7 +6,7 @@ Arrow is reached through raw buffers only, because its conversions to and from N
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from skewfit.files.tables.options import NumberFormat
 from skewfit.files.tables.spelling import TO_SHAPE, Kind, Spelling, spelling_of
+from skewfit.frozen import frozen
 from skewfit.numerics.arrays import Floats, Integers, Mask
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ _USUAL_SEPARATORS = {".": ",", ",": ";"}  # of the files that have each decimal 
 _POINT_CURRENCIES = {"$", "US$", "£", "¥", "￥", "₹"}  # whose users group thousands with a comma
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     """A run of consecutive cells of one column, laid out as an Arrow array of large strings is."""
 
@@ -120,7 +121,7 @@ def floats_of(array: "pa.Array") -> Floats:
     return numbers
 
 
-@dataclass(frozen=True)
+@frozen
 class Values:
     """The number and the kind of each cell. An ambiguous mark is read as the decimal mark for now."""
 

@@ -85,7 +85,7 @@ class _FixedParameters(FixedParameters):
         return normals * np.c_[np.ones_like(points[:, :-2]), tails][:, None]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class JonesFaddyLikelihood(Likelihood):
     """A step is in beta (in scales), in the log of 1/scale, and in u and v."""
 

@@ -108,7 +108,7 @@ class _FewerStrategy(Strategy["MixtureLikelihood"]):
         return Starts.resuming(found[:1])
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MixtureLikelihood(Likelihood):
     """A mixture of skew t's, or of a family nested in the skew t, on exact rows.
 

@@ -115,7 +115,7 @@ _PRECISION = Precision(
 )  # of a profile: finer than `ROUGH`, since an interval's ends are solved for
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _LinearConstraints(Constraints):
     """Each fixed parameter depends on one linear function of a point, and so is met in closed form."""
 

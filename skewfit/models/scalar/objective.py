@@ -43,7 +43,7 @@ _PROBE, _LEAST_GAIN, _MOST_GAIN = 4, -2e-3, 0.1
 _VAST_PER_ROW = 30  # with such an alpha for each row, about 1/100 of a row is expected beyond the edge
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ScalarObjective(FamilyLikelihood):
     """The model without its starts or its inference. `Layout` says what a point's numbers are."""
 

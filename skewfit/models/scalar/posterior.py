@@ -21,7 +21,7 @@ _HALF_NORMAL_MEAN = np.sqrt(2 / np.pi)
 _CHECKED_DRAWS = 200  # about the most that are examined for a collapsed scale
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ScalarPosterior(ShapePosterior):
     """The posterior of a `ScalarObjective`, under a prior that is flat in beta and gamma."""
 

@@ -14,8 +14,8 @@ from skewfit.models.skew_t.parametrization import (
 from skewfit.models.skew_t.starts import has_many_terms, standard_starts
 from skewfit.models.skew_t_family.likelihood import FamilyLikelihood
 from skewfit.models.skew_t_family.specification import LARGEST_TAU, TAU_UNIT
-from skewfit.numerics import scipy_special as special
 from skewfit.numerics.arrays import Floats, Integers, Mask, blocks, lengths, unit_vectors
+from skewfit.numerics.log_t import log_t_value
 from skewfit.numerics.newton import (
     FIRST_RADIUS,
     SMALLEST_RADIUS,
@@ -25,6 +25,7 @@ from skewfit.numerics.newton import (
     next_radius,
     trust_step,
 )
+from skewfit.numerics.roots import solve_increasing
 from skewfit.search.objective import FINE, Precision
 from skewfit.search.runs import Runs, Starts
 
@@ -35,7 +36,7 @@ _REMEMBERED_FROM = 50_000  # rows, on which an evaluation takes about 10 ms
 _SLIM_DIRECTION_WEIGHT = 0.25  # times sqrt(d), in `places`: nearby slants then count as one.
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SkewTObjective(FamilyLikelihood):
     """All of the likelihood that the search uses. `SkewTLikelihood` adds the reading of a point."""
 
@@ -255,8 +256,12 @@ def finite_alpha(objective: SkewTObjective, points: Floats) -> Floats:
     t = mapped[-1] * np.sqrt((1 + d * tau) / (1 + tau * np.einsum("kn,kn->n", mapped[:-1], mapped[:-1])))
     # A tail falls at least as fast as 1/t, which bounds the other rows by the nearest.
     nearest_rows = (sample.row_weights * (t.min() / t)).sum()
-    needed = -special.stdtrit(1 / max(tau, 1e-8) + d, FINE.frontier / max(nearest_rows, 1.0))
-    return with_alpha_star(objective.layout, points, needed / t.min())
+    log_tail, kappa = np.log(FINE.frontier / max(nearest_rows, 1.0)), np.array(tau / (1 + d * tau))
+    # SciPy has this quantile, but takes longer to import than a small fit takes.
+    (log_needed,) = solve_increasing(
+        lambda x, _: log_tail - log_t_value(-np.exp(x), kappa), np.full(1, 2.0), np.ones(1), 1e-10
+    )
+    return with_alpha_star(objective.layout, points, np.exp(log_needed) / t.min())
 
 
 def _smooth_part(objective: SkewTObjective, points: Floats, tasks: Integers) -> Jet:

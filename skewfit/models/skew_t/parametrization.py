@@ -285,7 +285,7 @@ _STEEPEST = 1e4  # a larger alpha* would leave the directions nearly singular
 _SCALE_MOBILITY = 0.01  # how readily Omega moves to meet a constraint, against 1 for the rest
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FixedQuantities(Constraints):
     """Constraints on `quantities`, which have a column of `targets` each."""
 

@@ -34,7 +34,7 @@ class _Skew(NamedTuple):
     cosh: Floats
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SkewTPosterior(ShapePosterior):
     # `sample` holds the likelihood's responses less origin'x, and then rotated by `turn`.
     origin: Floats

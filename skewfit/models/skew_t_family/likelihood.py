@@ -128,7 +128,7 @@ _NEAR_FRONTIER = (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FamilyLikelihood(Likelihood):
     """The base of both likelihoods. Points and steps end with those of alpha, and then tau = 1/nu."""
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from skewfit.cautions import TIES_REMEDY, Caution
 from skewfit.errors import FitError
+from skewfit.frozen import frozen
 from skewfit.models.likelihood import Posterior
 from skewfit.models.specification import Specification
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, median
 from skewfit.numerics.newton import Jet
 
 # These five were chosen together, for coverage with 30 rows. `benchmarks/posterior_study.py` measures it.
@@ -59,7 +60,7 @@ def log_tau_density(tau: Floats) -> tuple[Floats, Floats]:
     return np.log1p(spike) - 2 * np.log1p(tau), slope
 
 
-@dataclass(frozen=True)
+@frozen
 class Floor:
     """The floor is the least nu that the prior allows. Below a pole's bound the posterior is improper."""
 
@@ -91,7 +92,7 @@ class Floor:
             remedy = f"{TIES_REMEDY} Otherwise check that a continuous model suits these data."
             text = f"The likelihood has a pole: {self.cause}.{kept} {remedy}"
             return [Caution("pole", text)]
-        if nu is None or np.median(nu) > _NEAR_FLOOR * self.nu:
+        if nu is None or median(nu) > _NEAR_FLOOR * self.nu:
             return []
         text = (
             f"The draws of nu press on the prior's floor of {self.nu:.3g}, so the tails may be heavier than "
@@ -146,7 +147,7 @@ _LONGEST_SKEW = 21.0  # |b|: alpha* is then 1e9, and L has few digits left
 _LEAP_SIZES, _REVERSAL_PROBABILITY = (0.3, 1.0), 0.2
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ShapePosterior(Posterior):
     """A subclass adds the coordinates of the location and the scale, and the rows' likelihood."""
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from skewfit.errors import InputError
+from skewfit.frozen import frozen
 from skewfit.limits import SMALLEST_NU
 from skewfit.models.model import Model
 from skewfit.models.specification import NullDistribution, Specification, chi_square, largest_skewness
@@ -18,7 +19,7 @@ VERY_HEAVY_TAU = 1.2
 MANY_COEFFICIENTS = 200
 
 
-@dataclass(frozen=True)
+@frozen
 class Family:
     """A family is the skew t with alpha fixed at 0, nu fixed at some value, both or neither."""
 
