@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
@@ -38,12 +39,14 @@ from skewfit.files.tables.table import Table
 from skewfit.files.writers import Columns, beside, columns_of
 from skewfit.inference.conditioning import conditional_columns
 from skewfit.inference.evaluation import check_functions, rows_per_block
+from skewfit.inference.parallel import Workers
 from skewfit.inference.prediction import Predictor
-from skewfit.inference.sums import PRECISE, ROUGH, sum_columns
+from skewfit.inference.sums import PRECISE, ROUGH, Sum, sum_columns
 from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.options import READING, Options
 
 _DEFAULT_QUANTILES = (0.05, 0.5, 0.95)
+_STEPS_IN_A_PARCEL = 2_500  # rows times the horizon, which take a second or two to simulate
 _END_OF_A_LABEL = re.compile(r"(_lower|_upper)?$")
 
 
@@ -152,7 +155,7 @@ class Prediction:
         self.has_summaries = bool(options["quantiles"] or options["shortfall"]) or not is_placed
         self.probabilities, self.what = options["quantiles"] or _DEFAULT_QUANTILES, options["what"]
         self.sum = sum_for(options, given.names, given.terms, journal)
-        self.is_one_row = options["next"]
+        self.is_one_row, self.workers = options["next"], Workers.of(options["jobs"], options["scheduler"])
         self.names = list(self.sum.weights(given.names)) if self.sum else given.names
         self.scales = [] if self.sum else own_scales(given.fit, given.names)
         journal.note(*self._notes(options))
@@ -220,9 +223,7 @@ class Prediction:
         if self.joined:
             found = self._conditionals(self.joined, self.rows.x[block], cast(Floats, self.rows.y)[block])
         elif self.sum:
-            is_one = self.is_one_row or not (self.given.central.parts or self.sum.lags)
-            x, errors = self.rows.x[block], self.given.distribution
-            found = sum_columns(self.sum, self.predictor, errors, x, PRECISE if is_one else ROUGH)
+            found = self._sums(self.sum, self.rows.x[block])
         else:
             found = self._summaries(self.rows.x[block]) if self.has_summaries else {}
         # A column's name goes on with a variable in brackets or the end of an interval, or with nothing.
@@ -236,6 +237,13 @@ class Prediction:
         for scale in self.scales:
             columns |= scale.columns(found, self.probabilities)
         return columns
+
+    def _sums(self, asked: Sum, x: Floats) -> dict[str, Floats]:
+        work = partial(sum_columns, asked, self.predictor, self.given.distribution)
+        if self.is_one_row or not (self.given.central.parts or asked.lags):  # one simulation serves all rows
+            return work(x, PRECISE)
+        parcels = [x[some] for some in blocks(len(x), _STEPS_IN_A_PARCEL // asked.horizon)]
+        return _joined(self.workers.map(partial(work, effort=ROUGH), parcels))
 
     def _summaries(self, x: Floats) -> dict[str, Floats]:
         """Return the predictor's summaries and any sample quantiles, and warn of what the rows rule out."""
@@ -291,6 +299,10 @@ class Prediction:
         return self.predictor.memberships(rows.x[block], y)
 
 
+def _joined(parts: Sequence[Columns]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
 def _members(batch: object, journal: Journal) -> list[tuple[object, SavedFit]]:
     """Return each fit of a batch as it was given and as it is saved, failures too. One model has none."""
     if isinstance(batch, Records):
@@ -321,34 +333,46 @@ def _predict_batch(members: Sequence[tuple[object, SavedFit]], options: Options,
         }
         count, frame, places = len(fits), None, list(np.arange(len(fits))[:, None])
 
-    drawn, results, titles_of = [], dict[str, np.ndarray](), defaultdict(list)
+    drawn = []
     for (model, fit), table, own_places in zip(pairs, tables, places, strict=True):
-        if not len(own_places):
-            continue
-        try:
-            with listening(Listener()), Journal().recording() as own:
-                given, mark = (
-                    given_model(model, options, own),
-                    f"[{fit.response}]" * bool(is_by_row and fit.response),
-                )
-                prediction = Prediction(given, _new_rows(given, table, options, own), options, own, mark)
-                found = list(prediction.blocks())
-        except InputError as error:
-            raise InputError(f"For {fit.title!r}: {error}" if fit.title else str(error)) from None
-        for name in found[0]:
-            values = np.concatenate([block[name] for block in found])
+        if len(own_places):
+            with _naming(fit), listening(Listener()), Journal().recording() as own:
+                given = given_model(model, options, own)
+                rows, mark = _new_rows(given, table, options, own), f"[{fit.response}]"
+                prediction = Prediction(given, rows, options, own, mark * bool(is_by_row and fit.response))
+            drawn.append((prediction, own_places))
+
+    workers = Workers.of(options["jobs"], options["scheduler"])
+    with journal.progress(len(drawn), "Fits") as advance:
+        answers = workers.map(_answer, [prediction for prediction, _ in drawn], advance)
+    results, titles_of = dict[str, np.ndarray](), defaultdict(list)
+    for (prediction, own_places), (columns, own) in zip(drawn, answers, strict=True):
+        for name, values in columns.items():
             if name not in results:
                 results[name] = np.full(count, np.nan if values.dtype.kind == "f" else None)
             results[name][own_places] = values
-        drawn.append((prediction, own_places))
         journal.protect(*set(own.inputs).difference(journal.inputs))
         for remark in (*own.notes, *own.warnings):
-            titles_of[remark].append(fit.title)
+            titles_of[remark].append(prediction.given.saved.title)
     # What holds for every fit needs no names.
     journal.note(*(remark for remark, titles in titles_of.items() if len(titles) == len(drawn)))
     journal.note(*said_once({remark: own for remark, own in titles_of.items() if len(own) < len(drawn)}))
     figure = _no_figure if options["next"] else partial(_figure, drawn, inputs)
     return Rows(journal, partial(iter, [beside(inputs, results)]), count, figure, frame)
+
+
+def _answer(prediction: Prediction) -> tuple[dict[str, np.ndarray], Journal]:
+    """Return one fit's columns, and what it has to say. This may run in a worker."""
+    with _naming(prediction.given.saved), prediction.journal.recording() as journal:
+        return _joined(list(prediction.blocks())), journal
+
+
+@contextmanager
+def _naming(fit: SavedFit) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"For {fit.title!r}: {error}" if fit.title else str(error)) from None
 
 
 def _own_tables(

@@ -119,7 +119,7 @@ class OneFamily(Fitting, total=False):
 
 
 class Random(TypedDict, total=False):
-    """The seed of the random numbers, and where replicates, groups or refits are made."""
+    """The seed of the random numbers, and where long work is done."""
 
     seed: int | None
     jobs: int | None
@@ -140,14 +140,13 @@ class RefitKeywords(OneFamily, Random, total=False):
     draws: int | None
 
 
-class PredictKeywords(ModelKeys, total=False):
+class PredictKeywords(ModelKeys, Random, total=False):
     quantiles: Numbers | None
     shortfall: Numbers | None
     next: bool
     conditional: bool
     portfolio: Weights | None
     horizon: int | None
-    seed: int | None
     what: Names | None
     intervals: bool
     level: float | None

@@ -7,7 +7,7 @@ holdings' contributions to a shortfall.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +84,11 @@ def sum_columns(
     return columns
 
 
+@lru_cache(maxsize=1)  # they take most of the time, and are alike for every fit of one response
+def _seeded_drivers(horizon: int, nu: float, count: int, paths: int, seed: int) -> Drivers:
+    return Drivers.drawn(horizon, nu, count, paths, np.random.default_rng([seed, 0]))
+
+
 @dataclass(frozen=True)
 class _Total:
     """One sum, of all the responses of its `predictor`."""
@@ -140,9 +145,7 @@ class _Total:
             count = paths = min(count, 10 * paths)
         if count * tail < effort.in_a_tail / 20:
             tell(_INACCURATE)
-        return Drivers.drawn(
-            horizon, self.paths.nu, count, paths, np.random.default_rng([self.asked.seed, 0])
-        )
+        return _seeded_drivers(horizon, self.paths.nu, count, paths, self.asked.seed)
 
     def _simulated(self, x: Floats, totals: Floats | None) -> dict[str, Floats]:
         horizon, rows = self.asked.horizon, len(x)

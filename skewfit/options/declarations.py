@@ -20,6 +20,7 @@ _OF_ONE_MODEL = tuple(command for command in DATA_COMMANDS if command != "compar
 MODEL_COMMANDS = ("density", "simulate", "describe", "predict")  # these work on a model
 COMMANDS = (*DATA_COMMANDS, "match", *MODEL_COMMANDS)
 _RESAMPLING_COMMANDS = ("fit", "healy", "compare", "report")
+_PARALLEL_COMMANDS = (*_RESAMPLING_COMMANDS, "backtest", "predict")
 _INTERVAL_COMMANDS = ("density", "describe", "predict")
 _MOMENTS = ("mean", "sd", "skewness", "kurtosis")
 
@@ -161,9 +162,9 @@ _declare(
            (*_RESAMPLING_COMMANDS, "backtest", "simulate", "describe", "predict"), recorded="if given"),
     Option("jobs", kinds.INTEGER,
            "Work in N processes. With -1, long work uses every core. Default: -1, but 1 in Python.",
-           short="-j", python="raw", overrules=("scheduler",)),
+           _PARALLEL_COMMANDS, short="-j", python="raw", overrules=("scheduler",)),
     Option("scheduler", TEXT, "Send the work to this Dask scheduler.",
-           metavar="ADDRESS", python="raw", overrules=("jobs",)),
+           _PARALLEL_COMMANDS, metavar="ADDRESS", python="raw", overrules=("jobs",)),
 )
 
 _declare(

@@ -188,6 +188,22 @@ def test_ten_days_are_the_sums_of_simulated_paths_and_are_repeatable(book):
     assert 0 < np.abs(first.iloc[0, 2:] / other.iloc[0, 2:] - 1).max() < 0.01
 
 
+def test_the_sums_of_many_rows_depend_neither_on_jobs_nor_on_their_parcels(book, stocks, monkeypatch):
+    asked = {"data": stocks[-90:], "portfolio": BOOK, "horizon": 3, **RISK}
+    whole = book.predict(**asked)
+    monkeypatch.setattr(sys.modules[skewfit.predict.__module__], "_STEPS_IN_A_PARCEL", 60)
+    assert whole["quantile_0.01"].nunique() > 40
+    pd.testing.assert_frame_equal(book.predict(**asked, jobs=2), whole, rtol=1e-6)
+
+
+def test_a_batch_answers_and_refuses_alike_in_workers(run, sample_data):
+    run("fit", sample_data / "ais.csv", "-y", "BMI", "--by", "sex", "--draws", 0, "-o", "b.jsonl").ok()
+    here, there = (run("predict", "b.jsonl", "--horizon", 2, "--jobs", jobs).ok() for jobs in (1, 2))
+    assert (here.stdout, here.stderr) == (there.stdout, there.stderr) and here.stdout.count("\n") == 3
+    with pytest.raises(InputError, match=r"For 'female': This sum is simulated"):
+        skewfit.predict("b.jsonl", horizon=2, intervals=True, jobs=2)
+
+
 def test_the_horizon_of_an_autoregression_has_its_known_variance():
     line = {
         "family": "normal",
