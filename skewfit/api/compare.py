@@ -18,6 +18,7 @@ from skewfit.files.model_files import TableFile, read_fit_or_table
 from skewfit.files.saved_fits import SavedFit, claims_to_be_a_fit
 from skewfit.files.writers import Columns
 from skewfit.inference import compare as comparing
+from skewfit.inference.parallel import Workers
 from skewfit.inference.replicates import KEPT_AVERAGES, check_independent
 from skewfit.jsonable import Document
 from skewfit.models.model import Model
@@ -186,7 +187,8 @@ def compare(
                 found = comparing.calibrated(found, resampling.reporting_to(advance))
         else:
             with working("Simulating the tests"):
-                found = comparing.quickly_calibrated(found, options["seed"] or 0)
+                workers = Workers.of(options["jobs"], options["scheduler"])
+                found = comparing.quickly_calibrated(found, options["seed"] or 0, workers)
         best, dataset = found.fits[label := found.best("aic")], datasets[found.candidates[label].name]
         journal.note(*remarks_on_rows(best.model, best.keys, dataset), *found.warnings)
         if dataset.selection.volatility and (resampling or any(map(found.is_simulated, found.tests))):

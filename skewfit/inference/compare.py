@@ -16,13 +16,14 @@ from skewfit.inference.estimates import critical_value
 from skewfit.inference.fit import Fit, fit_at, fit_observations, search_candidates
 from skewfit.inference.methods import fit_by_method
 from skewfit.inference.nesting import added_terms, score_test
+from skewfit.inference.parallel import HERE, Workers
 from skewfit.inference.replicates import Refitter, Replicates, Resampling, Simulator, simulated_p_value
 from skewfit.jsonable import Document
 from skewfit.models.model import Model
 from skewfit.models.observations import INTERCEPT, Observations
 from skewfit.models.specification import chi_square
 from skewfit.numerics import scipy_special as special
-from skewfit.numerics.arrays import Floats
+from skewfit.numerics.arrays import Floats, blocks
 from skewfit.numerics.roots import Inverse
 
 SCORE_TEST = "score test"
@@ -31,7 +32,8 @@ _INVERTED = -0.01  # a ratio below this is more than the error of the two search
 # p-value is then above 0.05 however the rest would fall (Besag and Clifford 1991).
 _ROUNDS, _CLEARLY_OFTEN = (49, 50, 100), 10
 _MOST_FAILED = 0.1  # if a larger share of those replicates fails, the rest could mislead
-_MOST_WORK = 5e6  # in the units of `_work`, which is about two seconds if no test stops early
+# In the units of `_work`. The first is up to ten seconds of one core, if no test stops early.
+_MOST_WORK, _PARCEL_WORK = 5e6, 4e5
 
 
 @dataclass(frozen=True)
@@ -367,7 +369,7 @@ def calibrated(comparison: Comparison, resampling: Resampling) -> Comparison:
     return replace(comparison, tests=tests, fit_warnings=warnings)
 
 
-def quickly_calibrated(comparison: Comparison, seed: int) -> Comparison:
+def quickly_calibrated(comparison: Comparison, seed: int, workers: Workers = HERE) -> Comparison:
     """Return the comparison with its empty p-values simulated, where the fits are small enough."""
     fits, tests = comparison.fits, {(test.null, test.alternative): test for test in comparison.tests}
     alternatives: dict[str, list[str]] = {}
@@ -386,8 +388,10 @@ def quickly_calibrated(comparison: Comparison, seed: int) -> Comparison:
                 passes = {other: (ratios[other] >= tests[null, other].statistic).sum() for other in others}
                 if not (unsettled := [other for other in others if passes[other] < _CLEARLY_OFTEN]):
                     break
-                drawn = Replicates(count, (seed, stream, index))
-                more = simulated_ratios(simulator, [refitters[each] for each in (null, *unsettled)], drawn)
+                samples = simulator.draw(Replicates(count, (seed, stream, index)))
+                refit = partial(_ratios, [refitters[each] for each in (null, *unsettled)])
+                parcels = [samples[some] for some in blocks(count, int(_PARCEL_WORK // work))]
+                more = np.concatenate(workers.map(refit, parcels))
                 for other, own in zip(unsettled, more.T, strict=True):
                     ratios[other] = np.r_[ratios[other], own]
             for other, own in ratios.items():
@@ -410,8 +414,11 @@ def _simulated(test: RatioTest, ratios: Floats) -> RatioTest:
 
 def simulated_ratios(simulator: Simulator, refitters: list[Refitter], drawn: Replicates) -> Floats:
     """Return each later family's ratio to the first, as (replicates, alternatives). A failure is NaN."""
-    samples = simulator.draw(drawn)
-    values = np.full((drawn.count, len(refitters)), np.nan)
+    return _ratios(refitters, simulator.draw(drawn))
+
+
+def _ratios(refitters: list[Refitter], samples: Floats) -> Floats:
+    values = np.full((len(samples), len(refitters)), np.nan)
     for column, refitter in enumerate(refitters):
         runs = refitter.fit(samples)
         values[runs.tasks, column] = runs.values

@@ -291,7 +291,10 @@ def _few_draws_warnings(draws: Draws, size: int, thinning: int) -> list[Caution]
         return []
     count, factor = len(draws.positions), int(min(np.ceil(2 * _ENOUGH_DRAWS / draws.effective), _MOST_MORE))
     more = min(factor * max(thinning * count, 1_000), limits.DRAWN_VALUES.most // size)
-    remedy = f"Use --draws {more}, or fit a smaller model." if more > count else "Fit a smaller model."
+    smaller = "a smaller model" + " or one with --copula st" * (draws.posterior.sample.d > 1)
+    remedy = f"Use --draws {more}, or fit {smaller}." if more > count else f"Fit {smaller}."
+    if draws.is_stuck:
+        remedy = f"They stay in separate modes, so more would hardly help. Fit {smaller}."
     text = (
         f"The {count:,} draws are worth only {draws.effective:.0f} independent ones, so the posterior's "
         f"intervals are rough and may be too short. {remedy}"

@@ -132,7 +132,10 @@ def log_odds(z: Floats, alpha: Floats, nu: Floats, nodes: int = ROUGH) -> Floats
     log_both, tiny = np.log(np.maximum(both, 1e-300)), both < 1e-290
     log_both[tiny] = LOG_2 + log_wedge(h[tiny], np.zeros_like(h[tiny]), 1 / nu[tiny], nodes)[0]
     log_thin_fraction = np.minimum(thin - log_both, -LOG_2)
-    odds[right] = np.log(1 - both + np.exp(thin)) - log_both - np.log1p(-np.exp(log_thin_fraction))
+    # Just past a steep edge, the quick rule's own error could make that difference negative.
+    odds[right] = (
+        np.log(np.maximum(1 - both, 0) + np.exp(thin)) - log_both - np.log1p(-np.exp(log_thin_fraction))
+    )
     return (side * odds).reshape(shape)
 
 

@@ -307,7 +307,7 @@ def test_the_figures_and_the_report_show_every_response(plain, regression):
     assert "z of albumin" in {axes.get_xlabel() for axes in regression.plot().axes}
     report = skewfit.report(regression)
     assert {row["response"] for row in report.quantiles["rows"]} >= {"log(chol)", "chol", "albumin"}
-    assert "rank correlation" in report.html()
+    assert "rank correlation" in (page := report.html()) and "the 282 that have every response" in page
     assert "--copula st" in report.command
     assert regression.residuals()["observed[log(chol)]"].isna().sum() == 28
 

@@ -42,3 +42,9 @@ def test_an_all_but_infinite_nu_is_the_skew_normal_however_far_out(nu):
     wanted = np.log(2) + stats.norm.logpdf(z) + stats.norm.logcdf(z / 2)
     found = skew_t.log_density(z * z, z / 2, np.array([[nu], [2.0]]))[0]
     np.testing.assert_allclose(found, wanted, rtol=1e-14)
+
+
+def test_the_quick_rule_finds_quantiles_just_past_a_steep_edge():
+    odds, alpha, nu = np.linspace(-14, -6, 41)[:, None], np.geomspace(1e4, 1e6, 30), np.array(0.7)
+    quick, fine = (skew_t.quantile(odds, alpha, nu, nodes) for nodes in (wedge.QUICK, wedge.FINE))
+    np.testing.assert_allclose(quick, fine, atol=1e-3)

@@ -200,6 +200,12 @@ def test_tails_beyond_the_prior_and_too_few_draws_are_said():
     assert enough.warning_codes == few.warning_codes[1:]
 
 
+def test_chains_that_stay_in_separate_modes_are_not_told_to_run_longer():
+    stuck = bayes(oracle.table("ais").select_dtypes("number"))
+    advice = stuck.warnings[stuck.warning_codes.index("few-draws")]
+    assert "--draws" not in advice and "--copula st" in advice
+
+
 def test_the_effective_number_is_that_of_an_autoregression():
     rng, chains = np.random.default_rng(0), np.zeros((16, 4000, 1))
     for step in range(1, 4000):
