@@ -75,9 +75,14 @@ def suggestions_for(original: FitResult, workers: Workers) -> list[Suggestion]:
     )
     examination = Examination(job.model, original.model, dataset, job.seed)
     before, trying = severity(examination.checks), partial(_trial, original)
-    cures = list(_cures(examination, job))
-    # One process needs no copy of the table.
-    trials = map(trying, cures) if workers == Workers() or not cures else workers.map(trying, cures)
+    y = dataset.observations.y
+    is_slow = y.size > _MANY_VALUES or y.shape[1] > _MANY_RESPONSES
+    cures = list(islice(_cures(examination, job), _MOST_TRIED_IF_SLOW if is_slow else _MOST_TRIED))
+    # Where each fit takes seconds, a first cure that mends every check is enough.
+    trials = [trying(cures.pop(0))] if is_slow and before and cures else []
+    if cures and not any(trial and not trial.severity for trial in trials):
+        # One process needs no copy of the table.
+        trials += map(trying, cures) if workers == Workers() else workers.map(trying, cures)
 
     def helps(trial: _Trial) -> bool:
         # BIC takes the rows as independent, so with clusters it cannot fault a fit that passes.
@@ -101,16 +106,11 @@ def suggestions_for(original: FitResult, workers: Workers) -> list[Suggestion]:
 
 def _cures(examination: Examination, job: Job) -> Iterator[Cure]:
     """Return the likeliest cures, taking the failed checks in turn."""
-    y, failed = (
-        examination.dataset.observations.y,
-        [each for each in examination.checks if each.status == "failed"],
-    )
+    failed = [each for each in examination.checks if each.status == "failed"]
     of_each = [examination.cures(check, explores=True) for check in (None, *failed)]
     distinct = {cure.flags: cure for cure in chain.from_iterable(zip_longest(*of_each)) if cure}
     # The command for one group of a batch starts from its saved fit, and so can take no option out.
-    possible = (cure for cure in distinct.values() if not (job.group and None in cure.changes.values()))
-    is_slow = y.size > _MANY_VALUES or y.shape[1] > _MANY_RESPONSES
-    return islice(possible, _MOST_TRIED_IF_SLOW if is_slow else _MOST_TRIED)
+    return (cure for cure in distinct.values() if not (job.group and None in cure.changes.values()))
 
 
 def _trial(original: FitResult, cure: Cure) -> _Trial | None:

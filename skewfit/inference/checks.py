@@ -556,8 +556,9 @@ def dependence_check(model: "Joined", data: Observations, tested: Sequence[int],
     rows = np.sort(rng.permutation(len(data.y))[: _MOST_DRAWS // _DRAWS_PER_ROW])
     model, data, width = model.take_rows(rows), data.take(rows), len(BANDS)
 
+    edges = np.array([model.copula.links[k].latent.ppf(np.r_[lows, highs]) for k in tested])
+
     def in_bands(latent: Floats) -> Floats:
-        edges = np.array([model.copula.links[k].latent.ppf(np.r_[lows, highs]) for k in tested])
         values = latent[:, tested, None]
         return 1.0 * ((values > edges[:, :width]) & (values <= edges[:, width:])).reshape(len(latent), -1)
 

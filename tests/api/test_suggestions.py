@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import skewfit
+from skewfit.api import suggestions
 from tests.conftest import ROOT
 
 N = 400
@@ -28,6 +29,11 @@ def bent(rng):
 def spreading(rng):
     x = rng.uniform(size=N)
     return {"x": x, "y": x + errors(rng) * 4**x}
+
+
+def bent_and_spreading(rng):
+    x = rng.uniform(size=N)
+    return {"x": x, "y": 12 * (2 * x - 1) ** 2 + errors(rng) * 6**x}
 
 
 def multiplicative(rng):
@@ -198,3 +204,13 @@ def test_a_suggestion_at_the_frontier_has_the_status_that_its_command_gets(run):
     second = run(*suggestion["args"], "--format", "json").json()
     assert second["fit"]["answers"]["values"] == "posterior" and "frontier" not in suggestion["finding"]
     assert second["verdict"]["status"] == suggestion["status"]
+
+
+@pytest.mark.parametrize(("make", "first_mends_all"), [(spreading, True), (bent_and_spreading, False)])
+def test_a_large_table_gets_more_trials_only_while_a_check_fails(make, first_mends_all, monkeypatch):
+    tried, trial = [], suggestions._trial
+    monkeypatch.setattr(suggestions, "_MANY_VALUES", N - 1)
+    monkeypatch.setattr(suggestions, "_trial", lambda *given: tried.append(trial(*given)) or tried[-1])
+    report = skewfit.report(pd.DataFrame(make(np.random.default_rng(0))), y="y", x="x", draws=0)
+    assert (tried[0].severity == 0, len(tried)) == (first_mends_all, 1 if first_mends_all else 3)
+    assert report.suggestions
