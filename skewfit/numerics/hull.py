@@ -18,20 +18,20 @@ def nearest_faces(points: Floats, directions: Floats, most_pivots: int) -> Float
     # Tied and coplanar points would make pivots degenerate. A tiny, uneven stretch separates them.
     walls = -points * (1 + 1e-7 * np.cos(np.arange(points.shape[1]) ** 2.0))
     with np.errstate(all="ignore"):
-        walking = _first_vertices(walls, directions)
-        ended, seen = [], set[bytes]()
+        active = _first_vertices(walls, directions)
+        # Drop a vertex whose walls are all but dependent.
+        active = active[np.abs(np.linalg.slogdet(walls.T[active])[1]) < 25 * len(walls)]
+        edges, ended, seen = -np.linalg.inv(walls.T[active]).mT, [], set[bytes]()
         for pivot in range(most_pivots + 1):
-            walking = np.sort(walking, axis=1)
-            fresh = {key: index for index, key in enumerate(map(bytes, walking)) if key not in seen}
-            seen.update(fresh)
-            walking = walking[list(fresh.values())]
-            # Drop a vertex whose walls are all but dependent.
-            walking = walking[np.abs(np.linalg.slogdet(walls.T[walking])[1]) < 25 * len(walls)]
-            if not len(walking):
+            names = map(bytes, np.sort(active, axis=1))
+            fresh = {name: walk for walk, name in enumerate(names) if name not in seen}
+            if not fresh:
                 break
-            vertices, walking, improved = _pivot(walls, walking)
+            seen.update(fresh)
+            active, edges = active[walks := list(fresh.values())], edges[walks]
+            vertices, improved = _pivot(walls, active, edges)
             ended.append(vertices if pivot == most_pivots else vertices[~improved])
-            walking = walking[improved]
+            active, edges = active[improved], edges[improved]
     vertices = np.concatenate([directions[:0], *ended])
     sizes = lengths(vertices)
     order = np.argsort(-sizes, kind="stable")
@@ -62,11 +62,13 @@ def _first_vertices(walls: Floats, directions: Floats) -> Integers:
     return met
 
 
-def _pivot(walls: Floats, active: Integers) -> tuple[Floats, Integers, Mask]:
-    """Return the vertices (walks, d), their best neighbours' walls, and whether each neighbour is better."""
+def _pivot(walls: Floats, active: Integers, edges: Floats) -> tuple[Floats, Mask]:
+    """Move each walk to its best neighbour. Return the vertex that it left, and whether that was worse.
+
+    The `edges` (walks, d, d) each lead off one of the `active` walls, and along the others. Both are updated.
+    """
     count, d = active.shape
     everyone = np.arange(count)
-    edges = -np.linalg.inv(walls.T[active]).mT
     vertices = -edges.sum(axis=1)
     nearness = 1 / np.maximum(1 - vertices @ walls, 1e-14)
     nearness[everyone[:, None], active] = 0.0
@@ -76,6 +78,10 @@ def _pivot(walls: Floats, active: Integers) -> tuple[Floats, Integers, Mask]:
     neighbours = vertices[:, None] + edges / np.take_along_axis(closing, entering[:, :, None], axis=2)
     sizes = (neighbours**2).sum(axis=2)
     leaving = sizes.argmax(axis=1)
-    following = active.copy()
-    following[everyone, leaving] = entering[everyone, leaving]
-    return vertices, following, sizes[everyone, leaving] > (vertices**2).sum(axis=1) * (1 + 1e-9)
+    active[everyone, leaving] = wall = entering[everyone, leaving]
+    # One row of a matrix has changed, so its inverse changes by an outer product.
+    speeds = edges @ walls.T[wall][:, :, None]
+    back = -edges[everyone, leaving] / speeds[everyone, leaving]
+    edges += speeds * back[:, None]
+    edges[everyone, leaving] = back
+    return vertices, sizes[everyone, leaving] > (vertices**2).sum(axis=1) * (1 + 1e-9)

@@ -170,21 +170,17 @@ def log_constant(tau: Floats, d: int) -> Floats:
     The ratio of gamma functions is a finite product for even d. For odd d it is the next even d's
     product over a scalar t's constant. Neither form cancels as tau falls to 0.
     """
-    tau = tau[:, None]
-    factors = np.arange(0, d, 2.0)
-    powers = np.ones(len(factors))
-    if d % 2:
-        factors, powers = np.append(factors, d), np.append(powers, -0.5)
+    factors = np.arange(2, d, 2.0)[:, None]
     rates = factors / (1 + tau * factors)
-    terms = np.stack([np.log1p(tau * factors), rates, -rates * rates], axis=1) @ powers
-    terms[:, 0] -= (d + d % 2) / 2 * np.log(2 * np.pi)
-    if d % 2:
-        damping = 1 / (1 + d * tau[:, 0])
-        value, first, second = log_peak(tau * damping[:, None]).T
-        terms[:, 0] -= value
-        terms[:, 1] -= first * damping**2
-        terms[:, 2] -= second * damping**4 - 2 * d * first * damping**3
-    return terms
+    terms = np.array([np.log1p(tau * factors), rates, -rates * rates]).sum(axis=1)
+    if not d % 2:
+        return terms.T - [d / 2 * np.log(2 * np.pi), 0, 0]
+    damping, rate = 1 / (1 + d * tau), d / (1 + d * tau)
+    terms -= np.array([np.log1p(d * tau), rate, -rate * rate]) / 2
+    terms[0] -= (d + 1) / 2 * np.log(2 * np.pi)
+    value, first, second = log_peak((tau * damping)[:, None]).T
+    terms -= [value, first * damping**2, second * damping**4 - 2 * d * first * damping**3]
+    return terms.T
 
 
 def log_t_value(t: Floats, kappa: Floats) -> Floats:

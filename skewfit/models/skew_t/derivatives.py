@@ -26,7 +26,6 @@ from skewfit.numerics.arrays import (
     blocks,
     combined,
     cross_product,
-    lengths,
     symmetric_eigen,
     unit_vectors,
 )
@@ -65,7 +64,7 @@ def log_likelihood(sample: Sample, points: Floats, owners: Integers, skewed: boo
 
     groups, sum_block = [], _scalar_sums if layout.d == 1 else partial(_block_sums, layout)
     for group in blocks(len(points), 1 if n >= TABULATE_FROM else block // n):
-        skewing = _skewing_at(sample, maps[group], at.tau[group], slant[group]) if skewed else None
+        skewing = _skewing_at(sample, points[group]) if skewed else None
         total: tuple[Floats, ...] | None = None
         for rows in blocks(n, block):
             sums = sum_block(*sample.block(owners[group], rows), maps[group], at.tau[group, None], skewing)
@@ -83,15 +82,16 @@ def weighted_sum(layout: Parametrization, at: Point, values: Floats, weights: Fl
     return _assemble(layout, sums, at, at.slant(), weights.sum(axis=1), terms.in_L is not None)
 
 
-def _skewing_at(sample: Sample, maps: Floats, tau: Floats, slants: Floats) -> Skewing:
+def _skewing_at(sample: Sample, points: Floats) -> Skewing:
     """Return the way to compute log T at some points, which is a table only for one point on many rows."""
-    kappa = tau / (1 + sample.d * tau)
+    at = parametrization_of(sample).unpack(points)
+    kappa = at.tau / (1 + sample.d * at.tau)
     if len(kappa) > 1 or sample.rows < TABULATE_FROM:
         return partial(log_t, kappa=kappa[:, None])
     # |t| is at most alpha* sqrt(nu + d), and at most |L| sqrt(1 + d/nu), which is the finite one at nu = ∞.
-    largest = np.abs(maps[0, -1]) @ sample.extent / np.sqrt(1 - sample.d * kappa[0])
+    largest = np.abs(at.residual_maps()[0, -1]) @ sample.extent / np.sqrt(1 - sample.d * kappa[0])
     if kappa[0] > 0:
-        largest = min(largest, lengths(slants[0]) / np.sqrt(kappa[0]))
+        largest = min(largest, at.alpha_star()[0] / np.sqrt(kappa[0]))
     return skewing_for(kappa[0], sample.rows, largest)
 
 
@@ -286,7 +286,7 @@ def _across_the_slant(
     """Yield blocks of z without its first entry, and each row's first and second derivatives in Q."""
     at = parametrization_of(sample).unpack(points)
     maps, tau = at.residual_maps(), at.tau[:, None]
-    skewing = _skewing_at(sample, maps, at.tau, at.slant()) if skewed else None
+    skewing = _skewing_at(sample, points) if skewed else None
     for rows in blocks(sample.rows, _MOST_ROWS):
         values, weights = sample.block(owners, rows)
         mapped = maps @ values

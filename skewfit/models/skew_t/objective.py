@@ -145,13 +145,17 @@ class SkewTObjective(FamilyLikelihood):
     def places(self, points: Floats) -> Floats:
         """Return the location, scales and shapes, each magnified by how close two maxima can be in it."""
         at, count, d = self.layout.unpack(points), len(points), self.sample.d
-        scales, direction, tau = lengths(at.factor()), unit_vectors(at.eta), np.log(TAU_UNIT + at.tau)
+        scales, direction, tau = (
+            lengths(factor := at.factor()),
+            unit_vectors(at.eta),
+            np.log(TAU_UNIT + at.tau),
+        )
         beta = (at.beta / scales[:, None]).reshape(count, -1)
         if self.is_slim_subsample:
             # Only the slant's direction says anything of all the rows, so its length is ignored.
             return np.c_[beta, np.log(scales), direction * np.sqrt(d) * _SLIM_DIRECTION_WEIGHT, tau]
         # Under heavy tails, and at an edge, single rows can hold maxima of their own.
-        heaviness, alpha_star = 1 + at.tau[:, None], at.alpha_star()[:, None]
+        heaviness, alpha_star = 1 + at.tau[:, None], lengths(at.eta[:, None] @ factor)
         if d > 1:
             direction *= heaviness * np.hypot(1, alpha_star)
         edge = (at.beta @ at.eta[:, :, None])[:, :, 0]
