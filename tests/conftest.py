@@ -22,6 +22,13 @@ os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 def pytest_collection_finish():
     gc.freeze()  # or every search for cycles would go through all the tests and libraries again
+    gc.set_threshold(50_000)  # as in the shell
+
+
+@pytest.fixture
+def few_simulations(monkeypatch):
+    """Simulate a comparison's doubtful p-values from fewer samples, in a test that is of something else."""
+    monkeypatch.setattr("skewfit.inference.compare._ROUNDS", (9, 10, 10))
 
 
 @pytest.fixture(scope="session")

@@ -33,7 +33,7 @@ _INVERTED = -0.01  # a ratio below this is more than the error of the two search
 _ROUNDS, _CLEARLY_OFTEN = (49, 50, 100), 10
 _MOST_FAILED = 0.1  # if a larger share of those replicates fails, the rest could mislead
 # In the units of `_work`. The first is up to ten seconds of one core, if no test stops early.
-_MOST_WORK, _PARCEL_WORK = 5e6, 4e5
+_MOST_WORK, _PARCEL_WORK = 5e6, 1e6
 
 
 @dataclass(frozen=True)

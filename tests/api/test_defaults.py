@@ -46,6 +46,7 @@ def test_so_does_a_regression_and_the_maximum_stays_on_request():
     assert named["logcdf"][0] < -1000 < -20 < plain["logcdf"][0]
 
 
+@pytest.mark.usefixtures("few_simulations")
 def test_a_repeated_fit_remembers_whether_its_method_was_named():
     for method, values in ((None, "posterior"), ("mle", "maximum")):
         saved = skewfit.fit(DATA / "frontier.csv", method=method).to_dict()
@@ -135,6 +136,7 @@ def numbers_in(document):
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("few_simulations")
 def test_no_result_holds_a_rows_value(options):
     rng = np.random.default_rng(0)
     rows = pd.DataFrame(rng.gamma(20, 2, (151, 3)), columns=["y", "x", "z"])

@@ -27,6 +27,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.usefixtures("few_simulations")
 def test_the_page_stands_alone_and_keeps_names_as_text(run, tmp_path):
     name, level = '<script>alert("$x$")</script>', "<img src=x onerror=1> {{ 7*7 }}"
     rng = np.random.default_rng(1)
@@ -68,6 +69,7 @@ def test_the_numbers_are_those_of_the_other_commands(sample_data):
         "marietta.csv --formula 'marietta ~ lag(marietta)' --method bayes --draws 200",
     ],
 )
+@pytest.mark.usefixtures("few_simulations")
 def test_the_command_shown_gives_the_same_report(run, sample_data, line):
     file, *options = shlex.split(line)
     first = run("report", sample_data / file, *options, "--format", "json").json()

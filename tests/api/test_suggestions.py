@@ -197,6 +197,7 @@ def test_advice_on_a_saved_group_leaves_its_label_out_of_the_dot(run):
     assert "'y ~ bs(`the x`, df=5)'" in again["checks"][0]["remedy"]
 
 
+@pytest.mark.usefixtures("few_simulations")
 def test_a_suggestion_at_the_frontier_has_the_status_that_its_command_gets(run):
     pd.DataFrame({"y": np.abs(np.random.default_rng(1).normal(size=300))}).to_csv("data.csv", index=False)
     first = run("report", "data.csv", "--family", "normal", "--format", "json").json()

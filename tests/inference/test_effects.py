@@ -162,6 +162,7 @@ def test_the_summary_leads_with_effects_and_says_when_beta_differs(ais):
     assert "Go by the effects" not in summary
 
 
+@pytest.mark.usefixtures("few_simulations")
 def test_a_reports_summary_shows_the_test_of_a_curve_before_its_checks(ais):
     summary = skewfit.report(ais, formula="Wt ~ bs(Ht, df=4)", family="normal", draws=0).summary()
     assert summary.index("a curve's coefficients") < summary.index("whole term") < summary.index("question")

@@ -68,6 +68,7 @@ def test_terminals_get_tables(run, arguments, shown):
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("few_simulations")
 def test_figures_print_names_as_typed_and_repeat_their_bytes(run, tmp_path, arguments):
     text = MARIETTA.read_text().replace("marietta", "$a_é$")
     for name in ("one.svg", "two.svg"):
