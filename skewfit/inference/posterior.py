@@ -33,7 +33,7 @@ from skewfit.jsonable import Document
 from skewfit.models.likelihood import Likelihood, Posterior
 from skewfit.models.model import Keys, Model
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Floats, blocks, linear_quantiles, median, symmetric_eigen
+from skewfit.numerics.arrays import Floats, blocks, linear_quantiles, median, symmetric_eigen, thinned
 from skewfit.search.sample import Sample
 from skewfit.search.stages import Search, search
 
@@ -207,6 +207,8 @@ _ENOUGH_DRAWS = 100  # effective ones; an interval's end is then good to a quart
 _LONGER = 4  # times as long a run is made unasked, and thinned, if they are fewer
 _MOST_MORE = 20  # times as many draws is the most that a warning suggests
 _BITS = 24  # that the rows keep, which is seven digits
+# A lone column of more rows than this is grouped. A group is short in rank, and this narrow in asinh y.
+_MOST_ROWS, _GROUP_WIDTH = 20_000, 0.004
 _SHARPEST = 1e5  # a scale this far below the rows' has collapsed, since their rounding is not far beneath
 
 
@@ -237,7 +239,7 @@ def fit_posterior(observations: Observations, model: Model, level: float, sampli
     limits.SAMPLED_PARAMETERS.check(size)
     limits.DRAWN_VALUES.check(count * size)
     likelihood = model.checked_likelihood(observations)
-    likelihood = replace(likelihood, sample=_canonical(likelihood.sample))
+    likelihood = replace(likelihood, sample=_grouped(_canonical(likelihood.sample)))
     # Starts follow the user's axes, and those too must not carry the last digits of the units.
     axes = np.eye(len(observations.names))
     found = search(replace(likelihood, units=replace(likelihood.units, of_y=axes)).strategy)
@@ -320,3 +322,18 @@ def _canonical(sample: Sample) -> Sample:
     else:
         constant = rounded(sample.constant)
     return replace(sample, values=values, weights=weights, constant=constant, sharpest=_SHARPEST)
+
+
+def _grouped(sample: Sample) -> Sample:
+    """Return a long sorted column as the means of close neighbours, and any other sample as it is.
+
+    The rows near either end stay alone, since they place an edge. The others' log densities are so nearly
+    straight within a group that the posterior hardly changes.
+    """
+    if sample.rows <= _MOST_ROWS or sample.values.shape[1] > 2 or not sample.spans_constant:
+        return sample
+    is_first = np.diff(np.arcsinh(sample.y[0]) // _GROUP_WIDTH, prepend=-np.inf) > 0
+    is_first[thinned(sample.rows, _MOST_ROWS // 2)] = True
+    weights = np.add.reduceat(sample.row_weights, firsts := np.flatnonzero(is_first))
+    means = np.add.reduceat(sample.values * sample.row_weights, firsts, axis=2) / weights
+    return replace(sample, values=means, weights=weights[None])

@@ -19,7 +19,7 @@ from skewfit.inference.clusters import design_effect
 from skewfit.jsonable import Document, jsonable
 from skewfit.models.model import Keys, Model, coefficients
 from skewfit.models.observations import Observations
-from skewfit.numerics.arrays import Floats, Integers, Mask, distinct, median
+from skewfit.numerics.arrays import Floats, Integers, Mask, median, sorted_distinct
 from skewfit.numerics.empirical import masses_of
 from skewfit.numerics.p_values import normal_scores
 
@@ -384,7 +384,7 @@ def _grid(ordered: Floats, running: Floats) -> Floats:
     n = running[-1]
     some = ordered[np.searchsorted(running, n * _EVEN_PROBABILITIES).clip(1, len(ordered)) - 1]
     middle = some.clip(*some[[len(some) // 8, -1 - len(some) // 8]])
-    centre, gaps = middle.mean(), np.diff(distinct(some))
+    centre, gaps = middle.mean(), np.diff(sorted_distinct(some))
     # Rounded values get cells that hold at least two steps, or a count would name its rows' value.
     narrowest = 2 * median(gaps) if len(gaps) else 0
     width = max(_CELL_WIDTH * 1.5 * np.abs(middle - centre).mean(), narrowest)
@@ -392,7 +392,7 @@ def _grid(ordered: Floats, running: Floats) -> Floats:
     scale = (width or max(np.ptp(ordered), abs(centre), 1.0)) / _CELL_WIDTH
     least, most = np.arcsinh((ordered[[0, -1]] - centre) / scale) / _CELL_WIDTH
     steps = np.arange(np.floor(least - 0.5 - 1e-6), np.ceil(most - 0.5 + 1e-6) + 1) + 0.5
-    edges = distinct(centre + scale * np.sinh(_CELL_WIDTH * steps))
+    edges = sorted_distinct(centre + scale * np.sinh(_CELL_WIDTH * steps))
     for halvings in range(_MOST_HALVINGS):
         middles = edges[:-1] / 2 + edges[1:] / 2
         at_edges, at_middles = (running[np.searchsorted(ordered, cuts)] for cuts in (edges, middles))
@@ -406,7 +406,7 @@ def _grid(ordered: Floats, running: Floats) -> Floats:
         is_lopsided = is_at_an_edge | ((smaller == 0) & (larger >= needed))
         if not (is_halved := (smaller >= needed) | (is_lopsided & (halvings < _MOST_LOPSIDED))).any():
             break
-        edges = distinct(np.concatenate([edges, middles[is_halved]]))
+        edges = sorted_distinct(np.concatenate([edges, middles[is_halved]]))
     return edges
 
 
@@ -441,7 +441,7 @@ def _exact(values: Floats, weights: Floats | None, sign: int, is_survey: bool) -
 
 def _never_negative(edges: Floats, smallest: float, sign: int) -> Floats:
     """Return the edges cut off at 0 if no value is negative, lest an interval reach what cannot be."""
-    return distinct(edges.clip(min=0)) if sign >= 0 and smallest >= 0 else edges
+    return sorted_distinct(edges.clip(min=0)) if sign >= 0 and smallest >= 0 else edges
 
 
 def _censored(bounds: Floats, weights: Floats | None, sign: int, is_survey: bool = False) -> OrderedRows:

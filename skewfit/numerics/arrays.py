@@ -100,7 +100,7 @@ def linear_quantiles(values: Floats, probabilities: ArrayLike) -> FloatOrArray:
     return np.interp(np.multiply(probabilities, len(values) - 1), np.arange(len(values)), np.sort(values))
 
 
-def distinct(values: Floats) -> Floats:
+def sorted_distinct(values: Floats) -> Floats:
     ordered = np.sort(values)
     return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
 

@@ -145,11 +145,8 @@ class SkewTObjective(FamilyLikelihood):
     def places(self, points: Floats) -> Floats:
         """Return the location, scales and shapes, each magnified by how close two maxima can be in it."""
         at, count, d = self.layout.unpack(points), len(points), self.sample.d
-        scales, direction, tau = (
-            lengths(factor := at.factor()),
-            unit_vectors(at.eta),
-            np.log(TAU_UNIT + at.tau),
-        )
+        factor, direction, tau = at.factor(), unit_vectors(at.eta), np.log(TAU_UNIT + at.tau)
+        scales = lengths(factor)
         beta = (at.beta / scales[:, None]).reshape(count, -1)
         if self.is_slim_subsample:
             # Only the slant's direction says anything of all the rows, so its length is ignored.

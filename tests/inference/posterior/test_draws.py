@@ -200,6 +200,23 @@ def test_tails_beyond_the_prior_and_too_few_draws_are_said():
     assert enough.warning_codes == few.warning_codes[1:]
 
 
+@pytest.mark.parametrize("kind", ["an edge", "a far cluster", "wild tails"])
+def test_a_long_column_keeps_its_posterior_when_its_rows_are_grouped(monkeypatch, kind):
+    rng, n, seen = np.random.default_rng(0), 40_000, {}
+    y = {
+        "an edge": rng.exponential(size=n),
+        "a far cluster": rng.normal(size=n) + 300 * (rng.random(n) < 0.06),
+        "wild tails": rng.standard_t(0.7, n),
+    }[kind]
+    grouped, draw = drawing._grouped, drawing.draw
+    monkeypatch.setattr(drawing, "_grouped", lambda sample: grouped(seen.setdefault("rows", sample)))
+    monkeypatch.setattr(drawing, "draw", lambda *given: seen.setdefault("draws", draw(*given)))
+    bayes(y, draws=200)
+    few, positions = seen["draws"].posterior, seen["draws"].positions[::10]
+    assert few.sample.rows < n / 3
+    assert np.ptp(few.on(seen["rows"]).log_density(positions) - few.log_density(positions)) < 1e-3
+
+
 def test_chains_that_stay_in_separate_modes_are_not_told_to_run_longer():
     stuck = bayes(oracle.table("ais").select_dtypes("number"))
     advice = stuck.warnings[stuck.warning_codes.index("few-draws")]
