@@ -26,8 +26,8 @@ data:
 bench: $(VENV)/.installed-bench data
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/everyday.py
-	$(BIN)/python benchmarks/effects_study.py
-	$(BIN)/python benchmarks/mixture_speed.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/effects_study.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/mixture_speed.py
 	$(BIN)/python benchmarks/returns.py
 	$(BIN)/python benchmarks/several.py
 	$(BIN)/python -m benchmarks.heuristics
