@@ -475,7 +475,7 @@ RULES = [
     Rule(
         "Scalar: carry an edge with a finite alpha",
         {f"{SCALAR}._ROWS_PER_ALPHA": 1e-100},
-        Problem("exponential", 6000, 5, covariates=1, part="scale"),
+        Problem("uniform", 6000, 4, covariates=1, part="scale"),
         is_quick=False,
     ),
     Rule(

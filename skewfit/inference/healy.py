@@ -141,7 +141,7 @@ class Healy:
     marginals: dict[str, Panel]
     replicates: int = 0
     warnings: list[Caution] = field(default_factory=list)
-    is_plain: bool = True  # or else the residuals are quantile residuals
+    errors: str | None = None  # the title of the marginal panels' family, or None for quantile residuals
     can_be_simulated: bool = True
 
     def to_dict(self, lines: Integers, rows: Integers) -> Document:
@@ -184,6 +184,7 @@ def healy(
             warnings += resampling.failure_warnings(panels[-1].failed, f"of {fit.model.family!r}")
     last, replicates = fits[-1], resampling.replicates if resampling else 0
     each, data = _marginal_panels(last, seed) if marginals else {}, last.observations
+    margin = last.margins[0] if last.margins else last
     return Healy(
         kind,
         last.level,
@@ -191,7 +192,7 @@ def healy(
         each,
         replicates,
         warnings,
-        data.is_plain,
+        margin.model.title if margin.observations.is_plain else None,
         data.clusters is None and not last.margins,
     )
 

@@ -305,6 +305,7 @@ def test_healy_and_the_backtest_take_rows_with_gaps():
 def test_the_figures_and_the_report_show_every_response(plain, regression):
     assert {axes.get_xlabel() for axes in plain.plot().axes} >= set(COLUMNS)
     assert "z of albumin" in {axes.get_xlabel() for axes in regression.plot().axes}
+    assert skewfit.healy(plain, marginals=True).plot().axes[-1].get_xlabel() == "skew t quantile"
     report = skewfit.report(regression)
     assert {row["response"] for row in report.quantiles["rows"]} >= {"log(chol)", "chol", "albumin"}
     assert "rank correlation" in (page := report.html()) and "the 282 that have every response" in page

@@ -188,6 +188,13 @@ def test_ten_days_are_the_sums_of_simulated_paths_and_are_repeatable(book):
     assert 0 < np.abs(first.iloc[0, 2:] / other.iloc[0, 2:] - 1).max() < 0.01
 
 
+def test_healy_sets_each_series_quantile_residuals_against_the_normal(book):
+    last = skewfit.healy(book, marginals=True).plot().axes[-1]
+    assert last.get_xlabel() == "normal quantile" and "quantile residuals" in " ".join(
+        last.get_title().split()
+    )
+
+
 def test_the_sums_of_many_rows_depend_neither_on_jobs_nor_on_their_parcels(book, stocks, monkeypatch):
     asked = {"data": stocks[-90:], "portfolio": BOOK, "horizon": 3, **RISK}
     whole = book.predict(**asked)

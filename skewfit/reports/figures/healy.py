@@ -41,9 +41,7 @@ def healy_figure(healy: Healy, lines: Integers) -> Figure:
     places = iter(grid.ravel())
     for panel in healy.panels:
         _draw_distances(next(places), panel, healy.kind, lines)
-    kind, reference = (
-        ("residuals", healy.panels[-1].title) if healy.is_plain else ("quantile residuals", "normal")
-    )
+    kind, reference = ("residuals", healy.errors) if healy.errors else ("quantile residuals", "normal")
     for name, marginal in healy.marginals.items():
         axes = next(places)
         _draw_panel(axes, marginal)
