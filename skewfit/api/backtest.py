@@ -23,7 +23,7 @@ from skewfit.errors import FitError, InputError, plural, quoted
 from skewfit.files.dataset import Dataset
 from skewfit.files.saved_fits import SavedFit
 from skewfit.files.selection import columns_named
-from skewfit.files.writers import Columns, beside, columns_of, rows_of
+from skewfit.files.writers import Columns, beside, columns_of, end_to_end, rows_of
 from skewfit.inference.backtest import Forecast, Forecaster, Forecasts, QuantileTest, Refit
 from skewfit.inference.compare import log_jacobians
 from skewfit.inference.parallel import Workers, counting
@@ -408,7 +408,7 @@ def _gathered(
         journal.note(text if is_minor else Caution("failed-refits", f"{text} {remedy}"))
     forecasts, ranked = list(made.values()), np.argsort(places)
     each = [found.columns | {"refit": np.full(len(outcomes[k][0]), k + 1)} for k, found in made.items()]
-    columns = {name: np.concatenate([own[name] for own in each])[ranked] for name in each[0]}
+    columns = {name: column[ranked] for name, column in end_to_end(each).items()}
     hits, cdfs = (
         np.concatenate([getattr(found, key) for found in forecasts])[ranked] for key in ("hits", "cdfs")
     )

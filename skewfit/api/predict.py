@@ -36,7 +36,7 @@ from skewfit.files.model_files import Records, read_models
 from skewfit.files.saved_fits import SavedFit, batch_in
 from skewfit.files.tables.options import ReadOptions
 from skewfit.files.tables.table import Table
-from skewfit.files.writers import Columns, beside, columns_of
+from skewfit.files.writers import Columns, beside, columns_of, end_to_end
 from skewfit.inference.conditioning import conditional_columns
 from skewfit.inference.evaluation import check_functions, rows_per_block
 from skewfit.inference.parallel import Workers
@@ -243,7 +243,7 @@ class Prediction:
         if self.is_one_row or not (self.given.central.parts or asked.lags):  # one simulation serves all rows
             return work(x, PRECISE)
         parcels = [x[some] for some in blocks(len(x), _STEPS_IN_A_PARCEL // asked.horizon)]
-        return _joined(self.workers.map(partial(work, effort=ROUGH), parcels))
+        return end_to_end(self.workers.map(partial(work, effort=ROUGH), parcels))
 
     def _summaries(self, x: Floats) -> dict[str, Floats]:
         """Return the predictor's summaries and any sample quantiles, and warn of what the rows rule out."""
@@ -297,10 +297,6 @@ class Prediction:
         if rows.bounds is not None:  # a censored row's stand-in is not its value
             y = np.where(rows.bounds[block, :1] == rows.bounds[block, 1:], y, np.nan)
         return self.predictor.memberships(rows.x[block], y)
-
-
-def _joined(parts: Sequence[Columns]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _members(batch: object, journal: Journal) -> list[tuple[object, SavedFit]]:
@@ -364,7 +360,7 @@ def _predict_batch(members: Sequence[tuple[object, SavedFit]], options: Options,
 def _answer(prediction: Prediction) -> tuple[dict[str, np.ndarray], Journal]:
     """Return one fit's columns, and what it has to say. This may run in a worker."""
     with _naming(prediction.given.saved), prediction.journal.recording() as journal:
-        return _joined(list(prediction.blocks())), journal
+        return end_to_end(list(prediction.blocks())), journal
 
 
 @contextmanager

@@ -7,8 +7,6 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, BinaryIO, ClassVar, TypeAlias
 
-import numpy as np
-
 from skewfit.api.journal import Journal
 from skewfit.cautions import warning_fields
 from skewfit.errors import FitError, InputError
@@ -17,6 +15,7 @@ from skewfit.files.writers import (
     Columns,
     Destination,
     PipeFormat,
+    end_to_end,
     rows_of,
     write_csv,
     write_json,
@@ -202,9 +201,9 @@ class Result(ABC):
 
     @default_error_state()
     def _repr_html_(self) -> str:
+        """Return what a notebook shows: the table between its captions and the remarks, or else the text."""
         import html
 
-        """Return what a notebook shows: the table between its captions and the remarks, or else the text."""
         if (captions := self._captions()) is None:
             return f"<pre>{html.escape(repr(self))}</pre>"
         above, below = (
@@ -287,8 +286,7 @@ class Rows(Result):
     def columns(self) -> Columns:
         """Return the whole of each column by name. The rows are made once, and then kept."""
         if self._joined is None:
-            blocks = list(self.blocks())
-            self._joined = {name: np.concatenate([block[name] for block in blocks]) for name in self._first}
+            self._joined = end_to_end(list(self.blocks()))
         return self._joined
 
     def _complete_journal(self) -> Journal:

@@ -20,7 +20,7 @@ from skewfit.files.saved_fits import SavedFit
 from skewfit.inference.answers import Answers
 from skewfit.inference.checks import severity
 from skewfit.inference.fit import Fit, fit_observations
-from skewfit.inference.parallel import Workers
+from skewfit.inference.parallel import HERE, Workers
 from skewfit.options import command_arguments
 from skewfit.reports.text.layout import listed
 from skewfit.reports.text.report import Verdict
@@ -82,7 +82,7 @@ def suggestions_for(original: FitResult, workers: Workers) -> list[Suggestion]:
     trials = [trying(cures.pop(0))] if is_slow and before and cures else []
     if cures and not any(trial and not trial.severity for trial in trials):
         # One process needs no copy of the table.
-        trials += map(trying, cures) if workers == Workers() else workers.map(trying, cures)
+        trials += map(trying, cures) if workers == HERE else workers.map(trying, cures)
 
     def helps(trial: _Trial) -> bool:
         # BIC takes the rows as independent, so with clusters it cannot fault a fit that passes.

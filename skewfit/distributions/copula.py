@@ -26,7 +26,7 @@ from skewfit.distributions.slant import Slant
 from skewfit.jsonable import Document
 from skewfit.numerics import scipy_special as special
 from skewfit.numerics import skew_t
-from skewfit.numerics.arrays import Floats, Integers, blocks, correlations
+from skewfit.numerics.arrays import Floats, Integers, blocks
 from skewfit.numerics.interpolation import LazyInterpolant
 
 _FURTHEST = 1e140  # a latent value is cut off here, so that its square is still a float
@@ -312,12 +312,7 @@ class Joined(LoopedEnsemble):
         """The latent correlations and alpha, which have a first axis of rows if they move."""
         if self.states is None:
             return self.copula.latent.frame.correlation, self.copula.latent.alpha
-        noise, slants = self._noise
-        (Omega, scales), solved = (
-            correlations(noise + np.outer(slants, slants)),
-            np.linalg.solve(noise, slants),
-        )
-        return Omega, scales * solved / np.sqrt(1 + solved @ slants)[:, None]
+        return skew_t.Omega_and_alpha(*self._noise)
 
     @property
     def latent(self) -> Ensemble:

@@ -27,7 +27,6 @@ Lag = tuple[int, int]  # a term that is the response at this place, so many rows
 
 _SINGLE = np.float32
 _SCORES = 2 * np.sinh(np.linspace(-2.05, 2.05, 161))  # at which quantiles are found
-_ODDS = special.log_ndtr(_SCORES) - special.log_ndtr(-_SCORES)
 # A table has a value at each of these latent values x, which are evenly spaced in x / (1 + |x|).
 _CELLS = 4096
 _EVEN = np.linspace(-1, 1, _CELLS + 2)[1:-1]
@@ -57,6 +56,11 @@ class Drivers(NamedTuple):
         return cls((ratios * divisors).astype(_SINGLE), divisors.astype(_SINGLE), probabilities)
 
 
+def _quantiles_at_scores(slants: Floats, nu: float) -> Floats:
+    """Return the standard skew t's quantiles at the `_SCORES`."""
+    return skew_t.quantile(special.log_ndtr(_SCORES) - special.log_ndtr(-_SCORES), slants, np.array(nu))
+
+
 def _thinned(
     horizon: int, nu: float, count: int, kept: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
@@ -65,7 +69,7 @@ def _thinned(
     Each row has the same evenly spaced quantiles, in another order. In the order of their sums the paths
     fall into strata, which widen from one path at either end, and the middle one stands for each.
     """
-    nodes = np.arcsinh(skew_t.quantile(_ODDS, np.zeros(1), np.array(nu)))
+    nodes = np.arcsinh(_quantiles_at_scores(np.zeros(1), nu))
     scores = special.ndtri((np.arange(count) + 0.5) / count)
     pool = rng.permutation(np.sinh(np.interp(scores, _SCORES, nodes)).astype(_SINGLE))
     offsets = rng.choice(count, horizon, replace=False)
@@ -112,7 +116,7 @@ class Paths:
     def _latent_nodes(self) -> Floats:
         """asinh of each variable's (λ|H| + N) / S at the `_SCORES`."""
         slants, places = np.unique(self._usual[1], return_inverse=True)
-        values = skew_t.quantile(_ODDS, slants[:, None], np.array(self.nu)) * np.hypot(1, slants[:, None])
+        values = _quantiles_at_scores(slants[:, None], self.nu) * np.hypot(1, slants[:, None])
         return np.arcsinh(values)[places]
 
     def _table(self, values: Sequence[Floats]) -> Floats:

@@ -134,6 +134,11 @@ def columns_of(records: Sequence[Mapping[str, object]]) -> dict[str, ColumnValue
     return {name: [record.get(name) for record in records] for name in names}
 
 
+def end_to_end(blocks: Sequence[Columns]) -> dict[str, np.ndarray]:
+    """Return one table of the rows of several, which have the same columns."""
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
 def beside(inputs: Columns, results: Columns) -> dict[str, ColumnValues]:
     """Return one table of both. An input that has the name of a result is renamed, and never lost."""
     table: dict[str, ColumnValues] = {}

@@ -117,20 +117,14 @@ class Check:
     def of(cls, name: str, findings: Iterable[Finding], obstacle: str | None = None) -> "Check":
         """Return a check with Bonferroni's correction, or with the `obstacle` if there are no findings."""
         listed = list(findings)
-        adjusted = [each._replace(p_value=min(1.0, each.p_value * len(listed))) for each in listed]
-        ranked = sorted(adjusted, key=lambda finding: (not finding.matters, finding.p_value))
-        return cls(name, tuple(ranked), None if ranked else obstacle)
+        ranked = _corrected(listed, len(listed))
+        return cls(name, ranked, None if ranked else obstacle)
 
     @classmethod
     def across(cls, checks: Sequence["Check"]) -> "Check":
         """Return one check for the same ones of several responses, with Bonferroni's correction."""
-        findings = (
-            each._replace(p_value=min(1.0, each.p_value * len(checks)))
-            for own in checks
-            for each in own.findings
-        )
-        ranked = sorted(findings, key=lambda finding: (not finding.matters, finding.p_value))
-        return replace(checks[0], findings=tuple(ranked), obstacle=None if ranked else checks[0].obstacle)
+        ranked = _corrected((each for own in checks for each in own.findings), len(checks))
+        return replace(checks[0], findings=ranked, obstacle=None if ranked else checks[0].obstacle)
 
     @property
     def faults(self) -> list[Finding]:
@@ -144,6 +138,12 @@ class Check:
         if not self.faults:
             return "passed"
         return "failed" if self.is_decisive else "caution"
+
+
+def _corrected(findings: Iterable[Finding], tests: int) -> tuple[Finding, ...]:
+    """Return findings with Bonferroni's correction for so many tests, and those that matter first."""
+    adjusted = [each._replace(p_value=min(1.0, each.p_value * tests)) for each in findings]
+    return tuple(sorted(adjusted, key=lambda finding: (not finding.matters, finding.p_value)))
 
 
 def severity(checks: Iterable[Check]) -> float:

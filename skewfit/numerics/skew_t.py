@@ -11,7 +11,7 @@ from types import EllipsisType
 import numpy as np
 
 from skewfit.numerics import scipy_special as special
-from skewfit.numerics.arrays import Floats, Integers, blocks
+from skewfit.numerics.arrays import Floats, Integers, blocks, correlations
 from skewfit.numerics.log_t import log_constant, log_t_value
 from skewfit.numerics.roots import solve_increasing
 from skewfit.numerics.special import (
@@ -28,6 +28,13 @@ LARGEST_NU = 1e10  # It stands for ∞ in the tails, where it changes a log by a
 _LARGEST_POSITION = 340.0  # The bound on asinh z, so that z² is still a float.
 _LAST_TAU = 0.8  # the 1/nu past which `centre` is no longer the mean, which is infinite at 1
 _BLOCK_VALUES = 16_384  # A few arrays of this size fit the processor's cache.
+
+
+def Omega_and_alpha(Psi: Floats, slants: Floats) -> tuple[Floats, Floats]:
+    """Return the correlations (..., d, d) and alpha (..., d) of λ|H| + N, where N has the covariance Ψ."""
+    Omega, scales = correlations(Psi + np.outer(slants, slants))
+    solved = np.linalg.solve(Psi, slants)
+    return Omega, scales * solved / np.sqrt(1 + solved @ slants)[..., None]
 
 
 def log_density(

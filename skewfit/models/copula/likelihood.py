@@ -60,11 +60,10 @@ class Latent(NamedTuple):
 
     def keys(self, family: str) -> Keys:
         """Return the keys of the same skew t, with its variables on the scale 1."""
-        Omega, scales = correlations(self.Psi + np.outer(self.slants, self.slants))
-        solved = np.linalg.solve(self.Psi, self.slants)
+        Omega, alpha = skew_t.Omega_and_alpha(self.Psi, self.slants)
         keys: Keys = {"family": family, "Omega": Omega.tolist()}
         if family == "st":
-            keys["alpha"] = (scales * solved / np.sqrt(1 + solved @ self.slants)).tolist()
+            keys["alpha"] = alpha.tolist()
         return keys if family == "normal" else keys | {"nu": 1 / float(self.tau) if self.tau else np.inf}
 
 
